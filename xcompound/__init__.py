@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from xcompound import accessor as _accessor  # noqa: F401
 from xcompound.errors import FitError, InputError, SettingError, XCompoundError
 from xcompound.version import __version__ as __version__
+from xcompound.warning import XCompoundWarning
 
 if TYPE_CHECKING:
     from xcompound import diagnostics, events, probability, projections
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "SettingError",
     "XCompoundError",
+    "XCompoundWarning",
     "combine",
     "diagnostics",
     "events",

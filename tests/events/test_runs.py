@@ -218,7 +218,7 @@ def test_thresholds_from_groupby_and_along_time(index, by):
     [
         ({"season": (0, 5)}, SettingError, "from 1 to 12"),
         ({"season": [11, 12, 13]}, SettingError, "from 1 to 12"),
-        ({"season": "JJA"}, SettingError, "from 1 to 12"),
+        ({"season": "summer"}, SettingError, "from 1 to 12"),
         ({"tail": "low"}, SettingError, "Did you mean 'lower'"),
         ({"min_duration": 0}, SettingError, "at least 1"),
         ({"merge_gap": -1}, SettingError, "at least 0"),

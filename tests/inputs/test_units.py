@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 from xcompound import InputError
+from xcompound.calendars.timeline import Timeline
 from xcompound.inputs.units import convert
-from xcompound.slots.timeline import Timeline
 
 
 def converted(units, quantity, step="D"):

@@ -18,8 +18,8 @@ from xcompound.batch.report import Report, Voice, describe_plan, status_table
 from xcompound.batch.request import Inputs, new_request, stored_request
 from xcompound.batch.tiles import Orders
 from xcompound.batch.workers import Workers
+from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError, SettingError, listing
-from xcompound.slots.timeline import Frequency, Timeline
 
 
 @dataclass(frozen=True)

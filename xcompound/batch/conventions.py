@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.batch.job import Job, bounds_of
-from xcompound.batch.selection import find_coordinate
+from xcompound.batch.job import Job
+from xcompound.grid.coordinates import AxisName, bounds_of, find_coordinate
 
 CONVENTIONS = "CF-1.11"
 # Whole seconds are exact in float64, so no later stamp can need other units.
 _TIME_ENCODING = {"units": "seconds since 1970-01-01", "dtype": "float64", "chunks": (2**15,)}
 _TIME_ATTRIBUTES = {"standard_name": "time", "long_name": "time", "axis": "T"}
-_DEGREES = {"latitude": ("degrees_north", "Y"), "longitude": ("degrees_east", "X")}
+_DEGREES: dict[AxisName, tuple[str, str]] = {
+    "latitude": ("degrees_north", "Y"),
+    "longitude": ("degrees_east", "X"),
+}
 
 
 def describe(result: xr.Dataset, job: Job) -> xr.Dataset:

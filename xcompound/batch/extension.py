@@ -18,9 +18,9 @@ from xcompound.batch.plan import TIME
 from xcompound.batch.store import METADATA, seal
 from xcompound.batch.tiles import DRAFT, Splice
 from xcompound.batch.workspace import move_files
+from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError, SettingError
 from xcompound.kernels import Array
-from xcompound.slots.timeline import Frequency, Timeline
 
 _CFTIME = xr.coders.CFDatetimeCoder(use_cftime=True)
 _SAME_DATES = {"standard": "proleptic_gregorian"}

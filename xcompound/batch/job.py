@@ -14,6 +14,7 @@ from xcompound.batch.plan import TIME, Region, Sizes
 from xcompound.errors import SettingError
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import read_settings
+from xcompound.grid.coordinates import bounds_of
 from xcompound.indices.several import as_dataset, evaluate_all
 from xcompound.slots.apply import SLOT
 
@@ -169,11 +170,6 @@ def _without_companions(dataset: xr.Dataset) -> xr.Dataset:
     """Drop what only describes the time steps. An extension could not continue it."""
     along = [name for name, one in dataset.coords.items() if TIME in one.dims and name != TIME]
     return dataset.drop_vars([*along, bounds_of(dataset.variables[TIME])], errors="ignore")
-
-
-def bounds_of(variable: xr.Variable) -> Any:
-    """Return the name of the variable that holds a coordinate's bounds, or None."""
-    return variable.attrs.get("bounds", variable.encoding.get("bounds"))
 
 
 def _field(variable: xr.Variable) -> _Field:

@@ -1,18 +1,16 @@
 """The part of the input that a run covers."""
 
-from collections.abc import Hashable
 from typing import Any
 
-import cf_xarray  # noqa: F401  (registers .cf)
 import numpy as np
 import xarray as xr
 
 from xcompound.batch.plan import TIME
-from xcompound.errors import InputError, SettingError, listing
+from xcompound.calendars.timeline import time_dim
+from xcompound.errors import InputError, SettingError
+from xcompound.grid.coordinates import positions
 from xcompound.kernels import Array
-from xcompound.slots.timeline import time_dim
 
-_SHORT_NAMES = {"latitude": "lat", "longitude": "lon"}
 _SLACK = 2e-5  # degrees that a coordinate may be off after a time as float32
 
 
@@ -60,14 +58,7 @@ def parse_region(region: Any) -> list[float]:
 def select_region(dataset: xr.Dataset, region: list[float]) -> xr.Dataset:
     """Keep the rows, columns or stations with a cell in the region. Longitudes wrap around."""
     west, south, east, north = region
-    lat, lon = (find_coordinate(dataset, kind) for kind in _SHORT_NAMES)
-    if lat is None or lon is None:
-        raise InputError(
-            f"region needs latitudes and longitudes, but found {listing(dataset.coords)}."
-        )
-    y, x = (
-        dataset[name].variable.to_base_variable().compute().astype(float) for name in (lat, lon)
-    )
+    y, x = positions(dataset, ", which region= needs")
     width = 360 if east - west >= 360 else (east - west) % 360
     inside = (y >= south - _SLACK) & (y <= north + _SLACK)
     inside = inside & ((x - west + _SLACK) % 360 <= width + 2 * _SLACK)
@@ -84,9 +75,3 @@ def select_region(dataset: xr.Dataset, region: list[float]) -> xr.Dataset:
 def _indexer(kept: Array) -> slice | Array:
     places = np.flatnonzero(kept)
     return slice(places[0], places[-1] + 1) if np.ptp(places) < places.size else places
-
-
-def find_coordinate(dataset: xr.Dataset, kind: str) -> Hashable | None:
-    """Return the name of the "latitude" or "longitude", if there is one."""
-    names = (*dataset.cf.standard_names.get(kind, []), _SHORT_NAMES[kind], kind)
-    return next((name for name in names if name in dataset.variables), None)

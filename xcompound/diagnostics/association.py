@@ -12,11 +12,13 @@ from scipy.special import ndtr, ndtri, stdtr
 from xcompound.diagnostics.series import summarize_cells
 from xcompound.errors import SettingError, check_choice, check_count, check_range, check_switch
 from xcompound.fits.status import SAMPLE_SIZE
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Field, Parameters
 
 
+@keeps_crs
 def correlation(
     first: xr.DataArray,
     second: xr.DataArray,
@@ -67,6 +69,7 @@ def correlation(
     return found.assign_attrs(method=method, autocorrelated=str(adjust).lower())
 
 
+@keeps_crs
 def tail_dependence(
     first: xr.DataArray,
     second: xr.DataArray,

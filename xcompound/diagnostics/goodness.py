@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline, slot_labels
 from xcompound.copulas.bootstrap import TESTS, Bootstrap
 from xcompound.copulas.vine import VineModel
 from xcompound.diagnostics.discoveries import adjust_p_values
 from xcompound.errors import SettingError, check_choice, check_count, check_range, check_switch
 from xcompound.fits.format import read_settings
+from xcompound.grid.crs import keeps_crs
 from xcompound.indices.catalogue import GENERAL, INDICES
 from xcompound.indices.evaluate import Data, evaluate
 from xcompound.indices.joining import copula_model
@@ -19,13 +21,13 @@ from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT, fit_slots
 from xcompound.slots.layout import Layout, Sampling
-from xcompound.slots.timeline import Timeline, slot_labels
 
 _JOINED = {
     name: own for name, own in (INDICES | GENERAL).items() if "copula_estimator" in own.defaults
 }
 
 
+@keeps_crs
 def goodness_of_fit(
     data: Data,
     index: str = "combine",

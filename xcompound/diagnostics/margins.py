@@ -12,6 +12,7 @@ from scipy.special import ndtr, smirnov
 
 from xcompound.errors import SettingError, check_choice
 from xcompound.fits.status import SAMPLE_SIZE, STATUS
+from xcompound.grid.crs import keeps_crs
 from xcompound.indices.catalogue import variable_of
 from xcompound.indices.evaluate import prepare
 from xcompound.kernels import Array
@@ -31,6 +32,7 @@ _MEASURES = {
 }
 
 
+@keeps_crs
 def compare_margins(
     data: xr.Dataset | xr.DataArray,
     index: str = "standardize",

@@ -12,6 +12,7 @@ from xcompound.diagnostics.association import correlation
 from xcompound.diagnostics.series import summarize_cells
 from xcompound.errors import InputError, SettingError
 from xcompound.fits.status import SAMPLE_SIZE
+from xcompound.grid.crs import keeps_crs
 from xcompound.indices.evaluate import Data, index_alone, prepare
 from xcompound.indices.residuals import checked_weights
 from xcompound.kernels import Array
@@ -28,6 +29,7 @@ _MEANINGS = {
 }
 
 
+@keeps_crs
 def multivariate_normality(indices: Data) -> xr.Dataset:
     """Test in each cell whether indices are jointly normal, as method N takes them to be.
 
@@ -90,6 +92,7 @@ def _moments(points: Array) -> tuple[float, float]:
     return np.sum(third**2), np.mean(np.sum(white**2, axis=1) ** 2)
 
 
+@keeps_crs
 def order_sensitivity(
     data: xr.Dataset, inputs: Sequence[str] | None = None, **settings: Any
 ) -> xr.Dataset:

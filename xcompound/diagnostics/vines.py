@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.seasons import SEASONS, in_season
 from xcompound.copulas.families import NAMES
 from xcompound.copulas.pairs import Pair
 from xcompound.copulas.stored import as_vinecop, structure_of, variable_names, vine_part
 from xcompound.errors import FitError, SettingError, check_choice, listing
 from xcompound.fits.format import read_settings
 from xcompound.fits.status import Status, flags
+from xcompound.grid.crs import keeps_crs
 from xcompound.slots.apply import SLOT
-
-_SEASONS = ("DJF", "MAM", "JJA", "SON")
+from xcompound.slots.layout import month_of_slot
 
 
 def vinecop(fit: xr.Dataset, *, slot: int | None = None, **cell: Any) -> Any:
@@ -66,6 +67,7 @@ def vinecop(fit: xr.Dataset, *, slot: int | None = None, **cell: Any) -> Any:
     return as_vinecop(structure_of(part), lane | whole)
 
 
+@keeps_crs
 def vine_roots(fit: xr.Dataset) -> xr.Dataset:
     """Map the root of the selected vines, as in Fig. S2 of Bennet et al. (2025).
 
@@ -109,6 +111,7 @@ def vine_roots(fit: xr.Dataset) -> xr.Dataset:
     )
 
 
+@keeps_crs
 def common_families(fit: xr.Dataset, *, over: Sequence[str] | None = None) -> xr.Dataset:
     """Find the most common family of each edge by season, as in Table S1 of Bennet et al. (2025).
 
@@ -143,11 +146,15 @@ def common_families(fit: xr.Dataset, *, over: Sequence[str] | None = None) -> xr
     counted = cells if over is None else [over] if isinstance(over, str) else list(over)
     for dim in counted:
         check_choice("over", dim, cells)
-    slots = part[SLOT].values
-    season = np.where(slots > 12, slots // 100, slots) % 12 // 3
+    months = month_of_slot(part[SLOT].values)
     tallies = [
-        _tally(part["family"].isel({SLOT: season == number}), "family", NAMES, [SLOT, *counted])
-        for number in range(len(_SEASONS))
+        _tally(
+            part["family"].isel({SLOT: in_season(months, season)}),
+            "family",
+            NAMES,
+            [SLOT, *counted],
+        )
+        for season in SEASONS
     ]
     share, most = (xr.concat(found, "season") for found in zip(*tallies, strict=True))
     return xr.Dataset(
@@ -155,10 +162,11 @@ def common_families(fit: xr.Dataset, *, over: Sequence[str] | None = None) -> xr
             "most_common": most.assign_attrs(long_name="most common family"),
             "share": share.assign_attrs(long_name="share of the fitted pair copulas"),
         },
-        {"season": np.array(_SEASONS, object)},
+        {"season": np.array(SEASONS, object)},
     )
 
 
+@keeps_crs
 def compare_copulas(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """Find the share of cells in which each of several fits has the greatest log-likelihood.
 

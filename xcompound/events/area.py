@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.seasons import Season, in_season
 from xcompound.errors import SettingError, check_choice, check_range, check_switch
 from xcompound.events.cells import Columns, Output, map_cells
 from xcompound.events.marks import extreme_steps, period_totals, quotient, years_of
 from xcompound.events.regions import Weights, weigh
 from xcompound.events.steps import Periods, Steps, checked
 from xcompound.events.thresholds import Threshold
+from xcompound.grid.crs import keeps_crs
 from xcompound.indices.categories import categories
 from xcompound.kernels import Array
 
 
+@keeps_crs
 def area_share(
     data: xr.DataArray,
     *,
@@ -60,6 +63,7 @@ def area_share(
     return _named(share, "area_share", "share of the area in an event", "1")
 
 
+@keeps_crs
 def spatial_extent(
     data: xr.DataArray,
     *,
@@ -94,6 +98,7 @@ def spatial_extent(
     return _named(extent, "spatial_extent", "area in an event", units)
 
 
+@keeps_crs
 def category_shares(
     index: xr.DataArray,
     *,
@@ -142,6 +147,7 @@ def category_shares(
     return _named(shares, "category_shares", "share of the area in each category", "1")
 
 
+@keeps_crs
 def regional_probability(
     data: xr.DataArray,
     *,
@@ -149,7 +155,7 @@ def regional_probability(
     threshold: Threshold | None = None,
     tail: str = "lower",
     shares: float | Sequence[float] = (0.1, 0.25, 0.5, 0.75),
-    season: Any = None,
+    season: Season | None = None,
     region: xr.DataArray | None = None,
     area: xr.DataArray | None = None,
 ) -> xr.DataArray:
@@ -186,7 +192,7 @@ def regional_probability(
     steps = Steps.of(share)
     years = years_of(steps, season) if per == "year" else None
     count = partial(
-        _reached, steps=steps, season=steps.in_season(season), levels=levels, years=years
+        _reached, steps=steps, season=in_season(steps.month, season), levels=levels, years=years
     )
     output = Output(f"probability per {per} of a regional extreme", "1", {"share": levels.size})
     maps = map_cells(count, share, steps.dim, {"regional_probability": output})

@@ -12,6 +12,7 @@ from dask.base import compute, is_dask_collection
 from dask.delayed import delayed
 
 from xcompound.errors import InputError, listing
+from xcompound.grid.crs import is_grid_mapping
 from xcompound.kernels import Array
 from xcompound.slots.tiles import rechunk, tile_chunks
 
@@ -33,34 +34,6 @@ class Output(NamedTuple):
 def cell_coords(data: xr.DataArray, dim: Hashable) -> xr.Coordinates:
     """Return the coordinates that do not run along a dimension."""
     return data.coords.to_dataset().drop_dims([dim], errors="ignore").coords
-
-
-def check_same_cells(other: xr.DataArray, data: xr.DataArray, name: str) -> None:
-    """Refuse an array whose dimensions differ, in size or labels, from those of the data."""
-    advice = "Put it on the data's coordinates first, for example with .sel() or .interp_like()."
-    for dim in set(other.dims) & set(data.dims):
-        if other.sizes[dim] != data.sizes[dim]:
-            raise InputError(
-                f"{name} is on another grid: it has {other.sizes[dim]} values along {dim!r}, but "
-                f"the data have {data.sizes[dim]}. {advice}"
-            )
-    for key in set(other.coords) & set(data.coords):
-        theirs, ours = other[key].variable, data[key].variable
-        if not ours.ndim or set(theirs.dims) != set(ours.dims) or theirs.chunks or ours.chunks:
-            continue
-        if not _same_labels(theirs.transpose(*ours.dims).values, ours.values):
-            raise InputError(
-                f"{name} is on another grid: its {key!r} differs from the data's. {advice}"
-            )
-
-
-def _same_labels(first: Array, second: Array) -> bool:
-    if first.dtype.kind == second.dtype.kind == "f":
-        return np.allclose(first, second, rtol=2e-7, atol=1e-9, equal_nan=True)  # as float32
-    try:
-        return np.array_equal(first, second)
-    except TypeError:  # dates of two calendars
-        return False
 
 
 def map_cells(
@@ -190,7 +163,7 @@ def cell_labels(data: xr.DataArray, dim: str, cell: Array) -> dict[Hashable, Arr
     labels = {}
     for name in dict.fromkeys([*cells, *cell_coords(data, dim)]):
         stacked = isinstance(data.indexes.get(name), pd.MultiIndex) and name in cells
-        if not stacked and "grid_mapping_name" not in data[name].attrs:
+        if not stacked and not is_grid_mapping(data[name]):
             values = data[name].variable.to_base_variable().compute()
             labels[name] = np.broadcast_to(values.isel(where, missing_dims="ignore"), cell.shape)
     return labels

@@ -12,9 +12,11 @@ from xcompound.errors import SettingError, check_count, check_range
 from xcompound.events.cells import Columns, Output, map_cells
 from xcompound.events.marks import check_marks, period_totals, quotient
 from xcompound.events.steps import Periods, Steps, checked
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 
 
+@keeps_crs
 def dispersion_index(occurrence: xr.DataArray, *, freq: str = "YS") -> xr.Dataset:
     """Map the variance over the mean of the number of events in a period (Brunner 2023), lazily.
 
@@ -64,6 +66,7 @@ def _dispersion(values: Array, *, steps: Steps, periods: Periods) -> Columns:
     }
 
 
+@keeps_crs
 def ripley_k(occurrence: xr.DataArray, *, lags: Sequence[int]) -> xr.Dataset:
     """Map Ripley's K in time (Brunner 2023), lazily.
 
@@ -118,6 +121,7 @@ def _ripley(values: Array, *, steps: Steps, lags: Array) -> Columns:
     return {"k": k, "neighbours": k * quotient(events - 1, known - 1)}
 
 
+@keeps_crs
 def occurrence_rate(occurrence: xr.DataArray, *, bandwidth: float) -> xr.DataArray:
     """Estimate the rate of events as a smooth function of time (Brunner 2023), lazily.
 
@@ -162,6 +166,7 @@ def _rate(values: Array, *, steps: Steps, width: float) -> Columns:
     return {"rate": rate[:, steps.position]}
 
 
+@keeps_crs
 def scan_statistic(
     occurrence: xr.DataArray, *, window: int, samples: int = 999, seed: int = 0
 ) -> xr.Dataset:

@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.seasons import Season
 from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.cells import Columns
 from xcompound.events.runs import count_outputs, marks_of, size_outputs
 from xcompound.events.search import Condition, Rule, Search, Series, recorded, summarise
 from xcompound.events.steps import Periods, checked
 from xcompound.events.thresholds import Threshold
+from xcompound.grid.crs import keeps_crs
 
 
 def concurrent_events(
@@ -22,7 +24,7 @@ def concurrent_events(
     above: Mapping[str, Threshold] | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
 ) -> pd.DataFrame:
     """List the runs of steps in which several variables are all extreme, one row an event.
 
@@ -54,6 +56,7 @@ def concurrent_events(
     return search.table(partial(_list, names=list(conditions)))
 
 
+@keeps_crs
 def concurrent_stats(
     indices: xr.Dataset,
     *,
@@ -61,7 +64,7 @@ def concurrent_stats(
     above: Mapping[str, Threshold] | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
     freq: str | None = None,
 ) -> xr.Dataset:
     """Map the number and the means of `concurrent_events`, lazily.
@@ -96,6 +99,7 @@ def concurrent_stats(
     )
 
 
+@keeps_crs
 def concurrence(
     indices: xr.Dataset,
     *,
@@ -103,7 +107,7 @@ def concurrence(
     above: Mapping[str, Threshold] | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
     mark: str = "all",
 ) -> xr.DataArray:
     """Mark when `concurrent_events` occur, lazily: the dry-and-hot days of Li et al. (2021).

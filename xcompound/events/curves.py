@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.seasons import Season
 from xcompound.errors import SettingError, check_count, check_range
 from xcompound.events.area import check_shares
 from xcompound.events.cells import Columns, Output, map_cells
@@ -15,6 +16,7 @@ from xcompound.events.regions import Weights, weigh
 from xcompound.events.search import Condition, Rule, Search, Series
 from xcompound.events.steps import Periods, checked
 from xcompound.events.thresholds import Threshold
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.kernels.runs import CALM
 from xcompound.slots.layout import Window
@@ -24,6 +26,7 @@ _SHARES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _CELL = "__cell"
 
 
+@keeps_crs
 def severity_area_frequency(
     data: xr.DataArray,
     *,
@@ -31,7 +34,7 @@ def severity_area_frequency(
     tail: str = "lower",
     return_periods: Sequence[float] = (2, 5, 10, 20),
     shares: float | Sequence[float] = _SHARES,
-    season: Any = None,
+    season: Season | None = None,
     region: xr.DataArray | None = None,
     area: xr.DataArray | None = None,
 ) -> xr.DataArray:
@@ -87,6 +90,7 @@ def severity_area_frequency(
     return curve.transpose(..., "return_period", "share")
 
 
+@keeps_crs
 def severity_area_duration(
     data: xr.DataArray,
     *,
@@ -94,7 +98,7 @@ def severity_area_duration(
     durations: Sequence[int],
     tail: str = "lower",
     shares: float | Sequence[float] = _SHARES,
-    season: Any = None,
+    season: Season | None = None,
     region: xr.DataArray | None = None,
     area: xr.DataArray | None = None,
 ) -> xr.DataArray:

@@ -11,6 +11,7 @@ from xcompound.errors import InputError, check_count, check_range, listing
 from xcompound.events.cells import Output, cell_labels
 from xcompound.events.marks import quotient
 from xcompound.events.neighbours import Neighbourhood, Network, neighbourhoods
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 
 
@@ -64,6 +65,7 @@ def co_occurrences(occurrence: xr.DataArray, *, radius: float | None, lag: int =
     return table.iloc[np.lexsort((second, first))].reset_index(drop=True)
 
 
+@keeps_crs
 def connectedness(
     occurrence: xr.DataArray, *, radius: float | None, lag: int = 0, min_events: int = 10
 ) -> xr.DataArray:
@@ -99,6 +101,7 @@ def _degree(around: Neighbourhood, *, least: int) -> float:
     return float((around.shared() >= least).sum())
 
 
+@keeps_crs
 def conditional_dependence(
     occurrence: xr.DataArray, *, radius: float | None, lag: int = 0
 ) -> xr.DataArray:
@@ -133,6 +136,7 @@ def _share_hit(around: Neighbourhood) -> float:
     return float(around.hits().sum() / trials) if trials else np.nan
 
 
+@keeps_crs
 def synchrony_scale(
     occurrence: xr.DataArray, *, radius: float, lag: int = 7, share: float = 0.5
 ) -> xr.DataArray:
@@ -176,6 +180,7 @@ def _synchrony(around: Neighbourhood, *, share: float) -> float:
     return float(scales[trials[-1] > 0].mean())
 
 
+@keeps_crs
 def length_scale(occurrence: xr.DataArray, *, radius: float, lag: int = 0) -> xr.DataArray:
     """Map the range of the indicator semivariogram around each site (Brunner 2023), lazily.
 

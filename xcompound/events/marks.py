@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.seasons import Season, season_months
 from xcompound.errors import InputError
 from xcompound.events.runs import occurrence
 from xcompound.events.steps import Periods, Steps, floating
@@ -66,12 +67,7 @@ def period_totals(series: Array, periods: Periods) -> Array:
     return np.where(full, totals, np.nan)
 
 
-def years_of(steps: Steps, season: Any) -> Periods:
+def years_of(steps: Steps, season: Season | None) -> Periods:
     """Cut a record into years that begin with the season, so that none is split."""
-    months = set(steps.month[steps.in_season(season)].tolist())
-    if season is not None and np.iterable(season) and len(list(season)) == 2:
-        first = int(next(iter(season)))
-    else:
-        first = min((month for month in months if (month - 2) % 12 + 1 not in months), default=1)
-    year = steps.year - (steps.month < first)
+    year = steps.year - (steps.month < season_months(season)[0])
     return Periods(year - year[0], xr.Variable(steps.dim, np.arange(year[0], year[-1] + 1)))

@@ -17,17 +17,11 @@ from scipy.spatial import KDTree
 
 from xcompound.errors import InputError, check_count, check_range, listing
 from xcompound.events.cells import Columns, Output, cell_coords, map_cells
-from xcompound.events.geometry import (
-    EARTH_RADIUS,
-    distance,
-    find_positions,
-    positions,
-    space_dims,
-    unit_vectors,
-)
 from xcompound.events.marks import check_marks
 from xcompound.events.regions import site_dim
 from xcompound.events.steps import Steps, checked
+from xcompound.grid.coordinates import find_positions, positions, space_dims
+from xcompound.grid.geometry import EARTH_RADIUS, distance, unit_vectors
 from xcompound.kernels import Array
 
 _SITE, _NEARBY, _PLANE, _WORD = "__site", "__nearby", "__plane", "__word"

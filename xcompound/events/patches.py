@@ -11,8 +11,9 @@ from scipy.sparse.csgraph import connected_components
 
 from xcompound.errors import InputError, listing
 from xcompound.events.cells import Columns
-from xcompound.events.geometry import Axis, distance, positions, read_axis, unit_vectors
 from xcompound.events.regions import Weights
+from xcompound.grid.coordinates import positions
+from xcompound.grid.geometry import Axis, distance, read_axis, unit_vectors
 from xcompound.kernels import Array
 
 

@@ -11,12 +11,14 @@ from xcompound.errors import SettingError, check_count
 from xcompound.events.cells import Columns, Output, map_cells
 from xcompound.events.marks import check_marks, period_totals, quotient
 from xcompound.events.steps import Periods, Steps, checked
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.kernels.runs import find_runs
 
 _SHORTEST_SCALE = 8
 
 
+@keeps_crs
 def consecutive_counts(occurrence: xr.DataArray, *, freq: str | None = "YS") -> xr.Dataset:
     """Count successive periods with an event, such as multi-year droughts (Brunner 2023), lazily.
 
@@ -84,6 +86,7 @@ def _sequences(values: Array, *, steps: Steps, periods: Periods | None) -> Colum
     return {name: np.where(known, count, np.nan) for name, count in counts.items()}
 
 
+@keeps_crs
 def transition_probabilities(occurrence: xr.DataArray, *, freq: str | None = None) -> xr.Dataset:
     """Map the chance of an event given the period before (Brunner 2023), lazily.
 
@@ -123,6 +126,7 @@ def _transitions(values: Array, *, steps: Steps, periods: Periods | None) -> Col
     }
 
 
+@keeps_crs
 def hurst_exponent(data: xr.DataArray, *, scales: Sequence[int] | None = None) -> xr.DataArray:
     """Map the long-term memory of a series (Brunner 2023), lazily.
 
@@ -191,6 +195,7 @@ def _mean_of_known(values: Array) -> Array:
     return quotient(np.nansum(values, axis=-1), np.isfinite(values).sum(axis=-1))
 
 
+@keeps_crs
 def power_spectrum(data: xr.DataArray, *, segment: int | None = None) -> xr.DataArray:
     """Return the power spectral density of each cell's series by Welch's method, lazily.
 

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import time_dim
 from xcompound.errors import InputError, listing
-from xcompound.events.cells import check_same_cells
-from xcompound.events.geometry import find_positions, grid_areas, space_dims
-from xcompound.slots.timeline import time_dim
+from xcompound.grid.coordinates import find_positions, space_dims
+from xcompound.grid.geometry import grid_areas
+from xcompound.grid.matching import check_same_cells
 
 
 class Weights(NamedTuple):

@@ -1,17 +1,18 @@
 """Events as runs of one variable beyond a threshold: a table, maps, and their occurrence."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.seasons import Season
 from xcompound.errors import check_choice
 from xcompound.events.cells import Columns, Output
 from xcompound.events.search import Condition, Rule, Search, Series, recorded, summarise
 from xcompound.events.steps import Periods, checked
 from xcompound.events.thresholds import Threshold
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels.runs import CALM, mark_runs
 
 
@@ -22,7 +23,7 @@ def events(
     tail: str = "lower",
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
 ) -> pd.DataFrame:
     """List the runs of steps at or beyond a threshold, one row an event.
 
@@ -74,6 +75,7 @@ def _list(rule: Rule, series: Series) -> Columns:
     return runs.extent() | runs.describe(series) | {"truncated": runs.truncated()}
 
 
+@keeps_crs
 def event_stats(
     data: xr.DataArray,
     *,
@@ -81,7 +83,7 @@ def event_stats(
     tail: str = "lower",
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
     freq: str | None = None,
 ) -> xr.Dataset:
     """Map the number of events and their mean duration, severity and intensity, lazily.
@@ -150,6 +152,7 @@ def _stats(rule: Rule, series: Series, *, periods: Periods) -> Columns:
     return summarise(series.state, periods, **extent, severity=severity, intensity=intensity)
 
 
+@keeps_crs
 def occurrence(
     data: xr.DataArray,
     *,
@@ -157,7 +160,7 @@ def occurrence(
     tail: str = "lower",
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
     mark: str = "all",
 ) -> xr.DataArray:
     """Mark when events occur, lazily, for the measures of clustering, dependence and skill.

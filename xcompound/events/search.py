@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.seasons import Season, in_season
 from xcompound.errors import check_count
 from xcompound.events.cells import Columns, Output, map_cells, tabulate_cells
 from xcompound.events.steps import Periods, Steps
@@ -137,7 +138,7 @@ class Search:
         conditions: Sequence[Condition],
         min_duration: int = 1,
         merge_gap: int = 0,
-        season: Any = None,
+        season: Season | None = None,
     ) -> "Search":
         """Check the settings. The conditions' arrays must share their coordinates."""
         data = conditions[0].data
@@ -147,7 +148,7 @@ class Search:
             steps,
             [tail_sign(condition.tail) for condition in conditions],
             [columns for _, columns in laid],
-            steps.in_season(season),
+            in_season(steps.month, season),
             check_count("min_duration", min_duration, 1),
             check_count("merge_gap", merge_gap, 0),
         )

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.seasons import Season
 from xcompound.errors import SettingError, check_count
 from xcompound.events.cells import Columns, Output
 from xcompound.events.search import Condition, Rule, Runs, Search, Series, recorded, summarise
 from xcompound.events.steps import Periods, checked
 from xcompound.events.thresholds import Threshold
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels.runs import CALM, EXTREME
 
 _DIRECTIONS = ("dry-to-wet", "wet-to-dry")
@@ -26,7 +28,7 @@ def seesaws(
     buffer: int = 30,
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
 ) -> pd.DataFrame:
     """List the swings from a dry event to a wet one and back, one row a seesaw.
 
@@ -65,6 +67,7 @@ def seesaws(
     return table.assign(direction=np.array(_DIRECTIONS)[table["direction"]])
 
 
+@keeps_crs
 def seesaw_stats(
     data: xr.DataArray,
     *,
@@ -73,7 +76,7 @@ def seesaw_stats(
     buffer: int = 30,
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
     freq: str | None = None,
 ) -> xr.Dataset:
     """Map the transition frequency and time (Brunner 2023, Table 4) in both directions, lazily.
@@ -109,7 +112,7 @@ def seesaw_stats(
 
 
 def _search(
-    data: Any, dry: Any, wet: Any, min_duration: int, merge_gap: int, season: Any
+    data: Any, dry: Any, wet: Any, min_duration: int, merge_gap: int, season: Season | None
 ) -> Search:
     data = checked(data)
     phases = [Condition(data, dry, "lower", "dry"), Condition(data, wet, "upper", "wet")]

@@ -1,18 +1,17 @@
-"""The complete, ordered time axis on which events are found, with its seasons and periods."""
+"""The complete, ordered time axis on which events are found, with its periods."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from xarray.groupers import TimeResampler
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, SettingError
 from xcompound.kernels import Array
 from xcompound.slots.tiles import drop_repeats
-from xcompound.slots.timeline import Timeline
 
 _MONTHS_APART = {12: "years", 6: "half-years", 3: "quarters", 1: "months"}
 
@@ -130,21 +129,6 @@ class Steps:
         series[np.isinf(series)] = np.nan
         return series
 
-    def in_season(self, season: Any) -> Array:
-        """Tell which steps lie in a season: a month, a first and a last one, or a list of them."""
-        if season is None:
-            return np.ones(self.size, bool)
-        months = list(season) if np.iterable(season) else [season]
-        if not months or not all(map(_is_month, months)):
-            raise SettingError(
-                f"season must name months from 1 to 12, not {season!r}. Give the first and the "
-                "last, such as (4, 9) or (11, 3), or list three or more."
-            )
-        if len(months) == 2:
-            first, last = map(int, months)
-            return (self.month - first) % 12 <= (last - first) % 12
-        return np.isin(self.month, months)
-
     def periods(self, data: xr.DataArray, freq: str | None) -> Periods:
         """Cut the record as ``data.resample(time=freq)`` would."""
         if freq is None:
@@ -160,7 +144,3 @@ class Steps:
             ) from error
         of_step = groups.codes.values[np.cumsum(present) - 1]
         return Periods(of_step, xr.Variable(self.dim, groups.full_index))
-
-
-def _is_month(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and 1 <= int(value) <= 12

@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline, matching_slots, slot_labels
+from xcompound.calendars.years import parse_years
 from xcompound.errors import (
     InputError,
     SettingError,
@@ -16,18 +18,19 @@ from xcompound.errors import (
     check_range,
     listing,
 )
-from xcompound.events.cells import check_same_cells
 from xcompound.events.steps import Steps, checked, floating
+from xcompound.grid.crs import keeps_crs
+from xcompound.grid.matching import check_same_cells
 from xcompound.inputs.units import linear_map
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT, fit_slots
-from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, parse_years
+from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling
 from xcompound.slots.models import Field, Parameters
-from xcompound.slots.timeline import Timeline, matching_slots, slot_labels
 
 Threshold: TypeAlias = float | xr.DataArray
 
 
+@keeps_crs
 def percentile_threshold(
     data: xr.DataArray, percentile: float, *, baseline: Any = None, pool: int = 0
 ) -> xr.DataArray:

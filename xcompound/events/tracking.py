@@ -10,12 +10,13 @@ from dask.base import compute
 from dask.delayed import delayed
 
 from xcompound.errors import check_count, check_range, check_switch
-from xcompound.events.geometry import distance, positions, unit_vectors
 from xcompound.events.marks import extreme_steps
 from xcompound.events.patches import Grid, components, find_patches
 from xcompound.events.regions import weigh
 from xcompound.events.steps import Steps, checked
 from xcompound.events.thresholds import Threshold, check_number, tail_sign
+from xcompound.grid.coordinates import positions
+from xcompound.grid.geometry import distance, unit_vectors
 from xcompound.kernels import Array
 from xcompound.slots.tiles import rechunk, tile_chunks
 

@@ -9,12 +9,14 @@ from scipy.special import ndtr
 from xcompound.errors import InputError, check_choice
 from xcompound.events.cells import Columns, Output, map_cells
 from xcompound.events.steps import Steps, checked
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 
 _FEWEST_VALUES = 4
 _MOST_VALUES = 4000  # each cell holds every pair of values at once
 
 
+@keeps_crs
 def trend(data: xr.DataArray, *, dim: str | None = None) -> xr.Dataset:
     """Map Sen's slope and the Mann-Kendall test, lazily.
 

@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import time_dim
+from xcompound.calendars.years import parse_years
 from xcompound.errors import InputError, SettingError, check_choice, listing
-from xcompound.events.cells import Columns, Output, check_same_cells, map_cells
+from xcompound.events.cells import Columns, Output, map_cells
 from xcompound.events.marks import extreme_steps
 from xcompound.events.steps import checked
+from xcompound.grid.crs import keeps_crs
+from xcompound.grid.matching import check_same_cells
 from xcompound.kernels import Array
-from xcompound.slots.layout import parse_years
-from xcompound.slots.timeline import time_dim
 
 _FEWEST_YEARS = 3
 
 
+@keeps_crs
 def verify(
     detected: xr.DataArray,
     observed: xr.DataArray,
@@ -94,6 +97,7 @@ def _ratio(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
     return part / whole.where(whole > 0)
 
 
+@keeps_crs
 def standardized_anomalies(data: xr.DataArray, *, baseline: Any = None) -> xr.DataArray:
     """Return z-scores against the same time of year, lazily, as Li et al. (2021) do for leaf area.
 

@@ -4,10 +4,11 @@ from collections.abc import Hashable
 from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xcompound.errors import FitError, listing
+from xcompound.grid.crs import is_grid_mapping
+from xcompound.grid.matching import differ, identifiers, locate
 from xcompound.kernels import Array
 
 # Scalar coordinates that say which run or level a fit came from, not where.
@@ -37,17 +38,18 @@ def select_cells(
     fit: xr.Dataset, data: xr.DataArray | xr.Dataset, cell_dims: list[Hashable]
 ) -> xr.Dataset:
     """Return the fit at the data's cells, in the data's order, or refuse cells that it lacks."""
-    labelled = [dim for dim in cell_dims if dim in fit.indexes and dim in data.coords]
-    fit = fit.isel({dim: _positions(fit[dim], data[dim].variable) for dim in labelled})
-    rest = [dim for dim in cell_dims if dim not in labelled]
+    held, wanted = fit.coords.variables, data.coords.variables
+    labels = {dim: names for dim in cell_dims if (names := identifiers(dim, held, wanted))}
+    fit = fit.isel({dim: _positions(fit, data, [dim], names)[dim] for dim, names in labels.items()})
     places = [
         name
         for name, coordinate in fit.coords.items()
-        if name in data.coords and name not in labelled and name not in _NOT_A_PLACE
-        if set(coordinate.dims) <= set(cell_dims)
+        if name in data.coords and name not in labels and name not in _NOT_A_PLACE
+        if set(coordinate.dims) <= set(cell_dims) and not is_grid_mapping(coordinate)
     ]
-    if rest:
-        fit = _select_unlabelled(fit, data, rest, [n for n in places if set(fit[n].dims) & {*rest}])
+    if rest := [dim for dim in cell_dims if dim not in labels]:
+        within = [name for name in places if fit[name].dims and set(fit[name].dims) <= {*rest}]
+        fit = fit.isel(_positions(fit, data, rest, within))
     for name in places:
         # Lazy coordinates along labelled dimensions are not worth computing for.
         if not fit[name].dims or not (fit[name].chunks or data[name].chunks):
@@ -55,79 +57,49 @@ def select_cells(
     return fit.drop_vars([name for name in fit.coords if name in data.coords])
 
 
-def _close(held: Array, wanted: Array) -> Array:
-    if held.dtype.kind == "f" and wanted.dtype.kind in "fi":
-        # Coordinates that went through float32 differ in their last digit.
-        return np.isclose(held, wanted, rtol=2.5e-7, atol=1e-6, equal_nan=True)
-    return np.asarray(held.astype(object) == wanted.astype(object))
-
-
-def _positions(held: xr.DataArray, wanted: xr.Variable) -> Any:
-    index, labels = held.to_index(), wanted.values.ravel()
-    if wanted.ndim == 1 and index.equals(pd.Index(labels)):
-        return slice(None)
-    if not index.is_unique:
-        raise FitError(f"The fit's labels along {held.name!r} repeat. Make them unique.")
-    if index.dtype.kind == "f" and labels.dtype.kind in "fi":
-        order = np.argsort(index.values)
-        found = order[index[order].get_indexer(pd.Index(labels), method="nearest")]
-    else:
-        found = index.get_indexer(pd.Index(labels))
-    lacking = (found < 0) | ~_close(index.values[found], labels)
-    if lacking.any():
-        _refuse(held.name, labels[lacking], index.values)
-    return xr.Variable(wanted.dims, found.reshape(wanted.shape))
-
-
-def _select_unlabelled(
-    fit: xr.Dataset, data: xr.DataArray | xr.Dataset, dims: list[Hashable], places: list[Hashable]
-) -> xr.Dataset:
-    """Match dimensions without labels by their other coordinates, such as 2-D latitudes."""
+def _positions(
+    fit: xr.Dataset, data: xr.DataArray | xr.Dataset, dims: list[Hashable], names: list[Hashable]
+) -> dict[Hashable, Any]:
+    """Match the cells along some dimensions by coordinates, such as names or 2-D latitudes."""
     sizes = {dim: fit.sizes[dim] for dim in dims}
-    places = [name for name in places if set(fit[name].dims) <= set(dims)]
-    same_shape = all(data.sizes.get(dim) == size for dim, size in sizes.items())
-    if same_shape and all(
-        _close(fit[name].values, data[name].transpose(*fit[name].dims).values).all()
-        for name in places
+    if all(data.sizes.get(dim) == size for dim, size in sizes.items()) and not any(
+        differ(name, fit[name].variable, data[name].variable).any() for name in names
     ):
-        return fit
-    if not places:
+        return dict.fromkeys(dims, slice(None))
+    if not names:
         raise FitError(
             f"The fit has cells {sizes}, the data have {dict(data.sizes)}, and no coordinate "
             "says which is which. Give both the same coordinates, or select the same cells."
         )
-    targets = [array.variable for array in xr.broadcast(*(data[name] for name in places))]
-    held = _keys([fit[name].variable.set_dims(sizes) for name in places])
-    wanted = _keys(targets)
-    if not held.is_unique:
-        raise FitError(f"{listing(places)} do not tell the fit's cells apart. Label {dims[0]!r}.")
-    found = held.get_indexer(wanted)
+    held = [fit[name].variable.to_base_variable().set_dims(sizes) for name in names]
+    if np.diff(locate(names, held, [one.values for one in held])).min(initial=1) < 1:
+        raise FitError(
+            f"The fit's labels {listing(names)} repeat, and do not tell its cells apart. Give "
+            f"{dims[0]!r} unique ones."
+        )
+    targets = xr.broadcast(*(data[name] for name in names))
+    found = locate(names, held, [target.values for target in targets])
     if (found < 0).any():
-        _refuse(tuple(places), wanted.values[found < 0], held.values)
-    where = np.unravel_index(found.reshape(targets[0].shape), tuple(sizes.values()))
-    return fit.isel(
-        {d: xr.Variable(targets[0].dims, at) for d, at in zip(dims, where, strict=True)}
-    )
-
-
-def _keys(coordinates: list[xr.Variable]) -> pd.MultiIndex:
-    flat = [coordinate.values.ravel() for coordinate in coordinates]
-    return pd.MultiIndex.from_arrays([x.astype("f4") if x.dtype.kind == "f" else x for x in flat])
+        lacking = [target.values.ravel()[found < 0] for target in targets]
+        _refuse(names, lacking, [one.values.ravel() for one in held])
+    where = np.unravel_index(found, tuple(sizes.values()))
+    shape, along = targets[0].shape, targets[0].dims
+    return {dim: xr.Variable(along, at.reshape(shape)) for dim, at in zip(dims, where, strict=True)}
 
 
 def _check_same(name: Hashable, held: xr.Variable, wanted: xr.Variable) -> None:
-    sizes = dict(held.sizes) | dict(wanted.sizes)
-    ours, theirs = held.set_dims(sizes).values.ravel(), wanted.set_dims(sizes).values.ravel()
-    differ = ~_close(ours, theirs)
-    if differ.any():
-        _refuse(name, theirs[differ], ours[differ])
+    if (apart := differ(name, held, wanted)).any():
+        sizes = dict(held.sizes) | dict(wanted.sizes)
+        _refuse([name], *([one.set_dims(sizes).values[apart]] for one in (wanted, held)))
 
 
-def _refuse(name: Hashable, lacking: Array, held: Array) -> NoReturn:
-    def some(labels: Array) -> str:
-        distinct = pd.unique(labels).tolist()
+def _refuse(names: list[Hashable], lacking: list[Array], held: list[Array]) -> NoReturn:
+    def some(columns: list[Array]) -> str:
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        distinct = [row if row[1:] else row[0] for row in dict.fromkeys(rows)]
         return listing(distinct[:4]) + (f" and {len(distinct) - 4} more" if distinct[4:] else "")
 
+    name = tuple(names) if names[1:] else names[0]
     raise FitError(
         f"The fit does not hold the cells at {name} = {some(lacking)}; it has {some(held)}. "
         "Select cells that it holds, or fit again. To use it elsewhere on purpose, drop that "

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline, slot_labels
 from xcompound.errors import FitError
 from xcompound.fits.status import STATUS, Status
 from xcompound.slots.apply import SLOT
-from xcompound.slots.timeline import Timeline, slot_labels
 
 FORMAT = 1
 FORMAT_ATTRIBUTE = "xcompound_fit_format"

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.copulas.vine import VineModel
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
 from xcompound.kernels import Array, normal
@@ -17,7 +18,6 @@ from xcompound.kernels.special import to_normal, to_uniform
 from xcompound.slots.layout import Window
 from xcompound.slots.models import Field, Parameters
 from xcompound.slots.tiles import along_time
-from xcompound.slots.timeline import Timeline
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,13 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import FitError, SettingError
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
 from xcompound.kernels.calibration import matches, quantiles, remap, ties_at_least
 from xcompound.slots.layout import Layout
 from xcompound.slots.tiles import rechunk, tile_chunks
-from xcompound.slots.timeline import Timeline
 
 RAW_LIMIT = 6.0  # the plain index is clipped this far out before it is mapped
 

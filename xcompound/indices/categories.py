@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import check_choice
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 
 
@@ -36,6 +37,7 @@ SCALES = {
 _MISSING = -128
 
 
+@keeps_crs
 def categories(index: xr.DataArray, scale: str | None = None) -> xr.DataArray:
     """Classify an index. A value on a bound belongs to the more severe category.
 

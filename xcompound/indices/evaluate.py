@@ -6,9 +6,11 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
+from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import FitError, InputError, check_choice, listing
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import assemble, check_applies, read_settings
+from xcompound.grid.crs import with_crs
 from xcompound.indices import calibration, pet
 from xcompound.indices.catalogue import GENERAL, INDICES, Index
 from xcompound.indices.settings import COMMON, Settings, resolve
@@ -18,7 +20,6 @@ from xcompound.inputs.weather import Weather
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import Layout, Sampling
 from xcompound.slots.models import Fitted
-from xcompound.slots.timeline import Frequency, Timeline
 
 Data: TypeAlias = xr.Dataset | xr.DataArray | Sequence[xr.DataArray] | Mapping[str, xr.DataArray]
 
@@ -29,7 +30,8 @@ def evaluate(name: str, data: Data, **arguments: Any) -> Fitted:
     """Return an index with its fit. The arguments are those of `prepare`."""
     steps = prepare(name, data, **arguments)
     values = _build(name, data, steps)
-    return Fitted(values, assemble(steps.parts, name, steps.settings, steps.layout.timeline))
+    fit = assemble(steps.parts, name, steps.settings, steps.layout.timeline)
+    return Fitted(values, with_crs(fit, steps.weather.dataset))
 
 
 def index_alone(name: str, data: Data, **arguments: Any) -> xr.DataArray:
@@ -46,7 +48,7 @@ def _build(name: str, data: Data, steps: Steps) -> xr.DataArray:
         values = index.build(steps)
     values = values.copy(deep=False).rename(_result_name(name, data))
     values.attrs = _attributes(name, index, steps.settings, steps.layout.timeline)
-    return values
+    return with_crs(values, steps.weather.dataset)
 
 
 def prepare(

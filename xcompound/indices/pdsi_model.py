@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import FitError, InputError, listing
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
 from xcompound.indices.pdsi_settings import CONSTANTS, Constants
@@ -16,7 +17,6 @@ from xcompound.kernels.palmer import severity, soil_budget
 from xcompound.slots.apply import SLOT, fit_slots, shared_coords
 from xcompound.slots.models import Field, Parameters
 from xcompound.slots.tiles import rechunk, tile_chunks
-from xcompound.slots.timeline import Timeline
 
 _INCH = 25.4
 _TERMS = 9  # precipitation, PET, and the seven of the soil's budget

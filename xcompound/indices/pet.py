@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.years import parse_years
 from xcompound.errors import InputError, check_choice, check_range
+from xcompound.grid.crs import keeps_crs
 from xcompound.indices.pet_formula import apply_formula
 from xcompound.indices.pet_inputs import (
     elevation_in_metres,
@@ -19,7 +21,7 @@ from xcompound.indices.pet_inputs import (
 from xcompound.inputs.units import rescale
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array, evapotranspiration
-from xcompound.slots.layout import Layout, Sampling, parse_years
+from xcompound.slots.layout import Layout, Sampling
 from xcompound.slots.tiles import rechunk, tile_chunks
 
 METHODS = ("penman-monteith", "hargreaves", "thornthwaite")
@@ -33,6 +35,7 @@ _REFERENCES = {
 }
 
 
+@keeps_crs
 def pet(
     dataset: xr.Dataset,
     method: str | None = None,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline, days_in_month
 from xcompound.errors import InputError
 from xcompound.kernels import Array, evapotranspiration
 from xcompound.slots.apply import shared_coords
-from xcompound.slots.timeline import Timeline, days_in_month
 
 _BUFFER = 65536  # values at a time, so that what is derived from them stays in the cache
 

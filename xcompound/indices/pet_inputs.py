@@ -5,11 +5,11 @@ from typing import Any
 
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, SettingError, check_range, listing
 from xcompound.inputs.roles import passed_over
 from xcompound.inputs.units import convert, units_of
 from xcompound.inputs.weather import Weather
-from xcompound.slots.timeline import Timeline
 
 _EXTREMES: dict[str, list[tuple[str, ...]]] = {
     "maximum temperature": [("tasmax",)],

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import XCompoundError
 from xcompound.indices import pet
 from xcompound.indices.catalogue import INDICES
@@ -12,7 +13,6 @@ from xcompound.indices.evaluate import index_alone
 from xcompound.indices.pet_inputs import choose_routes
 from xcompound.inputs.roles import ROLES
 from xcompound.inputs.weather import Weather
-from xcompound.slots.timeline import Timeline
 
 _MULTIVARIATE = ("pr", "tasmax", "soil_moisture")
 # The roles that each index needs beside PET, so that all that are lacking can be named at once.

@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
+from xcompound.calendars.timeline import Frequency
+from xcompound.calendars.years import parse_years
 from xcompound.errors import (
     FitError,
     SettingError,
@@ -18,8 +20,6 @@ from xcompound.errors import (
 from xcompound.indices import joining, pet
 from xcompound.margins.criteria import CRITERIA
 from xcompound.margins.families import ESTIMATORS, MARGINS
-from xcompound.slots.layout import parse_years
-from xcompound.slots.timeline import Frequency
 
 Settings: TypeAlias = dict[str, Any]
 

@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, listing
+from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.weather import Weather
 from xcompound.slots.apply import shared_coords
 
 
+@keeps_crs
 def vpd(dataset: xr.Dataset, *, variables: Mapping[str, Any] | None = None) -> xr.DataArray:
     """Compute the vapour pressure deficit, as Erhardt and Czado (2015) do.
 

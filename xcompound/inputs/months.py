@@ -7,13 +7,14 @@ import cftime
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import check_choice
+from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.roles import ROLES, is_snapshot, role_of, time_method
 from xcompound.inputs.screening import check_processed
 from xcompound.inputs.units import convert, linear_map, units_of
 from xcompound.kernels import Array
 from xcompound.slots.tiles import along_time, drop_repeats
-from xcompound.slots.timeline import Timeline, days_in_month, time_dim
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
@@ -29,6 +30,7 @@ _DAILY_TOTALS: dict[str | None, tuple[str, ...]] = {
 }
 
 
+@keeps_crs
 def monthly(data: Data, *, how: str | None = None) -> Data:
     """Turn daily data into complete months; a month that lacks a day is missing.
 

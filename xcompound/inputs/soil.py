@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, check_range, listing
 from xcompound.inputs.roles import soil_layer
 from xcompound.inputs.units import convert, linear_map, rescale, units_of
 from xcompound.kernels import Array
-from xcompound.slots.timeline import Timeline
 
 _ECMWF_BOUNDS = np.array([0, 0.07, 0.28, 1.0, 2.89])
 _MRSOS_BOUNDS = np.array([0, 0.1])

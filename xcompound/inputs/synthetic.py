@@ -8,9 +8,9 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 from scipy.special import expit
 
+from xcompound.calendars.years import parse_years
 from xcompound.errors import SettingError, check_count
 from xcompound.kernels import Array
-from xcompound.slots.layout import parse_years
 
 _UNITS = {
     "pr": ("mm d-1", "precipitation"),

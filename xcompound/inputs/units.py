@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
 from xcompound.inputs.ecmwf import is_monthly_mean
-from xcompound.slots.timeline import Timeline
 
 
 class Route(NamedTuple):

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from functools import cache, partial
 from typing import Any
 
-import cf_xarray  # noqa: F401  (registers .cf)
 import xarray as xr
 
+from xcompound.calendars.timeline import Frequency, Timeline, time_dim
 from xcompound.errors import InputError, listing
+from xcompound.grid.coordinates import find_coordinate
 from xcompound.inputs import roles
 from xcompound.inputs.screening import (
     check_plausible,
@@ -19,7 +20,6 @@ from xcompound.inputs.screening import (
 from xcompound.inputs.soil import soil_moisture
 from xcompound.inputs.units import convert, rescale, units_of
 from xcompound.slots.tiles import drop_repeats, rechunk, tile_chunks
-from xcompound.slots.timeline import Frequency, Timeline, time_dim
 
 
 class Weather:
@@ -82,11 +82,8 @@ class Weather:
 
     def latitude(self) -> xr.DataArray:
         """Return the latitude of the cells."""
-        names = self.dataset.cf.standard_names.get("latitude", [])
-        names = names or self.dataset.cf.coordinates.get("latitude", [])
-        for name in (*names, "lat", "latitude"):
-            if name in self.dataset.variables:
-                return self.dataset[name]
+        if (name := find_coordinate(self.dataset, "latitude")) is not None:
+            return self.dataset[name]
         raise InputError(
             f"Found no latitude among {listing(self.dataset.coords)}. Add a coordinate 'lat' in "
             "degrees north, or pass latitude= to pet()."

@@ -4,20 +4,20 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xcompound.calendars.seasons import Season, in_season, season_name
 from xcompound.diagnostics import vine_roots
 from xcompound.errors import FitError, check_choice
 from xcompound.fits.format import read_settings
 from xcompound.plot import labels, maps
 from xcompound.slots.apply import SLOT
-
-_SEASONS = ("DJF", "MAM", "JJA", "SON")
+from xcompound.slots.layout import month_of_slot
 
 
 def families(
     fit: xr.Dataset,
     part: str | None = None,
     *,
-    season: str | None = None,
+    season: Season | None = None,
     ax: Axes | None = None,
     legend: bool = True,
 ) -> Axes:
@@ -29,8 +29,8 @@ def families(
         What ``.compound.fit()`` returns, over a grid or stations.
     part : str, optional
         A pair such as ``"spi,-sti"``, or a margin such as ``"spi"``. By default the first pair.
-    season : {"DJF", "MAM", "JJA", "SON"}, optional
-        The slots that count. By default all.
+    season : str or sequence of int, optional
+        The months that count, such as ``"JJA"`` or ``(6, 8)``. By default all.
     ax : Axes, optional
         Where to draw. By default a new figure.
     legend : bool
@@ -63,13 +63,13 @@ def families(
         counts = (family == codes).sum(SLOT)
         family = counts.argmax("code").where(counts.any("code")).assign_attrs(family.attrs)
     kind = "copula" if "," in part else "margin"
-    words = f"{kind} of {labels.edge_name(part)}" + (f" in {season}" if season else "")
+    words = f"{kind} of {labels.edge_name(part)}" + (f" in {season_name(season)}" if season else "")
     title = f"most common {words}" if SLOT in parts[part].dims else words
     return maps.map(family.assign_attrs(long_name=title), ax=ax, legend=legend)
 
 
 def roots(
-    fit: xr.Dataset, *, season: str | None = None, ax: Axes | None = None, legend: bool = True
+    fit: xr.Dataset, *, season: Season | None = None, ax: Axes | None = None, legend: bool = True
 ) -> Axes:
     """Map the variable that is the vine's root in most slots (Bennet et al. 2025, Fig. S2).
 
@@ -77,8 +77,8 @@ def roots(
     ----------
     fit : Dataset
         A fit made with ``order="dissmann"`` or ``vine="r"``, over a grid or stations.
-    season : {"DJF", "MAM", "JJA", "SON"}, optional
-        The slots that count. By default all.
+    season : str or sequence of int, optional
+        The months that count, such as ``"JJA"`` or ``(6, 8)``. By default all.
     ax : Axes, optional
         Where to draw. By default a new figure.
     legend : bool
@@ -96,7 +96,7 @@ def roots(
     read_settings(fit)
     if season is not None:
         fit = fit.sel({SLOT: _in_season(fit["status"], season)[SLOT]})
-    title = "most common root of the vine" + (f" in {season}" if season else "")
+    title = "most common root of the vine" + (f" in {season_name(season)}" if season else "")
     return maps.map(vine_roots(fit)["root"].assign_attrs(long_name=title), ax=ax, legend=legend)
 
 
@@ -111,12 +111,9 @@ def _families_by_part(fit: xr.Dataset) -> dict[str, xr.DataArray]:
     return {str(edge): joined.sel(copula_edge=edge, drop=True) for edge in edges} | parts
 
 
-def _in_season(array: xr.DataArray, season: str | None) -> xr.DataArray:
+def _in_season(array: xr.DataArray, season: Season | None) -> xr.DataArray:
     if season is None:
         return array
-    check_choice("season", season, _SEASONS)
     if SLOT not in array.dims:
         raise FitError("This fit is not by calendar day or month. Leave season out.")
-    slots = array[SLOT].values
-    months = np.where(slots > 12, slots // 100, slots)
-    return array.isel({SLOT: months % 12 // 3 == _SEASONS.index(season)})
+    return array.isel({SLOT: in_season(month_of_slot(array[SLOT].values), season)})

@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib import dates as mdates
 from matplotlib.axes import Axes
 
+from xcompound.calendars.timeline import Timeline, days_in_month
 from xcompound.errors import InputError
 from xcompound.kernels import Array
-from xcompound.slots.timeline import Timeline, days_in_month
 
 
 def position(year: Array, month: Array, day: Array, calendar: str) -> Array:

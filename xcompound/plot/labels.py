@@ -3,36 +3,25 @@
 import calendar
 import re
 import textwrap
-from collections.abc import Hashable
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.indices.catalogue import INDICES
 
 MONTHS = list(calendar.month_abbr)[1:]
 
-AXES = {"latitude": ("lat", "NS"), "longitude": ("lon", "EW")}
-
-
-def geographic(data: xr.DataArray | xr.Dataset, axis: str) -> Hashable | None:
-    """Return the name of the coordinate that is the "latitude" or the "longitude"."""
-    short, sides = AXES[axis]
-    units = f"degrees_{'north' if sides == 'NS' else 'east'}"
-    for name, coordinate in data.coords.items():
-        attrs = coordinate.attrs
-        if attrs.get("standard_name") == axis or attrs.get("units") == units:
-            return name
-    return next((name for name in (short, axis) if name in data.coords), None)
+_SIDES = {"latitude": "NS", "longitude": "EW"}
 
 
 def degrees(value: float, axis: str) -> str:
     """Write a latitude or longitude with its side of the globe."""
     if axis == "longitude":
         value = (value + 180) % 360 - 180
-    side = "" if round(abs(value), 2) in (0, 180) else AXES[axis][1][bool(value < 0)]
+    side = "" if round(abs(value), 2) in (0, 180) else _SIDES[axis][bool(value < 0)]
     return f"{round(abs(value), 2):g}°{side}"
 
 
@@ -80,7 +69,7 @@ def slot_name(slot: int) -> str:
 
 def selection(data: xr.DataArray | xr.Dataset) -> str:
     """Say where and when the data are, from their scalar coordinates."""
-    axes = {geographic(data, axis): axis for axis in AXES}
+    axes = {find_coordinate(data, axis): axis for axis in AXES}
     words, place, when = [], {}, []
     for name, coordinate in data.coords.items():
         if coordinate.ndim:

@@ -8,12 +8,12 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from xcompound.calendars.timeline import Timeline, slot_labels, time_dim
 from xcompound.errors import InputError, SettingError, check_choice, check_range, listing
 from xcompound.plot import colours, labels
 from xcompound.plot.canvas import check_slot, colour_bar, new_axes, selected
 from xcompound.plot.colours import INK
 from xcompound.probability import return_period
-from xcompound.slots.timeline import Timeline, slot_labels, time_dim
 
 _THRESHOLDS = 41  # along each axis
 

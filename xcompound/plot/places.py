@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 
 from xcompound.errors import InputError
+from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.kernels import Array
 from xcompound.plot import labels
 from xcompound.plot.canvas import selected
@@ -23,7 +24,7 @@ _NOT_PLACES = ("time", "month", "slot", "season", "model", "scenario", "member",
 
 def place_dims(data: xr.DataArray) -> list[Hashable]:
     """Return the dimensions that a map shows: those of the coordinates, or else the last two."""
-    names = [labels.geographic(data, axis) for axis in labels.AXES]
+    names = [find_coordinate(data, axis) for axis in AXES]
     if None not in names:
         return list(dict.fromkeys(dim for name in names for dim in data[name].dims))
     return [
@@ -63,7 +64,7 @@ def _locate(field: xr.DataArray) -> _Places:
         values = field.values.reshape(field.shape[0], -1)
         y, x = (np.arange(size + 1) - 0.5 for size in values.shape)
         return _Places(x, y, values)
-    lat, lon = (field[labels.geographic(field, axis)] for axis in labels.AXES)
+    lat, lon = (field[find_coordinate(field, axis)] for axis in AXES)
     x, y = (c.variable.set_dims(dict(field.sizes)).values.astype(float) for c in (lon, lat))
     x = _unbroken(x)
     if field.ndim == 1:
@@ -78,7 +79,7 @@ def _locate(field: xr.DataArray) -> _Places:
 
 def is_placed(field: xr.DataArray) -> bool:
     """Tell whether the cells have a latitude and a longitude."""
-    return all(labels.geographic(field, axis) for axis in labels.AXES)
+    return all(find_coordinate(field, axis) for axis in AXES)
 
 
 def _in_degrees(ax: Axes) -> dict[str, Any]:

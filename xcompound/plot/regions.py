@@ -8,12 +8,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, SettingError
 from xcompound.events import category_shares
+from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.plot import colours, dates, labels, places
 from xcompound.plot.canvas import legend_beside, new_axes, selected
 from xcompound.plot.colours import Shading
-from xcompound.slots.timeline import Timeline, time_dim
 
 
 def area(
@@ -81,7 +82,7 @@ def hazard_shares(
     )
     shares = selected(shares, [dim, "category"], "A share of the area is of one region")
     names = [name for code, (name, _) in shading.classes.items() if code > 0]
-    stations = len(space) == 1 and space[0] not in map(labels.geographic, [index] * 2, labels.AXES)
+    stations = len(space) == 1 and space[0] not in map(find_coordinate, [index] * 2, AXES)
     what = "share of the stations" if stations else "share of the area"
     return shares.sel(category=names).assign_attrs(index.attrs, long_name=what)
 

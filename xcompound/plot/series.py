@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import SettingError
 from xcompound.events import events as find_events
 from xcompound.kernels import Array
@@ -15,7 +16,6 @@ from xcompound.plot import colours, dates, labels
 from xcompound.plot.canvas import colour_bar, legend_beside, new_axes, selected
 from xcompound.plot.colours import INK, Shading
 from xcompound.plot.maps import coloured
-from xcompound.slots.timeline import Timeline, days_in_month, time_dim
 
 _THRESHOLD = -0.8
 _MIN_DURATION = {"daily": 15, "monthly": 1}

@@ -16,11 +16,11 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.plot import colours, dates, labels, maps, places, regions
 from xcompound.plot.colours import INK, Shading
 from xcompound.plot.series import calendar, series
-from xcompound.slots.timeline import Timeline, time_dim
 
 _LEADING = ("scdhi", "smi", "sbi")
 _MOST_SERIES = 3

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline, matching_slots, slot_labels
 from xcompound.errors import InputError
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Value
@@ -16,7 +17,6 @@ from xcompound.probability.question import Plan, Question, ask_tile
 from xcompound.probability.records import Record, earlier
 from xcompound.slots.apply import SLOT, shared_coords
 from xcompound.slots.tiles import rechunk, tile_chunks
-from xcompound.slots.timeline import Timeline, matching_slots, slot_labels
 
 ANSWER = "__answer"
 

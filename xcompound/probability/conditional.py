@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from xcompound.errors import check_choice, check_range
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.conditions import Lag, Values, check_names, read_conditions
@@ -22,6 +23,7 @@ _ROOTS, _MASSES = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS = _MASSES / _MASSES.sum()
 
 
+@keeps_crs
 @with_keywords
 def conditional_distribution(
     indices: xr.Dataset,

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xcompound.errors import InputError, SettingError, check_choice, check_count
 from xcompound.fits.status import STATUS
+from xcompound.grid.crs import keeps_crs
 from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.conditions import Term, check_names
@@ -19,6 +20,7 @@ from xcompound.probability.records import Record, by_year
 from xcompound.probability.tables import by_event, characteristics_of
 
 
+@keeps_crs
 @with_keywords
 def frequency_analysis(
     data: pd.DataFrame | xr.DataArray,

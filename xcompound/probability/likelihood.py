@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 
 from xcompound.errors import SettingError, check_choice
+from xcompound.grid.crs import keeps_crs
 from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.chance import FACTOR, Chance, check_kind, values_for
 from xcompound.probability.conditions import Conditions, Lag, Values, read_conditions
@@ -13,6 +14,7 @@ from xcompound.probability.model import Dist, Families, Model
 from xcompound.probability.records import by_slot, names_of
 
 
+@keeps_crs
 @with_keywords
 def probability(
     indices: xr.Dataset,
@@ -71,6 +73,7 @@ def probability(
     return result.rename("probability").assign_attrs(long_name="probability")
 
 
+@keeps_crs
 @with_keywords
 def likelihood_multiplication_factor(
     indices: xr.Dataset,

@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError, check_choice, listing
+from xcompound.grid.crs import keeps_crs
 from xcompound.probability import kendall
 from xcompound.probability.annual import AnnualChance
 from xcompound.probability.bootstrap import Bootstrap, Period
@@ -17,9 +19,9 @@ from xcompound.probability.model import Dist, Families, Model
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record, by_slot, by_year, names_of
 from xcompound.probability.tables import by_event, characteristics_of
-from xcompound.slots.timeline import Timeline
 
 
+@keeps_crs
 @with_keywords
 def return_period(
     indices: xr.Dataset,
@@ -110,6 +112,7 @@ def _per(per: str | None, indices: xr.Dataset) -> str:
     return per or "slot"
 
 
+@keeps_crs
 @with_keywords
 def event_return_period(
     events: pd.DataFrame,

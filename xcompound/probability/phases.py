@@ -9,21 +9,23 @@ import xarray as xr
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, check_count
 from xcompound.fits.status import Status, is_usable
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array, normal
 from xcompound.margins.model import MarginModel
 from xcompound.probability.records import names_of
 from xcompound.probability.simulation import MAX_VALUES, SAMPLE, check_size
 from xcompound.slots.layout import Layout, Sampling, Window
 from xcompound.slots.tiles import drop_repeats, rechunk, tile_chunks
-from xcompound.slots.timeline import Timeline
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 _CORRECTIONS = 2
 
 
+@keeps_crs
 def phase_randomize(
     data: Data,
     size: int,

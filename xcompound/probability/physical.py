@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline, matching_slots
 from xcompound.errors import FitError, listing
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import check_applies, part_of, read_settings
@@ -18,7 +19,6 @@ from xcompound.probability.conditions import check_names
 from xcompound.probability.records import Record, names_of
 from xcompound.slots.apply import SLOT
 from xcompound.slots.tiles import rechunk
-from xcompound.slots.timeline import Timeline, matching_slots
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline, time_dim
+from xcompound.calendars.years import parse_years
 from xcompound.errors import InputError, SettingError, check_count
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Term
 from xcompound.slots.apply import SLOT
-from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window, parse_years
+from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window
 from xcompound.slots.tiles import drop_repeats
-from xcompound.slots.timeline import Timeline, time_dim
 
 _COVERAGE = 0.9  # of the fullest year's steps, for a year to have an extreme
 

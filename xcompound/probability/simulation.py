@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import slot_labels
 from xcompound.errors import InputError, SettingError, check_choice, check_count
+from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.conditional import as_given
@@ -19,12 +21,12 @@ from xcompound.probability.physical import saved_margins
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record, by_slot, names_of
 from xcompound.slots.apply import SLOT
-from xcompound.slots.timeline import slot_labels
 
 SAMPLE = "sample"
 MAX_VALUES = 250_000_000  # 1 GB of float32
 
 
+@keeps_crs
 @with_keywords
 def simulate(
     indices: xr.Dataset,

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.years import parse_years
 from xcompound.errors import InputError, listing
 from xcompound.probability.conditions import check_names
 from xcompound.probability.records import Record
-from xcompound.slots.layout import FEWEST_VALUES, parse_years
+from xcompound.slots.layout import FEWEST_VALUES
 
 _EVENT = "__event"
 

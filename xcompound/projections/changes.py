@@ -6,10 +6,12 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
+from xcompound.calendars.seasons import Season
+from xcompound.calendars.years import select_years
 from xcompound.projections.comparison import Comparison, Question
 from xcompound.projections.counterfactual import find_drivers, hold_others
 from xcompound.projections.ensembles import over_runs
-from xcompound.projections.periods import CHARACTERISTICS, select_years
+from xcompound.projections.periods import CHARACTERISTICS
 from xcompound.projections.results import labelled
 
 Runs = TypeVar("Runs", xr.Dataset, xr.DataTree)
@@ -25,7 +27,7 @@ def change(
     tail: str = "lower",
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
     copula: str = "keep",
     calibrate: bool | None = None,
     **settings: Any,
@@ -90,7 +92,7 @@ def attribute(
     tail: str = "lower",
     min_duration: int = 1,
     merge_gap: int = 0,
-    season: Any = None,
+    season: Season | None = None,
     copula: str = "keep",
     calibrate: bool | None = None,
     **settings: Any,

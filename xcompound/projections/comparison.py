@@ -6,14 +6,14 @@ from typing import Any
 
 import xarray as xr
 
+from xcompound.calendars.years import Years, check_within, parse_years, select_years
 from xcompound.errors import SettingError, check_choice, check_count, check_switch, listing
 from xcompound.fits.format import read_settings
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import evaluate, index_alone
 from xcompound.inputs.weather import Weather
-from xcompound.projections.periods import Years, check_within, event_rates, select_years
+from xcompound.projections.periods import event_rates
 from xcompound.projections.refit import with_future_copula
-from xcompound.slots.layout import parse_years
 from xcompound.slots.models import Fitted
 
 _SPIN_UP = 10  # years, for an index that has a memory instead of a window

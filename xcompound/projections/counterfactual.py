@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import time_dim
 from xcompound.errors import SettingError, listing
 from xcompound.inputs import roles
 from xcompound.kernels import Array
 from xcompound.projections.quantiles import positions, quantiles
 from xcompound.slots.tiles import rechunk, tile_chunks
-from xcompound.slots.timeline import time_dim
 
 _GROUPS = {
     "temperature": ("tas", "tasmax", "tasmin"),

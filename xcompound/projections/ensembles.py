@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import time_dim
 from xcompound.errors import InputError, SettingError, XCompoundError, listing
 from xcompound.kernels import Array
 from xcompound.projections.quantiles import quantiles
 from xcompound.projections.results import labelled
-from xcompound.slots.timeline import time_dim
 
 _HISTORICAL = "historical"
 _NO_CHANGE = {"_ratio": 1.0, "_difference": 0.0}

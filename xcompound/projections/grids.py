@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
 
-import cf_xarray  # noqa: F401  (registers .cf)
 import numpy as np
 import xarray as xr
 from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
 
 from xcompound.errors import InputError, listing
+from xcompound.grid.coordinates import find_positions
+from xcompound.grid.matching import identifiers, locate
 from xcompound.kernels import Array
 from xcompound.slots.tiles import rechunk
 
@@ -56,7 +57,7 @@ def place(model: xr.Dataset, observed: xr.Dataset, time: str) -> Placement:
     """Find the observed cells on a model's grid, or among its stations."""
     source, target = _position(model), _position(observed)
     if source is None or source[0].ndim < 2:
-        placement = Placement(_same_cells(model, observed, time, source))
+        placement = Placement(_stations(model, observed, time, source))
         source = _position(placement.select(model))
         if source and target:
             apart = np.hypot(
@@ -89,15 +90,10 @@ def place(model: xr.Dataset, observed: xr.Dataset, time: str) -> Placement:
 
 def _position(data: xr.Dataset) -> tuple[xr.Variable, xr.Variable] | None:
     """Return the latitude and longitude of every cell."""
-    found = []
-    for name in ("latitude", "longitude"):
-        names = [*data.cf.standard_names.get(name, []), name[:3], name]
-        names += data.cf.coordinates.get(name, [])
-        found += [data[known].variable for known in names if known in data.variables][:1]
-    if len(found) < 2:
+    found = find_positions(data)
+    if found is None:
         return None
-    sizes = {**found[0].sizes, **found[1].sizes}
-    lat, lon = (axis.to_base_variable().compute().astype(float).set_dims(sizes) for axis in found)
+    lat, lon = (axis.set_dims({**found[0].sizes, **found[1].sizes}) for axis in found)
     return lat, lon
 
 
@@ -109,7 +105,7 @@ def _around(lon: Any, middle: float) -> Any:
     return (lon - middle + 180) % 360 - 180 + middle
 
 
-def _same_cells(
+def _stations(
     model: xr.Dataset, observed: xr.Dataset, time: str, source: tuple[xr.Variable, ...] | None
 ) -> dict[Hashable, Array | int]:
     crop: dict[Hashable, Array | int] = {}
@@ -117,8 +113,9 @@ def _same_cells(
     cells |= {dim for variable in observed.data_vars.values() for dim in variable.dims}
     for dim in cells - {time}:
         found = np.array([-1])
-        if dim in model.indexes and dim in observed.coords and model.indexes[dim].is_unique:
-            found = model.indexes[dim].get_indexer(observed[dim].values.ravel())
+        if names := identifiers(dim, model.coords.variables, observed.coords.variables):
+            held = [model.variables[name] for name in names]
+            found = locate(names, held, [observed[name].values for name in names])
         elif model.sizes.get(dim) == observed.sizes.get(dim):
             found = np.arange(model.sizes[dim])
         elif dim not in model.dims and source:  # one point serves every cell near it

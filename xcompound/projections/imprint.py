@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import time_dim
+from xcompound.calendars.years import Years, check_within, parse_years, select_years
 from xcompound.errors import InputError, SettingError, check_choice
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
@@ -16,10 +18,7 @@ from xcompound.projections.ensembles import over_runs
 from xcompound.projections.grids import Placement, place
 from xcompound.projections.mapping import METHODS, Kind, Mapping, check_installed
 from xcompound.projections.pairing import KINDS, as_observed, pair
-from xcompound.projections.periods import Years, check_within, select_years
-from xcompound.slots.layout import parse_years
 from xcompound.slots.tiles import along_time, rechunk, tile_chunks
-from xcompound.slots.timeline import time_dim
 
 _FEWEST_YEARS = 5
 _BATCH_VALUES = 2_000_000

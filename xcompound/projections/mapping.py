@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.years import Years
 from xcompound.errors import SettingError
 from xcompound.kernels import Array
-from xcompound.projections.periods import Years
 from xcompound.projections.quantiles import positions, quantiles
 
 METHODS = {"quantile-delta": "QuantileDeltaMapping", "quantile": "EmpiricalQuantileMapping"}

@@ -1,6 +1,5 @@
 """The variables that a model and the observations both have, in the same form and units."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
 from xcompound.kernels.evapotranspiration import vapour_pressure
 from xcompound.projections.mapping import Kind
+from xcompound.warning import warn
 
 # In working units. Net longwave radiation and temperatures have no natural zero.
 KINDS = {
@@ -52,7 +52,7 @@ def pair(model: Weather, observed: Weather) -> dict[str, tuple[xr.DataArray, xr.
         )
     if alone := [role for role in ours if role not in pairs]:
         message = f"The model's {listing(alone)} is not among the observations, and is left out."
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return pairs
 
 

@@ -1,17 +1,17 @@
 """A fit with the margins of the reference and the copula of the future."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
+from xcompound.calendars.years import Years
 from xcompound.fits.format import part_of, read_settings
 from xcompound.indices import calibration
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import evaluate, prepare
 from xcompound.indices.steps import Steps
-from xcompound.projections.periods import Years
+from xcompound.warning import warn
 
 _UNEQUAL = 1.5
 
@@ -55,11 +55,10 @@ def with_future_copula(
     first, last = read_settings(fit)["baseline"]
     missing = (future[1] - future[0] + 1) / (last - first + 1)
     if not 1 / _UNEQUAL <= missing <= _UNEQUAL:
-        warnings.warn(
+        warn(
             f"The reference has {last - first + 1} years and the future "
             f"{future[1] - future[0] + 1}. A refitted copula is calibrated well only for periods "
-            "of similar length. Even them out, or use copula='keep'.",
-            stacklevel=2,
+            "of similar length. Even them out, or use copula='keep'."
         )
     mapped, stored = inside + (outside - inside) * ((1 + missing) / 2), fit["calibration_outside"]
     return mixed.assign(calibration_outside=stored.copy(data=mapped.transpose(*stored.dims).data))

@@ -1,34 +1,17 @@
 """Which steps make up each slot's sample, and where each step lies in a (year, slot) grid."""
 
 import math
-import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError
 from xcompound.kernels import Array
 from xcompound.kernels.series import trailing
-from xcompound.slots.timeline import Timeline
 
 FEWEST_VALUES = 10  # a slot with fewer is not fitted
-
-_YEAR_EDGES = (r"(\d{1,4})(-01(-01)?)?", r"(\d{1,4})(-12(-3[01])?)?")
-
-
-def parse_years(period: Any, name: str = "baseline") -> tuple[int, int]:
-    """Return the first and last year of a period such as ("1961", "1990")."""
-    ends = (period.start, period.stop) if isinstance(period, slice) else period
-    if isinstance(ends, tuple | list | np.ndarray) and len(ends) == 2:
-        first, last = map(re.fullmatch, _YEAR_EDGES, map(str, ends))
-        if first and last and int(first[1]) <= int(last[1]):
-            return int(first[1]), int(last[1])
-    raise SettingError(
-        f"{name} must be a first and a last whole year, in order, such as ('1961', '1990'), "
-        f"not {period!r}."
-    )
 
 
 @dataclass(frozen=True)
@@ -143,3 +126,8 @@ class Layout:
                 f"of {window.length} {line.frequency} steps, but a fit needs {FEWEST_VALUES}. Use "
                 "more years, add neighbouring slots with pool=, or apply a saved fit with fit=."
             )
+
+
+def month_of_slot(slots: Array) -> Array:
+    """Return the month of each slot's label, which is the month, or 100 times it plus the day."""
+    return np.where(slots > 12, slots // 100, slots)

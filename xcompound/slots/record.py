@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT, fit_slots, fit_transform
 from xcompound.slots.layout import Layout
 from xcompound.slots.models import Fitted, Model, Statistic
-from xcompound.slots.timeline import Timeline
 
 
 class _Unbroken(Timeline):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import time_dim
 from xcompound.errors import InputError
 from xcompound.kernels import Array
-from xcompound.slots.timeline import time_dim
 
 _TILE_VALUES = 2**23  # 32 MiB of float32 a variable: a second or two of work for SMI
 

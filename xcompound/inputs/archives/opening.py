@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, SettingError, check_choice, check_range
 from xcompound.inputs import roles
 from xcompound.inputs.archives import clock
@@ -24,7 +25,6 @@ from xcompound.inputs.archives.sources import Path, Paths, StorageOptions, first
 from xcompound.inputs.archives.unpacking import unpack
 from xcompound.inputs.soil import soil_moisture
 from xcompound.inputs.units import linear_map, units_of
-from xcompound.slots.timeline import Timeline
 
 
 def open(

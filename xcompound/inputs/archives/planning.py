@@ -1,6 +1,5 @@
 """Choosing a recipe for each series, and saying why some have none."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from xcompound.inputs.archives.recipes import Recipe, Unusable
 from xcompound.inputs.archives.series import Series, mixed_spacing
 from xcompound.inputs.archives.sources import first_of
 from xcompound.inputs.roles import role_of
+from xcompound.warning import warn
 
 
 class Plan(NamedTuple):
@@ -56,7 +56,7 @@ def make_plan(
     if len(kinds) > 1:
         raise mixed_spacing(kinds[True].first, "monthly", kinds[False].first, kinds[False].spacing)
     for message in missed:
-        warnings.warn(message, stacklevel=3)
+        warn(message)
     by_role = {
         role: one for one in sorted(recipes, key=recipes.__getitem__) for role in one.methods
     }

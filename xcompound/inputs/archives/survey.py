@@ -6,10 +6,10 @@ from typing import NamedTuple
 import dask
 import xarray as xr
 
+from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError
 from xcompound.inputs import roles
 from xcompound.inputs.archives.clock import describe_gaps
-from xcompound.slots.timeline import Frequency, Timeline
 
 SMALL = 2 * 10**7  # values that are read without being asked for
 

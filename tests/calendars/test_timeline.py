@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from xcompound import InputError
-from xcompound.slots.timeline import Timeline, slot_labels
+from xcompound.calendars.timeline import Timeline, slot_labels
 
 
 def series(time, dim="time"):

@@ -1,21 +1,16 @@
 """Where cells lie on the sphere, and how large they are."""
 
-from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.errors import InputError, listing
+from xcompound.errors import InputError
+from xcompound.grid.coordinates import positions
 from xcompound.kernels import Array
 
 EARTH_RADIUS = 6371.0088  # km, the mean radius of WGS 84
-
-_AXES = {
-    "latitude": ("degrees_north", ("lat", "latitude", "nav_lat")),
-    "longitude": ("degrees_east", ("lon", "longitude", "long", "nav_lon")),
-}
 
 
 class Axis(NamedTuple):
@@ -51,41 +46,6 @@ def read_axis(degrees: Array, *, circular: bool) -> Axis:
     wraps = circular and 360 - np.ptp(centres) < 1.5 * width[0]
     rank = np.argsort(order)
     return Axis(place.astype(int)[rank], width[rank], bool(wraps))
-
-
-def find_positions(data: xr.DataArray) -> tuple[xr.Variable, xr.Variable] | None:
-    """Return the latitudes and longitudes of the cells, if the data have both."""
-    found = []
-    for standard_name, (units, names) in _AXES.items():
-        matches = [
-            coord.variable.to_base_variable()
-            for name, coord in data.coords.items()
-            if str(name).lower() in names
-            or coord.attrs.get("standard_name") == standard_name
-            or coord.attrs.get("units") == units
-        ]
-        if not matches:
-            return None
-        # Lazy coordinates are small, and the shape of the work depends on them.
-        found.append(matches[0].compute(scheduler="synchronous").astype(float))
-    if (np.abs(found[0].values) > 90.001).any():
-        raise InputError("Found latitudes beyond ±90, but expected degrees north.")
-    return found[0], found[1]
-
-
-def positions(data: xr.DataArray, advice: str = "") -> tuple[xr.Variable, xr.Variable]:
-    """Return the latitudes and longitudes of the cells, or refuse data without them."""
-    if found := find_positions(data):
-        return found
-    raise InputError(
-        f"Found no latitude and longitude among the coordinates {listing(data.coords)}. Add 'lat' "
-        f"and 'lon' in degrees{advice}."
-    )
-
-
-def space_dims(data: xr.DataArray, *variables: xr.Variable) -> list[Hashable]:
-    """Return the data's dimensions along which any of the variables runs."""
-    return [dim for dim in data.dims if any(dim in variable.dims for variable in variables)]
 
 
 def unit_vectors(lat: Array, lon: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Time axes in any CF calendar: their steps, bounds, seasons and years."""

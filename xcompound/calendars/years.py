@@ -1,0 +1,51 @@
+"""Periods of whole years, such as a baseline."""
+
+import re
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xcompound.calendars.timeline import time_dim
+from xcompound.errors import SettingError
+
+Years: TypeAlias = tuple[int, int]
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+
+_YEAR_EDGES = (r"(\d{1,4})(-01(-01)?)?", r"(\d{1,4})(-12(-3[01])?)?")
+
+
+def parse_years(period: Any, name: str = "baseline") -> Years:
+    """Return the first and last year of a period such as ("1961", "1990")."""
+    ends = (period.start, period.stop) if isinstance(period, slice) else period
+    if isinstance(ends, tuple | list | np.ndarray) and len(ends) == 2:
+        first, last = map(re.fullmatch, _YEAR_EDGES, map(str, ends))
+        if first and last and int(first[1]) <= int(last[1]):
+            return int(first[1]), int(last[1])
+    raise SettingError(
+        f"{name} must be a first and a last whole year, in order, such as ('1961', '1990'), "
+        f"not {period!r}."
+    )
+
+
+def check_within(
+    name: str, period: Years, data: xr.Dataset | xr.DataArray, what: str = "the record"
+) -> None:
+    """Refuse a period whose first or last year is not in the data."""
+    years = np.unique(data.indexes[time_dim(data)].year)
+    if not np.isin(period, years).all():
+        stretches = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+        held = " and ".join(f"{stretch[0]}-{stretch[-1]}" for stretch in stretches if stretch.size)
+        raise SettingError(
+            f"{name}={period[0]}-{period[1]} reaches outside {what}, {held or 'which is empty'}. "
+            "Choose years within it, or open the files that hold the rest."
+        )
+
+
+def select_years(data: Data, first: int, last: int) -> Data:
+    """Return the steps of some years, both included, wherever they lie on the time axis."""
+    dim = time_dim(data)
+    years = np.asarray(data.indexes[dim].year)
+    rows = np.flatnonzero((years >= first) & (years <= last))
+    together = rows.size and rows[-1] - rows[0] + 1 == rows.size
+    return data.isel({dim: slice(rows[0], rows[-1] + 1) if together else rows})

@@ -1,0 +1,1 @@
+"""Where cells are: their coordinates, CRS and areas, and whether two sets are the same."""
