@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 SIZE ?= standard
+SLOW ?= slow
 BIN := $(VENV)/bin
 PYTEST := pytest -n 2 --dist loadfile
 
@@ -13,7 +14,7 @@ test: $(VENV)/.dev
 	$(BIN)/$(PYTEST)
 
 test-slow: $(VENV)/.dev
-	$(BIN)/$(PYTEST) -m slow --dist load
+	$(BIN)/$(PYTEST) -m '$(SLOW)' --dist load
 
 test-generic: $(VENV)/.dev
 	NUMBA_CPU_NAME=generic $(BIN)/$(PYTEST)
