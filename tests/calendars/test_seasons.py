@@ -45,7 +45,7 @@ def test_a_season_across_the_new_year_has_its_last_months_year():
 
 def test_events_and_figures_take_each_spelling(weather):
     spi = weather.compound.spi()
-    found = [events.occurrence(spi, season=one) for one in ("JJA", (6, 8), [6, 7, 8])]
+    found = [events.occurrence(spi, threshold=-1, season=one) for one in ("JJA", (6, 8), [6, 7, 8])]
     assert all(one.equals(found[0]) for one in found)
     assert set(found[0].time.dt.month[found[0].sum(["lat", "lon"]) > 0].values) == {6, 7, 8}
     fit = weather.compound.fit("scdhi", copula=["frank", "gaussian"])
