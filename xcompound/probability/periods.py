@@ -1,13 +1,11 @@
-"""Return periods of one, two or three variables: of indices, and of the events in a table."""
+"""Return periods of one, two or three indices."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
-from xcompound.errors import SettingError, check_choice, listing
+from xcompound.errors import SettingError, check_choice
 from xcompound.grid.crs import keeps_crs
 from xcompound.probability import kendall
 from xcompound.probability.annual import AnnualChance
@@ -18,7 +16,6 @@ from xcompound.probability.keywords import with_keywords
 from xcompound.probability.model import Dist, Families, Model
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record, by_slot, by_year, names_of
-from xcompound.probability.tables import by_event, characteristics_of
 
 
 @keeps_crs
@@ -99,7 +96,7 @@ def return_period(
         model.check_standardised(record)
     counted = "empirical" if per == "year" else copula
     result = resampling.ask(Period(chance), record, values_for(conditions, record, counted))
-    return _described(result, conditions, record, kind=kind, per=per, copula=copula)
+    return described(result, conditions, record, kind=kind, per=per, copula=copula)
 
 
 def _per(per: str | None, indices: xr.Dataset) -> str:
@@ -112,79 +109,10 @@ def _per(per: str | None, indices: xr.Dataset) -> str:
     return per or "slot"
 
 
-@keeps_crs
-@with_keywords
-def event_return_period(
-    events: pd.DataFrame,
-    *,
-    years: tuple[Any, Any],
-    below: Values | None = None,
-    above: Values | None = None,
-    kind: str = "and",
-    given: Values | None = None,
-    given_below: Values | None = None,
-    given_above: Values | None = None,
-    by: str | Sequence[str] | None = None,
-    copula: str = "gaussian",
-    families: Families = None,
-    dist: Dist = "gev",
-    bootstrap: int = 0,
-    confidence: float = 0.9,
-    seed: int = 0,
-) -> xr.DataArray:
-    """Compute the joint return period of events' characteristics (Brunner 2023).
-
-    T = μ / P, with μ the mean number of years between events and P the probability that an event
-    is of the kind asked for, as in `return_period`.
-
-    Parameters
-    ----------
-    events : DataFrame
-        One row an event, with its ``start`` and characteristics, as ``.compound.events`` gives.
-    below : dict, optional
-        Characteristics that are at or below a value: a number, a DataArray with dimensions of its
-        own, or a column of the table.
-    dist : str or dict
-        The distribution of every characteristic, or of each by name. By default "gev".
-
-    Returns
-    -------
-    DataArray
-        Years, infinite where the event cannot occur. Missing for a place with under 10 events.
-
-    Examples
-    --------
-    >>> from xcompound.probability import event_return_period
-    >>> heat = ds.tasmax[:, 0, 0].compound.events(threshold=28, tail="upper")
-    >>> severe = {"duration": 7, "deficit": 20}
-    >>> event_return_period(heat, years=(1991, 2020), above=severe).attrs["event"]
-    'duration >= 7 and deficit >= 20'
-    """
-    known = characteristics_of(events)
-    conditions = read_conditions(
-        known,
-        below=below,
-        above=above,
-        given=given,
-        given_below=given_below,
-        given_above=given_above,
-        either=kind == "or",
-    )
-    check_kind(kind, conditions, copula)
-    model = Model.of(conditions, copula, families, dist, known)
-    names = [term.name for term in conditions.terms]
-    if None in model.margins and copula != "empirical":
-        raise SettingError(f"dist must give a distribution for each of {listing(names)}: {dist!r}.")
-    record = by_event(events, names, years, by)
-    question = Period(Chance(model, conditions.pattern, kind), by_event=True)
-    values = values_for(conditions, record, copula)
-    result = Bootstrap(bootstrap, confidence, seed).ask(question, record, values)
-    return _described(result, conditions, record, kind=kind, per="year", copula=copula)
-
-
-def _described(
+def described(
     result: xr.DataArray, conditions: Conditions, record: Record, **settings: str
 ) -> xr.DataArray:
+    """Name a return period, and record what was asked."""
     return result.rename("return_period").assign_attrs(
         long_name=f"return period per {settings['per']}",
         units="year",
