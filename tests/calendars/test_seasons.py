@@ -48,5 +48,5 @@ def test_events_and_figures_take_each_spelling(weather):
     found = [events.occurrence(spi, threshold=-1, season=one) for one in ("JJA", (6, 8), [6, 7, 8])]
     assert all(one.equals(found[0]) for one in found)
     assert set(found[0].time.dt.month[found[0].sum(["lat", "lon"]) > 0].values) == {6, 7, 8}
-    fit = weather.compound.fit("scdhi", copula=["frank", "gaussian"])
+    fit = weather.compound.fit("scdhi", families=["frank", "gaussian"])
     assert fit.compound.plot.families(season=(6, 8)).get_title().endswith("in JJA")

@@ -10,7 +10,7 @@ RESULTS = {
     "pet": lambda ds: ds.compound.pet(),
     "monthly": lambda ds: ds.compound.monthly()["pr"],
     "categories": lambda ds: ds.compound.spi().compound.categories(),
-    "occurrence": lambda ds: events.occurrence(ds.compound.spi()),
+    "occurrence": lambda ds: events.occurrence(ds.compound.spi(), threshold=-1),
     "trend": lambda ds: events.trend(ds.pr.resample(time="YS").sum(keep_attrs=True))["slope"],
     "levels": lambda ds: probability.frequency_analysis(
         ds.pr.resample(time="YS").max(keep_attrs=True)
