@@ -25,9 +25,8 @@ import click
 @click.option(
     "--tail",
     type=click.Choice(["lower", "upper"]),
-    default="lower",
-    show_default=True,
-    help="Whether events lie below the threshold or above it. Heat in STI is above.",
+    help="Whether events lie below the threshold or above it. By default below, but above a "
+    "positive threshold on a heat index such as STI.",
 )
 @click.option("--min-duration", default=1, show_default=True, help="The fewest steps of an event.")
 @click.option(

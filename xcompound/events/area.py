@@ -10,7 +10,7 @@ import xarray as xr
 from xcompound.calendars.seasons import Season, in_season
 from xcompound.errors import SettingError, check_choice, check_range, check_switch
 from xcompound.events.cells import Columns, Output, map_cells
-from xcompound.events.marks import extreme_steps, period_totals, quotient, years_of
+from xcompound.events.marks import extreme_steps, period_totals, quotient, tail_checked, years_of
 from xcompound.events.regions import Weights, weigh
 from xcompound.events.steps import Periods, Steps, checked
 from xcompound.events.thresholds import Threshold
@@ -24,7 +24,7 @@ def area_share(
     data: xr.DataArray,
     *,
     threshold: Threshold | None = None,
-    tail: str = "lower",
+    tail: str | None = None,
     region: xr.DataArray | None = None,
     area: xr.DataArray | None = None,
 ) -> xr.DataArray:
@@ -60,6 +60,7 @@ def area_share(
     marks = extreme_steps(data, threshold, tail)
     weights = weigh(data, region, area, relative=True)
     share = (_total(marks == 1, weights) / _known_area(marks, weights)).clip(max=1)
+    share = tail_checked(share, share, data, threshold, tail)
     return _named(share, "area_share", "share of the area in an event", "1")
 
 
@@ -68,7 +69,7 @@ def spatial_extent(
     data: xr.DataArray,
     *,
     threshold: Threshold | None = None,
-    tail: str = "lower",
+    tail: str | None = None,
     region: xr.DataArray | None = None,
     area: xr.DataArray | None = None,
 ) -> xr.DataArray:
@@ -93,7 +94,9 @@ def spatial_extent(
     data = checked(data)
     marks = extreme_steps(data, threshold, tail)
     weights = weigh(data, region, area, relative=False)
-    extent = _total(marks == 1, weights).where(_known_area(marks, weights).notnull())
+    known = _known_area(marks, weights)
+    extent = _total(marks == 1, weights).where(known.notnull())
+    extent = tail_checked(extent, extent / known, data, threshold, tail)
     units = "km2" if area is None else area.attrs.get("units", "km2")
     return _named(extent, "spatial_extent", "area in an event", units)
 
@@ -153,7 +156,7 @@ def regional_probability(
     *,
     per: str,
     threshold: Threshold | None = None,
-    tail: str = "lower",
+    tail: str | None = None,
     shares: float | Sequence[float] = (0.1, 0.25, 0.5, 0.75),
     season: Season | None = None,
     region: xr.DataArray | None = None,

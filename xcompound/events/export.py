@@ -12,7 +12,7 @@ import xarray as xr
 
 from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.runs import events
-from xcompound.events.thresholds import tail_sign
+from xcompound.events.tails import tail_sign
 from xcompound.inputs.units import units_of
 
 _LIGHT = 0.8  # where the "light" category of Li et al. (2021) begins
@@ -21,7 +21,11 @@ _NOT_TEXT = re.compile(r"\s*[=+\-@]|[\t\r\n]|\s*[.(]?\d[\d\s.,:/%)eE+\-]*$")
 
 
 def events_of(
-    dataset: xr.Dataset, names: Sequence[str], threshold: float | None, tail: str, **rule: Any
+    dataset: xr.Dataset,
+    names: Sequence[str],
+    threshold: float | None,
+    tail: str | None,
+    **rule: Any,
 ) -> pd.DataFrame:
     """List the events of the named variables, or of every index, under a column "index"."""
     dated = [dim for dim, index in dataset.indexes.items() if hasattr(index, "year")]
@@ -39,7 +43,7 @@ def events_of(
         check_choice("index", name, series)
         if threshold is None and name not in indices:
             raise SettingError(f"{name!r} is not a standardised index. Give a --threshold for it.")
-    bound = tail_sign(tail) * _LIGHT if threshold is None else threshold
+    bound = tail_sign(tail or "lower") * _LIGHT if threshold is None else threshold
     tables = {
         name: events(series[name], threshold=bound, tail=tail, **rule) for name in names or indices
     }

@@ -10,7 +10,8 @@ from xcompound.calendars.seasons import Season, season_months
 from xcompound.errors import InputError
 from xcompound.events.runs import occurrence
 from xcompound.events.steps import Periods, Steps, floating
-from xcompound.events.thresholds import check_number, tail_sign
+from xcompound.events.tails import TailCheck, choose_tail, tail_sign
+from xcompound.events.thresholds import check_number
 from xcompound.kernels import Array
 
 _FULL_ENOUGH = 0.9
@@ -28,8 +29,9 @@ def check_marks(values: Array, *, counts: bool = False) -> Array:
     return values
 
 
-def extreme_steps(data: xr.DataArray, threshold: Any, tail: str) -> xr.DataArray:
+def extreme_steps(data: xr.DataArray, threshold: Any, tail: str | None) -> xr.DataArray:
     """Mark the steps at or beyond a threshold. Without one, the data are marks already."""
+    tail = choose_tail(data, threshold, tail)
     sign = tail_sign(tail)
     if isinstance(threshold, xr.DataArray):
         return occurrence(data, threshold=threshold, tail=tail)
@@ -51,6 +53,31 @@ def _beyond(values: Array, *, threshold: float | None, sign: float) -> Array:
         return check_marks(values).astype(np.float32)
     # Python floats take the array's precision.
     return np.where(np.isfinite(values), sign * values >= sign * threshold, np.float32(np.nan))
+
+
+def tail_checked(
+    result: xr.DataArray, share: xr.DataArray, data: xr.DataArray, threshold: Any, tail: str | None
+) -> xr.DataArray:
+    """Return a result that, when computed, checks a tail left out by the share of area marked."""
+    if tail is not None or threshold is None:
+        return result
+    try:
+        steps = Steps.of(data)
+        years = max(data.variable.chunksizes.get(steps.dim, [steps.size])) / steps.per_year
+    except InputError:  # a map without time
+        years = 0
+    if not (check := TailCheck.of(data, threshold, tail, years)):
+        return result
+    mean = share.variable.sum() / share.variable.count().clip(min=1)
+    passed = xr.apply_ufunc(
+        partial(_after, check), result.variable, mean, dask="parallelized", output_dtypes=[float]
+    )
+    return result.copy(data=passed.data)
+
+
+def _after(check: TailCheck, values: Array, share: Array) -> Array:
+    check(share.item())
+    return values
 
 
 def quotient(part: Array, whole: Array) -> Array:

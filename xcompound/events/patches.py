@@ -86,7 +86,7 @@ def _curved_axis(points: Array) -> Axis:
 def find_patches(
     block: Array, rows: range, follows: Array, grid: Grid, sign: float, min_area: float
 ) -> tuple[Columns, Array, Array]:
-    """Return the patches of some rows of time, the pairs of ids that overlap, and the empty rows.
+    """Return the patches of some rows, the pairs of ids that overlap, and each row's known area.
 
     The block is infinite where it is not extreme. It begins one row early, unless `rows` begin
     the record. `follows` tells which of its rows come right after the one before. A patch's id is
@@ -121,5 +121,5 @@ def find_patches(
             links.append(np.stack([pairs // size + origin - size, pairs % size + origin], -1))
         before = ids
     patches = {name: np.concatenate([part[name] for part in found]) for name in found[0]}
-    empty = np.array([np.isnan(values).all() for values in block[-len(rows) :]])
-    return patches, np.concatenate(links), empty
+    known = np.array([grid.areas[~np.isnan(row.ravel())].sum() for row in block[-len(rows) :]])
+    return patches, np.concatenate(links), known

@@ -20,7 +20,7 @@ def events(
     data: xr.DataArray,
     *,
     threshold: Threshold,
-    tail: str = "lower",
+    tail: str | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
@@ -37,8 +37,10 @@ def events(
     threshold : float or DataArray
         In the data's units. An array may vary by cell, and along time, ``month``, ``dayofyear``
         or the ``slot`` of `percentile_threshold`.
-    tail : {"lower", "upper"}
-        Whether events lie at or below the threshold, or at or above it.
+    tail : {"lower", "upper"}, optional
+        Whether events lie at or below the threshold, or at or above it. Left out, it is "upper"
+        for a positive threshold on a heat index such as STI. Otherwise it is "lower", with a
+        warning if that marks most steps.
     min_duration : int
         The fewest steps of an event, after merging.
     merge_gap : int
@@ -80,7 +82,7 @@ def event_stats(
     data: xr.DataArray,
     *,
     threshold: Threshold,
-    tail: str = "lower",
+    tail: str | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
@@ -117,7 +119,7 @@ def event_stats(
     return search.by_period(_stats, outputs, freq).assign_attrs(
         recorded(
             threshold=threshold,
-            tail=tail,
+            tail="upper" if search.rule.signs[0] > 0 else "lower",
             min_duration=min_duration,
             merge_gap=merge_gap,
             season=season,
@@ -157,7 +159,7 @@ def occurrence(
     data: xr.DataArray,
     *,
     threshold: Threshold,
-    tail: str = "lower",
+    tail: str | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,

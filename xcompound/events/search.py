@@ -13,7 +13,8 @@ from xcompound.calendars.seasons import Season, in_season
 from xcompound.errors import check_count
 from xcompound.events.cells import Columns, Output, map_cells, tabulate_cells
 from xcompound.events.steps import Periods, Steps
-from xcompound.events.thresholds import lay_threshold, tail_sign
+from xcompound.events.tails import TailCheck, choose_tail, tail_sign
+from xcompound.events.thresholds import lay_threshold
 from xcompound.kernels import Array
 from xcompound.kernels.runs import CALM, MISSING, OFF_SEASON, find_runs, measure_runs
 
@@ -23,7 +24,7 @@ class Condition(NamedTuple):
 
     data: xr.DataArray
     threshold: Any
-    tail: str
+    tail: str | None
     name: str = "threshold"
 
 
@@ -46,6 +47,7 @@ class Rule:
     in_season: Array
     min_duration: int
     merge_gap: int
+    tail_check: TailCheck | None
 
     def read(self, *arrays: Array) -> list[Series]:
         """Compare each condition's values with its threshold; they come in turns."""
@@ -60,6 +62,10 @@ class Rule:
         state = (values >= threshold if sign > 0 else values <= threshold).view(np.int8)
         np.copyto(state, MISSING, where=np.isnan(values) | np.isnan(threshold))
         state[:, ~self.in_season] = OFF_SEASON
+        if self.tail_check:
+            self.tail_check(
+                np.count_nonzero(state > CALM) / max(1, np.count_nonzero(state >= CALM))
+            )
         return Series(values, np.broadcast_to(threshold, values.shape), sign, state)
 
     def find(self, *series: Series) -> "Runs":
@@ -146,11 +152,12 @@ class Search:
         laid = [lay_threshold(c.threshold, c.data, steps, c.name) for c in conditions]
         rule = Rule(
             steps,
-            [tail_sign(condition.tail) for condition in conditions],
+            [tail_sign(choose_tail(*condition[:3])) for condition in conditions],
             [columns for _, columns in laid],
             in_season(steps.month, season),
             check_count("min_duration", min_duration, 1),
             check_count("merge_gap", merge_gap, 0),
+            TailCheck.of(*conditions[0][:3], steps.size / steps.per_year),
         )
         pairs = zip(conditions, laid, strict=True)
         variables = [v for condition, (bound, _) in pairs for v in (condition.data.variable, bound)]

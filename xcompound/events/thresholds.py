@@ -13,7 +13,6 @@ from xcompound.calendars.years import parse_years
 from xcompound.errors import (
     InputError,
     SettingError,
-    check_choice,
     check_count,
     check_range,
     listing,
@@ -70,6 +69,7 @@ def percentile_threshold(
     values = data.astype(floating(data.dtype), copy=False)
     result = fit_slots(_Quantile(share), [values], layout)["threshold"]
     result.attrs = {"long_name": f"percentile {percentile:g} by time of year", "pool": pool}
+    result.attrs["percentile"] = float(percentile)
     return result.assign_attrs({key: data.attrs[key] for key in data.attrs.keys() & {"units"}})
 
 
@@ -87,12 +87,6 @@ class _Quantile:
         low, high = (ordered[edge(place).astype(int), lane] for edge in (np.floor, np.ceil))
         quantile = low + (high - low) * (place % 1)
         return {"threshold": np.where(count >= FEWEST_VALUES, quantile, np.nan)}
-
-
-def tail_sign(tail: str) -> float:
-    """Return the sign that makes extreme values high."""
-    check_choice("tail", tail, ("lower", "upper"))
-    return -1.0 if tail == "lower" else 1.0
 
 
 def check_number(name: str, threshold: Any) -> float:

@@ -14,7 +14,8 @@ from xcompound.events.marks import extreme_steps
 from xcompound.events.patches import Grid, components, find_patches
 from xcompound.events.regions import weigh
 from xcompound.events.steps import Steps, checked
-from xcompound.events.thresholds import Threshold, check_number, tail_sign
+from xcompound.events.tails import TailCheck, choose_tail, tail_sign
+from xcompound.events.thresholds import Threshold, check_number
 from xcompound.grid.coordinates import positions
 from xcompound.grid.geometry import distance, unit_vectors
 from xcompound.kernels import Array
@@ -32,7 +33,7 @@ def track(
     data: xr.DataArray,
     *,
     threshold: Threshold,
-    tail: str = "lower",
+    tail: str | None = None,
     min_area: float = 0,
     min_duration: int = 1,
     diagonal: bool = True,
@@ -80,7 +81,8 @@ def track(
     >>> events.duration.tolist(), paths.lon.round().tolist()
     ([2], [4.0, 8.0])
     """
-    data, sign = checked(data), tail_sign(tail)
+    data = checked(data)
+    sign = tail_sign(choose_tail(data, threshold, tail))
     if not isinstance(threshold, xr.DataArray):
         check_number("threshold", threshold)
     if min_area != 0:
@@ -96,8 +98,10 @@ def track(
         extreme = extreme.isel({steps.dim: rows})
     follows = np.diff(steps.position[rows], prepend=-2) == 1
     cube = extreme.transpose(steps.dim, *grid.dims)
-    patches, empty = _linked(cube, follows, grid, sign, min_area)
-    follows &= ~empty & ~np.roll(empty, 1)
+    patches, known = _linked(cube, follows, grid, sign, min_area)
+    if known.any() and (check := TailCheck.of(data, threshold, tail, steps.size / steps.per_year)):
+        check(patches["area"].sum() / known.sum())
+    follows &= (known > 0) & np.roll(known > 0, 1)
     sums = dict.fromkeys(["area", "severity", *"xyz"], "sum") | {"height": "max"}
     paths = patches.groupby(["event", "row"], as_index=False).agg(sums)
     paths = paths[paths.groupby("event")["row"].transform("size") >= min_duration]
@@ -128,7 +132,7 @@ def track(
 def _linked(
     extreme: xr.Variable, follows: Array, grid: Grid, sign: float, min_area: float
 ) -> tuple[pd.DataFrame, Array]:
-    """Return all the patches, each with the number of its event, and which rows have no value."""
+    """Return all the patches, each with the number of its event, and each row's known area."""
     if extreme.chunks:
         cube = rechunk(extreme, tile_chunks([extreme], grid.dims)).data
         edges = np.cumsum([0, *cube.chunks[0]]).tolist()
@@ -143,10 +147,10 @@ def _linked(
         parts = compute(*tasks)
     else:
         parts = [find_patches(extreme.values, range(follows.size), follows, grid, sign, min_area)]
-    found, pairs, empty = zip(*parts, strict=True)
+    found, pairs, known = zip(*parts, strict=True)
     patches = pd.concat(map(pd.DataFrame, found), ignore_index=True)
     links = np.searchsorted(patches["id"], np.concatenate(pairs))
-    return patches.assign(event=components(len(patches), *links.T)), np.concatenate(empty)
+    return patches.assign(event=components(len(patches), *links.T)), np.concatenate(known)
 
 
 def _describe(sums: pd.DataFrame, sign: float, west: float) -> dict[str, Array]:

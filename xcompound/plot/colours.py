@@ -9,9 +9,8 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from xcompound.errors import check_choice
-from xcompound.indices.catalogue import GENERAL, INDICES
+from xcompound.events.tails import hazardous_tail
 from xcompound.indices.categories import SCALES, categories
-from xcompound.inputs.roles import role_of
 from xcompound.kernels import Array
 
 INK, NORMAL, MISSING = "#2b2b2b", "#eef1f2", "#b8b8b8"
@@ -23,9 +22,6 @@ DISTINCT = (
     *("#332288", "#882255", "#999933", "#99ddff"),
 )
 
-_WET_ROLES = ("pr", "soil_moisture", "hurs", "huss")
-_HOT_NAMES = ("sti", "vpd")
-
 
 class Palette(NamedTuple):
     """Colours for classes of values, with the ticks of their colour bar."""
@@ -34,38 +30,6 @@ class Palette(NamedTuple):
     norm: BoundaryNorm
     ticks: Array
     names: list[str] | None = None
-
-
-def _kind(data: xr.DataArray) -> str:
-    return str(data.attrs.get("index", data.name))
-
-
-def is_index(data: xr.DataArray) -> bool:
-    """Tell a standardised index from a statistic or a physical variable."""
-    kind = _kind(data)
-    if "flag_meanings" in data.attrs or kind == "pdsi":
-        return False
-    long_name = str(data.attrs.get("long_name", "")).lower()
-    return kind in INDICES | GENERAL or long_name.startswith("standardi")
-
-
-def hazardous_tail(data: xr.DataArray, tail: str | None) -> str:
-    """Return the end of the values that is dry or hot, unless the user has named it."""
-    if tail is not None:
-        check_choice("tail", tail, ("lower", "upper"))
-        return tail
-    if not is_index(data):
-        return "lower" if role_of(data) in _WET_ROLES or _kind(data) == "pdsi" else "upper"
-    name = _kind(data)
-    if name == "standardize":
-        name = str(data.name).removeprefix("standardized_")
-    hot = name in _HOT_NAMES or role_of(xr.DataArray(name=name)) in (
-        "tas",
-        "tasmax",
-        "tasmin",
-        "pet",
-    )
-    return "upper" if hot else "lower"
 
 
 class Shading(NamedTuple):

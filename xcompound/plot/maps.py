@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xcompound.errors import SettingError
+from xcompound.events.tails import hazardous_tail, is_index
 from xcompound.indices.categories import SCALES
 from xcompound.plot import colours, labels, places
 from xcompound.plot.canvas import colour_bar, new_axes
@@ -81,15 +82,15 @@ def coloured(
                 f"levels must be two or more rising numbers, without a scale: {levels!r}."
             )
         shades = colours.warm(len(levels) + 1)
-        if colours.hazardous_tail(data, tail) == "lower":
+        if hazardous_tail(data, tail) == "lower":
             shades.reverse()
         return data.compute(), colours.of_levels(np.array(levels, float), shades, "both")
     if "flag_meanings" in data.attrs:
         return _flags(data.compute())
-    if scale is not None or colours.is_index(data):
+    if scale is not None or is_index(data):
         shading = Shading.of(data, scale, tail)
         return data.copy(data=shading.classify(data).values), shading.palette()
-    tail = colours.hazardous_tail(data, tail)
+    tail = hazardous_tail(data, tail)
     data = data.compute().astype(float)
     return data, colours.of_amounts(data.values, tail)
 

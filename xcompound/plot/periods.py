@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from xcompound.calendars.timeline import Timeline, slot_labels, time_dim
 from xcompound.errors import InputError, SettingError, check_choice, check_range, listing
+from xcompound.events.tails import hazardous_tail, is_index
 from xcompound.plot import colours, labels
 from xcompound.plot.canvas import check_slot, colour_bar, new_axes, selected
 from xcompound.plot.colours import INK
@@ -75,7 +76,7 @@ def return_periods(
     pair = selected(pair, [dim], "Return period contours are of one cell")
     if tails is not None and np.shape(tails) != (2,):
         raise SettingError(f"tails must be a pair such as ('lower', 'upper'), not {tails!r}.")
-    sides = [*map(colours.hazardous_tail, pair.values(), tails or (None, None))]
+    sides = [*map(hazardous_tail, pair.values(), tails or (None, None))]
     rows = slice(None) if slot is None else _rows_of(pair, slot)
     pair = pair.compute()
     points = pair.isel({dim: rows}).dropna(dim)
@@ -128,7 +129,7 @@ def _rows_of(pair: xr.Dataset, slot: int) -> Any:
 def _thresholds(series: xr.DataArray, points: xr.DataArray, dim: str) -> xr.DataArray:
     """Return values that span an index's usual range, or another variable's own."""
     least, most = float(points.min()), float(points.max())
-    if colours.is_index(series):
+    if is_index(series):
         ends = min(least, -3) - 0.1, max(most, 3) + 0.1
     else:
         ends = least - 0.25 * (most - least), most + 0.25 * (most - least)

@@ -11,8 +11,9 @@ from matplotlib.ticker import PercentFormatter
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, SettingError
 from xcompound.events import category_shares
+from xcompound.events.tails import is_index
 from xcompound.grid.coordinates import AXES, find_coordinate
-from xcompound.plot import colours, dates, labels, places
+from xcompound.plot import dates, labels, places
 from xcompound.plot.canvas import legend_beside, new_axes, selected
 from xcompound.plot.colours import Shading
 
@@ -55,7 +56,7 @@ def area(
     >>> ds.compound.spi().sel(time="2003").compound.plot.area().get_ylabel()
     'Share of the area'
     """
-    if scale is None and not colours.is_index(index):
+    if scale is None and not is_index(index):
         raise SettingError(
             f"{index.name or 'The array'!r} is not marked as a standardised index, so it has no "
             "categories. If it is one, pass scale='scdhi'; if not, see events.area_share."

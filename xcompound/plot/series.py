@@ -1,6 +1,7 @@
 """One cell over time: as a curve with its events, and as a calendar."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import SettingError
 from xcompound.events import events as find_events
+from xcompound.events.tails import is_index
 from xcompound.kernels import Array
-from xcompound.plot import colours, dates, labels
+from xcompound.plot import dates, labels
 from xcompound.plot.canvas import colour_bar, legend_beside, new_axes, selected
 from xcompound.plot.colours import INK, Shading
 from xcompound.plot.maps import coloured
@@ -65,7 +67,7 @@ def series(
             "events must be True, False or options such as {'threshold': -1.3}, not a "
             f"{type(events).__name__}."
         )
-    is_index = scale is not None or colours.is_index(index)
+    shaded = scale is not None or is_index(index)
     shading = Shading.of(index, scale, tail)
     index, line = _one_cell(index, "A series")
     index = index.compute()
@@ -74,13 +76,15 @@ def series(
     ax = new_axes(ax, (10, 3.2))
     # In a long record the curve would hide its own shading.
     width = 0 if line.size > 2500 else float(np.clip(9 / np.sqrt(line.size), 0.3, 0.9))
-    ax.plot(ends, values, color=INK, linewidth=width if is_index else 0.9)
+    ax.plot(ends, values, color=INK, linewidth=width if shaded else 0.9)
     options = dict(events) if isinstance(events, Mapping) else {}
-    if is_index:
+    if shaded:
         _shade(ax, ends, values, shading)
-        usual = {"threshold": shading.sign * _THRESHOLD, "tail": shading.tail}
+        usual = {"threshold": shading.sign * _THRESHOLD}
         options = usual | {"min_duration": _MIN_DURATION[line.frequency]} | options
-    elif options and tail:
+        cold = isinstance(options["threshold"], Real) and options["threshold"] < 0
+        tail = tail or ("upper" if shading.tail == "upper" and not cold else None)
+    if options and tail:
         options.setdefault("tail", tail)
     if options and events is not False:
         _mark_events(ax, index, line, options)

@@ -18,6 +18,7 @@ from matplotlib.patches import Patch
 
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, SettingError, check_choice, listing
+from xcompound.events.tails import is_index
 from xcompound.plot import colours, dates, labels, maps, places, regions
 from xcompound.plot.colours import INK, Shading
 from xcompound.plot.series import calendar, series
@@ -110,7 +111,7 @@ def _chosen(indices: xr.Dataset, index: str | None) -> list[xr.DataArray]:
         d for d, at in indices.indexes.items() if isinstance(at, pd.DatetimeIndex | xr.CFTimeIndex)
     }
     timed = {name: array for name, array in indices.data_vars.items() if dated & {*array.dims}}
-    names = [name for name, array in timed.items() if colours.is_index(array)]
+    names = [name for name, array in timed.items() if is_index(array)]
     if index is not None:
         check_choice("index", index, names or timed)
     elif not names:
