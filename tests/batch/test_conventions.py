@@ -51,3 +51,33 @@ def test_real_grids_follow_cf(run, shared, tmp_path, name, files, settings):
     # The checker subtracts the labels of a dimension, and these stations go by name.
     crashes = ["check_coordinate_variables_strict_monotonicity"] if "stations" in files else []
     assert complaints(tmp_path / "out.nc", crashes) == []
+
+
+@pytest.mark.parametrize("form", ["crs", "crs: x y", "wgs84: lat lon crs: x y"])
+@pytest.mark.parametrize("door", ["file", "dataset", "decoded", "joined"])
+def test_a_store_keeps_its_crs(run, coast, out, form, door):
+    if door == "file" and ":" in form:
+        pytest.xfail("xcompound.open drops the long form")
+    pytest.importorskip("rioxarray")
+    pyproj = pytest.importorskip("pyproj")
+    data = coast[["pr"]].resample(time="MS").sum().rename(lat="y", lon="x")
+    data["pr"].attrs = {"units": "mm", "grid_mapping": form}
+    for dim in "yx":
+        attrs = {"standard_name": f"projection_{dim}_coordinate", "units": "m"}
+        data[dim] = (dim, 1e5 * data[dim].values, attrs)
+    lat, lon = xr.broadcast(data.y / 1e5, data.x / 1e5)
+    data = data.assign_coords(lat=(lat.dims, lat.values), lon=(lon.dims, lon.values))
+    for name, code in [("wgs84", 4326), ("crs", 3035)]:
+        data[name] = xr.Variable((), 0, pyproj.CRS(code).to_cf())
+    if door == "joined":  # as xr.open_mfdataset leaves it
+        data["crs"] = data.crs.expand_dims(time=data.time)
+    file = out.with_name("in.nc")
+    data.to_netcdf(file)
+    if door != "file":
+        data = xr.load_dataset(file, decode_coords="all" if door == "decoded" else True)
+    source = file if door == "file" else data
+    run("spi", source, out, period=(1991, 2002))
+    assert xr.open_zarr(out).spi.rio.crs.to_epsg() == 3035
+    run(None, source, out, extend=True)
+    assert xr.open_zarr(out).spi.rio.crs.to_epsg() == 3035
+    assert xr.open_zarr(out, group="fit/spi").status.rio.crs.to_epsg() == 3035

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from xcompound import FitError, InputError, SettingError, XCompoundError
+from xcompound import FitError, InputError, SettingError, XCompoundError, XCompoundWarning
 
 BASELINE = {"baseline": (1991, 2001)}
 
@@ -102,3 +102,22 @@ def test_stores_that_cannot_be_extended(run, coast, out, name, options, message)
     run(name, until(coast, "2002"), out, **options)
     with pytest.raises(XCompoundError, match=message):
         run(None, coast, out, extend=True)
+
+
+@pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
+def test_a_region_across_the_seam_resumes_and_extends(run, interrupted, coast, out):
+    data = coast[["tasmax"]].isel(lon=[2, 3, 3, 2]).assign_coords(lon=[0.0, 90, 180, 270])
+    data = (data + data.lon / 100).assign(tasmax=lambda d: d.tasmax.assign_attrs(units="degC"))
+    early, options = until(data, "2002"), {"region": (-90, 0, 90, 90), "tile_cells": 1, **BASELINE}
+    expected = data.compound.sti(**BASELINE).isel(lon=[3, 0, 1])
+    interrupted("sti", early, out, recenter=True, **options)
+    assert run("sti", early, out, recenter=True, **options).computed == 4
+    run(None, data, out, extend=True)
+    xr.testing.assert_equal(xr.open_zarr(out).sti, expected.assign_coords(lon=[-90.0, 0, 90]))
+
+    with pytest.warns(XCompoundWarning, match="seam"):
+        run("sti", early, out, overwrite=True, **options)
+    with pytest.raises(SettingError, match="another 'recenter'"):
+        run(None, data, out, extend=True, recenter=True)
+    run(None, data, out, extend=True)
+    xr.testing.assert_equal(xr.open_zarr(out).sti, expected.sortby("lon"))

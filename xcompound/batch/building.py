@@ -20,6 +20,8 @@ from xcompound.batch.tiles import Orders
 from xcompound.batch.workers import Workers
 from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError, SettingError, listing
+from xcompound.grid.regions import SEAM
+from xcompound.warning import collecting, warn
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,10 @@ class Builder:
         inputs = _as_before(inputs, record["options"], output)
         shared = {**settings, "variables": inputs.variables}
         request = stored_request(indices, shared, record, output)
-        whole, origin = inputs.open(output, self.unpacked, self.workers.spare, None)
+        with collecting() as found:
+            whole, origin = inputs.open(output, self.unpacked, self.workers.spare, None)
+        for topic in sorted(found.keys() - {SEAM}):  # the order of a store's cells is settled
+            warn(found[topic], topic)
         extension = Extension(output, record)
         if (dataset := extension.select(whole)) is None:
             return self._unchanged(record)
@@ -169,9 +174,9 @@ class Builder:
 
     def _done(self, outcome: str, plan: Plan, words: str, tally: Tally) -> Report:
         self._clear()
-        status = status_table(tally.counts)
+        status, tiles = status_table(tally.counts), len(plan.tiles)
         return Report(
-            self.output, outcome, status, len(plan.tiles), tally.computed, tally.sea, words
+            self.output, outcome, status, tiles, tally.computed, tally.sea, words, tally.warnings
         )
 
     def _clear(self) -> None:
@@ -191,14 +196,17 @@ def _check_same(subject: str, earlier: Mapping[str, Any], now: Mapping[str, Any]
 def _as_before(inputs: Inputs, earlier: Mapping[str, Any], output: Path) -> Inputs:
     """Read new days as the store's were read. Only the files' own make-up may have changed."""
     given = json.loads(json.dumps(inputs.options))
-    if differ := [n for n in ("region", "utc_offset") if n in given and given[n] != earlier.get(n)]:
+    fixed = ("region", "recenter", "utc_offset")
+    if differ := [n for n in fixed if n in given and given[n] != earlier.get(n)]:
         raise SettingError(
             f"{output} was made with another {listing(differ)}: {dict(earlier) or 'none'}. Leave "
             "it out, and the store's own applies."
         )
     options = {**earlier, **given}
     if isinstance(inputs.source, xr.Dataset):
-        options = {name: options[name] for name in ("region", "variables") if name in options}
+        options = {
+            name: options[name] for name in ("region", "recenter", "variables") if name in options
+        }
     return replace(inputs, options=options)
 
 

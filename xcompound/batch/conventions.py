@@ -2,21 +2,16 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xcompound.batch.job import Job
-from xcompound.grid.coordinates import AxisName, bounds_of, find_coordinate
+from xcompound.grid.coordinates import AXES, bounds_of, find_coordinate
 
 CONVENTIONS = "CF-1.11"
 # Whole seconds are exact in float64, so no later stamp can need other units.
 _TIME_ENCODING = {"units": "seconds since 1970-01-01", "dtype": "float64", "chunks": (2**15,)}
 _TIME_ATTRIBUTES = {"standard_name": "time", "long_name": "time", "axis": "T"}
-_DEGREES: dict[AxisName, tuple[str, str]] = {
-    "latitude": ("degrees_north", "Y"),
-    "longitude": ("degrees_east", "X"),
-}
 
 
 def describe(result: xr.Dataset, job: Job) -> xr.Dataset:
@@ -40,17 +35,11 @@ def describe(result: xr.Dataset, job: Job) -> xr.Dataset:
             variable.attrs["bounds"] = result.variables[name].attrs["bounds"] = bounds
         elif not variable.attrs.keys() & {"long_name", "standard_name"}:
             variable.attrs["long_name"] = str(name)
-    for kind, (units, axis) in _DEGREES.items():
+    for (kind, marks), axis in zip(AXES.items(), "YX", strict=True):
         if (found := find_coordinate(result, kind)) is not None:
             attrs = result.variables[found].attrs
-            attrs |= {"standard_name": kind, "units": units}
+            attrs |= {"standard_name": kind, "units": marks.units[0]}
             attrs |= {"axis": axis} if found in result.dims else {}
-    mapped = (field.attrs.get("grid_mapping") for (g, _), field in job.fields.items() if not g)
-    if mapping := next((name for name in mapped if name in frame.variables), None):
-        for array in result.data_vars.values():
-            array.attrs |= {"grid_mapping": mapping} if array.chunks else {}
-        if mapping not in result.coords:
-            result[mapping] = xr.Variable((), np.int32(0), frame[mapping].attrs)
     return _encoded(result)
 
 

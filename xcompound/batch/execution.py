@@ -1,7 +1,7 @@
 """Doing the tasks of a plan that are not done yet."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from xcompound.batch.blocks import Source
+from xcompound.batch.identity import READING
 from xcompound.batch.job import Key
-from xcompound.batch.plan import Plan
+from xcompound.batch.plan import Plan, Region
 from xcompound.batch.report import Voice
 from xcompound.batch.staging import Stage
 from xcompound.batch.tiles import compute_tile
 from xcompound.batch.workers import Pool, Workers
-from xcompound.batch.workspace import claim, result_of
+from xcompound.batch.workspace import claim, read_json, result_of, write_json
+
+_STAGING = "staging.json"  # the warnings of the slabs, in a run's folder
 
 
 @dataclass
@@ -27,6 +30,7 @@ class Tally:
     last: dict[str, int]
     computed: int = 0
     sea: int = 0
+    warnings: dict[str, str] = field(default_factory=dict)
 
     def add(self, result: Mapping[str, Any]) -> None:
         """Take in one tile."""
@@ -46,42 +50,58 @@ class Execution:
     scratch: Path
     voice: Voice
 
+    @property
+    def tiles(self) -> dict[str, Region]:
+        """Each tile by the name of its task."""
+        return {f"tile-{number}": tile for number, tile in enumerate(self.plan.tiles)}
+
     def complete(self, folder: Path, identity: Any) -> Tally:
         """Write every tile of the draft in a run's folder."""
-        tally, pending = Tally({}, {}), {}
-        for number, tile in enumerate(self.plan.tiles):
-            if result := result_of(folder, f"tile-{number}"):
-                tally.add(result)
-            else:
-                pending[f"tile-{number}"] = tile
-        total = len(self.plan.tiles)
-        if len(pending) < total:
-            self.voice.say(f"Resuming: {total - len(pending)} of {total} tiles are finished.")
-        if not pending:
-            return tally
+        results = {task: result_of(folder, task) for task in self.tiles}
+        pending = [task for task, result in results.items() if not result]
+        tally, done = Tally({}, {}, len(pending)), len(results) - len(pending)
+        if done:
+            self.voice.say(f"Resuming: {done} of {len(results)} tiles are finished.")
+        for result in self.each(compute_tile, pending, folder, identity, "Tiles", done):
+            tally.sea += result["sea"]
+            results[result["task"]] = result
+        for result in results.values():
+            tally.add(result)
+        tally.warnings = _merged([*results.values()], "tiles") | (
+            read_json(folder / _STAGING) or {}
+        )
+        return tally
+
+    def each(
+        self,
+        function: Callable[..., Any],
+        names: Sequence[str],
+        folder: Path,
+        identity: Any,
+        title: str,
+        done: int = 0,
+    ) -> Iterator[Any]:
+        """Yield the results of a task such as `compute_tile` for some tiles, as they come."""
+        if not names:
+            return
         with self.workers.started() as pool:
             if pool.dashboard:
                 self.voice.say(f"Dashboard: {pool.dashboard}")
-            holders: dict[Key, Source | Stage] = {**self.sources, **self._stage(pool, identity)}
+            stages, tiles = self._stage(pool, folder, [identity, READING]), self.tiles
+            holders: dict[Key, Source | Stage] = {**self.sources, **stages}
             tasks = (
                 partial(
-                    compute_tile,
+                    function,
                     folder,
                     task,
-                    tile,
-                    {k: h.reader(tile) for k, h in holders.items()},
+                    tiles[task],
+                    {k: h.reader(tiles[task]) for k, h in holders.items()},
                 )
-                for task, tile in pending.items()
+                for task in names
             )
-            for result in self.voice.track(
-                pool.results(tasks), "Tiles", total - len(pending), total
-            ):
-                tally.add(result)
-                tally.computed += 1
-                tally.sea += result["sea"]
-        return tally
+            yield from self.voice.track(pool.results(tasks), title, done, done + len(names))
 
-    def _stage(self, pool: Pool, identity: Any) -> dict[Key, Stage]:
+    def _stage(self, pool: Pool, run: Path, identity: Any) -> dict[Key, Stage]:
         slabs, tile = self.plan.slabs, self.plan.tiles.shape
         if not slabs:
             return {}
@@ -98,4 +118,19 @@ class Execution:
         total = sum(map(len, slabs.values()))
         for _ in self.voice.track(pool.results(chain(*tasks)), "Staging", total - left, total):
             pass
+        copied = [result_of(folder, task) for stage in stages.values() for task in stage.named()]
+        write_json(run / _STAGING, _merged(copied, "slabs of the input"))
         return stages
+
+
+def _merged(results: Sequence[Any], parts: str) -> dict[str, str]:
+    """Return the first message of each topic, with the number of tasks that had one."""
+    heard: dict[str, list[str]] = {}
+    for result in results:
+        for topic, message in (result or {}).get("warnings", {}).items():
+            heard.setdefault(topic, []).append(message)
+    where = f" (In {{}} of {len(results)} {parts}; figures are those of the first.)"
+    return {
+        topic: messages[0] + (where.format(len(messages)) if len(results) > 1 else "")
+        for topic, messages in heard.items()
+    }

@@ -20,6 +20,7 @@ from xcompound.batch.tiles import DRAFT, Splice
 from xcompound.batch.workspace import move_files
 from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError, SettingError
+from xcompound.grid.matching import differ
 from xcompound.kernels import Array
 
 _CFTIME = xr.coders.CFDatetimeCoder(use_cftime=True)
@@ -75,8 +76,9 @@ class Extension:
                 for one in (stored[label], index)
             )
             places = [n for n, c in stored[label].coords.items() if c.dims and {*c.dims} <= {*old}]
-            if old != new or not all(
-                n in index.coords and _same(stored[n], index[n]) for n in places
+            if old != new or any(
+                n not in index.coords or differ(n, stored.variables[n], index[n].variable).any()
+                for n in places
             ):
                 raise InputError(
                     f"{self.path} has the cells {old}, but the input has {new}"
@@ -166,10 +168,3 @@ class Extension:
 def _encode(dates: Array, attrs: Mapping[str, Any]) -> Array:
     encoding = {"units": attrs["units"], "dtype": np.dtype(float)}
     return xr.coders.CFDatetimeCoder().encode(xr.Variable(TIME, dates, encoding=encoding)).values
-
-
-def _same(old: xr.DataArray, new: xr.DataArray) -> bool:
-    ours, theirs = old.values, new.transpose(*old.dims).values
-    if ours.dtype.kind == "f":
-        return np.allclose(ours, theirs, rtol=2.5e-7, atol=1e-6, equal_nan=True)
-    return np.array_equal(ours.astype(object), theirs.astype(object))

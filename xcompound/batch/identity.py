@@ -12,6 +12,10 @@ from xcompound.inputs.archives.sources import StorageOptions, locate
 _STAMPS = ("size", "mtime", "ETag", "etag", "LastModified", "updated", "last_modified")
 _PIECE = 2**24
 
+# Raise this whenever some input comes to be read as other values. A store that records another
+# number, or none, is computed again and compared before anything is added to it.
+READING = 2
+
 
 def digest(content: Any) -> str:
     """Return a short digest of anything that prints the same each time."""

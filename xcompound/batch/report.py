@@ -30,6 +30,8 @@ class Report:
         By index and fit status, the `cells` that have that status in some slot, and the `slots`.
     tiles, computed, sea : int
         All tiles, those that this run did, and those of them that had no data.
+    warnings : dict
+        The message of each `XCompoundWarning`, by topic.
     """
 
     output: Path
@@ -39,8 +41,12 @@ class Report:
     computed: int = 0
     sea: int = 0
     plan: str = ""
+    warnings: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
+        return "\n".join([self._summary(), *(f"Warning: {one}" for one in self.warnings.values())])
+
+    def _summary(self) -> str:
         if self.outcome == "planned":
             return self.plan
         if self.outcome == "unchanged":

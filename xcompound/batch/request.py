@@ -14,10 +14,11 @@ from dask.utils import parse_bytes
 
 from xcompound.batch import identity
 from xcompound.batch.plan import TILE_VALUES, TIME
-from xcompound.batch.selection import in_order, select_period, select_region
+from xcompound.batch.selection import in_order, select_period
 from xcompound.batch.store import open_fit
 from xcompound.batch.workspace import workspace_of
 from xcompound.errors import InputError, SettingError, listing
+from xcompound.grid.regions import select_region
 from xcompound.indices.several import parse_request
 from xcompound.inputs import archives
 
@@ -39,7 +40,8 @@ class Inputs:
         self, output: Path, unpacked: Path, memory: int, tile_cells: int | None
     ) -> tuple[xr.Dataset, str]:
         """Return the chosen part of the weather, and a digest of where it came from."""
-        options = {name: value for name, value in self.options.items() if name != "region"}
+        options = dict(self.options)
+        region, recenter = options.pop("region", None), options.pop("recenter", False)
         if isinstance(self.source, xr.Dataset | xr.DataArray):
             if unused := options.keys() - {"variables"}:
                 raise SettingError(
@@ -57,8 +59,12 @@ class Inputs:
             )
             dataset = _in_chunks(partial(read, **options), memory, tile_cells)
             origin = identity.of_files(paths, self.storage_options)
-        if "region" in self.options:
-            dataset = select_region(dataset, self.options["region"])
+        if region:
+            dataset = select_region(dataset, region, recenter=recenter)
+        elif recenter:
+            raise SettingError(
+                "recenter needs a region. For a whole grid, give (-180, -90, 180, 90)."
+            )
         return dataset if self.period is None else select_period(dataset, self.period), origin
 
     @property

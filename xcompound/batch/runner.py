@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,12 @@ from xcompound.batch import identity
 from xcompound.batch.building import Builder
 from xcompound.batch.report import Report, Voice
 from xcompound.batch.request import Inputs
-from xcompound.batch.selection import parse_region
 from xcompound.batch.workers import Workers
 from xcompound.batch.workspace import locked, workspace_of
 from xcompound.errors import SettingError, XCompoundError, check_count, check_switch
+from xcompound.grid.regions import parse_region
 from xcompound.inputs.archives.sources import Paths, StorageOptions
+from xcompound.warning import collecting, warn
 
 
 def run(
@@ -27,6 +29,7 @@ def run(
     output: str | os.PathLike[str],
     *,
     region: Sequence[float] | None = None,
+    recenter: bool = False,
     period: tuple[Any, Any] | None = None,
     variables: Mapping[str, Any] | None = None,
     utc_offset: float = 0,
@@ -60,6 +63,9 @@ def run(
         A zarr store, or a NetCDF file if it ends in ``.nc``, on a file system that workers share.
     region : (west, south, east, north), optional
         In degrees. Longitudes wrap around, so they need not follow the input's convention.
+    recenter : bool
+        Count longitudes on from the region's western edge, so that a region across the grid's
+        seam is one raster in order. Otherwise cells keep their labels and order.
     period : (first date, last date), optional
         The years, months or days of the input that are read, both included.
     variables, utc_offset, accumulation, storage_options : optional
@@ -93,6 +99,7 @@ def run(
     Report
         It prints as the plan of a dry run, and otherwise as a summary. Its `status` is a table
         of cells and slots by fit status, and `computed` counts the `tiles` that this call did.
+        Its `warnings` are also raised, as `XCompoundWarning`.
 
     Examples
     --------
@@ -111,6 +118,7 @@ def run(
         tile_cells = check_count("tile_cells", tile_cells, 1)
     options = {
         "region": None if region is None else parse_region(region),
+        "recenter": check_switch("recenter", recenter),
         "variables": variables,
         "utc_offset": utc_offset,
         "accumulation": accumulation,
@@ -123,7 +131,7 @@ def run(
         copies = _local("scratch", scratch) / f"xcompound-{identity.digest(target)}"
     pool = Workers.find(workers, memory_limit)
 
-    with ExitStack() as stack:
+    with ExitStack() as stack, collecting() as found:
         try:
             if dry_run:
                 unpacked = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -133,21 +141,26 @@ def run(
                 stack.callback(shutil.rmtree, unpacked, ignore_errors=True)
             builder = Builder(target, copies, unpacked, pool, Voice(progress), dry_run)
             if extend:
-                return builder.extend(indices, source, settings)
-            return builder.create(
-                indices,
-                source,
-                settings,
-                fit=fit,
-                save_fit=save_fit,
-                overwrite=overwrite,
-                tile_cells=tile_cells,
-            )
+                report = builder.extend(indices, source, settings)
+            else:
+                report = builder.create(
+                    indices,
+                    source,
+                    settings,
+                    fit=fit,
+                    save_fit=save_fit,
+                    overwrite=overwrite,
+                    tile_cells=tile_cells,
+                )
         except OSError as error:
             raise XCompoundError(
                 f"Writing {target} failed: {error}. Mend that, and run again: finished tiles are "
                 "kept."
             ) from error
+    report = replace(report, warnings=found | report.warnings)
+    for topic, message in report.warnings.items():
+        warn(message, topic)
+    return report
 
 
 def _local(name: str, path: str | os.PathLike[str]) -> Path:

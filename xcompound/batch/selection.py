@@ -1,17 +1,12 @@
-"""The part of the input that a run covers."""
+"""The dates that a run covers."""
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xcompound.batch.plan import TIME
 from xcompound.calendars.timeline import time_dim
 from xcompound.errors import InputError, SettingError
-from xcompound.grid.coordinates import positions
-from xcompound.kernels import Array
-
-_SLACK = 2e-5  # degrees that a coordinate may be off after a time as float32
 
 
 def in_order(dataset: xr.Dataset) -> xr.Dataset:
@@ -39,39 +34,3 @@ def select_period(dataset: xr.Dataset, period: Any) -> xr.Dataset:
             f"{dates[0]} to {dates[-1]}."
         )
     return chosen
-
-
-def parse_region(region: Any) -> list[float]:
-    """Return west, south, east and north in degrees, or refuse them."""
-    try:
-        west, south, east, north = map(float, region)
-        if -90 <= south <= north <= 90 and np.isfinite(west + east):
-            return [west, south, east, north]
-    except (TypeError, ValueError):
-        pass
-    raise SettingError(
-        "region must be west, south, east and north in degrees, such as (-10, 35, 30, 60), not "
-        f"{region!r}."
-    )
-
-
-def select_region(dataset: xr.Dataset, region: list[float]) -> xr.Dataset:
-    """Keep the rows, columns or stations with a cell in the region. Longitudes wrap around."""
-    west, south, east, north = region
-    y, x = positions(dataset, ", which region= needs")
-    width = 360 if east - west >= 360 else (east - west) % 360
-    inside = (y >= south - _SLACK) & (y <= north + _SLACK)
-    inside = inside & ((x - west + _SLACK) % 360 <= width + 2 * _SLACK)
-    if not inside.any():
-        raise SettingError(
-            f"The region {tuple(region)} (west, south, east, north) holds no cell. The input has "
-            f"latitudes {y.values.min():g} to {y.values.max():g} and longitudes "
-            f"{x.values.min():g} to {x.values.max():g}."
-        )
-    others = {dim: [other for other in inside.dims if other != dim] for dim in inside.dims}
-    return dataset.isel({dim: _indexer(inside.any(others[dim]).values) for dim in inside.dims})
-
-
-def _indexer(kept: Array) -> slice | Array:
-    places = np.flatnonzero(kept)
-    return slice(places[0], places[-1] + 1) if np.ptp(places) < places.size else places

@@ -24,6 +24,7 @@ from xcompound.batch.blocks import Reader, Source
 from xcompound.batch.plan import TIME, Grid, Region, Sizes
 from xcompound.batch.workspace import result_of, sign_off
 from xcompound.kernels import Array
+from xcompound.warning import collecting
 
 _BLOSC = Blosc("lz4", clevel=1, shuffle=Blosc.SHUFFLE)
 # A shard starts with the offset and the length of each chunk. Both are _ABSENT for one of NaN.
@@ -64,10 +65,13 @@ class Stage:
             zarr_format=3,
         )
 
+    def named(self) -> dict[str, Region]:
+        """Return each slab by the name of its task."""
+        return {f"{self.key}-{number}": slab for number, slab in enumerate(self.slabs)}
+
     def pending(self) -> list[tuple[str, Region]]:
         """Return the slabs that are yet to be copied, each with its task's name."""
-        named = ((f"{self.key}-{number}", slab) for number, slab in enumerate(self.slabs))
-        return [(task, slab) for task, slab in named if not result_of(self.folder, task)]
+        return [one for one in self.named().items() if not result_of(self.folder, one[0])]
 
     def tasks(self, source: Source, slabs: list[tuple[str, Region]]) -> Iterator[Callable[[], Any]]:
         """Yield the tasks that copy those slabs."""
@@ -75,7 +79,8 @@ class Stage:
 
     def stage(self, task: str, slab: Region, read: Reader) -> None:
         """Copy one slab."""
-        array, values = self._open(), read()
+        with collecting() as found:
+            array, values = self._open(), read()
         along = [
             [slice(start, start + step) for start in range(0, size, step)]
             for size, step in zip(array.shards, array.chunks, strict=True)
@@ -96,7 +101,7 @@ class Stage:
                     entry[:] = file.tell(), file.write(_BLOSC.encode(chunk))
             file.seek(0)
             file.write(index.tobytes())
-        sign_off(self.folder, task, [shard], True)
+        sign_off(self.folder, task, [shard], {"warnings": found})
 
     def reader(self, tile: Region) -> Reader:
         """Return a function that reads a tile back."""

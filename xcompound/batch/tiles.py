@@ -14,13 +14,14 @@ import xarray as xr
 import zarr
 
 from xcompound.batch.blocks import Reader
-from xcompound.batch.job import Job, Key, fit_group
+from xcompound.batch.job import Groups, Job, Key, fit_group
 from xcompound.batch.plan import TIME, Region
 from xcompound.batch.workspace import chunk_files, sign_off
 from xcompound.errors import SettingError
 from xcompound.fits.status import Status
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT
+from xcompound.warning import collecting
 
 DRAFT = "draft"  # the store that is being written, within a run's folder
 _ORDERS = "orders.pickle"
@@ -59,10 +60,24 @@ def _orders(folder: Path, thread: int) -> Orders:
 
 
 def compute_tile(folder: Path, task: str, tile: Region, readers: Mapping[Key, Reader]) -> Any:
-    """Write a tile, and return its counts by status and each variable's last row with data."""
+    """Write a tile, and return its warnings, counts by status, and last rows with data."""
     orders = _orders(folder, threading.get_ident())
+    results, result = evaluate_tile(orders, tile, readers)
+    files = []
+    for group, name in orders.written:
+        path, variable = Path(group, str(name)), results[group].variables[name]
+        files += _write(folder / DRAFT, path, variable, tile, orders, result["sea"])
+    sign_off(folder, task, files, result)
+    return result | {"task": task}
+
+
+def evaluate_tile(
+    orders: Orders, tile: Region, readers: Mapping[Key, Reader]
+) -> tuple[Groups, dict[str, Any]]:
+    """Return a tile's indices and fits, and what its receipt says of them."""
     fields = orders.job.fields
-    arrays = {key: read() for key, read in readers.items()}
+    with collecting() as read_with:
+        arrays = {key: read() for key, read in readers.items()}
     last = {
         str(name): _last_row(values, list(fields[group, name].sizes).index(TIME))
         for (group, name), values in arrays.items()
@@ -78,19 +93,18 @@ def compute_tile(folder: Path, task: str, tile: Region, readers: Mapping[Key, Re
             key: values[tuple(slice(1 if dim in tile else None) for dim in fields[key].sizes)]
             for key, values in arrays.items()
         }
-    results = orders.job.evaluate(region, arrays)
-    del arrays
-    files = []
-    for group, name in orders.written:
-        path = Path(group, str(name))
-        files += _write(folder / DRAFT, path, results[group].variables[name], tile, orders, sea)
+    with collecting() as found:
+        results = orders.job.evaluate(region, arrays)
     counts = {
         label: (copies * _count(results[fit_group(label)].variables["status"])).tolist()
         for label in orders.job.request
     }
-    result = {"counts": counts, "last": last, "sea": bool(sea)}
-    sign_off(folder, task, files, result)
-    return result
+    return results, {
+        "counts": counts,
+        "last": last,
+        "sea": bool(sea),
+        "warnings": read_with | found,
+    }
 
 
 def _last_row(values: Array, axis: int) -> int:

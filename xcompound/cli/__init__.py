@@ -1,5 +1,8 @@
 """The `xcompound` command. Each subcommand is the `command` of the module named after it."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -7,12 +10,30 @@ import click
 
 from xcompound.errors import XCompoundError
 from xcompound.version import __version__
+from xcompound.warning import XCompoundWarning
 
 _COMMANDS = ["demo", "inspect", "run", "events", "plot"]
 
 
 class _Mendable(click.ClickException):
     exit_code = 2
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each XCompoundWarning once, from any thread, without its line of source."""
+    usual, shown = warnings.showwarning, set()
+
+    def show(message: Any, category: type[Warning], *args: Any, **kwargs: Any) -> None:
+        if not issubclass(category, XCompoundWarning):
+            usual(message, category, *args, **kwargs)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            click.echo(f"Warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 class _Commands(click.Group):
@@ -24,7 +45,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with _plain_warnings():
+                return super().invoke(ctx)
         except XCompoundError as error:
             raise _Mendable(str(error)) from error
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from xcompound.errors import SettingError
+from xcompound.warning import collecting
 
 _INPUT = ("-i", "--input")
 
@@ -86,6 +87,11 @@ def _indices(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]
 )
 @click.option("--region", nargs=4, type=float, metavar="WEST SOUTH EAST NORTH", help="In degrees.")
 @click.option(
+    "--recenter",
+    is_flag=True,
+    help="Relabel longitudes, so that a region across the grid's seam is one raster in order.",
+)
+@click.option(
     "--period",
     nargs=2,
     metavar="FIRST LAST",
@@ -144,7 +150,7 @@ def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **option
     if taken := others.keys() & {*options, "progress"}:
         name = taken.pop().replace("_", "-")
         raise click.UsageError(f"--set cannot give {name}, which has an option of its own.")
-    with ExitStack() as stack:
+    with ExitStack() as stack, collecting():  # the report holds the warnings
         if scheduler is None:
             given["workers"] = local_shape(options["workers"], options["memory_limit"])[0]
         elif "workers" in given:
