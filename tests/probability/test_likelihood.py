@@ -249,7 +249,7 @@ def test_fitted_margins_serve_other_variables(site, august):
         ({"below": {"spi": 0}, "families": ["frank"]}, SettingError, "copula='vine'"),
         ({"below": {"spi": 0}, "lag": 1}, SettingError, "given is nothing"),
         ({"below": {"spi": 0}, "baseline": (1700, 1705)}, SettingError, "a fit needs 10"),
-        ({"below": {"spi": xr.DataArray([0, 1], {"site": [0, 10]})}}, InputError, "data's cells"),
+        ({"below": {"spi": xr.DataArray([0, 1], {"site": [0, 10]})}}, InputError, "another grid"),
     ],
 )
 def test_mistakes_are_refused_before_computing(indices, no_compute, keywords, error, message):

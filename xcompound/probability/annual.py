@@ -6,12 +6,15 @@ at the same step, which each variable's own annual extreme would not.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 from scipy.special import ndtr
 
+from xcompound.calendars.seasons import Season, in_season, season_year
+from xcompound.calendars.timeline import slot_labels
+from xcompound.errors import SettingError
 from xcompound.kernels import Array, normal
 from xcompound.margins.model import MarginModel
 from xcompound.probability import kendall
@@ -19,10 +22,30 @@ from xcompound.probability.conditions import Pattern
 from xcompound.probability.joint import Bound, to_score
 from xcompound.probability.model import Model
 from xcompound.probability.question import Question
-from xcompound.probability.records import whole_years
+from xcompound.probability.records import Record, whole_years
 from xcompound.slots.layout import FEWEST_VALUES
 
 _GEV = MarginModel("gev")
+
+
+def by_season(record: Record, season: Season) -> Record:
+    """Keep a season of each year. One that crosses the new year is joined, which costs a year."""
+    assert record.timeline
+    labels = slot_labels(record.timeline.slots)
+    months = labels if labels.size == 12 else np.append(labels // 100, 2)  # leap days come last
+    months = months[: record.places[0].shape[1]]
+    kept = in_season(months, season)
+    early = kept & (season_year(0 * months, months, season) > 0)
+    places = [
+        np.hstack([p[:-1, early], p[1:, kept & ~early]]) if early.any() else p[:, kept]
+        for p in record.places
+    ]
+    if (found := int((places[0] >= 0).any(axis=(1, 2)).sum())) < FEWEST_VALUES:
+        raise SettingError(
+            f"season={season!r} has data in {found} of the years {record.attrs()['baseline']}, but "
+            f"a fit needs {FEWEST_VALUES}. Use more years, or a season that the data have."
+        )
+    return replace(record, places=places)
 
 
 @dataclass(frozen=True)
@@ -59,6 +82,10 @@ class AnnualChance(Question):
             condition = self._chance(_depth(samples, ranges))
             chance = np.where(condition > 0, np.minimum(chance / condition, 1), np.nan)
         return chance[None]
+
+    def ranges(self, values: Array) -> list[Bound]:
+        """Return the given ranges."""
+        return self.pattern.split(values)[1]
 
     def _chance(self, depths: Array) -> Array:
         """Return P(depth ≥ 0) from (year, row, lane). Counts stand in where a GEV fails."""

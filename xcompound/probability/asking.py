@@ -11,10 +11,12 @@ import xarray as xr
 
 from xcompound.calendars.timeline import Timeline, matching_slots, slot_labels
 from xcompound.errors import InputError
+from xcompound.grid.matching import check_same_cells
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Value
 from xcompound.probability.question import Plan, Question, ask_tile
 from xcompound.probability.records import Record, earlier
+from xcompound.probability.scales import Screen
 from xcompound.slots.apply import SLOT, shared_coords
 from xcompound.slots.tiles import rechunk, tile_chunks
 
@@ -27,6 +29,7 @@ def ask(
     values: Sequence[tuple[Value, int]],
     *,
     dtype: Any = np.float64,
+    screen: Screen | None = None,
 ) -> xr.DataArray:
     """Return the answers along `ANSWER`, over the record's cells and the values' dimensions.
 
@@ -70,6 +73,7 @@ def ask(
         tuple(own.values()),
         [(len(own.keys() & v.dims), tuple(v.sizes.get(dim, 1) for dim in own)) for v in variables],
         dtype,
+        screen,
     )
     result = _run(plan, record, variables, own).squeeze([] if record.slotted else [axis])
     order = [axis if record.slotted and dim == record.dim else dim for dim in order]
@@ -81,6 +85,7 @@ def ask(
 def _check_aligned(record: Record, arrays: Sequence[xr.DataArray]) -> None:
     against = list(record.arrays)
     single = {name for array in against for name in array.coords if name not in array.dims}
+    against = [array.isel({record.dim: 0}, drop=True) for array in against]
     if clash := sorted(str(dim) for array in arrays for dim in array.dims if dim in single):
         raise InputError(
             f"A value runs over {clash[0]!r}, but the data have no such dimension, only a "
@@ -91,13 +96,16 @@ def _check_aligned(record: Record, arrays: Sequence[xr.DataArray]) -> None:
             raise InputError("A value is given by slot, but the question is about whole years.")
         labels = slot_labels(record.timeline.slots)
         against.append(xr.DataArray(labels, {SLOT: labels}))
+    for array in arrays:
+        for data in against:
+            check_same_cells(array, data, "A threshold or given value")
+    cells = {dim for data in against for dim in data.dims}
     try:
-        xr.align(*against, *arrays, join="exact", copy=False, exclude=[record.dim])
-        xr.align(*arrays, join="exact", copy=False)
+        xr.align(*arrays, join="exact", copy=False, exclude=cells)
     except ValueError as error:
         raise InputError(
-            f"The thresholds and given values must be on the data's cells and slots, and on the "
-            f"same dates as each other: {error}. Align them first, for example with xr.align."
+            f"The thresholds and given values must be on the same dates and levels as each other: "
+            f"{error}. Align them first, for example with xr.align."
         ) from error
 
 

@@ -12,6 +12,7 @@ from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.conditions import Value
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record
+from xcompound.probability.scales import Screen
 
 INTERVAL = "interval"
 _LABELS = ("lower", "estimate", "upper")
@@ -35,6 +36,27 @@ class Period(Question):
     def replicate(self, samples: Array, years: Array, values: Array) -> Array:
         """Return T from a resample."""
         return self._between(samples[:, years]) / self.chance.replicate(samples, years, values)
+
+    def widened(self, samples: Array, values: Array, ends: Array, tail: float) -> Array:
+        """Open the (lower, estimate, upper) of an event that is in no trial, or in every one.
+
+        All resamples then agree, so the end comes from the binomial distribution (Clopper and
+        Pearson 1934). Pooled slots count as one trial a year.
+        """
+        lower, estimate, upper = ends
+        between, ranges = self._between(samples), self.chance.ranges(values)
+        if self.by_event:
+            samples = samples.reshape(len(samples), -1, 1, samples.shape[-1])
+        trials = np.zeros(1)
+        for points in samples.swapaxes(0, 1)[..., None, :]:
+            holds = np.isfinite(points).all(axis=0)
+            for variable, sign, value in ranges:
+                holds = holds & (sign * points[variable] <= sign * value)
+            trials = trials + holds.any(axis=0)
+        least = tail ** (1 / trials.clip(1))  # the chance at which all trials can still have it
+        lower = np.where(np.isinf(lower), between / (1 - least), lower)
+        upper = np.where(estimate <= between, np.maximum(upper, between / least), upper)
+        return np.array([lower, estimate, upper])
 
     def _between(self, samples: Array) -> Array | float:
         """Return μ, the mean years between trials."""
@@ -63,12 +85,17 @@ class Bootstrap:
             )
 
     def ask(
-        self, question: Question, record: Record, values: Sequence[tuple[Value, int]]
+        self,
+        question: Question,
+        record: Record,
+        values: Sequence[tuple[Value, int]],
+        screen: Screen | None = None,
     ) -> xr.DataArray:
         """Return a question's one answer, along `INTERVAL` if there are resamples."""
         if not self.resamples:
-            return ask(question, record, values).squeeze(ANSWER)
-        result = ask(_Interval(question, self), record, values).rename({ANSWER: INTERVAL})
+            return ask(question, record, values, screen=screen).squeeze(ANSWER)
+        result = ask(_Interval(question, self), record, values, screen=screen)
+        result = result.rename({ANSWER: INTERVAL})
         attrs = {"bootstrap": self.resamples, "confidence": self.confidence, "seed": self.seed}
         return result.assign_coords({INTERVAL: np.array(_LABELS, object)}).assign_attrs(attrs)
 
@@ -92,9 +119,13 @@ class _Interval(Question):
         found = np.concatenate([self.question.replicate(samples, draw, values) for draw in draws])
         found.sort(axis=0)  # Order statistics, since a period may be infinite. NaN goes last.
         valid = (~np.isnan(found)).sum(axis=0, keepdims=True)
-        outside = ((valid - 1) * (1 - self.bootstrap.confidence) / 2).round().astype(int)
+        tail = (1 - self.bootstrap.confidence) / 2
+        outside = ((valid + 1) * tail - 1 + 1e-9).clip(0).astype(int)
         estimate = self.question.answer(samples, values)
         lower, upper = (np.take_along_axis(found, i, 0) for i in (outside, valid - 1 - outside))
         enough = (2 * valid > resamples) & ~np.isnan(estimate)
         lower, upper = np.where(enough, [lower, upper], np.nan)
-        return np.concatenate([lower, estimate, upper])
+        ends = np.concatenate([lower, estimate, upper])
+        if isinstance(self.question, Period):
+            return self.question.widened(samples, values, ends, tail)
+        return ends

@@ -9,7 +9,7 @@ from xcompound.errors import SettingError, check_choice
 from xcompound.kernels import Array
 from xcompound.probability import kendall
 from xcompound.probability.conditions import Conditions, Pattern, Value
-from xcompound.probability.joint import NODES, any_of
+from xcompound.probability.joint import NODES, Bound, any_of
 from xcompound.probability.model import Fit, Model
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record
@@ -43,6 +43,10 @@ class Chance(Question):
     def replicate(self, samples: Array, years: Array, values: Array) -> Array:
         """Fit the model to a resample, and evaluate it."""
         return self._evaluate(self.model.fit(samples, years), values)
+
+    def ranges(self, values: Array) -> list[Bound]:
+        """Return the given ranges."""
+        return self.pattern.split(values)[1]
 
     def _evaluate(self, fit: Fit, values: Array) -> Array:
         exact, ranges, event = self.pattern.split(values)

@@ -75,8 +75,9 @@ def conditional_distribution(
     conditions = read_conditions(known, given=as_given(indices, given), lag=lag, targets=[name])
     model = Model.of(conditions, copula, families, dist, known)
     record = by_slot(indices, conditions.terms, baseline, pool)
-    model.check_standardised(record)
-    found = ask(_Description(model, tuple(levels)), record, conditions.values)
+    model = model.on(record)
+    screen = model.screen(record, conditions)
+    found = ask(_Description(model, tuple(levels)), record, conditions.values, screen=screen)
     parts = {
         "expected": ("mean", found.isel({ANSWER: 0})),
         "spread": ("standard deviation", found.isel({ANSWER: 1})),
@@ -89,7 +90,7 @@ def conditional_distribution(
             for key, (what, part) in parts.items()
         },
         {"probability": levels},
-        {"copula": copula, **conditions.attrs(), **record.attrs()},
+        model.attrs(conditions) | conditions.attrs() | record.attrs(),
     )
 
 

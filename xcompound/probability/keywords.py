@@ -26,10 +26,10 @@ families : list of str, optional
     The pair copulas of a vine, which compete by AIC in all their rotations. By default "indep",
     "gaussian", "clayton", "gumbel", "frank" and "joe".
 dist : str or dict, optional
-    A distribution to fit to every variable, or to those named. Without one, a variable is taken
-    to be standard normal.
+    A distribution to fit to every variable, or to those named. Without one, an index is standard
+    normal on its own baseline, and is fitted with a normal distribution on other years.
 baseline : (first year, last year), optional
-    The years that are fitted, both included. By default the whole record.
+    The years that are asked about and fitted, both included. By default the whole record.
 pool : int, optional
     Slots on either side that join each slot's sample. By default 0.
 kind : {"and", "or", "conditional", "kendall", "survival-kendall"}

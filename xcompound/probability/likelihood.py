@@ -134,7 +134,9 @@ def _per_slot(
 ) -> xr.DataArray:
     model = Model.of(conditions, copula, families, dist, names_of(indices))
     record = by_slot(indices, conditions.terms, baseline, pool)
-    model.check_standardised(record)
+    model = model.on(record)
     question = Chance(model, conditions.pattern, kind)
-    result = ask(question, record, values_for(conditions, record, copula)).squeeze(ANSWER)
-    return result.assign_attrs(units="1", copula=copula, **conditions.attrs(kind), **record.attrs())
+    values = values_for(conditions, record, copula)
+    result = ask(question, record, values, screen=model.screen(record, conditions)).squeeze(ANSWER)
+    attrs = model.attrs(conditions) | conditions.attrs(kind) | record.attrs()
+    return result.assign_attrs(units="1", **attrs)

@@ -1,7 +1,7 @@
 """The choice of margins and copula, and fitting them to lanes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +21,7 @@ from xcompound.probability.empirical import Empirical
 from xcompound.probability.gaussian import Gaussian
 from xcompound.probability.joint import FARTHEST, NODES, Bound, Copula
 from xcompound.probability.records import Record, complete
+from xcompound.probability.scales import Screen, fitted_years
 from xcompound.probability.vine import Vine
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
@@ -101,6 +102,28 @@ class Model:
         if copula == "vine" and len(margins) > 1:
             check_variables(len(margins))
         return cls(copula, selection, margins)
+
+    def on(self, record: Record) -> "Model":
+        """Fit a normal margin to each index whose baseline is other than the record's years."""
+        self.check_standardised(record)
+        margins = (
+            margin or (None if fitted_years(array) in (None, record.years) else _NORMAL)
+            for array, margin in zip(record.arrays, self.margins, strict=True)
+        )
+        return replace(self, margins=tuple(margins))
+
+    def screen(self, record: Record, conditions: Conditions, *, margins: bool = True) -> Screen:
+        """Return the check of what the model assumes, with or without its `margins`."""
+        standard = [margins and margin is None for margin in self.margins]
+        return Screen.of(record, conditions, standard, counted=self.copula == "empirical")
+
+    def attrs(self, conditions: Conditions) -> dict[str, str]:
+        """Name the copula, and the margins that are fitted."""
+        pairs = zip(conditions.terms, self.margins, strict=True)
+        dist = ", ".join(f"{term}: {margin.dist}" for term, margin in pairs if margin)
+        return {"copula": self.copula} | (
+            {"dist": dist} if dist and self.copula != "empirical" else {}
+        )
 
     def check_standardised(self, record: Record) -> None:
         """Refuse a variable that is to be standard normal, but says that it is something else."""

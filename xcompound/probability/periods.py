@@ -4,11 +4,12 @@ from typing import Any
 
 import xarray as xr
 
+from xcompound.calendars.seasons import Season, season_name
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError, check_choice
 from xcompound.grid.crs import keeps_crs
 from xcompound.probability import kendall
-from xcompound.probability.annual import AnnualChance
+from xcompound.probability.annual import AnnualChance, by_season
 from xcompound.probability.bootstrap import Bootstrap, Period
 from xcompound.probability.chance import Chance, check_kind, values_for
 from xcompound.probability.conditions import Conditions, Lag, Values, read_conditions
@@ -16,6 +17,7 @@ from xcompound.probability.keywords import with_keywords
 from xcompound.probability.model import Dist, Families, Model
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record, by_slot, by_year, names_of
+from xcompound.probability.scales import warn_of_fitted_years
 
 
 @keeps_crs
@@ -27,6 +29,7 @@ def return_period(
     above: Values | None = None,
     kind: str = "and",
     per: str | None = None,
+    season: Season | None = None,
     given: Values | None = None,
     given_below: Values | None = None,
     given_above: Values | None = None,
@@ -51,7 +54,11 @@ def return_period(
     per : {"slot", "year"}
         Whether the event is to occur on one calendar day or month, or at any step of a year. The
         latter fits a GEV distribution to annual extremes, or with ``copula="empirical"`` counts
-        years. Daily data must choose; for monthly data the default is ``"slot"``.
+        years. Daily data must choose; for monthly data the default is ``"slot"``. Asked of the
+        years that an index was fitted to, ``"year"`` needs an index with ``calibrate=True``.
+    season : str, int or months, optional
+        The part of the year in which the event counts, such as "DJF" or (11, 3). One that crosses
+        the new year is one trial. It implies ``per="year"``.
 
     Returns
     -------
@@ -81,8 +88,9 @@ def return_period(
     model = Model.of(conditions, copula, families, dist, names_of(indices))
     resampling = Bootstrap(bootstrap, confidence, seed)
     chance: Question
-    if (per := _per(per, indices)) == "slot":
+    if (per := _per(per, season, indices)) == "slot":
         record = by_slot(indices, conditions.terms, baseline, pool)
+        model = model.on(record)
         chance = Chance(model, conditions.pattern, kind)
     elif conditions.exact or pool:
         raise SettingError(
@@ -91,15 +99,27 @@ def return_period(
         )
     else:
         record = by_year(indices, conditions.terms, baseline)
+        record = record if season is None else by_season(record, season)
+        model = model.on(record) if kind in kendall.KINDS else model
         chance = AnnualChance(model, conditions.pattern, kind)
-    if per == "slot" or kind in kendall.KINDS:
-        model.check_standardised(record)
+        warn_of_fitted_years(record, conditions)
+    margins = per == "slot" or kind in kendall.KINDS
+    screen = model.screen(record, conditions, margins=margins)
     counted = "empirical" if per == "year" else copula
-    result = resampling.ask(Period(chance), record, values_for(conditions, record, counted))
-    return described(result, conditions, record, kind=kind, per=per, copula=copula)
+    result = resampling.ask(Period(chance), record, values_for(conditions, record, counted), screen)
+    settings = model.attrs(conditions) if margins else {"copula": copula}
+    settings |= {} if season is None else {"season": season_name(season)}
+    return described(result, conditions, record, kind=kind, per=per, **settings)
 
 
-def _per(per: str | None, indices: xr.Dataset) -> str:
+def _per(per: str | None, season: Season | None, indices: xr.Dataset) -> str:
+    if season is not None:
+        if per == "slot":
+            raise SettingError(
+                "season= joins the steps of a season, but per='slot' answers for each. Use "
+                "per='year', or drop season= and select slots from the result."
+            )
+        per = per or "year"
     if per is None and Timeline.of(indices).frequency == "daily":
         raise SettingError(
             "Daily data need per='slot', for an event on one calendar day, or per='year', for an "

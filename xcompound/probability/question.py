@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from xcompound.kernels import Array
+from xcompound.probability.joint import Bound
 
 _BATCH_VALUES = 200_000  # enough to hide Python's overhead
 
@@ -33,6 +34,10 @@ class Question(ABC):
         """Return the answers from a resample of whole years."""
         return self.answer(samples[:, years], values)
 
+    def ranges(self, values: Array) -> list[Bound]:
+        """Return what must hold for a point of the sample to be a trial."""
+        return []
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -49,6 +54,7 @@ class Plan:
     shape: tuple[int, ...]
     value_shapes: Sequence[tuple[int, tuple[int, ...]]]
     dtype: Any
+    screen: Callable[[Sequence[Array], Sequence[Array]], None] | None
 
 
 def ask_tile(*arrays: Array, plan: Plan) -> Array:
@@ -58,6 +64,8 @@ def ask_tile(*arrays: Array, plan: Plan) -> Array:
         array.reshape(array.shape[: array.ndim - rank] + shape)
         for array, (rank, shape) in zip(given, plan.value_shapes, strict=True)
     ]
+    if plan.screen and all(array.size for array in arrays):
+        plan.screen(series, [v.reshape(*v.shape[: -len(plan.shape)], -1) for v in values])
     tile = np.broadcast_shapes(
         *(array.shape[:-1] for array in series),
         *(array.shape[: -len(plan.shape)] for array in values),

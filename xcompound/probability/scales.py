@@ -1,0 +1,128 @@
+"""What an index's attributes say of its scale, and warnings where a question relies on more."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+from scipy.special import stdtrit
+
+from xcompound.kernels import Array
+from xcompound.probability.conditions import Conditions
+from xcompound.probability.records import Record
+from xcompound.warning import WarnOnce, warn
+
+# An unchanging climate has up to about 5% of a cell's values at a bound, outside the baseline.
+_PILED = 0.1
+_FEWEST_PILED = 10
+_FALSE_ALARM = 1e-6  # for each cell of a standard normal variable
+_MILD = 1.0  # the years of a fit reach this level about as often as others do
+
+
+def fitted_years(array: xr.DataArray) -> tuple[int, int] | None:
+    """Return the baseline of an index, if its attributes have one."""
+    first, _, last = str(array.attrs.get("baseline", "")).partition("-")
+    return (int(first), int(last)) if first.isdigit() and last.isdigit() else None
+
+
+def warn_of_fitted_years(record: Record, conditions: Conditions) -> None:
+    """Warn if annual extremes come from years that an uncalibrated index was fitted to."""
+    for term, _, value in conditions.event:
+        array = record.arrays[conditions.terms.index(term)]
+        years, mild = fitted_years(array), isinstance(value, float) and abs(value) <= _MILD
+        if not years or mild or array.attrs.get("calibrate") != "false":
+            continue
+        shared = min(years[1], record.years[1]) - max(years[0], record.years[0]) + 1
+        if shared > (record.years[1] - record.years[0] + 1) / 4:
+            warn(
+                f"{array.name!r} was fitted to {years[0]}-{years[1]}, so those years have milder "
+                "extremes than others of the same climate, and per='year' gives too long a period. "
+                "Compute the index with calibrate=True, or ask about other years with baseline=."
+            )
+            return
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """Looks in each cell of a tile for values at an index's bound, or far from standard normal.
+
+    `limits` and `standard` are by variable, `rows` has its places by (year, step), and `asked` is
+    the variable of each value.
+    """
+
+    names: Sequence[str]
+    limits: Sequence[float]
+    standard: Sequence[bool]
+    rows: Sequence[Array]
+    asked: Sequence[int]
+    counted: bool
+    warn: WarnOnce = field(default_factory=lambda: WarnOnce("scale of an index"))
+
+    @classmethod
+    def of(
+        cls, record: Record, conditions: Conditions, standard: Sequence[bool], *, counted: bool
+    ) -> "Screen":
+        """Prepare for a question. If its answer is `counted`, a sample at the bound is harmless."""
+        own = [p[:, p.shape[1] // 2] if record.slotted else p[..., 0] for p in record.places]
+        return cls(
+            [str(array.name) for array in record.arrays],
+            [float(array.attrs.get("limit", math.inf)) for array in record.arrays],
+            standard,
+            own,
+            [conditions.terms.index(clause.term) for clause in conditions.clauses],
+            counted,
+        )
+
+    def __call__(self, series: Sequence[Array], values: Sequence[Array]) -> None:
+        """Warn of what is found. Each array has its cells first, then one axis."""
+        with np.errstate(all="ignore"):
+            if found := list(dict.fromkeys(self._findings(series, values))):
+                self.warn(" ".join(found))
+
+    def _findings(self, series: Sequence[Array], values: Sequence[Array]) -> Iterator[str]:
+        for variable, (name, limit) in enumerate(zip(self.names, self.limits, strict=True)):
+            bound = f"{name!r} is clipped at ±{limit:g}"
+            advice = "Compute the index with a wider limit=, such as 8."
+            for number, value in zip(self.asked, values, strict=False):
+                if number == variable:
+                    size, _, _, *ends = _sums(value, limit)
+                    if (np.maximum(*ends) > _PILED * size).any():
+                        yield f"{bound}, but is asked about at or beyond that bound. {advice}"
+            if self.counted or not (self.standard[variable] or math.isfinite(limit)):
+                continue
+            years = [_sums(series[variable][..., r[r >= 0]], limit) for r in self.rows[variable]]
+            size, total, squares, *ends = np.stack(years, axis=1)
+            piled = np.max(np.sum(ends, axis=1), axis=0)
+            if (share := np.max((piled >= _FEWEST_PILED) * piled / size.sum(0).clip(1))) > _PILED:
+                yield (
+                    f"{bound}, and {share:.0%} of a cell's values are at that bound, which "
+                    f"distorts the fit. {advice}"
+                )
+            if self.standard[variable] and np.any(
+                _outside(total, size, 0, -0.5, 0.5) | _outside(squares, size, 1, 0.4, 2)
+            ):
+                yield (
+                    f"{name!r} is taken to be standard normal, but in some cells it plainly is "
+                    f"not. Fit its margin, as with dist={{{name!r}: 'normal'}}, or use "
+                    "copula='empirical'."
+                )
+
+
+def _sums(values: Array, limit: float) -> Array:
+    """Return, along the last axis, the count, sum, sum of squares, and count at either bound."""
+    known, edge = np.isfinite(values), limit * (1 - 1e-6)  # float32 rounds the limit
+    values = np.where(known, values, 0.0)
+    parts = known, values, values**2, values <= -edge, values >= edge
+    return np.array([part.sum(axis=-1) for part in parts], float)
+
+
+def _outside(totals: Array, sizes: Array, expected: float, low: float, high: float) -> Array:
+    """Tell where the mean of (year, cell) totals is out of a range, and not by chance.
+
+    This is a t-test between years, since the steps within a year depend on each other.
+    """
+    years, mean = (sizes > 0).sum(axis=0), totals.sum(axis=0) / sizes.sum(axis=0)
+    error = np.sqrt(((totals - mean * sizes) ** 2).sum(axis=0) * years / (years - 1)) / sizes.sum(0)
+    sure = np.abs(mean - expected) > -stdtrit(years - 1, _FALSE_ALARM) * error
+    return sure & ((mean < low) | (mean > high))
