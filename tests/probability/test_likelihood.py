@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import integrate, stats
 from scipy.special import ndtr, ndtri
 
-from xcompound import InputError, SettingError
+from xcompound import InputError, SettingError, XCompoundWarning
 from xcompound.probability import likelihood_multiplication_factor, probability
 
 DRY_HOT = {"below": {"spi": -0.8}, "above": {"sti": 0.5}}
@@ -208,7 +208,8 @@ def test_bad_cells_are_missing_and_spare_the_others(indices, copula):
     indices.sti[0::12, 1] = 1
     indices.sti[13 : -12 * 8 : 12, 1] = np.nan
     indices.sti[2::12, 1] += 290
-    found = probability(indices, **ALL_THREE, copula=copula)
+    with pytest.warns(XCompoundWarning, match="standard normal"):
+        found = probability(indices, **ALL_THREE, copula=copula)
     expected[:, 0], expected[:3, 1] = np.nan, np.nan
     xr.testing.assert_identical(found, expected)
 

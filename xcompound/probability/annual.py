@@ -7,15 +7,16 @@ at the same step, which each variable's own annual extreme would not.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from xcompound.calendars.seasons import Season, in_season, season_year
 from xcompound.calendars.timeline import slot_labels
 from xcompound.errors import SettingError
 from xcompound.kernels import Array, normal
+from xcompound.kernels.lanes import pseudo_observations
 from xcompound.margins.model import MarginModel
 from xcompound.probability import kendall
 from xcompound.probability.conditions import Pattern
@@ -24,6 +25,7 @@ from xcompound.probability.model import Model
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record, whole_years
 from xcompound.slots.layout import FEWEST_VALUES
+from xcompound.slots.models import Parameters
 
 _GEV = MarginModel("gev")
 
@@ -66,20 +68,28 @@ class AnnualChance(Question):
         return self.kind in kendall.KINDS and len(self.pattern.event) > 1
 
     def answer(self, samples: Array, values: Array) -> Array:
-        """Return the chance. Separate fits could contradict logic, so it bounds each of them."""
-        samples = whole_years(samples)
+        """Return the chance."""
+        return self._ask(samples, values, None)
+
+    def replicate(self, samples: Array, years: Array, values: Array) -> Array:
+        """Return a chance that could have given these data, from a resample."""
+        return self._ask(samples, values, years)
+
+    def _ask(self, samples: Array, values: Array, years: Array | None) -> Array:
+        """Separate fits could contradict logic, so each of them is bounded by the others."""
+        samples, chance_of = whole_years(samples), partial(self._chance, years=years)
         _, ranges, event = self.pattern.split(values)
         depths = [_depth(samples, [bound, *ranges]) for bound in event]
-        each = [self._chance(depth) for depth in depths]
+        each = [chance_of(depth) for depth in depths]
         chance = every = reduce(np.minimum, each)
         if len(event) > 1 and self.kind != "or":
-            chance = every = np.minimum(every, self._chance(_depth(samples, [*event, *ranges])))
+            chance = every = np.minimum(every, chance_of(_depth(samples, [*event, *ranges])))
         if self.kind == "or" or self._by_level:
-            chance = reduce(np.maximum, each, self._chance(reduce(np.maximum, depths)))
+            chance = reduce(np.maximum, each, chance_of(reduce(np.maximum, depths)))
         if self._by_level:
-            chance = np.clip(self._chance(self._level_depth(samples, event)), every, chance)
+            chance = np.clip(chance_of(self._level_depth(samples, event)), every, chance)
         if ranges:
-            condition = self._chance(_depth(samples, ranges))
+            condition = chance_of(_depth(samples, ranges))
             chance = np.where(condition > 0, np.minimum(chance / condition, 1), np.nan)
         return chance[None]
 
@@ -87,15 +97,17 @@ class AnnualChance(Question):
         """Return the given ranges."""
         return self.pattern.split(values)[1]
 
-    def _chance(self, depths: Array) -> Array:
+    def _chance(self, depths: Array, years: Array | None) -> Array:
         """Return P(depth ≥ 0) from (year, row, lane). Counts stand in where a GEV fails."""
-        years = np.isfinite(depths).sum(axis=0)
-        share = np.where(years < FEWEST_VALUES, np.nan, (depths >= 0).sum(axis=0) / years)
+        drawn = depths if years is None else depths[years]
+        size = np.isfinite(drawn).sum(axis=0)
+        share = np.where(size < FEWEST_VALUES, np.nan, (drawn >= 0).sum(axis=0) / size)
         if self.model.copula == "empirical":
             return share
         lanes = np.ascontiguousarray(depths.reshape(len(depths), -1))
-        scores = _GEV.transform(_GEV.fit(lanes), np.zeros((1, lanes.shape[1])))
-        fitted = ndtr(-scores).reshape(share.shape)
+        fit = _GEV.fit(lanes)
+        fit = fit if years is None else _reversed_error(fit, lanes, years)
+        fitted = ndtr(-_GEV.transform(fit, np.zeros((1, lanes.shape[1])))).reshape(share.shape)
         return np.where(fitted > 0, fitted, share)
 
     def _level_depth(self, samples: Array, event: Sequence[Bound]) -> Array:
@@ -108,6 +120,22 @@ class AnnualChance(Question):
         sign = 1 if self.kind == "kendall" else -1
         depths = sign * (to_score(sign * worst) - to_score(sign * point))
         return np.where(fit.usable, depths, np.nan)
+
+
+def _reversed_error(fit: Parameters, lanes: Array, years: Array) -> Parameters:
+    """Return the GEV that is as far from the fit as the fit is from that to a sample of itself.
+
+    The resample's ranks, spread evenly between their neighbours, are the sample's probabilities.
+    That keeps the dependence between the fits to the same years.
+    """
+    size = np.isfinite(lanes).sum(axis=0)
+    ranks = pseudo_observations(lanes)[years] * (size + 1)
+    within = np.random.default_rng(years).random((len(years), 1))
+    again = _GEV.fit(_GEV.inverse(fit, ndtri((ranks - within) / size)))
+    (location, scale, shape), found = fit["parameters"], again["parameters"]
+    ratio = scale / found[1]
+    parameters = [location - (found[0] - location) * ratio, scale * ratio, 2 * shape - found[2]]
+    return {"parameters": np.array(parameters)}
 
 
 def _depth(samples: Array, bounds: Sequence[Bound]) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr, ndtri, stdtrit
 
 from xcompound.errors import SettingError, check_count, check_range
 from xcompound.kernels import Array
@@ -24,6 +25,11 @@ class Period(Question):
 
     chance: Question
     by_event: bool = False
+
+    @property
+    def biased(self) -> bool:
+        """Whether the chance is, and the trials are years."""
+        return self.chance.biased and not self.by_event
 
     def held(self, rows: int) -> int:
         """Hold what the chance does."""
@@ -120,11 +126,19 @@ class _Interval(Question):
         found.sort(axis=0)  # Order statistics, since a period may be infinite. NaN goes last.
         valid = (~np.isnan(found)).sum(axis=0, keepdims=True)
         tail = (1 - self.bootstrap.confidence) / 2
-        outside = ((valid + 1) * tail - 1 + 1e-9).clip(0).astype(int)
         estimate = self.question.answer(samples, values)
-        lower, upper = (np.take_along_axis(found, i, 0) for i in (outside, valid - 1 - outside))
+        # Resamples scatter less than new records would, as in Student's t.
+        reach = stdtrit(max(count - 1, 1), tail) * np.sqrt(count / max(count - 1, 1))
+        shift = 0
+        if self.question.biased:
+            shorter = ((found < estimate).sum(axis=0) + (found <= estimate).sum(axis=0) + 1) / 2
+            shift = 2 * ndtri(shorter / (valid + 1))
+        places = (np.rint(ndtr(shift + z) * (valid + 1)).astype(int) - 1 for z in (reach, -reach))
+        lower, upper = (np.take_along_axis(found, i.clip(0, valid - 1), 0) for i in places)
         enough = (2 * valid > resamples) & ~np.isnan(estimate)
-        lower, upper = np.where(enough, [lower, upper], np.nan)
+        lower, upper = np.where(
+            enough, [np.fmin(lower, estimate), np.fmax(upper, estimate)], np.nan
+        )
         ends = np.concatenate([lower, estimate, upper])
         if isinstance(self.question, Period):
             return self.question.widened(samples, values, ends, tail)

@@ -29,6 +29,11 @@ class Chance(Question):
     pattern: Pattern
     kind: str
 
+    @property
+    def biased(self) -> bool:
+        """A fit to few years has too thin tails, and that to a resample thinner still."""
+        return self.model.copula != "empirical"
+
     def held(self, rows: int) -> int:
         """Allow for the nodes of the integrals."""
         free = len(self.model.margins) - self.pattern.exact

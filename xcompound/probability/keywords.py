@@ -36,7 +36,7 @@ kind : {"and", "or", "conditional", "kendall", "survival-kendall"}
     Whether all thresholds are passed, or any; all, given something; or whether a point is more
     critical than that of the thresholds.
 bootstrap : int, optional
-    Resamples of whole years, for a percentile confidence interval along a new dimension
+    Resamples of whole years, for a confidence interval along a new dimension
     ``interval``: "lower", "estimate" and "upper". By default none.
 confidence : float, optional
     The probability that the interval is meant to cover. By default 0.9.

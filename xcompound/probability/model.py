@@ -114,8 +114,10 @@ class Model:
 
     def screen(self, record: Record, conditions: Conditions, *, margins: bool = True) -> Screen:
         """Return the check of what the model assumes, with or without its `margins`."""
-        standard = [margins and margin is None for margin in self.margins]
-        return Screen.of(record, conditions, standard, counted=self.copula == "empirical")
+        names = [
+            ("standard" if m is None else str(m.dist)) if margins else "" for m in self.margins
+        ]
+        return Screen.of(record, conditions, names, counted=self.copula == "empirical")
 
     def attrs(self, conditions: Conditions) -> dict[str, str]:
         """Name the copula, and the margins that are fitted."""

@@ -22,6 +22,11 @@ class Question(ABC):
         """How many results there are for each row of values."""
         return 1
 
+    @property
+    def biased(self) -> bool:
+        """Whether resamples repeat the answer's own bias, which an interval must then undo."""
+        return False
+
     def held(self, rows: int) -> int:
         """Return about how many numbers a lane's working arrays hold."""
         return rows * self.answers

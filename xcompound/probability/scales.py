@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -17,7 +18,8 @@ from xcompound.warning import WarnOnce, warn
 _PILED = 0.1
 _FEWEST_PILED = 10
 _FALSE_ALARM = 1e-6  # for each cell of a standard normal variable
-_MILD = 1.0  # the years of a fit reach this level about as often as others do
+# The years of a fit reach these levels about as often as others do, by the index's `calibrate`.
+_REACHED = {"false": 1.0, "true": 2.8}
 
 
 def fitted_years(array: xr.DataArray) -> tuple[int, int] | None:
@@ -27,18 +29,21 @@ def fitted_years(array: xr.DataArray) -> tuple[int, int] | None:
 
 
 def warn_of_fitted_years(record: Record, conditions: Conditions) -> None:
-    """Warn if annual extremes come from years that an uncalibrated index was fitted to."""
+    """Warn if a rare level is sought in the years that an index was fitted to."""
     for term, _, value in conditions.event:
         array = record.arrays[conditions.terms.index(term)]
-        years, mild = fitted_years(array), isinstance(value, float) and abs(value) <= _MILD
-        if not years or mild or array.attrs.get("calibrate") != "false":
+        years, calibrate = fitted_years(array), str(array.attrs.get("calibrate"))
+        if not years or calibrate not in _REACHED:
             continue
         shared = min(years[1], record.years[1]) - max(years[0], record.years[0]) + 1
-        if shared > (record.years[1] - record.years[0] + 1) / 4:
+        if shared > (record.years[1] - record.years[0] + 1) / 4 and (
+            getattr(value, "chunks", None) or np.any(abs(value) > _REACHED[calibrate])
+        ):
             warn(
                 f"{array.name!r} was fitted to {years[0]}-{years[1]}, so those years have milder "
                 "extremes than others of the same climate, and per='year' gives too long a period. "
-                "Compute the index with calibrate=True, or ask about other years with baseline=."
+                f"Up to ±{_REACHED['true']}, an index with calibrate=True mends that. Beyond, ask "
+                "about other years with baseline=, or about the physical variable."
             )
             return
 
@@ -47,13 +52,13 @@ def warn_of_fitted_years(record: Record, conditions: Conditions) -> None:
 class Screen:
     """Looks in each cell of a tile for values at an index's bound, or far from standard normal.
 
-    `limits` and `standard` are by variable, `rows` has its places by (year, step), and `asked` is
-    the variable of each value.
+    By variable, `margins` is "standard", the name of what is fitted, or "" where none is used, and
+    `rows` has the places by (year, step). `asked` is the variable of each value.
     """
 
     names: Sequence[str]
     limits: Sequence[float]
-    standard: Sequence[bool]
+    margins: Sequence[str]
     rows: Sequence[Array]
     asked: Sequence[int]
     counted: bool
@@ -61,14 +66,14 @@ class Screen:
 
     @classmethod
     def of(
-        cls, record: Record, conditions: Conditions, standard: Sequence[bool], *, counted: bool
+        cls, record: Record, conditions: Conditions, margins: Sequence[str], *, counted: bool
     ) -> "Screen":
         """Prepare for a question. If its answer is `counted`, a sample at the bound is harmless."""
         own = [p[:, p.shape[1] // 2] if record.slotted else p[..., 0] for p in record.places]
         return cls(
             [str(array.name) for array in record.arrays],
             [float(array.attrs.get("limit", math.inf)) for array in record.arrays],
-            standard,
+            margins,
             own,
             [conditions.terms.index(clause.term) for clause in conditions.clauses],
             counted,
@@ -89,9 +94,10 @@ class Screen:
                     size, _, _, *ends = _sums(value, limit)
                     if (np.maximum(*ends) > _PILED * size).any():
                         yield f"{bound}, but is asked about at or beyond that bound. {advice}"
-            if self.counted or not (self.standard[variable] or math.isfinite(limit)):
+            margin, own = self.margins[variable], (series[variable], self.rows[variable])
+            if self.counted or not (margin == "standard" or math.isfinite(limit)):
                 continue
-            years = [_sums(series[variable][..., r[r >= 0]], limit) for r in self.rows[variable]]
+            years = [_sums(year, limit) for year in _years(*own)]
             size, total, squares, *ends = np.stack(years, axis=1)
             piled = np.max(np.sum(ends, axis=1), axis=0)
             if (share := np.max((piled >= _FEWEST_PILED) * piled / size.sum(0).clip(1))) > _PILED:
@@ -99,7 +105,7 @@ class Screen:
                     f"{bound}, and {share:.0%} of a cell's values are at that bound, which "
                     f"distorts the fit. {advice}"
                 )
-            if self.standard[variable] and np.any(
+            if margin == "standard" and np.any(
                 _outside(total, size, 0, -0.5, 0.5) | _outside(squares, size, 1, 0.4, 2)
             ):
                 yield (
@@ -107,6 +113,21 @@ class Screen:
                     f"not. Fit its margin, as with dist={{{name!r}: 'normal'}}, or use "
                     "copula='empirical'."
                 )
+            if margin in ("standard", "normal") and _mostly_least(*own):
+                yield (
+                    f"{name!r} is taken to be normal, but in some slots most years tie at its "
+                    "least value, as dry ones do. Use copula='empirical', or a longer window."
+                )
+
+
+def _years(series: Array, rows: Array) -> Iterator[Array]:
+    return (np.where(row >= 0, series[..., row], np.nan) for row in rows)
+
+
+def _mostly_least(series: Array, rows: Array) -> bool:
+    least = reduce(np.fmin, _years(series, rows))
+    ties = sum(year == least for year in _years(series, rows))
+    return bool(np.any((ties >= max(len(rows) / 2, _FEWEST_PILED)) & (ties < len(rows))))
 
 
 def _sums(values: Array, limit: float) -> Array:
@@ -124,5 +145,7 @@ def _outside(totals: Array, sizes: Array, expected: float, low: float, high: flo
     """
     years, mean = (sizes > 0).sum(axis=0), totals.sum(axis=0) / sizes.sum(axis=0)
     error = np.sqrt(((totals - mean * sizes) ** 2).sum(axis=0) * years / (years - 1)) / sizes.sum(0)
+    if expected:  # squares that are small by chance also scatter too little
+        error = error / np.minimum(mean / expected, 1)
     sure = np.abs(mean - expected) > -stdtrit(years - 1, _FALSE_ALARM) * error
     return sure & ((mean < low) | (mean > high))
