@@ -134,3 +134,21 @@ def test_bad_input_gets_an_error_that_says_what_to_do(model, weather, monkeypatc
     monkeypatch.setitem(sys.modules, "xsdba", None)
     with pytest.raises(SettingError, match=r'pip install "\.\[downscale\]"'):
         downscale(model, weather, baseline=DECADE)
+
+
+@pytest.mark.parametrize(
+    ("seen", "before", "after"), [(0.3, 0.7, 0.56), (0.3, 0.6, 0.72), (0.5, 0.25, 0.2)]
+)
+def test_a_change_in_the_number_of_wet_days_survives(seen, before, after):
+    rng, size = np.random.default_rng(0), (30 * 365, 2)
+
+    def rain(share, start):
+        values = (rng.random(size) < share) * rng.gamma(0.8, 5, size)
+        time = xr.date_range(start, periods=size[0], calendar="noleap")
+        return xr.Dataset({"pr": (("time", "cell"), values, {"units": "mm d-1"})}, {"time": time})
+
+    model = xr.concat([rain(before, "1961"), rain(after, "2071")], "time")
+    fine = downscale(model, rain(seen, "1961"), baseline=(1961, 1990)).pr
+    past, future = years(fine, 1961, 1990), years(fine, 2071, 2100)
+    assert float(future.mean() / past.mean()) == pytest.approx(after / before, rel=0.04)
+    assert float((future > 0).mean() / (past > 0).mean()) == pytest.approx(after / before, rel=0.04)

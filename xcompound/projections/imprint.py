@@ -2,6 +2,7 @@
 
 import math
 from collections import abc
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import Years, check_within, parse_years, select_years
 from xcompound.errors import InputError, SettingError, check_choice
+from xcompound.grid.crs import is_grid_mapping, with_crs
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
 from xcompound.projections.changes import Runs
@@ -38,7 +40,8 @@ def downscale(
     precipitation) are interpolated bilinearly to the observed cells and laid on the observed
     climatology. Each cell and calendar month is then quantile-mapped, by xsdba from the extra
     ``downscale``. Quantile delta mapping (Cannon et al. 2015) gives x + F_obs⁻¹(τ) - F_base⁻¹(τ),
-    or the same with ratios, where τ is the rank of x within its own 30 years.
+    or the same with ratios, where τ is the rank of x within its own 30 years. Precipitation also
+    keeps the model's relative change in the number of wet days and in the total.
 
     Parameters
     ----------
@@ -107,10 +110,10 @@ def _downscale(
     line = coarse.timeline
     dates = line.year[line.position], line.month[line.position]
     mapping = Mapping(method, baseline, *dates, fine.timeline.month[fine.timeline.position])
-    results = {
-        role: as_observed(_imprint(*sides, placement, mapping, KINDS[role]), role, fine)
-        for role, sides in pair(coarse, fine).items()
-    }
+    results = {}
+    for role, sides in pair(coarse, fine).items():
+        own = replace(mapping, keeps_rain=role == "pr" and method == "quantile-delta")
+        results[role] = as_observed(_imprint(*sides, placement, own, KINDS[role]), role, fine)
     if {"tasmax", "tasmin"} <= results.keys():
         results |= _in_order(results["tasmax"], results["tasmin"])
     if "orog" in fine:
@@ -118,7 +121,7 @@ def _downscale(
         results["orog"] = orog.isel({dim: 0}, drop=True) if dim in orog.dims else orog
     attrs = {"downscaling": f"bias-corrected climate imprint, with {method} mapping"}
     attrs |= {"downscaling_baseline": "{}-{}".format(*baseline)}
-    return xr.Dataset(results, attrs=model.attrs | attrs)
+    return with_crs(xr.Dataset(results, attrs=model.attrs | attrs), observed)
 
 
 def _imprint(
@@ -150,6 +153,7 @@ def _imprint(
     )
     theirs = observed.coords.to_dataset().drop_dims(dim)
     ours = model.coords.to_dataset().drop_dims([*placement.crop], errors="ignore")
+    ours = ours.drop_vars([name for name in ours.coords if is_grid_mapping(ours[name])])
     coords = ours.drop_vars(theirs.coords, errors="ignore").assign_coords(theirs.coords).coords
     return xr.DataArray(values.transpose(*runs, *observed.dims), coords)
 

@@ -18,6 +18,8 @@ _QUANTILES = 50
 _FEWEST_DAYS = 100  # of one calendar month in the baseline
 _BLOCK = 10  # years; each block is ranked together with the one before and the one after it
 _NEAR_TRACE, _MOST_GROWTH = 10, 2
+_MOST_RESCALING = 1.5
+_FEWEST_WET = 10  # days of one calendar month in the model's baseline
 
 
 class Kind(NamedTuple):
@@ -38,13 +40,17 @@ def check_installed() -> None:
 
 @dataclass(frozen=True, eq=False)
 class Mapping:
-    """What a task needs beside its arrays: the dates of the model's and of the observed days."""
+    """What a task needs beside its arrays: the dates of the model's and of the observed days.
+
+    `keeps_rain` keeps the model's relative change in the number of wet days and in the total.
+    """
 
     method: str
     baseline: Years
     year: Array
     month: Array
     observed_month: Array
+    keeps_rain: bool = False
 
     @property
     def in_baseline(self) -> Array:
@@ -75,9 +81,8 @@ class Mapping:
         for kept, ranked in self._blocks():
             table = _table(self.month, ranked)
             lanes = np.full((len(usable), table.shape[1]), np.nan)
-            lanes[usable] = self._adjust(
-                trained, _by_month(model, table)[usable], kind, target, source
-            )
+            adjust = self._adjust_rain if self.keeps_rain else self._adjust
+            lanes[usable] = adjust(trained, _by_month(model, table)[usable], kind, target, source)
             out[:, np.where(kept[table] & (table >= 0), table, -1)] = lanes.reshape(
                 -1, *table.shape
             )
@@ -94,6 +99,39 @@ class Mapping:
             nearest = blocks[np.argsort(np.abs(blocks - own), kind="stable")[:3]]
             windows.append((block == own, np.isin(block, nearest)))
         return windows
+
+    def _adjust_rain(
+        self, trained: Any, lanes: Array, kind: Kind, target: Array, source: Array
+    ) -> Array:
+        """Rank wet days among as many dry days as the baseline has, then restore the total.
+
+        Otherwise a loss of wet days shows only in the low quantiles, which are dry in any case if
+        the model rains more often than is observed.
+        """
+        assert kind.trace is not None
+        trace, days = np.log(kind.trace), lanes.shape[1]
+        present, dry = _count(~np.isnan(lanes)), lanes < trace
+        usual = _count(source >= trace) / _count(~np.isnan(source))
+        wet = present - _count(dry)
+        needed = np.where(usual > 0, wet / np.maximum(usual, 1e-9), present)
+        extra = np.round(np.minimum(needed, _MOST_GROWTH * present) - present)
+        order = np.random.default_rng(2).permutation(days)
+        spare = dry & (dry[:, order].cumsum(axis=1)[:, order.argsort()] <= -extra)
+        added = _additive(np.zeros(max(0, int(extra.max()))), kind, 3)
+        added = np.where(np.arange(added.size) < extra, added, np.nan)
+        ranked = np.hstack([np.where(spare, np.nan, lanes), added])
+        values = self._adjust(trained, ranked, kind, target, source)
+        values[quantiles(target, positions(ranked)) < trace] = 0
+        values = np.where(spare, 0, values[:, :days])
+
+        observed, before, after = (
+            _mean(np.where(x < trace, 0, np.exp(x))) for x in (target, source, lanes)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            factor = observed * (after / before) / _mean(values)
+        # A model that was all but dry says nothing of a relative change.
+        factor = np.where(np.isfinite(factor) & (_count(source >= trace) >= _FEWEST_WET), factor, 1)
+        return np.asarray(values * factor.clip(1 / _MOST_RESCALING, _MOST_RESCALING))
 
     def _adjust(
         self, trained: Any, lanes: Array, kind: Kind, target: Array, source: Array
@@ -113,6 +151,14 @@ class Mapping:
             most = np.where(was_dry, quantiles(target, rank) + np.log(_MOST_GROWTH), np.inf)
             values = np.minimum(values, most)
         return np.where(values < np.log(kind.trace), 0, np.exp(values))
+
+
+def _count(marked: Array) -> Array:
+    return np.asarray(np.count_nonzero(marked, axis=1, keepdims=True))
+
+
+def _mean(lanes: Array) -> Array:
+    return np.asarray(np.nansum(lanes, axis=1, keepdims=True) / _count(~np.isnan(lanes)).clip(1))
 
 
 def _additive(values: Array, kind: Kind, seed: int) -> Array:
