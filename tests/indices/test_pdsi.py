@@ -117,7 +117,7 @@ def test_cells_without_an_index_say_why(months):
         ({"awc": -1}, SettingError, "awc in mm"),
         ({"awc": "soil"}, InputError, "give a number in mm"),
         ({"awc": "pr"}, InputError, "no time"),
-        ({"awc": xr.DataArray([1.0], {"site": ["moon"]})}, InputError, "Regrid"),
+        ({"awc": xr.DataArray([1.0], {"site": ["moon"]})}, InputError, "another grid"),
         ({"constants": "chinese"}, SettingError, "Did you mean 'china'"),
         ({"baseline": (1961, 1990)}, SettingError, "outside the record"),
     ],

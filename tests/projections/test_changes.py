@@ -44,7 +44,7 @@ def test_it_compares_the_rates_and_means_of_the_event_table(steady):
     rule = {"threshold": -0.8, "min_duration": 5, "season": (4, 9)}
     cell = steady.isel(lat=0, lon=0)
     result = change(cell, reference=(1961, 1990), future=(2011, 2020), window=400, **rule)
-    index = cell.compound.scdhi(baseline=(1961, 1990), window=400, calibrate=True)
+    index = cell.compound.scdhi(baseline=(1961, 1990), window=400, calibrate=True, limit=50)
     table = index.compound.events(**rule)
     before = table[table.start.dt.year.between(1961, 1990)]
     after = table[table.start.dt.year >= 2011]
@@ -197,3 +197,25 @@ def test_bad_data_are_refused(steady):
         change(steady.pr, **MILD)
     with pytest.raises(SettingError, match="In 'short/high': reference"):
         change(xr.DataTree.from_dict({"short/high": steady.sel(time="2000")}), **MILD)
+
+
+@pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
+def test_the_index_is_not_clipped(months):
+    warm = shifted(months, "tasmax", 4)
+    options = {"threshold": 2, "calibrate": False, **PERIODS}
+    before, after = warm.tasmax.values[720:].reshape(2, 30, 12, -1)
+    scores = (after - before.mean(0)) / before.std(0)
+    result = change(warm, "sti", **options)
+    total = 30 * result.frequency_future * result.severity_future
+    np.testing.assert_allclose(total, (scores * (scores >= 2)).sum((0, 1)), rtol=1e-4)
+    with pytest.warns(UserWarning, match="limit=") as said:
+        assert change(warm, "sti", limit=3, **options).intensity_future.max() <= 3
+    assert len(said) == 1
+
+
+def test_a_value_outside_the_support_has_a_moderate_score(months):
+    data = months.isel(cell=slice(20)).copy(deep=True)
+    data.pr.loc["2000-06"] = 0
+    result = change(data, "spi", threshold=-2.9, calibrate=False, **PERIODS)
+    assert result.frequency_future.min() > 0
+    assert result.intensity_future.max() < 6

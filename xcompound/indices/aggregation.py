@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xcompound.calendars.timeline import Timeline
 from xcompound.copulas.vine import VineModel
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
+from xcompound.indices.saturation import Saturation
 from xcompound.kernels import Array, normal
 from xcompound.kernels.lanes import extent
 from xcompound.kernels.pairs.loops import EDGE
 from xcompound.kernels.series import take, trailing_sum
 from xcompound.kernels.special import to_normal, to_uniform
-from xcompound.slots.layout import Window
+from xcompound.slots.layout import Layout, Window
 from xcompound.slots.models import Field, Parameters
 from xcompound.slots.tiles import along_time
 
@@ -74,15 +74,25 @@ def _weighted(terms: Sequence[Array], weights: Sequence[float]) -> Array:
     return np.asarray(sum(weight * term for weight, term in zip(weights, terms, strict=True)))
 
 
-def time_scale(index: xr.DataArray, line: Timeline, window: Window, limit: float) -> xr.DataArray:
+def time_scale(
+    index: xr.DataArray, layout: Layout, window: Window, limit: float, check: Saturation | None
+) -> xr.DataArray:
     """Return Σ z / √n over the n steps that a trailing window holds, clipped to ±limit."""
-    scale = partial(_time_scale, line=line, window=window, limit=limit)
-    values = along_time(scale, index, line.position.size, np.float32)
+    scale = partial(_time_scale, layout=layout, window=window, limit=limit, check=check)
+    values = along_time(scale, index, layout.timeline.position.size, np.float32)
     return index.copy(deep=False, data=values.data)
 
 
-def _time_scale(values: Array, *, line: Timeline, window: Window, limit: float) -> Array:
+def _time_scale(
+    values: Array, *, layout: Layout, window: Window, limit: float, check: Saturation | None
+) -> Array:
+    line = layout.timeline
     series = take(np.array(values.reshape(-1, values.shape[-1]).T, float, order="C"), line.source)
     count = trailing_sum(np.isfinite(series).astype(float), window.length, 0, 0.0, 1.0)
     scaled = window.apply(series, line.origin) * np.sqrt(count) / window.length
+    land = scaled[:, ~np.isnan(scaled).all(axis=0)]
+    if check and land.size:
+        by_year = take(np.ascontiguousarray(land), layout.grid.ravel())
+        first, last = layout.sampling.baseline or layout.years
+        check(by_year.reshape(1, *layout.grid.shape, -1), np.array(last - first + 1))
     return scaled[line.position].T.reshape(values.shape).clip(-limit, limit).astype(np.float32)

@@ -23,8 +23,7 @@ from xcompound.kernels.calibration import matches, quantiles, remap, ties_at_lea
 from xcompound.slots.layout import Layout
 from xcompound.slots.tiles import rechunk, tile_chunks
 
-RAW_LIMIT = 6.0  # the plain index is clipped this far out before it is mapped
-
+_REACH = 6.0  # the plain index is clipped this far out in the maps and the stored sample
 _KNOTS = np.linspace(-2.4, 2.4, 13)
 _FOLDS = 4
 _FEWEST_POOLED = 100  # with fewer values than this, a cell has NaN maps and keeps the plain index
@@ -36,6 +35,7 @@ Build = Callable[[Steps], xr.DataArray]
 
 def calibrate(build: Build, steps: Steps) -> xr.DataArray:
     """Return the calibrated index, and add its maps to the fit."""
+    steps.limit = max(_REACH, 2 * steps.settings["limit"])
     plain = build(steps)
     if steps.saved is None:
         part = _fit_maps(plain, *_score_held_out(build, steps), steps.layout)
@@ -47,7 +47,7 @@ def calibrate(build: Build, steps: Steps) -> xr.DataArray:
     chunks = tile_chunks([plain], [line.dim])
     maps = [part[name].variable for name in ("inside", "outside", "sample")]
     values = xr.apply_ufunc(
-        partial(_apply_maps, row=row, limit=steps.settings["limit"]),
+        partial(_apply_maps, row=row, reach=steps.limit, limit=steps.settings["limit"]),
         rechunk(plain.variable, chunks),
         *(rechunk(variable, chunks) if chunks else variable.compute() for variable in maps),
         input_core_dims=[[line.dim], [_KNOT], [_KNOT], [_MEMBER, _DATE]],
@@ -131,11 +131,13 @@ def _maps_of_tile(
     sample, held_out = plain.take(steps, axis=1), others[0].take(steps, axis=1)
     for fold, index in enumerate(others[1:], 1):
         held_out[:, year % count == fold] = index[:, steps[year % count == fold]]
+    for values in (sample, held_out):
+        values.clip(-_REACH, _REACH, out=values)
     both, slot = [a.reshape(-1, a.shape[-1]) for a in (sample, held_out)], np.tile(slot, len(plain))
     # Where much of a slot ties at its least value, as dry windows do, no map can make it normal,
     # and it would bend the map of the other slots.
     used = ties_at_least(both[0], slot, rows.shape[1]) <= max(2, 0.1 * len(plain) * len(rows))
-    found = [quantiles(values, slot, used, ndtr(_KNOTS), RAW_LIMIT) for values in both]
+    found = [quantiles(values, slot, used, ndtr(_KNOTS), _REACH) for values in both]
     inside, outside = (np.where(size >= _FEWEST_POOLED, q, np.nan) for q, size in found)
     # Those fits had fewer years than the real one, and so overstate the gap between the two.
     outside = inside + (outside - inside) * np.float32(1 - 1 / count)
@@ -144,14 +146,26 @@ def _maps_of_tile(
 
 
 def _apply_maps(
-    plain: Array, inside: Array, outside: Array, sample: Array, *, row: Array, limit: float
+    plain: Array,
+    inside: Array,
+    outside: Array,
+    sample: Array,
+    *,
+    row: Array,
+    reach: float,
+    limit: float,
 ) -> Array:
     """Map a tile. `row` is each step's place among the sample's dates, or -1."""
     cells = plain.shape[:-1]
     values = _cells_last(plain, cells, 1)[0]
     maps = np.concatenate([_cells_last(array, cells, 1) for array in (inside, outside)])
-    fitted = matches(values, _cells_last(sample, cells, 2), row, _SAME)
-    mapped = remap(values, fitted, maps, _KNOTS, RAW_LIMIT)
+    fitted = matches(
+        values if reach == _REACH else values.clip(-_REACH, _REACH),
+        _cells_last(sample, cells, 2),
+        row,
+        _SAME,
+    )
+    mapped = remap(values, fitted, maps, _KNOTS, reach)
     unmapped = np.isnan(maps[1, 0])
     if unmapped.any():
         np.copyto(mapped, values, where=unmapped)

@@ -16,7 +16,7 @@ def scdhi(
     window: int | None = None,
     heat_window: int | None = None,
     normalize: str | None = None,
-    pet: str | None = None,
+    pet: str | xr.DataArray | None = None,
     dist: str | Sequence[str] | Mapping[str, Any] | None = None,
     estimator: str | None = None,
     select_by: str | None = None,

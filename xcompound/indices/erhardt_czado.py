@@ -21,7 +21,7 @@ def erhardt_czado(
     families: Sequence[str] | None = None,
     rotations: bool | None = None,
     independence_test: float | None = None,
-    pet: str | None = None,
+    pet: str | xr.DataArray | None = None,
     baseline: tuple[Any, Any] | None = None,
     pool: int | None = None,
     sample_dims: Sequence[str] | None = None,

@@ -10,11 +10,13 @@ from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import FitError, InputError, check_choice, listing
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import assemble, check_applies, read_settings
-from xcompound.grid.crs import with_crs
+from xcompound.grid.crs import is_grid_mapping, with_crs
+from xcompound.grid.matching import check_same_cells
 from xcompound.indices import calibration, pet
 from xcompound.indices.catalogue import GENERAL, INDICES, Index
+from xcompound.indices.given_pet import with_pet
 from xcompound.indices.settings import COMMON, Settings, resolve
-from xcompound.indices.steps import Steps
+from xcompound.indices.steps import Steps, Warnings
 from xcompound.inputs.months import to_months
 from xcompound.inputs.weather import Weather
 from xcompound.slots.apply import SLOT
@@ -42,7 +44,6 @@ def index_alone(name: str, data: Data, **arguments: Any) -> xr.DataArray:
 def _build(name: str, data: Data, steps: Steps) -> xr.DataArray:
     index = (INDICES | GENERAL)[name]
     if steps.settings.get("calibrate"):
-        steps.limit = calibration.RAW_LIMIT
         values = calibration.calibrate(index.build, steps)
     else:
         values = index.build(steps)
@@ -59,9 +60,13 @@ def prepare(
     variables: Mapping[str, Any] | None = None,
     engine: str = "auto",
     memo: dict[Hashable, Any] | None = None,
+    warnings: Warnings | None = None,
     **given: Any,
 ) -> Steps:
-    """Settle an index's inputs and settings. Calls on one dataset may share a `memo` of steps."""
+    """Settle an index's inputs and settings.
+
+    Calls on one dataset may share a `memo` of steps, and any calls their `warnings`.
+    """
     check_choice("index", name, INDICES | GENERAL)
     index = (INDICES | GENERAL)[name]
     saved = None if fit is None else read_settings(fit)
@@ -71,7 +76,13 @@ def prepare(
     if isinstance(data, xr.DataArray) and name in _ROLE_OF_ARRAY:
         variables = variables or {_ROLE_OF_ARRAY[name]: next(iter(dataset.data_vars))}
 
-    memo = {} if memo is None else memo.setdefault(repr(variables), {})
+    key = repr(variables)
+    if "pet" in index.defaults and isinstance(given.get("pet"), xr.DataArray):
+        key += str(id(given["pet"]))
+        dataset, given = with_pet(dataset, given | {"variables": variables})
+        variables = given.pop("variables")
+
+    memo = {} if memo is None else memo.setdefault(key, {})
     if "weather" not in memo:
         single: Frequency = "daily" if fit is None else fit.attrs["frequency"]
         memo["weather"] = Weather(dataset, variables, single=single)
@@ -92,13 +103,16 @@ def prepare(
 
     common = COMMON | settings  # not every index takes them all
     layout = Layout(timeline, Sampling(common["baseline"], common["pool"], common["sample_dims"]))
-    return Steps(weather, settings, layout, common["limit"], engine, fit, memo)
+    steps = Steps(weather, settings, layout, common["limit"], engine, fit, memo, name=name)
+    steps.warnings = memo.setdefault("warnings", {}) if warnings is None else warnings
+    return steps
 
 
 def to_dataset(data: Data) -> xr.Dataset:
     """Return what an index takes as one Dataset, with a name of its own for each array."""
     if isinstance(data, xr.Dataset):
-        return data
+        mappings = [name for name in data.data_vars if is_grid_mapping(data.variables[name])]
+        return data.set_coords(mappings) if mappings else data
     if isinstance(data, xr.DataArray):
         return data.to_dataset(name="values" if data.name is None else data.name)
     arrays = list(data.values() if isinstance(data, Mapping) else data)
@@ -111,15 +125,17 @@ def to_dataset(data: Data) -> xr.Dataset:
         name if name is not None and names.count(name) == 1 else f"{name or 'index'}_{place}"
         for place, name in enumerate(names, 1)
     ]
-    try:
-        aligned = xr.align(*arrays, join="exact", copy=False)
-    except ValueError as error:
-        raise InputError(
-            f"{listing(names)} are not on the same dates and cells: {error}. Align them first, "
-            "for example with xr.align."
-        ) from error
-    renamed = [array.rename(name) for name, array in zip(names, aligned, strict=True)]
-    return xr.merge(renamed, compat="override", join="override", combine_attrs="override")
+    merged = xr.Dataset()
+    for name, array in zip(names, arrays, strict=True):
+        try:
+            check_same_cells(array, merged, repr(name))
+        except InputError as error:
+            raise InputError(
+                f"{listing(names)} are not on the same dates and cells. {error}"
+            ) from None
+        parts = [merged, array.rename(name)]
+        merged = xr.merge(parts, compat="override", join="override", combine_attrs="override")
+    return merged
 
 
 def _timeline(index: Index, weather: Weather) -> Timeline:

@@ -23,7 +23,7 @@ from xcompound.copulas.vine import VineModel, check_variables
 from xcompound.errors import SettingError, check_choice, check_range, check_switch, listing, one_of
 from xcompound.slots.apply import fit_transform
 from xcompound.slots.layout import Layout
-from xcompound.slots.models import Fitted
+from xcompound.slots.models import Checks, Fitted
 
 _VINE_FAMILIES = ("clayton", "frank", "joe")
 _EMPIRICAL = ("empirical",)
@@ -182,11 +182,12 @@ def join(
     limit: float,
     engine: str,
     fit: xr.Dataset | None,
+    checks: Checks,
 ) -> Fitted:
     """Join indices, in which low is hazardous, into one."""
     names = list(settings.get("inputs") or (str(index.name) for index in indices))
     model = copula_model(settings, names, engine)
-    values, part = fit_transform(model, indices, layout, limit=limit, fit=fit)
+    values, part = fit_transform(model, indices, layout, limit=limit, fit=fit, checks=checks)
     # Labels are objects, since zarr has no specification for text of a fixed width.
     if isinstance(model, EmpiricalModel):
         return Fitted(values, part.assign_coords(variable=np.array(names, object)))

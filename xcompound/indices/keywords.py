@@ -15,7 +15,8 @@ sample_dims : tuple of str, optional
 min_coverage : float, optional
     The share of a window's steps that must be present. By default 1.
 limit : float, optional
-    The index is clipped to ±limit. By default 3.
+    The index is clipped to ±limit. By default 3. So are the inputs of a compound index. A saved
+    fit can be applied with another limit.
 calibrate : bool, optional
     Make the index standard normal both inside and outside the baseline. Without it, the
     default, extremes outside the baseline are over-counted.
@@ -28,8 +29,9 @@ estimator : {"lmoments", "mle"}, optional
 select_by : {"aic", "ks", "shapiro"}, optional
     What picks the best of several distributions: the lowest AIC, the lowest Kolmogorov-Smirnov
     distance, or the index's highest Shapiro-Wilk W. By default AIC, but ``"ks"`` for L-moments.
-pet : {"penman-monteith", "hargreaves", "thornthwaite"}, optional
-    By default the dataset's own PET variable if it has one, and Penman-Monteith otherwise.
+pet : {"penman-monteith", "hargreaves", "thornthwaite"} or DataArray, optional
+    A method, or PET itself, with units, on the weather's dates and cells. By default the
+    dataset's own PET variable if it has one, and Penman-Monteith otherwise.
 fit : Dataset, optional
     A saved fit to apply instead of fitting. Settings that are left out come from it.
 variables : dict, optional

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from xcompound.errors import InputError
+from xcompound.grid.matching import check_same_cells
 from xcompound.indices.evaluate import index_alone
 from xcompound.indices.keywords import with_keywords
 
@@ -16,7 +16,7 @@ def pdsi(
     *,
     awc: float | str | xr.DataArray | None = None,
     constants: str | None = None,
-    pet: str | None = None,
+    pet: str | xr.DataArray | None = None,
     baseline: tuple[Any, Any] | None = None,
     sample_dims: Sequence[str] | None = None,
     fit: xr.Dataset | None = None,
@@ -53,11 +53,6 @@ def pdsi(
     360
     """
     if isinstance(awc, xr.DataArray):
-        try:
-            xr.align(data, awc, join="exact", copy=False)
-        except ValueError as error:
-            raise InputError(
-                f"awc is not on the weather's cells: {error}. Regrid it, as with .interp_like()."
-            ) from error
+        check_same_cells(awc, data, "awc")
         data, awc = data.assign(awc=awc.variable), "awc"
     return index_alone("pdsi", **locals())

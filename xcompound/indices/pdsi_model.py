@@ -15,7 +15,7 @@ from xcompound.inputs.units import linear_map, units_of
 from xcompound.kernels import Array
 from xcompound.kernels.palmer import severity, soil_budget
 from xcompound.slots.apply import SLOT, fit_slots, shared_coords
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Checks, Field, Parameters
 from xcompound.slots.tiles import rechunk, tile_chunks
 
 _INCH = 25.4
@@ -91,7 +91,8 @@ def build(steps: Steps) -> xr.DataArray:
             output_dtypes=[float] * _TERMS,
         )
         arrays = [xr.DataArray(term.transpose(*balance.dims), coords) for term in terms]
-        part = fit_slots(_Climate(constants), arrays, steps.layout)
+        checks = Checks(steps.failures("pdsi", whole_year=True))
+        part = fit_slots(_Climate(constants), arrays, steps.layout, checks=checks)
     elif lacking := _COEFFICIENTS.keys() - part.keys():
         raise FitError(f"The fit lacks {listing(sorted(lacking))}. Pass it whole, as it was saved.")
     steps.parts["pdsi"] = part

@@ -22,7 +22,7 @@ from xcompound.margins.arma import ArmaModel
 from xcompound.margins.model import MarginModel
 from xcompound.margins.seasonal import SeasonalModel
 from xcompound.slots.layout import Window
-from xcompound.slots.models import Model
+from xcompound.slots.models import Checks, Model
 from xcompound.slots.record import transform_cells
 
 _RANKS = MarginModel("weibull-position")
@@ -85,7 +85,7 @@ def build(steps: Steps) -> xr.DataArray:
     margins = [_margin(steps, name) for name in settings["inputs"]]
     index = margins[0] if len(margins) == 1 else _join(steps, margins, weights)
     window = Window(settings["window"], "sum", settings["min_coverage"])
-    return time_scale(index, steps.layout.timeline, window, steps.limit)
+    return time_scale(index, steps.layout, window, steps.limit, steps.saturation("", window.length))
 
 
 def checked_weights(settings: Settings) -> tuple[float, ...]:
@@ -111,7 +111,8 @@ def _margin(steps: Steps, signed: str) -> xr.DataArray:
     def compute() -> tuple[xr.DataArray, dict[str, xr.Dataset]]:
         labels = [f"{name}_{step}" for step in ("season", "arma", "ranks")]
         season = SeasonalModel(1 if name == signed else -1)
-        values = steps.standardized(labels[0], season, variable, Window(), _WILDEST_ANOMALY)
+        checks = Checks(steps.failures(name))
+        values = steps.standardized(labels[0], season, variable, Window(), _WILDEST_ANOMALY, checks)
         # A saved fit is applied to each member as to a cell of its own.
         pooled = steps.settings["sample_dims"] if steps.saved is None else ()
         members = math.prod(values.sizes[dim] for dim in pooled)
@@ -147,7 +148,8 @@ def _join(steps: Steps, margins: list[xr.DataArray], weights: tuple[float, ...])
 def _per_cell(
     steps: Steps, label: str, model: Model, arrays: Sequence[xr.DataArray]
 ) -> xr.DataArray:
-    values, part = transform_cells(model, arrays, steps.layout, steps.saved_part(label))
+    checks = Checks(steps.failures(label))
+    values, part = transform_cells(model, arrays, steps.layout, steps.saved_part(label), checks)
     own = {dim: f"{label}_{dim}" for field in model.fields(0).values() for dim in field.dims}
     steps.parts[label] = part.rename(own)
     return values

@@ -60,6 +60,16 @@ def _dist(value: Any) -> Any:
     return tuple(dict.fromkeys(value)) if several else value
 
 
+def _pet(value: Any) -> str:
+    if not isinstance(value, str):
+        raise SettingError(
+            f"pet must be one of {listing(pet.METHODS)}, or a DataArray with dates and units, not "
+            f"a {type(value).__name__}."
+        )
+    check_choice("pet", value, (*pet.METHODS, pet.GIVEN))
+    return value
+
+
 def _pair(value: Any) -> tuple[str, ...]:
     names = _names(value)
     if len(names) != 2 or len({*names} & {"spi", "sti", "ssmi"}) != 2:
@@ -81,7 +91,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "dist": _dist,
     "estimator": one_of("estimator", *ESTIMATORS),
     "select_by": one_of("select_by", *CRITERIA),
-    "pet": one_of("pet", *pet.METHODS, pet.GIVEN),
+    "pet": _pet,
     "pair": _pair,
     **joining.PARSERS,
 }
@@ -98,7 +108,7 @@ def resolve(
 ) -> Settings:
     """Return all of an index's settings. One that is left out or None comes from the fit.
 
-    `parsers` are the index's own, and only the settings `free` may differ from the fit's.
+    `parsers` are the index's own. Only `limit` and the settings `free` may differ from the fit's.
     """
     if unknown := given.keys() - defaults.keys():
         raise SettingError(
@@ -118,7 +128,7 @@ def resolve(
             value = _by_margin(index, settings[name], value)
         elif isinstance(value, dict):
             raise SettingError(f"{index} has one margin, so {name} takes no dict: {value!r}.")
-        if saved is not None and value != settings[name] and name not in free:
+        if saved is not None and value != settings[name] and name not in (*free, "limit"):
             raise FitError(
                 f"{name}={given[name]!r} conflicts with the fit, which was made with "
                 f"{name}={settings[name]!r}. Leave {name} out, or fit again."

@@ -9,6 +9,7 @@ from xcompound.calendars.timeline import time_dim
 from xcompound.errors import FitError, SettingError, check_choice, listing
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import Data, evaluate
+from xcompound.indices.steps import LIMIT, Warnings
 from xcompound.slots.models import Fitted
 from xcompound.slots.tiles import with_own_last_step
 
@@ -71,14 +72,18 @@ def fit(data: Data, index: str | None = None, **settings: Any) -> xr.Dataset:
         index = "standardize" if isinstance(data, xr.DataArray) else "combine"
     if index is None or "fit" in settings:
         raise SettingError("fit takes the name of an index and its settings, as in fit('smi').")
-    found = evaluate(index, data, **settings).fit
+    found = evaluate(index, data, warnings={LIMIT: None}, **settings).fit
     return found.assign({name: with_own_last_step(array) for name, array in found.items()})
 
 
 def evaluate_all(dataset: xr.Dataset, jobs: Mapping[str, Mapping[str, Any]]) -> dict[str, Fitted]:
     """Return each index of `parse_request` with its fit."""
     memo: dict[Hashable, Any] = {}
-    return {label: evaluate(data=dataset, memo=memo, **job) for label, job in jobs.items()}
+    warnings: Warnings = {}
+    return {
+        label: evaluate(data=dataset, memo=memo, warnings=warnings, **job)
+        for label, job in jobs.items()
+    }
 
 
 def as_dataset(results: Mapping[str, Fitted]) -> xr.Dataset:

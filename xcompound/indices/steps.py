@@ -3,13 +3,15 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import xarray as xr
 
 from xcompound.errors import FitError
 from xcompound.fits.format import part_of
 from xcompound.indices import joining, pet
+from xcompound.indices.failures import Failures
+from xcompound.indices.saturation import Saturation
 from xcompound.indices.settings import Settings
 from xcompound.inputs.months import to_months
 from xcompound.inputs.units import linear_map, rescale, units_of
@@ -17,9 +19,17 @@ from xcompound.inputs.weather import Weather
 from xcompound.margins.model import margin_model
 from xcompound.slots.apply import fit_transform, score_folds
 from xcompound.slots.layout import Layout, Window
-from xcompound.slots.models import Model
+from xcompound.slots.models import Checks, Model
+from xcompound.warning import WarnOnce
 
 _Result = TypeVar("_Result")
+
+# The warnings of one call, by topic. None turns one off.
+Warnings: TypeAlias = dict[str, WarnOnce | None]
+LIMIT = "limit"
+
+# Years that the weather and the soil remember, beside an index's window.
+_WEATHER_MEMORY, _SOIL_MEMORY = 1 / 12, 0.75
 
 
 @dataclass
@@ -41,6 +51,8 @@ class Steps:
     parts: dict[str, xr.Dataset] = field(default_factory=dict)
     only_held_out: bool = False  # whether the copula may skip the years that it was fitted on
     score_folds: Callable[[Sequence[Layout]], xr.Variable] | None = None
+    name: str = "the index"
+    warnings: Warnings = field(default_factory=dict)
 
     def once(self, key: Any, compute: Callable[[], _Result]) -> _Result:
         """Return what `compute` gives, or what it gave earlier for this key and saved fit."""
@@ -54,6 +66,30 @@ class Steps:
         """Return a part of the saved fit, or None when fitting anew."""
         return None if self.saved is None else part_of(self.saved, label)
 
+    def failures(
+        self, label: str, dist: Any = None, *, whole_year: bool = False
+    ) -> Failures | None:
+        """Return the test of a part's statuses, unless the years are held out for calibration."""
+        subject = self.name if label in (self.name, "margin") else f"{label} in {self.name}"
+        subject += f" with dist={dist!r}" if dist else ""
+        warn = self._warning("failed fits")
+        return warn and Failures(subject, tuple(self.settings), warn, whole_year)
+
+    def saturation(
+        self, label: str, window: int, dist: Any = None, *, last: bool = True
+    ) -> Saturation | None:
+        """Return the test of a step's scores against the limit, under the same condition."""
+        subject = self.name if last else f"{label}, an input of {self.name},"
+        subject += ", before calibration," if last and self.settings["calibrate"] else ""
+        of_weather = label in ("spi", "sti", "sapei", "spei") or self.name == "scdhi"
+        memory = window / self.layout.timeline.slots
+        memory += _WEATHER_MEMORY if of_weather else _SOIL_MEMORY
+        warn, limit = self._warning(LIMIT), self.settings["limit"]
+        return warn and Saturation(subject, limit, memory, self.layout, warn, dist, not last)
+
+    def _warning(self, topic: str) -> WarnOnce | None:
+        return None if self.only_held_out else self.warnings.setdefault(topic, WarnOnce(topic))
+
     def margin(
         self, label: str, variable: xr.DataArray, window: int, how: str, *, last: bool
     ) -> xr.DataArray:
@@ -63,10 +99,18 @@ class Steps:
         limit = self.limit if last else self.settings["limit"]
         if last:
             self.score_folds = partial(score_folds, model, variable, window=over, limit=limit)
-        return self.standardized(label, model, variable, over, limit)
+        saturation = self.saturation(label, window, model.dist, last=last)
+        checks = Checks(self.failures(label, model.dist), saturation)
+        return self.standardized(label, model, variable, over, limit, checks)
 
     def standardized(
-        self, label: str, model: Model, variable: xr.DataArray, over: Window, limit: float
+        self,
+        label: str,
+        model: Model,
+        variable: xr.DataArray,
+        over: Window,
+        limit: float,
+        checks: Checks,
     ) -> xr.DataArray:
         """Score a variable with any model of a slot, whose parameters depend on its units."""
         saved = self.saved_part(label)
@@ -75,7 +119,9 @@ class Steps:
         source = (label, None if label in ("spi", "sti", "ssmi") else self.settings.get("pet"))
         values, part = self.once(
             (source, model, over, self.layout.sampling, limit),
-            lambda: fit_transform(model, [variable], self.layout, over, limit=limit, fit=saved),
+            lambda: fit_transform(
+                model, [variable], self.layout, over, limit=limit, fit=saved, checks=checks
+            ),
         )
         self.parts[label] = part = part.copy()
         part.variables["parameters"].attrs["input_units"] = units_of(variable)
@@ -83,6 +129,9 @@ class Steps:
 
     def copula(self, indices: Sequence[xr.DataArray]) -> xr.DataArray:
         """Join indices, in which low is hazardous, into one."""
+        saturation = None
+        if self.settings.get("method") != "joint":  # which is not standard normal
+            saturation = self.saturation("copula", self.settings.get("window", 1))
         values, self.parts["copula"] = joining.join(
             indices,
             self.settings,
@@ -90,6 +139,7 @@ class Steps:
             limit=self.limit,
             engine=self.engine,
             fit=self.saved_part("copula"),
+            checks=Checks(self.failures("the copula"), saturation),
         )
         return values
 

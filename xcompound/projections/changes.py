@@ -8,6 +8,7 @@ import xarray as xr
 
 from xcompound.calendars.seasons import Season
 from xcompound.calendars.years import select_years
+from xcompound.grid.crs import GRID_MAPPING, with_crs
 from xcompound.projections.comparison import Comparison, Question
 from xcompound.projections.counterfactual import find_drivers, hold_others
 from xcompound.projections.ensembles import over_runs
@@ -24,7 +25,7 @@ def change(
     reference: tuple[Any, Any],
     future: tuple[Any, Any],
     threshold: float,
-    tail: str = "lower",
+    tail: str | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
@@ -48,8 +49,8 @@ def change(
     reference, future : (first year, last year)
         Both ends included. They must not overlap.
     threshold, tail, min_duration, merge_gap, season
-        What an event is, as for ``event_stats``. Li et al. use runs of at least 15 days, from
-        April to September.
+        What an event is, as for ``event_stats``: without ``tail``, a positive threshold on STI
+        means the upper one. Li et al. use runs of at least 15 days, from April to September.
     copula : {"keep", "refit"}
         Keep the reference's copula, or fit it again on the future as Li et al. do. Refitting
         leaves a change of dependence out of the result.
@@ -57,7 +58,8 @@ def change(
         By default True for every standardised index. Without it, extremes seem to become more
         frequent even in an unchanged climate.
     **settings
-        The index's own. The members of ``sample_dims`` also pool their events.
+        The index's own. It is not clipped unless ``limit`` is given. The members of
+        ``sample_dims`` also pool their events.
 
     Returns
     -------
@@ -89,7 +91,7 @@ def attribute(
     reference: tuple[Any, Any],
     future: tuple[Any, Any],
     threshold: float,
-    tail: str = "lower",
+    tail: str | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
@@ -141,14 +143,15 @@ def _rule(*values: Any) -> dict[str, Any]:
 
 
 def _change(question: Question, data: xr.Dataset) -> xr.Dataset:
-    comparison = Comparison(question, data)
+    comparison = question.put_to(data)
     future = comparison.future_events(comparison.later)
-    return _compare(comparison, comparison.reference_events(), future)
+    return with_crs(_compare(comparison, comparison.reference_events(), future), data)
 
 
 def _attribute(question: Question, to: str | Sequence[str], data: xr.Dataset) -> xr.Dataset:
-    comparison = Comparison(question, data)
-    drivers = find_drivers(data, to, question.settings.get("variables"))
+    comparison = question.put_to(data)
+    data = comparison.data
+    drivers = find_drivers(data, to, comparison.question.settings.get("variables"))
     held = hold_others(comparison.later, select_years(data, *question.reference), drivers)
     before = comparison.reference_events()
     alone, together = map(comparison.future_events, (held, comparison.later))
@@ -157,7 +160,7 @@ def _attribute(question: Question, to: str | Sequence[str], data: xr.Dataset) ->
         whole = together[name] - before[name]
         share = (alone[name] - before[name]) / whole.where(whole != 0)
         result[f"{name}_share"] = labelled(share, f"share of the change in {name}", "1")
-    return result.assign_attrs(changing=" ".join(map(str, drivers)))
+    return with_crs(result.assign_attrs(changing=" ".join(map(str, drivers))), data)
 
 
 def _compare(comparison: Comparison, reference: xr.Dataset, future: xr.Dataset) -> xr.Dataset:
@@ -173,8 +176,8 @@ def _compare(comparison: Comparison, reference: xr.Dataset, future: xr.Dataset) 
             f"{name}_difference": labelled(after - before, f"change in {name}", units),
         }
     question, attrs = comparison.question, dict(comparison.fitted.values.attrs)
-    for key in ("long_name", "units", "baseline"):
-        del attrs[key]
+    for key in ("long_name", "units", "baseline", GRID_MAPPING):
+        attrs.pop(key, None)
     attrs |= {key: "{}-{}".format(*getattr(question, key)) for key in ("reference", "future")}
     if "families" in attrs:
         attrs["copula"] = "refit" if question.refit else "keep"

@@ -1,6 +1,6 @@
 """Events of a reference period, and of any future as the reference's fit sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +11,13 @@ from xcompound.errors import SettingError, check_choice, check_count, check_swit
 from xcompound.fits.format import read_settings
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import evaluate, index_alone
+from xcompound.indices.given_pet import with_pet
+from xcompound.indices.steps import Warnings
 from xcompound.inputs.weather import Weather
 from xcompound.projections.periods import event_rates
 from xcompound.projections.refit import with_future_copula
 from xcompound.slots.models import Fitted
+from xcompound.slots.sweep import UNCLIPPED
 
 _SPIN_UP = 10  # years, for an index that has a memory instead of a window
 
@@ -29,6 +32,7 @@ class Question:
     refit: bool
     rule: dict[str, Any]
     settings: dict[str, Any]
+    warnings: Warnings = field(default_factory=dict)
 
     @classmethod
     def parse(
@@ -57,7 +61,14 @@ class Question:
         calibrate = "calibrate" in takes if calibrate is None else calibrate
         if check_switch("calibrate", calibrate) or "calibrate" in takes:
             settings = settings | {"calibrate": calibrate}
+        if "limit" in takes and settings.get("limit") is None:
+            settings = settings | {"limit": UNCLIPPED}
         return cls(index, *periods, copula == "refit", rule, settings)
+
+    def put_to(self, data: xr.Dataset) -> "Comparison":
+        """Return the comparison in one run. PET that was given becomes one of its variables."""
+        data, settings = with_pet(data, self.settings)
+        return Comparison(replace(self, settings=settings | {"warnings": self.warnings}), data)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
 from xcompound.errors import InputError, SettingError, XCompoundError, listing
+from xcompound.grid.crs import with_crs
+from xcompound.grid.matching import check_same_cells
 from xcompound.kernels import Array
 from xcompound.projections.quantiles import quantiles
 from xcompound.projections.results import labelled
@@ -71,14 +73,16 @@ def _join(history: xr.Dataset, run: xr.Dataset) -> xr.Dataset:
                 f"The historical run lacks {name!r}, or has it in other units. Give both runs the "
                 "same variables in the same units."
             )
+    check_same_cells(history.drop_dims(dim), run, "The historical run")
     try:
         earlier = history[list(run.data_vars)].isel({dim: history[dim] < run.indexes[dim].min()})
+        earlier = xr.align(run, earlier, join="override", exclude=[dim], copy=False)[1]
         options: dict[str, Any] = {"coords": "minimal", "compat": "override", "join": "exact"}
         return xr.concat([earlier, run], dim, data_vars="minimal", **options)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"The historical run has other cells or another calendar ({error}). Bring both to the "
-            "same."
+            f"The historical run has other dimensions or another calendar ({error}). Bring both "
+            "to the same."
         ) from error
 
 
@@ -130,7 +134,7 @@ def ensemble_summary(
     for name, variable in changes.data_vars.items():
         if set(dims) <= set(variable.dims):
             summary = summary.assign(_summarise(name, variable, dims))
-    return summary.assign_attrs(ensemble=" ".join(dims))
+    return with_crs(summary.assign_attrs(ensemble=" ".join(dims)), changes)
 
 
 def _stack(tree: xr.DataTree, levels: Sequence[str]) -> xr.Dataset:
@@ -141,13 +145,16 @@ def _stack(tree: xr.DataTree, levels: Sequence[str]) -> xr.Dataset:
             f"levels={levels!r} must name each level of the tree, whose leaves are "
             f"{listing(map('/'.join, runs))}. Put all runs at one depth, with a name for each."
         )
-    try:
-        xr.align(*runs.values(), join="exact")
-    except ValueError as error:
-        raise InputError(
-            f"The runs are not on the same cells ({error}). Bring them to one grid first, with "
-            "downscale() or Dataset.interp()."
-        ) from error
+    first = next(iter(runs.values()))
+    for path, run in runs.items():
+        try:
+            check_same_cells(run, first, repr("/".join(path)))
+        except InputError as error:
+            raise InputError(
+                f"The runs are not on the same cells. {error} downscale() brings all to one "
+                "grid first."
+            ) from None
+    runs = dict(zip(runs, xr.align(*runs.values(), join="override", copy=False), strict=True))
 
     def gather(branch: tuple[str, ...]) -> xr.Dataset:
         if branch in runs:

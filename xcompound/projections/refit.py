@@ -48,7 +48,6 @@ def with_future_copula(
     # reference's maps describes. So the future's own margins leave years out while its copula
     # keeps them. Those margins have removed the shift, so the map cannot absorb it.
     steps = _GivenCopula(**vars(prepare(index, later, **plain)), given=part_of(own, "copula"))
-    steps.limit = calibration.RAW_LIMIT
     calibration.calibrate(INDICES[index].build, steps)
     inside, outside = (steps.parts["calibration"][name].variable for name in ("inside", "outside"))
     # Margins hug their sample as much as they miss other years, by an amount that goes as 1 / n.

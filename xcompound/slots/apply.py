@@ -12,7 +12,7 @@ import xarray as xr
 from xcompound.calendars.timeline import matching_slots, slot_labels
 from xcompound.errors import FitError, InputError, SettingError, listing
 from xcompound.slots.layout import Layout, Window
-from xcompound.slots.models import Field, Fitted, Model, Statistic
+from xcompound.slots.models import Checks, Field, Fitted, Model, Statistic
 from xcompound.slots.sweep import Sweep, sweep_tile
 from xcompound.slots.tiles import rechunk, tile_chunks
 
@@ -20,10 +20,14 @@ SLOT = "slot"
 
 
 def fit_slots(
-    statistic: Statistic, arrays: Sequence[xr.DataArray], layout: Layout, window: Window = Window()
+    statistic: Statistic,
+    arrays: Sequence[xr.DataArray],
+    layout: Layout,
+    window: Window = Window(),
+    checks: Checks = Checks(),
 ) -> xr.Dataset:
     """Compute a statistic of each cell's and slot's sample."""
-    return _as_fit(*_fit_anew(statistic, arrays, layout, window, None), arrays, layout)
+    return _as_fit(*_fit_anew(statistic, arrays, layout, window, None, checks), arrays, layout)
 
 
 def fit_transform(
@@ -34,6 +38,7 @@ def fit_transform(
     *,
     limit: float = math.inf,
     fit: xr.Dataset | None = None,
+    checks: Checks = Checks(),
 ) -> Fitted:
     """Score every value with its cell's and slot's model, which is fitted unless `fit` is given.
 
@@ -41,10 +46,10 @@ def fit_transform(
     The result is float32, clipped to ±limit.
     """
     if fit is None:
-        fields, (values, *parameters) = _fit_anew(model, arrays, layout, window, limit)
+        fields, (values, *parameters) = _fit_anew(model, arrays, layout, window, limit, checks)
         fit = _as_fit(fields, parameters, arrays, layout)
     else:
-        values = _apply_fit(model, arrays, layout, window, limit, fit)
+        values = _apply_fit(model, arrays, layout, window, limit, fit, checks)
     return Fitted(xr.DataArray(values.transpose(*_dims(arrays)), shared_coords(arrays)), fit)
 
 
@@ -53,7 +58,7 @@ def score_folds(
 ) -> xr.Variable:
     """Score the years that each fold leaves out with that fold's fit. All others are NaN."""
     held_out = tuple(replace(fold, only_held_out=True) for fold in folds)
-    return _fit_anew(model, [array], folds[0], window, limit, held_out)[1][0]
+    return _fit_anew(model, [array], folds[0], window, limit, Checks(), held_out)[1][0]
 
 
 def _fit_anew(
@@ -62,6 +67,7 @@ def _fit_anew(
     layout: Layout,
     window: Window,
     limit: float | None,
+    checks: Checks,
     folds: tuple[Layout, ...] = (),
 ) -> tuple[dict[str, Field], list[xr.Variable]]:
     pooled = layout.sampling.sample_dims
@@ -87,7 +93,9 @@ def _fit_anew(
         for array in arrays
     ]
     chunks = tile_chunks(variables, core)
-    sweep = Sweep(model, fields, layout, window, len(arrays), len(pooled), None, limit, folds)
+    sweep = Sweep(
+        model, fields, layout, window, len(arrays), len(pooled), None, limit, folds, checks
+    )
     inputs = [(rechunk(variable, chunks), core) for variable in variables]
     return fields, _run(sweep, inputs, outputs, {} if folds else own)
 
@@ -99,6 +107,7 @@ def _apply_fit(
     window: Window,
     limit: float,
     fit: xr.Dataset,
+    checks: Checks,
 ) -> xr.Variable:
     line = layout.timeline
     fields = model.fields(0)
@@ -115,7 +124,7 @@ def _apply_fit(
         stored = rechunk(stored, chunks) if chunks else stored.compute()
         inputs.append((stored, [*field.dims, SLOT]))
     slots = matching_slots(line.slots, fit.sizes[SLOT])
-    sweep = Sweep(model, fields, layout, window, len(arrays), 0, slots, limit)
+    sweep = Sweep(model, fields, layout, window, len(arrays), 0, slots, limit, checks=checks)
     return _run(sweep, inputs, [([line.dim], np.float32)], {})[0]
 
 

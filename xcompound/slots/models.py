@@ -1,5 +1,6 @@
 """What a model must offer to be fitted and applied per cell and slot."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
@@ -36,6 +37,18 @@ class Model(Statistic, Protocol):
 
     def transform(self, parameters: Parameters, *values: Array) -> Array:
         """Return a result for each of the (rows, lanes) values; NaN where there is no fit."""
+
+
+@dataclass(frozen=True)
+class Checks:
+    """What looks at the cells of a tile that have data, to warn of a doubtful result.
+
+    `status` takes the (slot, cell) statuses. `scores` takes unclipped (member, year, slot, cell)
+    scores of some of the slots, and each cell's usual sample size.
+    """
+
+    status: Callable[[Array], None] | None = None
+    scores: Callable[[Array, Array], None] | None = None
 
 
 class Fitted(NamedTuple):

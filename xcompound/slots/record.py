@@ -14,7 +14,7 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT, fit_slots, fit_transform
 from xcompound.slots.layout import Layout
-from xcompound.slots.models import Fitted, Model, Statistic
+from xcompound.slots.models import Checks, Fitted, Model, Statistic
 
 
 class _Unbroken(Timeline):
@@ -54,9 +54,13 @@ def fit_cells(statistic: Statistic, arrays: Sequence[xr.DataArray], layout: Layo
 
 
 def transform_cells(
-    model: Model, arrays: Sequence[xr.DataArray], layout: Layout, fit: xr.Dataset | None
+    model: Model,
+    arrays: Sequence[xr.DataArray],
+    layout: Layout,
+    fit: xr.Dataset | None,
+    checks: Checks,
 ) -> Fitted:
     """Score every value with its cell's model, which is fitted unless `fit` is given."""
     given = None if fit is None else fit.expand_dims(SLOT)
-    values, found = fit_transform(model, arrays, _Record.of(layout), fit=given)
+    values, found = fit_transform(model, arrays, _Record.of(layout), fit=given, checks=checks)
     return Fitted(values, found.isel({SLOT: 0}, drop=True))

@@ -9,9 +9,13 @@ import numpy as np
 from xcompound.kernels import Array
 from xcompound.kernels.series import has_data, load, store, take
 from xcompound.slots.layout import Layout, Window
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Checks, Field, Parameters
 
 _BATCH_VALUES = 180_000  # enough to hide Python's overhead, few enough to stay in cache
+_CHECKED_SLOTS = 24  # at least so many of a year's slots have their scores checked
+
+UNCLIPPED = 1e30  # the limit that clips nothing
+_USUAL_LIMIT = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,7 @@ class Sweep:
     fit_slots: Array | None
     limit: float | None
     folds: tuple[Layout, ...] = ()
+    checks: Checks = Checks()
 
 
 def sweep_tile(*arrays: Array, sweep: Sweep) -> Array | tuple[Array, ...]:
@@ -66,9 +71,18 @@ def sweep_tile(*arrays: Array, sweep: Sweep) -> Array | tuple[Array, ...]:
         out = np.empty((members, steps, count), np.float32)
         if land.size < count or sweep.layout.only_held_out or sweep.folds:
             out.fill(np.nan)
+    seen = None
+    if sweep.checks.scores:
+        seen = np.empty((members, *_some_slots(sweep.layout.grid, 1).shape, land.size), np.float32)
     width = max(1, _BATCH_VALUES // (members * sweep.layout.grid.size))
-    for start in range(0, land.size, width):
-        _sweep_batch(sweep, tiles, land[start : start + width], fit, out)
+    for batch in (slice(start, start + width) for start in range(0, land.size, width)):
+        _sweep_batch(
+            sweep, tiles, land[batch], fit, out, None if seen is None else seen[..., batch]
+        )
+    if sweep.checks.status and land.size:
+        sweep.checks.status(fit["status"][:, land])
+    if sweep.checks.scores and seen is not None and land.size:
+        sweep.checks.scores(seen, fit["sample_size"].max(axis=0)[land])
 
     results = []
     if out is not None:
@@ -76,6 +90,11 @@ def sweep_tile(*arrays: Array, sweep: Sweep) -> Array | tuple[Array, ...]:
     if not supplied:
         results += [np.moveaxis(a, -1, 0).reshape(cells + a.shape[:-1]) for a in fit.values()]
     return tuple(results) if len(results) > 1 else results[0]
+
+
+def _some_slots(array: Array, axis: int) -> Array:
+    every = slice(None, None, max(1, array.shape[axis] // _CHECKED_SLOTS))
+    return array[(slice(None),) * axis + (every,)]
 
 
 def _cells_last(array: Array, cells: tuple[int, ...], core: int) -> Array:
@@ -92,7 +111,12 @@ def _as_tile(array: Array, cells: tuple[int, ...], core: int) -> Array:
 
 
 def _sweep_batch(
-    sweep: Sweep, tiles: list[Array], cells: Array, fit: Parameters, out: Array | None
+    sweep: Sweep,
+    tiles: list[Array],
+    cells: Array,
+    fit: Parameters,
+    out: Array | None,
+    seen: Array | None,
 ) -> None:
     unsigned = cells.astype(np.uint64)  # spares the kernels a test for negative indices
     series = [[_windowed(sweep, member, unsigned) for member in tile] for tile in tiles]
@@ -106,8 +130,23 @@ def _sweep_batch(
         }
         steps, places = layout.scored
         scores = sweep.model.transform(by_column, *(_lanes(members, steps) for members in series))
+        if seen is not None:
+            with np.errstate(over="ignore"):
+                seen[...] = _some_slots(scores.reshape(len(out), *steps.shape, cells.size), 2)
+        if UNCLIPPED <= sweep.limit < math.inf:
+            scores = _finite(scores)
         for member, target in zip(scores.reshape(len(out), -1, cells.size), out, strict=True):
             store(member, places, sweep.limit, unsigned, target)
+
+
+def _finite(scores: Array) -> Array:
+    """Give a value outside the support its lane's most extreme finite score, at least ±3."""
+    lanes = np.flatnonzero(np.isinf(scores).any(axis=0))
+    own = scores[:, lanes]
+    finite = np.where(np.isfinite(own), own, 0)
+    ends = finite.min(axis=0, initial=-_USUAL_LIMIT), finite.max(axis=0, initial=_USUAL_LIMIT)
+    scores[:, lanes] = own.clip(*ends)
+    return scores
 
 
 def _parameters(

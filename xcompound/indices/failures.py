@@ -1,0 +1,72 @@
+"""Warning of a fit that fails widely, with the share, the cause and the remedy."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from xcompound.fits.status import Status
+from xcompound.kernels import Array
+from xcompound.slots.layout import FEWEST_VALUES
+
+_WIDELY = 0.05
+
+# Each cause, and the remedies that apply to an index with that setting.
+_CAUSES: dict[Status, tuple[str, dict[str, str]]] = {
+    Status.NO_DATA: (
+        "the cell has values, but had none in the baseline",
+        {"baseline": "a baseline= in which it has values"},
+    ),
+    Status.TOO_FEW_VALUES: (
+        f"a slot has fewer than {FEWEST_VALUES} values",
+        {
+            "baseline": "a baseline= with more years of data",
+            "pool": "neighbouring slots with pool=",
+            "min_coverage": "incomplete windows with min_coverage=",
+        },
+    ),
+    Status.CONSTANT: (
+        "the values of a slot do not vary",
+        {"window": "a longer window=", "baseline": "a mask on such cells"},
+    ),
+    Status.OUTSIDE_SUPPORT: (
+        "values lie outside the distribution's support",
+        {"dist": "dist='log-logistic' or 'normal', which take any values"},
+    ),
+    Status.NO_SOLUTION: (
+        "the estimator finds no solution",
+        {
+            "dist": "another dist= or estimator=",
+            "pool": "a larger sample with pool=",
+            "baseline": "a mask on such cells",
+        },
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Failures:
+    """A test of a fit's statuses. With `whole_year`, one failed slot costs a cell its index."""
+
+    subject: str
+    settings: Collection[str]
+    warn: Callable[[str], None]
+    whole_year: bool = False
+
+    def __call__(self, status: Array) -> None:
+        """Test the (slot, cell) statuses of cells that have data. A season may have none."""
+        empty = status == Status.NO_DATA
+        counted = ~empty | empty.all(axis=0)
+        failed = counted & (status > Status.FEW_POSITIVE_VALUES)
+        share = failed.any(axis=0).mean() if self.whole_year else failed.sum() / counted.sum()
+        if share <= _WIDELY:
+            return
+        usual = Status(np.bincount(status[failed]).argmax())
+        cause, remedies = _CAUSES[usual]
+        remedy = ", or ".join(words for key, words in remedies.items() if key in self.settings)
+        self.warn(
+            f"The fit of {self.subject} failed in {share:.0%} of the "
+            f"{'cells' if self.whole_year else 'cells and slots'} with data (counted in "
+            f"{status.shape[-1]} cells), and the index is missing there. Mostly {cause} (status "
+            f"{usual.name.lower()!r}). Fit with {remedy or 'other data'}."
+        )
