@@ -121,3 +121,17 @@ def test_a_region_across_the_seam_resumes_and_extends(run, interrupted, coast, o
         run(None, data, out, extend=True, recenter=True)
     run(None, data, out, extend=True)
     xr.testing.assert_equal(xr.open_zarr(out).sti, expected.sortby("lon"))
+
+
+@pytest.mark.parametrize(("arma", "first"), [((2, 0), "2002-10"), ((1, 1), "1991-01")])
+def test_residuals_need_the_months_before_the_window(run, coast, out, arma, first):
+    months = coast[["pr", "tasmax"]].compound.monthly()
+    settings = {"inputs": ("-tasmax", "pr"), "method": "N", "arma": arma, "window": 2, **BASELINE}
+    run({"erhardt_czado": settings}, until(months, "2002"), out)
+    with pytest.raises(InputError, match=f"every step from {first}"):
+        run(None, until(months, None, "2002-11"), out, extend=True)
+    with pytest.raises(SettingError, match="window=2, not 3"):
+        run(None, months, out, extend=True, window=3)
+    run(None, until(months, None, first), out, extend=True)
+    expected = months.compound.erhardt_czado(**settings)
+    xr.testing.assert_allclose(xr.open_zarr(out).erhardt_czado, expected)

@@ -121,7 +121,8 @@ def test_a_fit_that_is_absent_or_about_to_be_replaced_is_refused(run, coast, out
 
 def test_region_and_period(run, coast, out):
     data = coast.assign_coords(lon=[10.0, 100.0, 200.0, 350.0]).isel(lat=[1, 0])
-    run("sti", data, out, region=(-20, 45, 20, 60), period=(1992, "2003-06"))
+    with pytest.warns(UserWarning, match="seam"):
+        run("sti", data, out, region=(-20, 45, 20, 60), period=(1992, "2003-06"))
     part = data.sel(lat=[47.5], lon=[10, 350], time=slice("1992", "2003-06"))
     xr.testing.assert_equal(xr.open_zarr(out).sti, part.compound.sti())
 

@@ -3,7 +3,9 @@ import xarray as xr
 from click.testing import CliRunner
 
 import xcompound
+from xcompound.batch import demo
 from xcompound.cli import main
+from xcompound.warning import warn
 
 
 def run(*args):
@@ -107,3 +109,24 @@ def test_bad_files_are_named(file, weather, tmp_path, fault):
     assert result.exit_code == 2
     assert str(tmp_path / "bad") in result.stderr or "bad.nc" in result.stderr
     assert not list(tmp_path.glob("out*"))
+
+
+def test_warnings_are_printed_once_in_the_report(weather, tmp_path, joined):
+    file, out = tmp_path / "globe.nc", tmp_path / "out.zarr"
+    weather[["pr"]].isel(lon=[0, 1]).assign_coords(lon=[0, 350]).to_netcdf(file)
+    args = "spi", "-i", file, "-o", out, "--region", -20, 0, 20, 90, "-q", *joined
+    result = run(*args)
+    assert result.stdout.count("\nWarning: The region") == 1
+    assert not result.stderr
+    assert "Warning" not in run(*args, "--recenter", "--overwrite").output
+    assert xr.open_zarr(out).lon.values.tolist() == [-10, 0]
+
+
+def test_other_commands_print_a_warning_plainly(monkeypatch):
+    def doubt(store):
+        for _ in range(2):
+            warn("Doubtful.")
+        raise xcompound.InputError("Enough.")
+
+    monkeypatch.setattr(demo, "check_replaceable", doubt)
+    assert CliRunner().invoke(main, ["demo"]).stderr == "Warning: Doubtful.\nError: Enough.\n"

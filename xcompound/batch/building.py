@@ -3,12 +3,14 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from xcompound.batch import identity, store, workspace
+from xcompound.batch.comparison import compare_finished, compare_steps, objection
 from xcompound.batch.conventions import describe
 from xcompound.batch.execution import Execution, Tally
 from xcompound.batch.extension import Extension, step_numbers
@@ -66,10 +68,15 @@ class Builder:
             _check_same(f"{output} was made", finished["made_from"], made_from)
             return self._unchanged(finished)
 
-        manifest = {"made_from": made_from | {"store formats": store.FORMAT}}
+        manifest: dict[str, Any] = {"made_from": made_from | {"store formats": store.FORMAT}}
         earlier = workspace.read_manifest(root) or {}
-        if "made_from" in earlier and not overwrite:
-            _check_same(f"{root} holds a run begun", earlier["made_from"], manifest["made_from"])
+        resumes = "made_from" in earlier and not overwrite
+        doubted = resumes and earlier.get("reading") != identity.READING
+        if resumes:
+            same = dict(manifest["made_from"])
+            if doubted and isinstance(inputs.source, xr.Dataset) and inputs.source.chunks:
+                del same["inputs"]  # its graph has changed with the reading; the tiles will tell
+            _check_same(f"{root} holds a run begun", earlier["made_from"], same)
         # A run that goes on keeps its tiles, whatever memory it has now.
         tile = None if overwrite else earlier.get("tile")
         groups = {g: describe(r, work.job) for g, r in work.results.items() if save_fit or not g}
@@ -77,12 +84,16 @@ class Builder:
         if self.dry_run:
             return Report(output, "planned", tiles=len(plan.tiles), plan=words)
 
-        folder = workspace.claim(root, manifest | {"tile": plan.tiles.shape})
+        manifest |= {"reading": identity.READING, "tile": plan.tiles.shape}
+        written = [(g, name) for g, r in groups.items() for name in r if r[name].chunks]
+        orders = Orders(work.job, written)
+        if doubted:
+            self._compare_tiles(self._execution(plan, work), orders, earlier, manifest)
+        folder = workspace.claim(root, manifest)
         if finished:  # it would otherwise pass for the result of this run, should that be killed
             workspace.remove(output, root)
         store.lay_out(folder, groups, plan.tiles.shape)
-        written = [(g, name) for g, r in groups.items() for name in r if r[name].chunks]
-        Orders(work.job, written).post(folder)
+        orders.post(folder)
         tally = self._execute(plan, words, work, folder, manifest)
         frequencies = {label: work.results[""][label].frequency for label in request}
         record = {
@@ -94,6 +105,7 @@ class Builder:
             "tile": plan.tiles.shape,
             "time": _time_record(dataset, tally, next(iter(frequencies.values()))),
             "counts": tally.counts,
+            "reading": identity.READING,
         }
         store.publish(folder, output, record)
         return self._done("written", plan, words, tally)
@@ -119,19 +131,25 @@ class Builder:
         work = outline(dataset, request)
         added = work.results[""]
         extension.check_cells(added)
+        extension.check_settings(work.settings)
         plan, words = self._plan(work, {"": added}, extension.tile(work.cells), None)
         if self.dry_run:
             return Report(output, "planned", tiles=len(plan.tiles), plan=words)
 
         ends = step_numbers(dataset, record["time"]["frequency"])[[0, -1]].tolist()
         manifest = {"extends": [record, origin, inputs.options, ends, store.FORMAT]}
-        folder = workspace.claim(workspace.workspace_of(output), manifest)
+        root, reading = workspace.workspace_of(output), record.get("reading")
+        manifest["extends"].append(identity.READING)
+        if reading != identity.READING or inputs.options != record["options"]:
+            known = self._compare_store(extension, extension.stored_part(whole), request, manifest)
+            reading = identity.READING if known else reading
+        folder = workspace.claim(root, manifest)
         splices = extension.lay_out(folder, added)
         Orders(work.job, [("", label) for label in request], output, splices).post(folder)
         tally = self._execute(plan, words, work, folder, manifest)
         old, new = record["time"], _time_record(dataset, tally, record["time"]["frequency"])
         time = old | {"last": new["last"], "complete": max(old["complete"], new["complete"])}
-        extension.publish(folder, record | {"time": time})
+        extension.publish(folder, record | {"time": time, "reading": reading})
         return self._done("extended", plan, words, tally)
 
     def finished(self) -> dict[str, Any] | None:
@@ -157,11 +175,70 @@ class Builder:
         inputs = {name: variable.nbytes for name, variable in stored.items()}
         return plan, describe_plan(plan, inputs, sum(r.nbytes for r in groups.values()), memory)
 
+    def _compare_tiles(self, execution: Execution, orders: Orders, old: Any, new: Any) -> None:
+        """Adopt the finished tiles of a run that had another reading, if they come out the same."""
+        root = workspace.workspace_of(self.output)
+        folder = workspace.claim(root, old)
+        orders.post(folder)
+        done = [task for task in execution.tiles if workspace.result_of(folder, task)]
+        for names in execution.each(compare_finished, done, folder, new, "Comparing"):
+            if names:
+                raise InputError(
+                    f"{root} holds a run begun by an earlier xcompound, whose finished tiles come "
+                    f"out otherwise now, in {listing(names)}. Going on would join two different "
+                    "readings of the input. Start again with --overwrite (overwrite=True)."
+                )
+        workspace.relabel(folder, new)
+
+    def _compare_store(
+        self, extension: Extension, dataset: xr.Dataset, request: Any, manifest: Any
+    ) -> bool:
+        """Refuse an input that no longer gives a store's values, and say if any were compared."""
+        with collecting():  # the new steps raise their own warnings
+            work = outline(dataset, request)
+        plan, _ = self._plan(work, {}, extension.tile(work.cells), None)
+        shared = extension.shared_rows(dataset, work.results[""])
+        known = all(one.dates for one in shared.values())
+        if not known and extension.record.get("reading") == identity.READING:
+            return False  # only options differ, and new files may need others
+        root = workspace.workspace_of(self.output) / "comparison"
+        folder, execution = workspace.claim(root, manifest), self._execution(plan, work)
+        compare = partial(compare_steps, {n: (one.stored, one.rows) for n, one in shared.items()})
+        try:
+            Orders(work.job, [], self.output).post(folder)
+            tasks = list(execution.tiles)
+            found = list(execution.each(compare, tasks, folder, [manifest], "Comparing"))
+        finally:
+            workspace.discard(root)
+            workspace.discard(self.scratch)
+        for label, one in shared.items():
+            if reason := objection(found, label, one, extension.record["frequencies"][label]):
+                remedy = (
+                    "If only the data were revised, give the input from "
+                    f"{extension.needed_from()} on (--period)."
+                    if one.dates
+                    else "If the weather was that extreme, give earlier steps too, as evidence."
+                )
+                raise InputError(
+                    f"{self.output} was made by an earlier xcompound or with other options, and "
+                    f"{reason}. Extending it would join two different readings of the input. Make "
+                    f"it again with --overwrite (overwrite=True), without --extend. {remedy}"
+                )
+        if not known:
+            warn(
+                f"{self.output} was made by an earlier xcompound, and the input holds no stored "
+                "step to show that it is read as it was then. Extend it once "
+                "from the whole record, or make it again with --overwrite (overwrite=True)."
+            )
+        return known
+
+    def _execution(self, plan: Plan, work: Outline) -> Execution:
+        return Execution(plan, work.sources, self.workers, self.scratch, self.voice)
+
     def _execute(self, plan: Plan, words: str, work: Outline, folder: Path, manifest: Any) -> Tally:
         self.voice.say(words)
-        execution = Execution(plan, work.sources, self.workers, self.scratch, self.voice)
         try:
-            return execution.complete(folder, manifest)
+            return self._execution(plan, work).complete(folder, manifest)
         except InputError:
             if not any(folder.glob("tile-*")):  # nothing to keep from a run on the mended input
                 workspace.discard(folder.parent)
@@ -180,8 +257,9 @@ class Builder:
         )
 
     def _clear(self) -> None:
-        workspace.discard(self.scratch)
-        workspace.discard(workspace.workspace_of(self.output))
+        root = workspace.workspace_of(self.output)
+        for folder in (self.scratch, root / "comparison", root):
+            workspace.discard(folder)
 
 
 def _check_same(subject: str, earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:

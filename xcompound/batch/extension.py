@@ -3,6 +3,7 @@
 Steps are known by their number: a day's ordinal in its calendar, or 12 * year + month.
 """
 
+import json
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import numpy as np
 import xarray as xr
 import zarr
 
+from xcompound.batch.comparison import Shared
 from xcompound.batch.plan import TIME
 from xcompound.batch.store import METADATA, seal
 from xcompound.batch.tiles import DRAFT, Splice
@@ -57,7 +59,7 @@ class Extension:
         numbers = line.origin + line.position
         if numbers[-1] < time["last"] or numbers[-1] == time["complete"]:
             return None
-        first = max(time["first"], min(map(self._first_needed, self.record["settings"])))
+        first = self._first_of_all()
         lacking = np.setdiff1d(np.arange(first, min(time["last"] + 1, numbers[-1]) + 1), numbers)
         if lacking.size:
             raise InputError(
@@ -66,6 +68,48 @@ class Extension:
                 f"{self._date(lacking[0])}. Add the earlier files."
             )
         return dataset.isel({TIME: slice(int(np.searchsorted(numbers, first)), None)})
+
+    def check_settings(self, settings: Mapping[str, Any]) -> None:
+        """Refuse even those other settings, such as `limit`, with which the fits would apply."""
+        for label, now in json.loads(json.dumps(settings)).items():
+            for name, made in self.record["settings"][label].items():
+                if name not in ("variables", "engine") and now.get(name, made) != made:
+                    raise SettingError(
+                        f"{self.path} holds {label!r} with {name}={made!r}, not {now[name]!r}. "
+                        "Leave it out, or make another store from this one with --fit (fit=)."
+                    )
+
+    def stored_part(self, dataset: xr.Dataset) -> xr.Dataset:
+        """Return the steps of the input from the store's first one on."""
+        time = self.record["time"]
+        start = np.searchsorted(step_numbers(dataset, time["frequency"]), time["first"])
+        return dataset.isel({TIME: slice(int(start), None)})
+
+    def shared_rows(self, dataset: xr.Dataset, indices: xr.Dataset) -> dict[str, Shared]:
+        """Return, for each index, the steps that stay and whose whole windows the input holds."""
+        numbers, shared = step_numbers(dataset, self.record["time"]["frequency"]), {}
+        stored = xr.open_zarr(self.path, chunks=None, decode_times=_CFTIME)
+        time = self.record["time"]
+        had = np.arange(time["first"], time["last"] + 1)
+        if not all(map(self._is_coarser, self.record["settings"])):
+            had = _numbers(stored[TIME], time["frequency"])  # its input may have lacked dates
+        lacking = np.setdiff1d(had, numbers)
+        for label in map(str, indices):
+            dim = "month" if "month" in indices[label].dims else TIME
+            old, new = (_numbers(one[dim], indices[label].frequency) for one in (stored, indices))
+            steps, *rows = np.intersect1d(old, new, return_indices=True)
+            starts = [self._first_needed(label, step) for step in steps]
+            stops = [self._begin(label, step + 1) for step in steps]
+            whole = np.searchsorted(lacking, starts) == np.searchsorted(lacking, stops)
+            whole &= steps < self._restart(label)
+            dates = indices[dim].dt.strftime("%Y-%m-%d").values[rows[1][whole]].tolist()
+            everything = len(dates) == (old < self._restart(label)).sum()
+            shared[label] = Shared(rows[0][whole], rows[1][whole], dates, bool(everything))
+        return shared
+
+    def needed_from(self) -> str:
+        """Return the date from which the new steps need the input."""
+        return self._date(self._first_of_all())
 
     def check_cells(self, indices: xr.Dataset) -> None:
         """Refuse new indices on other cells than the store's."""
@@ -101,10 +145,7 @@ class Extension:
         for label, index in indices.data_vars.items():
             dim = "month" if "month" in index.dims else TIME
             restart = self._restart(str(label))
-            old, new = (
-                step_numbers(xr.Dataset(coords={TIME: one[dim].values}), index.frequency)
-                for one in (stored, indices)
-            )
+            old, new = (_numbers(one[dim], index.frequency) for one in (stored, indices))
             keep, skip = splices[dim] = Splice(int(sum(old < restart)), int(sum(new < restart)))
             dates: Any = root[dim]
             added = _encode(indices[dim].values[skip:], dates.attrs)
@@ -139,8 +180,11 @@ class Extension:
         day = self._day(step)
         return 12 * day.year + day.month
 
-    def _first_needed(self, label: str) -> int:
-        """Return the first step of the input that an index needs."""
+    def _first_of_all(self) -> int:
+        return min(self._first_needed(n, self._restart(n)) for n in self.record["settings"])
+
+    def _first_needed(self, label: str, step: int) -> int:
+        """Return the first step of the input that a step of an index needs."""
         settings, time = self.record["settings"][label], self.record["time"]
         windows = [size for name, size in settings.items() if name.endswith("window")]
         if not windows:
@@ -148,11 +192,18 @@ class Extension:
                 f"{self.path} holds {label!r}, which depends on the whole record, and whose past "
                 "values new ones revise. Make it again with --overwrite, in a store of its own."
             )
-        step = self._restart(label) - max(windows) + 1
+        lags, moving = settings.get("arma", (0, 0))
+        if moving:  # each residual depends on all earlier ones
+            return int(time["first"])
+        return max(time["first"], self._begin(label, step - max(windows) + 1 - lags))
+
+    def _begin(self, label: str, step: int) -> int:
+        """Return the step of the input with which a step of an index begins."""
         if not self._is_coarser(label):
             return step
-        year, month = divmod(step - 1, 12)
-        day = cftime.datetime(year, month + 1, 1, calendar=time["calendar"], has_year_zero=True)
+        calendar = self.record["time"]["calendar"]
+        year, month = divmod(int(step) - 1, 12)
+        day = cftime.datetime(year, month + 1, 1, calendar=calendar, has_year_zero=True)
         return day.toordinal()
 
     def _day(self, step: int) -> Any:
@@ -163,6 +214,10 @@ class Extension:
         if self.record["time"]["frequency"] == "daily":
             return self._day(step).strftime("%Y-%m-%d")
         return f"{(step - 1) // 12:04}-{(step - 1) % 12 + 1:02}"
+
+
+def _numbers(dates: xr.DataArray, single: Frequency) -> Array:
+    return step_numbers(xr.Dataset(coords={TIME: dates.values}), single)
 
 
 def _encode(dates: Array, attrs: Mapping[str, Any]) -> Array:

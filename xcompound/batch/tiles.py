@@ -48,6 +48,11 @@ class Orders:
         (folder / _ORDERS).write_bytes(pickle.dumps(self))
 
 
+def orders_of(folder: Path) -> Orders:
+    """Return the orders that were posted in a run's folder."""
+    return _orders(folder, threading.get_ident())
+
+
 @lru_cache(maxsize=64)
 def _orders(folder: Path, thread: int) -> Orders:
     """Return a thread's own copy: a pandas index gives wrong answers when threads share it."""
@@ -61,7 +66,7 @@ def _orders(folder: Path, thread: int) -> Orders:
 
 def compute_tile(folder: Path, task: str, tile: Region, readers: Mapping[Key, Reader]) -> Any:
     """Write a tile, and return its warnings, counts by status, and last rows with data."""
-    orders = _orders(folder, threading.get_ident())
+    orders = orders_of(folder)
     results, result = evaluate_tile(orders, tile, readers)
     files = []
     for group, name in orders.written:
@@ -128,9 +133,11 @@ def _write(
     array: Any = zarr.open_array(draft / path, mode="r+", zarr_format=3)
     dims = array.metadata.dimension_names or ()
     values = variable.transpose(*dims).values
-    if sea and np.array_equal(values, np.full_like(values, array.fill_value), equal_nan=True):
-        return []
     spans = [tile.get(dim, slice(0, size)) for dim, size in zip(dims, array.shape, strict=True)]
+    if sea and np.array_equal(values, np.full_like(values, array.fill_value), equal_nan=True):
+        for file in chunk_files(draft / path, array, spans):  # from another reading of its gaps
+            file.unlink()
+        return []
     if orders.extended is not None:
         axis = next(axis for axis, dim in enumerate(dims) if dim in orders.splices)
         keep, skip = orders.splices[dims[axis]]

@@ -69,8 +69,13 @@ def claim(root: Path, manifest: Any) -> Path:
         earlier.rename(folder)
     discard(root, keep=folder)
     folder.mkdir(parents=True, exist_ok=True)
-    write_json(folder / _MANIFEST, manifest)
+    relabel(folder, manifest)
     return folder
+
+
+def relabel(folder: Path, manifest: Any) -> None:
+    """Make the work in a run's folder pass for that of this manifest."""
+    write_json(folder / _MANIFEST, manifest)
 
 
 def discard(root: Path, keep: Path | None = None) -> None:
