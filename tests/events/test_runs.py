@@ -142,7 +142,7 @@ def test_a_season_across_new_year_belongs_to_the_year_of_its_start(
     data = series(np.full(500, -2.0), calendar=calendar)
     table = events(data, threshold=-1, season=season, merge_gap=400)
     assert table.duration.tolist() == winters
-    assert table.truncated.tolist() == [True, False]
+    assert table.truncated.tolist() == [True, True]
     assert (table.end[1].year, table.end[1].month) == (2001, 2)
     stats = event_stats(data, threshold=-1, season=season, freq="YS")
     assert stats.frequency.values.tolist() == [2, 0]

@@ -37,3 +37,64 @@ def test_a_constant_series_has_no_trend(series):
 def test_long_daily_records_are_refused(series):
     with pytest.raises(InputError, match="yearly values"):
         trend(series(np.zeros(5000)))
+
+
+def counts_by_year(values):
+    return xr.DataArray(values, {"year": 1980 + np.arange(len(values))}, ("year", "cell"))
+
+
+@pytest.mark.parametrize("mean", [0.3, 4, 500])
+def test_poisson_regression_matches_statsmodels(mean):
+    import statsmodels.api as sm
+
+    rng = np.random.default_rng(3)
+    rates = mean * np.exp(0.04 * np.arange(-20, 20))[:, None] * rng.gamma(3, 1 / 3, (40, 4))
+    counts = counts_by_year(np.where(rng.random((40, 4)) < 0.2, np.nan, rng.poisson(rates)))
+    shuffled = counts.isel(year=rng.permutation(40)).chunk(cell=3)
+    found = trend(shuffled, dim="year", method="poisson").compute()
+    for cell in range(4):
+        known, ours = counts[:, cell].dropna("year"), found.isel(cell=cell)
+        years = known.year.values - 2000.0
+        design = sm.add_constant(years)
+        fit = sm.GLM(known.values, design, sm.families.Poisson()).fit(scale="X2", tol=1e-12)
+        np.testing.assert_allclose(
+            [ours.relative_slope, ours.standard_error, ours.dispersion, ours.slope, ours.p_value],
+            [
+                *(fit.params[1], fit.bse[1], fit.scale),
+                (fit.mu[-1] - fit.mu[0]) / np.ptp(years),
+                sm.OLS(known.values, design).fit().pvalues[1],
+            ],
+            rtol=1e-5,
+        )
+
+
+def test_poisson_regression_of_cells_without_a_finite_fit():
+    counts = np.zeros((20, 4))
+    counts[-1, 1], counts[3:, 2], counts[:, 3] = 3, np.nan, 2
+    for prewhiten in (False, True):
+        found = trend(counts_by_year(counts), dim="year", method="poisson", prewhiten=prewhiten)
+        np.testing.assert_allclose(found.slope, [0, np.nan, np.nan, 0], atol=1e-12)
+        np.testing.assert_allclose(found.relative_slope, [np.nan, np.nan, np.nan, 0], atol=1e-12)
+        np.testing.assert_array_equal(found.p_value[[0, 2, 3]], [1, np.nan, 1])
+        assert found.z[1] > 0
+    with pytest.raises(ValueError, match=r"needs counts, but found 0\.5"):
+        trend(counts_by_year(counts + 0.5), dim="year", method="poisson")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cells", [300, 10])
+def test_ties_that_flatten_a_real_trend_warn_once(cells):
+    rng = np.random.default_rng(0)
+    rising = counts_by_year(rng.poisson(np.linspace(0.02, 0.8, 40)[:, None], (40, 300)))
+    with pytest.warns(UserWarning, match="method='poisson'") as seen:
+        trend(rising.chunk(cell=cells), dim="year").compute()
+    assert len(seen) == 1
+    trend(counts_by_year(rng.poisson(1, (40, 300))).chunk(cell=cells), dim="year").compute()
+
+
+@pytest.mark.parametrize("method", ["sen", "poisson"])
+def test_prewhitening_keeps_the_slope_and_finds_a_clear_trend(method):
+    counts = counts_by_year(np.random.default_rng(0).poisson(np.arange(5, 45)[:, None], (40, 20)))
+    plain, white = (trend(counts, dim="year", method=method, prewhiten=w) for w in (False, True))
+    assert plain.slope.equals(white.slope)
+    assert (white.z > 2).all()

@@ -96,3 +96,12 @@ def test_a_cube_says_what_to_select(make_index, no_compute, figure):
         getattr(cube.compound.plot, figure)()
     with pytest.raises(InputError, match="empty"):
         getattr(cube.sel(time=slice("1990", "1991")).compound.plot, figure)()
+
+
+@pytest.mark.parametrize("threshold", [1.5, -1.5])
+def test_the_sign_of_a_threshold_says_which_events_of_sti_are_marked(threshold):
+    values = np.sign(threshold) * np.array([0, 2.0, 0, 0, 0, 0])
+    sti = xr.DataArray(values, {"time": xr.date_range("2000", periods=6, freq="MS")}, name="sti")
+    ax = sti.assign_attrs(frequency="monthly").compound.plot.series(events={"threshold": threshold})
+    (bars,) = (one for one in ax.collections if one.get_label() == "event")
+    assert [np.ptp(path.vertices[:, 0]) for path in bars.get_paths()] == [29]

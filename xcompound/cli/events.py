@@ -1,5 +1,6 @@
 """`xcompound events`."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,25 @@ from typing import Any
 import click
 
 
-@click.command("events")
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Join the months after --season, since an option cannot take any number of values."""
+        joined: list[str] = []
+        for word in args:
+            given = "=".join(joined[-2:])
+            if re.search(r"--season=[\d,]+$", given) and re.fullmatch(r"\d\d?(,\d*)*", word):
+                joined[-1] += f",{word}"
+            else:
+                joined.append(word)
+        return super().parse_args(ctx, joined)
+
+
+def _season(text: str) -> str | list[int]:
+    words = text.replace(",", " ").split()
+    return [*map(int, words)] if words and all(map(str.isdecimal, words)) else text
+
+
+@click.command("events", cls=_Command)
 @click.argument("store")
 @click.option(
     "-o",
@@ -34,10 +53,10 @@ import click
 )
 @click.option(
     "--season",
-    nargs=2,
-    type=int,
-    metavar="FIRST LAST",
-    help="Months to search, such as 4 9 or 11 3.",
+    type=_season,
+    metavar="MONTHS",
+    help="Months to search: initials such as JJA, the first and the last such as 11 3, or a list "
+    "such as 6 7 8.",
 )
 def command(store: str, output: Path | None, **rule: Any) -> None:
     """List the events in STORE, one row each.

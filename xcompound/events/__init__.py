@@ -11,6 +11,7 @@ from xcompound.events.dependence import (
     length_scale,
     synchrony_scale,
 )
+from xcompound.events.percentiles import percentile_threshold
 from xcompound.events.persistence import (
     consecutive_counts,
     hurst_exponent,
@@ -19,7 +20,6 @@ from xcompound.events.persistence import (
 )
 from xcompound.events.runs import event_stats, events, occurrence
 from xcompound.events.seesaw import seesaw_stats, seesaws
-from xcompound.events.thresholds import percentile_threshold
 from xcompound.events.tracking import track
 from xcompound.events.trends import trend
 from xcompound.events.verification import standardized_anomalies, verify

@@ -21,7 +21,7 @@ def dispersion_index(occurrence: xr.DataArray, *, freq: str = "YS") -> xr.Datase
     """Map the variance over the mean of the number of events in a period (Brunner 2023), lazily.
 
     It is 1 for a Poisson process, more for clustered events and less for regular ones. Some
-    authors subtract 1.
+    authors subtract 1. A trend in the rate counts as clustering.
 
     Parameters
     ----------
@@ -172,7 +172,8 @@ def scan_statistic(
 ) -> xr.Dataset:
     """Find the periods richest and poorest in events with a sliding window (Brunner 2023), lazily.
 
-    The p-values come from placing the same number of events on the steps at random.
+    The p-values come from placing the same number of events on the steps at random, so a trend
+    counts as clustering. With few events to a window they are cautious, most of all for the fewest.
 
     Parameters
     ----------

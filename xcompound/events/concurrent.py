@@ -132,7 +132,7 @@ def concurrence(
     """
     check_choice("mark", mark, ("all", "start"))
     conditions = list(_conditions(indices, below, above).values())
-    return marks_of(Search.of(conditions, min_duration, merge_gap, season), mark)
+    return marks_of(Search.of(conditions, min_duration, merge_gap, season, sizes=False), mark)
 
 
 def _conditions(indices: Any, below: Any, above: Any) -> dict[str, Condition]:
@@ -162,7 +162,7 @@ def _list(rule: Rule, *series: Series, names: list[str]) -> Columns:
     columns = runs.extent()
     for name, one in zip(names, series, strict=True):
         columns |= {f"{name}_{key}": column for key, column in runs.describe(one).items()}
-    return columns | {"truncated": runs.truncated()}
+    return columns | {"truncated": runs.truncated(rule.merge_gap)}
 
 
 def _stats(rule: Rule, *series: Series, names: list[str], periods: Periods) -> Columns:

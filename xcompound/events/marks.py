@@ -8,6 +8,7 @@ import xarray as xr
 
 from xcompound.calendars.seasons import Season, season_months
 from xcompound.errors import InputError
+from xcompound.events.bounds import BoundCheck
 from xcompound.events.runs import occurrence
 from xcompound.events.steps import Periods, Steps, floating
 from xcompound.events.tails import TailCheck, choose_tail, tail_sign
@@ -38,7 +39,7 @@ def extreme_steps(data: xr.DataArray, threshold: Any, tail: str | None) -> xr.Da
     # Step by step, so that the data keep their chunks.
     bound = None if threshold is None else check_number("threshold", threshold)
     marks = xr.apply_ufunc(
-        partial(_beyond, threshold=bound, sign=sign),
+        partial(_beyond, threshold=bound, sign=sign, check=BoundCheck.of(data)),
         data.variable,
         dask="parallelized",
         output_dtypes=[np.float32],
@@ -47,10 +48,11 @@ def extreme_steps(data: xr.DataArray, threshold: Any, tail: str | None) -> xr.Da
     return xr.DataArray(marks, data.coords)
 
 
-def _beyond(values: Array, *, threshold: float | None, sign: float) -> Array:
+def _beyond(values: Array, *, threshold: float | None, sign: float, check: BoundCheck) -> Array:
     values = values.astype(floating(values.dtype), copy=False)
     if threshold is None:
         return check_marks(values).astype(np.float32)
+    check.threshold(threshold)
     # Python floats take the array's precision.
     return np.where(np.isfinite(values), sign * values >= sign * threshold, np.float32(np.nan))
 

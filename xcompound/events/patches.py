@@ -10,6 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from xcompound.errors import InputError, listing
+from xcompound.events.bounds import BoundCheck
 from xcompound.events.cells import Columns
 from xcompound.events.regions import Weights
 from xcompound.grid.coordinates import positions
@@ -84,10 +85,17 @@ def _curved_axis(points: Array) -> Axis:
 
 
 def find_patches(
-    block: Array, rows: range, follows: Array, grid: Grid, sign: float, min_area: float
+    block: Array,
+    rows: range,
+    follows: Array,
+    grid: Grid,
+    sign: float,
+    min_area: float,
+    bound: BoundCheck,
 ) -> tuple[Columns, Array, Array]:
-    """Return the patches of some rows, the pairs of ids that overlap, and each row's known area.
+    """Return the patches of some rows, the pairs of ids that overlap, and a tally of each row.
 
+    The tally is of the known area, the known cells, and those at the index's bound.
     The block is infinite where it is not extreme. It begins one row early, unless `rows` begin
     the record. `follows` tells which of its rows come right after the one before. A patch's id is
     the same in whichever block it is found.
@@ -121,5 +129,10 @@ def find_patches(
             links.append(np.stack([pairs // size + origin - size, pairs % size + origin], -1))
         before = ids
     patches = {name: np.concatenate([part[name] for part in found]) for name in found[0]}
-    known = np.array([grid.areas[~np.isnan(row.ravel())].sum() for row in block[-len(rows) :]])
-    return patches, np.concatenate(links), known
+    tally = []
+    for values in block[-len(rows) :]:
+        known = ~np.isnan(values.ravel()) & (grid.areas > 0)
+        tally.append(
+            [grid.areas[known].sum(), known.sum(), bound.count(values.ravel()[known], sign)]
+        )
+    return patches, np.concatenate(links), np.array(tally)

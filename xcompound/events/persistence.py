@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.signal import spectrogram
 
 from xcompound.errors import SettingError, check_count
+from xcompound.events.bounds import BoundCheck
 from xcompound.events.cells import Columns, Output, map_cells
 from xcompound.events.marks import check_marks, period_totals, quotient
 from xcompound.events.steps import Periods, Steps, checked
@@ -132,7 +133,7 @@ def hurst_exponent(data: xr.DataArray, *, scales: Sequence[int] | None = None) -
 
     It is estimated by detrended fluctuation analysis. The running sum of the series is cut into
     windows of s steps, and F(s) is the root mean square of what a straight line in each leaves.
-    H is the slope of log F on log s: 0.5 without memory, and more with it.
+    H is the slope of log F on log s: 0.5 without memory, and more with it or with a trend.
 
     Parameters
     ----------
@@ -165,15 +166,15 @@ def hurst_exponent(data: xr.DataArray, *, scales: Sequence[int] | None = None) -
             f"A Hurst exponent needs three or more scales within the record of {steps.size} "
             f"{steps.unit}, but has {lengths}. Use a longer record, or choose scales=."
         )
-    estimate = partial(_hurst, steps=steps, scales=lengths)
+    estimate = partial(_hurst, steps=steps, scales=lengths, bound=BoundCheck.of(data))
     output = {"hurst_exponent": Output("Hurst exponent")}
     return map_cells(estimate, data, steps.dim, output)["hurst_exponent"].assign_attrs(
         scales=lengths
     )
 
 
-def _hurst(values: Array, *, steps: Steps, scales: list[int]) -> Columns:
-    series = steps.complete(values).astype(float)
+def _hurst(values: Array, *, steps: Steps, scales: list[int], bound: BoundCheck) -> Columns:
+    series = bound.series(steps.complete(values)).astype(float)
     series -= np.fmin.reduce(series, axis=-1, keepdims=True)  # a constant series becomes exactly 0
     squares = []
     for scale in scales:
@@ -234,13 +235,16 @@ def power_spectrum(data: xr.DataArray, *, segment: int | None = None) -> xr.Data
         {"frequency": frequency.size},
     )
     maps = map_cells(
-        partial(_welch, steps=steps, length=length), data, steps.dim, {"power": output}
+        partial(_welch, steps=steps, length=length, bound=BoundCheck.of(data)),
+        data,
+        steps.dim,
+        {"power": output},
     )
     return maps["power"].assign_coords(frequency=("frequency", frequency, {"units": "year-1"}))
 
 
-def _welch(values: Array, *, steps: Steps, length: int) -> Columns:
-    series = steps.complete(values).astype(float)
+def _welch(values: Array, *, steps: Steps, length: int, bound: BoundCheck) -> Columns:
+    series = bound.series(steps.complete(values)).astype(float)
     return {
         "power": _mean_of_known(spectrogram(series, steps.per_year, "hann", length, length // 2)[2])
     }

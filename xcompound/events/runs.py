@@ -45,9 +45,9 @@ def events(
         The fewest steps of an event, after merging.
     merge_gap : int
         Runs up to this many steps apart join. The steps between count in the duration only.
-    season : (first month, last month), optional
-        Such as ``(4, 9)`` or ``(11, 3)``; or one month, or a list of three or more. Other steps
-        are masked before runs are found.
+    season : str or (first month, last month), optional
+        Such as ``"JJA"``, ``(4, 9)`` or ``(11, 3)``; or one month, or a list of three or more.
+        Other steps are masked before runs are found.
 
     Returns
     -------
@@ -57,7 +57,8 @@ def events(
         duration; ``peak``, the most extreme value; ``deficit``, Σ abs(x − threshold);
         ``onset_rate`` and ``termination_rate``, abs(peak − threshold) over the steps from the
         start to the peak and from the peak to the end, both counted; and ``truncated``, true if
-        the event touches an end of the record or a missing value, and so may have been longer.
+        the event touches an end of the record or a missing value, and so may have been longer, or
+        if it goes on outside the season.
 
     Examples
     --------
@@ -74,7 +75,7 @@ def events(
 
 def _list(rule: Rule, series: Series) -> Columns:
     runs = rule.find(series)
-    return runs.extent() | runs.describe(series) | {"truncated": runs.truncated()}
+    return runs.extent() | runs.describe(series) | {"truncated": runs.truncated(rule.merge_gap)}
 
 
 @keeps_crs
@@ -187,7 +188,8 @@ def occurrence(
     array([0., 0., 1., 0., 0.], dtype=float32)
     """
     check_choice("mark", mark, ("all", "start", "peak"))
-    search = Search.of([Condition(checked(data), threshold, tail)], min_duration, merge_gap, season)
+    condition = Condition(checked(data), threshold, tail)
+    search = Search.of([condition], min_duration, merge_gap, season, sizes=mark == "peak")
     return marks_of(search, mark)
 
 

@@ -11,12 +11,14 @@ import xarray as xr
 
 from xcompound.calendars.seasons import Season, in_season
 from xcompound.errors import check_count
+from xcompound.events.bounds import BoundCheck
 from xcompound.events.cells import Columns, Output, map_cells, tabulate_cells
 from xcompound.events.steps import Periods, Steps
 from xcompound.events.tails import TailCheck, choose_tail, tail_sign
 from xcompound.events.thresholds import lay_threshold
 from xcompound.kernels import Array
-from xcompound.kernels.runs import CALM, MISSING, OFF_SEASON, find_runs, measure_runs
+from xcompound.kernels.runs import CALM, EXTREME, MISSING, OFF_SEASON, find_runs, measure_runs
+from xcompound.warning import WarnOnce
 
 
 class Condition(NamedTuple):
@@ -48,24 +50,33 @@ class Rule:
     min_duration: int
     merge_gap: int
     tail_check: TailCheck | None
+    bounds: list[BoundCheck]
+    sizes: bool
 
     def read(self, *arrays: Array) -> list[Series]:
         """Compare each condition's values with its threshold; they come in turns."""
-        return list(map(self._read, arrays[::2], arrays[1::2], self.signs, self.columns))
+        return list(
+            map(self._read, arrays[::2], arrays[1::2], self.signs, self.columns, self.bounds)
+        )
 
-    def _read(self, values: Array, threshold: Array, sign: float, columns: Array | None) -> Series:
+    def _read(
+        self, values: Array, threshold: Array, sign: float, columns: Array | None, bound: BoundCheck
+    ) -> Series:
         values = self.steps.complete(values)
         # In the data's precision, so that a float32 -0.8 is at the threshold -0.8.
         threshold = threshold.astype(values.dtype)
+        bound.threshold(threshold)
         if columns is not None:
             threshold = threshold.take(columns, axis=-1)
         state = (values >= threshold if sign > 0 else values <= threshold).view(np.int8)
         np.copyto(state, MISSING, where=np.isnan(values) | np.isnan(threshold))
-        state[:, ~self.in_season] = OFF_SEASON
+        state[:, ~self.in_season] += OFF_SEASON
         if self.tail_check:
             self.tail_check(
                 np.count_nonzero(state > CALM) / max(1, np.count_nonzero(state >= CALM))
             )
+        if self.sizes and bound.count(values, sign):
+            bound.share(bound.count(values[state > CALM], sign), np.count_nonzero(state >= CALM))
         return Series(values, np.broadcast_to(threshold, values.shape), sign, state)
 
     def find(self, *series: Series) -> "Runs":
@@ -87,11 +98,18 @@ class Runs:
         cell, start, end = self.rows.T.astype(np.int64)
         return {"cell": cell, "start": start, "end": end, "duration": end - start + 1}
 
-    def truncated(self) -> Array:
-        """Tell which events touch an end of the record or a missing value."""
+    def truncated(self, merge_gap: int) -> Array:
+        """Tell which events touch an end of the record or a gap, or go on out of season."""
         cell, start, end = self.rows.T
         padded = np.pad(self.state, [(0, 0), (1, 1)], constant_values=MISSING)
-        return (padded[cell, start] == MISSING) | (padded[cell, end + 2] == MISSING)
+        beside = padded[cell, start], padded[cell, end + 2]
+        cut = np.isin(beside, (MISSING, MISSING + OFF_SEASON)).any(axis=0)
+        if (outside := np.flatnonzero(self.state == EXTREME + OFF_SEASON)).size:
+            size = self.state.shape[1]
+            reach = min(merge_gap, size) + 1
+            first, last = cell * size + np.clip([start - reach, end + reach], 0, size - 1)
+            cut |= np.searchsorted(outside, first) < np.searchsorted(outside, last, "right")
+        return cut
 
     def measure(self, series: Series) -> tuple[Array, Array, Array]:
         """Return each event's severity, its deficit and the step of its peak."""
@@ -145,9 +163,14 @@ class Search:
         min_duration: int = 1,
         merge_gap: int = 0,
         season: Season | None = None,
+        *,
+        sizes: bool = True,
     ) -> "Search":
-        """Check the settings. The conditions' arrays must share their coordinates."""
-        data = conditions[0].data
+        """Check the settings. The conditions' arrays must share their coordinates.
+
+        `sizes` says that the answer depends on how far values lie beyond the threshold.
+        """
+        data, warn = conditions[0].data, WarnOnce("limit")
         steps = Steps.of(data)
         laid = [lay_threshold(c.threshold, c.data, steps, c.name) for c in conditions]
         rule = Rule(
@@ -158,6 +181,8 @@ class Search:
             check_count("min_duration", min_duration, 1),
             check_count("merge_gap", merge_gap, 0),
             TailCheck.of(*conditions[0][:3], steps.size / steps.per_year),
+            [BoundCheck.of(condition.data, warn) for condition in conditions],
+            sizes,
         )
         pairs = zip(conditions, laid, strict=True)
         variables = [v for condition, (bound, _) in pairs for v in (condition.data.variable, bound)]

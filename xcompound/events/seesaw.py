@@ -14,7 +14,7 @@ from xcompound.events.search import Condition, Rule, Runs, Search, Series, recor
 from xcompound.events.steps import Periods, checked
 from xcompound.events.thresholds import Threshold
 from xcompound.grid.crs import keeps_crs
-from xcompound.kernels.runs import CALM, EXTREME
+from xcompound.kernels.runs import CALM, EXTREME, MISSING
 
 _DIRECTIONS = ("dry-to-wet", "wet-to-dry")
 _RATES = [f"{phase}_{end}_rate" for phase in ("dry", "wet") for end in ("onset", "termination")]
@@ -129,7 +129,7 @@ def _list(rule: Rule, *phases: Series, buffer: int) -> Columns:
     both = (phases[0].state == EXTREME) & (phases[1].state == EXTREME)
     known = np.minimum(np.minimum(phases[0].state, phases[1].state), CALM)
     for phase in phases:
-        np.copyto(phase.state, known, where=both | (known < CALM))
+        np.copyto(phase.state, known, where=both | (known == MISSING))
     runs = [rule.find(phase) for phase in phases]
     rows = np.concatenate([run.rows for run in runs]).astype(np.int64)
     is_wet = np.arange(len(rows)) >= len(runs[0].rows)
@@ -159,7 +159,7 @@ def _list(rule: Rule, *phases: Series, buffer: int) -> Columns:
         own = Runs(phase.state, rows[which].astype(np.int32))
         measures = own.extent() | own.describe(phase)
         columns |= {f"{name}_{key}": value for key, value in measures.items() if key != "cell"}
-        truncated |= own.truncated()
+        truncated |= own.truncated(rule.merge_gap)
     return columns | {"truncated": truncated}
 
 

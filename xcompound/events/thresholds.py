@@ -1,6 +1,5 @@
-"""Thresholds: a number, a map, a series, or a percentile for each day of the year."""
+"""Thresholds: a number, a map, a series, or a value for each day of the year."""
 
-from dataclasses import dataclass
 from math import isfinite
 from numbers import Real
 from typing import Any, TypeAlias
@@ -8,85 +7,19 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xcompound.calendars.timeline import Timeline, matching_slots, slot_labels
-from xcompound.calendars.years import parse_years
+from xcompound.calendars.timeline import matching_slots, slot_labels
 from xcompound.errors import (
     InputError,
     SettingError,
-    check_count,
-    check_range,
     listing,
 )
-from xcompound.events.steps import Steps, checked, floating
-from xcompound.grid.crs import keeps_crs
+from xcompound.events.steps import Steps
 from xcompound.grid.matching import check_same_cells
 from xcompound.inputs.units import linear_map
 from xcompound.kernels import Array
-from xcompound.slots.apply import SLOT, fit_slots
-from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.apply import SLOT
 
 Threshold: TypeAlias = float | xr.DataArray
-
-
-@keeps_crs
-def percentile_threshold(
-    data: xr.DataArray, percentile: float, *, baseline: Any = None, pool: int = 0
-) -> xr.DataArray:
-    """Return a percentile for each cell and day (or month) of the year, to use as a threshold.
-
-    It is the variable threshold of hydrology (Brunner 2023, Figure 3), interpolated linearly as
-    in `numpy.percentile`. 29 February uses that of 28 February.
-
-    Parameters
-    ----------
-    data : DataArray
-        Daily or monthly values.
-    percentile : float
-        Above 0 and at most 100.
-    baseline : (first year, last year), optional
-        The years to take it from; by default, all.
-    pool : int
-        Neighbouring days (or months) on either side that join each sample.
-
-    Returns
-    -------
-    DataArray
-        In the data's units, over the cells and ``slot``. Missing where a sample has fewer than
-        10 values.
-
-    Examples
-    --------
-    >>> hot = xcompound.events.percentile_threshold(ds.tasmax, 90, pool=7)
-    >>> heatwaves = ds.tasmax.compound.events(threshold=hot, tail="upper", min_duration=3)
-    >>> hot.dims
-    ('lat', 'lon', 'slot')
-    """
-    data = checked(data)
-    share = check_range("percentile", percentile, 0, 100) / 100
-    years = None if baseline is None else parse_years(baseline)
-    layout = Layout(Timeline.of(data), Sampling(years, check_count("pool", pool, 0)))
-    values = data.astype(floating(data.dtype), copy=False)
-    result = fit_slots(_Quantile(share), [values], layout)["threshold"]
-    result.attrs = {"long_name": f"percentile {percentile:g} by time of year", "pool": pool}
-    result.attrs["percentile"] = float(percentile)
-    return result.assign_attrs({key: data.attrs[key] for key in data.attrs.keys() & {"units"}})
-
-
-@dataclass(frozen=True)
-class _Quantile:
-    share: float
-
-    def fields(self, rows: int) -> dict[str, Field]:
-        return {"threshold": Field()}
-
-    def fit(self, *samples: Array) -> Parameters:
-        # np.nanquantile would loop over the lanes in Python.
-        ordered, count = np.sort(samples[0], axis=0), np.isfinite(samples[0]).sum(axis=0)
-        place, lane = self.share * (count - 1), np.arange(count.size)
-        low, high = (ordered[edge(place).astype(int), lane] for edge in (np.floor, np.ceil))
-        quantile = low + (high - low) * (place % 1)
-        return {"threshold": np.where(count >= FEWEST_VALUES, quantile, np.nan)}
 
 
 def check_number(name: str, threshold: Any) -> float:

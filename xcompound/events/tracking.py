@@ -10,6 +10,7 @@ from dask.base import compute
 from dask.delayed import delayed
 
 from xcompound.errors import check_count, check_range, check_switch
+from xcompound.events.bounds import BoundCheck
 from xcompound.events.marks import extreme_steps
 from xcompound.events.patches import Grid, components, find_patches
 from xcompound.events.regions import weigh
@@ -98,7 +99,9 @@ def track(
         extreme = extreme.isel({steps.dim: rows})
     follows = np.diff(steps.position[rows], prepend=-2) == 1
     cube = extreme.transpose(steps.dim, *grid.dims)
-    patches, known = _linked(cube, follows, grid, sign, min_area)
+    bound = BoundCheck.of(data)
+    patches, (known, cells, clipped) = _linked(cube, follows, grid, sign, min_area, bound)
+    bound.share(clipped.sum(), cells.sum())
     if known.any() and (check := TailCheck.of(data, threshold, tail, steps.size / steps.per_year)):
         check(patches["area"].sum() / known.sum())
     follows &= (known > 0) & np.roll(known > 0, 1)
@@ -130,9 +133,14 @@ def track(
 
 
 def _linked(
-    extreme: xr.Variable, follows: Array, grid: Grid, sign: float, min_area: float
+    extreme: xr.Variable,
+    follows: Array,
+    grid: Grid,
+    sign: float,
+    min_area: float,
+    bound: BoundCheck,
 ) -> tuple[pd.DataFrame, Array]:
-    """Return all the patches, each with the number of its event, and each row's known area."""
+    """Return all the patches, each with the number of its event, and the rows' tallies."""
     if extreme.chunks:
         cube = rechunk(extreme, tile_chunks([extreme], grid.dims)).data
         edges = np.cumsum([0, *cube.chunks[0]]).tolist()
@@ -140,17 +148,19 @@ def _linked(
         shared = delayed(grid, traverse=False)
         tasks = [
             delayed(find_patches)(
-                block, range(a, b), follows[max(a - 1, 0) : b], shared, sign, min_area
+                block, range(a, b), follows[max(a - 1, 0) : b], shared, sign, min_area, bound
             )
             for block, a, b in zip(early.to_delayed().flat, edges, edges[1:], strict=False)
         ]
         parts = compute(*tasks)
     else:
-        parts = [find_patches(extreme.values, range(follows.size), follows, grid, sign, min_area)]
-    found, pairs, known = zip(*parts, strict=True)
+        parts = [
+            find_patches(extreme.values, range(follows.size), follows, grid, sign, min_area, bound)
+        ]
+    found, pairs, tallies = zip(*parts, strict=True)
     patches = pd.concat(map(pd.DataFrame, found), ignore_index=True)
     links = np.searchsorted(patches["id"], np.concatenate(pairs))
-    return patches.assign(event=components(len(patches), *links.T)), np.concatenate(known)
+    return patches.assign(event=components(len(patches), *links.T)), np.concatenate(tallies).T
 
 
 def _describe(sums: pd.DataFrame, sign: float, west: float) -> dict[str, Array]:

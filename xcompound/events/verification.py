@@ -13,7 +13,7 @@ from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.cells import Columns, Output, map_cells
 from xcompound.events.marks import extreme_steps
 from xcompound.events.steps import checked
-from xcompound.grid.crs import keeps_crs
+from xcompound.grid.crs import keeps_crs, with_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.kernels import Array
 
@@ -84,7 +84,7 @@ def verify(
     } | {name: count.where(known) for name, count in counts.items()}
     for name, score in scores.items():
         score.attrs = {"long_name": name.replace("_", " "), "units": "1"}
-    return xr.Dataset(scores)
+    return with_crs(xr.Dataset(scores), observed)
 
 
 def _in_order(marks: Any, name: str) -> xr.DataArray:

@@ -6,7 +6,8 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import kernel
 
 # The state of a step. The lowest of several variables' states is their joint one.
-OFF_SEASON, MISSING, CALM, EXTREME = -2, -1, 0, 1
+MISSING, CALM, EXTREME = -1, 0, 1
+OFF_SEASON = -3  # added to the state of a step outside the season
 
 
 @kernel
