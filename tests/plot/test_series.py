@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.dates import date2num
 
 from xcompound import InputError, SettingError

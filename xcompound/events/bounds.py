@@ -12,7 +12,7 @@ from xcompound.kernels import Array
 from xcompound.warning import WarnOnce
 
 # Chance puts up to about 1% of the steps at a bound, in spells about as long as the window.
-_MOST_SHARE, _MOST_WINDOWS = 0.02, 2
+_MOST_SHARE = 0.02
 _ADVICE = "Compute the index with a wider bound, such as limit=8."
 
 
@@ -54,7 +54,8 @@ class BoundCheck:
 
     def share(self, clipped: float, known: float) -> None:
         """Warn if more of the known values are at the bound than chance explains."""
-        if clipped > _MOST_SHARE * known + _MOST_WINDOWS * self.window:
+        usual = _MOST_SHARE * known
+        if clipped > usual + 2 * (self.window + np.sqrt(usual * self.window)):
             self.warn(
                 f"{self.name} is clipped to ±{self.limit:g}, and in some or all cells is at that "
                 f"bound on {clipped / known:.0%} of the steps. Whatever depends on the size of its "

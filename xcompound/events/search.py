@@ -72,11 +72,9 @@ class Rule:
         np.copyto(state, MISSING, where=np.isnan(values) | np.isnan(threshold))
         state[:, ~self.in_season] += OFF_SEASON
         if self.tail_check:
-            self.tail_check(
-                np.count_nonzero(state > CALM) / max(1, np.count_nonzero(state >= CALM))
-            )
+            self.tail_check(_count(state > CALM) / max(1, _count(state >= CALM)))
         if self.sizes and bound.count(values, sign):
-            bound.share(bound.count(values[state > CALM], sign), np.count_nonzero(state >= CALM))
+            bound.share(bound.count(values[state > CALM], sign), _count(state >= CALM))
         return Series(values, np.broadcast_to(threshold, values.shape), sign, state)
 
     def find(self, *series: Series) -> "Runs":
@@ -109,7 +107,7 @@ class Runs:
             reach = min(merge_gap, size) + 1
             first, last = cell * size + np.clip([start - reach, end + reach], 0, size - 1)
             cut |= np.searchsorted(outside, first) < np.searchsorted(outside, last, "right")
-        return cut
+        return np.asarray(cut)
 
     def measure(self, series: Series) -> tuple[Array, Array, Array]:
         """Return each event's severity, its deficit and the step of its peak."""
@@ -214,6 +212,10 @@ class Search:
             return self.maps(function, outputs)
         timed = {n: o._replace(sizes={**o.sizes, dim: periods.count}) for n, o in outputs.items()}
         return self.maps(function, timed).assign_coords({dim: periods.labels})
+
+
+def _count(flags: Array) -> int:
+    return int(np.count_nonzero(flags))
 
 
 def _on_series(function: Callable[..., Columns], rule: Rule, *arrays: Array) -> Columns:

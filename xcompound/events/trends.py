@@ -110,7 +110,7 @@ def trend(
     if prewhiten:
         outputs["z"] = Output("normal score of the test after prewhitening")
         outputs["p_value"] = Output("two-sided p-value after prewhitening")
-    # Yearly values share no window. The two that this allows at the bound may be chance.
+    # Yearly values keep the index's attributes, but share no window.
     bound = BoundCheck.of(data)
     bound = replace(bound, window=1) if np.ptp(years) >= years.size / 2 else bound
     function = partial(_trend, estimate=estimate, years=years, prewhiten=prewhiten, bound=bound)
