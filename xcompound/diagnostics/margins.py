@@ -1,17 +1,16 @@
 """Which distribution suits a variable, slot by slot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.polynomial.polynomial import polyval
-from scipy.special import ndtr, smirnov
 
-from xcompound.errors import SettingError, check_choice
-from xcompound.fits.status import SAMPLE_SIZE, STATUS
+from xcompound.diagnostics.samples import redundancy, spread_ties, thin
+from xcompound.diagnostics.significance import simulated, textbook
+from xcompound.errors import SettingError, check_choice, check_count
+from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.catalogue import variable_of
 from xcompound.indices.evaluate import prepare
@@ -23,6 +22,7 @@ from xcompound.slots.layout import Window
 from xcompound.slots.models import Field, Parameters
 
 _OF_LI = ("gev", "log-logistic", "log-normal", "pearson3", "pareto", "exponential", "normal")
+_WITH_ZEROS = ("gamma", "beta")
 _MEASURES = {
     "ks": "Kolmogorov-Smirnov distance",
     "ks_p_value": "p-value of the Kolmogorov-Smirnov test",
@@ -38,6 +38,7 @@ def compare_margins(
     index: str = "standardize",
     *,
     dist: Sequence[str] = _OF_LI,
+    simulations: int = 0,
     **settings: Any,
 ) -> xr.Dataset:
     """Compare distributions for an index of one variable, in each cell and slot.
@@ -46,8 +47,11 @@ def compare_margins(
     the sample, and by the Shapiro-Wilk test of the index that it gives, clipped to ±3. AIC is
     2k - 2 ln L, always of the fit by maximum likelihood.
 
-    The p-values are those of the textbook tests. They are too high, since F was fitted to the
-    same sample: a rejection is firm, but a pass proves little.
+    The p-values leave out the zeros of ``gamma`` and ``beta``, undo ties from rounding, and count
+    pooled or overlapping values as the independent ones that they are worth. Fewer than 10 of
+    those give NaN. Without `simulations` the p-values are too high, since F was fitted to the same
+    sample: a rejection is firm, but a pass proves little. Where an end of the support is fitted,
+    that of Shapiro-Wilk is the greater of the textbook's and a simulated one.
 
     Parameters
     ----------
@@ -57,6 +61,10 @@ def compare_margins(
         Whose variable and window to use. By default the DataArray as it is.
     dist : list of str
         The parametric candidates: by default the seven of Li et al.
+    simulations : int
+        Samples to draw from each fitted shape, such as 999, for p-values that allow for the
+        fitting. None is then below 1 / (simulations + 1). Coarse rounding, ``pool`` and windows
+        beyond a year still leave them too high.
     **settings
         The index's own, such as ``window``, ``baseline`` and ``estimator``.
 
@@ -75,17 +83,20 @@ def compare_margins(
     'gamma'
     """
     check_choice("index", index, ("standardize", "spi", "sti", "ssmi", "sapei", "spei"))
+    simulations = check_count("simulations", simulations, 0)
     if "fit" in settings:
         raise SettingError("compare_margins fits every candidate anew. Leave fit out.")
     steps = prepare(index, data, dist=[dist] if isinstance(dist, str) else list(dist), **settings)
     used = steps.settings
     check_candidates(used["dist"])
     variable, how = variable_of(steps, index)
-    comparison = _Comparison(used["dist"], used["estimator"])
     window = Window(used["window"], how, used["min_coverage"])
-    table = fit_slots(comparison, [variable], steps.layout, window)
     first, last = used["baseline"]
+    span = window.length / steps.layout.timeline.slots
+    comparison = _Comparison(used["dist"], used["estimator"], simulations, last - first + 1, span)
+    table = fit_slots(comparison, [variable], steps.layout, window)
     table.attrs = {"index": index, "window": window.length, "baseline": f"{first}-{last}"}
+    table.attrs |= {"simulations": simulations} if simulations else {}
     return table.assign_coords(dist=np.array(used["dist"], dtype=object))
 
 
@@ -93,6 +104,9 @@ def compare_margins(
 class _Comparison:
     names: tuple[str, ...]
     estimator: str | None
+    simulations: int
+    years: int
+    window: float  # in years
 
     def fields(self, rows: int) -> dict[str, Field]:
         each = {"dist": len(self.names)}
@@ -115,11 +129,12 @@ class _Comparison:
                 np.stack([test(name, fit, ordered) for name, fit in fits.items()])
                 for test in (criteria.kolmogorov_smirnov, criteria.shapiro_wilk)
             )
+            p_values = np.stack(list(self._test_all(samples[0], ordered, fits)), axis=1)
             return {
                 "ks": ks,
-                "ks_p_value": _ks_p_value(ks, size),
+                "ks_p_value": p_values[0],
                 "shapiro": shapiro,
-                "shapiro_p_value": _shapiro_p_value(shapiro, size),
+                "shapiro_p_value": p_values[1],
                 "aic": criteria.aic(likeliest),
                 "status": np.stack([fit["status"] for fit in fits.values()]),
                 "sample_size": size,
@@ -128,35 +143,28 @@ class _Comparison:
     def _fit_all(self, sample: Array, estimator: str | None) -> dict[str, Parameters]:
         return {name: MarginModel(name, estimator).fit(sample) for name in self.names}
 
-
-def _ks_p_value(distance: Array, size: Array) -> Array:
-    out = np.full(distance.shape, np.nan)
-    for n in np.unique(size[np.isfinite(distance).any(axis=0)]).astype(int).tolist():
-        gaps, curve = distance[:, size == n], _ks_curve(n)
-        p = curve(np.maximum(gaps, curve.x[0])).clip(0, 1)
-        far = gaps > curve.x[-1]  # where the two sides' excursions all but exclude each other
-        p[far] = 2 * smirnov(n, gaps[far])
-        out[:, size == n] = p
-    return out
-
-
-@cache
-def _ks_curve(size: int) -> Any:
-    """Interpolate scipy's exact distribution, which is too slow to call for every slot."""
-    from scipy.interpolate import CubicSpline
-    from scipy.stats import kstwo
-
-    gaps = np.linspace(0.5 / size, 1.6 / np.sqrt(size), 200)
-    return CubicSpline(gaps, kstwo.sf(gaps, size))
-
-
-def _shapiro_p_value(w: Array, size: Array) -> Array:
-    """Return Royston's (1992) approximation, which has a form of its own below 12 values."""
-    y, log_size = np.log1p(-np.minimum(w, 1)), np.log(size)
-    small = -np.log(0.459 * size - 2.273 - y) - polyval(
-        size, (0.544, -0.39978, 0.025054, -6.714e-4)
-    )
-    small /= np.exp(polyval(size, (1.3822, -0.77857, 0.062767, -0.0020322)))
-    large = y - polyval(log_size, (-1.5861, -0.31082, -0.083751, 0.0038915))
-    large /= np.exp(polyval(log_size, (-0.4803, -0.082676, 0.0030302)))
-    return ndtr(-np.where(size < 12, small, large))
+    def _test_all(
+        self, sample: Array, ordered: Array, fits: dict[str, Parameters]
+    ) -> Iterator[Array]:
+        """Yield each candidate's p-values, by (test, lane)."""
+        prepared = {}
+        for positive in {name in _WITH_ZEROS for name in fits}:
+            values = np.where(sample > 0, sample, np.nan) if positive else sample
+            prepared[positive] = (
+                np.sort(values, axis=0),
+                redundancy(values, self.years, self.window),
+            )
+        for name, whole in fits.items():
+            values, factor = prepared[name in _WITH_ZEROS]
+            tested = thin(spread_ties(values, MarginModel(name), name in _WITH_ZEROS), factor)
+            model = MarginModel(name, self.estimator)
+            fit = whole if np.array_equal(tested, ordered, equal_nan=True) else model.fit(tested)
+            fitted = (whole["status"] == Status.OK) & (fit["status"] == Status.OK)
+            p = np.where(fitted, textbook(name, fit, tested), np.nan)
+            if self.simulations:
+                p = simulated(model, fit, p, self.simulations)
+            elif name not in ("normal", *_WITH_ZEROS):
+                # A small error in a fitted end is a large one in the index of the values near it.
+                draws = 9999 if name == "exponential" else 999  # it has a single shape
+                p[1] = np.maximum(p[1], simulated(model, fit, p, draws)[1])
+            yield p
