@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.signal import lfilter
+from scipy.signal import detrend, lfilter
 
-from xcompound import InputError, SettingError
+from xcompound import InputError, SettingError, XCompoundWarning
 from xcompound.diagnostics import correlation, tail_dependence
 
 PEERS = {"pearson": stats.pearsonr, "spearman": stats.spearmanr, "kendall": stats.kendalltau}
@@ -93,3 +93,31 @@ def test_bad_input_is_refused(weather):
         tail_dependence(weather.pr, weather.ps, share=0.95)
     with pytest.raises(InputError, match="Align them"):
         correlation(weather.pr[1:], weather.ps)
+
+
+def test_two_trends_warn_and_can_be_taken_out():
+    values = np.random.default_rng(3).normal(size=(2, 400, 3)) + np.linspace(0, 3, 400)[:, None]
+    with pytest.warns(XCompoundWarning, match="detrend=True") as caught:
+        correlation(*series(*values))
+    assert len(caught) == 1
+    found = correlation(*series(*values), detrend=True).correlation
+    assert_allclose(found, stats.pearsonr(*detrend(values, axis=1)).statistic)
+    with pytest.raises(SettingError, match="spearman"):
+        correlation(*series(*values), method="kendall", detrend=True)
+
+
+@pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
+def test_an_unchanging_climate_is_quiet():
+    noise = np.random.default_rng(4).normal(size=(2, 384, 2000))
+    a, b = series(*lfilter(np.ones(24), 1, noise, axis=1)[:, 24:] / 24**0.5)
+    a, b = (x.clip(-3, 3).assign_attrs(limit=3.0) for x in (a, 0.8 * a + 0.6 * b))
+    assert correlation(a, b).p_value.notnull().all()
+
+
+@pytest.mark.parametrize("measure", [correlation, tail_dependence])
+def test_an_index_that_is_often_at_its_limit_warns_when_computed(measure):
+    a, b = series(*np.random.default_rng(5).normal(size=(2, 3650, 2)))
+    lazy = measure(a.chunk(cell=1), (b + 2).clip(-3, 3).assign_attrs(limit=3.0))
+    with pytest.warns(XCompoundWarning, match=r"limit of \+3 .* limit=") as caught:
+        lazy.compute()
+    assert len(caught) == 1

@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 from statsmodels.stats.multitest import multipletests
 
+from xcompound import XCompoundWarning
 from xcompound.copulas import library
 from xcompound.diagnostics import goodness_of_fit
 from xcompound.errors import SettingError
@@ -86,3 +87,11 @@ def test_the_false_discovery_rate_is_benjamini_and_hochbergs():
 def test_bad_settings_are_refused_at_once(weather, no_compute, settings, message):
     with no_compute(), pytest.raises(SettingError, match=message):
         goodness_of_fit(weather.chunk(), **{"index": "smi"} | settings)
+
+
+def test_pooled_days_are_left_out_unless_the_record_is_too_short(weather):
+    pooled = goodness_of_fit(weather, "sbi", pool=3, **QUICK)
+    assert (pooled["sample_size"] <= 30).all()
+    with pytest.warns(XCompoundWarning, match="longer baseline="):
+        short = goodness_of_fit(weather, "sbi", pool=3, baseline=(1992, 1996), **QUICK)
+    assert (short["sample_size"] == 35).all()

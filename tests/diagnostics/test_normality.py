@@ -7,8 +7,10 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from calibration.climates import standard_normal
 from xcompound import InputError
 from xcompound.diagnostics import multivariate_normality, order_sensitivity
+from xcompound.warning import collecting
 
 
 def indices(values):
@@ -57,3 +59,20 @@ def test_order_matters_to_a_vine_but_not_to_method_n(weather, no_compute):
     assert order_sensitivity(cells, inputs, method="N", **settings).largest_difference.max() < 1e-6
     with pytest.raises(InputError, match="2 to 5 inputs"):
         order_sensitivity(cells, "pr")
+
+
+def test_memory_and_clipping_are_no_departure_from_normality():
+    noise = standard_normal(np.random.default_rng(2), (1200, 3, 100), 0.9).swapaxes(0, 1)
+    series = indices(0.8 * noise[:2] + 0.6 * noise[2])
+    clipped = [(x + 1).clip(-3, 3).assign_attrs(limit=3.0) for x in series]
+    assert (multivariate_normality(series).p_value < 0.05).mean() < 0.08
+    with collecting():
+        assert (multivariate_normality(clipped).p_value < 0.05).mean() < 0.08
+    assert (multivariate_normality([series[0], np.exp(series[1])]).p_value < 0.05).all()
+
+
+def test_fitted_indices_are_judged_by_their_dependence():
+    random = np.random.default_rng(3)
+    u = (1 + random.exponential(size=(2, 720, 20)) / random.gamma(0.5, size=(720, 20))) ** -0.5
+    fitted = [x.compound.standardize() for x in indices(stats.norm.ppf(u))]
+    assert (multivariate_normality(fitted).p_value < 0.05).mean() > 0.9

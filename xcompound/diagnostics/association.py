@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri, stdtr
 
-from xcompound.diagnostics.series import summarize_cells
+from xcompound.diagnostics.series import lagged_products, summarize_cells
 from xcompound.errors import SettingError, check_choice, check_count, check_range, check_switch
 from xcompound.fits.status import SAMPLE_SIZE
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Field, Parameters
+from xcompound.warning import WarnOnce
 
 
 @keeps_crs
@@ -26,6 +27,7 @@ def correlation(
     method: str = "pearson",
     lag: int | Sequence[int] = 0,
     autocorrelated: bool = True,
+    detrend: bool = False,
 ) -> xr.Dataset:
     """Map the correlation of two series, with its two-sided significance.
 
@@ -43,6 +45,9 @@ def correlation(
         Time steps by which `first` leads `second`; negative if it follows.
     autocorrelated : bool
         False gives the textbook test, for independent steps.
+    detrend : bool
+        Take a straight line in time out of each series, or for Spearman's ρ out of its ranks.
+        Otherwise unrelated series correlate if both have a trend, and only a clear case warns.
 
     Returns
     -------
@@ -60,12 +65,19 @@ def correlation(
     """
     check_choice("method", method, ("pearson", "spearman", "kendall"))
     adjust = check_switch("autocorrelated", autocorrelated)
+    detrend = check_switch("detrend", detrend)
+    if detrend and method == "kendall":
+        raise SettingError("Kendall's τ cannot be detrended. Use method='spearman'.")
     meanings = {
         "correlation": f"{method.title()} correlation",
         "p_value": "two-sided p-value",
         "effective_size": "number of independent pairs",
     }
-    found = _lagged(partial(_correlate, method=method, adjust=adjust), meanings, first, second, lag)
+    measure = partial(
+        _correlate, method=method, adjust=adjust, detrend=detrend, warn=WarnOnce("trends")
+    )
+    found = _lagged(measure, meanings, first, second, lag)
+    found.attrs |= {"detrend": "true"} if detrend else {}
     return found.assign_attrs(method=method, autocorrelated=str(adjust).lower())
 
 
@@ -96,8 +108,8 @@ def tail_dependence(
     -------
     Dataset
         Probabilities ``lower`` and ``upper``, and ``sample_size``, over the cells, and over
-        ``lag`` for a list. A tail that is empty, or that ties blur, as dry days do, gives NaN.
-        It is lazy when the input is.
+        ``lag`` for a list. A tail that is empty, or that ties blur, as dry days do, gives NaN,
+        with a warning if an index's ``limit`` is the cause. It is lazy when the input is.
 
     Examples
     --------
@@ -107,7 +119,7 @@ def tail_dependence(
     """
     share = check_range("share", share, 0, 0.5)
     meanings = {tail: f"{tail} tail dependence" for tail in ("lower", "upper")}
-    found = _lagged(partial(_tails, share=share), meanings, first, second, lag)
+    found = _lagged(partial(_tails, share=share), meanings, first, second, lag, share)
     return found.assign_attrs(share=share)
 
 
@@ -117,11 +129,12 @@ def _lagged(
     first: xr.DataArray,
     second: xr.DataArray,
     lag: Any,
+    clipped: float = 0.05,
 ) -> xr.Dataset:
     lags = tuple(check_count("lag", step, -(10**7)) for step in np.ravel(lag).tolist())
     if not lags:
         raise SettingError("lag is empty. Give a number of time steps, or a list of them.")
-    found = summarize_cells(_Lagged(measure, meanings, lags), [first, second])
+    found = summarize_cells(_Lagged(measure, meanings, lags), [first, second], clipped)
     found = found.assign_coords(
         lag=("lag", list(lags), {"long_name": "steps that the first leads"})
     )
@@ -160,33 +173,60 @@ class _Lagged:
         return dict(zip(self.fields(0), out, strict=True))
 
 
-def _correlate(x: Array, y: Array, *, method: str, adjust: bool) -> tuple[float, float, float]:
+def _correlate(
+    x: Array, y: Array, *, method: str, adjust: bool, detrend: bool, warn: WarnOnce
+) -> tuple[float, float, float]:
     from scipy.stats import kendalltau, rankdata
 
     present = np.isfinite(x)
     if method != "pearson":
         x, y = (rankdata(z, nan_policy="omit") for z in (x, y))
-    x, y = (np.where(present, (z - np.nanmean(z)) / np.nanstd(z), 0.0) for z in (x, y))
+    x, y, time = (_standard(z, present) for z in (x, y, np.arange(x.size)))
     size = int(present.sum())
+    if detrend:
+        x, y = (z - time * np.sum(z * time) / size for z in (x, y))
+        if min(np.std(x), np.std(y)) < 1e-6:  # a series is nothing but its trend
+            return np.nan, np.nan, np.nan
+        x, y = _standard(x, present), _standard(y, present)
+    elif adjust and _trends_matter(np.stack([x, y]), time, present):
+        warn(
+            "Both series have a trend, which alone makes them correlate. To test how they vary "
+            "about their trends, pass detrend=True, with method='pearson' or 'spearman'."
+        )
     effective = size / max(_redundancy(x, y, present), 1) if adjust else size
     if method == "kendall":
         tau, p = kendalltau(x[present], y[present], method="asymptotic")
         # Where p underflows, the variance without ties gives the score.
         score = -ndtri(p / 2) if p > 0 else abs(tau) * np.sqrt(9 * size / 4)
         return tau, 2 * ndtr(-score * np.sqrt(effective / size)), effective
-    r, freedom = np.clip(np.sum(x * y) / size, -1, 1), max(effective - 2, 1)
+    r, freedom = np.clip(np.sum(x * y) / size, -1, 1), max(effective - 2 - detrend, 1)
     with np.errstate(divide="ignore"):
         return r, 2 * stdtr(freedom, -abs(r) * np.sqrt(freedom / (1 - r * r))), effective
 
 
+def _standard(values: Array, present: Array) -> Array:
+    """Return standard scores that are 0 where missing."""
+    return np.where(present, (values - values[present].mean()) / values[present].std(), 0.0)
+
+
+def _trends_matter(scores: Array, time: Array, present: Array) -> bool:
+    """Say whether trends are beyond all chance, and move r by more than its standard error."""
+    size = np.count_nonzero(present)
+    slopes = np.sum(scores * time, axis=1) / size
+    if abs(slopes.prod()) * np.sqrt(size) < 1:
+        return False
+    rest = (scores - np.outer(slopes, time))[:, present]
+    covariance = rest @ rest.T / size + 1e-9 * np.eye(2)
+    memory = np.max(np.mean(rest[:, 1:] * rest[:, :-1], axis=1) / np.diag(covariance)).clip(0, 1)
+    effective = size * (1 - memory) / (1 + memory)
+    # Hotelling's test of both slopes. Its level is low enough for a map of many cells.
+    chance = (1 + slopes @ np.linalg.solve(covariance, slopes)) ** ((3 - effective) / 2)
+    return bool(chance < 1e-7 and abs(slopes.prod()) * np.sqrt(effective) > 1)
+
+
 def _redundancy(x: Array, y: Array, present: Array) -> float:
     """Return how many pairs are worth one, from standard scores that are 0 where missing."""
-    from scipy.fft import irfft, next_fast_len, rfft
-
-    length, reach = next_fast_len(2 * x.size, real=True), x.size // 5
-    own, other, pairs = (
-        irfft(np.abs(rfft(z, length)) ** 2, length)[1 : reach + 1] for z in (x, y, 1.0 * present)
-    )
+    own, other, pairs = map(lagged_products, (x, y, 1.0 * present))
     # Each lag counts as often as it occurs, so gaps, such as masked seasons, dilute nothing.
     return 1 + 2 * np.sum(own * other / np.maximum(pairs.round(), 1)) / np.count_nonzero(present)
 

@@ -1,7 +1,8 @@
 """Tests of whether an index's copula fits."""
 
+import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from xcompound.calendars.timeline import Timeline, slot_labels
 from xcompound.copulas.bootstrap import TESTS, Bootstrap
 from xcompound.copulas.vine import VineModel
 from xcompound.diagnostics.discoveries import adjust_p_values
+from xcompound.diagnostics.series import on_same_cells
 from xcompound.errors import SettingError, check_choice, check_count, check_range, check_switch
 from xcompound.fits.format import read_settings
 from xcompound.grid.crs import keeps_crs
@@ -20,7 +22,8 @@ from xcompound.indices.joining import copula_model
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT, fit_slots
-from xcompound.slots.layout import Layout, Sampling
+from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling
+from xcompound.warning import warn
 
 _JOINED = {
     name: own for name, own in (INDICES | GENERAL).items() if "copula_estimator" in own.defaults
@@ -45,7 +48,8 @@ def goodness_of_fit(
     Dₙ its empirical distribution and Π the independence copula, the Cramér-von Mises statistic is
     n ∫ (Dₙ - Π)², and the Kolmogorov-Smirnov one √n maxᵢ \|Dₙ(Eᵢ) - Π(Eᵢ)\| (Genest et al. 2009).
     Each replicate is drawn from the fitted model, and selected and fitted as the data were. The
-    tests take a slot's values to be independent, which they are not with ``pool=``.
+    tests need independent values, so with ``pool=`` they take only the slot's own, one a year.
+    They reject too often with windows of several years, and too seldom where most values tie.
 
     Parameters
     ----------
@@ -92,13 +96,16 @@ def goodness_of_fit(
             "A test fits the baseline anew, so it takes no fit=. Pass the data and the settings "
             "that the fit was made with."
         )
+    on_same_cells(data)
     steps = _steps_to_copula(index, data, settings)
     model = copula_model(steps.settings, [str(own.name) for own in steps.joined], steps.engine)
     if not isinstance(model, VineModel):
         raise SettingError("The empirical copula is the sample itself. Test fitted families.")
     wanted = _wanted(slots, steps.layout.timeline)
     test = Bootstrap(model, replicates, seed, tuple(wanted.tolist()))
-    result = fit_slots(test, steps.joined, steps.layout).isel({SLOT: wanted})
+    sizes = steps.weather.dataset.sizes
+    members = math.prod(sizes[dim] for dim in steps.layout.sampling.sample_dims)
+    result = fit_slots(test, steps.joined, _unpooled(steps.layout, members)).isel({SLOT: wanted})
     p = result["p_value"]
     if fdr:
         p = adjust_p_values(p, [dim for dim in p.dims if dim not in (SLOT, "test")])
@@ -132,6 +139,18 @@ def _steps_to_copula(index: str, data: Data, given: dict[str, Any]) -> _UpToCopu
     steps = _UpToCopula(shared["weather"], settings, layout, settings["limit"], engine, memo=shared)
     _JOINED[index].build(steps)
     return steps
+
+
+def _unpooled(layout: Layout, members: int) -> Layout:
+    """Leave out the neighbouring slots, whose values depend on the slot's own."""
+    own = Layout(layout.timeline, replace(layout.sampling, pool=0))
+    if layout.sampling.pool and members * (len(own.sample) - 1) < FEWEST_VALUES:
+        warn(
+            f"With {len(own.sample)} years the tests need the values that pool= adds. Those depend "
+            "on each other, so a true model is rejected too often. Use a longer baseline=."
+        )
+        return layout
+    return own
 
 
 def _wanted(slots: Sequence[int] | None, timeline: Timeline) -> Array:

@@ -1,25 +1,27 @@
 """Erhardt and Czado's (2015) checks: whether a vine is needed, and whether its order matters."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, ndtr, ndtri
 
 from xcompound.diagnostics.association import correlation
-from xcompound.diagnostics.series import summarize_cells
+from xcompound.diagnostics.series import lagged_products, limit_of, summarize_cells
 from xcompound.errors import InputError, SettingError
 from xcompound.fits.status import SAMPLE_SIZE
 from xcompound.grid.crs import keeps_crs
-from xcompound.indices.evaluate import Data, index_alone, prepare
+from xcompound.indices.evaluate import Data, index_alone, prepare, to_dataset
 from xcompound.indices.residuals import checked_weights
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Field, Parameters
 
 _MOST_REORDERED = 5  # 120 orders
+_REDRAWS = 2
 _MEANINGS = {
     "skewness": "Mardia's multivariate skewness",
     "kurtosis": "Mardia's multivariate kurtosis",
@@ -36,8 +38,13 @@ def multivariate_normality(indices: Data) -> xr.Dataset:
     With gᵢⱼ the Mahalanobis product of steps i and j, Mardia's (1970) skewness is b₁ = Σ gᵢⱼ³ / n²
     and his kurtosis b₂ = Σ gᵢᵢ² / n. For d normal variables, n b₁ / 6 is χ² with
     d (d + 1) (d + 2) / 6 degrees of freedom, and b₂ is normal, with mean d (d + 2) and variance
-    8 d (d + 2) / n. The steps must be independent, as those of `erhardt_czado` at time scale 1
-    are. Ranks make each margin exactly normal, and the test then errs towards passing.
+    8 d (d + 2) / n. For autocorrelated series the variances grow with the sums of the cubes and
+    fourth powers of the autocorrelations.
+
+    An index that records a fitted ``dist``, or reaches its ``limit``, enters as the normal scores
+    of its ranks, since fitting and clipping shorten its tails. Values at the limit are ordered
+    by seeded draws, given the other series. Ranks, also those of
+    `erhardt_czado`, make each margin exactly normal, and the test then errs towards passing.
 
     Parameters
     ----------
@@ -56,40 +63,91 @@ def multivariate_normality(indices: Data) -> xr.Dataset:
     >>> xcompound.diagnostics.multivariate_normality(margins).p_value.dims
     ('lat', 'lon')
     """
-    found = summarize_cells(_Mardia(), indices)
+    series = to_dataset(indices).data_vars.values()
+    test = _Mardia(tuple(map(limit_of, series)), tuple("dist" in one.attrs for one in series))
+    found = summarize_cells(test, indices)
     return found.assign_attrs(references="Mardia (1970)")
 
 
+@dataclass(frozen=True)
 class _Mardia:
+    limits: tuple[float, ...]
+    fitted: tuple[bool, ...]
+
     def fields(self, rows: int) -> dict[str, Field]:
         described = {name: Field(attrs={"long_name": text}) for name, text in _MEANINGS.items()}
         return described | {"sample_size": SAMPLE_SIZE}
 
     def fit(self, *samples: Array) -> Parameters:
         d, cells = len(samples), samples[0].shape[1]
-        skewness, kurtosis, size = np.full((3, cells), np.nan)
+        found = np.full((len(_MEANINGS) + 1, cells), np.nan)
         for cell in range(cells):
             points = np.column_stack([sample[:, cell] for sample in samples])
-            points = points[np.isfinite(points).all(axis=1)]
-            size[cell] = len(points)
-            if len(points) >= max(FEWEST_VALUES, d + 2) and np.ptp(points, axis=0).all():
-                skewness[cell], kurtosis[cell] = _moments(points)
-        skewed = chdtrc(d * (d + 1) * (d + 2) / 6, size * skewness / 6)
-        peaked = 2 * ndtr(-np.abs(kurtosis - d * (d + 2)) * np.sqrt(size / (8 * d * (d + 2))))
-        both = np.minimum(2 * np.minimum(skewed, peaked), 1)
-        return dict(
-            zip(self.fields(0), (skewness, kurtosis, skewed, peaked, both, size), strict=True)
-        )
+            present = np.isfinite(points).all(axis=1)
+            points = points[present]
+            found[-1, cell] = size = len(points)
+            if size >= max(FEWEST_VALUES, d + 2) and np.ptp(points, axis=0).all():
+                found[:4, cell] = _test(self._with_whole_tails(points), present)
+        found[4] = np.minimum(2 * np.minimum(found[2], found[3]), 1)
+        return dict(zip(self.fields(0), found, strict=True))
+
+    def _with_whole_tails(self, points: Array) -> Array:
+        """Rank fitted and clipped series. Clipped values are drawn anew, given the other series."""
+        from scipy.stats import rankdata, truncnorm
+
+        def scores(values: Array) -> Array:
+            return ndtri(rankdata(values, axis=0) / (len(values) + 1))
+
+        sides = np.sign(points) * (np.abs(points) >= self.limits)
+        ranked = sides.any(axis=0) | self.fitted
+        points[:, ranked] = scores(points[:, ranked])
+        rng = np.random.default_rng(0)
+        for column in [*np.flatnonzero(sides.any(axis=0))] * _REDRAWS:
+            own, others = points[:, column], np.delete(points - points.mean(axis=0), column, axis=1)
+            mean = others @ np.linalg.lstsq(others, own)[0]
+            deviation = np.std(own - mean) + 1e-9
+            for side in (-1, 1):
+                if (rows := sides[:, column] == side).sum() > 1:
+                    edge = (-ndtri(rows.mean()) - side * mean[rows]) / deviation
+                    beyond = truncnorm.rvs(edge, np.inf, random_state=rng)
+                    own[rows] = mean[rows] + side * deviation * beyond
+            own[:] = scores(own)
+        return points
 
 
-def _moments(points: Array) -> tuple[float, float]:
+def _test(points: Array, present: Array) -> tuple[float, float, float, float]:
+    """Return the skewness, the kurtosis and their p-values."""
+    size, d = points.shape
     scaled = (points - points.mean(axis=0)) / points.std(axis=0)
     axes, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
     if lengths[-1] < 1e-6 * lengths[0]:  # one variable is a sum of the others
-        return np.nan, np.nan
-    white = axes * np.sqrt(len(points))
-    third = np.einsum("na,nb,nc->abc", white, white, white) / len(points)
-    return np.sum(third**2), np.mean(np.sum(white**2, axis=1) ** 2)
+        return np.nan, np.nan, np.nan, np.nan
+    white, rho, weights = _memory(axes * np.sqrt(size), present)
+    third = np.einsum("na,nb,nc->abc", white, white, white) / size
+    kurtosis = np.mean(np.sum(white**2, axis=1) ** 2)
+    cubes = 1 + np.einsum("k,ka,kb,kc->abc", weights, rho, rho, rho).clip(0)
+    fourths = 1 + np.einsum("k,ka,kb->ab", weights, rho**2, rho**2)
+    skewed = chdtrc(d * (d + 1) * (d + 2) / 6, size * np.sum(third**2 / cubes) / 6)
+    variance = 8 * (fourths.sum() + 2 * fourths.trace()) / size
+    peaked = 2 * ndtr(-abs(kurtosis - d * (d + 2)) / np.sqrt(variance))
+    return np.sum(third**2), kurtosis, skewed, peaked
+
+
+def _memory(white: Array, present: Array) -> tuple[Array, Array, Array]:
+    """Return uncorrelated series, their autocorrelations by (lag, series), and each lag's weight.
+
+    The series are turned so that they are uncorrelated at lag 1 too. No lag is returned unless
+    their memory is beyond chance.
+    """
+    size, d = white.shape
+    unbroken = np.zeros((present.size, d))
+    unbroken[present] = white
+    following = unbroken[1:].T @ unbroken[:-1] / size
+    memories, turn = np.linalg.eigh((following + following.T) / 2)
+    if memories.max() * np.sqrt(size) < 2 + np.sqrt(d):
+        return white, np.empty((0, d)), np.empty(0)
+    pairs = np.maximum(lagged_products(1.0 * present).round(), 1)
+    return white @ turn, lagged_products(unbroken @ turn) / pairs[:, None], 2 * pairs / size
 
 
 @keeps_crs

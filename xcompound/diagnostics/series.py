@@ -1,18 +1,48 @@
 """A statistic of several series, cell by cell."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError
+from xcompound.grid.crs import with_crs
+from xcompound.grid.matching import check_same_cells
 from xcompound.indices.evaluate import Data, to_dataset
 from xcompound.inputs.weather import Weather
+from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES, Layout
-from xcompound.slots.models import Statistic
+from xcompound.slots.models import Field, Parameters, Statistic
 from xcompound.slots.record import fit_cells
+from xcompound.warning import WarnOnce
+
+_FEWEST_YEARS = 5  # one or two long events can hold an index at its limit by chance
 
 
-def summarize_cells(statistic: Statistic, data: Data) -> xr.Dataset:
-    """Give a statistic each cell's unbroken series, in order and with NaN for absent steps."""
-    weather = Weather(to_dataset(data))
+def on_same_cells(data: Data) -> xr.Dataset:
+    """Return arrays as one Dataset, unless any of their coordinates differ."""
+    dataset = to_dataset(data)
+    if not isinstance(data, xr.Dataset | xr.DataArray):
+        arrays = data.values() if isinstance(data, Mapping) else data
+        for (_, one), (name, other) in combinations(zip(dataset, arrays, strict=True), 2):
+            check_same_cells(other, one, repr(name))
+    return dataset
+
+
+def limit_of(series: xr.DataArray) -> float:
+    """Return the size from which an index's values are at the limit that it records, if any."""
+    limit = series.attrs.get("limit")
+    return float(limit) * (1 - 1e-6) if isinstance(limit, int | float | np.number) else np.inf
+
+
+def summarize_cells(statistic: Statistic, data: Data, clipped: float = 0.05) -> xr.Dataset:
+    """Give a statistic each cell's unbroken series, in order and with NaN for absent steps.
+
+    An index warns if more than the share `clipped` of its values are at one of its limits.
+    """
+    weather = Weather(on_same_cells(data))
     series = [*map(weather.prepare, weather.dataset.data_vars.values())]
     steps = weather.timeline.position.size
     if len(series) < 2 or steps < FEWEST_VALUES:
@@ -20,4 +50,42 @@ def summarize_cells(statistic: Statistic, data: Data) -> xr.Dataset:
             f"Expected at least two series of at least {FEWEST_VALUES} time steps, but found "
             f"{len(series)} of {steps}."
         )
-    return fit_cells(statistic, series, Layout(weather.timeline))
+    limits = {str(one.name): limit_of(one) for one in series}
+    checked = _Checked(statistic, limits, clipped, weather.timeline.slots, WarnOnce("limit"))
+    return with_crs(fit_cells(checked, series, Layout(weather.timeline)), weather.dataset)
+
+
+def lagged_products(values: Array) -> Array:
+    """Return the sums of products along the first axis, at lags from 1 to a fifth of its length."""
+    from scipy.fft import irfft, next_fast_len, rfft
+
+    length = next_fast_len(2 * len(values), real=True)
+    power = np.abs(rfft(values, length, axis=0)) ** 2
+    return irfft(power, length, axis=0)[1 : len(values) // 5 + 1]
+
+
+@dataclass(frozen=True)
+class _Checked:
+    statistic: Statistic
+    limits: dict[str, float]
+    clipped: float
+    year: int  # in steps
+    warn: WarnOnce
+
+    def fields(self, rows: int) -> dict[str, Field]:
+        return self.statistic.fields(rows)
+
+    def fit(self, *samples: Array) -> Parameters:
+        for (name, limit), sample in zip(self.limits.items(), samples, strict=True):
+            for sign in (-1, 1) if np.isfinite(limit) else ():
+                yearly = np.add.reduceat(sign * sample >= limit, range(0, len(sample), self.year))
+                share = yearly.sum(axis=0) / np.maximum(np.isfinite(sample).sum(axis=0), 1)
+                if (
+                    most := np.max(share * ((yearly > 0).sum(axis=0) >= _FEWEST_YEARS))
+                ) > self.clipped:
+                    self.warn(
+                        f"{name!r} is at its limit of {sign * limit:+.3g} on {most:.1%} of a "
+                        "cell's steps. Those values tie, which distorts this result or leaves it "
+                        "missing. Compute the index with a wider limit=."
+                    )
+        return self.statistic.fit(*samples)

@@ -14,6 +14,7 @@ from xcompound.errors import FitError, SettingError, check_choice, listing
 from xcompound.fits.format import read_settings
 from xcompound.fits.status import Status, flags
 from xcompound.grid.crs import keeps_crs
+from xcompound.grid.matching import check_same_cells
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import month_of_slot
 
@@ -208,6 +209,8 @@ def compare_copulas(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
         raise FitError(
             f"The fits have different cells or slots: {error}. Select the same."
         ) from error
+    for name, total in zip(fits, totals, strict=True):
+        check_same_cells(total, totals[0], f"The fit {name!r}")
     each = each.where(each.notnull().all("fit"))
     loglik = (each.sum(SLOT, min_count=1) if SLOT in each.dims else each).drop_attrs(deep=False)
     best = _first_greatest(loglik, "fit", list(fits))
