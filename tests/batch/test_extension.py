@@ -135,3 +135,35 @@ def test_residuals_need_the_months_before_the_window(run, coast, out, arma, firs
     run(None, until(months, None, first), out, extend=True)
     expected = months.compound.erhardt_czado(**settings)
     xr.testing.assert_allclose(xr.open_zarr(out).erhardt_czado, expected)
+
+
+def test_pet_as_an_array_is_cut_into_tiles(run, coast, out):
+    pet = coast.compound.pet()
+    settings = {"pet": pet, "region": (6, 0, 20, 90), **BASELINE}
+    run("sapei", coast[["pr"]], out, period=(1991, 2002), tile_cells=1, **settings)
+    run(None, coast[["pr"]], out, extend=True, pet=pet)
+    expected = coast.compound.sapei(**BASELINE).isel(lon=[2, 3])
+    xr.testing.assert_allclose(xr.open_zarr(out).sapei, expected, atol=1e-4)
+
+
+def test_a_wider_limit_makes_another_store_and_extends_none(run, coast, out):
+    hot = coast[["tasmax"]].copy(deep=True)
+    hot.tasmax.loc["2002":] += 8
+    with pytest.warns(XCompoundWarning, match="limit="):
+        run("sti", until(hot, "2002"), out, **BASELINE)
+    with pytest.raises(SettingError, match=r"limit=3\.0, not 30\.0"):
+        run(None, hot, out, extend=True, limit=30)
+    wide = out.with_name("wide.zarr")
+    assert not run("sti", hot, wide, fit=out, limit=30).warnings
+    xr.testing.assert_equal(xr.open_zarr(wide).sti, hot.compound.sti(limit=30, **BASELINE))
+
+
+@pytest.mark.xfail(raises=TypeError, reason="grid.matching cannot read zarr's text labels")
+def test_stations_by_name(run, coast, out):
+    data = coast[["tasmax"]].isel(lat=0, lon=[2, 3]).assign_coords(station=("lon", ["a", "b"]))
+    data = data.swap_dims(lon="station")
+    run("sti", until(data, "2002"), out, **BASELINE)
+    with pytest.raises(InputError, match="another order"):
+        run(None, data.isel(station=[1, 0]), out, extend=True)
+    run(None, data, out, extend=True)
+    np.testing.assert_array_equal(xr.open_zarr(out).sti, data.compound.sti(**BASELINE))

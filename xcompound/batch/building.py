@@ -12,7 +12,7 @@ import xarray as xr
 from xcompound.batch import identity, store, workspace
 from xcompound.batch.comparison import compare_finished, compare_steps, objection
 from xcompound.batch.conventions import describe
-from xcompound.batch.execution import Execution, Tally
+from xcompound.batch.execution import Execution, Tally, warnings_of
 from xcompound.batch.extension import Extension, step_numbers
 from xcompound.batch.job import Groups, Outline, outline
 from xcompound.batch.plan import TIME, Plan, Sizes, make_plan
@@ -51,9 +51,7 @@ class Builder:
         """Make the output, or what is left of it to make."""
         output, root = self.output, workspace.workspace_of(self.output)
         finished = self.finished()
-        request, fits = new_request(
-            indices, {**settings, "variables": inputs.variables}, fit, output
-        )
+        request, fits = new_request(indices, inputs.shared(settings), fit, output)
         dataset, origin = inputs.open(output, self.unpacked, self.workers.spare, tile_cells)
         work = outline(dataset, request)
         dates = dataset.indexes[TIME]
@@ -119,8 +117,7 @@ class Builder:
                 "it first, without --extend."
             )
         inputs = _as_before(inputs, record["options"], output)
-        shared = {**settings, "variables": inputs.variables}
-        request = stored_request(indices, shared, record, output)
+        request = stored_request(indices, inputs.shared(settings), record, output)
         with collecting() as found:
             whole, origin = inputs.open(output, self.unpacked, self.workers.spare, None)
         for topic in sorted(found.keys() - {SEAM}):  # the order of a store's cells is settled
@@ -199,7 +196,8 @@ class Builder:
         plan, _ = self._plan(work, {}, extension.tile(work.cells), None)
         shared = extension.shared_rows(dataset, work.results[""])
         known = all(one.dates for one in shared.values())
-        if not known and extension.record.get("reading") == identity.READING:
+        old = extension.record.get("reading") != identity.READING
+        if not known and not old:
             return False  # only options differ, and new files may need others
         root = workspace.workspace_of(self.output) / "comparison"
         folder, execution = workspace.claim(root, manifest), self._execution(plan, work)
@@ -208,27 +206,29 @@ class Builder:
             Orders(work.job, [], self.output).post(folder)
             tasks = list(execution.tiles)
             found = list(execution.each(compare, tasks, folder, [manifest], "Comparing"))
+            gaps = old and any(topic.startswith("gaps") for topic in warnings_of(found, folder))
         finally:
             workspace.discard(root)
             workspace.discard(self.scratch)
         for label, one in shared.items():
-            if reason := objection(found, label, one, extension.record["frequencies"][label]):
-                remedy = (
-                    "If only the data were revised, give the input from "
-                    f"{extension.needed_from()} on (--period)."
-                    if one.dates
-                    else "If the weather was that extreme, give earlier steps too, as evidence."
-                )
+            if reason := objection(found, label, one, extension.record["frequencies"][label], gaps):
+                remedy = "" if one.whole else " If in doubt, extend it from the whole record."
+                if one.dates and not gaps:
+                    start = extension.needed_from()
+                    remedy = (
+                        f" If only the data were revised, give them from {start} on (--period)."
+                    )
                 raise InputError(
                     f"{self.output} was made by an earlier xcompound or with other options, and "
                     f"{reason}. Extending it would join two different readings of the input. Make "
-                    f"it again with --overwrite (overwrite=True), without --extend. {remedy}"
+                    f"it again with --overwrite (overwrite=True), without --extend.{remedy}"
                 )
         if not known:
             warn(
                 f"{self.output} was made by an earlier xcompound, and the input holds no stored "
                 "step to show that it is read as it was then. Extend it once "
-                "from the whole record, or make it again with --overwrite (overwrite=True)."
+                "from the whole record, or make it again with --overwrite (overwrite=True).",
+                "reading",
             )
         return known
 

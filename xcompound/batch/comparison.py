@@ -67,7 +67,7 @@ def compare_steps(
     missing, by their place among those rows. It also counts all values, and those at the bound.
     """
     orders, found = orders_of(folder), {}
-    results = evaluate_tile(orders, tile, readers)[0]
+    results, result = evaluate_tile(orders, tile, readers)
     for label, (stored_rows, rows) in shared.items():
         index = results[""][label]
         index = index.transpose("month" if "month" in index.dims else TIME, ...)
@@ -80,24 +80,29 @@ def compare_steps(
             "values": int(np.isfinite(sizes).sum()),
             "bound": int((sizes >= index.attrs.get("limit", np.inf) - _TOLERANCE).sum()),
         }
-    return found
+    return {"indices": found, "warnings": result["warnings"]}
 
 
 def objection(
-    results: Sequence[Mapping[str, Any]], label: str, shared: Shared, frequency: str
+    results: Sequence[Mapping[str, Any]], label: str, shared: Shared, frequency: str, gaps: bool
 ) -> str | None:
     """Return what speaks against one reading of an index's input, from all tiles' comparisons.
 
     Values that differ only near the end are taken for a revision of the input, as of ERA5T.
+    Not so if the input has undeclared `gaps`, which the store may have taken for weather.
     """
-    own = [result[label] for result in results]
+    own = [result["indices"][label] for result in results]
     other, lost = (min(one[key] for one in own) for key in ("other", "lost"))
     values, bound = (sum(one[key] for one in own) for key in ("values", "bound"))
     count = len(shared.dates)
     if lost < count:
         return f"it holds a value of {label!r} on {shared.dates[lost]}, where this input has a gap"
-    if other < max(count / 2, count - _YEAR[frequency]):
+    if other < (count if gaps else max(count / 2, count - _YEAR[frequency])):
         return f"{label!r} comes out otherwise than it is stored, first on {shared.dates[other]}"
+    if gaps and not shared.whole:
+        return (
+            "this input has gaps that its files do not declare, and that were once read as weather"
+        )
     if not count and 2 * bound > values:
         return f"{bound} of the {values} new values of {label!r} are at the bound"
     return None

@@ -67,9 +67,7 @@ class Execution:
             results[result["task"]] = result
         for result in results.values():
             tally.add(result)
-        tally.warnings = _merged([*results.values()], "tiles") | (
-            read_json(folder / _STAGING) or {}
-        )
+        tally.warnings = warnings_of([*results.values()], folder)
         return tally
 
     def each(
@@ -121,6 +119,11 @@ class Execution:
         copied = [result_of(folder, task) for stage in stages.values() for task in stage.named()]
         write_json(run / _STAGING, _merged(copied, "slabs of the input"))
         return stages
+
+
+def warnings_of(results: Sequence[Any], folder: Path) -> dict[str, str]:
+    """Return the warnings of a run's tiles and slabs, by topic."""
+    return _merged(results, "tiles") | (read_json(folder / _STAGING) or {})
 
 
 def _merged(results: Sequence[Any], parts: str) -> dict[str, str]:

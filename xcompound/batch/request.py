@@ -19,6 +19,8 @@ from xcompound.batch.store import open_fit
 from xcompound.batch.workspace import workspace_of
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.regions import select_region
+from xcompound.indices.given_pet import with_pet
+from xcompound.indices.pet import GIVEN
 from xcompound.indices.several import parse_request
 from xcompound.inputs import archives
 
@@ -35,6 +37,7 @@ class Inputs:
     options: Mapping[str, Any]
     period: Any
     storage_options: Any
+    pet: Any = None
 
     def open(
         self, output: Path, unpacked: Path, memory: int, tile_cells: int | None
@@ -59,18 +62,25 @@ class Inputs:
             )
             dataset = _in_chunks(partial(read, **options), memory, tile_cells)
             origin = identity.of_files(paths, self.storage_options)
+        if self.period is not None:
+            dataset = select_period(dataset, self.period)
+        if isinstance(self.pet, xr.DataArray):  # it is cut into tiles with the weather
+            dataset = with_pet(dataset, {"pet": self.pet})[0]
+            origin = identity.digest([origin, identity.of_dataset(self.pet.to_dataset(name="pet"))])
         if region:
             dataset = select_region(dataset, region, recenter=recenter)
         elif recenter:
             raise SettingError(
                 "recenter needs a region. For a whole grid, give (-180, -90, 180, 90)."
             )
-        return dataset if self.period is None else select_period(dataset, self.period), origin
+        return dataset, origin
 
-    @property
-    def variables(self) -> Any:
-        """What the indices must be told of the variables. Files are renamed as they are opened."""
-        return self.options.get("variables") if isinstance(self.source, xr.Dataset) else None
+    def shared(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Add to the settings which variables to use. Files are renamed as they are opened."""
+        variables = self.options.get("variables") if isinstance(self.source, xr.Dataset) else None
+        if isinstance(self.pet, xr.DataArray):
+            return {**settings, "pet": GIVEN, "variables": {**(variables or {}), "pet": "pet"}}
+        return {**settings, "variables": variables}
 
 
 def _in_chunks(read: Callable[[], xr.Dataset], memory: int, tile_cells: int | None) -> xr.Dataset:

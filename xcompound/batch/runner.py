@@ -123,7 +123,8 @@ def run(
         "utc_offset": utc_offset,
         "accumulation": accumulation,
     }
-    source = Inputs(inputs, {k: v for k, v in options.items() if v}, period, storage_options)
+    given = {name: value for name, value in options.items() if value}
+    source = Inputs(inputs, given, period, storage_options, settings.get("pet"))
     target = _local("output", output)
     root = workspace_of(target)
     copies = root / "scratch"
