@@ -14,6 +14,13 @@ def _matching(mean: Array, spread: Array, skewness: Array) -> tuple[Array, Array
     return mean - (2 + shape) * spread, (1 + shape) * (2 + shape) * spread, shape
 
 
+def fit_from(sample: Array, start: Array) -> Array:
+    """Return the parameters by L-moments, if the location is known to be `start`."""
+    mean, spread, _ = lmoments(sample)
+    shape = (mean - start) / spread - 2
+    return np.stack([start, (1 + shape) * (mean - start), shape])
+
+
 def _with_shape(parameters: Array) -> Array:
     """Give the exponential distribution its shape of 0."""
     return np.pad(parameters, ((0, 3 - len(parameters)), (0, 0)))

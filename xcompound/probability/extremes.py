@@ -1,31 +1,64 @@
-"""Block maxima and peaks over a threshold, on lanes."""
+"""The distribution of block maxima or of peaks over a threshold, on lanes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
-from xcompound.fits.status import is_usable
+from xcompound.fits.status import Status, is_usable, size_status
 from xcompound.kernels import Array
-from xcompound.kernels.lmoments import lmoments
-from xcompound.margins.model import MarginModel
-from xcompound.probability.question import Question
+from xcompound.kernels.lanes import extent, is_constant
+from xcompound.margins import pareto
+from xcompound.margins.gev import GEV
+from xcompound.margins.margin import Margin, Sample
+from xcompound.probability import pivots, ties
+from xcompound.probability.doubts import Doubts
 from xcompound.probability.records import whole_years
-from xcompound.slots.models import Parameters
+from xcompound.slots.layout import FEWEST_VALUES
 
-FIELDS = {
-    "location": "location",
-    "scale": "scale",
-    "shape": "shape, negative for a heavy tail",
-    "rate": "fitted values a year",
-    "sample_size": "number of values fitted",
-    "status": "outcome of the fit",
-    "anderson_darling": "Anderson-Darling statistic",
-    "cramer_von_mises": "Cramér-von Mises statistic",
-    "anderson_darling_p_value": "p-value of the Anderson-Darling test",
-    "cramer_von_mises_p_value": "p-value of the Cramér-von Mises test",
-}
-_FARTHEST = 6.0  # the score of a value outside the fitted support, in a test
+_FEWEST_BESIDE_MASS = 4
+_TIED = 0.1  # with this share at the threshold, whole numbers cannot pass for continuous ones
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A continuous distribution of `values`, and a point mass, each with its extremes a year.
+
+    A lane without a mass has NaN there. No value passes a mass that is the `least` or `greatest`.
+    `spread` marks the lanes whose whole numbers were made continuous.
+    """
+
+    margin: Margin
+    values: Array
+    spread: Array
+    parameters: Array
+    status: Array
+    rate: Array
+    mass: Array
+    mass_rate: Array
+    least: Array
+    greatest: Array
+
+    def exceedances(self, levels: Array) -> Array:
+        """Return how many extremes a year are at or above (rows, lanes) of levels."""
+        share = ndtr(-self.margin.scores(levels, self.parameters))
+        share = np.where(self.least & (levels <= self.mass), 1, share)
+        share = np.where(self.greatest & (levels >= self.mass), 0, share)
+        return self.rate * share + self.mass_rate * (levels <= self.mass)
+
+    def levels(self, exceedances: Array, unknown: float = np.nan) -> Array:
+        """Return the levels that are reached so often: NaN if there are not so many extremes."""
+
+        def quantile(rate: Array, unknown: float) -> Array:
+            share = rate / self.rate
+            found = self.margin.inverse(-ndtri(share), self.parameters)
+            found = np.where(np.isnan(found), unknown, found)
+            return np.select([rate <= 0, share >= 1], [np.inf, -np.inf], found)
+
+        above = np.where(self.greatest, -np.inf, quantile(exceedances, unknown))
+        below = np.where(self.least, np.inf, quantile(exceedances - self.mass_rate, -unknown))
+        found = np.where(np.isnan(self.mass), above, np.maximum(above, below.clip(max=self.mass)))
+        return np.where(exceedances < self.rate + self.mass_rate, found, np.nan)
 
 
 @dataclass(frozen=True)
@@ -35,110 +68,88 @@ class Extremes:
     sign: int
     threshold: float | None
     by_event: bool
+    doubts: Doubts
 
     @property
-    def margin(self) -> MarginModel:
+    def dist(self) -> str:
         """The distribution that theory gives them."""
-        return MarginModel("gev" if self.threshold is None else "pareto")
+        return "gev" if self.threshold is None else "pareto"
 
-    def sample(self, samples: Array) -> tuple[Array, Array]:
-        """Return (rows, lanes) of extremes, and how many a year has."""
+    def _select(self, samples: Array) -> Array:
+        """Return the extremes by (year, member, lane)."""
         values = self.sign * (samples if self.by_event else whole_years(samples))[0]
         if self.threshold is None:
-            sample = np.fmax.reduce(values, axis=1)
-        else:
-            sample = np.where(values >= self.sign * self.threshold, values, np.nan)
-        sample = np.ascontiguousarray(sample.reshape(-1, values.shape[-1]))
+            return np.fmax.reduce(values, axis=1, keepdims=True)
+        return np.where(values >= self.sign * self.threshold, values, np.nan)
+
+    def fit(self, samples: Array, years: Array | None = None) -> Mixture:
+        """Fit by L-moments. Given a resample of `years`, draw a fit that could be true."""
+        extremes = self._select(samples)
+        if years is None:
+            self.doubts(extremes, by_event=self.by_event)
+        values = np.sort(extremes.reshape(-1, extremes.shape[-1]), axis=0)
+        size, least, greatest = extent(values)
+        values = values[: int(max(size.max(), 1))]
+        start = np.full(size.shape, self.sign * (self.threshold or 0), float)
+        tied = (self.threshold is not None) & ties.is_whole(values) & (least < greatest)
+        tied &= np.sum(values == np.ceil(start), axis=0) >= _TIED * size
+        if tied.any():
+            values = np.where(tied, ties.spread(values), values)
+            start = np.where(tied, np.ceil(start), start)
+        mass = np.where(size >= FEWEST_VALUES, ties.point_mass(values), np.nan)
+        values = np.where(values == mass, np.nan, values)
+        parameters = self.estimate(values, start)
+        status = _status(values, size, parameters)
+
+        chosen = extremes if years is None else extremes[years]
         # A year without an event has had a mild maximum; one without data has an unknown one.
-        rate = np.isfinite(sample).sum(axis=0) / len(values)
-        return sample, rate if self.by_event else np.ones_like(rate)
+        count = np.isfinite(chosen).sum(axis=(0, 1))
+        span, at_mass = len(chosen) if self.by_event else count, (chosen == mass).sum(axis=(0, 1))
+        mixture = Mixture(
+            GEV if self.threshold is None else pareto.PARETO,
+            values,
+            tied,
+            np.where(is_usable(status), parameters, np.nan),
+            status,
+            (count - at_mass) / span,
+            mass,
+            at_mass / span,
+            mass == least,
+            mass == greatest,
+        )
+        if years is None:
+            return mixture
+        rng = np.random.default_rng(years)
+        if self.threshold is None:
+            drawn = pivots.draw_gev(values, rng)
+        else:
+            drawn = pivots.draw_pareto(values, start, rng)
+        return replace(mixture, parameters=np.where(is_usable(status), drawn, np.nan))
 
-    def fit(self, sample: Array) -> Parameters:
-        """Fit by L-moments. The Pareto distribution starts at the threshold."""
-        fit = self.margin.fit(sample)
-        if self.threshold is not None:
-            mean, spread, _ = lmoments(sample)
-            start = np.full_like(mean, self.sign * self.threshold)
-            shape = (mean - start) / spread - 2
-            parameters = [start, (1 + shape) * (mean - start), shape]
-            fit["parameters"] = np.where(is_usable(fit["status"]), parameters, np.nan)
-        return fit
-
-    def distances(self, fit: Parameters, sample: Array) -> Array:
-        """Return A² and W² of samples that are sorted and miss no value."""
-        scores = self.margin.transform(fit, sample).clip(-_FARTHEST, _FARTHEST)
-        size = len(sample)
-        midpoint = (np.arange(size)[:, None] + 0.5) / size
-        logs = midpoint * log_ndtr(scores) + (1 - midpoint) * log_ndtr(-scores)
-        squares = (ndtr(scores) - midpoint) ** 2
-        return np.stack([-size - 2 * logs.sum(axis=0), 1 / (12 * size) + squares.sum(axis=0)])
-
-
-@dataclass(frozen=True)
-class Levels(Question):
-    """The levels of some return periods."""
-
-    extremes: Extremes
-
-    def answer(self, samples: Array, values: Array) -> Array:
-        """Return NaN for a period that is shorter than the time between extremes."""
-        sample, rate = self.extremes.sample(samples)
-        chance = 1 / (rate * values[0])
-        scores = np.where(chance < 1, -ndtri(chance), np.nan)
-        levels = self.extremes.margin.inverse(self.extremes.fit(sample), scores)
-        return self.extremes.sign * levels[None]
+    def estimate(self, values: Array, start: Array) -> Array:
+        """Return the parameters of (rows, lanes). A Pareto distribution begins at `start`."""
+        if self.threshold is None:
+            return GEV.estimators["lmoments"](Sample(values, *extent(values))).parameters
+        return pareto.fit_from(values, start)
 
 
-@dataclass(frozen=True)
-class Periods(Question):
-    """The return periods of some levels."""
-
-    extremes: Extremes
-
-    def answer(self, samples: Array, values: Array) -> Array:
-        """Return NaN for a level short of the threshold, of which the fit knows nothing."""
-        extremes = self.extremes
-        sample, rate = extremes.sample(samples)
-        levels = extremes.sign * values[0]
-        if extremes.threshold is not None:
-            levels[levels < extremes.sign * extremes.threshold] = np.nan
-        return 1 / (rate * ndtr(-extremes.margin.transform(extremes.fit(sample), levels)))[None]
-
-
-@dataclass(frozen=True)
-class Summary(Question):
-    """The fit and its tests, in the order of `FIELDS`."""
-
-    extremes: Extremes
-    simulations: int
-    seed: int
-
-    @property
-    def answers(self) -> int:
-        """One for each field."""
-        return len(FIELDS)
-
-    def answer(self, samples: Array, values: Array) -> Array:
-        """Fit all lanes at once, and test them one by one."""
-        sample, rate = self.extremes.sample(samples)
-        fit = self.extremes.fit(sample)
-        tests = np.full((4, rate.size), np.nan)
-        for lane in np.flatnonzero(is_usable(fit["status"])):
-            ordered = np.sort(sample[:, lane])[: int(fit["sample_size"][lane]), None]
-            tests[:, lane] = self._test(fit["parameters"][:, [lane]], ordered)
-        return np.vstack([fit["parameters"], rate, fit["sample_size"], fit["status"], tests])[
-            :, None
-        ]
-
-    def _test(self, parameters: Array, ordered: Array) -> Array:
-        """Tables hold for known parameters only, so fitted ones are simulated."""
-        extremes = self.extremes
-        observed = extremes.distances({"parameters": parameters}, ordered)
-        if not self.simulations:
-            return np.append(observed, [np.nan, np.nan])
-        scores = np.random.default_rng(self.seed).standard_normal((len(ordered), self.simulations))
-        truth = {"parameters": parameters.repeat(self.simulations, axis=1)}
-        drawn = extremes.margin.inverse(truth, np.sort(scores, axis=0))
-        simulated = extremes.distances(extremes.fit(drawn), drawn)
-        worse, valid = (simulated >= observed).sum(axis=1), np.isfinite(simulated).sum(axis=1)
-        return np.append(observed, (1 + worse) / (1 + valid))
+def _status(values: Array, size: Array, parameters: Array) -> Array:
+    """Judge the fit to the values beside a point mass, out of `size` in all."""
+    own, least, greatest = extent(values)
+    return np.select(
+        [
+            size < FEWEST_VALUES,
+            own < _FEWEST_BESIDE_MASS,
+            is_constant(least, greatest),
+            ~(np.isfinite(parameters).all(axis=0) & (parameters[1] > 0)),
+            own < FEWEST_VALUES,
+        ],
+        [
+            size_status(size),
+            Status.TOO_FEW_VALUES,
+            Status.CONSTANT,
+            Status.NO_SOLUTION,
+            Status.FEW_POSITIVE_VALUES,
+        ],
+        Status.OK,
+    )

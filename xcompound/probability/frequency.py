@@ -14,8 +14,10 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.conditions import Term, check_names
-from xcompound.probability.extremes import FIELDS, Extremes, Levels, Periods, Summary
+from xcompound.probability.doubts import Doubts, warn_of_clipped_peaks
+from xcompound.probability.extremes import Extremes
 from xcompound.probability.keywords import with_keywords
+from xcompound.probability.levels import FIELDS, Levels, Periods, Summary
 from xcompound.probability.records import Record, by_year
 from xcompound.probability.tables import by_event, characteristics_of
 
@@ -41,7 +43,8 @@ def frequency_analysis(
 
     Annual maxima get a GEV distribution, and peaks over a threshold a generalised Pareto one, both
     by L-moments. The level x has the return period T = 1 / (λ (1 − F(x))), with λ the number of
-    fitted values in a year.
+    fitted values in a year. A value that many extremes share, such as 0, is a point mass beside
+    that distribution. The climate is taken to be unchanging, and a plain trend warns.
 
     Parameters
     ----------
@@ -63,14 +66,18 @@ def frequency_analysis(
     simulations : int
         Samples from the fitted distribution, each fitted again, that give the tests' p-values.
         With 0, which is much quicker on a grid, there are none.
+    bootstrap : int
+        Draws of the parameters that could have given the sample, for a confidence interval along
+        a new dimension ``interval``: "lower", "estimate" and "upper". By default none.
 
     Returns
     -------
     Dataset
         ``return_level`` over ``period``, and ``return_period`` over ``level`` if asked for;
         ``location``, ``scale`` and ``shape`` (negative for a heavy tail); ``rate`` λ,
-        ``sample_size`` and ``status``; and the statistics ``anderson_darling`` and
-        ``cramer_von_mises``, each with a ``_p_value``. Lazy when the input is.
+        ``point_mass``, ``point_mass_rate``, ``sample_size`` and ``status``; and the statistics
+        ``anderson_darling`` and ``cramer_von_mises``, each with a ``_p_value``. Lazy when the
+        input is.
 
     Examples
     --------
@@ -86,7 +93,8 @@ def frequency_analysis(
         raise SettingError(f"threshold must be a finite number, not {threshold!r:.60}.")
     resampling = Bootstrap(bootstrap, confidence, seed)
     record = _record(data, characteristic, years, threshold, by)
-    extremes = Extremes(1 if tail == "upper" else -1, threshold, record.timeline is None)
+    sign = 1 if tail == "upper" else -1
+    extremes = Extremes(sign, threshold, record.timeline is None, Doubts.of(record))
     units = {key: value for key, value in record.arrays[0].attrs.items() if key == "units"}
 
     wanted = _axis("period", periods, above=0).assign_attrs(units="year")
@@ -103,15 +111,16 @@ def frequency_analysis(
     result["status"] = result["status"].fillna(STATUS.fill).astype(STATUS.dtype)
     result["status"].attrs = dict(STATUS.attrs)
     method = "block maxima" if threshold is None else f"peaks over the threshold {threshold:g}"
-    return result.assign_attrs(
-        method=method, dist=extremes.margin.dist, tail=tail, **record.attrs()
-    )
+    return result.assign_attrs(method=method, dist=extremes.dist, tail=tail, **record.attrs())
 
 
 def _record(data: Any, characteristic: Any, years: Any, threshold: float | None, by: Any) -> Record:
     if not isinstance(data, xr.DataArray):
         check_names("characteristic", [characteristic], characteristics_of(data))
-        return by_event(data, [characteristic], years, by)
+        record = by_event(data, [characteristic], years, by)
+        if characteristic != "duration":
+            warn_of_clipped_peaks(data, record, by)
+        return record
     if threshold is not None or characteristic is not None or by is not None:
         raise InputError(
             "characteristic, threshold and by are for a table of events, but found a DataArray. "

@@ -1,0 +1,46 @@
+"""Samples with equal values: one value that many share, and whole numbers."""
+
+import numpy as np
+
+from xcompound.kernels import Array
+from xcompound.kernels.lanes import extent
+
+
+def runs(ordered: Array) -> tuple[Array, Array]:
+    """Return how many equal values precede each of sorted (rows, lanes), and how many there are."""
+    row = np.arange(len(ordered))[:, None]
+
+    def before(values: Array) -> Array:
+        new = np.diff(values, axis=0, prepend=np.nan) != 0
+        return row - np.maximum.accumulate(row * new)
+
+    earlier = before(ordered)
+    return earlier, (earlier + 1 + before(ordered[::-1])[::-1]) * np.isfinite(ordered)
+
+
+def point_mass(sample: Array) -> Array:
+    """Return the value that more of a lane's values share than rounding explains, or NaN."""
+    ordered = np.sort(sample, axis=0)
+    size, least, greatest = extent(ordered)
+    counts = runs(ordered)[1]
+    mode = np.take_along_axis(ordered, counts.argmax(axis=0)[None], 0)[0]
+    most, second = counts.max(axis=0), np.where(ordered == mode, 0, counts).max(axis=0)
+    bound = (mode == 0) & ((mode == least) | (mode == greatest)) & (most > second)
+    many = (most > size / 2) | (most > np.maximum(size / 5, 3 * second))
+    return np.where((bound | many) & (second > 0), mode, np.nan)
+
+
+def is_whole(sample: Array) -> Array:
+    """Tell which lanes hold only whole numbers."""
+    return np.asarray(~(sample % 1 > 0).any(axis=0))
+
+
+def spread(ordered: Array) -> Array:
+    """Spread each sorted whole number d over [d, d + 1), as an exponential distribution would.
+
+    The share at or above any whole number stays, and a geometric sample becomes exponential.
+    """
+    earlier, counts = runs(ordered)
+    excess = np.nansum(ordered - ordered[0], axis=0) / extent(ordered)[0]
+    ending = (1 / (1 + excess)).clip(max=0.999)
+    return ordered + np.log1p(-ending * (earlier + 0.5) / counts) / np.log1p(-ending)
