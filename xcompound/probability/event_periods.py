@@ -1,7 +1,7 @@
 """Return periods of the characteristics of events in a table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import xarray as xr
 from xcompound.errors import SettingError, listing
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
+from xcompound.kernels.lanes import extent, is_constant
 from xcompound.probability import kendall
 from xcompound.probability.bootstrap import Bootstrap, Period
 from xcompound.probability.chance import Chance, check_kind, values_for
@@ -23,6 +24,7 @@ from xcompound.probability.periods import described
 from xcompound.probability.records import complete
 from xcompound.probability.tables import by_event, characteristics_of
 from xcompound.probability.tails import Ranks, normal_scores
+from xcompound.slots.layout import FEWEST_VALUES
 
 
 @keeps_crs
@@ -74,7 +76,9 @@ def event_return_period(
 
     Examples
     --------
-    >>> from xcompound.probability import event_return_period
+    >>> from xcompound.kernels.lanes import extent, is_constant
+    from xcompound.slots.layout import FEWEST_VALUES
+    from xcompound.probability import event_return_period
     >>> heat = ds.tasmax[:, 0, 0].compound.events(threshold=28, tail="upper")
     >>> severe = {"duration": 7, "deficit": 20}
     >>> event_return_period(heat, years=(1991, 2020), above=severe).attrs["event"]
@@ -139,10 +143,7 @@ class _EventChance(Chance):
         if not self.tails:
             return self._evaluate(self.model.fit(samples, years), values)
         samples = complete(samples)
-        sample, resample = (
-            x.reshape(len(x), -1, x.shape[-1])
-            for x in (samples, samples if years is None else samples[:, years])
-        )
+        sample, resample = _rows(samples), _rows(samples if years is None else samples[:, years])
         exact = [(variable, 0) for variable in range(self.pattern.exact)]
         places = [*exact, *self.pattern.ranges, *self.pattern.event]
         scores = np.array(
@@ -151,9 +152,21 @@ class _EventChance(Chance):
                 for (i, sign), value in zip(places, values, strict=True)
             ]
         )
-        fit = self.model.fit(samples, years)
-        fit = Fit(Ranks.fit(resample) if self.by_ranks else fit.joint, (), fit.usable)
+        if self.by_ranks:
+            size, least, greatest = np.stack([extent(np.ascontiguousarray(x)) for x in resample], 1)
+            usable = (size >= FEWEST_VALUES) & ~is_constant(least, greatest)
+            fit = Fit(Ranks.fit(resample), (), usable.all(axis=0))
+        else:
+            fit = replace(self.model.fit(samples, years), margins=())
         if isinstance(fit.joint, Ranks) and self.kind in kendall.KINDS and len(places) > 1:
             chance = fit.joint.more_critical(self.pattern.split(scores)[2], self.kind)
             return np.where(fit.usable & ~np.isnan(values).any(axis=0), chance, np.nan)[None]
         return self._evaluate(fit, scores)
+
+
+def _rows(samples: Array) -> Array:
+    """Put (variable, year, member, lane) in order of time, without the rows that no lane needs."""
+    rows = samples.reshape(len(samples), -1, samples.shape[-1])
+    missing = np.isnan(rows[:1])
+    order = missing.argsort(axis=1, kind="stable")[:, : max((~missing).sum(axis=1).max(), 1)]
+    return np.take_along_axis(rows, order, 1)

@@ -1,6 +1,6 @@
 """The distribution of block maxima or of peaks over a threshold, on lanes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -98,14 +98,19 @@ class Extremes:
             start = np.where(tied, np.ceil(start), start)
         mass = np.where(size >= FEWEST_VALUES, ties.point_mass(values), np.nan)
         values = np.where(values == mass, np.nan, values)
-        parameters = self.estimate(values, start)
+        if years is None:
+            parameters = self.estimate(values, start)
+        elif self.threshold is None:
+            parameters = pivots.draw_gev(values, np.random.default_rng(years))
+        else:
+            parameters = pivots.draw_pareto(values, start, np.random.default_rng(years))
         status = _status(values, size, parameters)
 
         chosen = extremes if years is None else extremes[years]
         # A year without an event has had a mild maximum; one without data has an unknown one.
         count = np.isfinite(chosen).sum(axis=(0, 1))
         span, at_mass = len(chosen) if self.by_event else count, (chosen == mass).sum(axis=(0, 1))
-        mixture = Mixture(
+        return Mixture(
             GEV if self.threshold is None else pareto.PARETO,
             values,
             tied,
@@ -117,14 +122,6 @@ class Extremes:
             mass == least,
             mass == greatest,
         )
-        if years is None:
-            return mixture
-        rng = np.random.default_rng(years)
-        if self.threshold is None:
-            drawn = pivots.draw_gev(values, rng)
-        else:
-            drawn = pivots.draw_pareto(values, start, rng)
-        return replace(mixture, parameters=np.where(is_usable(status), drawn, np.nan))
 
     def estimate(self, values: Array, start: Array) -> Array:
         """Return the parameters of (rows, lanes). A Pareto distribution begins at `start`."""

@@ -87,7 +87,7 @@ def simulate(
     conditions = read_conditions(known, given=given, lag=lag, targets=drawn)
     model = Model.of(conditions, copula, families, dist, known)
     record = by_slot(indices, conditions.terms, baseline, pool)
-    model.check_standardised(record)
+    model = model.on(record)
     if SAMPLE in indices.dims:
         raise InputError(f"The result needs the dimension {SAMPLE!r} for itself. Rename yours.")
     values = [*conditions.values, *_lane_numbers(record)]
@@ -96,14 +96,14 @@ def simulate(
 
     kept = [number for number, term in enumerate(conditions.terms) if not term.lag]
     draws = _Draws(model, tuple(kept), len(conditions.exact), size, seed)
-    found = ask(draws, record, values, dtype=np.float32)
+    found = ask(draws, record, values, dtype=np.float32, screen=model.screen(record, conditions))
     result = {}
     for place, number in enumerate(kept):
         name = conditions.terms[number].name
         array = found[place * size : (place + 1) * size].rename({ANSWER: SAMPLE})
         attrs = {k: v for k, v in indices[name].attrs.items() if k in ("long_name", "units")}
         result[name] = margins[name].undo(array) if name in margins else array.assign_attrs(attrs)
-    attrs = {"copula": copula, "seed": seed, **conditions.attrs(), **record.attrs()}
+    attrs = {**model.attrs(conditions), "seed": seed, **conditions.attrs(), **record.attrs()}
     return xr.Dataset({name: result[name] for name in known}, attrs=attrs)
 
 
