@@ -5,7 +5,7 @@ import xarray as xr
 from lmoments3 import distr
 from scipy import stats
 
-from xcompound import InputError, SettingError
+from xcompound import InputError, SettingError, XCompoundWarning
 from xcompound.probability import event_return_period, frequency_analysis
 
 YEARS = (1901, 2000)
@@ -164,3 +164,103 @@ def test_mistakes_are_refused(table):
         event_return_period(
             table, years=YEARS, above={"peak": 1, "deficit": 1}, dist={"peak": "gev"}
         )
+
+
+def test_zeros_are_a_point_mass_in_either_tail():
+    wet = stats.gamma.rvs(3, scale=8, size=10, random_state=3)
+    maxima = yearly(np.random.default_rng(0).permutation(np.r_[wet, np.zeros(20)])[:, None])
+    gev = stats.genextreme(**distr.gev.lmom_fit(wet))
+    keywords = {"periods": [2, 30], "levels": [0, 30], "bootstrap": 99, "simulations": 0}
+    high = frequency_analysis(maxima, **keywords).squeeze("cell")
+    assert (high.point_mass, high.point_mass_rate, high.sample_size) == (0, 2 / 3, 10)
+    np.testing.assert_allclose(high.return_level[1], [0, gev.isf(0.1)], rtol=1e-5)
+    np.testing.assert_allclose(high.return_period[1], [1, 3 / gev.sf(30)], rtol=1e-4)
+    assert high.return_level[0, 0] == 0
+    assert (high.return_level[:, 1].diff("interval") > 0).all()
+    low = frequency_analysis(maxima, tail="lower", **keywords).squeeze("cell")
+    assert (low.return_level[:2] == 0).all()
+    assert low.return_period[0, 0] < low.return_period[1, 0] == 1.5 < low.return_period[2, 0]
+
+
+def test_a_mass_has_its_levels_when_the_rest_is_too_few_to_fit():
+    values = np.zeros((30, 1))
+    values[[4, 20]] = [[3], [9]]
+    found = frequency_analysis(yearly(values), periods=[2, 100])
+    np.testing.assert_array_equal(found.return_level, [[0, np.nan]])
+    assert found.status == 3
+
+
+def test_a_mass_may_lie_among_the_values_but_rounding_makes_none():
+    rng = np.random.default_rng(4)
+    values = rng.gumbel(30, 2, (30, 200)).round()
+    values[:, 0] = rng.permutation(np.r_[np.full(20, 5.0), np.linspace(1, 10, 10) + 0.5])
+    found = frequency_analysis(yearly(values), periods=[1.05, 2, 20], simulations=0)
+    assert found.point_mass[1:].isnull().all()
+    assert found.return_level[0, 0] < found.return_level[0, 1] == 5 < found.return_level[0, 2]
+
+
+def test_intervals_of_levels_and_periods_agree_and_ignore_chunks():
+    maxima = yearly(np.random.default_rng(5).gumbel(size=(30, 3)))
+    maxima[:4, 1] = np.nan
+    keywords = {"periods": [100], "bootstrap": 39, "simulations": 0}
+    found = frequency_analysis(maxima, **keywords)
+    xr.testing.assert_identical(
+        found, frequency_analysis(maxima.chunk(cell=1), **keywords).compute()
+    )
+    ends = found.return_level[:, 0, 0].values
+    periods = frequency_analysis(maxima[:, 0], levels=ends, **keywords).return_period.values
+    np.testing.assert_allclose(np.fliplr(periods).diagonal(), 100)
+
+
+@pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
+def test_a_trend_warns_once_when_computed_and_an_unchanging_grid_does_not():
+    maxima = yearly(np.random.default_rng(6).gumbel(size=(30, 3000)))
+    frequency_analysis(maxima.chunk(cell=100), simulations=0).return_level.compute()
+    warming = maxima[:, :40] + np.linspace(0, 5, 30)[:, None]
+    lazy = frequency_analysis(warming.chunk(cell=10), levels=[3], simulations=0)
+    with pytest.warns(XCompoundWarning, match="trend.*years=") as heard:
+        lazy.compute()
+    assert len(heard) == 1
+
+
+def test_extremes_at_the_bound_of_an_index_warn():
+    time = xr.date_range("1901", periods=360, freq="MS")
+    index = xr.DataArray(np.random.default_rng(7).normal(1.5, 1, 360), {"time": time})
+    index = index.clip(max=3).assign_attrs(limit=3.0)
+    with pytest.warns(XCompoundWarning, match="limit="):
+        frequency_analysis(index, simulations=0)
+    heat = index.compound.events(threshold=2, tail="upper")
+    with pytest.warns(XCompoundWarning, match="limit="):
+        frequency_analysis(heat, "peak", years=(1901, 1930), simulations=0)
+    with pytest.warns(XCompoundWarning, match="limit="):
+        event_return_period(heat, years=(1901, 1930), above={"deficit": 2})
+
+
+def test_default_event_periods_follow_counts_within_the_record(table):
+    def both(**keywords):
+        counted = event_return_period(table, years=YEARS, copula="empirical", **keywords)
+        return float(event_return_period(table, years=YEARS, **keywords) / counted)
+
+    for keywords in [
+        {"above": {"duration": 1}},
+        {"above": {"duration": 9.5}},
+        {"below": {"duration": 6}},
+        {"above": {"duration": 8}, "below": {"duration": 12}},
+        {"above": {"duration": 12, "peak": 120, "deficit": 55}},
+        {"above": {"duration": 8, "peak": 110}, "below": {"peak": 130}},
+        {"above": {"peak": 120}, "given_above": {"duration": 10}},
+        {"above": {"peak": 120, "deficit": 55}, "kind": "or"},
+        {"above": {"peak": 120, "deficit": 55}, "kind": "kendall"},
+        {"above": {"peak": 120, "deficit": 55}, "kind": "survival-kendall"},
+    ]:
+        assert both(**keywords) == pytest.approx(1, abs=0.1), keywords
+
+
+def test_every_event_has_a_finite_period_and_a_given_value_shortens_it(table):
+    each = {name: table[name] for name in ("duration", "peak")}
+    assert np.isfinite(event_return_period(table, years=YEARS, above=each)).all()
+    alone, given = (
+        event_return_period(table, years=YEARS, above={"peak": 150}, given=given)
+        for given in (None, {"duration": 30})
+    )
+    assert given < alone / 2

@@ -59,3 +59,11 @@ def test_seeded_lazy_and_missing_where_the_input_is(indices, no_compute):
 def test_too_large_a_simulation_is_refused(indices):
     with pytest.raises(SettingError, match="max_values is 250,000,000"):
         phase_randomize(indices, 10**6)
+
+
+def test_dry_days_stay_dry():
+    rng = np.random.default_rng(0)
+    rain = rng.gamma(2, size=3650) * (rng.random(3650) < 0.2)
+    drawn = phase_randomize(xr.DataArray(rain, {"time": xr.date_range("2001", periods=3650)}), 5)
+    assert (drawn > 0).mean() == pytest.approx(np.mean(rain > 0), abs=0.01)
+    assert drawn.mean() == pytest.approx(rain.mean(), rel=0.05)

@@ -8,12 +8,15 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtri
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, check_count
 from xcompound.fits.status import Status, is_usable
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array, normal
+from xcompound.kernels.lanes import extent
+from xcompound.margins.families import MARGINS
 from xcompound.margins.model import MarginModel
 from xcompound.probability.records import names_of
 from xcompound.probability.simulation import MAX_VALUES, SAMPLE, check_size
@@ -40,7 +43,8 @@ def phase_randomize(
     Each series is standardised slot by slot, to a. A sample's normal scores are
     F⁻¹(g F(a) exp(iφ)), with F the Fourier transform, φ a uniform phase for each frequency, and g a
     smooth gain that restores the spectrum once the scores have gone through the margins. All cells
-    and variables share φ, which keeps their cross-correlation.
+    and variables share φ, which keeps their cross-correlation. That of mostly dry series comes out
+    too weak, and a trend becomes a slow wave.
 
     Parameters
     ----------
@@ -140,6 +144,11 @@ def _randomize(values: Array, turns: Array, plan: _Plan) -> Array:
     kept = np.where((fit["status"] == Status.CONSTANT)[line.slot], series, np.nan)
     by_column = {name: field.take(layout.column_slots, axis=-1) for name, field in fit.items()}
 
+    size, least, _ = (x[layout.column_slots] for x in extent(sample))
+    dry = np.sum(sample == np.fmin.reduce(sample), axis=0)[layout.column_slots]
+    # Ranks give tied values one position, from which a line would rise through half the dry days.
+    wet_from = np.where((dry > 1) & MARGINS[plan.margin.names[0]].keeps_sample, dry / size, 0)
+
     def transformed(values: Array) -> Array:
         return fft.rfft(np.where(known & (spread > 0), (values - mean) / spread, 0))
 
@@ -147,7 +156,8 @@ def _randomize(values: Array, turns: Array, plan: _Plan) -> Array:
         scores = fft.irfft(waves, line.size)
         scores = np.nan_to_num(scores / scores.std(axis=1, keepdims=True))[:, layout.grid]
         lanes = np.ascontiguousarray(scores.reshape(-1, scores.shape[-1]))
-        return plan.margin.inverse(by_column, lanes).reshape(plan.size, -1)[:, layout.place]
+        values = np.where(lanes < ndtri(wet_from), least, plan.margin.inverse(by_column, lanes))
+        return values.reshape(plan.size, -1)[:, layout.place]
 
     observed = transformed(series)
     waves = observed * turns
