@@ -26,7 +26,7 @@ def point_mass(sample: Array) -> Array:
     mode = np.take_along_axis(ordered, counts.argmax(axis=0)[None], 0)[0]
     most, second = counts.max(axis=0), np.where(ordered == mode, 0, counts).max(axis=0)
     bound = (mode == 0) & ((mode == least) | (mode == greatest)) & (most > second)
-    many = (most > size / 2) | (most > np.maximum(size / 5, 3 * second))
+    many = (most > size / 2) | (most > np.maximum(size / 5, 4 * second))
     return np.where((bound | many) & (second > 0), mode, np.nan)
 
 
