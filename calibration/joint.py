@@ -1,0 +1,208 @@
+"""Probabilities and return periods of indices, and the copulas' tests and Kendall index.
+
+Rain and heat are normal, with a correlation of -0.5 or a Clayton copula. Their indices are fitted
+to the record. In a warming climate they are fitted to as many earlier years, which were one
+standard deviation colder. Memory is from month to month. The truth is that of the physical value
+behind each threshold, from scipy, a formula, or a long simulation.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+from scipy.special import ndtr, ndtri
+
+from calibration.climates import Climate, climates, record, standard_normal
+from calibration.harness import Finding, bias, coverage, size, study
+from xcompound import combine, diagnostics, probability
+
+_RHO, _THETA = 0.5, 1.5
+_PAIR = stats.multivariate_normal(cov=[[1, _RHO], [_RHO, 1]])
+_RESAMPLES = 99
+_SLOTS = climates("years", "warming")
+
+
+def _hazards(rng: np.random.Generator, shape: tuple[int, ...], memory: float = 0) -> np.ndarray:
+    """Return two standard normal variables that are both bad when low."""
+    first, second = (standard_normal(rng, shape, memory) for _ in range(2))
+    return np.array([first, _RHO * first + np.sqrt(1 - _RHO**2) * second])
+
+
+def _clayton(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    frailty = rng.gamma(1 / _THETA, size=shape)
+    return ndtri((1 + rng.exponential(size=(2, *shape)) / frailty) ** (-1 / _THETA))
+
+
+def _dataset(values: np.ndarray) -> xr.Dataset:
+    return xr.Dataset({name: record(x, "MS") for name, x in zip("ab", values, strict=True)})
+
+
+def _ask(climate: Climate, values: np.ndarray, *limits: float) -> tuple[xr.Dataset, dict]:
+    """Return the indices of the later half of (2, month, cell), and physical limits as indices."""
+    earlier, later = np.split(values, 2, axis=1)
+    fitted = earlier + 1 if climate.warming else later
+    last = 1960 + climate.years * (1 + (not climate.warming))
+    years = (last - climate.years + 1, last)
+    data = _dataset(np.concatenate([fitted, later], axis=1))
+    indices = xr.Dataset(
+        {k: x.compound.standardize(dist="normal", baseline=years, limit=8) for k, x in data.items()}
+    )
+    months = fitted.reshape(2, -1, 12, fitted.shape[-1])
+    scores = zip("ab", limits, months.mean(axis=1), months.std(axis=1), strict=False)
+    below = {k: xr.DataArray((x - m) / s, dims=("slot", "cell")) for k, x, m, s in scores}
+    return indices.isel(time=slice(later.shape[1], None)), below
+
+
+def _period(subject: str, found: xr.DataArray, chance: float) -> Iterator[Finding]:
+    lower, estimate, upper = found.values
+    yield bias(subject, estimate, 1 / chance)
+    yield coverage(subject, lower, upper, 1 / chance)
+
+
+@cache
+def _kendall(kind: str, x: float, y: float) -> float:
+    """Return the share of points of a long simulation that are more critical than (x, y)."""
+    sign = 1 if kind == "survival-kendall" else -1
+    points = sign * _hazards(np.random.default_rng(0), (400_000,))
+    # The level curve through the point, from the distribution function on a fine grid.
+    grid = np.linspace(-6, 6, 1201)
+    inner = ndtr((grid - _RHO * grid[:, None]) / np.sqrt(1 - _RHO**2))
+    mass = inner * stats.norm.pdf(grid)[:, None] * (grid[1] - grid[0])
+    level = _PAIR.cdf([sign * x, sign * y])
+    curve = [np.interp(level, row, grid, right=99) for row in mass.cumsum(axis=0) - mass / 2]
+    lower = np.mean(points[1] <= np.interp(points[0], grid, curve))
+    return float(lower if sign > 0 else 1 - lower)
+
+
+@study(_SLOTS, repeats=840, quick=120)
+def meta_gaussian(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Ask the default model about one month."""
+    values = _hazards(rng, (24 * climate.years, repeats // 12))
+    indices, below = _ask(climate, values, -1.5, -1)
+    both, each = _PAIR.cdf([-1.5, -1]), ndtr([-1.5, -1])
+    a, b = ({name: below[name]} for name in "ab")
+    spread = np.sqrt(1 - _RHO**2)
+    for subject, keywords, chance in [
+        ("one index", {"below": a}, each[0]),
+        ("AND", {"below": below}, both),
+        ("OR", {"below": below, "kind": "or"}, each.sum() - both),
+        ("given a range", {"below": a, "given_below": b}, both / each[1]),
+        ("given a value", {"below": a, "given": b}, ndtr((_RHO - 1.5) / spread)),
+    ]:
+        found = probability.return_period(indices, **keywords, bootstrap=_RESAMPLES)
+        yield from _period(f"`return_period`, {subject}", found, chance)
+    yield bias("`probability`", probability.probability(indices, below=below), both)
+    factor = probability.likelihood_multiplication_factor(indices, below=below)
+    yield bias("`likelihood_multiplication_factor`", factor, both / each.prod(), within=0.1)
+    given = probability.conditional_distribution(indices, "a", given=b, quantiles=[0.05, 0.95])
+    # A new physical value, put on the scale of the index.
+    new = -_RHO + spread * rng.standard_normal(a["a"].shape)
+    unit = _ask(climate, values, -0.5)[1]["a"] - a["a"]
+    yield coverage(
+        "`conditional_distribution`, 5% to 95%",
+        *given.quantiles.values,
+        (a["a"] + (new + 1.5) * unit).values,
+    )
+
+
+@study(_SLOTS, repeats=240)
+def kendall_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Ask about both Kendall periods of one month."""
+    indices, below = _ask(climate, _hazards(rng, (24 * climate.years, repeats // 12)), -1.5, -1)
+    for kind in ("kendall", "survival-kendall"):
+        found = probability.return_period(indices, below=below, kind=kind, bootstrap=_RESAMPLES)
+        yield from _period("`return_period`, Kendall", found, _kendall(kind, -1.5, -1))
+
+
+@study(_SLOTS, repeats=240)
+def vine_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Ask a vine about variables whose lower tails depend on each other."""
+    indices, below = _ask(climate, _clayton(rng, (24 * climate.years, repeats // 12)), -1.5, -1)
+    both = ((ndtr([-1.5, -1]) ** -_THETA).sum() - 1) ** (-1 / _THETA)
+    for kind, chance in [
+        ("and", both),
+        ("survival-kendall", both + both * (1 - both**_THETA) / _THETA),
+    ]:
+        found = probability.return_period(
+            indices, below=below, kind=kind, copula="vine", bootstrap=199
+        )
+        yield from _period("`return_period`, vine", found, chance)
+
+
+@study(climates("years"), repeats=2400, quick=600)
+def counted_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Count events that a record has often, a few times, and perhaps never."""
+    data = _dataset(_hazards(rng, (12 * climate.years, repeats // 12)))
+    for limit in (0, -0.5, -1, -1.5):
+        chance = _PAIR.cdf([limit, limit])
+        lower, _, upper = probability.return_period(
+            data, below={"a": limit, "b": limit}, copula="empirical", bootstrap=_RESAMPLES
+        ).values
+        found = coverage("`return_period`, empirical", lower, upper, 1 / chance)
+        few = chance * climate.years < 3
+        yield found.limited("Wide for under three events in the record", 0.85, 1) if few else found
+
+
+@study(climates("years", "autocorrelated"), repeats=300, quick=40)
+def annual_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Ask about any month of a year, and of a southern summer, for periods of 2 to 60 years."""
+    memory = 0.7 * climate.autocorrelated
+    data = _dataset(_hazards(rng, (12 * climate.years, repeats), memory))
+    a, b = _hazards(rng, (12, 200_000), memory)
+    for keywords, hits, trials in [
+        ({"below": {"a": -2.9}}, a <= -2.9, True),
+        ({"below": {"a": -2, "b": -2}}, (a <= -2) & (b <= -2), True),
+        ({"below": {"a": -2}, "season": "DJF"}, a[:3] <= -2, True),
+        (
+            {"below": {"a": -1.5}, "given_below": {"b": -1.5}},
+            (a <= -1.5) & (b <= -1.5),
+            (b <= -1.5).any(axis=0),
+        ),
+    ]:
+        found = probability.return_period(data, **keywords, per="year", bootstrap=_RESAMPLES)
+        yield from _period("`return_period`, per year", found, hits.any(axis=0).mean(where=trials))
+
+
+@study(climates("years"), repeats=100)
+def fitted_years(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Ask about any day of the years that an index was fitted to, against 60 later years."""
+    years = (1961, 1960 + climate.years)
+    heat = record(standard_normal(rng, (365 * (climate.years + 60), repeats), 0.7).astype("f4"))
+    index = heat.compound.standardize(
+        dist="normal", window=1, baseline=years, limit=8, calibrate=True
+    ).to_dataset(name="sti")
+    later = index.sti.values[365 * climate.years :].reshape(60, 365, -1).max(axis=1)
+    for limit in (2.5, 2.8):
+        found = probability.return_period(
+            index, above={"sti": limit}, per="year", baseline=years, bootstrap=_RESAMPLES
+        )
+        subject = "`return_period`, per year of a calibrated fit"
+        error, covered = _period(subject, found, np.mean(later >= limit))
+        yield error
+        yield (
+            covered.limited("Wide for an event of most years", 0.85, 1) if limit < 2.8 else covered
+        )
+
+
+@study(climates("years"), repeats=240)
+def kendall_index(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Count how often the Kendall index of two and of three variables is at or below -1.5."""
+    shape = (12 * 2 * climate.years, repeats // 12)
+    pair = _hazards(rng, shape)
+    third = _RHO * pair[0] + np.sqrt(1 - _RHO**2) * rng.standard_normal(shape)
+    indices = [record(x, "MS", name) for x, name in zip([*pair, third], "abc", strict=True)]
+    for count in (2, 3):
+        index = combine(indices[:count], method="kendall", baseline=(1961, 1960 + climate.years))
+        shares = (index[shape[0] // 2 :] <= -1.5).mean("time")
+        yield bias('`combine(method="kendall")`, share at or below -1.5', shares, ndtr(-1.5))
+
+
+@study(climates("years"), repeats=480)
+def copula_tests(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Test a true family of pair copulas."""
+    data = _dataset(_clayton(rng, (12 * climate.years, repeats // 12)))
+    found = diagnostics.goodness_of_fit(list(data.values()), replicates=99)
+    for test in ("cvm", "ks"):
+        yield size("`goodness_of_fit`", found.p_value.sel(test=test))
