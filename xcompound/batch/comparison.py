@@ -44,7 +44,7 @@ def compare_finished(folder: Path, task: str, tile: Region, readers: Mapping[Key
         path, new = Path(group, str(name)), results[group].variables[name]
         try:
             old = _stored(folder / DRAFT / path, tile).transpose(*new.dims).values
-            same = _close(old, new.values).all()
+            same = bool(_close(old, new.values).all())
         except (FileNotFoundError, ValueError):  # it is absent, or of another shape
             same = False
         differing += [] if same else [path.as_posix()]
@@ -71,8 +71,8 @@ def compare_steps(
     for label, (stored_rows, rows) in shared.items():
         index = results[""][label]
         index = index.transpose("month" if "month" in index.dims else TIME, ...)
-        old = _stored(Path(str(orders.extended), label), tile).transpose(*index.dims)
-        old, new = old.values[stored_rows], index.values[rows]
+        stored = _stored(Path(str(orders.extended), label), tile).transpose(*index.dims)
+        old, new = stored.values[stored_rows], index.values[rows]
         known, sizes = ~np.isnan(old), np.abs(index.values)
         found[label] = {
             "other": _first(known & ~_close(old, new)),
