@@ -126,9 +126,11 @@ def vine_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> It
         ("survival-kendall", both + both * (1 - both**_THETA) / _THETA),
     ]:
         found = probability.return_period(
-            indices, below=below, kind=kind, copula="vine", bootstrap=199
+            indices, below=below, kind=kind, copula="vine", bootstrap=_RESAMPLES
         )
-        yield from _period("`return_period`, vine", found, chance)
+        error, covered = _period("`return_period`, vine", found, chance)
+        yield error
+        yield covered.limited("Can be too narrow under tail dependence", 0.8, 0.95)
 
 
 @study(climates("years"), repeats=2400, quick=600)
