@@ -44,7 +44,7 @@ class Checks:
     """What looks at the cells of a tile that have data, to warn of a doubtful result.
 
     `status` takes the (slot, cell) statuses. `scores` takes unclipped (member, year, slot, cell)
-    scores of some of the slots, and each cell's usual sample size.
+    scores of some slots and cells, and each cell's greatest sample size.
     """
 
     status: Callable[[Array], None] | None = None

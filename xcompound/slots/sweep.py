@@ -12,7 +12,7 @@ from xcompound.slots.layout import Layout, Window
 from xcompound.slots.models import Checks, Field, Parameters
 
 _BATCH_VALUES = 180_000  # enough to hide Python's overhead, few enough to stay in cache
-_CHECKED_SLOTS = 24  # at least so many of a year's slots have their scores checked
+_CHECKED_SLOTS, _CHECKED_CELLS = 24, 100  # at least so many have their scores checked
 
 UNCLIPPED = 1e30  # the limit that clips nothing
 _USUAL_LIMIT = 3.0
@@ -71,18 +71,15 @@ def sweep_tile(*arrays: Array, sweep: Sweep) -> Array | tuple[Array, ...]:
         out = np.empty((members, steps, count), np.float32)
         if land.size < count or sweep.layout.only_held_out or sweep.folds:
             out.fill(np.nan)
-    seen = None
-    if sweep.checks.scores:
-        seen = np.empty((members, *_some_slots(sweep.layout.grid, 1).shape, land.size), np.float32)
     width = max(1, _BATCH_VALUES // (members * sweep.layout.grid.size))
-    for batch in (slice(start, start + width) for start in range(0, land.size, width)):
-        _sweep_batch(
-            sweep, tiles, land[batch], fit, out, None if seen is None else seen[..., batch]
-        )
-    if sweep.checks.status and land.size:
+    batches = [land[start : start + width] for start in range(0, land.size, width)]
+    some = slice(None, None, max(1, land.size // _CHECKED_CELLS))
+    seen = [_sweep_batch(sweep, tiles, batch, fit, out, some) for batch in batches]
+    if sweep.checks.status and batches:
         sweep.checks.status(fit["status"][:, land])
-    if sweep.checks.scores and seen is not None and land.size:
-        sweep.checks.scores(seen, fit["sample_size"].max(axis=0)[land])
+    if sweep.checks.scores and batches:
+        sizes = fit["sample_size"][:, np.concatenate([batch[some] for batch in batches])]
+        sweep.checks.scores(np.concatenate(seen, axis=-1), sizes.max(axis=0))
 
     results = []
     if out is not None:
@@ -90,11 +87,6 @@ def sweep_tile(*arrays: Array, sweep: Sweep) -> Array | tuple[Array, ...]:
     if not supplied:
         results += [np.moveaxis(a, -1, 0).reshape(cells + a.shape[:-1]) for a in fit.values()]
     return tuple(results) if len(results) > 1 else results[0]
-
-
-def _some_slots(array: Array, axis: int) -> Array:
-    every = slice(None, None, max(1, array.shape[axis] // _CHECKED_SLOTS))
-    return array[(slice(None),) * axis + (every,)]
 
 
 def _cells_last(array: Array, cells: tuple[int, ...], core: int) -> Array:
@@ -111,13 +103,10 @@ def _as_tile(array: Array, cells: tuple[int, ...], core: int) -> Array:
 
 
 def _sweep_batch(
-    sweep: Sweep,
-    tiles: list[Array],
-    cells: Array,
-    fit: Parameters,
-    out: Array | None,
-    seen: Array | None,
-) -> None:
+    sweep: Sweep, tiles: list[Array], cells: Array, fit: Parameters, out: Array | None, some: slice
+) -> Array:
+    """Fit and score cells. Return unclipped scores of `some` of them, if a check wants any."""
+    seen = np.empty(0)
     unsigned = cells.astype(np.uint64)  # spares the kernels a test for negative indices
     series = [[_windowed(sweep, member, unsigned) for member in tile] for tile in tiles]
     for layout in sweep.folds or [sweep.layout]:
@@ -130,13 +119,14 @@ def _sweep_batch(
         }
         steps, places = layout.scored
         scores = sweep.model.transform(by_column, *(_lanes(members, steps) for members in series))
-        if seen is not None:
-            with np.errstate(over="ignore"):
-                seen[...] = _some_slots(scores.reshape(len(out), *steps.shape, cells.size), 2)
+        if sweep.checks.scores:
+            by_slot = scores.reshape(len(out), *steps.shape, cells.size)
+            seen = by_slot[:, :, :: max(1, steps.shape[1] // _CHECKED_SLOTS), some].copy()
         if UNCLIPPED <= sweep.limit < math.inf:
             scores = _finite(scores)
         for member, target in zip(scores.reshape(len(out), -1, cells.size), out, strict=True):
             store(member, places, sweep.limit, unsigned, target)
+    return seen
 
 
 def _finite(scores: Array) -> Array:
