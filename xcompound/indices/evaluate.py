@@ -133,7 +133,7 @@ def to_dataset(data: Data) -> xr.Dataset:
             raise InputError(
                 f"{listing(names)} are not on the same dates and cells. {error}"
             ) from None
-        parts = [merged, array.rename(name)]
+        parts: list[xr.Dataset | xr.DataArray] = [merged, array.rename(name)]
         merged = xr.merge(parts, compat="override", join="override", combine_attrs="override")
     return merged
 

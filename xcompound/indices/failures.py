@@ -61,7 +61,7 @@ class Failures:
         share = failed.any(axis=0).mean() if self.whole_year else failed.sum() / counted.sum()
         if share <= _WIDELY:
             return
-        usual = Status(np.bincount(status[failed]).argmax())
+        usual = Status(int(np.bincount(status[failed]).argmax()))
         cause, remedies = _CAUSES[usual]
         remedy = ", or ".join(words for key, words in remedies.items() if key in self.settings)
         self.warn(

@@ -73,7 +73,7 @@ class Steps:
         subject = self.name if label in (self.name, "margin") else f"{label} in {self.name}"
         subject += f" with dist={dist!r}" if dist else ""
         warn = self._warning("failed fits")
-        return warn and Failures(subject, tuple(self.settings), warn, whole_year)
+        return Failures(subject, tuple(self.settings), warn, whole_year) if warn else None
 
     def saturation(
         self, label: str, window: int, dist: Any = None, *, last: bool = True
@@ -85,7 +85,9 @@ class Steps:
         memory = window / self.layout.timeline.slots
         memory += _WEATHER_MEMORY if of_weather else _SOIL_MEMORY
         warn, limit = self._warning(LIMIT), self.settings["limit"]
-        return warn and Saturation(subject, limit, memory, self.layout, warn, dist, not last)
+        if warn is None:
+            return None
+        return Saturation(subject, limit, memory, self.layout, warn, dist, not last)
 
     def _warning(self, topic: str) -> WarnOnce | None:
         return None if self.only_held_out else self.warnings.setdefault(topic, WarnOnce(topic))
