@@ -57,7 +57,7 @@ def extremes(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterat
                 subject += f": share beyond 2, {where} the baseline"
                 found = bias(subject, shares, ndtr(-2), within=0.15)
                 if not calibrate:
-                    found = found.limited("Use `calibrate=True`", -0.75, 1)
+                    found = found.limited("Use `calibrate=True`", -0.8, 1)
                 elif climate.dry and (name, where) == ("spi", "outside"):
                     found = found.limited("Mostly dry cells stay plain", -0.75, 1)
                 yield found

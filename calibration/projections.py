@@ -74,7 +74,7 @@ def attribution(climate: Climate, rng: np.random.Generator, repeats: int) -> Ite
         yield bias("`attribute`: ratios due to temperature", estimates, 1, within=0.1)
 
 
-@study(climates("autocorrelated", "dry"), repeats=12, quick=2)
+@study(climates("autocorrelated", "dry"), repeats=12)
 def downscaling(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Correct a model that rains twice too often, warms by 3 K, and loses 20% of its wet days."""
     days, wet = 365 * climate.years, 0.08 if climate.dry else 0.35

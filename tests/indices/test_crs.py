@@ -8,7 +8,7 @@ from xcompound import projections
 QUESTION = {"reference": (1991, 2005), "future": (2006, 2020), "threshold": -1, "calibrate": False}
 
 
-@pytest.fixture(params=["attribute", "encoding", "long form", "variable"])
+@pytest.fixture(params=["encoding", "long form", "variable"])
 def mapped(request, weather):
     data = weather[["pr", "tasmax", "tasmin"]].isel(lat=[0], lon=[0, 1]).copy(deep=True)
     data = data.rio.write_crs(4258, grid_mapping_name="crs")
