@@ -75,6 +75,8 @@ def margins(climate, rng, repeats):
         for case, settings in cases.items():
             x = step * np.round(values / step) if "rounded" in case else values
             table = diagnostics.compare_margins(record(x, "MS"), dist=name, **settings)
+            if "pool" in settings:  # slots that share values are not separate trials
+                table = table.sel(slot=[3, 9])
             for p in (table.ks_p_value.values, table.shapiro_p_value.values):
                 # A slot with fewer than 10 wet months has no test.
                 found = size(f"`compare_margins`{case}", p[np.isfinite(p)] if climate.dry else p)

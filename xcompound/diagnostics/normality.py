@@ -99,7 +99,7 @@ class _Mardia:
             return ndtri(rankdata(values, axis=0) / (len(values) + 1))
 
         sides = np.sign(points) * (np.abs(points) >= self.limits)
-        ranked = sides.any(axis=0) | self.fitted
+        ranked = sides.any(axis=0) | np.array(self.fitted)
         points[:, ranked] = scores(points[:, ranked])
         rng = np.random.default_rng(0)
         for column in [*np.flatnonzero(sides.any(axis=0))] * _REDRAWS:
