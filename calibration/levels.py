@@ -43,7 +43,7 @@ def _groups(found: xr.Dataset, count: int) -> list[xr.Dataset]:
     return [found.isel(cell=slice(first, None, count)) for first in range(count)]
 
 
-@study(climates("years", "autocorrelated", "dry"), repeats=400, quick=100)
+@study([Climate(autocorrelated=True), *climates("years", "dry")], repeats=400, quick=100)
 def annual_maxima(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask for the 10-year and the 100-year level. Records with too few wet years give none."""
     wet, law = 1 / 3 if climate.dry else 1, stats.genextreme(_SHAPES, 30, 8)

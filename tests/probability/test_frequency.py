@@ -264,3 +264,11 @@ def test_every_event_has_a_finite_period_and_a_given_value_shortens_it(table):
         for given in (None, {"duration": 30})
     )
     assert given < alone / 2
+
+
+def test_stations_may_be_named_location():
+    maxima = yearly(np.random.default_rng(8).gumbel(size=(30, 2)))
+    named = maxima.rename(cell="location").assign_coords(location=["a", "b"])
+    found, plain = (frequency_analysis(data, simulations=0) for data in (named, maxima))
+    assert found.location.values.tolist() == ["a", "b"]
+    np.testing.assert_array_equal(found.location_parameter, plain.location)

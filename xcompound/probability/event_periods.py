@@ -155,7 +155,7 @@ class _EventChance(Chance):
         if self.by_ranks:
             size, least, greatest = np.stack([extent(np.ascontiguousarray(x)) for x in resample], 1)
             usable = (size >= FEWEST_VALUES) & ~is_constant(least, greatest)
-            fit = Fit(Ranks.fit(resample), (), usable.all(axis=0))
+            fit = Fit(Ranks.fit(resample), (), usable.all(axis=0))  # type: ignore[arg-type]
         else:
             fit = replace(self.model.fit(samples, years), margins=())
         if isinstance(fit.joint, Ranks) and self.kind in kendall.KINDS and len(places) > 1:

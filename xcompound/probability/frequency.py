@@ -77,7 +77,7 @@ def frequency_analysis(
         ``location``, ``scale`` and ``shape`` (negative for a heavy tail); ``rate`` λ,
         ``point_mass``, ``point_mass_rate``, ``sample_size`` and ``status``; and the statistics
         ``anderson_darling`` and ``cramer_von_mises``, each with a ``_p_value``. Lazy when the
-        input is.
+        input is. Where the cells are named ``location``, the parameter is ``location_parameter``.
 
     Examples
     --------
@@ -106,7 +106,9 @@ def frequency_analysis(
     summary = ask(Summary(extremes, check_count("simulations", simulations, 0), seed), record, [])
     for place, (name, long_name) in enumerate(FIELDS.items()):
         if simulations or not name.endswith("p_value"):
-            result[name] = summary.isel({ANSWER: place}).assign_attrs(long_name=long_name)
+            taken = name in summary.dims or name in summary.coords
+            key = f"{name}_parameter" if taken and place < 3 else name
+            result[key] = summary.isel({ANSWER: place}).assign_attrs(long_name=long_name)
     result["sample_size"] = result["sample_size"].fillna(0).astype(np.int32)
     result["status"] = result["status"].fillna(STATUS.fill).astype(STATUS.dtype)
     result["status"].attrs = dict(STATUS.attrs)

@@ -85,7 +85,7 @@ class Summary(Question):
         sizes, tests = extent(fit.values)[0], np.full((4, fit.rate.size), np.nan)
         for lane in np.flatnonzero(is_usable(fit.status)):
             ordered = np.sort(fit.values[:, lane])[: int(sizes[lane]), None]
-            tests[:, lane] = self._test(fit, lane, ordered)
+            tests[:, lane] = self._test(fit, int(lane), ordered)
         mass = self.extremes.sign * fit.mass
         fields = [fit.parameters, fit.rate, mass, fit.mass_rate, sizes, fit.status, tests]
         return np.vstack(fields)[:, None]
