@@ -1,5 +1,4 @@
 import numpy as np
-import pint
 import pytest
 import xarray as xr
 
@@ -47,9 +46,3 @@ def test_monthly_rates_take_each_months_own_length():
         np.testing.assert_allclose(converted(units, "water", "MS"), 1)
     with pytest.raises(InputError, match="W m-2"):
         converted("MJ m-2", "radiation", "MS")
-
-
-def test_pints_global_registry_is_left_alone():
-    before = pint.get_application_registry().get()
-    converted("furlong", "water")
-    assert pint.get_application_registry().get() is before

@@ -30,8 +30,8 @@ def time_dim(data: xr.DataArray | xr.Dataset) -> str:
     if len(dated) != 1:
         raise InputError(
             f"Expected one dimension of dates, but of the dimensions {listing(data.dims)}, dates "
-            f"are in {listing(dated)}. Name it 'time', and decode it (xr.decode_cf, or "
-            "pd.to_datetime)."
+            f"are in {listing(dated)}. Open the files with xcompound.open(), or name it 'time' "
+            "and decode it (xr.decode_cf, or pd.to_datetime)."
         )
     return dated[0]
 

@@ -19,7 +19,7 @@ import click
 @click.option(
     "--accumulation",
     type=click.Choice(["running", "hourly", "daily", "monthly"]),
-    help="What a value of ECMWF's accumulated variables covers.  [default: detected]",
+    help="What an amount of water or energy covers.  [default: detected]",
 )
 @click.option("--scratch", type=click.Path(), help="Where ZIPs and remote files are unpacked.")
 @click.option(
@@ -42,6 +42,7 @@ def command(
     from xcompound.indices.readiness import readiness
     from xcompound.inputs import archives, roles
     from xcompound.inputs.archives import survey
+    from xcompound.inputs.vocabulary import LEFT_OUT
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* makes no series")  # listed below
@@ -59,7 +60,7 @@ def command(
     rows = [(e.name, e.source, e.role or "-", e.units or "-", e.gaps or "none") for e in entries]
     _table([("Variable", "In the files", "Role", "Units", "Gaps"), *rows])
     notes = [f"{entry.name}: {entry.inferred}." for entry in entries if entry.inferred]
-    notes += str(dataset.attrs.get(roles.LEFT_OUT, "")).splitlines()
+    notes += str(dataset.attrs.get(LEFT_OUT, "")).splitlines()
     notes += [] if scan else ["Gaps are those of the time stamps; --scan reads the values too."]
     if notes:
         click.echo("\n".join(notes) + "\n")

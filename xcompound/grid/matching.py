@@ -1,5 +1,6 @@
 """Whether two sets of cells are the same, and where one set lies in the other."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
@@ -9,6 +10,11 @@ import xarray as xr
 from xcompound.errors import InputError
 from xcompound.grid.coordinates import axis_of
 from xcompound.kernels import Array
+
+_STATION = re.compile("station|site|location|gauge")
+_NUMBERED = re.compile(
+    r"^(id|wmo)$|(station|stations|site|location|gauge|wmo)_?(id|no|number|code)$"
+)
 
 
 def differ(name: Hashable, known: xr.Variable, found: xr.Variable) -> Array:
@@ -27,6 +33,15 @@ def differ(name: Hashable, known: xr.Variable, found: xr.Variable) -> Array:
     return np.asarray((np.abs(distance) > tolerance) | (np.isnan(ours) != np.isnan(theirs)))
 
 
+def is_identifier(name: Hashable, variable: xr.Variable) -> bool:
+    """Say whether a variable names or numbers stations: by CF's `cf_role`, or by its name."""
+    word = str(name).lower()
+    if "cf_role" in variable.attrs or variable.attrs.get("standard_name") == "platform_id":
+        return True
+    named = variable.dtype.kind in "OSU" and (variable.ndim == 1 or _STATION.search(word))
+    return bool(named or (variable.dtype.kind in "iu" and _NUMBERED.search(word)))
+
+
 def identifiers(
     dim: Hashable, known: Mapping[Hashable, xr.Variable], found: Mapping[Hashable, xr.Variable]
 ) -> list[Hashable]:
@@ -42,7 +57,7 @@ def identifiers(
     choices = [
         *([name] for name, variable in along.items() if "cf_role" in variable.attrs),
         [] if counts else own,
-        *([name] for name, variable in along.items() if variable.dtype.kind in "OSU"),
+        *([name] for name, variable in along.items() if is_identifier(name, variable)),
         [name for name, variable in along.items() if axis_of(name, variable.attrs)],
     ]
     telling = (

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.years import parse_years
-from xcompound.errors import InputError, check_choice, check_range
+from xcompound.errors import InputError, check_choice
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.pet_formula import apply_formula
 from xcompound.indices.pet_inputs import (
@@ -17,6 +17,7 @@ from xcompound.indices.pet_inputs import (
     gather,
     mean_temperature,
     needs_sun,
+    settle_wind_height,
 )
 from xcompound.inputs.units import rescale
 from xcompound.inputs.weather import Weather
@@ -40,7 +41,7 @@ def pet(
     dataset: xr.Dataset,
     method: str | None = None,
     *,
-    wind_height: float = 10.0,
+    wind_height: float | None = None,
     elevation: float | xr.DataArray | None = None,
     latitude: float | xr.DataArray | None = None,
     baseline: tuple[Any, Any] | None = None,
@@ -59,8 +60,8 @@ def pet(
         Daily or monthly weather, with units.
     method : {"penman-monteith", "hargreaves", "thornthwaite"}, optional
         By default the dataset's own PET variable if it has one, and Penman-Monteith otherwise.
-    wind_height : float
-        Height of the wind in m. Reanalyses and models give it at 10 m.
+    wind_height : float, optional
+        By default the wind's own height, and 10 m if the data give none. In m above the ground.
     elevation : float or DataArray, optional
         In m, in place of the dataset's own.
     latitude : float or DataArray, optional
@@ -98,7 +99,7 @@ def evaporation(
     weather: Weather,
     method: str,
     heat: xr.DataArray | None = None,
-    wind_height: float = 10.0,
+    wind_height: float | None = None,
     elevation: float | xr.DataArray | None = None,
     latitude: float | xr.DataArray | None = None,
 ) -> xr.DataArray:
@@ -113,7 +114,7 @@ def evaporation(
         inputs = gather(weather, method, known)
         formula: Callable[[dict[str, Array]], Array]
         if method == "penman-monteith":
-            height = check_range("wind_height in m", wind_height, 0.12, 200)
+            height = settle_wind_height(weather, inputs, wind_height)
             formula = partial(evapotranspiration.penman_monteith, wind_height=height)
             attrs |= {"inputs": " ".join(inputs), "wind_height": f"{height:g} m"}
         elif method == "hargreaves":

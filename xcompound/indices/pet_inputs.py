@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
@@ -50,12 +51,15 @@ def gather(
         for need, route in routes.items()
         if route is None
     ]:
+        usable = [
+            repr(other) for other in _NEEDS if None not in choose_routes(weather, other).values()
+        ]
+        instead = f", or name a method that the data allow: pet={' or '.join(usable)}"
         raise InputError(
             f"PET by {method!r} lacks {', '.join(lacking)}; the dataset holds "
-            f"{listing(weather.dataset.data_vars)}. Say which variable plays a role with "
-            "variables={'role': 'its_name'}, add a PET variable, or name a method that needs only "
-            "temperature: 'hargreaves' (tasmax and tasmin) or 'thornthwaite' (tas), as in "
-            f"pet='hargreaves'.{passed_over(weather.dataset)}"
+            f"{listing(weather.dataset.data_vars)}. Add what it lacks or a PET variable, or say "
+            f"which variable plays a role with variables={{'role': 'its_name'}}"
+            f"{instead if usable else ''}.{passed_over(weather.dataset)}"
         )
     roles = [role for route in routes.values() for role in route or () if role not in known]
     return {role: weather[role] for role in roles} | known
@@ -70,6 +74,21 @@ def mean_temperature(weather: Weather) -> xr.DataArray:
 def needs_sun(inputs: Mapping[str, Any]) -> bool:
     """Tell whether Penman-Monteith needs the sun's path, and so the latitude."""
     return "sund" in inputs or not inputs.keys() & {"rls", "rlds"}
+
+
+def settle_wind_height(
+    weather: Weather, inputs: dict[str, xr.DataArray], given: float | None
+) -> float:
+    """Return the wind's height in m. Winds whose height varies are brought to 10 m in `inputs`."""
+    winds = [role for role in ("sfcWind", "uas", "vas") if role in inputs]
+    heights = [weather.height(role) if given is None else given for role in winds]
+    if not any(isinstance(height, xr.DataArray) for height in heights) and len(set(heights)) == 1:
+        return check_range("wind_height in m", 10 if heights[0] is None else heights[0], 0.12, 200)
+    for role, height in zip(winds, heights, strict=True):
+        # Equation 47 of Allen et al. (1998)
+        ratio = np.log(67.8 * 10 - 5.42) / np.log(67.8 * (10 if height is None else height) - 5.42)
+        inputs[role] = inputs[role] * ratio
+    return 10.0
 
 
 def elevation_in_metres(elevation: float | xr.DataArray, line: Timeline) -> xr.DataArray:

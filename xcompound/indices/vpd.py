@@ -65,8 +65,6 @@ def deficit(weather: Weather) -> xr.DataArray:
 
 
 def _saturation(temperature: Any) -> Any:
-    # Below the formula's pole lie only fill values.
-    temperature = temperature.where(temperature > -200)
     return 6.1078 * 10 ** (7.5 * temperature / (temperature + 237.3))
 
 

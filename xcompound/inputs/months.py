@@ -7,12 +7,16 @@ import cftime
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import check_choice
+from xcompound.grid.coordinates import bounds_of
 from xcompound.grid.crs import keeps_crs
-from xcompound.inputs.roles import ROLES, is_snapshot, role_of, time_method
-from xcompound.inputs.screening import check_processed
-from xcompound.inputs.units import convert, linear_map, units_of
+from xcompound.inputs.description import Description, describe, describe_array
+from xcompound.inputs.gaps import without_gaps
+from xcompound.inputs.screening import check_processed, clear_packing, gaps_in
+from xcompound.inputs.units import convert, linear_map
+from xcompound.inputs.vocabulary import EXTREMES, quantity_of
 from xcompound.kernels import Array
 from xcompound.slots.tiles import along_time, drop_repeats
 
@@ -54,32 +58,32 @@ def monthly(data: Data, *, how: str | None = None) -> Data:
     """
     check_choice("how", how, (None, "sum", "mean"))
     dim = time_dim(data)
-    if Timeline.of(data).frequency == "monthly":
+    if (line := Timeline.of(data)).frequency == "monthly":
         return data
     if isinstance(data, xr.DataArray):
-        check_processed(xr.Dataset(), data, role_of(data))
-        return _monthly_variable(data, how)
-    for variable in data.data_vars.values():
-        check_processed(data, variable, role_of(variable))
-    bounds = data[dim].attrs.get("bounds", data[dim].encoding.get("bounds"))
+        return _monthly_variable(data, describe_array(data), how)
+    check_bounds(data, line)
     months = {
-        name: _monthly_variable(variable, how)
+        name: _monthly_variable(variable, describe(data, name), how)
         for name, variable in data.data_vars.items()
-        if dim in variable.dims and name != bounds and variable.dtype.kind in "fiub"
+        if dim in variable.dims and name != bounds_of(data[dim]) and variable.dtype.kind in "fiub"
     }
     return data.drop_dims(dim).assign(months)
 
 
-def _monthly_variable(variable: xr.DataArray, how: str | None) -> xr.DataArray:
-    attrs, units, role = dict(variable.attrs), units_of(variable), role_of(variable)
-    variable = drop_repeats(variable)
-    line = Timeline.of(variable)
-    quantity = ROLES[role].quantity if role else None
+def _monthly_variable(variable: xr.DataArray, found: Description, how: str | None) -> xr.DataArray:
+    units, role, quantity = found.units, found.role, quantity_of(found.role)
+    variable = clear_packing(variable, found) if role == "pr" else variable
+    variable = without_gaps(drop_repeats(variable), gaps_in(found, role, "daily"))
+    line, attrs = Timeline.of(variable), variable.attrs | found.as_attributes()
+    check_processed(found, role, line)
+    if found.methods.daily in EXTREMES.values():  # which the file's history may be alone to say
+        attrs.setdefault("cell_methods", f"{line.dim}: {found.methods.daily}")
     rate = _is_like(units, "mm d-1", "kg m-2 d-1")
     total = _is_like(units, *_DAILY_TOTALS.get(quantity, ()))
     if how is None:
         flux = _is_like(units, "kg m-2 d-1") or (units.startswith("mm") and rate)
-        summed = quantity == "water" or (not role and (flux or time_method(variable) == "sum"))
+        summed = quantity == "water" or (not role and (flux or found.methods.daily == "sum"))
         how = "sum" if summed else "mean"
     if how == "sum" and rate:
         variable, attrs["units"] = convert(variable, "water", line), "mm"
@@ -87,13 +91,13 @@ def _monthly_variable(variable: xr.DataArray, how: str | None) -> xr.DataArray:
             attrs["standard_name"] = _AMOUNTS[role]
     elif how == "mean" and total:
         attrs["units"] = f"{units} d-1"
-    if not is_snapshot(variable):  # a month of noons is no more a month's mean than one noon
+    if not found.is_snapshot:  # a month of noons is no more a month's mean than one noon
         attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {line.dim}: {how}".strip()
     return to_months(variable, line, mean=how == "mean").assign_attrs(attrs)
 
 
 def _is_like(units: str, *examples: str) -> bool:
-    return bool(units) and any(linear_map(units, example) for example in examples)
+    return any(linear_map(units, example) for example in examples)
 
 
 def to_months(variable: xr.DataArray, line: Timeline, *, mean: bool) -> xr.DataArray:

@@ -1,4 +1,4 @@
-"""Catching values that contradict their units, and clearing packing noise."""
+"""Refusing variables that are not what their role needs, and clearing packing noise."""
 
 from collections.abc import Hashable
 from functools import partial
@@ -6,109 +6,154 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
-from xcompound.inputs import ecmwf
-from xcompound.inputs.roles import ROLES, SLOW_ROLES, time_method
-from xcompound.inputs.units import linear_map, units_of
+from xcompound.inputs.description import Description
+from xcompound.inputs.gaps import Gaps, gaps_of, mislabelled
+from xcompound.inputs.units import is_amount, is_per_day, linear_map, route_of
+from xcompound.inputs.vocabulary import FLOWS, ROLES, SLOW_ROLES, quantity_of
 from xcompound.kernels import Array
+from xcompound.warning import warn
 
-# Ranges, in working units, where the usual mix-ups put a typical value (kelvins labelled degC,
-# Pa labelled hPa, joules labelled watts, percent labelled a fraction) and the weather never does.
-# Fill values such as 0, -9999 and 1e20 lie outside them: one bad cell must not stop a run.
-_MISLABELLED: dict[str, tuple[tuple[float, float], ...]] = {
-    "temperature": ((150, 400), (-360, -273.2), (-273.1, -180)),
-    "pressure": ((0.01, 20), (200, 2e5)),
-    "radiation": ((100, 1e9), (-1e9, -2e3)),
-    "relative humidity": ((1.5, 110), (1e-4, 0.0105)),
-    "specific humidity": ((0.1, 50),),
-    "sunshine": ((25, 1e5),),
-    "soil moisture": ((2, 100),),
-    "water": ((-90, -1), (2e4, 1e9)),
-    "daily precipitation": ((-90, -1), (400, 1e9)),  # on days that are not dry
-    "potential evaporation": ((-90, -0.3), (2e4, 1e9)),  # ECMWF's is negative
+# Ranges, in working units, where one value may lie but a typical one only by a mix-up: a percentage
+# labelled a fraction or the reverse, a flux labelled per day, or ECMWF's negative evaporation.
+_UNTYPICAL: dict[str, tuple[tuple[float, float], ...]] = {
+    "hurs": ((1.5, 110), (1e-4, 0.0105)),
+    "soil_moisture": ((2, 100),),
+    "pr": ((400, 1e9),),  # on days that are not dry
+    "pet": ((-90, -0.3),),
 }
 _PROBES = 1009
 _DRIZZLE, _FEWEST_WET = 1.0, 20
-_NOISE = -1.0  # precipitation further below zero is a fill value
+_NOISE = -1.0  # mm; precipitation further below zero is no rounding error
 
 
-def check_processed(dataset: xr.Dataset, variable: xr.DataArray, role: str | None) -> None:
-    """Refuse an ECMWF download whose values are not the daily ones that its role needs."""
-    if role is None or time_method(variable) not in (None, "point"):
-        return
-    statistic, units = ecmwf.daily_statistic(dataset.attrs), units_of(variable)
-    download = ecmwf.is_download(dataset, variable) and not ecmwf.is_monthly_mean(variable)
-    amount = any(linear_map(units, example) for example in ("m", "J m-2")) if units else False
-    if amount and ROLES[role].quantity in ("water", "radiation"):
-        if statistic == "sum" or not (download or (statistic and ecmwf.step_type(variable))):
-            return
-        found = f"the daily {statistic} of hourly totals" if statistic else "ECMWF's accumulation"
-        found += f" in {units!r}, which need not be the total of its own day or month"
-        method = "sum"
-    elif download and statistic in ("maximum", "minimum") and role != f"tas{statistic[:3]}":
-        found, method = f"a daily {statistic}, not the {ROLES[role].description}", "mean"
-    else:
-        return
-    raise InputError(
-        f"{variable.name!r} is {found}. Open the files with xcompound.open(). If you have made it "
-        f"right yourself, set ds[{variable.name!r}].attrs['cell_methods'] = 'time: {method}'."
+def gaps_in(variable: Description, role: str | None, step: str) -> Gaps:
+    """Return what marks a gap in a variable that plays a role, at daily, monthly or other steps."""
+    step = "hourly" if variable.methods.daily == "point" and step == "daily" else step
+    return gaps_of(variable.name, variable.units, role, variable.gaps, step, variable.habits.upward)
+
+
+def is_summed(variable: Description, role: str | None) -> bool | None:
+    """Say whether monthly water or energy is a total or a mean, if the metadata tell."""
+    methods, name = variable.methods, variable.name
+    quantity = quantity_of(role)
+    if quantity not in FLOWS or not route_of(variable.units, quantity, monthly=True):
+        return None
+    advice = (
+        "xcompound.open() takes accumulation='monthly' if a value is the sum of a month's days, "
+        "or 'daily' if it is their mean."
     )
+    if methods.contradiction:
+        raise InputError(f"{name!r} may be a sum or a mean: {methods.contradiction}. {advice}")
+    if methods.doubt:
+        taken = "a month's total" if methods.summed else "the mean of a month's days"
+        warn(f"{name!r} is taken as {taken}: {methods.doubt}. {advice}")
+    return methods.summed
 
 
-def check_whole_day(dataset: xr.Dataset, variable: xr.DataArray, role: str, dim: str) -> None:
-    """Refuse an instantaneous ECMWF download whose stamps show that it is one hour of the day."""
-    instant = ecmwf.step_type(variable) == "instant" and ecmwf.is_download(dataset, variable)
-    if not instant or role in SLOW_ROLES or time_method(variable) or dim not in variable.dims:
+def check_daily_sum(variable: Description, role: str | None) -> None:
+    """Refuse a sum of rates, and warn of a sum of what may have been running totals."""
+    methods, units = variable.methods, variable.units
+    quantity = quantity_of(role)
+    if quantity not in FLOWS or not (methods.reduced and methods.daily == "sum"):
         return
-    if hour := variable.indexes[dim][0].hour:
+    if route_of(units, quantity) and not is_amount(units) and not is_per_day(units):
         raise InputError(
-            f"{variable.name!r} is a snapshot at {hour:02d} UTC, not the day's "
-            f"{ROLES[role].description}. Open all hours with xcompound.open(), or use it all the "
-            f"same with variables={{{role!r}: {variable.name!r}}}."
+            f"{variable.name!r} is a sum by CDO's daysum in its history, but its units {units!r} "
+            "are those of a mean. Open the files that it was made from, or correct its units."
+        )
+    if variable.habits.raw and variable.habits.likely == "running":
+        warn(
+            f"{variable.name!r} was summed by CDO's daysum. If its hours were ERA5-Land's running "
+            "totals, that is about ten times too much: open the hourly files instead."
         )
 
 
-def packing_step(variable: xr.DataArray) -> float:
-    """Return the step between the values of a variable that was stored as integers, or 0."""
-    packed = np.dtype(variable.encoding.get("dtype", float)).kind in "iu"
-    return abs(float(np.ravel(variable.encoding.get("scale_factor", 0))[0])) if packed else 0.0
+def check_processed(variable: Description, role: str | None, line: Timeline) -> None:
+    """Refuse an amount that may not be the total of its own day or month. `open` makes one."""
+    methods, habits, units = variable.methods, variable.habits, variable.units
+    check_daily_sum(variable, role)
+    if quantity_of(role) not in ("water", "radiation") or not is_amount(units):
+        return
+    averaged = methods.reduced and methods.daily == "mean"
+    raw_days = habits.raw and methods.daily != "sum"
+    if not (is_unmarked_month(variable) if line.frequency == "monthly" else averaged or raw_days):
+        return
+    found = "the daily mean of totals of shorter steps" if averaged else "ECMWF's accumulation"
+    raise InputError(
+        f"{variable.name!r} is {found} in {units!r}, which need not be the total of its own day or "
+        "month. Open the files with xcompound.open(), and name it there if it has no role. If you "
+        f"have made it right yourself, set ds[{variable.name!r}].attrs['cell_methods'] = "
+        "'time: sum'."
+    )
 
 
-def clear_packing(precipitation: xr.DataArray) -> xr.DataArray:
+def is_unmarked_month(variable: Description) -> bool:
+    """Say whether nothing tells if a month of an accumulated variable is a total or per day."""
+    habits, methods = variable.habits, variable.methods
+    if not habits.accumulated or methods.contradiction:
+        return False
+    if methods.summed is None:  # ECMWF's own units are never mm
+        return linear_map(variable.units, "mm") != (1, 0)
+    # A mean of hours and a mean of days leave the same marks.
+    return habits.raw and not methods.summed and habits.summed is None and methods.daily != "sum"
+
+
+def check_whole_day(dataset: xr.Dataset, variable: Description, role: str, line: Timeline) -> None:
+    """Refuse a download of one hour a day, which `open` too gives no role."""
+    array, name = dataset.variables[variable.name], variable.name
+    hourly = variable.habits.raw and not variable.habits.accumulated and not variable.methods.daily
+    if not hourly or role in SLOW_ROLES or line.dim not in array.dims or line.frequency != "daily":
+        return
+    hour, from_file = dataset.indexes[line.dim][0].hour, "source" in array.encoding
+    advice = (
+        f"Open all hours with xcompound.open(), or use it as it is with variables={{{role!r}: "
+        f"{name!r}}}."
+    )
+    # Days that xarray has resampled keep the download's attributes, but not its time axis.
+    resampled = str(dataset[line.dim].encoding.get("units", "days")).startswith("days")
+    if hour or (from_file and (not resampled or "expver" in dataset)):
+        raise InputError(
+            f"{name!r} is a snapshot at {hour:02d} UTC, not the day's {ROLES[role].description}. "
+            f"{advice}"
+        )
+    if from_file:
+        warn(f"{name!r} is taken as a daily value, but may be a snapshot at 00 UTC. {advice}")
+
+
+def clear_packing(precipitation: xr.DataArray, variable: Description) -> xr.DataArray:
     """Set to zero the packed value that is nearest to it, which would make dry days wet."""
-    step = packing_step(precipitation)
+    step = variable.gaps.quantum
     if not step or not np.any(precipitation.encoding.get("add_offset", 0)):
         return precipitation
     values = precipitation.variable
     return precipitation.copy(deep=False, data=values.where(~(abs(values) < 0.501 * step), 0).data)
 
 
-def check_plausible(variable: xr.DataArray, quantity: str, labelled: str) -> xr.DataArray:
+def check_typical(variable: xr.DataArray, role: str, labelled: str, line: Timeline) -> xr.DataArray:
     """Pass a converted variable through. Computing it fails if its values belie its units."""
-    if quantity not in _MISLABELLED:
+    if role not in _UNTYPICAL or (role == "pr" and line.frequency == "monthly"):
         return variable
-    units = variable.attrs["units"]
-    check = partial(_probe, name=variable.name, quantity=quantity, labelled=labelled, units=units)
+    check = partial(_probe, name=variable.name, role=role, labelled=labelled)
     checked = xr.apply_ufunc(
         check, variable.variable, dask="parallelized", output_dtypes=[variable.dtype]
     )
     return variable.copy(deep=False, data=checked.data)
 
 
-def _probe(values: Array, *, name: Hashable, quantity: str, labelled: str, units: str) -> Array:
+def _probe(values: Array, *, name: Hashable, role: str, labelled: str) -> Array:
     probes = np.asarray(values).flat[np.linspace(0, values.size - 1, _PROBES).astype(int)]
     probes = probes[np.isfinite(probes)]
-    if quantity == "daily precipitation":
+    if role == "pr":
         # Dry days say nothing of the units, and a few wet ones may be one storm.
-        probes = np.unique(probes[np.abs(probes) > _DRIZZLE])
+        probes = np.unique(probes[probes > _DRIZZLE])
         probes = probes if probes.size >= _FEWEST_WET else probes[:0]
-    for low, high in _MISLABELLED[quantity]:
+    for low, high in _UNTYPICAL[role]:
         if 2 * np.count_nonzero((probes > low) & (probes < high)) > probes.size:
-            raise InputError(
-                f"{name!r} is labelled {labelled!r}, which makes a typical value "
-                f"{np.median(probes):.4g} {units}: not possible for {quantity}. Correct "
-                f"ds[{name!r}].attrs['units'], or the values."
-            )
+            route = route_of(labelled, ROLES[role].quantity)
+            typical = float(np.median(probes)) / (route.scale if route else 1)
+            raise mislabelled(name, labelled, typical, role)
     return values
 
 

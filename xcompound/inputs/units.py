@@ -4,115 +4,136 @@ import re
 from functools import cache
 from typing import Any, NamedTuple
 
+import cf_units
 import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
-from xcompound.inputs.ecmwf import is_monthly_mean
+from xcompound.inputs.spellings import readings
+from xcompound.inputs.vocabulary import FLOWS
 
 
 class Route(NamedTuple):
-    """Units that a quantity may come in, and what then brings it to its working units.
+    """The map from some units to a quantity's working units, and whether they are per time."""
 
-    `days` is the power of the step's length that is needed too; None marks a daily total, which
-    says nothing definite about a month.
-    """
-
-    units: str
-    factor: float = 1.0
-    days: int | None = 0
+    scale: float
+    offset: float
+    rate: bool
 
 
-# Working units, then the routes to them. Water is in mm a step.
-QUANTITIES: dict[str, tuple[str, tuple[Route, ...]]] = {
-    "water": (
-        "mm",
-        (Route("mm d-1", days=1), Route("kg m-2 d-1", days=1), Route("mm"), Route("kg m-2")),
-    ),
-    "temperature": ("degC", (Route("degC"),)),
-    "relative humidity": ("1", (Route("%", 0.01),)),
-    "specific humidity": ("1", (Route("kg kg-1"),)),
-    "speed": ("m s-1", (Route("m s-1"),)),
-    "pressure": ("kPa", (Route("kPa"),)),
-    "elevation": ("m", (Route("m"), Route("m2 s-2", 1 / 9.80665))),
-    "radiation": ("MJ m-2 d-1", (Route("W m-2", 0.0864), Route("MJ m-2", days=None))),
-    "sunshine": ("h d-1", (Route("h", days=None), Route("h d-1"))),
-    "soil moisture": ("m3 m-3", (Route("m3 m-3"),)),
+# Working units, then the units that lead to them, each with its factor. Water is in mm a step.
+QUANTITIES: dict[str, tuple[str, dict[str, float]]] = {
+    "water": ("mm", {"mm d-1": 1, "kg m-2 d-1": 1, "mm": 1, "kg m-2": 1}),
+    "temperature": ("degC", {"degC": 1}),
+    "relative humidity": ("1", {"%": 0.01}),
+    "specific humidity": ("1", {"kg kg-1": 1}),
+    "speed": ("m s-1", {"m s-1": 1}),
+    "pressure": ("kPa", {"kPa": 1}),
+    "elevation": ("m", {"m": 1, "m2 s-2": 1 / 9.80665}),
+    "radiation": ("MJ m-2 d-1", {"W m-2": 0.0864, "MJ m-2": 1}),
+    "sunshine": ("h d-1", {"h": 1, "h d-1": 1}),
+    "soil moisture": ("m3 m-3", {"m3 m-3": 1}),
 }
-
-_SPELLINGS = [
-    (r"(?i)^(°|º|deg(ree)?s?[ _.]*)?(c|celsius|centigrade)$", "degC"),
-    (r"(?i)^(°|º|deg(ree)?s?[ _.]*)?(f|fahrenheit)$", "degF"),
-    (r"(?i)^(°|º|deg(ree)?s?[ _.]*)?(k|kelvins?)$", "K"),
-    (r"(?i)^(\(0 ?- ?1\)|fraction|-)$", "1"),
-    (r" of water( equivalent)?", ""),
-    (r"(?<=[A-Za-z0-9])\.(?=[A-Za-z])", " "),
-    (r"\bmon\b", "month"),
-    (r"\bgpm\b", "m"),
-    (r"\bmb\b", "hPa"),
-    (r"%", "percent"),
-    (r"(?<=[A-Za-z])(?<![0-9][eE])(-?[0-9])", r"**\1"),  # UDUNITS writes m-2 for m**-2
-]
-_NOT_UDUNITS = 5  # the first spellings; the rest are for pint alone
-_PER_MONTH = re.compile(r"\s*(/\s*|\bper )mon(th)?\b|\s*\bmon(th)?(\*\*|\^)?-1")
-
-
-@cache
-def _registry() -> Any:
-    # A registry of our own: importing cf_xarray.units would replace pint's global one.
-    import pint
-
-    return pint.UnitRegistry()
+_AMOUNTS = ("mm", "kg m-2", "MJ m-2", "h")
+_PER_MONTH = re.compile(r"(?i)\s*(/\s*|\bper )mo(n|nth)?\b|[\s.]*\bmo(n|nth)?(\*\*|\^)?-1")
 
 
 @cache
 def linear_map(units: str, target: str) -> tuple[float, float] | None:
     """Return (scale, offset) from one unit to another, or None if there is no such map."""
-    spelled = [units.strip(), target]
-    for pattern, replacement in _SPELLINGS:
-        spelled = [re.sub(pattern, replacement, text) for text in spelled]
-    try:
-        source, goal = map(_registry().parse_units, spelled)
-        zero, far = _registry().Quantity(np.array([0.0, 1e6]), source).to(goal).magnitude
-    except Exception:  # pint lets the errors of Python's own tokenizer and arithmetic through
-        return None
-    return float(f"{(far - zero) / 1e6:.13g}"), float(zero)
+    with cf_units.suppress_errors():
+        for source, goal in ((a, b) for a in readings(units) for b in readings(target)):
+            try:
+                points = np.array([0, 1e6, 2e6])
+                zero, far, further = cf_units.Unit(source).convert(points, cf_units.Unit(goal))
+            except ValueError:
+                continue
+            # UDUNITS also converts reciprocals and logarithms.
+            if np.isfinite(zero + further) and np.isclose(further - far, far - zero, 1e-9, 0):
+                offset = float(f"{zero:.14g}") if abs(zero) > 1e-10 else 0.0
+                return float(f"{(far - zero) / 1e6:.13g}"), offset
+    return None
 
 
-def cf_spelling(units: str) -> str:
-    """Respell the units that UDUNITS cannot read, and drop ECMWF's ** before a power."""
-    for pattern, replacement in _SPELLINGS[:_NOT_UDUNITS]:
-        units = re.sub(pattern, replacement, units.strip())
-    return units.replace("**", "")
-
-
-def units_of(variable: xr.DataArray) -> str:
+def units_of(variable: xr.DataArray | xr.Variable) -> str:
     """Return a variable's units, or "" if it has none."""
-    return str(variable.attrs.get("units", variable.encoding.get("units", ""))).strip()
+    found = (variable.attrs.get(key) for key in ("units", "Units", "unit"))
+    return str(
+        next((one for one in found if one is not None), variable.encoding.get("units", ""))
+    ).strip()
 
 
-def convert(variable: xr.DataArray, quantity: str, timeline: Timeline) -> xr.DataArray:
-    """Return a variable in its quantity's working units."""
-    working, routes = QUANTITIES[quantity]
-    units = units_of(variable)
-    monthly = timeline.frequency == "monthly"
-    per_day = is_monthly_mean(variable)
+def is_amount(units: str) -> bool:
+    """Say whether units are those of an amount of water, energy or sunshine, and not of a rate."""
+    return any(linear_map(units, amount) for amount in _AMOUNTS)
+
+
+def is_per_month(units: str) -> bool:
+    """Say whether units say that a value is a month's amount."""
+    return bool(_PER_MONTH.search(units))
+
+
+def is_per_day(units: str) -> bool:
+    """Say whether units are those of an amount in a day, as mm/day are and mm/h are not."""
+    return bool(re.search(r"(?i)(/ ?|per )d(ay)?$|\bd(ay)?s?(\*\*|\^)?-1", units))
+
+
+def route_of(units: str, quantity: str, *, monthly: bool = False) -> Route | None:
+    """Return the map to a quantity's working units, with rates brought to a day's amount."""
     # A calendar month has no fixed length, whatever a units library says.
-    amount = _PER_MONTH.sub("", units) if monthly else units
-    for route in routes if units else ():
-        found = linear_map(amount, route.units)
-        if found is None or (route.days is None and monthly and not per_day):
-            continue
-        scale: Any = found[0] * route.factor
-        if monthly and (route.days or (per_day and quantity == "water")):
-            scale = scale * timeline.along_input(timeline.step_days)
-        return rescale(variable, scale, found[1], working)
-    examples = [route.units for route in routes if not (monthly and route.days is None)]
-    raise InputError(
-        f"{variable.name!r} has {f'the units {units!r}' if units else 'no units'}, but as "
-        f"{timeline.frequency} {quantity} it needs units like {' or '.join(map(repr, examples))}. "
-        f"Set the right ones, as in ds[{variable.name!r}].attrs['units'] = {examples[0]!r}."
+    units = _PER_MONTH.sub("", units) if monthly else units
+    for example, factor in QUANTITIES[quantity][1].items():
+        if found := linear_map(units, example):
+            return Route(found[0] * factor, found[1], example not in _AMOUNTS)
+    return None
+
+
+def other_quantity(units: str, quantity: str) -> str | None:
+    """Return the quantity that units are plainly those of, if they do not fit the one given."""
+    if route_of(units, quantity) or (quantity == "soil moisture" and is_amount(units)):
+        return None
+    telling = ("temperature", "pressure", "water", "radiation")
+    return next((other for other in telling if route_of(units, other)), None)
+
+
+def convert(
+    variable: xr.DataArray, quantity: str, timeline: Timeline, summed: bool | None = None
+) -> xr.DataArray:
+    """Return a variable in its quantity's working units.
+
+    `summed` says whether a monthly value is the sum of its days or their mean. By default a rate
+    is a mean, and an amount of water a sum.
+    """
+    units, monthly = units_of(variable), timeline.frequency == "monthly"
+    route = route_of(units, quantity, monthly=monthly)
+    if route is None:
+        raise _wrong_units(variable, quantity)
+    scale: Any = route.scale
+    if monthly and quantity in FLOWS:
+        if summed is None and not route.rate and quantity != "water":
+            raise InputError(
+                f"{variable.name!r} is in {units!r}, which may be the amount of a month or of a "
+                f"day. Set ds[{variable.name!r}].attrs['cell_methods'] to 'time: sum' for a "
+                "month's or to 'time: mean' for a day's, or give a rate such as W m-2."
+            )
+        summed = not route.rate if summed is None else summed
+        if power := (quantity == "water") - summed:
+            scale = scale * timeline.along_input(timeline.step_days.astype(float) ** power)
+    return rescale(variable, scale, route.offset, QUANTITIES[quantity][0])
+
+
+def _wrong_units(variable: xr.DataArray, quantity: str) -> InputError:
+    units, name, examples = units_of(variable), variable.name, list(QUANTITIES[quantity][1])
+    if other := other_quantity(units, quantity):
+        return InputError(
+            f"{name!r} has the units {units!r}, which are those of {other}, but {quantity} was "
+            "expected. Pass the right variable; .compound.standardize() takes one of any kind."
+        )
+    return InputError(
+        f"{name!r} has {f'the units {units!r}' if units else 'no units'}, but as {quantity} it "
+        f"needs units like {' or '.join(map(repr, examples))}. Set the right ones, as in "
+        f"ds[{name!r}].attrs['units'] = {examples[0]!r}."
     )
 
 

@@ -6,20 +6,19 @@ from typing import Any
 
 import xarray as xr
 
+from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.timeline import Frequency, Timeline, time_dim
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_coordinate
-from xcompound.inputs import roles
-from xcompound.inputs.screening import (
-    check_plausible,
-    check_processed,
-    check_whole_day,
-    clear_noise,
-    clear_packing,
-)
+from xcompound.inputs import roles, screening
+from xcompound.inputs.daylight import over_whole_day
+from xcompound.inputs.description import Description, describe, describe_array
+from xcompound.inputs.gaps import Declared, without_gaps
 from xcompound.inputs.soil import soil_moisture
-from xcompound.inputs.units import convert, rescale, units_of
+from xcompound.inputs.units import convert, other_quantity, rescale, route_of
+from xcompound.inputs.vocabulary import ROLES
 from xcompound.slots.tiles import drop_repeats, rechunk, tile_chunks
+from xcompound.warning import warn
 
 
 class Weather:
@@ -46,39 +45,58 @@ class Weather:
         self.variables = roles.check_variables(dataset, variables)
         dim = time_dim(dataset)
         self.timeline = Timeline.of(dataset[dim].drop_duplicates(dim), single)
+        check_bounds(dataset, self.timeline)
         self._tiled = tiled
         self._read: dict[str, xr.DataArray] = {}
-        self._find = cache(partial(roles.find, dataset, variables=self.variables))
+        self._described = roles.describe_all(dataset)
+        self._find = cache(
+            partial(roles.find, dataset, variables=self.variables, descriptions=self._described)
+        )
 
     def __contains__(self, role: str) -> bool:
         return bool(self._find(role))
 
     def __getitem__(self, role: str) -> xr.DataArray:
         if role not in self._read:
-            self._read[role] = self._checked(role)
+            labelled, converted = self.description(role).units, self._convert(role, strict=True)
+            variable = screening.check_typical(converted, role, labelled, self.timeline)
+            self._read[role] = screening.clear_noise(variable) if role == "pr" else variable
         return self._read[role]
 
     def in_any_units(self, role: str) -> xr.DataArray:
-        """Return a role for an index that a change of units leaves as it is, so none will do."""
-        variable = self.dataset[self._names(role)[0]]
-        if units_of(variable):
-            plain = self._convert(role)
+        """Return a role for an index that a change of units leaves as it is, so any will do."""
+        found, quantity = self.description(role), ROLES[role].quantity
+        if route_of(found.units, quantity) or other_quantity(found.units, quantity):
+            plain = self._convert(role, strict=False)
         else:
-            variable = clear_packing(variable) if role == "pr" else variable
-            plain = rescale(self.prepare(variable), 1, 0, "")
-        return clear_noise(plain) if role == "pr" else plain
+            plain = rescale(self._clean(found, role, strict=False), 1, 0, found.units)
+        return screening.clear_noise(plain) if role == "pr" else plain
 
     def prepare(self, variable: xr.DataArray) -> xr.DataArray:
-        """Return any variable of the dataset as tiles, without repeated time stamps."""
-        dim = self.timeline.dim
-        if variable.dtype.kind not in "fiub" or dim not in variable.dims:
-            raise InputError(
-                f"{variable.name!r} holds {variable.dtype} over {listing(variable.dims)}, but "
-                f"expected numbers over {dim!r}."
+        """Return any variable as tiles, without repeated time stamps or marks for gaps."""
+        found = describe_array(variable)
+        tiles = self._as_tiles(variable)
+        computed = not found.role and not variable.encoding and found.gaps == Declared()
+        step = self.timeline.frequency
+        return (
+            tiles if computed else without_gaps(tiles, screening.gaps_in(found, found.role, step))
+        )
+
+    def description(self, role: str) -> Description:
+        """Describe the variable that plays a role, or the first of its layers."""
+        return self._descriptions(role)[0]
+
+    def height(self, role: str) -> float | xr.DataArray | None:
+        """Return the height of a role in m above the ground, if the data give it."""
+        found = self.description(role)
+        if found.level.doubt:
+            warn(
+                f"The height of {found.name!r} is not known: {found.level.doubt}. Open them with "
+                f"xcompound.open(), or set ds[{found.name!r}].attrs['height'], as in '2 m'."
             )
-        if self._tiled:
-            variable = rechunk(variable, tile_chunks([variable], [dim]))
-        return drop_repeats(variable)
+        if not isinstance(height := found.level.height, str):
+            return height
+        return convert(self.dataset[height], "elevation", self.timeline)
 
     def latitude(self) -> xr.DataArray:
         """Return the latitude of the cells."""
@@ -89,36 +107,50 @@ class Weather:
             "degrees north, or pass latitude= to pet()."
         )
 
-    def _names(self, role: str) -> list[Any]:
+    def _descriptions(self, role: str) -> list[Description]:
         if names := self._find(role):
-            return names
+            return [self._described.get(name) or describe(self.dataset, name) for name in names]
         raise roles.missing_role(self.dataset, role)
 
-    def _convert(self, role: str) -> xr.DataArray:
-        names, quantity = self._names(role), roles.ROLES[role].quantity
-        raw = self.dataset[names[0]]
-        check_processed(self.dataset, raw, role)
-        if role not in self.variables:
-            check_whole_day(self.dataset, raw, role, self.timeline.dim)
-        raw = clear_packing(raw) if role == "pr" else raw
+    def _as_tiles(self, variable: xr.DataArray) -> xr.DataArray:
+        dim = self.timeline.dim
+        if variable.dtype.kind not in "fiub" or dim not in variable.dims:
+            raise InputError(
+                f"{variable.name!r} holds {variable.dtype} over {listing(variable.dims)}, but "
+                f"expected numbers over {dim!r}."
+            )
+        if variable.attrs.keys() & {"scale_factor", "add_offset"}:
+            raise InputError(
+                f"{variable.name!r} is still packed: it has a scale_factor or add_offset. Open the "
+                "files with xcompound.open(), or unpack it with xr.decode_cf."
+            )
+        if self._tiled:
+            variable = rechunk(variable, tile_chunks([variable], [dim]))
+        return drop_repeats(variable)
+
+    def _clean(self, found: Description, role: str, *, strict: bool) -> xr.DataArray:
+        """Return a variable in its own units, as tiles and with its gaps missing."""
+        line, raw = self.timeline, self.dataset[found.name]
+        screening.check_processed(found, role, line)
+        if role not in self.variables and not found.chosen:
+            screening.check_whole_day(self.dataset, found, role, line)
+        raw = screening.clear_packing(raw, found) if role == "pr" else raw
+        tiles = raw if role == "orog" and line.dim not in raw.dims else self._as_tiles(raw)
+        return without_gaps(tiles, screening.gaps_in(found, role, line.frequency), strict=strict)
+
+    def _convert(self, role: str, *, strict: bool) -> xr.DataArray:
+        variables, line = self._descriptions(role), self.timeline
+        cleaned = {one.name: self._clean(one, role, strict=strict) for one in variables}
         if role == "soil_moisture":
-            dim = self.timeline.dim
-            layers = {name: self.prepare(self.dataset[name]) for name in names}
-            first_step = self.dataset.drop_vars(names).isel({dim: 0}, drop=True)
-            given = self.variables.get(role)
-            variable = soil_moisture(first_step.assign(layers), names, given, self.timeline)
-        else:
-            static = role == "orog" and self.timeline.dim not in raw.dims
-            variable = convert(raw if static else self.prepare(raw), quantity, self.timeline)
-        if role == "pet" and raw.name == "pev":  # ECMWF counts upward fluxes as negative
+            first_step = self.dataset.drop_vars(list(cleaned)).isel({line.dim: 0}, drop=True)
+            return soil_moisture(
+                first_step.assign(cleaned), variables, self.variables.get(role), line
+            )
+        found = variables[0]
+        summed = screening.is_summed(found, role) if line.frequency == "monthly" else None
+        variable = convert(cleaned[found.name], ROLES[role].quantity, line, summed)
+        if found.habits.day_length:
+            variable = over_whole_day(variable, found, self.dataset, self.prepare)
+        if role == "pet" and found.habits.upward:
             variable = rescale(variable, -1, 0, variable.attrs["units"])
         return variable
-
-    def _checked(self, role: str) -> xr.DataArray:
-        """Return a role whose values must bear its units out."""
-        quantity = "potential evaporation" if role == "pet" else roles.ROLES[role].quantity
-        if role == "pr" and self.timeline.frequency == "daily":
-            quantity = "daily precipitation"
-        labelled = units_of(self.dataset[self._names(role)[0]])
-        variable = check_plausible(self._convert(role), quantity, labelled)
-        return clear_noise(variable) if role == "pr" else variable

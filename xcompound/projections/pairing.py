@@ -95,4 +95,7 @@ def as_observed(values: xr.DataArray, role: str, observed: Weather) -> xr.DataAr
     probe = xr.DataArray([0.0, 1.0], attrs={"units": units})
     zero, one = convert(probe, quantity, observed.timeline).values
     result = rescale(values, 1 / (one - zero), -zero / (one - zero), units)
+    wind = next((one for one in ("sfcWind", "uas") if role == "sfcWind" and one in observed), None)
+    if wind and isinstance(height := observed.height(wind), int | float):
+        result.attrs["height"] = f"{height:g} m"
     return result.assign_attrs(long_name=f"downscaled {ROLES[role].description}")

@@ -71,12 +71,14 @@ def test_naming_the_maximum_keeps_the_other_temperatures(make):
     assert set(ds) == {"tas", "tasmax", "tasmin"}
 
 
-def test_hourly_maxima_are_stamped_at_the_end_and_beat_t2m(make):
+def test_hourly_maxima_are_stamped_at_the_end_and_yield_to_t2m(make):
     times = make.hours()
-    file = make.era5(times, 0.25, {"mx2t": "max"}, t2m=280.0, mx2t=281 + column(range(times.size)))
-    ds = xcompound.open(make.save(file))
-    assert_array_equal(ds.tasmax.sel(time="2020-02-27"), 281 + 24)
-    assert_array_equal(ds.tasmin.sel(time="2020-02-27"), 280)
+    file = make.era5(times, 0.25, {"mx2t": "max"}, t2m=280.0, mx2t=201 + column(range(times.size)))
+    alone = xcompound.open(make.save(file[["mx2t"]]))
+    assert_array_equal(alone.tasmax.sel(time="2020-02-27"), 201 + 24)
+    both = xcompound.open(make.save(file)).sel(time=["2020-02-27"])
+    assert_allclose(Weather(both)["tasmax"], 280 - 273.15, atol=1e-4)
+    assert_array_equal(both.mx2t, 201 + 24)
 
 
 @pytest.mark.parametrize(("units", "total"), [("mm", 8), ("mm h-1", 24), ("kg m-2 s-1", 86400)])

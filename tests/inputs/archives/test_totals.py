@@ -54,7 +54,7 @@ def test_steps_at_midnight_are_enough_for_era5_land(make):
         ("00:00", "D", 0.25, "needs all 24 hours, but it has only 00:00 UTC"),
         ("00:00", "6h", 0.25, "needs all 24 hours"),
         ("23:00", "D", 0.1, "needs 00:00 UTC, but it has only 23:00 UTC"),
-        ("00:00", "D", 1.0, "neither the data nor the grid tell"),
+        ("00:00", "D", 1.0, "the data do not tell"),
     ],
 )
 def test_some_hours_are_not_a_total(make, start, every, spacing, cause):

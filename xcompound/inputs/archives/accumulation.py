@@ -1,14 +1,13 @@
-"""Telling ERA5-Land's running totals from ERA5's hourly ones, which are labelled alike."""
+"""Telling running totals from each hour's own, which ERA5-Land and ERA5 label alike."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from xcompound.calendars.bounds import DAY
 from xcompound.errors import InputError
-from xcompound.inputs import ecmwf
-from xcompound.inputs.archives.clock import DAY
-from xcompound.inputs.archives.grid import Grid
 from xcompound.inputs.archives.series import Series
 from xcompound.inputs.units import linear_map
 from xcompound.kernels import Array
@@ -23,6 +22,7 @@ RESIDUE_MM = 1e-4  # GRIB packs each hour on its own, so a running total wavers 
 
 _WINDOW = 32  # cells along each dimension
 _PLACES = (0, 1, 0.5, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875)  # of the days sampled, in the record
+_LONG_SAMPLE, _LONGEST = 2**19, 366  # values and days, where single days have not told
 
 
 class Accumulation(NamedTuple):
@@ -31,73 +31,114 @@ class Accumulation(NamedTuple):
     kind: str | None
     evidence: str
     given: bool = False
+    guessed: bool = False
 
 
-def detect(accumulated: Sequence[Series], grid: Grid) -> Accumulation:
-    """Find the kind from a few days of a few cells, or failing that from the grid."""
+class Sample(NamedTuple):
+    """Days' steps after 00 UTC up to the next, each after the last step of the day before."""
+
+    steps: Array  # (step, day and cell)
+    noise: float
+    label: str
+    whole: bool  # whether it is all of the series
+
+
+def detect(accumulated: Sequence[Series]) -> Accumulation:
+    """Find the kind from the data. Only without all hours does the grid serve, as a guess."""
+    by_hours = [series for series in accumulated if series.spacing == "sub-daily"]
+    # Radiation tells on any day, and rain only on a wet one.
+    by_hours.sort(key=lambda one: (not one.first.habits.growing, one.first.role == "pr"))
+    for thorough in (False, True):
+        if found := by_data(by_hours[:2], thorough=thorough):
+            return found
+    first = accumulated[0]
+    if first.times.size < 24 and (kind := first.first.habits.likely):
+        if kind == "hourly" and first.first.habits.statistic:
+            return Accumulation(kind, "a daily statistic on ERA5's grid")
+        grid = {"running": "ERA5-Land's 0.1", "hourly": "ERA5's 0.25"}[kind]
+        return Accumulation(kind, f"guessed from {grid} degree grid", guessed=True)
+    return Accumulation(None, "the data do not tell")
+
+
+def by_data(hourly: Sequence[Series], *, thorough: bool = False) -> Accumulation | None:
+    """Judge some days of some cells: single days, or if `thorough` long runs where it is wet."""
     verdicts: dict[str, str] = {}
-    sea = False
-    growing = [series for series in accumulated if series.first.name in ecmwf.GROWING]
-    for series in growing[:2] or accumulated[:1]:
-        telling = series in growing and series.spacing == "sub-daily"
-        decided = 0
-        for place in _PLACES if telling else _PLACES[2:3]:
-            steps, noise, label = _sample(series, place)
-            present = np.isfinite(steps).any(axis=0)
-            if not present.any():  # all sea, on other days too
-                break
-            sea |= not present.all()
-            if telling and (kind := _verdict(steps, noise)):
-                verdicts.setdefault(kind, f"{series.first.name!r} in {label}")
+    same = bool(hourly)
+    for series in hourly:
+        decided, alike = 0, False
+        for sample in _samples(series, thorough):
+            if kind := _verdict(
+                sample, growing=series.first.habits.growing or series.first.role == "pr"
+            ):
+                verdicts.setdefault(kind, f"{series.first.name!r} in {sample.label}")
                 if (decided := decided + 1) == 2:
                     break
+            alike |= sample.whole and not (np.abs(sample.steps[1:-1]) > sample.noise).any()
+        same &= alike and series.times.size == 24
     if len(verdicts) > 1:
         found = ", but ".join(f"{where} holds {KINDS[kind]}" for kind, where in verdicts.items())
         raise InputError(f"{found}. Open them apart, or say which is right with accumulation=.")
     if verdicts:
         return Accumulation(next(iter(verdicts)), "found from the data")
-    stated = accumulated[0].first.attrs.get("GRIB_iDirectionIncrementInDegrees")
-    spacing = grid.spacing() or float(stated or 0)
-    if abs(spacing - 0.1) < 0.002:
-        return Accumulation("running", "found from the 0.1 degree grid")
-    if sea:
-        return Accumulation("running", "found from the missing sea cells")
-    if abs(spacing - 0.25) < 0.002:
-        return Accumulation("hourly", "found from the 0.25 degree grid")
-    return Accumulation(None, "neither the data nor the grid tell")
+    return Accumulation("hourly", "either reading gives the same totals") if same else None
 
 
-def _sample(series: Series, place: float) -> tuple[Array, float, str]:
-    """Read a day's steps after 00 UTC up to the next, with the last step of the day before."""
-    first, last = series.stamps[0] // DAY, (series.stamps[-1] - 1) // DAY
-    inner = max(last - 1, first)  # the last day seldom has its closing step
-    at = np.searchsorted(series.stamps, (first + round(place * (inner - first))) * DAY)
-    day = int(series.stamps[at] // DAY)
-    times = np.sort((series.times - 1) % DAY + 1) if series.spacing == "sub-daily" else [DAY]
-    slab = series.slab(range(day, day + 1), np.array([times[-1] - DAY, *times]))
-    stored = series.pieces[series.owners[at]].stored
-    sizes = dict(zip(stored.dims, stored.variable.shape, strict=True))
+def _samples(series: Series, thorough: bool) -> Iterator[Sample]:
+    first, last = int(series.stamps[0] // DAY), int((series.stamps[-1] - 1) // DAY)
+    stored = series.first.stored
+    sizes = {d: n for d, n in zip(stored.dims, stored.variable.shape, strict=True) if d != "time"}
+    middle = _wettest(series, sizes) if thorough else {d: n // 2 for d, n in sizes.items()}
     cells = {
-        dim: np.arange(min(sizes[dim], _WINDOW)) + max(sizes[dim] - _WINDOW, 0) // 2
-        for dim in series.cells
+        dim: np.arange(min(size, _WINDOW))
+        + np.clip(middle[dim] - _WINDOW // 2, 0, max(size - _WINDOW, 0))
+        for dim, size in sizes.items()
     }
-    steps = slab.read(cells)[0].reshape(len(times) + 1, -1).astype(np.float64)
-    to_units = linear_map("mm", series.units)
+    count = math.prod(index.size for index in cells.values())
+    length = min(max(_LONG_SAMPLE // (24 * count), 1), _LONGEST) if thorough else 1
+    whole = length > last - first and count == math.prod(sizes.values())
+    times = np.sort((series.times - 1) % DAY + 1)
+    to_units = linear_map("mm", series.units) or linear_map("kg m-2", series.units)
     floor = 10 * RESIDUE_MM * to_units[0] if to_units else 0
-    noise = max(floor, 2 * slab.quanta().max(), 1e-3 * np.nanmax(np.abs(steps), initial=0))
-    return steps, noise, stored.label
+    room = max(last - first - length, 0)  # the last day seldom has its closing step
+    wanted = [(first + round(place * room)) * DAY for place in _PLACES]
+    for at in dict.fromkeys(np.searchsorted(series.stamps, wanted).tolist()):
+        day = int(series.stamps[at] // DAY)
+        days = range(day, max(min(day + length, last + 1), day + 1))
+        slab = series.slab(days, np.array([times[-1] - DAY, *times]))
+        steps = slab.read(cells).swapaxes(0, 1).reshape(times.size + 1, -1).astype(np.float64)
+        if not np.isfinite(steps).any() and not thorough:  # all sea, on other days too
+            return
+        noise = max(floor, 2 * slab.quanta().max(), 1e-3 * np.nanmax(np.abs(steps), initial=0))
+        yield Sample(steps, noise, series.pieces[series.owners[at]].stored.label, whole)
 
 
-def _verdict(steps: Array, noise: float) -> str | None:
-    """Judge by the one sure sign: a running total never falls, except after 00 UTC."""
+def _wettest(series: Series, sizes: dict[Hashable, int]) -> dict[Hashable, int]:
+    """Return the cell with the largest amount at one step."""
+    if all(size <= _WINDOW for size in sizes.values()):
+        return dict.fromkeys(sizes, 0)
+    day, time = divmod(int(series.stamps[series.stamps.size // 2]), DAY)
+    cells = {dim: np.arange(size) for dim, size in sizes.items()}
+    field = np.abs(series.slab(range(day, day + 1), np.array([time])).read(cells)[0, 0])
+    place = np.unravel_index(np.argmax(np.nan_to_num(field, nan=-1)), field.shape)
+    return dict(zip(sizes, map(int, place), strict=True))
+
+
+def _verdict(sample: Sample, *, growing: bool) -> str | None:
+    """Judge by the one sure sign: a running total never falls, except after 00 UTC.
+
+    One of either sign, such as evaporation, falls back far less than it grows.
+    """
+    steps, noise = np.abs(sample.steps), sample.noise
     changes = np.diff(steps[1:], axis=0)
     rises, falls = changes > noise, changes < -noise
-    if falls.any():
-        return "hourly" if -changes[falls].sum() > 0.05 * changes[rises].sum() else None
-    if len(changes) < 23:  # a few hours of a morning rise in either kind
+    risen, fallen = changes[rises].sum(), -changes[falls].sum()
+    if fallen > (0.05 if growing else 0.5) * risen:
+        return "hourly"
+    # A few hours of a morning rise in either kind.
+    if len(changes) < 23 or fallen > (0 if growing else 0.1) * risen:
         return None
     held = (np.abs(changes) <= noise) & (steps[2:] > 10 * noise)
     if rises.any():
-        return "running" if max(rises.sum(axis=0).max(), held.sum(axis=0).max()) >= 12 else None
+        return "running" if max(rises.sum(axis=0).max(), held.sum()) >= 12 else None
     steady = (np.abs(steps - steps[1]) <= noise) & (steps > 10 * noise)
     return "hourly" if steady[:-1].all(axis=0).any() else None

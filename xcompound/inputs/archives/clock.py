@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.bounds import DAY, HOUR
 from xcompound.errors import InputError
 from xcompound.kernels import Array
 
-HOUR = 3600
-DAY = 24 * HOUR
 MONTH = 28 * DAY - HOUR  # no two months' stamps lie closer
 
 MAX_STAMPS = 5_000_000

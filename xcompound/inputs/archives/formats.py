@@ -25,20 +25,20 @@ class Opened(NamedTuple):
 
 
 def open_source(source: Source, options: StorageOptions) -> list[Opened]:
-    """Return the datasets in a source, told apart by content: one, or several for GRIB."""
+    """Return the datasets in a source, told apart by content: several for GRIB or groups."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             warnings.filterwarnings("ignore", ".*multiple fill values")
             if source.zarr:
-                return [_open_zarr(source, options)]
+                return _open_zarr(source, options)
             if _is_grib(source):
                 return _open_grib(source)
-            store = xr.backends.NetCDF4DataStore.open(source.path)
-            dataset = xr.open_dataset(store, engine="store", create_default_indexes=False, **_LAZY)
-            return [Opened(dataset, store.close)]
+            return _open_netcdf(source, None, {})
     except InputError:
         raise
+    except (PermissionError, MemoryError) as error:
+        raise InputError(f"Cannot read {source.label}: {error}.") from error
     except Exception as error:  # each format's library has errors of its own
         raise damaged(source.label, error) from error
 
@@ -47,6 +47,14 @@ def damaged(label: str, cause: object) -> InputError:
     """Return the error for a file that cannot be read."""
     reason = getattr(cause, "strerror", None) or cause
     return InputError(f"{label} is truncated or damaged ({reason}). Download it again.")
+
+
+def undecodable(label: str, cause: object) -> InputError:
+    """Return the error for a file that is whole, but whose metadata make no sense."""
+    return InputError(
+        f"Cannot decode {label}: {cause}. The file is whole, so correct its metadata, or leave it "
+        "out."
+    )
 
 
 def _is_grib(source: Source) -> bool:
@@ -69,17 +77,35 @@ def _is_grib(source: Source) -> bool:
                 raise damaged(source.label, "its last GRIB message has no end")
             return True
     raise InputError(
-        f"{source.label} is not a NetCDF or GRIB file: it starts with {head[:24]!r}. Download it "
-        "again, or leave it out."
+        f"{source.label} is not a NetCDF or GRIB file: it starts with {head[:24]!r}. If its "
+        "download failed, download it again. Otherwise unpack or convert it, or leave it out."
     )
 
 
-def _open_zarr(source: Source, options: StorageOptions) -> Opened:
+def _open_netcdf(source: Source, group: str | None, inherited: dict[Any, Any]) -> list[Opened]:
+    """Open a group, or if it holds no arrays the groups within it."""
+    store = xr.backends.NetCDF4DataStore.open(source.path, group=group)
+    try:
+        dataset = xr.open_dataset(store, engine="store", create_default_indexes=False, **_LAZY)
+    except (ValueError, TypeError) as error:
+        raise undecodable(source.label, error) from error
+    dataset.attrs = inherited | dataset.attrs
+    if _holds_arrays(dataset) or not (inner := [one.path for one in store.ds.groups.values()]):
+        return [Opened(dataset, store.close)]
+    store.close()
+    return [opened for name in inner for opened in _open_netcdf(source, name, dataset.attrs)]
+
+
+def _holds_arrays(dataset: xr.Dataset) -> bool:
+    return any(dataset.variables[name].ndim for name in dataset.data_vars)
+
+
+def _open_zarr(source: Source, options: StorageOptions) -> list[Opened]:
     extra = {"storage_options": dict(options)} if options and is_url(source.path) else {}
-    dataset = xr.open_dataset(
-        source.path, engine="zarr", create_default_indexes=False, backend_kwargs=extra, **_LAZY
-    )
-    return Opened(dataset, None)
+    lazy = {"engine": "zarr", "create_default_indexes": False, "backend_kwargs": extra, **_LAZY}
+    root = xr.open_dataset(source.path, **lazy)
+    groups = [root] if root.data_vars else xr.open_groups(source.path, **lazy).values()
+    return [Opened(group, None) for group in groups if group.data_vars]
 
 
 def _nothing() -> None:

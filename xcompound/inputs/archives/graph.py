@@ -11,14 +11,16 @@ import xarray as xr
 from dask.tokenize import tokenize
 from dask.utils import parse_bytes
 
+from xcompound.calendars.bounds import DAY
 from xcompound.inputs.archives.accumulation import RESIDUE_MM
-from xcompound.inputs.archives.clock import DAY
 from xcompound.inputs.archives.pieces import Piece
 from xcompound.inputs.archives.reading import Block, Part, Slab, compute_block
 from xcompound.inputs.archives.recipes import Recipe
 from xcompound.inputs.archives.series import Series
-from xcompound.inputs.archives.totals import is_accumulated
+from xcompound.inputs.screening import gaps_in
+from xcompound.inputs.units import is_amount
 from xcompound.kernels import Array
+from xcompound.warning import WarnOnce
 
 _SMALL_VALUES = 2**18  # files below this share a task, up to _SMALL_FILES of them
 _SMALL_FILES = 32
@@ -35,18 +37,25 @@ def lazy_variables(
     edges = _edges(series, steps, chunks["time"], values)
     factors = recipe.factor * lengths.astype(np.float64) ** recipe.days
     methods = list(recipe.methods.values())
-    noise = RESIDUE_MM / abs(recipe.factor) if is_accumulated(series) else 0
+    noise = (
+        RESIDUE_MM / abs(recipe.factor)
+        if series.first.habits.accumulated and is_amount(series.units)
+        else 0
+    )
     residue = noise if "pr" in recipe.methods else None
+    warn = WarnOnce(f"gaps in {series.first.name}")
+    whole = len(edges) == 2 and all(chunks[dim] == sizes[dim] for dim in series.cells)
     blocks = [
         Block(
-            [one.slab(steps[start:stop], recipe.times) for one in recipe.inputs],
+            [one.slab(steps[start:stop], recipe.times, warn) for one in recipe.inputs],
             methods,
             factors[start:stop] if recipe.days else factors[:1],
             residue,
+            whole,
         )
         for start, stop in pairwise(edges)
     ]
-    origins = [(p.name, p.version) for one in recipe.inputs for p in one.pieces]
+    origins = [(p.name, p.role, p.version) for one in recipe.inputs for p in one.pieces]
     layout = {dim: (sizes[dim], chunks[dim]) for dim in series.cells}
     orders = [sorted(p.stored.orders.items(), key=str) for one in recipe.inputs for p in one.pieces]
     how = methods, recipe.times, factors, residue, steps.start, edges, layout, orders
@@ -65,11 +74,15 @@ def lazy_fixed(piece: Piece, sizes: Mapping[Hashable, int]) -> xr.Variable:
     cells = [dim for dim in piece.stored.dims if dim != "time"]
     chunks = _chunks(piece, sizes, 1, 1)
     zero = np.zeros(1, int)
-    part = Part(piece.stored, piece.rows[:1], zero, 0, 1, 0)
+    gaps = gaps_in(piece.description, piece.role, "daily")
+    part = Part(piece.stored, piece.rows[:1], zero, 0, 1, 0, gaps)
     dtype = np.result_type(np.float32, piece.stored.variable.dtype)
-    block = Block([Slab(piece.name, range(1), zero, [part], "", dtype)], ["mean"], np.ones(1), None)
+    warn = WarnOnce(f"gaps in {piece.name}")
+    slab = Slab(piece.name, range(1), zero, [part], "", dtype, warn=warn)
+    whole = all(chunks[dim] == sizes[dim] for dim in cells)
+    block = Block([slab], ["mean"], np.ones(1), None, whole)
     layout = {dim: (sizes[dim], chunks[dim]) for dim in cells}
-    token = tokenize(piece.name, piece.version, layout, piece.stored.orders)
+    token = tokenize(piece.name, piece.role, piece.version, layout, piece.stored.orders)
     return xr.Variable(cells, _array([block], zero + 1, layout, str(piece.name), token)[0, 0])
 
 

@@ -1,17 +1,26 @@
 """The cells that all files share, and where each file keeps them."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xcompound.errors import InputError
+from xcompound.errors import InputError, listing
+from xcompound.grid.coordinates import AXES, axis_of
+from xcompound.grid.crs import is_grid_mapping
+from xcompound.grid.matching import differ, identifiers, is_identifier, locate
 from xcompound.kernels import Array
+from xcompound.warning import warn
 
-_LATITUDES = ("lat", "latitude")
-_LONGITUDES = ("lon", "longitude")
-HORIZONTAL = _LATITUDES + _LONGITUDES
+
+class Cells(NamedTuple):
+    """A variable's dimensions beside time in one file, and the coordinates along them."""
+
+    sizes: dict[Hashable, int]
+    coords: dict[Hashable, xr.Variable]
+    vertical: frozenset[Hashable]
 
 
 @dataclass
@@ -21,80 +30,116 @@ class Grid:
     coords: dict[Hashable, xr.Variable] = field(default_factory=dict)
     sizes: dict[Hashable, int] = field(default_factory=dict)
     _origins: dict[Hashable, str] = field(default_factory=dict)
+    _horizontal: set[Hashable] = field(default_factory=set)
+    _unchecked: set[Hashable] = field(default_factory=set)
 
-    def name_for(self, name: Hashable) -> Hashable:
-        """Return the grid's own spelling of a coordinate or dimension."""
-        spellings = next((names for names in (_LATITUDES, _LONGITUDES) if name in names), ())
-        return next((known for known in spellings if known in self._origins), name)
+    def copy(self) -> "Grid":
+        """Return a grid that can take in cells on trial."""
+        return Grid(*(part.copy() for part in vars(self).values()))
 
-    def align(
-        self, sizes: dict[Hashable, int], coords: dict[Hashable, xr.Variable], label: str
-    ) -> dict[Hashable, Array]:
-        """Take in a file's cells, and return their order along each dimension where it differs."""
-        coords = {self.name_for(name): self._respelled(value) for name, value in coords.items()}
-        orders = {}
-        for dim, size in ((self.name_for(dim), size) for dim, size in sizes.items()):
-            self._origins.setdefault(dim, label)
+    def spellings(self, cells: Cells) -> dict[Hashable, Hashable]:
+        """Return the grid's own names for a file's latitude and longitude, where they differ."""
+        ours = _axes(self.coords)
+        return {
+            name: ours[axis]
+            for axis, name in _axes(cells.coords).items()
+            if axis in ours and name not in self.coords and ours[axis] not in cells.coords
+        }
+
+    def align(self, cells: Cells, label: str, *, weather: bool) -> dict[Hashable, Array]:
+        """Take in a file's cells, and return their order along each dimension where it differs.
+
+        Variables of the `weather` must lie on the same cells, and others need only not conflict.
+        """
+        names = self.spellings(cells)
+        sizes = {names.get(dim, dim): size for dim, size in cells.sizes.items()}
+        coords = {
+            names.get(name, name): xr.Variable([names.get(d, d) for d in v.dims], v.data, v.attrs)
+            for name, v in cells.coords.items()
+        }
+        if weather:
+            self._check_dims(set(sizes) - cells.vertical, label)
+        orders, counters = {}, set()
+        for dim, size in sizes.items():
+            seen = self._origins.setdefault(dim, label) != label
             if self.sizes.setdefault(dim, size) != size:
                 raise self._differs(dim, label, f"{size} values", f"{self.sizes[dim]} values")
-            if dim in coords and dim in self.coords:
-                order = _order(dim, self.coords[dim].values, coords[dim].values)
-                if (order != np.arange(size)).any():
-                    orders[dim] = order
+            keys = identifiers(dim, self.coords, coords) if seen else []
+            if keys and (order := self._order(keys, coords, label)) is not None:
+                orders[dim] = order
+            counters |= {dim} if keys and dim not in keys else set()
+            shared = any(dim in one.dims for name, one in coords.items() if name in self.coords)
+            if weather and seen and size > 1 and not shared:
+                self._warn_unchecked(dim, label)
         for name, coordinate in coords.items():
-            found = coordinate.isel(orders, missing_dims="ignore")
-            self._origins.setdefault(name, label)
-            known = self.coords.setdefault(name, found)
-            if name not in HORIZONTAL and name not in found.dims:
-                continue
-            if set(found.dims) != set(known.dims):
-                raise self._differs(name, label, f"over {found.dims}", f"over {known.dims}")
-            ours, theirs = known.values, found.transpose(*known.dims).values
-            if (apart := _apart(name, ours, theirs)).any():
-                raise self._differs(name, label, f"{theirs[apart][0]}", f"{ours[apart][0]}")
+            if name not in counters or name not in self.coords or axis_of(name, coordinate.attrs):
+                self._enter(name, coordinate.isel(orders, missing_dims="ignore"), label)
         return orders
 
-    def spacing(self) -> float | None:
-        """Return the distance between rows or columns in degrees, if there are any."""
-        axes = [
-            self.coords[name].values
-            for name in HORIZONTAL
-            if name in self.sizes.keys() & self.coords
-        ]
-        gaps = [float(np.median(np.diff(np.sort(axis)))) for axis in axes if axis.size > 1]
-        return gaps[0] if gaps else None
+    def _check_dims(self, dims: set[Hashable], label: str) -> None:
+        if not (dims <= self._horizontal or self._horizontal <= dims):
+            first = self._origins[min(self._horizontal - dims, key=str)]
+            raise InputError(
+                f"{label} and {first} are on different grids: their cells are along "
+                f"{listing(sorted(dims, key=str))} and {listing(sorted(self._horizontal, key=str))}"
+                ". Regrid or rename one of them, or open them apart."
+            )
+        self._horizontal |= dims
 
-    def _respelled(self, coordinate: xr.Variable) -> xr.Variable:
-        dims = [self.name_for(dim) for dim in coordinate.dims]
-        return xr.Variable(dims, coordinate.values, coordinate.attrs)
+    def _order(
+        self, keys: list[Hashable], coords: Mapping[Hashable, xr.Variable], label: str
+    ) -> Array | None:
+        """Return the place in a file of each of the grid's cells, or None if that is its own."""
+        if all(np.array_equal(coords[key].values, self.coords[key].values) for key in keys):
+            return None
+        order = locate(keys, [coords[key] for key in keys], [self.coords[k].values for k in keys])
+        if (order < 0).any():
+            absent = ", ".join(str(self.coords[key].values[order < 0][0]) for key in keys)
+            raise self._differs(keys[0], label, f"no {absent}", "it")
+        return order if (order != np.arange(order.size)).any() else None
+
+    def _enter(self, name: Hashable, found: xr.Variable, label: str) -> None:
+        self._origins.setdefault(name, label)
+        known = self.coords.setdefault(name, found)
+        if known is found:
+            return
+        if is_grid_mapping(found):
+            for key in known.attrs.keys() & found.attrs.keys():
+                ours, theirs = np.asarray(known.attrs[key]), np.asarray(found.attrs[key])
+                numbers = ours.dtype.kind in "fiu" and theirs.dtype.kind in "fiu"
+                if numbers and ours.size == theirs.size and not np.allclose(ours, theirs, 1e-4):
+                    raise self._differs(name, label, f"{key} {theirs}", f"{key} {ours}")
+        elif axis_of(name, known.attrs) or name in found.dims or is_identifier(name, found):
+            if set(found.dims) != set(known.dims):
+                raise self._differs(name, label, f"dimensions {found.dims}", f"{known.dims}")
+            theirs = found.transpose(*known.dims).values
+            if (
+                not np.array_equal(theirs, known.values)
+                and (apart := differ(name, known, found)).any()
+            ):
+                raise self._differs(name, label, f"{theirs[apart][0]}", f"{known.values[apart][0]}")
+
+    def _warn_unchecked(self, dim: Hashable, label: str) -> None:
+        if dim not in self._unchecked:
+            self._unchecked.add(dim)
+            warn(
+                f"{label} and {self._origins[dim]} share no names or places along {dim!r}, so they "
+                "are joined by position. Give both a coordinate that identifies each cell."
+            )
 
     def _differs(self, name: Hashable, label: str, found: str, expected: str) -> InputError:
         return InputError(
-            f"{label} and {self._origins[name]} are on different grids: {name!r} has {found} in "
-            f"the first and {expected} in the second. Regrid one of them, or open them apart."
+            f"{label} and {self._origins[name]} are on different grids or stations: {name!r} has "
+            f"{found} in the first and {expected} in the second. Bring them to the same cells, or "
+            "open them apart."
         )
 
 
-def _tolerance(values: Array) -> float:
-    """Allow for float32 and for rounding to three decimals, but for no real part of a cell."""
-    gaps = np.diff(np.unique(values[np.isfinite(values)])) if values.ndim == 1 else np.empty(0)
-    rounding = min(0.01 * gaps.min(), 1e-3) if gaps.size else 0
-    return float(max(rounding, 5e-5, 3e-7 * np.nanmax(np.abs(values), initial=0)))
-
-
-def _order(name: Hashable, known: Array, found: Array) -> Array:
-    """Return the place in `found` of the value that ranks as each of `known` does."""
-    if name in _LONGITUDES and {known.dtype.kind, found.dtype.kind} <= set("fiu"):
-        margin = 2 * _tolerance(known)
-        known, found = (known + margin) % 360, (found + margin) % 360
-    return np.argsort(found, kind="stable")[np.argsort(np.argsort(known, kind="stable"))]
-
-
-def _apart(name: Hashable, known: Array, found: Array) -> Array:
-    if known.dtype.kind not in "fiu" or found.dtype.kind not in "fiu":
-        return np.asarray(known.astype(str) != found.astype(str))
-    distance = known.astype(np.float64) - found
-    if name in _LONGITUDES:
-        distance = (distance + 180) % 360 - 180
-    tolerance = _tolerance(known) if "f" in (known.dtype.kind, found.dtype.kind) else 0
-    return np.asarray(np.abs(distance) > tolerance)
+def _axes(coords: Mapping[Hashable, xr.Variable]) -> dict[str, Hashable]:
+    """Return the name of the latitude and of the longitude, the usual spellings first."""
+    found: dict[str, Hashable] = {}
+    for name, coordinate in coords.items():
+        axis = axis_of(name, coordinate.attrs)
+        if axis and (axis not in found or str(name).lower() in AXES[axis].names):
+            found[axis] = name
+    return found

@@ -1,30 +1,30 @@
 """From paths to one lazy daily or monthly Dataset."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.bounds import HOUR
 from xcompound.calendars.timeline import Timeline
-from xcompound.errors import InputError, SettingError, check_choice, check_range
+from xcompound.errors import InputError, SettingError, XCompoundError, check_choice, check_range
 from xcompound.inputs import roles
 from xcompound.inputs.archives import clock
 from xcompound.inputs.archives.accumulation import KINDS
-from xcompound.inputs.archives.clock import HOUR
-from xcompound.inputs.archives.formats import damaged, open_source
+from xcompound.inputs.archives.formats import damaged, open_source, undecodable
 from xcompound.inputs.archives.graph import lazy_fixed, lazy_variables
-from xcompound.inputs.archives.grid import Grid
 from xcompound.inputs.archives.naming import Made, attributes, name_all, shared_attributes
 from xcompound.inputs.archives.pieces import Piece, take_apart
 from xcompound.inputs.archives.planning import Plan, make_plan
-from xcompound.inputs.archives.series import join
 from xcompound.inputs.archives.sources import Path, Paths, StorageOptions, first_of, resolve_paths
 from xcompound.inputs.archives.unpacking import unpack
+from xcompound.inputs.daylight import over_whole_day
+from xcompound.inputs.description import describe
 from xcompound.inputs.soil import soil_moisture
-from xcompound.inputs.units import linear_map, units_of
+from xcompound.inputs.units import linear_map
+from xcompound.inputs.vocabulary import CHOSEN, LEFT_OUT, NO_ROLE, ORIGINAL
 
 
 def open(
@@ -54,8 +54,9 @@ def open(
         Which variable of the files plays a role, as in ``{"pr": "rain"}``. It is renamed to the
         role, so the indices need not be told again.
     accumulation : {"running", "hourly", "daily", "monthly"}, optional
-        What a value of ECMWF's accumulated variables covers: the time since 00 UTC (ERA5-Land),
-        an hour (ERA5), a day or a month. By default the metadata, the data and the grid tell.
+        What an amount of water or energy covers, under any name: the time since 00 UTC
+        (ERA5-Land), the hour before its stamp (ERA5), a day or a month. By default the metadata
+        and the data tell, and where they do not, this is asked for.
     scratch : path, optional
         Where ZIPs are unpacked and remote files are copied. They stay there, and every worker
         must see the folder. By default a temporary one, removed when Python exits.
@@ -77,21 +78,22 @@ def open(
     offset = round(check_range("utc_offset in hours", utc_offset, -24, 23) * HOUR)
     check_choice("accumulation", accumulation, (None, *KINDS))
     chosen = roles.parse_variables(variables)
-    grid = Grid()
     sources = resolve_paths(paths, storage_options=storage_options)
-    pieces = _read_headers(sources, grid, chosen.get("orog", []), scratch, storage_options)
+    pieces = _read_headers(sources, chosen, scratch, storage_options)
     roles.check_variables(xr.Dataset({piece.name: 0 for piece in pieces}), variables)
-    timed = [piece for piece in pieces if piece.stamps is not None]
-    if not timed:
+    if all(piece.stamps is None for piece in pieces):
         raise InputError(f"{first_of(sources)} holds no variable over time. Add the files that do.")
-    plan = make_plan(join(timed), chosen, offset, accumulation, grid)
+    plan = make_plan(pieces, chosen, offset, accumulation)
+    timed = [piece for recipe in plan.recipes for piece in recipe.series.pieces]
     dates = clock.time_axis(np.array(plan.steps), plan.monthly, timed[0].calendar)
     time = xr.Variable("time", dates, {"standard_name": "time", "axis": "T"})
-    made = [*_timed(plan, dates, grid), *_fixed(pieces, chosen, grid)]
     attrs = shared_attributes(timed) | {"frequency": "mon" if plan.monthly else "day"}
     attrs |= {"utc_offset": offset / HOUR} if offset else {}
-    attrs |= {roles.LEFT_OUT: "\n".join(plan.left_out)} if plan.left_out else {}
-    dataset = xr.Dataset(name_all(made), {"time": time, **grid.coords}, attrs)
+    attrs |= {LEFT_OUT: "\n".join(plan.left_out)} if plan.left_out else {}
+    made = _over_whole_days([*_timed(plan, dates), *_fixed(plan)])
+    named = name_all(made)
+    coords = {name: one for name, one in plan.grid.coords.items() if name not in named}
+    dataset = xr.Dataset(named, {"time": time, **coords}, attrs)
     if variables and "soil_moisture" in variables:
         return _with_soil(dataset, chosen["soil_moisture"], variables["soil_moisture"])
     return dataset
@@ -99,8 +101,7 @@ def open(
 
 def _read_headers(
     paths: Sequence[str],
-    grid: Grid,
-    elevations: Sequence[Hashable],
+    chosen: Mapping[str, list[Hashable]],
     scratch: Path | None,
     options: StorageOptions,
 ) -> list[Piece]:
@@ -110,52 +111,80 @@ def _read_headers(
         for file in open_source(source, options):
             with file.dataset:
                 try:
-                    pieces += take_apart(file, source, grid, elevations)
+                    pieces += take_apart(file, source, chosen)
+                except XCompoundError:
+                    raise
                 except (OSError, RuntimeError) as error:
                     raise damaged(source.label, error) from error
+                except (ValueError, TypeError) as error:
+                    raise undecodable(source.label, error) from error
         if len(pieces) == count:
-            raise InputError(f"{source.label} holds no data. Download it again, or leave it out.")
+            raise InputError(f"{source.label} holds no data that are numbers. Leave it out.")
     return pieces
 
 
-def _timed(plan: Plan, dates: pd.Index, grid: Grid) -> Iterator[Made]:
-    lengths = np.asarray(dates.days_in_month) if plan.monthly else np.ones(dates.size, int)
+def _timed(plan: Plan, dates: pd.Index) -> Iterator[Made]:
+    steps, monthly = plan.steps, plan.monthly
+    lengths = np.asarray(dates.days_in_month) if monthly else np.ones(dates.size, int)
+    contested = {one.first.role for one in plan.passed_over if not one.first.habits.second_choice}
     for recipe, named in plan.recipes.items():
         first = recipe.series.first
-        complete = np.all([one.holds(plan.steps, recipe.times) for one in recipe.inputs], axis=0)
-        gaps = (
-            {} if complete.all() else {"gaps": clock.describe_gaps(~complete, dates, plan.monthly)}
-        )
-        variables = lazy_variables(recipe, plan.steps, lengths, grid.sizes)
+        complete = np.all([one.holds(steps, recipe.times) for one in recipe.inputs], axis=0)
+        extra = {} if complete.all() else {"gaps": clock.describe_gaps(~complete, dates, monthly)}
+        if recipe.series in plan.passed_over and not named:
+            extra[NO_ROLE] = plan.passed_over[recipe.series]
+        variables = lazy_variables(recipe, steps, lengths, plan.grid.sizes)
         for place, (role, variable) in enumerate(variables.items()):
-            variable.attrs = attributes(first, role, recipe) | gaps
+            variable.attrs = attributes(first, role, recipe) | extra
             by_product = place > 0 or len(recipe.inputs) > 1
-            yield Made(variable, first, role, named and not by_product, by_product)
+            rivalled = role in contested and not by_product
+            yield Made(variable, first, role, named and not by_product, by_product, rivalled)
 
 
-def _fixed(pieces: Sequence[Piece], chosen: Mapping[str, list[Hashable]], grid: Grid) -> list[Made]:
-    """Return the variables that do not change, each from the first file that has it."""
-    made = []
-    for piece in {p.name: p for p in reversed(pieces) if p.stamps is None}.values():
-        header = xr.DataArray(0, name=piece.name, attrs=piece.attrs)
-        named = piece.name in chosen.get("orog", [])
-        if any(piece.name in names for role, names in chosen.items() if role != "orog"):
+def _fixed(plan: Plan) -> Iterator[Made]:
+    """Yield the variables that do not change, each from the first file that has it."""
+    for piece in {piece.name: piece for piece in reversed(plan.fixed)}.values():
+        given = [role for role, names in plan.chosen.items() if piece.name in names]
+        if given and given != ["orog"]:
             raise SettingError(
                 f"variables names {piece.name!r}, but it has no time axis in {piece.stored.label}."
             )
-        role = "orog" if named or roles.role_of(header) == "orog" else None
-        variable = lazy_fixed(piece, grid.sizes)
-        geopotential = linear_map(units_of(header), "m2 s-2") if role else None
-        if geopotential:
+        role = "orog" if piece.role == "orog" else None
+        variable = lazy_fixed(piece, plan.grid.sizes)
+        attrs = attributes(piece, role)
+        if role and (geopotential := linear_map(piece.description.units, "m2 s-2")):
             variable = variable * (geopotential[0] / 9.80665)
-            piece = replace(piece, attrs={"units": "m", "inferred": "from geopotential"})
-        variable.attrs = attributes(piece, role)
-        made.append(Made(variable, piece, role, named))
+            attrs = {"units": "m", "standard_name": "surface_altitude"}
+            attrs["inferred"] = "from geopotential"
+        variable.attrs = attrs
+        yield Made(variable, piece, role, bool(given))
+
+
+def _over_whole_days(made: list[Made]) -> list[Made]:
+    """Bring means over daylight to means over 24 hours, or take their role if that cannot be."""
+    everything = xr.Dataset({one.piece.name: one.variable for one in made})
+    for place, one in enumerate(made):
+        found = one.piece.description
+        if not (one.role and found.habits.day_length):
+            continue
+        try:
+            whole = over_whole_day(xr.DataArray(one.variable), found, everything).variable
+        except InputError:
+            if one.named:
+                raise
+            lack = f"is a mean over daylight, which needs the file of {found.habits.day_length!r}"
+            one.variable.attrs = attributes(one.piece, None) | {NO_ROLE: lack}
+            made[place] = one._replace(role=None)
+        else:
+            whole.attrs["long_name"] = "downward shortwave radiation"
+            whole.attrs["inferred"] = "the mean over daylight times the day's share of light"
+            made[place] = one._replace(variable=whole)
     return made
 
 
 def _with_soil(dataset: xr.Dataset, names: list[Hashable], given: Any) -> xr.Dataset:
     """Replace the soil layers that the user named by their mean."""
-    mean = soil_moisture(dataset, names, given, Timeline.of(dataset))
-    attrs = {roles.CHOSEN: "soil_moisture", roles.ORIGINAL: " ".join(map(str, names))}
+    layers = [describe(dataset, name) for name in names]
+    mean = soil_moisture(dataset, layers, given, Timeline.of(dataset))
+    attrs = {CHOSEN: "soil_moisture", ORIGINAL: " ".join(map(str, names))}
     return dataset.drop_vars(names).assign(soil_moisture=mean.assign_attrs(attrs))

@@ -1,114 +1,211 @@
 """Choosing a recipe for each series, and saying why some have none."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
-from xcompound.errors import InputError
+from xcompound.calendars.bounds import DAY
+from xcompound.errors import InputError, XCompoundError
 from xcompound.inputs.archives import statistics, totals
-from xcompound.inputs.archives.accumulation import Accumulation, detect
-from xcompound.inputs.archives.clock import DAY, label_of
+from xcompound.inputs.archives.accumulation import KINDS, Accumulation, detect
+from xcompound.inputs.archives.clock import label_of
 from xcompound.inputs.archives.grid import Grid
-from xcompound.inputs.archives.recipes import Recipe, Unusable
-from xcompound.inputs.archives.series import Series, mixed_spacing
+from xcompound.inputs.archives.pieces import Piece, place
+from xcompound.inputs.archives.recipes import Recipe, Unusable, rate_of
+from xcompound.inputs.archives.series import (
+    Series,
+    check_namesakes,
+    check_one_record,
+    join,
+    mixed_spacing,
+)
 from xcompound.inputs.archives.sources import first_of
-from xcompound.inputs.roles import role_of
+from xcompound.inputs.roles import preferred
+from xcompound.inputs.vocabulary import EXTREMES, FLOWS, quantity_of
 from xcompound.warning import warn
 
 
-class Plan(NamedTuple):
-    """Recipes, each with whether the user named its role; their numbered steps; what has none."""
+@dataclass
+class Plan:
+    """What is made of the files, on days that start `offset` s before 00 UTC.
 
-    recipes: dict[Recipe, bool]
-    steps: range
-    monthly: bool
-    left_out: list[str]
+    `recipes` says of each whether the user named its role. `passed_over` gives the series that
+    lost their role to another, and `left_out` why some variables make none.
+    """
+
+    chosen: Mapping[str, list[Hashable]]
+    offset: int
+    accumulation: Accumulation
+    grid: Grid = field(default_factory=Grid)
+    recipes: dict[Recipe, bool] = field(default_factory=dict)
+    fixed: list[Piece] = field(default_factory=list)
+    passed_over: dict[Series, str] = field(default_factory=dict)
+    left_out: dict[str, str | None] = field(default_factory=dict)
+
+    @property
+    def monthly(self) -> bool:
+        """Whether the steps are months."""
+        return next(iter(self.recipes)).series.spacing == "monthly"
+
+    @property
+    def steps(self) -> range:
+        """The numbers of the days or months that the files have a stamp in, or a total for."""
+        first, last = [], []
+        for recipe in self.recipes:
+            start, end = recipe.series.stamps[[0, -1]].tolist()
+            shift = self.offset if recipe.series.spacing == "sub-daily" else 0
+            first += [(start + shift) // DAY, -((int(recipe.times[0]) - start) // DAY)]
+            last.append((end + shift) // DAY)
+        return range(min(first), max(last) + 1)
 
 
 def make_plan(
-    joined: Sequence[Series],
+    pieces: Sequence[Piece],
     chosen: Mapping[str, list[Hashable]],
     offset: int,
     accumulation: str | None,
-    grid: Grid,
 ) -> Plan:
-    """Plan days that start `offset` s before 00 UTC, with the roles that the user has `chosen`."""
-    ambiguous = [one for one in joined if totals.is_accumulated(one) and totals.is_ambiguous(one)]
-    found = Accumulation(accumulation, "as given", given=accumulation is not None)
-    if ambiguous and not found.given:
-        found = detect(ambiguous, grid)
-    recipes: dict[Recipe, bool] = {}
-    left_out: dict[str, str | None] = {}
+    """Plan the variables with a role, and then each other one that fits in with them."""
+    plan = Plan(chosen, offset, Accumulation(accumulation, "as given", accumulation is not None))
+    check_namesakes(pieces)
+    weather = any(piece.role and piece.stamps is not None for piece in pieces)
+    _add(plan, [piece for piece in pieces if piece.role or not weather], weather=weather)
+    others: dict[Hashable, list[Piece]] = {}
+    for piece in pieces if weather else ():
+        if not piece.role:
+            others.setdefault(piece.name, []).append(piece)
+    for name, group in others.items():
+        trial = replace(
+            plan, grid=plan.grid.copy(), recipes=dict(plan.recipes), fixed=[*plan.fixed]
+        )
+        try:
+            _add(trial, group, weather=False)
+            plan = trial
+        except XCompoundError as error:
+            plan.left_out[f"{name!r} has no role, and is left out: {error}"] = None
+    missed = [message for message, role in plan.left_out.items() if role]
+    if not plan.recipes:
+        raise InputError(next(iter(missed or plan.left_out)))
+    for message in missed:
+        warn(message)
+    found = plan.accumulation
+    if found.guessed and any(totals.is_ambiguous(recipe.series) for recipe in plan.recipes):
+        warn(
+            f"The accumulated variables are taken as {KINDS[str(found.kind)]}. That is "
+            f"{found.evidence}, since they lack the hours that would tell. Confirm it with "
+            f"accumulation={found.kind!r}, or pass 'daily' if a step is its own day's total."
+        )
+    _add_wind_speed(plan)
+    return plan
+
+
+def _add(plan: Plan, pieces: Sequence[Piece], *, weather: bool) -> None:
+    pieces = place(pieces, plan.grid, weather=weather)
+    plan.fixed += [piece for piece in pieces if piece.stamps is None]
+    if not (timed := [piece for piece in pieces if piece.stamps is not None]):
+        return
+    check_one_record([*(recipe.series.first for recipe in plan.recipes), *timed])
+    joined = join(timed)
+    ambiguous = [series for series in joined if totals.is_ambiguous(series)]
+    if ambiguous and plan.accumulation.kind is None:
+        plan.accumulation = detect(ambiguous)
     for series in joined:
-        for role, named in _roles(series, joined, chosen).items():
+        for role, named in _roles(plan, series, joined).items():
             try:
-                recipes[_recipe(series, role, named, offset, found)] = named
+                plan.recipes[_recipe(plan, series, role, named, joined)] = named
             except Unusable as cause:
                 files = first_of(piece.stored.label for piece in series.pieces)
                 message = f"{series.first.name!r} in {files} makes no series: {cause}."
                 if named:
                     raise InputError(message) from None
-                left_out[message] = role
-    missed = [message for message, role in left_out.items() if role]
-    if not recipes:
-        raise InputError(next(iter(missed or left_out)))
-    kinds = {recipe.series.spacing == "monthly": recipe.series for recipe in recipes}
+                plan.left_out[message] = role
+    kinds = {recipe.series.spacing == "monthly": recipe.series for recipe in plan.recipes}
     if len(kinds) > 1:
         raise mixed_spacing(kinds[True].first, "monthly", kinds[False].first, kinds[False].spacing)
-    for message in missed:
-        warn(message)
-    by_role = {
-        role: one for one in sorted(recipes, key=recipes.__getitem__) for role in one.methods
-    }
-    if {"uas", "vas"} <= by_role.keys() and "sfcWind" not in by_role:
-        speed = statistics.wind_speed(by_role["uas"], by_role["vas"])
-        recipes |= {speed: False} if speed else {}
-    return Plan(recipes, _steps(list(recipes), offset), True in kinds, list(left_out))
 
 
-def _roles(
-    series: Series, joined: Sequence[Series], chosen: Mapping[str, list[Hashable]]
-) -> dict[str | None, bool]:
+def _roles(plan: Plan, series: Series, joined: Sequence[Series]) -> dict[str | None, bool]:
     """Return the roles to make of a series, each with whether the user gave it."""
-    name, own = series.first.name, role_of(series.header)
+    name, own = series.first.name, series.first.description.role
     # The daily maximum and minimum of t2m come under one name.
-    namesakes = [role_of(one.header) for one in joined if one.first.name == name]
+    namesakes = [one.first.description.role for one in joined if one.first.name == name]
     given: dict[str | None, bool] = {
         role: True
-        for role, names in chosen.items()
+        for role, names in plan.chosen.items()
         if name in names and (role == own or role not in namesakes)
     }
     hours_of_temperature = own == "tas" and series.spacing == "sub-daily"
-    if not given or (hours_of_temperature and given.keys() <= statistics.EXTREMES.keys()):
-        given[own] = False
-    return given
+    if given and not (hours_of_temperature and given.keys() <= EXTREMES.keys()):
+        return given
+    if own and (better := _better(series, joined)):
+        plan.passed_over[series], own = f"is passed over for {better.first.name!r}", None
+    return given | {own: False}
+
+
+def _better(series: Series, joined: Sequence[Series]) -> Series | None:
+    """Return a series that is better for this one's role, if there is one."""
+    found = series.first.description
+    usable = [one for one in joined if one.spacing != "sparse" and not _is_snapshot(one)]
+    rivals = [one for one in usable if one.first.description.role == found.role]
+    best = preferred([one.first.description for one in rivals])
+    if series in rivals and found not in best and found.role != "soil_moisture":
+        return next(one for one in rivals if one.first.description in best)
+    if found.role in EXTREMES and found.habits.second_choice:
+        hourly = (one for one in usable if one.spacing == "sub-daily" and one.times.size >= 24)
+        return next((one for one in hourly if one.first.description.role == "tas"), None)
+    return None
+
+
+def _is_snapshot(series: Series) -> bool:
+    return series.spacing != "sub-daily" and series.first.description.is_snapshot
 
 
 def _recipe(
-    series: Series, role: str | None, named: bool, offset: int, found: Accumulation
+    plan: Plan, series: Series, role: str | None, named: bool, joined: Sequence[Series]
 ) -> Recipe:
     if series.spacing == "sparse":
         steps = ", ".join(label_of(stamp, series.first.calendar) for stamp in series.stamps[:3])
         raise Unusable(
-            f"its steps ({steps}, ...) are neither daily nor monthly; download every day, or "
-            "monthly means"
+            f"its steps ({steps}, ...) are neither daily nor monthly, or its time bounds are not; "
+            "download every day, or monthly means"
         )
-    if totals.is_accumulated(series):
+    found, offset = plan.accumulation, plan.offset
+    if _is_accumulated(plan, series, joined):
         recipe = totals.accumulated(series, role, offset, found)
     elif series.spacing == "sub-daily":
+        if not found.given:
+            totals.check_own_steps(series)
         recipe = statistics.from_hours(series, role, named, offset)
     else:
         recipe = statistics.as_it_is(series, role, named, offset)
-    upward = role == "pet" and series.first.name == "pev"  # which ECMWF counts as negative
+        if role and series.spacing == "monthly" and quantity_of(role) in FLOWS:
+            recipe = totals.monthly_flow(recipe, role, found.kind if found.given else None)
+    upward = role == "pet" and series.first.habits.upward
     return replace(recipe, factor=-recipe.factor) if upward else recipe
 
 
-def _steps(recipes: Sequence[Recipe], offset: int) -> range:
-    """Return the numbers of the days or months that the files have a stamp in, or a total for."""
-    first, last = [], []
-    for recipe in recipes:
-        start, end = recipe.series.stamps[[0, -1]].tolist()
-        shift = offset if recipe.series.spacing == "sub-daily" else 0
-        first += [(start + shift) // DAY, -((int(recipe.times[0]) - start) // DAY)]
-        last.append((end + shift) // DAY)
-    return range(min(first), max(last) + 1)
+def _is_accumulated(plan: Plan, series: Series, joined: Sequence[Series]) -> bool:
+    """Say whether the kind of accumulation decides how a series is read."""
+    first, found = series.first, plan.accumulation
+    if first.habits.accumulated or rate_of(series.units) is None:
+        return totals.is_amount(series)
+    methods = first.description.methods
+    if not found.given:
+        averaged = series.spacing == "daily" and methods.reduced and methods.daily == "mean"
+        return averaged and totals.is_amount(series)
+    # The user's word is for the amounts that it can be meant for, whatever their names.
+    amounts = [one for one in (*joined, *(r.series for r in plan.recipes)) if totals.is_amount(one)]
+    if amounts and series not in amounts:
+        return False
+    if found.kind in ("daily", "monthly"):
+        return series.spacing == "daily" and found.kind == "daily"
+    if series.spacing == "sub-daily":
+        return found.kind == "running" or (series.times.size == 24 and first.span == 0)
+    return not any(one.spacing == "sub-daily" for one in amounts)
+
+
+def _add_wind_speed(plan: Plan) -> None:
+    recipes = sorted(plan.recipes, key=plan.recipes.__getitem__)
+    by_role = {role: one for one in recipes for role in one.methods}
+    if {"uas", "vas"} <= by_role.keys() and "sfcWind" not in by_role:
+        speed = statistics.wind_speed(by_role["uas"], by_role["vas"])
+        plan.recipes |= {speed: False} if speed else {}

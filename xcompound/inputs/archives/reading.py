@@ -9,10 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.bounds import DAY
 from xcompound.errors import InputError
-from xcompound.inputs.archives.clock import DAY, label_of
-from xcompound.inputs.archives.formats import damaged
+from xcompound.inputs.archives.clock import label_of
+from xcompound.inputs.archives.formats import damaged, undecodable
+from xcompound.inputs.gaps import Gaps
 from xcompound.kernels import Array
+from xcompound.warning import WarnOnce
 
 # Neither the NetCDF library nor ecCodes may be entered by two threads.
 _FILES = threading.Lock()
@@ -45,6 +48,8 @@ class Stored:
                 runs = [self._box({"time": run, **places}) for run in np.split(rows, breaks)]
             except (RuntimeError, OSError, ValueError) as error:
                 raise damaged(self.label, error) from error
+            except TypeError as error:  # as from a scale_factor that is text
+                raise undecodable(self.label, error) from error
             finally:
                 if self.close:  # each open file keeps a cache of chunks, and they add up
                     self.close()
@@ -71,6 +76,7 @@ class Part(NamedTuple):
     rank: int
     scale: float
     offset: float
+    gaps: Gaps
 
 
 def wanted_stamps(days: range, times: Array) -> tuple[Array, Array]:
@@ -91,21 +97,27 @@ class Slab:
     calendar: str
     dtype: np.dtype[np.floating]
     monthly: bool = False
+    warn: WarnOnce | None = None
 
-    def read(self, cells: Mapping[Hashable, Array], *, water: bool = False) -> Array:
-        """Return (day, time, *cells), missing where no file has the step."""
+    def read(
+        self, cells: Mapping[Hashable, Array], *, water: bool = False, whole: bool = False
+    ) -> Array:
+        """Return (day, time, *cells), missing where no file has the step or it marks a gap."""
         shape = [index.size for index in cells.values()]
         stamps, places = wanted_stamps(self.days, self.times)
         steps = np.full((stamps.size, *shape), np.nan, self.dtype)
         owners = np.full(len(steps), -1)
+        undeclared = [np.empty(0)] * len(self.parts)
         for number, part in enumerate(self.parts):
-            values = self._values(part, cells, water)
+            values, undeclared[number] = self._values(part, cells, water)
             # A stamp that a file repeats is in a later part than its first occurrence.
             for at in np.flatnonzero(owners[part.places] >= 0):
                 place = part.places[at]
                 self._check_agree(self.parts[owners[place]], part, steps[place], values[at], place)
                 values[at] = np.where(np.isnan(steps[place]), values[at], steps[place])
             steps[part.places], owners[part.places] = values, number
+        if self.warn and self.parts:
+            self.parts[0].gaps.report(np.concatenate(undeclared), self.warn, whole=whole)
         return steps.reshape(*places.shape, *shape) if stamps.size == places.size else steps[places]
 
     def quanta(self) -> Array:
@@ -116,15 +128,17 @@ class Slab:
             quanta[part.places] = np.maximum(quanta[part.places], part.stored.quantum * part.scale)
         return quanta[places]
 
-    def _values(self, part: Part, cells: Mapping[Hashable, Array], water: bool) -> Array:
-        values = np.require(part.stored.read(part.rows, cells), self.dtype, "W")
-        values[values > 9e36] = np.nan  # NetCDF's mark on what was never written
+    def _values(
+        self, part: Part, cells: Mapping[Hashable, Array], water: bool
+    ) -> tuple[Array, Array]:
+        values, undeclared = part.gaps.mask(part.stored.read(part.rows, cells))
+        values = np.require(values, self.dtype, "W")
         if water and part.stored.quantum:
             # Packing seldom has a code for exactly 0, and the nearest would make a dry day wet.
             values[np.abs(values) < 0.501 * part.stored.quantum] = 0
         if (part.scale, part.offset) != (1, 0):
             values = values * part.scale + part.offset
-        return values
+        return values, undeclared
 
     def _check_agree(self, first: Part, second: Part, old: Array, new: Array, place: int) -> None:
         packing = sum(part.stored.quantum * part.scale for part in (first, second))
@@ -147,16 +161,19 @@ class Block:
     Two slabs are the components of wind. Each of `methods` makes one variable, and the result is
     multiplied by `factor`, which may differ from step to step. `residue` is None unless the
     variable is precipitation; then it is the noise in ECMWF's totals, and 0 for all others.
+    `whole` says that there is no other block.
     """
 
     slabs: Sequence[Slab]
     methods: Sequence[str]
     factor: Array
     residue: float | None
+    whole: bool = False
 
     def compute(self, cells: Mapping[Hashable, Array]) -> Array:
         """Return (method, day, *cells)."""
-        steps, *others = (slab.read(cells, water=self.residue is not None) for slab in self.slabs)
+        water = self.residue is not None
+        steps, *others = (slab.read(cells, water=water, whole=self.whole) for slab in self.slabs)
         if others:
             steps = np.hypot(steps, others[0], out=steps)
         if steps.shape[1] == len(self.methods) == 1:

@@ -4,9 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from xcompound.calendars.bounds import DAY, HOUR
 from xcompound.errors import InputError, SettingError
-from xcompound.inputs import ecmwf
-from xcompound.inputs.archives.clock import DAY, HOUR
 from xcompound.inputs.archives.series import Series
 from xcompound.inputs.units import linear_map
 from xcompound.kernels import Array
@@ -54,9 +53,9 @@ class Recipe:
 
 def rate_of(units: str) -> tuple[str, float] | None:
     """Return the rate that a day's amount of water or energy is, and the factor to it."""
-    if units and (water := linear_map(units, "mm") or linear_map(units, "kg m-2")):
+    if water := linear_map(units, "mm") or linear_map(units, "kg m-2"):
         return "mm d-1", water[0]
-    energy = linear_map(units, "J m-2") if units else None
+    energy = linear_map(units, "J m-2")
     return ("W m-2", energy[0] / DAY) if energy else None
 
 
@@ -71,10 +70,7 @@ def check_whole_steps(series: Series, offset: int, step: int) -> None:
 
 def check_unmoved(series: Series, offset: int) -> None:
     """Refuse to move the days of a series that has no hours, unless they were moved so."""
-    shift = ecmwf.daily_shift(series.first.file_attrs)
-    if shift is not None:  # what is stamped at its hour's end was moved back by that hour too
-        shift += ecmwf.step_type(series.first) in ("accum", *ecmwf.OVER_AN_HOUR)
-    if offset and offset != (shift or 0) * HOUR:
+    if offset and offset != (series.first.habits.shift or 0) * HOUR:
         raise SettingError(
             f"utc_offset={offset / HOUR:g} needs steps within the day, but {series.first.name!r} "
             f"in {series.first.stored.label} is {series.spacing}. Leave utc_offset out."

@@ -4,28 +4,22 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from xcompound.calendars.bounds import DAY, Spacing, spacing_of_span
 from xcompound.errors import InputError
-from xcompound.inputs import ecmwf
+from xcompound.inputs import products
 from xcompound.inputs.archives import clock
-from xcompound.inputs.archives.clock import DAY, HOUR, MONTH
+from xcompound.inputs.archives.clock import MONTH
 from xcompound.inputs.archives.pieces import Piece
 from xcompound.inputs.archives.reading import Part, Slab, wanted_stamps
-from xcompound.inputs.roles import time_method
-from xcompound.inputs.units import linear_map
+from xcompound.inputs.screening import gaps_in
+from xcompound.inputs.units import is_amount, linear_map
+from xcompound.inputs.vocabulary import EXTREMES, FLOWS, quantity_of
 from xcompound.kernels import Array
-
-Spacing = Literal["sub-daily", "daily", "monthly", "sparse"]
-
-# Global attributes that tell one simulation from another, in CMIP5, CORDEX and CMIP6.
-_RUN = (
-    "model_id source_id driving_model_id realization initialization_method physics_version "
-    "driving_model_ensemble_member variant_label"
-)
+from xcompound.warning import WarnOnce
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +55,6 @@ class Series:
         return tuple(dim for dim in self.first.stored.dims if dim != "time")
 
     @cached_property
-    def header(self) -> xr.DataArray:
-        """The name and attributes, without data."""
-        return xr.DataArray(0, name=self.first.name, attrs=self.first.attrs)
-
-    @cached_property
     def dtype(self) -> np.dtype[np.floating]:
         """float64 if a file stores as much, and float32 otherwise."""
         stored = [piece.stored for piece in self.pieces]
@@ -77,8 +66,8 @@ class Series:
         nearest = self.stamps.take(np.searchsorted(self.stamps, wanted), mode="clip")
         return np.asarray((nearest == wanted).all(axis=1))
 
-    def slab(self, days: range, times: Array) -> Slab:
-        """Plan the reading of those times of those days."""
+    def slab(self, days: range, times: Array, warn: WarnOnce | None = None) -> Slab:
+        """Plan the reading of those times of those days, which can `warn` of undeclared gaps."""
         wanted, _ = wanted_stamps(days, times)
         near = np.arange(*np.searchsorted(self.stamps, [wanted[0], wanted[-1] + 1]))
         places = np.searchsorted(wanted, self.stamps[near])
@@ -93,21 +82,33 @@ class Series:
             chosen = chosen[np.argsort(self.rows[near[chosen]])]
             units = _conversion(piece, self.first)
             rows = self.rows[near[chosen]]
-            parts.append(Part(piece.stored, rows, places[chosen], piece.rank, *units))
+            gaps = gaps_in(piece.description, piece.role, self.spacing)
+            parts.append(Part(piece.stored, rows, places[chosen], piece.rank, *units, gaps))
         first, monthly = self.first, self.spacing == "monthly"
-        return Slab(first.name, days, times, parts, first.calendar, self.dtype, monthly)
+        return Slab(first.name, days, times, parts, first.calendar, self.dtype, monthly, warn)
 
 
 def join(pieces: Sequence[Piece]) -> list[Series]:
-    """Return a series for each variable. A daily maximum and minimum may share a name."""
-    _check_one_record(pieces)
-    groups: dict[tuple[Hashable, Any], list[Piece]] = {}
+    """Return a series for each variable. Those of other statistics or levels may share a name."""
+    groups: dict[tuple[Any, ...], list[Piece]] = {}
     for piece in sorted(pieces, key=lambda piece: (piece.rank, _stamps(piece).min())):
-        method = time_method(piece)
-        statistic = method if method in ("maximum", "minimum") else None
-        key = ecmwf.daily_statistic(piece.file_attrs), ecmwf.is_monthly_mean(piece), statistic
-        groups.setdefault((piece.name, key), []).append(piece)
-    return [_series(group) for group in groups.values()]
+        found, habits = piece.description, piece.habits
+        extreme = found.methods.daily if found.methods.daily in EXTREMES.values() else None
+        key = habits.statistic, extreme, found.objection
+        groups.setdefault((piece.name, *key), []).append(piece)
+    return [_series(part) for group in groups.values() for part in _by_company(group)]
+
+
+def _by_company(pieces: list[Piece]) -> list[list[Piece]]:
+    """Split what accompanies each of several variables at once, such as a count of stations."""
+    parts: dict[tuple[Hashable, ...], list[Piece]] = {}
+    for piece in pieces:
+        parts.setdefault(() if piece.role else piece.beside, []).append(piece)
+    if len(parts) == 1:
+        return [pieces]
+    days = [np.unique(np.concatenate([_stamps(p) // DAY for p in part])) for part in parts.values()]
+    at_once = np.unique(np.concatenate(days)).size < sum(map(len, days))
+    return list(parts.values()) if at_once else [pieces]
 
 
 def _series(pieces: list[Piece]) -> Series:
@@ -117,10 +118,11 @@ def _series(pieces: list[Piece]) -> Series:
         if set(piece.stored.dims) - {"time"} != set(first.stored.dims) - {"time"}:
             raise _mismatch(piece, first, "has the dimensions", lambda p: p.stored.dims)
     spacing = _common_spacing(pieces)
+    _check_alike(pieces, spacing)
     times = np.unique(np.concatenate([_stamps(piece) % DAY for piece in pieces]))
     if spacing == "monthly":
         pieces = [replace(p, stamps=clock.months_of(_stamps(p), p.calendar) * DAY) for p in pieces]
-    elif spacing == "daily" and not (first.raw and times.size > 1):
+    elif spacing == "daily" and not (first.habits.raw and times.size > 1):
         pieces = [replace(piece, stamps=_stamps(piece) // DAY * DAY) for piece in pieces]
     elif spacing == "daily":
         spacing = "sub-daily"
@@ -141,16 +143,38 @@ def _series(pieces: list[Piece]) -> Series:
     return Series(pieces, spacing, stamps[order], owners[order], rows[order], times, tuple(notes))
 
 
+def _check_alike(pieces: list[Piece], spacing: Spacing) -> None:
+    """Refuse files that hold a wind at two heights, or monthly sums and means."""
+    quantity = quantity_of(pieces[0].role)
+    heights = {p.description.level.height: p for p in pieces if p.description.level.height}
+    if quantity == "speed" and len(heights) > 1:
+        first, second, *_ = heights.values()
+        raise _mismatch(second, first, "has the height", lambda p: p.description.level.height)
+    if quantity in FLOWS and spacing == "monthly":
+        kinds = {_sum_or_mean(piece): piece for piece in pieces}
+        if len(kinds) > 1:
+            first, second, *_ = kinds.values()
+            raise _mismatch(second, first, "is each month's", _sum_or_mean)
+
+
+def _sum_or_mean(piece: Piece) -> str:
+    methods = piece.description.methods
+    summed = is_amount(_units(piece)) if methods.summed is None else methods.summed
+    return "sum or mean" if methods.contradiction else "sum" if summed else "mean"
+
+
 def _spacing(stamps: Array, piece: Piece) -> Spacing:
     stamps = np.unique(stamps)
     gaps = np.diff(np.unique(stamps // DAY))
-    several = gaps.size + 1 < stamps.size or 0 < piece.span < DAY - HOUR
-    if piece.span > 32 * DAY or DAY + HOUR < piece.span < MONTH:
+    covered = spacing_of_span(piece.span) if piece.span else None
+    several = gaps.size + 1 < stamps.size or covered == "sub-daily"
+    if covered == "sparse":
         return "sparse"
     if not gaps.size and not several:
-        return "monthly" if piece.span >= MONTH or ecmwf.is_monthly_mean(piece) else "daily"
-    if not gaps.size or gaps.min() == 1 or 0 < piece.span < MONTH:
-        return "sub-daily" if several else "daily"
+        marked = piece.habits.summed is not None and not piece.habits.raw
+        return "monthly" if covered == "monthly" or marked else "daily"
+    if not gaps.size or gaps.min() == 1 or covered in ("daily", "sub-daily"):
+        return "sparse" if covered == "monthly" else "sub-daily" if several else "daily"
     return "monthly" if gaps.min() * DAY >= MONTH and not several else "sparse"
 
 
@@ -158,13 +182,13 @@ def _common_spacing(pieces: list[Piece]) -> Spacing:
     """Return the spacing of the joined stamps, unless files that show their own disagree."""
     own = {_spacing(_stamps(p), p): p for p in pieces if p.rows.size > 2 or p.span}
     own.pop("sparse", None)
-    if pieces[0].raw and "monthly" not in own:  # a download may hold any choice of hours
+    if pieces[0].habits.raw and "monthly" not in own:  # a download may hold any choice of hours
         own = {}
     if len(own) > 1:
         (one, first), (other, second) = list(own.items())[:2]
         raise mixed_spacing(first, one, second, other)
     # Daily files may differ in the hour of their stamps.
-    if own.keys() & {"daily", "monthly"} and not pieces[0].raw:
+    if own.keys() & {"daily", "monthly"} and not pieces[0].habits.raw:
         return next(iter(own))
     return _spacing(np.concatenate([_stamps(piece) for piece in pieces]), pieces[0])
 
@@ -177,7 +201,15 @@ def mixed_spacing(first: Piece, one: str, second: Piece, other: str) -> InputErr
     )
 
 
-def _check_one_record(pieces: Sequence[Piece]) -> None:
+def check_namesakes(pieces: Sequence[Piece]) -> None:
+    """Refuse a file whose variable would lose its role, and leave a gap, by its units alone."""
+    firsts = {(piece.name, piece.role): piece for piece in reversed(pieces) if piece.role}
+    for piece in pieces:
+        if first := firsts.get((piece.name, piece.description.candidate)):
+            _conversion(piece, first)
+
+
+def check_one_record(pieces: Sequence[Piece]) -> None:
     """Refuse files of different calendars, models or members, or of rival scenarios."""
     for piece in pieces:
         if piece.calendar != pieces[0].calendar:
@@ -186,7 +218,7 @@ def _check_one_record(pieces: Sequence[Piece]) -> None:
     end = max(pieces, key=lambda piece: _stamps(piece).max())
     ends = f"{start.stored.label} to {end.stored.label}"
     clock.check_span(_stamps(start).min(), _stamps(end).max(), ends)
-    for key in _RUN.split():
+    for key in products.RUN_KEYS:
         runs = {str(p.file_attrs[key]): p for p in pieces if key in p.file_attrs}
         if len(runs) > 1:
             raise _rivals(key, runs.items())
@@ -224,7 +256,7 @@ def _conversion(piece: Piece, first: Piece) -> tuple[float, float]:
 
 
 def _units(piece: Piece) -> str:
-    return str(piece.attrs.get("units", "")).strip()
+    return piece.description.units
 
 
 def _stamps(piece: Piece) -> Array:
@@ -233,7 +265,7 @@ def _stamps(piece: Piece) -> Array:
 
 
 def _experiment(piece: Piece) -> str:
-    return str(piece.file_attrs.get("experiment_id", ""))
+    return products.experiment_of(piece.file_attrs)
 
 
 def _is_historical(piece: Piece) -> bool:

@@ -2,7 +2,9 @@
 
 import glob
 import os
+import time
 from collections.abc import Iterable, Mapping
+from email.utils import mktime_tz, parsedate_tz
 from typing import Any, TypeAlias
 
 import fsspec
@@ -13,7 +15,7 @@ Path: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = Path | Iterable[Path]
 StorageOptions: TypeAlias = Mapping[str, Any] | None
 
-SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".grib", ".grb", ".grib2", ".grb2", ".zip")
+SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".hdf5", ".grib", ".grb", ".grib2", ".grb2", ".zip")
 _ZARR_MARKERS = ("zarr.json", ".zmetadata", ".zgroup")
 
 
@@ -35,6 +37,20 @@ def locate(path: str, options: StorageOptions = None) -> tuple[Any, str]:
 def is_zarr(system: Any, path: str) -> bool:
     """Say whether a path is a zarr store."""
     return any(system.isfile(f"{path.rstrip('/')}/{marker}") for marker in _ZARR_MARKERS)
+
+
+def version_of(system: Any, path: str) -> str:
+    """Return a mark that changes whenever a file does. It is always new if that cannot be told."""
+    system.invalidate_cache(path)
+    if "http" not in system.protocol:
+        return str(system.ukey(path))
+    info = system.info(path)
+    stamp = parsedate_tz(info.get("Last-Modified", ""))
+    # A date has whole seconds, so the file may change again without it until that second is over.
+    if stamp and 0 < (wait := mktime_tz(stamp) + 1.05 - time.time()) < 2:
+        time.sleep(wait)
+    marks = [info.get(key) for key in ("ETag", "Last-Modified", "Content-MD5", "Digest")]
+    return f"{info.get('size')} {marks}" if any(marks) else os.urandom(8).hex()
 
 
 def first_of(labels: Iterable[str]) -> str:

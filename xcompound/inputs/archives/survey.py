@@ -10,6 +10,7 @@ from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError
 from xcompound.inputs import roles
 from xcompound.inputs.archives.clock import describe_gaps
+from xcompound.inputs.vocabulary import NO_ROLE, ORIGINAL, RECOGNISED, ROLES
 
 SMALL = 2 * 10**7  # values that are read without being asked for
 
@@ -47,14 +48,30 @@ def entries(dataset: xr.Dataset, *, scan: bool) -> list[Entry]:
     return [
         Entry(
             str(name),
-            str(variable.attrs.get(roles.ORIGINAL, name)),
+            str(variable.attrs.get(ORIGINAL, name)),
             played.get(name, ""),
             str(variable.attrs.get("units", "")),
-            str(variable.attrs.get("inferred", "")),
+            _inferences(variable, played.get(name)),
             gaps.get(name, str(variable.attrs.get("gaps", ""))),
         )
         for name, variable in dataset.items()
     ]
+
+
+def _inferences(variable: xr.DataArray, role: str | None) -> str:
+    """Say what was concluded about a variable, and on what evidence."""
+    attrs, notes = variable.attrs, []
+    if role and RECOGNISED in attrs:
+        notes.append(f"{ROLES[role.rstrip('?')].description} by {attrs[RECOGNISED]}")
+    if NO_ROLE in attrs:
+        notes.append(f"no role, since it {attrs[NO_ROLE]}")
+    if role and ROLES[role.rstrip("?")].quantity == "speed":
+        notes.append(
+            f"at {attrs['height']}" if "height" in attrs else "no height, so taken at 10 m"
+        )
+    if role and "depth_bounds" in attrs:
+        notes.append("from {:g} to {:g} m deep".format(*attrs["depth_bounds"]))
+    return "; ".join([*notes, *filter(None, [attrs.get("inferred")])])
 
 
 def _frequency(dataset: xr.Dataset) -> Frequency:
@@ -63,7 +80,7 @@ def _frequency(dataset: xr.Dataset) -> Frequency:
 
 def _roles(dataset: xr.Dataset) -> dict[Hashable, str]:
     played: dict[Hashable, str] = {}
-    for role in roles.ROLES:
+    for role in ROLES:
         try:
             played |= dict.fromkeys(roles.find(dataset, role, {}), role)
         except InputError:  # several could play it, which the indices that need it report

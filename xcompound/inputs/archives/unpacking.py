@@ -13,7 +13,15 @@ from pathlib import PureWindowsPath
 from typing import NamedTuple
 
 from xcompound.errors import InputError
-from xcompound.inputs.archives.sources import Path, StorageOptions, below, is_url, is_zarr, locate
+from xcompound.inputs.archives.sources import (
+    Path,
+    StorageOptions,
+    below,
+    is_url,
+    is_zarr,
+    locate,
+    version_of,
+)
 
 MAX_MEMBERS = 10_000
 MAX_UNPACKED_BYTES = 100 * 10**9
@@ -36,7 +44,7 @@ def unpack(path: str, scratch: Path | None, options: StorageOptions) -> Iterator
         yield Source(path, path, os.urandom(8).hex(), zarr=True)
         return
     try:
-        version = hashlib.sha256(f"{path} {system.ukey(inner)}".encode()).hexdigest()[:24]
+        version = hashlib.sha256(f"{path} {version_of(system, inner)}".encode()).hexdigest()[:24]
         local = path
         if is_url(path):
             copy = _once(
@@ -54,7 +62,7 @@ def unpack(path: str, scratch: Path | None, options: StorageOptions) -> Iterator
     system, _ = locate(folder)
     members = sorted(member for member in below(system, folder) if "/__MACOSX/" not in member)
     if not members:
-        raise InputError(f"{path} is a ZIP with no NetCDF or GRIB file in it. Download it again.")
+        raise InputError(f"{path} is a ZIP with no NetCDF or GRIB file in it. Leave it out.")
     for member in members:
         name = os.path.relpath(member, folder)
         yield Source(member, f"{path} (member {name})", version + name, is_zarr(system, member))

@@ -1,0 +1,244 @@
+"""What marks a gap: the file's own declarations, NetCDF's default fills, and impossible values."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xcompound.errors import InputError
+from xcompound.inputs.units import route_of
+from xcompound.inputs.vocabulary import FLOWS, ROLES
+from xcompound.kernels import Array
+from xcompound.warning import WarnOnce
+
+# The attributes that speak of a variable's values as they are stored.
+DECLARATIONS = ("valid_range", "valid_min", "valid_max", "actual_range", "missing_value")
+
+# What a day's value can be, in working units. The ends lie well beyond the records and what
+# models give, and short of the marks ±99, ±99.9 and ±999 wherever the weather allows.
+_POSSIBLE: dict[str, tuple[float, float]] = {
+    "pr": (-1, 2500),
+    "pet": (-90, 90),
+    **dict.fromkeys(("tas", "tasmax", "tasmin", "tdps"), (-98, 80)),
+    "hurs": (-0.05, 3),
+    "huss": (-0.001, 0.1),
+    "sfcWind": (-0.1, 90),
+    **dict.fromkeys(("uas", "vas"), (-90, 90)),
+    "ps": (25, 115),
+    "orog": (-500, 9000),
+    **dict.fromkeys(("rss", "rsds", "rlds"), (-2, 78)),
+    "rls": (-45, 45),
+    "sund": (-0.1, 25),
+    "soil_moisture": (-0.05, 1.5),
+}
+_WETTEST_MONTH = 9500.0  # mm; the record is 9,300
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+_USUAL_MARKS = np.array([0, -32768, -32767, 32767, 65535, *_NINES, *(-nines for nines in _NINES)])
+_HUGE, _UNWRITTEN = 1e15, 9e36
+_FEWEST_DISTINCT = 20  # impossible values that are weather in other units, and not marks
+_ANYTHING = (-np.inf, np.inf)
+
+
+class Declared(NamedTuple):
+    """A variable's valid range, marks that are not yet decoded, and its type's default fill.
+
+    All are unpacked. `quantum` is the step between packed values, or 0.
+    """
+
+    valid: tuple[float, float] = _ANYTHING
+    marks: tuple[float, ...] = ()
+    fill: float | None = None
+    quantum: float = 0
+
+
+def declared_gaps(variable: xr.Variable) -> Declared:
+    """Read what CF (section 2.5.1) and NetCDF take for missing, and xarray does not."""
+    attrs, encoding = variable.attrs, variable.encoding
+    stored = np.dtype(encoding.get("dtype", variable.dtype))
+    scale, offset = (
+        float(np.ravel(encoding.get(key, usual))[0])
+        for key, usual in (("scale_factor", 1), ("add_offset", 0))
+    )
+    unsigned = str(encoding.get("_Unsigned")).lower() == "true"
+    wrap = 2 ** (8 * stored.itemsize) if unsigned else 0
+    quantum = abs(scale) if stored.kind in "iu" and "scale_factor" in encoding else 0
+
+    def unpacked(code: float) -> float:
+        return (code + wrap * (code < 0)) * scale + offset
+
+    ends = _numbers(attrs.get("valid_range"))
+    if ends.size != 2:
+        low, high = (_numbers(attrs.get(key)) for key in ("valid_min", "valid_max"))
+        given = np.concatenate([low, high]) if low.size and high.size else max(low, high, key=len)
+        ends = np.array([low[0] if low.size else -np.inf, high[0] if high.size else np.inf])
+    else:
+        given = ends
+    valid = ends.astype(float).tolist()
+    # The range is in packed values, unless it is of the unpacked type.
+    if given.dtype.kind in "iu" or stored.kind == "f":
+        valid = [unpacked(end) if np.isfinite(end) else end * scale for end in valid]
+        valid = valid[:: -1 if scale < 0 else 1]
+    slack = [max(0.5 * quantum, 1e-6 * abs(end)) for end in valid]
+    widened = (valid[0] - slack[0], valid[1] + slack[1]) if valid[0] < valid[1] else _ANYTHING
+    marks = [_numbers(attrs.get(key)).tolist() for key in ("_FillValue", "missing_value")]
+    fill = None
+    if stored.kind in "iu" and encoding.get("_FillValue", attrs.get("_FillValue")) is None:
+        fill = unpacked(_default_fill(stored))
+    return Declared(widened, tuple(marks[0] + marks[1]), fill, quantum)
+
+
+def _numbers(value: Any) -> Array:
+    array = np.ravel([] if value is None else value)
+    return array if array.dtype.kind in "fiu" else np.empty(0)
+
+
+def _default_fill(dtype: np.dtype[Any]) -> float:
+    limits, wide = np.iinfo(dtype), dtype.itemsize == 8
+    return float(limits.max - wide if dtype.kind == "u" else limits.min + 1 + wide)
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """All that marks a gap in one variable, in its own units.
+
+    Values outside `possible` cannot be weather, and `marks` are within it but never meant.
+    """
+
+    name: Hashable
+    units: str
+    role: str | None
+    declared: Declared
+    possible: tuple[float, float] = (-_UNWRITTEN, _UNWRITTEN)
+    marks: tuple[float, ...] = ()
+
+    def mask(self, values: Array, *, strict: bool = False) -> tuple[Array, Array]:
+        """Return floats with the gaps missing, and the values of the gaps that were undeclared.
+
+        Values that belie their units are left as they are, or with `strict` refused.
+        """
+        values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
+        least = float(np.fmin.reduce(values, axis=None, initial=np.inf))
+        most = float(np.fmax.reduce(values, axis=None, initial=-np.inf))
+        valid, own, fill, quantum = self.declared
+        marks = self.marks if fill is None else (*self.marks, fill)
+
+        def equal(wanted: tuple[float, ...]) -> Any:
+            near = [(mark, max(0.5 * quantum, 1e-6 * abs(mark))) for mark in wanted]
+            near = [(mark, by) for mark, by in near if least - by <= mark <= most + by]
+            return sum((np.abs(values - mark) <= by for mark, by in near), np.False_)
+
+        def outside(ends: tuple[float, float]) -> Any:
+            within = ends[0] <= least and most <= ends[1]
+            return np.False_ if within else (values < ends[0]) | (values > ends[1])
+
+        declared, marked = outside(valid) | equal(own), equal(marks)
+        impossible = outside(self.possible) & ~declared & ~marked
+        if not (declared | marked | impossible).any():
+            return values, np.empty(0)
+        if declared.any():
+            self._check_range(values, declared)
+        if impossible.any():
+            impossible = self._without_weather(values, impossible, declared | marked, strict)
+        undeclared = np.broadcast_to((marked | impossible) & ~declared, values.shape)
+        return np.where(declared | undeclared, np.nan, values), values[undeclared]
+
+    def _check_range(self, values: Array, declared: Array) -> None:
+        mostly = np.count_nonzero(declared) > 0.9 * np.count_nonzero(np.isfinite(values))
+        if mostly and np.unique(values[declared][:10_000]).size >= _FEWEST_DISTINCT:
+            low, high = self.declared.valid
+            raise InputError(
+                f"Nearly all values of {self.name!r} lie outside its valid range, {low:.4g} to "
+                f"{high:.4g}. If they have been converted, delete its attributes valid_range, "
+                "valid_min and valid_max."
+            )
+
+    def _without_weather(self, values: Array, impossible: Array, gone: Any, strict: bool) -> Array:
+        """Narrow impossible values to the usual marks, if the rest is weather in other units."""
+        found = values[impossible]
+        usual = np.abs(found) >= _HUGE
+        for mark in _USUAL_MARKS:
+            usual |= np.abs(found - mark) <= max(0.5 * self.declared.quantum, 1e-6 * abs(mark))
+        rest = found[~usual]
+        count = np.count_nonzero(np.isfinite(values) & ~gone) - np.count_nonzero(usual)
+        varied = np.unique(rest[:: rest.size // 10_000 + 1]).size >= _FEWEST_DISTINCT
+        nonzero = count - np.count_nonzero((values == 0) & ~impossible & ~gone)
+        if not (10 * rest.size > nonzero if varied else 2 * np.count_nonzero(rest > 0) > count):
+            return impossible
+        if strict and self.role:
+            raise mislabelled(self.name, self.units, float(np.median(rest)), self.role)
+        impossible = np.array(impossible)
+        impossible[impossible] = usual & (found != 0)
+        return impossible
+
+    def report(self, undeclared: Array, warn: Callable[[str], None], *, whole: bool) -> None:
+        """Warn of undeclared gaps, which were counted in the `whole` variable or in one chunk."""
+        if not undeclared.size:
+            return
+        shown = ", ".join(f"{value:.6g}" for value in np.unique(undeclared[:1000])[:3])
+        what = f"cannot be {ROLES[self.role].description}" if self.role else "are fill values"
+        where = "" if whole else " in the first chunk that has any,"
+        warn(
+            f"{undeclared.size:,} values of {self.name!r},{where} such as {shown}, {what} and are "
+            "taken as missing. If they mark gaps, declare them as missing_value; if not, correct "
+            "them or their units."
+        )
+
+
+def mislabelled(name: Hashable, units: str, typical: float, role: str) -> InputError:
+    """Return the error for values that belie their units."""
+    return InputError(
+        f"{name!r} is labelled {units!r}, but has many values like {typical:.4g}: not possible for "
+        f"{ROLES[role].description}. Correct ds[{name!r}].attrs['units'], or the values."
+    )
+
+
+@cache
+def gaps_of(
+    name: Hashable, units: str, role: str | None, declared: Declared, step: str, upward: bool
+) -> Gaps:
+    """Return the gaps of a variable in a role, whose `step` is "daily", "monthly" or shorter."""
+    if role is None:
+        return Gaps(name, units, role, declared)
+    quantity = ROLES[role].quantity
+    signed = role in ("rls", "orog", "uas", "vas") or upward
+    negative = () if signed else tuple(-float(nines) for nines in _NINES)
+    route = route_of(units, quantity, monthly=step == "monthly")
+    if route is None:
+        loose = (-1, _HUGE) if role in ("pr", "soil_moisture") else (-_HUGE, _HUGE)
+        high = () if role == "soil_moisture" else (999.9, 9999.0, 9999.9, 99999.0)
+        return Gaps(name, units, role, declared, loose, (*negative, -32767.0, -32768.0, *high))
+    low, high_end = _POSSIBLE[role]
+    if quantity in FLOWS and step == "monthly":  # a total or a mean
+        low, high_end = low * (31 if signed else 1), min(31 * high_end, _WETTEST_MONTH)
+        low = -high_end if upward else low
+    elif quantity in FLOWS and step != "daily" and route.rate:
+        high_end *= 24 if role != "rls" and quantity == "water" else 2
+    possible = (low - route.offset) / route.scale, (high_end - route.offset) / route.scale
+    if quantity == "temperature" and route.scale < 0.5:  # -99 tenths of a degree are weather
+        negative = ()
+    wet = (999.9 / route.scale,) if role == "pr" and step == "daily" else ()
+    return Gaps(name, units, role, declared, possible, negative + wet)
+
+
+def without_gaps(array: xr.DataArray, gaps: Gaps, *, strict: bool = False) -> xr.DataArray:
+    """Return an array with its gaps missing. Computing it warns of those that were undeclared."""
+    whole = not array.chunks or all(len(sizes) == 1 for sizes in array.chunks)
+    warn = WarnOnce(f"gaps in {array.name}")
+    masked = xr.apply_ufunc(
+        partial(_masked, gaps=gaps, warn=warn, whole=whole, strict=strict),
+        array.variable,
+        dask="parallelized",
+        output_dtypes=[np.result_type(array.dtype, np.float32)],
+    )
+    result = array.copy(deep=False, data=masked.data)
+    result.attrs = {key: value for key, value in array.attrs.items() if key not in DECLARATIONS}
+    return result
+
+
+def _masked(values: Array, *, gaps: Gaps, warn: WarnOnce, whole: bool, strict: bool) -> Array:
+    masked, undeclared = gaps.mask(np.asarray(values), strict=strict)
+    gaps.report(undeclared, warn, whole=whole)
+    return masked

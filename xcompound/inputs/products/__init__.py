@@ -1,0 +1,64 @@
+"""The habits of data products, which CF metadata alone do not reveal.
+
+A new product is one file here and one line in `PRODUCTS`. The readers ask this module, and know
+no product by name.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from xcompound.inputs.header import Header
+from xcompound.inputs.products import (
+    chirps,
+    cmip,
+    cordex,
+    cru_ts,
+    daymet,
+    e_obs,
+    era5,
+    gldas,
+    gridmet,
+    imerg,
+    iri,
+    merra2,
+    terraclimate,
+)
+from xcompound.inputs.products.product import Habits, Product
+
+__all__ = ["PRODUCTS", "RUN_KEYS", "Habits", "calendar_of", "experiment_of", "habits_of"]
+
+# The first that knows a variable describes it. ERA5 knows the most by name alone, so it is last.
+PRODUCTS: tuple[Product, ...] = (
+    chirps.PRODUCT,
+    cordex.PRODUCT,
+    cmip.PRODUCT,
+    cru_ts.PRODUCT,
+    daymet.PRODUCT,
+    e_obs.PRODUCT,
+    gldas.PRODUCT,
+    gridmet.PRODUCT,
+    imerg.PRODUCT,
+    iri.PRODUCT,
+    merra2.PRODUCT,
+    terraclimate.PRODUCT,
+    era5.PRODUCT,
+)
+RUN_KEYS = tuple(key for product in PRODUCTS for key in product.run_keys)
+_PLAIN = Habits()
+
+
+def habits_of(header: Header) -> tuple[str, Habits]:
+    """Return the product that knows a variable, or "", and what it knows."""
+    found = ((product.name, product.habits(header)) for product in PRODUCTS)
+    return next(((name, habits) for name, habits in found if habits), ("", _PLAIN))
+
+
+def experiment_of(file_attrs: Mapping[Any, Any]) -> str:
+    """Return the experiment that a file is from, such as "historical" or "ssp370", or ""."""
+    keys = (key for product in PRODUCTS for key in product.experiment_keys)
+    return next((str(file_attrs[key]) for key in keys if key in file_attrs), "")
+
+
+def calendar_of(time_attrs: Mapping[Any, Any], file_attrs: Mapping[Any, Any]) -> str | None:
+    """Return the CF calendar of a time axis whose own label is wrong or not CF's."""
+    return next(filter(None, (one.calendar(time_attrs, file_attrs) for one in PRODUCTS)), None)

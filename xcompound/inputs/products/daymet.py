@@ -1,0 +1,19 @@
+"""Daymet (Thornton et al. 2021): radiation is a mean over daylight, and a year has 365 days."""
+
+from xcompound.inputs.header import Header
+from xcompound.inputs.products.product import Habits, Product
+
+_SHORT_YEARS = "Daymet has 29 February but no 31 December in leap years, so that day is missing"
+
+
+def _habits(header: Header) -> Habits | None:
+    ours = header.file_mentions("Daymet")
+    said = "daylight" in header.text("long_name", "standard_name", "cell_methods").lower()
+    if header.name == "srad" and (ours or said or "dayl" in header.file):
+        return Habits("rsds", day_length="dayl")
+    if said and header.text("long_name").lower().startswith("daylight average incident"):
+        return Habits("rsds", day_length="dayl")
+    return Habits(note=_SHORT_YEARS) if ours and header.name in ("prcp", "tmax", "tmin") else None
+
+
+PRODUCT = Product("Daymet", _habits)

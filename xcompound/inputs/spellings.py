@@ -1,0 +1,51 @@
+"""Common misspellings of units, which UDUNITS reads as something else or not at all."""
+
+import re
+from collections.abc import Iterator
+
+_DEGREES = r"(?:(?:°|º|˚|o|deg(?:ree)?s?)[ _.]*)?"
+_WHOLE = [
+    (rf"(?i)^([\d.]+ )?{_DEGREES}(c|cel[cs]ius|centigrade)(_scale)?$", r"\1degC"),
+    (rf"(?i)^([\d.]+ )?{_DEGREES}(f|fah?renheit)(_scale)?$", r"\1degF"),
+    (rf"(?i)^([\d.]+ )?{_DEGREES}(k|kelvins?)(_scale)?$", r"\1K"),
+    (r"(?i)^(\(0 ?- ?1\)|0-1|fraction|-|dimensionless|unitless)$", "1"),
+    (r"(?i)^(percentage|per cent|pct)$", "%"),
+    (r"(?i) of water( equivalent)?| water equivalent| w\.e\.|_?h2o", ""),
+    (r"\bMm\b", "mm"),  # nothing here is measured in megametres
+]
+_SUPERSCRIPTS = str.maketrans("⁻¹²³−–", "-123--")
+_PARTS = [
+    (r"[{}\[\]]|\*\*|\^", ""),
+    (r"^(kg|w|m?j|mm|km|m)(?=m-[23]|[dhs](ay|r)?-1)", r"\1 "),
+    (r"(?<=-[23])(?=[a-z])", " "),
+    (r"/ ?m2 ?(s|d|day)$", r"/m2/\1"),
+    (r"/ ?(\d+) ?(h|hrs?|hours?|min|d|days?)$", r"/(\1 \2)"),
+    (r"^(\d+)(?:ths?|s) (?:of )?(?:an? )?", r"1/\1 "),
+    (r"^tenths? (?:of )?(?:an? )?", "0.1 "),
+]
+_WORDS = {
+    **{one.lower(): one for one in ("Pa", "hPa", "kPa", "W", "kW", "J", "kJ", "MJ", "K")},
+    **{"mb": "hPa", "gpm": "m", "kwh": "(kW h)", "wh": "(W h)", "mmhg": "mmHg", "inhg": "inHg"},
+    **{"mph": "(mi/h)", "kph": "(km/h)", "kmh": "(km/h)", "mps": "(m/s)", "kn": "knot"},
+    **{"hrs": "h", "dy": "d", "dia": "d", "jour": "d", "tag": "d", "mon": "month", "mo": "month"},
+    **{"a": "yr", "milimeter": "mm", "milimeters": "mm", "milimetres": "mm"},
+}
+
+
+def cf_spelling(units: str) -> str:
+    """Respell the units that UDUNITS cannot read as a whole, and drop ** before a power."""
+    units = units.strip()
+    for pattern, replacement in _WHOLE:
+        units = re.sub(pattern, replacement, units)
+    return units.replace("**", "")
+
+
+def readings(units: str) -> Iterator[str]:
+    """Yield the units as they stand, and then as they may have been meant."""
+    yield (plain := cf_spelling(units))
+    mended = plain.translate(_SUPERSCRIPTS).lower()
+    for pattern, replacement in _PARTS:
+        mended = re.sub(pattern, replacement, mended)
+    scale, rest = re.fullmatch(r"(?s)([\d./]+ |)(.*)", mended).groups()  # type: ignore[union-attr]
+    rest = re.sub("[a-z]+", lambda word: _WORDS.get(word[0], word[0]), rest)
+    yield f"({scale.strip()}) {cf_spelling(rest)}" if scale else rest
