@@ -166,7 +166,8 @@ def _other_thing(header: Header, role: str, habits: Habits, units: str) -> str:
         return f"has the standard name {standard_name!r}"
     if standard_name not in STANDARD_NAMES and _OTHER_LONG_NAME.search(long_name.lower()):
         return f"is called {long_name!r}"
-    if other := other_quantity(units, ROLES[role].quantity):
+    # Under the role's own name, wrong units are an error to report and not another quantity.
+    if header.name != role and (other := other_quantity(units, ROLES[role].quantity)):
         return f"has the units {units!r}, which are those of {other}"
     return ""
 

@@ -170,7 +170,9 @@ class Gaps:
         if strict and self.role:
             raise mislabelled(self.name, self.units, float(np.median(rest)), self.role)
         impossible = np.array(impossible)
-        impossible[impossible] = usual & (found != 0)
+        impossible[impossible] = usual & (
+            (found < min(rest.min(), 0)) | (found > max(rest.max(), 0))
+        )
         return impossible
 
     def report(self, undeclared: Array, warn: Callable[[str], None], *, whole: bool) -> None:
@@ -179,11 +181,11 @@ class Gaps:
             return
         shown = ", ".join(f"{value:.6g}" for value in np.unique(undeclared[:1000])[:3])
         what = f"cannot be {ROLES[self.role].description}" if self.role else "are fill values"
-        where = "" if whole else " in the first chunk that has any,"
+        where = "" if whole else " in one chunk alone"
+        count = f"{undeclared.size:,} value{'s' * (undeclared.size > 1)}"
         warn(
-            f"{undeclared.size:,} values of {self.name!r},{where} such as {shown}, {what} and are "
-            "taken as missing. If they mark gaps, declare them as missing_value; if not, correct "
-            "them or their units."
+            f"{count} of {self.name!r}{where} ({shown}) {what}, and so are taken as missing. "
+            "If they mark gaps, declare them as missing_value; if not, correct them or their units."
         )
 
 

@@ -5,14 +5,18 @@ from collections.abc import Iterator
 
 _DEGREES = r"(?:(?:°|º|˚|o|deg(?:ree)?s?)[ _.]*)?"
 _WHOLE = [
-    (rf"(?i)^([\d.]+ )?{_DEGREES}(c|cel[cs]ius|centigrade)(_scale)?$", r"\1degC"),
-    (rf"(?i)^([\d.]+ )?{_DEGREES}(f|fah?renheit)(_scale)?$", r"\1degF"),
-    (rf"(?i)^([\d.]+ )?{_DEGREES}(k|kelvins?)(_scale)?$", r"\1K"),
+    (rf"(?i)^{_DEGREES}(c|cel[cs]ius|centigrade)(_scale)?$", "degC"),
+    (rf"(?i)^{_DEGREES}(f|fah?renheit)(_scale)?$", "degF"),
+    (rf"(?i)^{_DEGREES}(k|kelvins?)(_scale)?$", "K"),
     (r"(?i)^(\(0 ?- ?1\)|0-1|fraction|-|dimensionless|unitless)$", "1"),
     (r"(?i)^(percentage|per cent|pct)$", "%"),
     (r"(?i) of water( equivalent)?| water equivalent| w\.e\.|_?h2o", ""),
-    (r"\bMm\b", "mm"),  # nothing here is measured in megametres
+    # Nothing here is measured in megametres or megabars.
+    (r"\bMm\b", "mm"),
+    (r"^M(?i:bars?)$", "mbar"),
+    (r"^m-3 m-3$", "m3 m-3"),
 ]
+_SCALED_DEGREES = re.compile(r"(?:(\d*\.?\d+(?:e-?\d+)?)[ *]*|[Tt]enths? (?:of )?(?:a )?)(\D+)")
 _SUPERSCRIPTS = str.maketrans("⁻¹²³−–", "-123--")
 _PARTS = [
     (r"[{}\[\]]|\*\*|\^", ""),
@@ -20,7 +24,6 @@ _PARTS = [
     (r"(?<=-[23])(?=[a-z])", " "),
     (r"/ ?m2 ?(s|d|day)$", r"/m2/\1"),
     (r"/ ?(\d+) ?(h|hrs?|hours?|min|d|days?)$", r"/(\1 \2)"),
-    (r"^(\d+)(?:ths?|s) (?:of )?(?:an? )?", r"1/\1 "),
     (r"^tenths? (?:of )?(?:an? )?", "0.1 "),
 ]
 _WORDS = {
@@ -40,12 +43,19 @@ def cf_spelling(units: str) -> str:
     return units.replace("**", "")
 
 
+def with_origin(units: str) -> str:
+    """Respell tenths of a degree and the like, which UDUNITS would count from absolute zero."""
+    if not (match := _SCALED_DEGREES.fullmatch(units)):
+        return units
+    size, zero = {"degC": (1, 273.15), "degF": (5 / 9, 459.67)}.get(cf_spelling(match[2]), (0, 0))
+    factor = float(match[1] or 0.1)
+    return f"{factor * size:.15g} K @ {zero / factor:.15g}" if size and factor else units
+
+
 def readings(units: str) -> Iterator[str]:
     """Yield the units as they stand, and then as they may have been meant."""
     yield (plain := cf_spelling(units))
     mended = plain.translate(_SUPERSCRIPTS).lower()
     for pattern, replacement in _PARTS:
         mended = re.sub(pattern, replacement, mended)
-    scale, rest = re.fullmatch(r"(?s)([\d./]+ |)(.*)", mended).groups()  # type: ignore[union-attr]
-    rest = re.sub("[a-z]+", lambda word: _WORDS.get(word[0], word[0]), rest)
-    yield f"({scale.strip()}) {cf_spelling(rest)}" if scale else rest
+    yield re.sub("[a-z]+", lambda word: _WORDS.get(word[0], word[0]), mended)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
-from xcompound.inputs.spellings import readings
+from xcompound.inputs.spellings import readings, with_origin
 from xcompound.inputs.vocabulary import FLOWS
 
 
@@ -58,10 +58,8 @@ def linear_map(units: str, target: str) -> tuple[float, float] | None:
 
 def units_of(variable: xr.DataArray | xr.Variable) -> str:
     """Return a variable's units, or "" if it has none."""
-    found = (variable.attrs.get(key) for key in ("units", "Units", "unit"))
-    return str(
-        next((one for one in found if one is not None), variable.encoding.get("units", ""))
-    ).strip()
+    labels = (variable.attrs[key] for key in ("units", "Units", "unit") if key in variable.attrs)
+    return with_origin(str(next(labels, variable.encoding.get("units", ""))).strip())
 
 
 def is_amount(units: str) -> bool:

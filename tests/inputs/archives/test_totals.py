@@ -42,7 +42,8 @@ def test_hours_become_local_days_whatever_the_grid_suggests(make, kind, offset):
 
 def test_steps_at_midnight_are_enough_for_era5_land(make):
     times = pd.date_range("2020-01-01", periods=3)
-    ds = xcompound.open(make.save(make.era5(times, tp=np.c_[[1e-3, 2e-3, 3e-3]][..., None])))
+    with pytest.warns(xcompound.XCompoundWarning, match="guessed from .* accumulation='running'"):
+        ds = xcompound.open(make.save(make.era5(times, tp=np.c_[[1e-3, 2e-3, 3e-3]][..., None])))
     assert_array_equal(ds.time, pd.date_range("2019-12-31", periods=4))
     assert_allclose(ds.pr[:, 0, 0], [1, 2, 3, np.nan], rtol=1e-6)
     assert ds.pr.attrs["gaps"] == "1 day (2020-01-03)"
@@ -227,3 +228,50 @@ def test_what_was_opened_opens_again_unchanged(make, tmp_path):
     ds = xcompound.open(make.save(make.era5(times, tp=tp, pev=-tp, ssr=1e9 * tp, t2m=280 + tp)))
     ds.to_zarr(tmp_path / "daily.zarr", consolidated=False)
     xr.testing.assert_equal(xcompound.open(tmp_path / "daily.zarr"), ds)
+
+
+@pytest.mark.parametrize("kind", ["running", "hourly"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dry_site_is_judged_by_its_wet_days(make, kind, seed):
+    times, rng = make.hours(700), np.random.default_rng(seed)
+    wet = (rng.random(701) < 0.01).repeat(24)[: times.size, None, None]
+    hourly = make.showers(times, seed) * wet
+    tp = make.running(hourly, times) if kind == "running" else hourly
+    pr = xcompound.open(make.save(make.era5(times, tp=tp))).pr
+    assert_allclose(pr.sum("time"), 1000 * hourly[1:].sum(axis=0), rtol=1e-5)
+
+
+def test_land_is_found_where_the_middle_is_sea(make):
+    times = make.hours(2)
+    tp = np.full((times.size, 2, 90), np.nan)
+    tp[..., :3] = make.running(make.showers(times), times)
+    attrs = {"units": "m", "GRIB_stepType": "accum"}
+    file = xr.Dataset({"tp": (("time", "y", "x"), tp, attrs)}, {"time": times})
+    assert "as in ERA5-Land (found from the data)" in xcompound.open(make.save(file)).pr.inferred
+
+
+def test_hours_that_do_not_tell_are_asked_about_on_any_grid(make):
+    times = make.hours(1)
+    tp = np.where(times.hour == 23, 1e-3, 0) + np.where(np.arange(25) == 24, 2e-3, 0)
+    with pytest.raises(InputError, match="the data do not tell; pass accumulation="):
+        xcompound.open(make.save(make.era5(times, tp=tp[:, None, None])))
+
+
+@pytest.mark.parametrize("name", ["precip", "rain"])
+@pytest.mark.parametrize("kind", ["running", "hourly"])
+def test_the_users_word_holds_under_any_name(make, name, kind):
+    times = make.hours()
+    hourly = make.showers(times)
+    tp = make.running(hourly, times) if kind == "running" else hourly
+    file = xr.Dataset({name: (("time", "y", "x"), 1000 * tp, {"units": "mm"})}, {"time": times})
+    paths, expected = make.save(file), day_totals(hourly, times)
+    for variables in (None, {"pr": name}):
+        ds = xcompound.open(paths, accumulation=kind, variables=variables)
+        found = Weather(ds, {"pr": name} if name == "rain" else None)["pr"]
+        assert_allclose(found.sel(time=expected.time), expected)
+    if kind == "running":
+        with pytest.raises(InputError, match="never falls within a day"):
+            xcompound.open(paths, variables={"pr": name})
+    elif name == "rain":
+        with pytest.raises(InputError, match="daily mean of totals"):
+            Weather(xcompound.open(paths), {"pr": name})["pr"]

@@ -75,7 +75,9 @@ def attributes(piece: Piece, role: str | None, recipe: Recipe | None = None) -> 
 
 def _standard_name(role: str, units: str) -> str | None:
     if role == "pr":
-        return _PRECIPITATION.get(units)
+        return next(
+            (name for like, name in _PRECIPITATION.items() if linear_map(units, like)), None
+        )
     if ROLES[role].quantity == "temperature" and role != "tdps":
         return "air_temperature"
     fits = {"radiation": "W m-2", "elevation": "m", "soil moisture": "m3 m-3"}
