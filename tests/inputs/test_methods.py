@@ -1,4 +1,4 @@
-"""Sums and means. CDO writes a cell method only where a variable has none, and always its history."""
+"""Sums and means. CDO writes a cell method only where a variable has none."""
 
 import numpy as np
 import pytest

@@ -76,7 +76,8 @@ class Description:
     def is_snapshot(self) -> bool:
         """Whether a daily value is that of one hour, where the hour matters."""
         extreme = self.candidate in EXTREMES and not self.habits.span
-        return self.methods.daily == "point" and self.candidate not in SLOW_ROLES and not extreme
+        any_hour = extreme or self.candidate in SLOW_ROLES or self.habits.accumulated
+        return self.methods.daily == "point" and not any_hour
 
     def as_attributes(self) -> dict[str, Any]:
         """Return the attributes that keep what is known once the variable leaves its file."""

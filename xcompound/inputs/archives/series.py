@@ -203,6 +203,7 @@ def mixed_spacing(first: Piece, one: str, second: Piece, other: str) -> InputErr
 
 def check_namesakes(pieces: Sequence[Piece]) -> None:
     """Refuse a file whose variable would lose its role, and leave a gap, by its units alone."""
+    firsts: dict[tuple[Hashable, str | None], Piece]
     firsts = {(piece.name, piece.role): piece for piece in reversed(pieces) if piece.role}
     for piece in pieces:
         if first := firsts.get((piece.name, piece.description.candidate)):

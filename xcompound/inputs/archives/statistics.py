@@ -53,7 +53,7 @@ def from_hours(series: Series, role: str | None, named: bool, offset: int) -> Re
         return recipe
     if count < _FEWEST_STEPS["maximum"]:
         return replace(recipe, note=f"{recipe.note}, too few for the day's maximum and minimum")
-    return replace(recipe, methods={**recipe.methods, **EXTREMES})
+    return replace(recipe, methods=dict([*recipe.methods.items(), *EXTREMES.items()]))
 
 
 def wind_speed(eastward: Recipe, northward: Recipe) -> Recipe | None:
