@@ -95,7 +95,7 @@ def test_a_daily_mean_of_amounts_is_no_total(tmp_path):
 
 def test_a_daily_sum_of_rates_is_refused(tmp_path):
     for door in write(tmp_path, "pr", 5, "mm/hr", "mean", "daysum", "D"):
-        with pytest.raises(InputError, match="daysum.*'mm/hr'"):
+        with pytest.raises(InputError, match=r"daysum.*'mm/hr'"):
             Weather(door(tmp_path / "a.nc"))["pr"]
 
 
@@ -121,5 +121,5 @@ def test_files_of_sums_and_of_means_are_not_joined(tmp_path):
     for year, method in (("2001", "sum"), ("2002", "mean")):
         (tmp_path / year).mkdir()
         write(tmp_path / year, "pr", 2, "mm", method, f"mon{method}")
-    with pytest.raises(InputError, match="'mean' in .*2002.*'sum' in .*2001"):
+    with pytest.raises(InputError, match=r"'mean' in .*2002.*'sum' in .*2001"):
         xcompound.open(tmp_path)

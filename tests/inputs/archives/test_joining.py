@@ -42,7 +42,7 @@ def test_stations_are_matched_by_identifier_or_place(make, kind, as_data):
 @pytest.mark.parametrize("kind", ["cf_role", "names", "numbers", "places"])
 def test_other_stations_are_refused(make, kind, orders):
     files = [stations(f"200{n}", order, MARKS[kind]) for n, order in enumerate(orders)]
-    with pytest.raises(InputError, match="file001.nc and .*file000.nc are on different"):
+    with pytest.raises(InputError, match=r"file001.nc and .*file000.nc are on different"):
         xcompound.open(make.save(*files))
 
 
@@ -56,7 +56,7 @@ def test_a_rotated_grid_does_not_join_a_plain_one(shared):
         "pr_day_CORDEX_NAM-22_2051-2055.nc",
         "tasmax_day_CanESM2_historical+rcp26_1950-2100.nc",
     ]
-    with pytest.raises(InputError, match="CanESM2.*CORDEX.*different grids"):
+    with pytest.raises(InputError, match=r"CanESM2.*CORDEX.*different grids"):
         xcompound.open([shared / "data/cmip5" / name for name in names])
 
 

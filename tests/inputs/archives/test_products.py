@@ -52,7 +52,7 @@ def test_arco_long_names(make):
 )
 def test_cordex_runs_are_told_apart_by_their_driver(make, key):
     paths = make.save(make.cmip("pr", **{key: "a"}), make.cmip("tas", **{key: "b"}))
-    with pytest.raises(InputError, match="file000.nc and .*file001.nc are from different sim"):
+    with pytest.raises(InputError, match=r"file000.nc and .*file001.nc are from different sim"):
         xcompound.open(paths)
 
 
@@ -126,7 +126,7 @@ def test_daymet(make):
     short = xcompound.open(make.save(*files))
     assert short.pr.gaps == "1 day (2004-12-31)"
     for ds in (short, files[0]):
-        with pytest.raises(InputError, match="over daylight.*'dayl'"):
+        with pytest.raises(InputError, match=r"over daylight.*'dayl'"):
             values(ds, "rsds")
 
 

@@ -42,7 +42,7 @@ def test_hours_become_local_days_whatever_the_grid_suggests(make, kind, offset):
 
 def test_steps_at_midnight_are_enough_for_era5_land(make):
     times = pd.date_range("2020-01-01", periods=3)
-    with pytest.warns(xcompound.XCompoundWarning, match="guessed from .* accumulation='running'"):
+    with pytest.warns(xcompound.XCompoundWarning, match=r"guessed from .* accumulation='running'"):
         ds = xcompound.open(make.save(make.era5(times, tp=np.c_[[1e-3, 2e-3, 3e-3]][..., None])))
     assert_array_equal(ds.time, pd.date_range("2019-12-31", periods=4))
     assert_allclose(ds.pr[:, 0, 0], [1, 2, 3, np.nan], rtol=1e-6)

@@ -29,7 +29,8 @@ def as_it_is(series: Series, role: str | None, named: bool, offset: int) -> Reci
     recipe = Recipe((series,), {role: UNCHANGED}, series.units)
     found = series.first.description
     check_daily_sum(found, role)
-    if series.spacing == "daily" and found.habits.raw and found.methods.daily in (None, "point"):
+    raw = series.spacing == "daily" and found.habits.raw and found.methods.daily in (None, "point")
+    if raw or (found.is_snapshot and found.habits.span):
         return _snapshot(recipe, role, named)
     return recipe
 
