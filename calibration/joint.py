@@ -147,7 +147,7 @@ def counted_periods(climate: Climate, rng: np.random.Generator, repeats: int) ->
         yield found.limited("Wide for under three events in the record", 0.85, 1) if few else found
 
 
-@study(climates("years", "autocorrelated"), repeats=300, quick=40)
+@study(climates("years", "autocorrelated"), repeats=300)
 def annual_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about any month of a year, and of a southern summer, for periods of 2 to 60 years."""
     memory = 0.7 * climate.autocorrelated

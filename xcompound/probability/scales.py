@@ -37,7 +37,7 @@ def warn_of_fitted_years(record: Record, conditions: Conditions) -> None:
             continue
         shared = min(years[1], record.years[1]) - max(years[0], record.years[0]) + 1
         if shared > (record.years[1] - record.years[0] + 1) / 4 and (
-            getattr(value, "chunks", None) or np.any(abs(value) > _REACHED[calibrate])
+            getattr(value, "chunks", None) or np.any(np.abs(value) > _REACHED[calibrate])
         ):
             warn(
                 f"{array.name!r} was fitted to {years[0]}-{years[1]}, so those years have milder "
