@@ -56,8 +56,6 @@ def test_real_grids_follow_cf(run, shared, tmp_path, name, files, settings):
 @pytest.mark.parametrize("form", ["crs", "crs: x y", "wgs84: lat lon crs: x y"])
 @pytest.mark.parametrize("door", ["file", "dataset", "decoded", "joined"])
 def test_a_store_keeps_its_crs(run, coast, out, form, door):
-    if door == "file" and ":" in form:
-        pytest.xfail("xcompound.open drops the long form")
     pytest.importorskip("rioxarray")
     pyproj = pytest.importorskip("pyproj")
     data = coast[["pr"]].resample(time="MS").sum().rename(lat="y", lon="x")
