@@ -67,7 +67,6 @@ def margins(climate, rng, repeats):
         "": {},
         ", `simulations=999`": {"simulations": 999},
         ", rounded": {},
-        ", `pool=2`": {"pool": 2},
     }
     for name, z in zip(names, scores, strict=True):
         law = LAWS[name]
@@ -75,12 +74,21 @@ def margins(climate, rng, repeats):
         for case, settings in cases.items():
             x = step * np.round(values / step) if "rounded" in case else values
             table = diagnostics.compare_margins(record(x, "MS"), dist=name, **settings)
-            if "pool" in settings:  # slots that share values are not separate trials
-                table = table.sel(slot=[3, 9])
             for p in (table.ks_p_value.values, table.shapiro_p_value.values):
                 # A slot with fewer than 10 wet months has no test.
                 found = size(f"`compare_margins`{case}", p[np.isfinite(p)] if climate.dry else p)
                 yield found if "simulations" in case else found.limited(PASSES, 0, 0.06)
+
+
+@study([c for c in ALL if not c.warming and c.years == 30], repeats=300)
+def pooled_margins(climate, rng, repeats):
+    """Take the margins whose tests have the least to spare, in two slots that share no values."""
+    for name in ["gamma"] if climate.dry else ["normal", "gamma", "pareto", "exponential"]:
+        law, (z,) = LAWS[name], _normal(climate, rng, repeats, count=1)
+        values = record(_rain(z, law) if climate.dry else law.ppf(stats.norm.cdf(z)), "MS")
+        table = diagnostics.compare_margins(values, dist=name, pool=2).sel(slot=[3, 9])
+        for p in (table.ks_p_value, table.shapiro_p_value):
+            yield size("`compare_margins`, `pool=2`", p).limited(PASSES, 0, 0.06)
 
 
 @study(ALL, repeats=400, quick=60)
