@@ -62,8 +62,8 @@ def event_return_period(
         own, or a column of the table.
     copula : {"gaussian", "vine", "empirical"}, optional
         A copula of all the events' ranks, or their shares. By default the dependence is
-        extrapolated from the events nearest to the thresholds; with ``dist`` or ``given`` it is
-        "gaussian".
+        extrapolated from the events nearest to the thresholds (Wadsworth and Tawn 2013); with
+        ``dist`` or ``given`` it is "gaussian", which can miss a rare period severalfold.
     dist : str or dict, optional
         One distribution for all the events, of every characteristic or of each by name. Where
         short runs dominate, it misses the rare ones. By default the sample stands for itself, with
