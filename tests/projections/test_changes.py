@@ -210,7 +210,7 @@ def test_the_index_is_not_clipped(months):
     np.testing.assert_allclose(total, (scores * (scores >= 2)).sum((0, 1)), rtol=1e-4)
     with pytest.warns(UserWarning, match="limit=") as said:
         assert change(warm, "sti", limit=3, **options).intensity_future.max() <= 3
-    assert len(said) == 1
+    assert sum("unchanging climate" in str(one.message) for one in said) == 1
 
 
 def test_a_value_outside_the_support_has_a_moderate_score(months):
