@@ -76,9 +76,7 @@ def event_return_period(
 
     Examples
     --------
-    >>> from xcompound.kernels.lanes import extent, is_constant
-    from xcompound.slots.layout import FEWEST_VALUES
-    from xcompound.probability import event_return_period
+    >>> from xcompound.probability import event_return_period
     >>> heat = ds.tasmax[:, 0, 0].compound.events(threshold=28, tail="upper")
     >>> severe = {"duration": 7, "deficit": 20}
     >>> event_return_period(heat, years=(1991, 2020), above=severe).attrs["event"]
