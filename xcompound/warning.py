@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import traceback
 import uuid
 import warnings
 from collections.abc import Iterator
@@ -24,9 +25,8 @@ def warn(message: str, topic: str | None = None) -> None:
     if (collected := _COLLECTED.get()) is not None:
         collected.setdefault(topic or message, message)
         return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+    files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe())]
+    level = 2 + max(place for place, file in enumerate(files) if file.startswith(_PACKAGE))
     warnings.warn(message, XCompoundWarning, stacklevel=level)
 
 

@@ -158,7 +158,6 @@ def test_a_wider_limit_makes_another_store_and_extends_none(run, coast, out):
     xr.testing.assert_equal(xr.open_zarr(wide).sti, hot.compound.sti(limit=30, **BASELINE))
 
 
-@pytest.mark.xfail(raises=TypeError, reason="grid.matching cannot read zarr's text labels")
 def test_stations_by_name(run, coast, out):
     data = coast[["tasmax"]].isel(lat=0, lon=[2, 3]).assign_coords(station=("lon", ["a", "b"]))
     data = data.swap_dims(lon="station")

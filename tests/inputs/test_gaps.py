@@ -125,6 +125,15 @@ def test_months_and_any_standardised_variable_lose_their_marks(weather):
         assert_array_equal(found, getattr(tasmax.where(elsewhere).compound, method)())
 
 
+def test_marks_are_no_cold_spell_and_anomalies_are_no_marks(weather):
+    cell = weather.isel(lat=0, lon=0)
+    marked = cell.tasmax.where(cell.time.dt.year != 2003, -99.9)
+    with pytest.warns(XCompoundWarning, match="^365 values"):
+        assert marked.compound.events(threshold=-40, tail="lower").empty
+    anomalies = cell.pr.where(cell.time.dt.day != 1, -5)
+    assert len(anomalies.compound.events(threshold=-1, tail="lower")) == 360
+
+
 def test_marks_on_a_real_station_file_move_nothing(shared, tmp_path):
     stations = xr.load_dataset(shared / "data/stations/ahccd_1950-2013.nc")[["tasmax"]]
     stations.fillna(-99.9).to_netcdf(tmp_path / "a.nc")

@@ -10,8 +10,8 @@ from xarray.groupers import TimeResampler
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, SettingError
+from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
-from xcompound.slots.tiles import drop_repeats
 
 _MONTHS_APART = {12: "years", 6: "half-years", 3: "quarters", 1: "months"}
 
@@ -23,7 +23,7 @@ def checked(data: Any, name: str = "data") -> xr.DataArray:
         raise InputError(f"{name} must be a DataArray, not a {type(data).__name__}.{hint}")
     if data.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold numbers, not {data.dtype}.")
-    return drop_repeats(data)
+    return screened(data)
 
 
 def floating(dtype: Any) -> Any:

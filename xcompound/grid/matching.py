@@ -38,7 +38,7 @@ def is_identifier(name: Hashable, variable: xr.Variable) -> bool:
     word = str(name).lower()
     if "cf_role" in variable.attrs or variable.attrs.get("standard_name") == "platform_id":
         return True
-    named = variable.dtype.kind in "OSU" and (variable.ndim == 1 or _STATION.search(word))
+    named = variable.dtype.kind in "OSTU" and (variable.ndim == 1 or _STATION.search(word))
     return bool(named or (variable.dtype.kind in "iu" and _NUMBERED.search(word)))
 
 
@@ -117,6 +117,7 @@ def _as_labels(values: Array) -> Array:
     if values.dtype.kind in "fiuM":
         return values
     text = np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values
+    text = text.astype(object)  # zarr's own strings do not pass through a ufunc
     return np.asarray(np.frompyfunc(lambda label: str(label).strip(), 1, 1)(text), object)
 
 

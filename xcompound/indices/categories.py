@@ -38,7 +38,6 @@ _MISSING = -128
 
 
 @keeps_crs
-@keeps_crs
 def categories(index: xr.DataArray, scale: str | None = None) -> xr.DataArray:
     """Classify an index. A value on a bound belongs to the more severe category.
 

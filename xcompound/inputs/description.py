@@ -13,7 +13,7 @@ from xcompound.inputs.header import Header
 from xcompound.inputs.levels import Level, depth_bounds, depth_of, level_of
 from xcompound.inputs.methods import Methods, methods_of
 from xcompound.inputs.products import Habits, habits_of
-from xcompound.inputs.units import other_quantity, units_of
+from xcompound.inputs.units import is_amount, other_quantity, units_of
 from xcompound.inputs.vocabulary import (
     AVERAGED,
     CHOSEN,
@@ -76,7 +76,8 @@ class Description:
     def is_snapshot(self) -> bool:
         """Whether a daily value is that of one hour, where the hour matters."""
         extreme = self.candidate in EXTREMES and not self.habits.span
-        any_hour = extreme or self.candidate in SLOW_ROLES or self.habits.accumulated
+        amount = self.habits.accumulated and is_amount(self.units)
+        any_hour = extreme or amount or self.candidate in SLOW_ROLES
         return self.methods.daily == "point" and not any_hour
 
     def as_attributes(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What marks a gap: the file's own declarations, NetCDF's default fills, and impossible values."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -144,6 +144,18 @@ class Gaps:
             impossible = self._without_weather(values, impossible, declared | marked, strict)
         undeclared = np.broadcast_to((marked | impossible) & ~declared, values.shape)
         return np.where(declared | undeclared, np.nan, values), values[undeclared]
+
+    def marks_only(self) -> "Gaps":
+        """Return the gaps of what may be anomalies or sums, and so have any but the usual marks."""
+        low, high = self.possible
+        usual = [
+            mark for mark in _USUAL_MARKS.tolist() if mark < min(low, 0) or mark > max(high, 100)
+        ]
+        return (
+            replace(self, possible=(-_HUGE, _HUGE), marks=(*self.marks, *usual))
+            if self.role
+            else self
+        )
 
     def _check_range(self, values: Array, declared: Array) -> None:
         mostly = np.count_nonzero(declared) > 0.9 * np.count_nonzero(np.isfinite(values))

@@ -8,11 +8,12 @@ import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
-from xcompound.inputs.description import Description
-from xcompound.inputs.gaps import Gaps, gaps_of, mislabelled
+from xcompound.inputs.description import Description, describe_array
+from xcompound.inputs.gaps import Declared, Gaps, gaps_of, mislabelled, without_gaps
 from xcompound.inputs.units import is_amount, is_per_day, linear_map, route_of
 from xcompound.inputs.vocabulary import FLOWS, ROLES, SLOW_ROLES, quantity_of
 from xcompound.kernels import Array
+from xcompound.slots.tiles import drop_repeats
 from xcompound.warning import warn
 
 # Ranges, in working units, where one value may lie but a typical one only by a mix-up: a percentage
@@ -32,6 +33,14 @@ def gaps_in(variable: Description, role: str | None, step: str) -> Gaps:
     """Return what marks a gap in a variable that plays a role, at daily, monthly or other steps."""
     step = "hourly" if variable.methods.daily == "point" and step == "daily" else step
     return gaps_of(variable.name, variable.units, role, variable.gaps, step, variable.habits.upward)
+
+
+def screened(array: xr.DataArray) -> xr.DataArray:
+    """Return any variable without repeated time stamps, and with its marks for gaps missing."""
+    found, array = describe_array(array), drop_repeats(array)
+    if not found.role and "source" not in array.encoding and found.gaps.valid == Declared().valid:
+        return array
+    return without_gaps(array, gaps_in(found, found.role, "monthly").marks_only())
 
 
 def is_summed(variable: Description, role: str | None) -> bool | None:

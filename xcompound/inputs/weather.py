@@ -12,8 +12,8 @@ from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_coordinate
 from xcompound.inputs import roles, screening
 from xcompound.inputs.daylight import over_whole_day
-from xcompound.inputs.description import Description, describe, describe_array
-from xcompound.inputs.gaps import Declared, without_gaps
+from xcompound.inputs.description import Description, describe
+from xcompound.inputs.gaps import without_gaps
 from xcompound.inputs.soil import soil_moisture
 from xcompound.inputs.units import convert, other_quantity, rescale, route_of
 from xcompound.inputs.vocabulary import ROLES
@@ -74,13 +74,7 @@ class Weather:
 
     def prepare(self, variable: xr.DataArray) -> xr.DataArray:
         """Return any variable as tiles, without repeated time stamps or marks for gaps."""
-        found = describe_array(variable)
-        tiles = self._as_tiles(variable)
-        computed = not found.role and not variable.encoding and found.gaps == Declared()
-        step = self.timeline.frequency
-        return (
-            tiles if computed else without_gaps(tiles, screening.gaps_in(found, found.role, step))
-        )
+        return screening.screened(self._as_tiles(variable))
 
     def description(self, role: str) -> Description:
         """Describe the variable that plays a role, or the first of its layers."""

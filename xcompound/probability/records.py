@@ -10,11 +10,11 @@ import xarray as xr
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.calendars.years import parse_years
 from xcompound.errors import InputError, SettingError, check_count
+from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Term
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window
-from xcompound.slots.tiles import drop_repeats
 
 _COVERAGE = 0.9  # of the fullest year's steps, for a year to have an extreme
 
@@ -82,7 +82,7 @@ def _lay_out(
 ) -> tuple[list[xr.DataArray], Layout]:
     if SLOT in indices[[term.name for term in terms]].dims:
         raise InputError(f"The result needs the dimension {SLOT!r} for itself. Rename yours.")
-    arrays = [drop_repeats(indices[term.name]) for term in terms]
+    arrays = [screened(indices[term.name]) for term in terms]
     years = None if baseline is None else parse_years(baseline)
     return arrays, Layout(Timeline.of(arrays[0]), Sampling(years, pool))
 

@@ -1,4 +1,7 @@
+import threading
 import zipfile
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import fsspec
 import netCDF4
@@ -41,6 +44,19 @@ def test_urls(make, tmp_path):
         assert_array_equal(xcompound.open(url).tas, make.cmip().tas)
     assert_array_equal(xcompound.open(f"{root}/pr.zarr").pr, make.cmip().tas)
     memory.rm(root, recursive=True)
+
+
+def test_a_remote_file_is_fetched_again_only_when_it_has_changed(make, tmp_path):
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/tas.nc"
+        for value in (280, 281):  # of one size
+            make.cmip(value=value).to_netcdf(tmp_path / "tas.nc")
+            for _ in range(2):
+                assert_array_equal(xcompound.open(url, scratch=tmp_path / "scratch").tas, value)
+        server.shutdown()
+    assert len(list((tmp_path / "scratch").iterdir())) == 2
 
 
 @pytest.mark.parametrize(

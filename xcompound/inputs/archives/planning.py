@@ -177,7 +177,8 @@ def _recipe(
         recipe = statistics.from_hours(series, role, named, offset)
     else:
         recipe = statistics.as_it_is(series, role, named, offset)
-        if role and series.spacing == "monthly" and quantity_of(role) in FLOWS:
+        flow = quantity_of(role) in FLOWS and (named or not _is_snapshot(series))
+        if role and flow and series.spacing == "monthly":
             recipe = totals.monthly_flow(recipe, role, found.kind if found.given else None)
     upward = role == "pet" and series.first.habits.upward
     return replace(recipe, factor=-recipe.factor) if upward else recipe
