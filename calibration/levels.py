@@ -124,7 +124,9 @@ def tests_of_fit(climate: Climate, rng: np.random.Generator, repeats: int) -> It
             record(maxima.reshape(climate.years, -1), "YS"), seed=int(rng.integers(999))
         )
     for group in _groups(found, 3):
-        yield from (_drawn(size("`frequency_analysis`, tests", group[t]), 499) for t in _TESTS)
+        for test in _TESTS:
+            found_size = _drawn(size("`frequency_analysis`, tests", group[test]), 499)
+            yield found_size.limited("Errs towards passing at times", 0.015, 0.07)
 
 
 @study([Climate(), Climate(60), Climate(autocorrelated=True)], repeats=400)
@@ -154,7 +156,8 @@ def event_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> I
         with _quietly():
             yield bias(subject, ask(table), truth)
             some = table[table.cell < repeats // 4]
-            yield _covers(subject, ask(some, bootstrap=79, seed=int(rng.integers(999))), truth)
+            found = ask(some, bootstrap=79, seed=int(rng.integers(999)))
+            yield _covers(subject, found, truth).limited("Often too wide", 0.85, 1)
 
 
 def _count(events: pd.DataFrame, levels: pd.Series, kind: str, bins: int = 1000) -> int:

@@ -170,3 +170,9 @@ def test_scores_never_fall_as_values_grow(arguments, seed, shape, rows):
     fit = model.fit(np.random.default_rng(seed).beta(shape, 3, (rows, 6)))
     scores = model.transform(fit, np.linspace(-2, 3, 400)[:, None] + np.zeros(6)).clip(-6, 6)
     assert (np.diff(scores, axis=0) >= -1e-6).all()
+
+
+def test_an_empirical_margin_gives_dry_days_back_dry():
+    sample = np.r_[np.zeros(20), np.arange(1.0, 10)][:, None]
+    scores = stats.norm.ppf([[0.1], [0.5], [20 / 30], [25 / 30]])
+    assert np.allclose(MARGINS["weibull-position"].inverse(scores, sample).ravel(), [0, 0, 0, 5])

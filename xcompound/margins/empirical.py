@@ -15,12 +15,13 @@ def _fit(sample: Sample) -> Estimate:
 
 
 def _interpolate(points: Array, ordered: Array, offset: float, *, back: bool) -> Array:
-    """Go from values to (rank - offset) / (n + 1 - 2 offset), or back. Ties share a mean rank."""
+    """Go from values to (rank - offset) / (n + 1 - 2 offset), where ties share a rank, or back."""
     out = np.full(points.shape, np.nan)
     for lane, size in enumerate(np.isfinite(ordered).sum(axis=0).tolist()):
         if size:
             x = ordered[:size, lane]
             ranks = (x.searchsorted(x, "left") + x.searchsorted(x, "right") + 1) / 2
+            ranks = np.arange(1, size + 1) if back else ranks  # so that dry days stay dry
             position = (ranks - offset) / (size + 1 - 2 * offset)
             out[:, lane] = np.interp(points[:, lane], *((position, x) if back else (x, position)))
     return out

@@ -65,11 +65,11 @@ class Trace(Steps):
         return trace
 
     def standardized(
-        self, label: str, model: Model, variable: xr.DataArray, over: Window, limit: float
+        self, label: str, model: Model, variable: xr.DataArray, over: Window, *rest: Any
     ) -> xr.DataArray:
         """Keep a margin's variable and window."""
         self.margins[label] = variable, over
-        return super().standardized(label, model, variable, over, limit)
+        return super().standardized(label, model, variable, over, *rest)
 
     def copula(self, indices: Sequence[xr.DataArray]) -> xr.DataArray:
         """Keep the indices that the copula joins."""
