@@ -11,16 +11,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import Result, Size, best_time
-from xcompound.kernels import (
-    beta,
-    evapotranspiration,
-    gamma,
-    lanes,
-    log_logistic,
-    normal,
-    series,
-    special,
-)
+from xcompound.kernels import evapotranspiration, lanes, series, special
+from xcompound.kernels.distributions import beta, gamma, log_logistic, normal
 from xcompound.kernels.pairs import clayton, frank, joe
 
 _SHAPE = (30, 16 * 365)  # a batch of 16 daily cells

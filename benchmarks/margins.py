@@ -12,7 +12,7 @@ from scipy import stats
 import xcompound
 from benchmarks.harness import Result, Size, best_time, race
 from xcompound.diagnostics import compare_margins, correlation, tail_dependence
-from xcompound.indices.erhardt_czado import erhardt_czado
+from xcompound.indices.erhardt_czado.index import erhardt_czado
 from xcompound.indices.single import standardize
 from xcompound.margins.model import MarginModel
 

@@ -14,7 +14,7 @@ from distributed import wait
 import xcompound
 from benchmarks.cubes import daily_cube
 from benchmarks.harness import Result, Size
-from xcompound.batch.cluster import local_client
+from xcompound.batch.scheduling.cluster import local_client
 
 _TILES = 16
 

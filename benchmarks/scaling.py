@@ -15,7 +15,7 @@ import xcompound
 from benchmarks.batch import check_last_cell, repeated
 from benchmarks.cubes import daily_cube
 from benchmarks.harness import Result, Size, best_time
-from xcompound.batch.cluster import MALLOC, local_client
+from xcompound.batch.scheduling.cluster import MALLOC, local_client
 
 _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster"}
 

@@ -44,16 +44,16 @@ class _Accessor:
 class DatasetAccessor(_Accessor):
     """Indices from a Dataset of weather, and probabilities from a Dataset of indices."""
 
-    pet = _Forward("indices.pet")
+    pet = _Forward("meteorology.pet")
     sapei = _Forward("indices.single")
     spei = _Forward("indices.single")
     scdhi = _Forward("indices.compound")
     smi = _Forward("indices.compound")
     sbi = _Forward("indices.compound")
     indices = _Forward("indices.several")
-    erhardt_czado = _Forward("indices.erhardt_czado")
-    vpd = _Forward("indices.vpd")
-    pdsi = _Forward("indices.pdsi")
+    erhardt_czado = _Forward("indices.erhardt_czado.index")
+    vpd = _Forward("meteorology.vpd")
+    pdsi = _Forward("indices.pdsi.index")
     probability = _Forward("probability")
     return_period = _Forward("probability")
     simulate = _Forward("probability")

@@ -4,7 +4,7 @@ from functools import partial
 import pytest
 
 import xcompound
-from xcompound.batch import execution
+from xcompound.batch.scheduling import execution
 
 
 @pytest.fixture(scope="session")

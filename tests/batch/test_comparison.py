@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from xcompound import InputError, XCompoundWarning
-from xcompound.batch import identity
+from xcompound.batch.stores import identity
 
 BASELINE = {"baseline": (1991, 2001)}
 TWO = "two different readings"

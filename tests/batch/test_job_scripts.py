@@ -10,7 +10,7 @@ from dask_jobqueue.pbs import PBSJob
 from dask_jobqueue.slurm import SLURMJob
 
 from benchmarks.scaling import queue_options
-from xcompound.batch.cluster import MALLOC
+from xcompound.batch.scheduling.cluster import MALLOC
 
 RECIPE = Path(__file__).parents[2] / "recipes/slurm_cluster.py"
 

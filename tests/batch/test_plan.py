@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from xcompound import SettingError
-from xcompound.batch.plan import Grid, Stored, make_plan
+from xcompound.batch.scheduling.plan import BlockLayout, Stored, make_plan
 
 GB = 10**9
 
@@ -19,8 +19,8 @@ def stored(sizes, **chunk):
 def test_reads_are_counted_by_the_chunks_that_each_block_touches():
     variable = Stored({"time": (5,), "x": (4, 4, 2)}, 4)
     # Blocks 0-3, 3-6, 6-9 and 9-10 read 4, 8, 6 and 2 of the 10 columns.
-    assert variable.reads(Grid.regular({"x": 10}, {"x": 3}).edges) == 2.0
-    assert variable.reads(Grid.regular({"x": 10}, {"x": 4}).edges) == 1.0
+    assert variable.reads(BlockLayout.regular({"x": 10}, {"x": 3}).edges) == 2.0
+    assert variable.reads(BlockLayout.regular({"x": 10}, {"x": 4}).edges) == 1.0
 
 
 def test_a_store_chunked_as_tiles_is_read_directly():

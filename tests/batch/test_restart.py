@@ -15,10 +15,10 @@ import xarray as xr
 import zarr
 
 from xcompound import SettingError, XCompoundError
-from xcompound.batch import store
-from xcompound.batch.cluster import MALLOC, local_client
-from xcompound.batch.store import open_finished
-from xcompound.batch.workspace import locked, workspace_of
+from xcompound.batch.scheduling.cluster import MALLOC, local_client
+from xcompound.batch.stores import store
+from xcompound.batch.stores.store import open_finished
+from xcompound.batch.stores.workspace import locked, workspace_of
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import xarray as xr
 
 import xcompound
 from xcompound import FitError, InputError, SettingError
-from xcompound.batch import execution
 from xcompound.batch.job import outline
+from xcompound.batch.scheduling import execution
 from xcompound.indices.several import parse_request
 
 

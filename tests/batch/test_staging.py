@@ -4,14 +4,14 @@ import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xcompound.batch.plan import Grid
-from xcompound.batch.staging import Stage
+from xcompound.batch.scheduling.plan import BlockLayout
+from xcompound.batch.scheduling.staging import Stage
 
 VALUES = np.arange(40, dtype="f4").reshape(5, 8)
 
 
 def staged(folder, values, dims, slabs, tile):
-    stage = Stage(folder, "x", dict(zip(dims, values.shape, strict=True)), Grid(slabs))
+    stage = Stage(folder, "x", dict(zip(dims, values.shape, strict=True)), BlockLayout(slabs))
     stage.create(values.dtype, tile)
     for task, slab in stage.pending():
         stage.stage(task, slab, lambda slab=slab: cut(values, dims, slab))
@@ -46,11 +46,11 @@ def test_any_tile_reads_back(tmp_path_factory, data):
     tile = {dim: data.draw(st.integers(1, sizes[dim])) for dim in "yx"}
     across = {dim: side * data.draw(st.integers(1, 3)) for dim, side in tile.items()}
     periods = sorted({0, sizes["time"], *data.draw(st.sets(st.integers(0, sizes["time"])))})
-    slabs = {"time": tuple(periods), **Grid.regular(sizes, across).edges}
+    slabs = {"time": tuple(periods), **BlockLayout.regular(sizes, across).edges}
     values = np.arange(np.prod([*sizes.values()]), dtype="f8").reshape([*sizes.values()])
     values[values < data.draw(st.integers(0, values.size))] = np.nan
     stage = staged(tmp_path_factory.mktemp("scratch"), values, dims, slabs, tile)
-    for region in Grid.regular(sizes, tile):
+    for region in BlockLayout.regular(sizes, tile):
         np.testing.assert_array_equal(stage.reader(region)(), cut(values, dims, region))
 
 

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import xarray as xr
 
-from xcompound.batch.workers import Pool, Workers
+from xcompound.batch.scheduling.workers import Pool, Workers
 
 
 def test_only_a_few_tasks_exist_at_a_time():

@@ -8,7 +8,7 @@ import xarray as xr
 from click.testing import CliRunner
 
 import xcompound
-from xcompound.batch.workspace import workspace_of
+from xcompound.batch.stores.workspace import workspace_of
 from xcompound.cli import main
 from xcompound.events.export import write_csv
 

@@ -2,7 +2,7 @@ import pytest
 from click.testing import CliRunner
 
 import xcompound
-from xcompound.batch import store
+from xcompound.batch.stores import store
 from xcompound.cli import main
 
 

@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 from xcompound import events as ev
-from xcompound.events import cells, neighbours
+from xcompound.chunking import cells
+from xcompound.events.space import neighbours
 
 
 def points(data):

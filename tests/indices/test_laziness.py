@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import xcompound
-from xcompound.slots import tiles
+from xcompound.chunking import tiles
 
 NAMES = ["spi", "spei", "scdhi", "smi", "sbi"]
 

@@ -6,7 +6,7 @@ from lmoments3 import distr
 from scipy import stats
 
 from xcompound.fits.status import Status
-from xcompound.kernels import yeo_johnson
+from xcompound.kernels.distributions import yeo_johnson
 from xcompound.margins.model import MarginModel
 
 seeds = st.integers(0, 2**32)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from xcompound.kernels import lanes, series
-from xcompound.kernels.lmoments import lmoments
+from xcompound.kernels.distributions.lmoments import lmoments
 
 seeds = st.integers(0, 2**32)
 

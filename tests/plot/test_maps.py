@@ -8,7 +8,7 @@ from matplotlib import pyplot as plt
 from matplotlib.colors import to_rgb
 
 from xcompound import InputError, SettingError
-from xcompound.plot import colours
+from xcompound.plot.drawing import colours
 
 FIELD = [[[-2.5, 0.0, 2.5], [np.nan, -0.8, -0.79]]]
 

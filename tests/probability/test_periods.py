@@ -9,9 +9,9 @@ from scipy.special import ndtr, ndtri
 from xcompound import SettingError
 from xcompound.copulas.families import Selection
 from xcompound.probability import return_period
-from xcompound.probability.joint import Bound
-from xcompound.probability.kendall import more_critical
-from xcompound.probability.vine import Vine
+from xcompound.probability.models.joint import Bound
+from xcompound.probability.models.kendall import more_critical
+from xcompound.probability.models.vine import Vine
 
 KINDS = ["or", "kendall", "survival-kendall", "and"]
 TWO = {"below": {"spi": -1.5}, "above": {"sti": 1.0}}

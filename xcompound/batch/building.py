@@ -9,17 +9,17 @@ from typing import Any
 
 import xarray as xr
 
-from xcompound.batch import identity, store, workspace
-from xcompound.batch.comparison import compare_finished, compare_steps, objection
-from xcompound.batch.conventions import describe
-from xcompound.batch.execution import Execution, Tally, warnings_of
 from xcompound.batch.extension import Extension, step_numbers
 from xcompound.batch.job import Groups, Outline, outline
-from xcompound.batch.plan import TIME, Plan, Sizes, make_plan
-from xcompound.batch.report import Report, Voice, describe_plan, status_table
+from xcompound.batch.report import ProgressPrinter, Report, describe_plan, status_table
 from xcompound.batch.request import Inputs, new_request, stored_request
-from xcompound.batch.tiles import Orders
-from xcompound.batch.workers import Workers
+from xcompound.batch.scheduling.execution import Execution, Tally, warnings_of
+from xcompound.batch.scheduling.plan import TIME, Sizes, TilePlan, make_plan
+from xcompound.batch.scheduling.tiles import Orders
+from xcompound.batch.scheduling.workers import Workers
+from xcompound.batch.stores import identity, store, workspace
+from xcompound.batch.stores.comparison import compare_finished, compare_steps, objection
+from xcompound.batch.stores.conventions import describe
 from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.regions import SEAM
@@ -34,7 +34,7 @@ class Builder:
     scratch: Path
     unpacked: Path
     workers: Workers
-    voice: Voice
+    voice: ProgressPrinter
     dry_run: bool
 
     def create(
@@ -162,7 +162,7 @@ class Builder:
 
     def _plan(
         self, work: Outline, groups: Groups, tile: Sizes | None, tile_cells: int | None
-    ) -> tuple[Plan, str]:
+    ) -> tuple[TilePlan, str]:
         cells, memory = work.cells, self.workers.spare
         stored = {
             str(n): one.stored(cells) for (group, n), one in work.sources.items() if not group
@@ -232,10 +232,12 @@ class Builder:
             )
         return known
 
-    def _execution(self, plan: Plan, work: Outline) -> Execution:
+    def _execution(self, plan: TilePlan, work: Outline) -> Execution:
         return Execution(plan, work.sources, self.workers, self.scratch, self.voice)
 
-    def _execute(self, plan: Plan, words: str, work: Outline, folder: Path, manifest: Any) -> Tally:
+    def _execute(
+        self, plan: TilePlan, words: str, work: Outline, folder: Path, manifest: Any
+    ) -> Tally:
         self.voice.say(words)
         try:
             return self._execution(plan, work).complete(folder, manifest)
@@ -249,7 +251,7 @@ class Builder:
             self._clear()
         return Report(self.output, "unchanged", status_table(record["counts"]))
 
-    def _done(self, outcome: str, plan: Plan, words: str, tally: Tally) -> Report:
+    def _done(self, outcome: str, plan: TilePlan, words: str, tally: Tally) -> Report:
         self._clear()
         status, tiles = status_table(tally.counts), len(plan.tiles)
         return Report(

@@ -9,7 +9,7 @@ import xarray as xr
 from distributed import as_completed
 from rich.progress import track
 
-from xcompound.batch.cluster import local_client
+from xcompound.batch.scheduling.cluster import local_client
 from xcompound.errors import InputError
 from xcompound.indices.several import indices
 from xcompound.inputs.synthetic import synthetic_weather

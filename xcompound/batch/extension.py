@@ -15,11 +15,11 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from xcompound.batch.comparison import Shared
-from xcompound.batch.plan import TIME
-from xcompound.batch.store import METADATA, seal
-from xcompound.batch.tiles import DRAFT, Splice
-from xcompound.batch.workspace import move_files
+from xcompound.batch.scheduling.plan import TIME
+from xcompound.batch.scheduling.tiles import DRAFT, Splice
+from xcompound.batch.stores.comparison import Shared
+from xcompound.batch.stores.store import METADATA, seal
+from xcompound.batch.stores.workspace import move_files
 from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError, SettingError
 from xcompound.grid.matching import differ

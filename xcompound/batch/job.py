@@ -9,8 +9,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xcompound.batch.blocks import Source
-from xcompound.batch.plan import TIME, Region, Sizes
+from xcompound.batch.scheduling.blocks import Source
+from xcompound.batch.scheduling.plan import TIME, Region, Sizes
 from xcompound.errors import SettingError
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import read_settings

@@ -12,7 +12,7 @@ from dask.utils import format_bytes
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from xcompound.batch.plan import Plan
+from xcompound.batch.scheduling.plan import TilePlan
 from xcompound.fits.status import Status
 
 
@@ -71,7 +71,7 @@ def status_table(counts: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
 
-def describe_plan(plan: Plan, inputs: Mapping[str, int], output: int, memory: int) -> str:
+def describe_plan(plan: TilePlan, inputs: Mapping[str, int], output: int, memory: int) -> str:
     """Put a plan into words. `inputs` and `output` are in bytes, `memory` is that of a task."""
     shape = " x ".join(f"{size} {dim}" for dim, size in plan.tiles.shape.items())
     slabs = sum(map(len, plan.slabs.values()))
@@ -88,7 +88,7 @@ def describe_plan(plan: Plan, inputs: Mapping[str, int], output: int, memory: in
 
 
 @dataclass(frozen=True)
-class Voice:
+class ProgressPrinter:
     """Messages and progress on standard error, or silence."""
 
     audible: bool

@@ -12,17 +12,17 @@ import dask
 import xarray as xr
 from dask.utils import parse_bytes
 
-from xcompound.batch import identity
-from xcompound.batch.plan import TILE_VALUES, TIME
+from xcompound.batch.scheduling.plan import TILE_VALUES, TIME
 from xcompound.batch.selection import in_order, select_period
-from xcompound.batch.store import open_fit
-from xcompound.batch.workspace import workspace_of
+from xcompound.batch.stores import identity
+from xcompound.batch.stores.store import open_fit
+from xcompound.batch.stores.workspace import workspace_of
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.regions import select_region
 from xcompound.indices.given_pet import with_pet
-from xcompound.indices.pet import GIVEN
 from xcompound.indices.several import parse_request
 from xcompound.inputs import archives
+from xcompound.meteorology.pet import GIVEN
 
 _CHUNK_SIZE = "array.chunk-size"
 _VALUE_BYTES = 8  # what `open` allows for a value when it fills a chunk

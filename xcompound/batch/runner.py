@@ -11,12 +11,12 @@ from typing import Any
 
 import xarray as xr
 
-from xcompound.batch import identity
 from xcompound.batch.building import Builder
-from xcompound.batch.report import Report, Voice
+from xcompound.batch.report import ProgressPrinter, Report
 from xcompound.batch.request import Inputs
-from xcompound.batch.workers import Workers
-from xcompound.batch.workspace import locked, workspace_of
+from xcompound.batch.scheduling.workers import Workers
+from xcompound.batch.stores import identity
+from xcompound.batch.stores.workspace import locked, workspace_of
 from xcompound.errors import SettingError, XCompoundError, check_count, check_switch
 from xcompound.grid.regions import parse_region
 from xcompound.inputs.archives.sources import Paths, StorageOptions
@@ -140,7 +140,7 @@ def run(
                 stack.enter_context(locked(root))
                 unpacked = copies.with_name(f"{copies.name}-unpacked")
                 stack.callback(shutil.rmtree, unpacked, ignore_errors=True)
-            builder = Builder(target, copies, unpacked, pool, Voice(progress), dry_run)
+            builder = Builder(target, copies, unpacked, pool, ProgressPrinter(progress), dry_run)
             if extend:
                 report = builder.extend(indices, source, settings)
             else:

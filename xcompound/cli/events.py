@@ -63,7 +63,7 @@ def command(store: str, output: Path | None, **rule: Any) -> None:
 
     An event is a run of steps at or beyond a threshold. STORE is a zarr store or a NetCDF file.
     """
-    from xcompound.batch.store import open_finished
+    from xcompound.batch.stores.store import open_finished
     from xcompound.events import export
 
     if output:

@@ -20,7 +20,7 @@ def command(store: str, output: Path | None, index: str | None) -> None:
     It shows the worst spell of the record: a map, the share of area in each category, and the
     worst place over time.
     """
-    from xcompound.batch.store import open_finished
+    from xcompound.batch.stores.store import open_finished
     from xcompound.plot import overview
 
     output = output or Path(f"{Path(store).resolve().stem}.png")

@@ -144,7 +144,7 @@ def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **option
     Example: xcompound run scdhi smi -i era5land/*.nc -o out.zarr --baseline 1961 1990
     """
     from xcompound.batch import run
-    from xcompound.batch.cluster import local_shape
+    from xcompound.batch.scheduling.cluster import local_shape
 
     given = {name: value for name, value in options.items() if value is not None}
     if taken := others.keys() & {*options, "progress"}:

@@ -8,7 +8,8 @@ import numpy as np
 from xcompound.copulas import distribution, kendall, pairs
 from xcompound.copulas.families import FAMILIES, INDEPENDENT, TAWN
 from xcompound.copulas.vine import VineModel, pair_at, take_lanes
-from xcompound.kernels import Array, yeo_johnson
+from xcompound.kernels import Array
+from xcompound.kernels.distributions import yeo_johnson
 from xcompound.kernels.special import to_normal, to_uniform
 from xcompound.slots.models import Field, Parameters
 

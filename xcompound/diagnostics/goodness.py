@@ -11,14 +11,14 @@ import xarray as xr
 from xcompound.calendars.timeline import Timeline, slot_labels
 from xcompound.copulas.bootstrap import TESTS, Bootstrap
 from xcompound.copulas.vine import VineModel
-from xcompound.diagnostics.discoveries import adjust_p_values
+from xcompound.diagnostics.false_discovery import adjust_p_values
 from xcompound.diagnostics.series import on_same_cells
 from xcompound.errors import SettingError, check_choice, check_count, check_range, check_switch
 from xcompound.fits.format import read_settings
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.catalogue import GENERAL, INDICES
+from xcompound.indices.copula_step import copula_model
 from xcompound.indices.evaluate import Data, evaluate
-from xcompound.indices.joining import copula_model
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT, fit_slots

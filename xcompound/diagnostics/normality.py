@@ -14,8 +14,8 @@ from xcompound.diagnostics.series import lagged_products, limit_of, summarize_ce
 from xcompound.errors import InputError, SettingError
 from xcompound.fits.status import SAMPLE_SIZE
 from xcompound.grid.crs import keeps_crs
-from xcompound.indices.evaluate import Data, index_alone, prepare, to_dataset
-from xcompound.indices.residuals import checked_weights
+from xcompound.indices.erhardt_czado.residuals import checked_weights
+from xcompound.indices.evaluate import Data, compute_index, prepare, to_dataset
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Field, Parameters
@@ -193,7 +193,7 @@ def order_sensitivity(
     indices = {}
     for order in permutations(weights):
         moved = {"weights": [weights[name] for name in order]} if steps.settings["weights"] else {}
-        index = index_alone("erhardt_czado", data, inputs=order, memo=memo, **settings | moved)
+        index = compute_index("erhardt_czado", data, inputs=order, memo=memo, **settings | moved)
         indices[" ".join(order)] = index
     given, dim = next(iter(indices.values())), steps.layout.timeline.dim
     every = xr.concat(list(indices.values()), "order", coords="minimal", compat="override")

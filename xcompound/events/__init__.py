@@ -1,27 +1,37 @@
 """From an index, or any other variable, to events and their descriptors."""
 
-from xcompound.events.area import area_share, category_shares, regional_probability, spatial_extent
-from xcompound.events.clustering import dispersion_index, occurrence_rate, ripley_k, scan_statistic
-from xcompound.events.concurrent import concurrence, concurrent_events, concurrent_stats
-from xcompound.events.curves import severity_area_duration, severity_area_frequency
-from xcompound.events.dependence import (
+from xcompound.events.detection.concurrent import concurrence, concurrent_events, concurrent_stats
+from xcompound.events.detection.percentiles import percentile_threshold
+from xcompound.events.detection.runs import event_stats, events, occurrence
+from xcompound.events.detection.seesaw import seesaw_stats, seesaws
+from xcompound.events.space.area import (
+    area_share,
+    category_shares,
+    regional_probability,
+    spatial_extent,
+)
+from xcompound.events.space.curves import severity_area_duration, severity_area_frequency
+from xcompound.events.space.dependence import (
     co_occurrences,
     conditional_dependence,
     connectedness,
     length_scale,
     synchrony_scale,
 )
-from xcompound.events.percentiles import percentile_threshold
-from xcompound.events.persistence import (
+from xcompound.events.space.tracking import track
+from xcompound.events.time.clustering import (
+    dispersion_index,
+    occurrence_rate,
+    ripley_k,
+    scan_statistic,
+)
+from xcompound.events.time.persistence import (
     consecutive_counts,
     hurst_exponent,
     power_spectrum,
     transition_probabilities,
 )
-from xcompound.events.runs import event_stats, events, occurrence
-from xcompound.events.seesaw import seesaw_stats, seesaws
-from xcompound.events.tracking import track
-from xcompound.events.trends import trend
+from xcompound.events.time.trends import trend
 from xcompound.events.verification import standardized_anomalies, verify
 
 __all__ = [

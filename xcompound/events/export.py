@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.errors import InputError, SettingError, check_choice, listing
-from xcompound.events.runs import events
-from xcompound.events.tails import tail_sign
+from xcompound.events.detection.runs import events
+from xcompound.events.detection.tails import tail_sign
 from xcompound.inputs.units import units_of
 
 _LIGHT = 0.8  # where the "light" category of Li et al. (2021) begins

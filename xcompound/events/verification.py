@@ -9,9 +9,9 @@ import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import parse_years
+from xcompound.chunking.cells import Columns, Output, map_cells
 from xcompound.errors import InputError, SettingError, check_choice, listing
-from xcompound.events.cells import Columns, Output, map_cells
-from xcompound.events.marks import extreme_steps
+from xcompound.events.detection.occurrences import extreme_steps
 from xcompound.events.steps import checked
 from xcompound.grid.crs import keeps_crs, with_crs
 from xcompound.grid.matching import check_same_cells

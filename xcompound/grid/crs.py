@@ -1,5 +1,6 @@
 """The coordinate reference system, which CF stores as a grid mapping, and keeping it on results."""
 
+import inspect
 import re
 from collections.abc import Callable, Hashable, Mapping
 from functools import wraps
@@ -64,7 +65,7 @@ def with_crs(result: _Result, source: Any) -> _Result:
 
 def keeps_crs(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Make a function's result keep the CRS of its first argument."""
-    first = function.__code__.co_varnames[0]
+    first = next(iter(inspect.signature(function).parameters))
 
     @wraps(function)
     def keeping(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:

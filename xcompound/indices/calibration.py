@@ -16,12 +16,12 @@ import xarray as xr
 from scipy.special import ndtr
 
 from xcompound.calendars.timeline import Timeline
+from xcompound.chunking.tiles import rechunk, tile_chunks
 from xcompound.errors import FitError, SettingError
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
 from xcompound.kernels.calibration import matches, quantiles, remap, ties_at_least
 from xcompound.slots.layout import Layout
-from xcompound.slots.tiles import rechunk, tile_chunks
 
 _REACH = 6.0  # the plain index is clipped this far out in the maps and the stored sample
 _KNOTS = np.linspace(-2.4, 2.4, 13)

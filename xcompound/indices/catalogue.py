@@ -8,8 +8,11 @@ from typing import Any
 import xarray as xr
 
 from xcompound.errors import InputError
-from xcompound.indices import joining, pdsi_model, pdsi_settings, residuals
-from xcompound.indices.settings import COMMON, Settings, Usual
+from xcompound.indices import copula_step
+from xcompound.indices.erhardt_czado import residuals
+from xcompound.indices.pdsi import model as pdsi_model
+from xcompound.indices.pdsi import settings as pdsi_settings
+from xcompound.indices.settings import COMMON, DefaultByFrequency, Settings
 from xcompound.indices.steps import Steps
 
 
@@ -77,14 +80,22 @@ def _combine(steps: Steps) -> xr.DataArray:
     if len(indices) < 2:
         raise InputError(f"combine needs at least two indices, but found {len(indices)}.")
     if steps.settings["families"] is None:
-        steps.settings["families"] = joining.usual_families(steps.settings["method"], len(indices))
+        steps.settings["families"] = copula_step.usual_families(
+            steps.settings["method"], len(indices)
+        )
     return steps.copula(indices)
 
 
-_MONTH: Settings = {"window": Usual(30, 1), "min_coverage": 1.0, **COMMON}
+_MONTH: Settings = {"window": DefaultByFrequency(30, 1), "min_coverage": 1.0, **COMMON}
 _MONTH |= {"estimator": None, "select_by": None}
-_SEASON: Settings = _MONTH | {"window": Usual(90, 3), "pet": None, "dist": "log-logistic"}
-_SMI: Settings = _MONTH | joining.SMI | {"dist": {"spi": "gamma", "sti": "normal", "ssmi": "beta"}}
+_SEASON: Settings = _MONTH | {
+    "window": DefaultByFrequency(90, 3),
+    "pet": None,
+    "dist": "log-logistic",
+}
+_SMI: Settings = (
+    _MONTH | copula_step.SMI | {"dist": {"spi": "gamma", "sti": "normal", "ssmi": "beta"}}
+)
 
 INDICES: dict[str, Index] = {
     "spi": Index(
@@ -130,7 +141,7 @@ INDICES: dict[str, Index] = {
         "standardised compound drought and heat index",
         "Li et al. (2021)",
         _SEASON
-        | joining.SCDHI
+        | copula_step.SCDHI
         | {"heat_window": 1, "dist": {"sapei": "log-logistic", "sti": "normal"}},
         _scdhi,
     ),
@@ -168,7 +179,7 @@ GENERAL: dict[str, Index] = {
     "combine": Index(
         "standardised combination of indices",
         "Erhardt and Czado (2015); Li et al. (2021)",
-        COMMON | joining.COMBINE,
+        COMMON | copula_step.COMBINE,
         _combine,
     ),
 }

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from xcompound.indices.evaluate import Data, index_alone
+from xcompound.indices.evaluate import Data, compute_index
 from xcompound.indices.keywords import with_keywords
 
 
@@ -67,7 +67,7 @@ def scdhi(
     >>> bool(scdhi.min() >= -3)
     True
     """
-    return index_alone("scdhi", **locals())
+    return compute_index("scdhi", **locals())
 
 
 @with_keywords
@@ -127,7 +127,7 @@ def smi(
     >>> ds.compound.smi().attrs["families"]
     'clayton frank joe'
     """
-    return index_alone("smi", **locals())
+    return compute_index("smi", **locals())
 
 
 @with_keywords
@@ -184,7 +184,7 @@ def sbi(
     >>> ds.compound.sbi(("spi", "ssmi")).attrs["pair"]
     'spi ssmi'
     """
-    return index_alone("sbi", **locals())
+    return compute_index("sbi", **locals())
 
 
 @with_keywords
@@ -240,4 +240,4 @@ def combine(
     >>> scales = {f"spi_{days}": ds.compound.spi(window=days) for days in (30, 90, 180)}
     >>> jdi = xcompound.combine(scales, method="kendall", families="empirical")
     """
-    return index_alone("combine", **locals())
+    return compute_index("combine", **locals())

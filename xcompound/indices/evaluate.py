@@ -12,13 +12,14 @@ from xcompound.fits.cells import select_cells
 from xcompound.fits.format import assemble, check_applies, read_settings
 from xcompound.grid.crs import is_grid_mapping, with_crs
 from xcompound.grid.matching import check_same_cells
-from xcompound.indices import calibration, pet
+from xcompound.indices import calibration
 from xcompound.indices.catalogue import GENERAL, INDICES, Index
 from xcompound.indices.given_pet import with_pet
 from xcompound.indices.settings import COMMON, Settings, resolve
 from xcompound.indices.steps import Steps, Warnings
 from xcompound.inputs.months import to_months
 from xcompound.inputs.weather import Weather
+from xcompound.meteorology import pet
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import Layout, Sampling
 from xcompound.slots.models import Fitted
@@ -36,7 +37,7 @@ def evaluate(name: str, data: Data, **arguments: Any) -> Fitted:
     return Fitted(values, with_crs(fit, steps.weather.dataset))
 
 
-def index_alone(name: str, data: Data, **arguments: Any) -> xr.DataArray:
+def compute_index(name: str, data: Data, **arguments: Any) -> xr.DataArray:
     """Return the index of `evaluate`, without the cost of putting its fit together."""
     return _build(name, data, prepare(name, data, **arguments))
 

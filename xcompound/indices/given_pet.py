@@ -11,7 +11,7 @@ from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_positions
 from xcompound.grid.matching import check_same_cells, differ
-from xcompound.indices.pet import GIVEN
+from xcompound.meteorology.pet import GIVEN
 
 
 def with_pet(

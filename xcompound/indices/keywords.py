@@ -1,7 +1,7 @@
 """Descriptions of the keywords that indices share, written once."""
 
 from xcompound.docstrings import sharing_parameters
-from xcompound.indices import joining
+from xcompound.indices import copula_step
 
 _TEXT = """\
 data : Dataset or DataArray
@@ -38,4 +38,4 @@ variables : dict, optional
     Which variable plays a role, as in ``{"pr": "rain"}``.
 """
 
-with_keywords = sharing_parameters(_TEXT + joining.KEYWORDS)
+with_keywords = sharing_parameters(_TEXT + copula_step.KEYWORDS)

@@ -7,12 +7,12 @@ import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import XCompoundError
-from xcompound.indices import pet
 from xcompound.indices.catalogue import INDICES
-from xcompound.indices.evaluate import index_alone
-from xcompound.indices.pet_inputs import choose_routes
+from xcompound.indices.evaluate import compute_index
 from xcompound.inputs.roles import ROLES
 from xcompound.inputs.weather import Weather
+from xcompound.meteorology import pet
+from xcompound.meteorology.pet_inputs import choose_routes
 
 _MULTIVARIATE = ("pr", "tasmax", "soil_moisture")
 # The roles that each index needs beside PET, so that all that are lacking can be named at once.
@@ -48,10 +48,10 @@ def _try(name: str, dataset: xr.Dataset) -> Readiness:
         if lacking:
             return Readiness(False, f"lacks {', '.join(lacking)}")
         if not methods:
-            index_alone(name, dataset)
+            compute_index(name, dataset)
             return Readiness(True, "")
         usual = methods[0] == pet.usual_method(weather)
-        index_alone(name, dataset, pet=None if usual else methods[0])
+        compute_index(name, dataset, pet=None if usual else methods[0])
         if usual:
             return Readiness(
                 True, "PET from the files" if "pet" in weather else f"PET by {methods[0]}"

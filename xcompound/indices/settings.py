@@ -17,14 +17,15 @@ from xcompound.errors import (
     listing,
     one_of,
 )
-from xcompound.indices import joining, pet
+from xcompound.indices import copula_step
 from xcompound.margins.criteria import CRITERIA
 from xcompound.margins.families import ESTIMATORS, MARGINS
+from xcompound.meteorology import pet
 
 Settings: TypeAlias = dict[str, Any]
 
 
-class Usual(NamedTuple):
+class DefaultByFrequency(NamedTuple):
     """A default that depends on the time step."""
 
     daily: int
@@ -93,7 +94,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "select_by": one_of("select_by", *CRITERIA),
     "pet": _pet,
     "pair": _pair,
-    **joining.PARSERS,
+    **copula_step.PARSERS,
 }
 
 
@@ -115,7 +116,7 @@ def resolve(
             f"{index} has no setting {listing(sorted(unknown))}. It takes {listing(defaults)}."
         )
     settings = {
-        name: getattr(value, frequency) if isinstance(value, Usual) else value
+        name: getattr(value, frequency) if isinstance(value, DefaultByFrequency) else value
         for name, value in defaults.items()
     } | (saved or {})
     if "dist" in settings:

@@ -6,12 +6,12 @@ from typing import Any
 import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
+from xcompound.chunking.tiles import with_own_last_step
 from xcompound.errors import FitError, SettingError, check_choice, listing
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import Data, evaluate
 from xcompound.indices.steps import LIMIT, Warnings
 from xcompound.slots.models import Fitted
-from xcompound.slots.tiles import with_own_last_step
 
 
 def indices(

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from xcompound.indices.evaluate import index_alone
+from xcompound.indices.evaluate import compute_index
 from xcompound.indices.keywords import with_keywords
 
 
@@ -47,7 +47,7 @@ def spi(
     >>> ds.compound.spi(window=90, baseline=("1991", "2010")).attrs["window"]
     90
     """
-    return index_alone("spi", **locals())
+    return compute_index("spi", **locals())
 
 
 @with_keywords
@@ -87,7 +87,7 @@ def sti(
     >>> ds.compound.sti(window=1).dims
     ('time', 'lat', 'lon')
     """
-    return index_alone("sti", **locals())
+    return compute_index("sti", **locals())
 
 
 @with_keywords
@@ -128,7 +128,7 @@ def ssmi(
     >>> ds.compound.ssmi().name
     'ssmi'
     """
-    return index_alone("ssmi", **locals())
+    return compute_index("ssmi", **locals())
 
 
 @with_keywords
@@ -171,7 +171,7 @@ def sapei(
     >>> ds.compound.sapei(window=180, pet="hargreaves").attrs["pet"]
     'hargreaves'
     """
-    return index_alone("sapei", **locals())
+    return compute_index("sapei", **locals())
 
 
 @with_keywords
@@ -213,7 +213,7 @@ def spei(
     >>> ds.compound.spei(window=12).attrs["frequency"]
     'monthly'
     """
-    return index_alone("spei", **locals())
+    return compute_index("spei", **locals())
 
 
 @with_keywords
@@ -259,4 +259,4 @@ def standardize(
     >>> ds.pr.compound.standardize(dist="gamma", window=60, how="sum").name
     'standardized_pr'
     """
-    return index_alone("standardize", **locals())
+    return compute_index("standardize", **locals())

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xcompound.errors import FitError
 from xcompound.fits.format import part_of
-from xcompound.indices import joining, pet
+from xcompound.indices import copula_step
 from xcompound.indices.failures import Failures
 from xcompound.indices.saturation import Saturation
 from xcompound.indices.settings import Settings
@@ -17,6 +17,7 @@ from xcompound.inputs.months import to_months
 from xcompound.inputs.units import linear_map, rescale, units_of
 from xcompound.inputs.weather import Weather
 from xcompound.margins.model import margin_model
+from xcompound.meteorology import pet
 from xcompound.slots.apply import fit_transform, score_folds
 from xcompound.slots.layout import Layout, Window
 from xcompound.slots.models import Checks, Model
@@ -134,7 +135,7 @@ class Steps:
         saturation = None
         if self.settings.get("method") != "joint":  # which is not standard normal
             saturation = self.saturation("copula", self.settings.get("window", 1))
-        values, self.parts["copula"] = joining.join(
+        values, self.parts["copula"] = copula_step.join(
             indices,
             self.settings,
             replace(self.layout, only_held_out=True) if self.only_held_out else self.layout,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import xarray as xr
 
 from xcompound.errors import InputError
-from xcompound.inputs.description import Description
+from xcompound.inputs.metadata.description import Description
 from xcompound.inputs.units import linear_map, units_of
 
 

@@ -9,16 +9,16 @@ import xarray as xr
 
 from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
+from xcompound.chunking.tiles import along_time, drop_repeats
 from xcompound.errors import check_choice
 from xcompound.grid.coordinates import bounds_of
 from xcompound.grid.crs import keeps_crs
-from xcompound.inputs.description import Description, describe, describe_array
-from xcompound.inputs.gaps import without_gaps
+from xcompound.inputs.metadata.description import Description, describe, describe_array
+from xcompound.inputs.metadata.gaps import without_gaps
 from xcompound.inputs.screening import check_processed, clear_packing, gaps_in
 from xcompound.inputs.units import convert, linear_map
 from xcompound.inputs.vocabulary import EXTREMES, quantity_of
 from xcompound.kernels import Array
-from xcompound.slots.tiles import along_time, drop_repeats
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 

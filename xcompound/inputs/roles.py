@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xcompound.errors import InputError, SettingError, check_choice, listing
-from xcompound.inputs.description import Description, describe, describe_array
+from xcompound.inputs.metadata.description import Description, describe, describe_array
 from xcompound.inputs.vocabulary import EXTREMES, LEFT_OUT, ORIGINAL, ROLES
 
 __all__ = ["ROLES"]

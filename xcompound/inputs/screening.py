@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
+from xcompound.chunking.tiles import drop_repeats
 from xcompound.errors import InputError
-from xcompound.inputs.description import Description, describe_array
-from xcompound.inputs.gaps import Declared, Gaps, gaps_of, mislabelled, without_gaps
+from xcompound.inputs.metadata.description import Description, describe_array
+from xcompound.inputs.metadata.gaps import Declared, Gaps, gaps_of, mislabelled, without_gaps
 from xcompound.inputs.units import is_amount, is_per_day, linear_map, route_of
 from xcompound.inputs.vocabulary import FLOWS, ROLES, SLOW_ROLES, quantity_of
 from xcompound.kernels import Array
-from xcompound.slots.tiles import drop_repeats
 from xcompound.warning import warn
 
 # Ranges, in working units, where one value may lie but a typical one only by a mix-up: a percentage

@@ -8,16 +8,16 @@ import xarray as xr
 
 from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.timeline import Frequency, Timeline, time_dim
+from xcompound.chunking.tiles import drop_repeats, rechunk, tile_chunks
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_coordinate
 from xcompound.inputs import roles, screening
 from xcompound.inputs.daylight import over_whole_day
-from xcompound.inputs.description import Description, describe
-from xcompound.inputs.gaps import without_gaps
+from xcompound.inputs.metadata.description import Description, describe
+from xcompound.inputs.metadata.gaps import without_gaps
 from xcompound.inputs.soil import soil_moisture
 from xcompound.inputs.units import convert, other_quantity, rescale, route_of
 from xcompound.inputs.vocabulary import ROLES
-from xcompound.slots.tiles import drop_repeats, rechunk, tile_chunks
 from xcompound.warning import warn
 
 

@@ -8,8 +8,8 @@ from numpy.polynomial.polynomial import polyval
 from scipy.special import ndtr, ndtri
 
 from xcompound.kernels import Array
+from xcompound.margins.distributions.with_zeros import ZERO_PARAMETERS
 from xcompound.margins.families import MARGINS
-from xcompound.margins.with_zeros import ZERO_PARAMETERS
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
 

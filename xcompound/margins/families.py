@@ -1,16 +1,16 @@
 """The table of margins."""
 
-from xcompound.margins.beta import BETA
-from xcompound.margins.empirical import GRINGORTEN, WEIBULL_POSITION
-from xcompound.margins.gamma import GAMMA
-from xcompound.margins.gev import GEV
-from xcompound.margins.kde import KDE
-from xcompound.margins.log_logistic import LOG_LOGISTIC
-from xcompound.margins.log_normal import LOG_NORMAL
+from xcompound.margins.distributions.beta import BETA
+from xcompound.margins.distributions.empirical import GRINGORTEN, WEIBULL_POSITION
+from xcompound.margins.distributions.gamma import GAMMA
+from xcompound.margins.distributions.gev import GEV
+from xcompound.margins.distributions.kde import KDE
+from xcompound.margins.distributions.log_logistic import LOG_LOGISTIC
+from xcompound.margins.distributions.log_normal import LOG_NORMAL
+from xcompound.margins.distributions.normal import NORMAL
+from xcompound.margins.distributions.pareto import EXPONENTIAL, PARETO
+from xcompound.margins.distributions.pearson3 import PEARSON3
 from xcompound.margins.margin import Margin
-from xcompound.margins.normal import NORMAL
-from xcompound.margins.pareto import EXPONENTIAL, PARETO
-from xcompound.margins.pearson3 import PEARSON3
 
 # A fit stores a family by its place here, so new ones go at the end.
 MARGINS: dict[str, Margin] = {

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.special import exprel
 
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
-from xcompound.kernels import Array, normal
+from xcompound.kernels import Array
+from xcompound.kernels.distributions import normal
+from xcompound.kernels.distributions.yeo_johnson import PARAMETERS
 from xcompound.kernels.lanes import extent, is_constant
-from xcompound.kernels.yeo_johnson import PARAMETERS
 from xcompound.slots.models import Field, Parameters
 
 _REACH = 10.0  # the search covers powers within 2 plus this many over the spread of L, around 1

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from xcompound.errors import InputError, check_choice, check_range, listing
 from xcompound.kernels import Array
-from xcompound.plot import colours, labels, maps, places
-from xcompound.plot.canvas import colour_bar, legend_beside, new_axes
-from xcompound.plot.colours import INK, Palette
+from xcompound.plot import maps
+from xcompound.plot.drawing import colours, labels, places
+from xcompound.plot.drawing.canvas import colour_bar, legend_beside, new_axes
+from xcompound.plot.drawing.colours import INK, Palette
 from xcompound.projections import ensemble_summary
 
 _NO_CHANGE = {"ratio": 1.0, "difference": 0.0}

@@ -8,7 +8,8 @@ from xcompound.calendars.seasons import Season, in_season, season_name
 from xcompound.diagnostics import vine_roots
 from xcompound.errors import FitError, check_choice
 from xcompound.fits.format import read_settings
-from xcompound.plot import labels, maps
+from xcompound.plot import maps
+from xcompound.plot.drawing import labels
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import month_of_slot
 

@@ -19,9 +19,9 @@ from xcompound.kernels import Array
 from xcompound.kernels.lanes import pseudo_observations
 from xcompound.margins.families import MARGINS
 from xcompound.margins.model import margin_model
-from xcompound.plot import colours, labels
-from xcompound.plot.canvas import new_axes
-from xcompound.plot.colours import INK
+from xcompound.plot.drawing import colours, labels
+from xcompound.plot.drawing.canvas import new_axes
+from xcompound.plot.drawing.colours import INK
 from xcompound.plot.samples import Trace
 
 _SIZE = (4.8, 4.8)

@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xcompound.errors import SettingError
-from xcompound.events.tails import hazardous_tail, is_index
+from xcompound.events.detection.tails import hazardous_tail, is_index
 from xcompound.indices.categories import SCALES
-from xcompound.plot import colours, labels, places
-from xcompound.plot.canvas import colour_bar, new_axes
-from xcompound.plot.colours import Palette, Shading
+from xcompound.plot.drawing import colours, labels, places
+from xcompound.plot.drawing.canvas import colour_bar, new_axes
+from xcompound.plot.drawing.colours import Palette, Shading
 
 SIZE = (6.4, 4.8)
 

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 
 from xcompound.calendars.timeline import Timeline, slot_labels, time_dim
 from xcompound.errors import InputError, SettingError, check_choice, check_range, listing
-from xcompound.events.tails import hazardous_tail, is_index
-from xcompound.plot import colours, labels
-from xcompound.plot.canvas import check_slot, colour_bar, new_axes, selected
-from xcompound.plot.colours import INK
+from xcompound.events.detection.tails import hazardous_tail, is_index
+from xcompound.plot.drawing import colours, labels
+from xcompound.plot.drawing.canvas import check_slot, colour_bar, new_axes, selected
+from xcompound.plot.drawing.colours import INK
 from xcompound.probability import return_period
 
 _THRESHOLDS = 41  # along each axis

@@ -11,11 +11,11 @@ from matplotlib.ticker import PercentFormatter
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, SettingError
 from xcompound.events import category_shares
-from xcompound.events.tails import is_index
+from xcompound.events.detection.tails import is_index
 from xcompound.grid.coordinates import AXES, find_coordinate
-from xcompound.plot import dates, labels, places
-from xcompound.plot.canvas import legend_beside, new_axes, selected
-from xcompound.plot.colours import Shading
+from xcompound.plot.drawing import dates, labels, places
+from xcompound.plot.drawing.canvas import legend_beside, new_axes, selected
+from xcompound.plot.drawing.colours import Shading
 
 
 def area(

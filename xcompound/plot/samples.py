@@ -13,8 +13,8 @@ from xcompound.indices.catalogue import GENERAL, INDICES
 from xcompound.indices.evaluate import Data, prepare, to_dataset
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
-from xcompound.plot import labels
-from xcompound.plot.canvas import check_slot, selected
+from xcompound.plot.drawing import labels
+from xcompound.plot.drawing.canvas import check_slot, selected
 from xcompound.slots.apply import SLOT, fit_slots
 from xcompound.slots.layout import Window
 from xcompound.slots.models import Field, Model, Parameters

@@ -12,11 +12,11 @@ from matplotlib.ticker import MaxNLocator
 from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import SettingError
 from xcompound.events import events as find_events
-from xcompound.events.tails import is_index
+from xcompound.events.detection.tails import is_index
 from xcompound.kernels import Array
-from xcompound.plot import dates, labels
-from xcompound.plot.canvas import colour_bar, legend_beside, new_axes, selected
-from xcompound.plot.colours import INK, Shading
+from xcompound.plot.drawing import dates, labels
+from xcompound.plot.drawing.canvas import colour_bar, legend_beside, new_axes, selected
+from xcompound.plot.drawing.colours import INK, Shading
 from xcompound.plot.maps import coloured
 
 _THRESHOLD = -0.8

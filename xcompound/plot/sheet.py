@@ -18,9 +18,10 @@ from matplotlib.patches import Patch
 
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, SettingError, check_choice, listing
-from xcompound.events.tails import is_index
-from xcompound.plot import colours, dates, labels, maps, places, regions
-from xcompound.plot.colours import INK, Shading
+from xcompound.events.detection.tails import is_index
+from xcompound.plot import maps, regions
+from xcompound.plot.drawing import colours, dates, labels, places
+from xcompound.plot.drawing.colours import INK, Shading
 from xcompound.plot.series import calendar, series
 
 _LEADING = ("scdhi", "smi", "sbi")

@@ -10,15 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline, matching_slots, slot_labels
+from xcompound.chunking.tiles import rechunk, tile_chunks
 from xcompound.errors import InputError
 from xcompound.grid.matching import check_same_cells
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Value
+from xcompound.probability.models.scales import Screen
 from xcompound.probability.question import Plan, Question, ask_tile
 from xcompound.probability.records import Record, earlier
-from xcompound.probability.scales import Screen
 from xcompound.slots.apply import SLOT, shared_coords
-from xcompound.slots.tiles import rechunk, tile_chunks
 
 ANSWER = "__answer"
 

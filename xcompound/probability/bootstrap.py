@@ -11,9 +11,9 @@ from xcompound.errors import SettingError, check_count, check_range
 from xcompound.kernels import Array
 from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.conditions import Value
+from xcompound.probability.models.scales import Screen
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record
-from xcompound.probability.scales import Screen
 
 INTERVAL = "interval"
 _LABELS = ("lower", "estimate", "upper")

@@ -12,7 +12,7 @@ import xarray as xr
 
 from xcompound.errors import InputError, SettingError, check_count, listing
 from xcompound.kernels import Array
-from xcompound.probability.joint import ABOVE, BELOW, Bound
+from xcompound.probability.models.joint import ABOVE, BELOW, Bound
 
 Value: TypeAlias = float | xr.DataArray
 Values: TypeAlias = Mapping[str, Value]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from xcompound.kernels import Array
-from xcompound.probability.joint import Bound
+from xcompound.probability.models.joint import Bound
 
 _BATCH_VALUES = 200_000  # enough to hide Python's overhead
 

@@ -10,7 +10,7 @@ from xcompound.calendars.years import Years, check_within, parse_years, select_y
 from xcompound.errors import SettingError, check_choice, check_count, check_switch, listing
 from xcompound.fits.format import read_settings
 from xcompound.indices.catalogue import INDICES
-from xcompound.indices.evaluate import evaluate, index_alone
+from xcompound.indices.evaluate import compute_index, evaluate
 from xcompound.indices.given_pet import with_pet
 from xcompound.indices.steps import Warnings
 from xcompound.inputs.weather import Weather
@@ -107,7 +107,7 @@ class Comparison:
         asked, fit = self.question, self.fitted.fit
         if asked.refit:
             fit = with_future_copula(fit, later, asked.future, asked.settings)
-        index = index_alone(asked.index, later, fit=fit, **asked.settings)
+        index = compute_index(asked.index, later, fit=fit, **asked.settings)
         return self._events(index, asked.future)
 
     def _events(self, index: xr.DataArray, period: Years) -> xr.Dataset:

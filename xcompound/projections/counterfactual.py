@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
+from xcompound.chunking.tiles import rechunk, tile_chunks
 from xcompound.errors import SettingError, listing
 from xcompound.inputs import roles
 from xcompound.kernels import Array
 from xcompound.projections.quantiles import positions, quantiles
-from xcompound.slots.tiles import rechunk, tile_chunks
 
 _GROUPS = {
     "temperature": ("tas", "tasmax", "tasmin"),

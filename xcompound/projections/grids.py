@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
 
+from xcompound.chunking.tiles import rechunk
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_positions
 from xcompound.grid.matching import identifiers, locate
 from xcompound.kernels import Array
-from xcompound.slots.tiles import rechunk
 
 _NEAR = 2.0  # degrees: how far a model's point, which has no cell, reaches
 

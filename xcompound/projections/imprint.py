@@ -11,6 +11,7 @@ import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import Years, check_within, parse_years, select_years
+from xcompound.chunking.tiles import along_time, rechunk, tile_chunks
 from xcompound.errors import InputError, SettingError, check_choice
 from xcompound.grid.crs import is_grid_mapping, with_crs
 from xcompound.inputs.weather import Weather
@@ -20,7 +21,6 @@ from xcompound.projections.ensembles import over_runs
 from xcompound.projections.grids import Placement, place
 from xcompound.projections.mapping import METHODS, Kind, Mapping, check_installed
 from xcompound.projections.pairing import KINDS, as_observed, pair
-from xcompound.slots.tiles import along_time, rechunk, tile_chunks
 
 _FEWEST_YEARS = 5
 _BATCH_VALUES = 2_000_000

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from xcompound.slots.tiles import with_own_last_step
+from xcompound.chunking.tiles import with_own_last_step
 
 
 def labelled(array: xr.DataArray, long_name: str, units: str) -> xr.DataArray:

@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import matching_slots, slot_labels
+from xcompound.chunking.tiles import rechunk, tile_chunks
 from xcompound.errors import FitError, InputError, SettingError, listing
 from xcompound.slots.layout import Layout, Window
 from xcompound.slots.models import Checks, Field, Fitted, Model, Statistic
 from xcompound.slots.sweep import Sweep, sweep_tile
-from xcompound.slots.tiles import rechunk, tile_chunks
 
 SLOT = "slot"
 

@@ -12,10 +12,10 @@ from dask.tokenize import tokenize
 from dask.utils import parse_bytes
 
 from xcompound.calendars.bounds import DAY
-from xcompound.inputs.archives.accumulation import RESIDUE_MM
 from xcompound.inputs.archives.pieces import Piece
 from xcompound.inputs.archives.reading import Block, Part, Slab, compute_block
-from xcompound.inputs.archives.recipes import Recipe
+from xcompound.inputs.archives.reduction.accumulation import RESIDUE_MM
+from xcompound.inputs.archives.reduction.recipes import Recipe
 from xcompound.inputs.archives.series import Series
 from xcompound.inputs.screening import gaps_in
 from xcompound.inputs.units import is_amount

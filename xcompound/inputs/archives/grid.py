@@ -24,7 +24,7 @@ class Cells(NamedTuple):
 
 
 @dataclass
-class Grid:
+class SharedCells:
     """The coordinates of the cells, each as in the first file that had it."""
 
     coords: dict[Hashable, xr.Variable] = field(default_factory=dict)
@@ -33,9 +33,9 @@ class Grid:
     _horizontal: set[Hashable] = field(default_factory=set)
     _unchecked: set[Hashable] = field(default_factory=set)
 
-    def copy(self) -> "Grid":
+    def copy(self) -> "SharedCells":
         """Return a grid that can take in cells on trial."""
-        return Grid(*(part.copy() for part in vars(self).values()))
+        return SharedCells(*(part.copy() for part in vars(self).values()))
 
     def spellings(self, cells: Cells) -> dict[Hashable, Hashable]:
         """Return the grid's own names for a file's latitude and longitude, where they differ."""

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xcompound.errors import InputError
 from xcompound.inputs.archives.pieces import Piece
-from xcompound.inputs.archives.recipes import UNCHANGED, Recipe
+from xcompound.inputs.archives.reduction.recipes import UNCHANGED, Recipe
 from xcompound.inputs.spellings import cf_spelling
 from xcompound.inputs.units import is_amount, linear_map
 from xcompound.inputs.vocabulary import (

@@ -12,16 +12,16 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, SettingError, XCompoundError, check_choice, check_range
 from xcompound.inputs import roles
 from xcompound.inputs.archives import clock
-from xcompound.inputs.archives.accumulation import KINDS
 from xcompound.inputs.archives.formats import damaged, open_source, undecodable
 from xcompound.inputs.archives.graph import lazy_fixed, lazy_variables
 from xcompound.inputs.archives.naming import Made, attributes, name_all, shared_attributes
 from xcompound.inputs.archives.pieces import Piece, take_apart
-from xcompound.inputs.archives.planning import Plan, make_plan
+from xcompound.inputs.archives.reduction.accumulation import KINDS
+from xcompound.inputs.archives.reduction.planning import ReadingPlan, make_plan
 from xcompound.inputs.archives.sources import Path, Paths, StorageOptions, first_of, resolve_paths
 from xcompound.inputs.archives.unpacking import unpack
 from xcompound.inputs.daylight import over_whole_day
-from xcompound.inputs.description import describe
+from xcompound.inputs.metadata.description import describe
 from xcompound.inputs.soil import soil_moisture
 from xcompound.inputs.units import linear_map
 from xcompound.inputs.vocabulary import CHOSEN, LEFT_OUT, NO_ROLE, ORIGINAL
@@ -123,7 +123,7 @@ def _read_headers(
     return pieces
 
 
-def _timed(plan: Plan, dates: pd.Index) -> Iterator[Made]:
+def _timed(plan: ReadingPlan, dates: pd.Index) -> Iterator[Made]:
     steps, monthly = plan.steps, plan.monthly
     lengths = np.asarray(dates.days_in_month) if monthly else np.ones(dates.size, int)
     contested = {one.first.role for one in plan.passed_over if not one.first.habits.second_choice}
@@ -141,7 +141,7 @@ def _timed(plan: Plan, dates: pd.Index) -> Iterator[Made]:
             yield Made(variable, first, role, named and not by_product, by_product, rivalled)
 
 
-def _fixed(plan: Plan) -> Iterator[Made]:
+def _fixed(plan: ReadingPlan) -> Iterator[Made]:
     """Yield the variables that do not change, each from the first file that has it."""
     for piece in {piece.name: piece for piece in reversed(plan.fixed)}.values():
         given = [role for role, names in plan.chosen.items() if piece.name in names]

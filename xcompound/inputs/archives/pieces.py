@@ -16,11 +16,11 @@ from xcompound.grid.matching import is_identifier
 from xcompound.inputs import products
 from xcompound.inputs.archives import clock
 from xcompound.inputs.archives.formats import Opened
-from xcompound.inputs.archives.grid import Cells, Grid
+from xcompound.inputs.archives.grid import Cells, SharedCells
 from xcompound.inputs.archives.reading import Stored
 from xcompound.inputs.archives.unpacking import Source
-from xcompound.inputs.description import Description, describe
-from xcompound.inputs.levels import is_vertical
+from xcompound.inputs.metadata.description import Description, describe
+from xcompound.inputs.metadata.levels import is_vertical
 from xcompound.kernels import Array
 
 _TIME_LIKE = ("time", "valid_time", "step", "expver")
@@ -97,7 +97,7 @@ def take_apart(
             yield piece
 
 
-def place(pieces: Iterable[Piece], grid: Grid, *, weather: bool) -> list[Piece]:
+def place(pieces: Iterable[Piece], grid: SharedCells, *, weather: bool) -> list[Piece]:
     """Enter the pieces' cells in the grid, and give the pieces its names and order."""
     placed, orders = [], {}
     for piece in pieces:

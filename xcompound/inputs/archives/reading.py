@@ -13,7 +13,7 @@ from xcompound.calendars.bounds import DAY
 from xcompound.errors import InputError
 from xcompound.inputs.archives.clock import label_of
 from xcompound.inputs.archives.formats import damaged, undecodable
-from xcompound.inputs.gaps import Gaps
+from xcompound.inputs.metadata.gaps import Gaps
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce
 

@@ -7,7 +7,7 @@ no product by name.
 from collections.abc import Mapping
 from typing import Any
 
-from xcompound.inputs.header import Header
+from xcompound.inputs.metadata.header import Header
 from xcompound.inputs.products import (
     chirps,
     cmip,

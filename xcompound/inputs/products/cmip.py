@@ -1,6 +1,6 @@
 """CMIP5 and CMIP6."""
 
-from xcompound.inputs.header import Header
+from xcompound.inputs.metadata.header import Header
 from xcompound.inputs.products.product import Habits, Product
 
 _WINDS = ("sfcWind", "uas", "vas")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from xcompound.inputs.header import Header
+from xcompound.inputs.metadata.header import Header
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import exp, expm1, log, log1p
 from xcompound.kernels.pairs.loops import elementwise
-from xcompound.kernels.pairs.search import Five, Likelihood, Three, newton
+from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
 
 LOWEST, HIGHEST = 1e-10, 28.0
 _SMALLEST_SEARCHED = 1e-6  # below it the second derivative is all rounding
@@ -34,7 +34,7 @@ def _prepare(theta: float) -> tuple[float, float]:
 
 
 @inline
-def _point(gap: float, most: float, theta: float, r: float) -> Five:
+def _point(gap: float, most: float, theta: float, r: float) -> PointTerms:
     """With L = ln(1 + e^(-θ gap) - e^(-θ most)), the density has -θ gap - (2 + 1/θ) L."""
     x, y = expm1(-theta * gap), expm1(-theta * most)
     inverse = 1.0 / (1.0 + (x - y))

@@ -9,7 +9,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import exp, expm1, log, log_near_one
 from xcompound.kernels.pairs.loops import elementwise
-from xcompound.kernels.pairs.search import Five, Likelihood, Three, newton
+from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
 
 LOWEST, HIGHEST = -35.0, 35.0
 
@@ -35,7 +35,7 @@ def _prepare(theta: float) -> tuple[float, float]:
 
 
 @inline
-def _point(u: float, v: float, theta: float, z: float) -> Five:
+def _point(u: float, v: float, theta: float, z: float) -> PointTerms:
     x, y, both = exp(-theta * u), exp(-theta * v), u + v
     inverse = 1.0 / (x + y - x * y - z)
     one = (both * (x * y) + z - u * x - v * y) * inverse

@@ -8,7 +8,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import log
 from xcompound.kernels.pairs.loops import elementwise
-from xcompound.kernels.pairs.search import Five, Likelihood, Three, newton
+from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
 from xcompound.kernels.special import normal_cdf, normal_score
 
 LOWEST, HIGHEST = -0.999999, 0.999999
@@ -35,7 +35,7 @@ def _prepare(rho: float) -> tuple[float, float]:
 
 
 @inline
-def _point(a: float, b: float, rho: float, r: float) -> Five:
+def _point(a: float, b: float, rho: float, r: float) -> PointTerms:
     squares, product = a * a + b * b, a * b
     cubic = rho * (1.0 - rho * rho) + (1.0 + rho * rho) * product - rho * squares
     change = 1.0 - 3.0 * rho * rho + 2.0 * rho * product - squares

@@ -4,7 +4,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import exp, expm1, log, log1p
 from xcompound.kernels.pairs.loops import elementwise, inverter
-from xcompound.kernels.pairs.search import Five, Likelihood, Three, newton
+from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
 
 LOWEST, HIGHEST = 1.0, 50.0
 
@@ -36,7 +36,7 @@ def _prepare(theta: float) -> tuple[float, float]:
 
 
 @inline
-def _point(gap: float, most: float, theta: float, r: float) -> Five:
+def _point(gap: float, most: float, theta: float, r: float) -> PointTerms:
     odds = exp(-theta * gap)
     share = odds / (1.0 + odds)
     # g = ln(1 + odds), and m = ln W, each with two derivatives

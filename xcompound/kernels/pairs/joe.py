@@ -4,7 +4,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import exp, expm1, log, log1p, log_near_one
 from xcompound.kernels.pairs.loops import elementwise, inverter
-from xcompound.kernels.pairs.search import Five, Likelihood, Three, newton
+from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
 
 LOWEST, HIGHEST = 1.0, 30.0
 
@@ -26,7 +26,7 @@ def _prepare(theta: float) -> tuple[float, float]:
 
 
 @inline
-def _point(gap: float, least: float, theta: float, r: float) -> Five:
+def _point(gap: float, least: float, theta: float, r: float) -> PointTerms:
     """With S = x e^L, the density has -θ gap + (1/θ - 2) L + ln(θ - 1 + S)."""
     x, ratio, most = exp(-theta * least), exp(-theta * gap), gap + least
     y = x * ratio

@@ -26,7 +26,7 @@ from xcompound.kernels.lanes import BLOCK
 from xcompound.kernels.pairs.loops import interior
 
 Three = tuple[float, float, float]
-Five = tuple[float, float, float, float, float]
+PointTerms = tuple[float, float, float, float, float]
 
 _GAIN = 1e-5  # a Newton step that promises less log-likelihood than this is the last
 _MOST_STEPS = 60
@@ -58,7 +58,7 @@ class Likelihood:
 def newton(
     features: Callable[[float, float], Three],
     prepare: Callable[[float], tuple[float, float]],
-    point: Callable[[float, float, float, float], Five],
+    point: Callable[[float, float, float, float], PointTerms],
     lane: Callable[[float, float, float], Three],
 ) -> Callable[[Array, Array, Array, float, float, int], tuple[Array, Array]]:
     """Build the kernel that takes at most `steps` Newton steps within a bracket.
@@ -129,7 +129,7 @@ def _rounded(lanes: int) -> int:
 
 
 @inline
-def _add(sums: Array, j: int, parts: Five, value: float) -> None:
+def _add(sums: Array, j: int, parts: PointTerms, value: float) -> None:
     """Add one point to a lane, unless its `value` is missing."""
     term, slope, curvature, excess, factor = parts
     sums[_VALUE + j] += or_zero(term, value)

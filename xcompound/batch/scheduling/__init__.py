@@ -1,0 +1,1 @@
+"""Cutting a run into tasks, and doing them on threads or a cluster."""

@@ -1,0 +1,139 @@
+"""Doing the tasks of a plan that are not done yet."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from xcompound.batch.job import Key
+from xcompound.batch.report import ProgressPrinter
+from xcompound.batch.scheduling.blocks import Source
+from xcompound.batch.scheduling.plan import Region, TilePlan
+from xcompound.batch.scheduling.staging import Stage
+from xcompound.batch.scheduling.tiles import compute_tile
+from xcompound.batch.scheduling.workers import Pool, Workers
+from xcompound.batch.stores.identity import READING
+from xcompound.batch.stores.workspace import claim, read_json, result_of, write_json
+
+_STAGING = "staging.json"  # the warnings of the slabs, in a run's folder
+
+
+@dataclass
+class Tally:
+    """The results of tiles, added up."""
+
+    counts: dict[str, Any]
+    last: dict[str, int]
+    computed: int = 0
+    sea: int = 0
+    warnings: dict[str, str] = field(default_factory=dict)
+
+    def add(self, result: Mapping[str, Any]) -> None:
+        """Take in one tile."""
+        for label, counts in result["counts"].items():
+            self.counts[label] = np.add(self.counts.get(label, 0), counts).tolist()
+        for name, row in result["last"].items():
+            self.last[name] = max(self.last.get(name, -1), row)
+
+
+@dataclass(frozen=True)
+class Execution:
+    """A plan, its inputs, and those who carry it out. `scratch` is where slabs are copied to."""
+
+    plan: TilePlan
+    sources: Mapping[Key, Source]
+    workers: Workers
+    scratch: Path
+    voice: ProgressPrinter
+
+    @property
+    def tiles(self) -> dict[str, Region]:
+        """Each tile by the name of its task."""
+        return {f"tile-{number}": tile for number, tile in enumerate(self.plan.tiles)}
+
+    def complete(self, folder: Path, identity: Any) -> Tally:
+        """Write every tile of the draft in a run's folder."""
+        results = {task: result_of(folder, task) for task in self.tiles}
+        pending = [task for task, result in results.items() if not result]
+        tally, done = Tally({}, {}, len(pending)), len(results) - len(pending)
+        if done:
+            self.voice.say(f"Resuming: {done} of {len(results)} tiles are finished.")
+        for result in self.each(compute_tile, pending, folder, identity, "Tiles", done):
+            tally.sea += result["sea"]
+            results[result["task"]] = result
+        for result in results.values():
+            tally.add(result)
+        tally.warnings = warnings_of([*results.values()], folder)
+        return tally
+
+    def each(
+        self,
+        function: Callable[..., Any],
+        names: Sequence[str],
+        folder: Path,
+        identity: Any,
+        title: str,
+        done: int = 0,
+    ) -> Iterator[Any]:
+        """Yield the results of a task such as `compute_tile` for some tiles, as they come."""
+        if not names:
+            return
+        with self.workers.started() as pool:
+            if pool.dashboard:
+                self.voice.say(f"Dashboard: {pool.dashboard}")
+            stages, tiles = self._stage(pool, folder, [identity, READING]), self.tiles
+            holders: dict[Key, Source | Stage] = {**self.sources, **stages}
+            tasks = (
+                partial(
+                    function,
+                    folder,
+                    task,
+                    tiles[task],
+                    {k: h.reader(tiles[task]) for k, h in holders.items()},
+                )
+                for task in names
+            )
+            yield from self.voice.track(pool.results(tasks), title, done, done + len(names))
+
+    def _stage(self, pool: Pool, run: Path, identity: Any) -> dict[Key, Stage]:
+        slabs, tile = self.plan.slabs, self.plan.tiles.shape
+        if not slabs:
+            return {}
+        folder = claim(self.scratch, [identity, tile, {n: grid.edges for n, grid in slabs.items()}])
+        stages, tasks, left = {}, [], 0
+        for number, (key, source) in enumerate(self.sources.items()):
+            if not key[0] and key[1] in slabs:
+                sizes = {str(dim): size for dim, size in source.variable.sizes.items()}
+                stage = stages[key] = Stage(folder, f"variable-{number}", sizes, slabs[str(key[1])])
+                stage.create(source.variable.dtype, tile)
+                pending = stage.pending()
+                tasks.append(stage.tasks(source, pending))
+                left += len(pending)
+        total = sum(map(len, slabs.values()))
+        for _ in self.voice.track(pool.results(chain(*tasks)), "Staging", total - left, total):
+            pass
+        copied = [result_of(folder, task) for stage in stages.values() for task in stage.named()]
+        write_json(run / _STAGING, _merged(copied, "slabs of the input"))
+        return stages
+
+
+def warnings_of(results: Sequence[Any], folder: Path) -> dict[str, str]:
+    """Return the warnings of a run's tiles and slabs, by topic."""
+    return _merged(results, "tiles") | (read_json(folder / _STAGING) or {})
+
+
+def _merged(results: Sequence[Any], parts: str) -> dict[str, str]:
+    """Return the first message of each topic, with the number of tasks that had one."""
+    heard: dict[str, list[str]] = {}
+    for result in results:
+        for topic, message in (result or {}).get("warnings", {}).items():
+            heard.setdefault(topic, []).append(message)
+    where = f" (In {{}} of {len(results)} {parts}; figures are those of the first.)"
+    return {
+        topic: messages[0] + (where.format(len(messages)) if len(results) > 1 else "")
+        for topic, messages in heard.items()
+    }

@@ -1,0 +1,123 @@
+"""Whether an input still gives what an earlier run stored.
+
+A store does not record how its input was read. So before anything is added to one that may have
+been read otherwise, its stored steps are computed again and compared.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from xcompound.batch.job import Key
+from xcompound.batch.scheduling.blocks import Reader
+from xcompound.batch.scheduling.plan import TIME, Region
+from xcompound.batch.scheduling.tiles import DRAFT, evaluate_tile, orders_of
+from xcompound.batch.stores.workspace import read_json, write_json
+from xcompound.kernels import Array
+
+_TOLERANCE = 1e-3  # that of the indices' agreement with other software
+_YEAR = {"daily": 366, "monthly": 12}
+
+
+class Shared(NamedTuple):
+    """The steps of an index that a store and an input share: their rows in each, and dates."""
+
+    stored: Array
+    rows: Array
+    dates: list[str]
+    whole: bool  # whether they are all of the store's
+
+
+def compare_finished(folder: Path, task: str, tile: Region, readers: Mapping[Key, Reader]) -> Any:
+    """Return the variables of a finished tile that come out otherwise. If none, keep its warnings.
+
+    Fits count too: an index is the same for values in other units, but its fit is not.
+    """
+    orders = orders_of(folder)
+    results, result = evaluate_tile(orders, tile, readers)
+    differing = []
+    for group, name in orders.written:
+        path, new = Path(group, str(name)), results[group].variables[name]
+        try:
+            old = _stored(folder / DRAFT / path, tile).transpose(*new.dims).values
+            same = bool(_close(old, new.values).all())
+        except (FileNotFoundError, ValueError):  # it is absent, or of another shape
+            same = False
+        differing += [] if same else [path.as_posix()]
+    if not differing:
+        receipt = folder / f"{task}.json"
+        write_json(receipt, read_json(receipt) | {"result": result})
+    return differing
+
+
+def compare_steps(
+    shared: Mapping[str, tuple[Array, Array]],
+    folder: Path,
+    task: str,
+    tile: Region,
+    readers: Mapping[Key, Reader],
+) -> dict[str, Any]:
+    """Compare each index of a tile with the store's, on the rows that `shared` gives for both.
+
+    It returns the first such row with another value, and the first with a value that is now
+    missing, by their place among those rows. It also counts all values, and those at the bound.
+    """
+    orders, found = orders_of(folder), {}
+    results, result = evaluate_tile(orders, tile, readers)
+    for label, (stored_rows, rows) in shared.items():
+        index = results[""][label]
+        index = index.transpose("month" if "month" in index.dims else TIME, ...)
+        stored = _stored(Path(str(orders.extended), label), tile).transpose(*index.dims)
+        old, new = stored.values[stored_rows], index.values[rows]
+        known, sizes = ~np.isnan(old), np.abs(index.values)
+        found[label] = {
+            "other": _first(known & ~_close(old, new)),
+            "lost": _first(known & np.isnan(new)),
+            "values": int(np.isfinite(sizes).sum()),
+            "bound": int((sizes >= index.attrs.get("limit", np.inf) - _TOLERANCE).sum()),
+        }
+    return {"indices": found, "warnings": result["warnings"]}
+
+
+def objection(
+    results: Sequence[Mapping[str, Any]], label: str, shared: Shared, frequency: str, gaps: bool
+) -> str | None:
+    """Return what speaks against one reading of an index's input, from all tiles' comparisons.
+
+    Values that differ only near the end are taken for a revision of the input, as of ERA5T.
+    Not so if the input has undeclared `gaps`, which the store may have taken for weather.
+    """
+    own = [result["indices"][label] for result in results]
+    other, lost = (min(one[key] for one in own) for key in ("other", "lost"))
+    values, bound = (sum(one[key] for one in own) for key in ("values", "bound"))
+    count = len(shared.dates)
+    if lost < count:
+        return f"it holds a value of {label!r} on {shared.dates[lost]}, where this input has a gap"
+    if other < (count if gaps else max(count / 2, count - _YEAR[frequency])):
+        return f"{label!r} comes out otherwise than it is stored, first on {shared.dates[other]}"
+    if gaps and not shared.whole:
+        return (
+            "this input has gaps that its files do not declare, and that were once read as weather"
+        )
+    if not count and 2 * bound > values:
+        return f"{bound} of the {values} new values of {label!r} are at the bound"
+    return None
+
+
+def _stored(path: Path, tile: Region) -> xr.Variable:
+    array: Any = zarr.open_array(path, mode="r", zarr_format=3)
+    dims = array.metadata.dimension_names or ()
+    return xr.Variable(dims, array[tuple(tile.get(dim, slice(None)) for dim in dims)])
+
+
+def _close(old: Array, new: Array) -> Array:
+    return np.asarray(np.isclose(old, new, rtol=_TOLERANCE, atol=_TOLERANCE, equal_nan=True))
+
+
+def _first(marks: Array) -> int:
+    """Return the first row with a mark, or the number of rows."""
+    return int(np.append(marks.any(axis=tuple(range(1, marks.ndim))), True).argmax())

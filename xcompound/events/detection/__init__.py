@@ -1,0 +1,1 @@
+"""Finding events: thresholds, runs, concurrent events and seesaws."""

@@ -1,0 +1,102 @@
+"""Occurrences: arrays that are 1 in an event, 0 outside, and missing where nothing is known."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcompound.calendars.seasons import Season, season_months
+from xcompound.errors import InputError
+from xcompound.events.detection.runs import occurrence
+from xcompound.events.detection.saturation import BoundCheck
+from xcompound.events.detection.tails import TailCheck, choose_tail, tail_sign
+from xcompound.events.detection.thresholds import check_number
+from xcompound.events.steps import Periods, Steps, floating
+from xcompound.kernels import Array
+
+_FULL_ENOUGH = 0.9
+
+
+def check_marks(values: Array, *, counts: bool = False) -> Array:
+    """Return an occurrence, or counts of events if they will do, or refuse other values."""
+    wrong = (values < 0) | (values % 1 > 0) if counts else (values != 0) & (values != 1)
+    wrong &= ~np.isnan(values)
+    if wrong.any():
+        raise InputError(
+            f"Expected an occurrence, which is 1 in an event and 0 outside, but found "
+            f"{values[wrong][0]:g}. xcompound.events.occurrence() makes one from a threshold."
+        )
+    return values
+
+
+def extreme_steps(data: xr.DataArray, threshold: Any, tail: str | None) -> xr.DataArray:
+    """Mark the steps at or beyond a threshold. Without one, the data are marks already."""
+    tail = choose_tail(data, threshold, tail)
+    sign = tail_sign(tail)
+    if isinstance(threshold, xr.DataArray):
+        return occurrence(data, threshold=threshold, tail=tail)
+    # Step by step, so that the data keep their chunks.
+    bound = None if threshold is None else check_number("threshold", threshold)
+    marks = xr.apply_ufunc(
+        partial(_beyond, threshold=bound, sign=sign, check=BoundCheck.of(data)),
+        data.variable,
+        dask="parallelized",
+        output_dtypes=[np.float32],
+        keep_attrs=False,
+    )
+    return xr.DataArray(marks, data.coords)
+
+
+def _beyond(values: Array, *, threshold: float | None, sign: float, check: BoundCheck) -> Array:
+    values = values.astype(floating(values.dtype), copy=False)
+    if threshold is None:
+        return check_marks(values).astype(np.float32)
+    check.threshold(threshold)
+    # Python floats take the array's precision.
+    return np.where(np.isfinite(values), sign * values >= sign * threshold, np.float32(np.nan))
+
+
+def tail_checked(
+    result: xr.DataArray, share: xr.DataArray, data: xr.DataArray, threshold: Any, tail: str | None
+) -> xr.DataArray:
+    """Return a result that, when computed, checks a tail left out by the share of area marked."""
+    if tail is not None or threshold is None:
+        return result
+    try:
+        steps = Steps.of(data)
+        years = max(data.variable.chunksizes.get(steps.dim, [steps.size])) / steps.per_year
+    except InputError:  # a map without time
+        years = 0
+    if not (check := TailCheck.of(data, threshold, tail, years)):
+        return result
+    mean = share.variable.sum() / share.variable.count().clip(min=1)
+    passed = xr.apply_ufunc(
+        partial(_after, check), result.variable, mean, dask="parallelized", output_dtypes=[float]
+    )
+    return result.copy(data=passed.data)
+
+
+def _after(check: TailCheck, values: Array, share: Array) -> Array:
+    check(share.item())
+    return values
+
+
+def quotient(part: Array, whole: Array) -> Array:
+    """Divide, with NaN where the divisor is not positive."""
+    return part / np.where(whole > 0, whole, np.nan)
+
+
+def period_totals(series: Array, periods: Periods) -> Array:
+    """Sum (cell, step) values by period. One with under 90% of the fullest's values is missing."""
+    known = np.isfinite(series)
+    held = periods.reduce(np.add, known.astype(np.int32))
+    totals = periods.reduce(np.add, np.where(known, series, np.float64(0)))
+    full = (held > 0) & (held >= _FULL_ENOUGH * held.max(axis=-1, keepdims=True))
+    return np.where(full, totals, np.nan)
+
+
+def years_of(steps: Steps, season: Season | None) -> Periods:
+    """Cut a record into years that begin with the season, so that none is split."""
+    year = steps.year - (steps.month < season_months(season)[0])
+    return Periods(year - year[0], xr.Variable(steps.dim, np.arange(year[0], year[-1] + 1)))

@@ -1,0 +1,129 @@
+"""A percentile for each day of the year, as a threshold."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcompound.calendars.timeline import Timeline
+from xcompound.calendars.years import parse_years
+from xcompound.chunking.cells import Columns, Output, map_cells
+from xcompound.errors import (
+    SettingError,
+    check_count,
+    check_range,
+    check_switch,
+)
+from xcompound.events.steps import Steps, checked, floating
+from xcompound.grid.crs import keeps_crs
+from xcompound.kernels import Array
+from xcompound.slots.apply import fit_slots
+from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window
+from xcompound.slots.models import Field, Parameters
+
+
+@keeps_crs
+def percentile_threshold(
+    data: xr.DataArray,
+    percentile: float,
+    *,
+    baseline: Any = None,
+    pool: int = 0,
+    calibrate: bool = False,
+) -> xr.DataArray:
+    """Return a percentile for each cell and day (or month) of the year, to use as a threshold.
+
+    It is the variable threshold of hydrology (Brunner 2023, Figure 3), interpolated linearly as
+    in `numpy.percentile`. 29 February uses that of 28 February.
+
+    Parameters
+    ----------
+    data : DataArray
+        Daily or monthly values.
+    percentile : float
+        Above 0 and at most 100.
+    baseline : (first year, last year), optional
+        The years to take it from; by default, all.
+    pool : int
+        Neighbouring days (or months) on either side that join each sample.
+    calibrate : bool
+        Without it, later years pass the threshold more often than those of the baseline, even in
+        an unchanging climate (Zhang et al. 2005). With it, each year of the baseline gets the
+        percentile of the others, and the k-th of n values stands at k/(n + 1), so that all years
+        pass it at the stated rate, as far as n values reach.
+
+    Returns
+    -------
+    DataArray
+        In the data's units, over the cells and ``slot``, or shaped like the data with `calibrate`.
+        Missing where a sample has fewer than 10 values.
+
+    Examples
+    --------
+    >>> hot = xcompound.events.percentile_threshold(ds.tasmax, 90, pool=7)
+    >>> heatwaves = ds.tasmax.compound.events(threshold=hot, tail="upper", min_duration=3)
+    >>> hot.dims
+    ('lat', 'lon', 'slot')
+    """
+    data = checked(data)
+    share = check_range("percentile", percentile, 0, 100) / 100
+    years = None if baseline is None else parse_years(baseline)
+    layout = Layout(Timeline.of(data), Sampling(years, check_count("pool", pool, 0)))
+    values = data.astype(floating(data.dtype), copy=False)
+    if check_switch("calibrate", calibrate):
+        layout.check_enough(Window(), 1)
+        if len(layout.sample) - (2 * pool + 1) < FEWEST_VALUES - 1:
+            raise SettingError("calibrate=True leaves a year out. Use a longer baseline.")
+        dim = layout.timeline.dim
+        outputs = {"threshold": Output("", None, {dim: data.sizes[dim]}, values.dtype)}
+        maps = map_cells(partial(_held_out, layout=layout, share=share), values, dim, outputs)
+        result = maps["threshold"].assign_coords(data.coords)
+    else:
+        result = fit_slots(_Quantile(share), [values], layout)["threshold"]
+    result.attrs = {"long_name": f"percentile {percentile:g} by time of year", "pool": pool}
+    result.attrs["percentile"] = float(percentile)
+    return result.assign_attrs({key: data.attrs[key] for key in data.attrs.keys() & {"units"}})
+
+
+@dataclass(frozen=True)
+class _Quantile:
+    share: float
+
+    def fields(self, rows: int) -> dict[str, Field]:
+        return {"threshold": Field()}
+
+    def fit(self, *samples: Array) -> Parameters:
+        # np.nanquantile would loop over the lanes in Python.
+        ordered, count = np.sort(samples[0], axis=0), np.isfinite(samples[0]).sum(axis=0)
+        place, lane = self.share * (count - 1), np.arange(count.size)
+        low, high = (ordered[edge(place).astype(int), lane] for edge in (np.floor, np.ceil))
+        quantile = low + (high - low) * (place % 1)
+        return {"threshold": np.where(count >= FEWEST_VALUES, quantile, np.nan)}
+
+
+def _held_out(values: Array, *, layout: Layout, share: float) -> Columns:
+    """Return each step's quantile of its slot's sample without the step's own year."""
+    line, (first, last) = layout.timeline, layout.years
+    series = Steps(line, 1).complete(values)
+    sample = np.where(layout.sample.T >= 0, series[:, layout.sample.T], np.nan)  # cell, slot, row
+    order = np.argsort(sample, axis=-1)
+    ordered, known = np.take_along_axis(sample, order, -1), np.isfinite(sample)
+    by_year = (*sample.shape[:2], 2 * layout.sampling.pool + 1, last - first + 1)
+    # One more year, which holds none of the sample, stands for all those outside the baseline.
+    more = [(0, 0)] * 3 + [(0, 1)]
+    ranks = np.sort(np.argsort(order, axis=-1).reshape(by_year), axis=2)
+    ranks = np.pad(ranks, more, constant_values=sample.shape[-1])
+    total = known.sum(axis=-1, keepdims=True)
+    count = total - np.pad(known.reshape(by_year), more).sum(axis=2)
+    # A new value exceeds the k-th of n with the chance 1 - k/(n + 1).
+    place = np.minimum(share * (count + 1) - 1, count - 1).clip(0)
+    edges = np.stack([np.floor(place), np.ceil(place)]).astype(int)
+    for left_out in np.moveaxis(ranks, 2, 0):
+        edges += left_out <= edges
+    low, high = np.take_along_axis(ordered[None], edges.clip(max=sample.shape[-1] - 1), -1)
+    enough = (total >= FEWEST_VALUES) & (count >= FEWEST_VALUES - 1)
+    quantiles = np.where(enough, low + (high - low) * (place % 1), np.nan)
+    year = np.where((line.year >= first) & (line.year <= last), line.year - first, -1)
+    return {"threshold": quantiles[:, line.slot[line.position], year[line.position]]}

@@ -1,0 +1,211 @@
+"""Events as runs of one variable beyond a threshold: a table, maps, and their occurrence."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcompound.calendars.seasons import Season
+from xcompound.chunking.cells import Columns, Output
+from xcompound.errors import check_choice
+from xcompound.events.detection.search import Condition, Rule, Search, Series, recorded, summarise
+from xcompound.events.detection.thresholds import Threshold
+from xcompound.events.steps import Periods, checked
+from xcompound.grid.crs import keeps_crs
+from xcompound.kernels.runs import CALM, mark_runs
+
+
+def events(
+    data: xr.DataArray,
+    *,
+    threshold: Threshold,
+    tail: str | None = None,
+    min_duration: int = 1,
+    merge_gap: int = 0,
+    season: Season | None = None,
+) -> pd.DataFrame:
+    """List the runs of steps at or beyond a threshold, one row an event.
+
+    This is run theory as Li et al. (2021) apply it to SCDHI. A missing value, or a step absent
+    from the time axis, ends a run. Lazy data are computed, a tile at a time.
+
+    Parameters
+    ----------
+    data : DataArray
+        An index or any other variable: daily, monthly, quarterly or yearly.
+    threshold : float or DataArray
+        In the data's units. An array may vary by cell, and along time, ``month``, ``dayofyear``
+        or the ``slot`` of `percentile_threshold`.
+    tail : {"lower", "upper"}, optional
+        Whether events lie at or below the threshold, or at or above it. Left out, it is "upper"
+        for a positive threshold on a heat index such as STI. Otherwise it is "lower", with a
+        warning if that marks most steps.
+    min_duration : int
+        The fewest steps of an event, after merging.
+    merge_gap : int
+        Runs up to this many steps apart join. The steps between count in the duration only.
+    season : str or (first month, last month), optional
+        Such as ``"JJA"``, ``(4, 9)`` or ``(11, 3)``; or one month, or a list of three or more.
+        Other steps are masked before runs are found.
+
+    Returns
+    -------
+    DataFrame
+        In order of cell and time: the cell's coordinates; ``start`` and ``end``, the first and
+        last step; ``duration`` in steps; ``severity``, Σ abs(x); ``intensity``, severity over
+        duration; ``peak``, the most extreme value; ``deficit``, Σ abs(x − threshold);
+        ``onset_rate`` and ``termination_rate``, abs(peak − threshold) over the steps from the
+        start to the peak and from the peak to the end, both counted; and ``truncated``, true if
+        the event touches an end of the record or a missing value, and so may have been longer, or
+        if it goes on outside the season.
+
+    Examples
+    --------
+    >>> days = xr.date_range("2000-01-01", periods=6)
+    >>> index = xr.DataArray([0, -1, -3, -2, 0, -1], {"time": days})
+    >>> index.compound.events(threshold=-1)[["start", "duration", "severity", "truncated"]]
+           start  duration  severity  truncated
+    0 2000-01-02         3       6.0      False
+    1 2000-01-06         1       1.0       True
+    """
+    condition = Condition(checked(data), threshold, tail)
+    return Search.of([condition], min_duration, merge_gap, season).table(_list)
+
+
+def _list(rule: Rule, series: Series) -> Columns:
+    runs = rule.find(series)
+    return runs.extent() | runs.describe(series) | {"truncated": runs.truncated(rule.merge_gap)}
+
+
+@keeps_crs
+def event_stats(
+    data: xr.DataArray,
+    *,
+    threshold: Threshold,
+    tail: str | None = None,
+    min_duration: int = 1,
+    merge_gap: int = 0,
+    season: Season | None = None,
+    freq: str | None = None,
+) -> xr.Dataset:
+    """Map the number of events and their mean duration, severity and intensity, lazily.
+
+    These are the four characteristics of Li et al. (2021). An event belongs, whole, to the
+    period in which it starts.
+
+    Parameters
+    ----------
+    data, threshold, tail, min_duration, merge_gap, season
+        As for `events`.
+    freq : str, optional
+        Periods as for ``resample``, such as ``"YS"``, or ``"YS-JUL"`` to keep winters whole. By
+        default the whole record is one period, and the result has no time dimension.
+
+    Returns
+    -------
+    Dataset
+        ``frequency``, a count, and the means over events of ``duration`` (in steps), ``severity``
+        and ``intensity``. Without an event, the frequency is 0 and the means are missing.
+        Without any value in the period and season, all four are missing.
+
+    Examples
+    --------
+    >>> hot = ds.tasmax.compound.event_stats(threshold=30, tail="upper", min_duration=3, freq="YS")
+    >>> dict(hot.frequency.sizes)
+    {'time': 30, 'lat': 2, 'lon': 3}
+    """
+    search = Search.of([Condition(checked(data), threshold, tail)], min_duration, merge_gap, season)
+    outputs = count_outputs(search) | size_outputs(data)
+    return search.by_period(_stats, outputs, freq).assign_attrs(
+        recorded(
+            threshold=threshold,
+            tail="upper" if search.rule.signs[0] > 0 else "lower",
+            min_duration=min_duration,
+            merge_gap=merge_gap,
+            season=season,
+        )
+    )
+
+
+def count_outputs(search: Search) -> dict[str, Output]:
+    """Describe the maps of frequency and duration."""
+    # In the singular, since xarray may decode a variable in "days" as a time span.
+    unit = {"days": "day", "months": "month", "years": "year"}.get(search.rule.steps.unit, "1")
+    return {
+        "frequency": Output("number of events"),
+        "duration": Output("mean duration of events", unit),
+    }
+
+
+def size_outputs(data: xr.DataArray, prefix: str = "") -> dict[str, Output]:
+    """Describe the maps of one variable's severity and intensity."""
+    units = data.attrs.get("units")
+    return {
+        f"{prefix}severity": Output("mean severity of events", units),
+        f"{prefix}intensity": Output("mean intensity of events", units),
+    }
+
+
+def _stats(rule: Rule, series: Series, *, periods: Periods) -> Columns:
+    runs = rule.find(series)
+    extent, severity = runs.extent(), runs.measure(series)[0]
+    del extent["end"]
+    intensity = severity / extent["duration"]
+    return summarise(series.state, periods, **extent, severity=severity, intensity=intensity)
+
+
+@keeps_crs
+def occurrence(
+    data: xr.DataArray,
+    *,
+    threshold: Threshold,
+    tail: str | None = None,
+    min_duration: int = 1,
+    merge_gap: int = 0,
+    season: Season | None = None,
+    mark: str = "all",
+) -> xr.DataArray:
+    """Mark when events occur, lazily, for the measures of clustering, dependence and skill.
+
+    Parameters
+    ----------
+    data, threshold, tail, min_duration, merge_gap, season
+        As for `events`.
+    mark : {"all", "start", "peak"}
+        Mark every step of an event, or only one, which makes events points in time.
+
+    Returns
+    -------
+    DataArray
+        float32, shaped like the data: 1 on marked steps, 0 on others, and missing where the data
+        are, and out of season.
+
+    Examples
+    --------
+    >>> index = xr.DataArray([0, -1, -3, -2, 0], {"time": xr.date_range("2000", periods=5)})
+    >>> xcompound.events.occurrence(index, threshold=-1, mark="peak").values
+    array([0., 0., 1., 0., 0.], dtype=float32)
+    """
+    check_choice("mark", mark, ("all", "start", "peak"))
+    condition = Condition(checked(data), threshold, tail)
+    search = Search.of([condition], min_duration, merge_gap, season, sizes=mark == "peak")
+    return marks_of(search, mark)
+
+
+def marks_of(search: Search, mark: str) -> xr.DataArray:
+    """Mark the events in which all the conditions of a search hold."""
+    data, dim = search.data, search.rule.steps.dim
+    output = Output("occurrence of events", "1", {dim: data.sizes[dim]}, np.float32)
+    maps = search.maps(partial(_mark, mark=mark), {"occurrence": output})
+    return maps["occurrence"].assign_coords(data.coords)
+
+
+def _mark(rule: Rule, *series: Series, mark: str) -> Columns:
+    runs = rule.find(*series)
+    cell, first, last = runs.rows.T.copy()
+    if mark != "all":
+        first = last = first if mark == "start" else runs.measure(series[0])[2]
+    marks = np.where(runs.state >= CALM, np.float32(0), np.float32(np.nan))
+    mark_runs(cell, first, last, marks)
+    return {"occurrence": marks.take(rule.steps.position, axis=-1)}

@@ -1,0 +1,233 @@
+"""The rule that says what an event is, and the search for events in batches of cells."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcompound.calendars.seasons import Season, in_season
+from xcompound.chunking.cells import Columns, Output, map_cells, tabulate_cells
+from xcompound.errors import check_count
+from xcompound.events.detection.saturation import BoundCheck
+from xcompound.events.detection.tails import TailCheck, choose_tail, tail_sign
+from xcompound.events.detection.thresholds import lay_threshold
+from xcompound.events.steps import Periods, Steps
+from xcompound.kernels import Array
+from xcompound.kernels.runs import CALM, EXTREME, MISSING, OFF_SEASON, find_runs, measure_runs
+from xcompound.warning import WarnOnce
+
+
+class Condition(NamedTuple):
+    """That a variable is at or beyond a threshold, which messages call `name`."""
+
+    data: xr.DataArray
+    threshold: Any
+    tail: str | None
+    name: str = "threshold"
+
+
+class Series(NamedTuple):
+    """One condition in a batch of cells. Its arrays are (cell, step)."""
+
+    values: Array
+    threshold: Array
+    sign: float
+    state: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """All of a search that a worker needs."""
+
+    steps: Steps
+    signs: list[float]
+    columns: list[Array | None]
+    in_season: Array
+    min_duration: int
+    merge_gap: int
+    tail_check: TailCheck | None
+    bounds: list[BoundCheck]
+    sizes: bool
+
+    def read(self, *arrays: Array) -> list[Series]:
+        """Compare each condition's values with its threshold; they come in turns."""
+        return list(
+            map(self._read, arrays[::2], arrays[1::2], self.signs, self.columns, self.bounds)
+        )
+
+    def _read(
+        self, values: Array, threshold: Array, sign: float, columns: Array | None, bound: BoundCheck
+    ) -> Series:
+        values = self.steps.complete(values)
+        # In the data's precision, so that a float32 -0.8 is at the threshold -0.8.
+        threshold = threshold.astype(values.dtype)
+        bound.threshold(threshold)
+        if columns is not None:
+            threshold = threshold.take(columns, axis=-1)
+        state = (values >= threshold if sign > 0 else values <= threshold).view(np.int8)
+        np.copyto(state, MISSING, where=np.isnan(values) | np.isnan(threshold))
+        state[:, ~self.in_season] += OFF_SEASON
+        if self.tail_check:
+            self.tail_check(_count(state > CALM) / max(1, _count(state >= CALM)))
+        if self.sizes and bound.count(values, sign):
+            bound.share(bound.count(values[state > CALM], sign), _count(state >= CALM))
+        return Series(values, np.broadcast_to(threshold, values.shape), sign, state)
+
+    def find(self, *series: Series) -> "Runs":
+        """Find the events in which all the series are extreme."""
+        state = reduce(np.minimum, (one.state for one in series))
+        longest = self.steps.size
+        return Runs(state, find_runs(state, self.min_duration, min(self.merge_gap, longest)))
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The events of a batch, as rows of (cell, first step, last step)."""
+
+    state: Array
+    rows: Array
+
+    def extent(self) -> Columns:
+        """Return each event's cell, start, end and duration."""
+        cell, start, end = self.rows.T.astype(np.int64)
+        return {"cell": cell, "start": start, "end": end, "duration": end - start + 1}
+
+    def truncated(self, merge_gap: int) -> Array:
+        """Tell which events touch an end of the record or a gap, or go on out of season."""
+        cell, start, end = self.rows.T
+        padded = np.pad(self.state, [(0, 0), (1, 1)], constant_values=MISSING)
+        beside = padded[cell, start], padded[cell, end + 2]
+        cut = np.isin(beside, (MISSING, MISSING + OFF_SEASON)).any(axis=0)
+        if (outside := np.flatnonzero(self.state == EXTREME + OFF_SEASON)).size:
+            size = self.state.shape[1]
+            reach = min(merge_gap, size) + 1
+            first, last = cell * size + np.clip([start - reach, end + reach], 0, size - 1)
+            cut |= np.searchsorted(outside, first) < np.searchsorted(outside, last, "right")
+        return np.asarray(cut)
+
+    def measure(self, series: Series) -> tuple[Array, Array, Array]:
+        """Return each event's severity, its deficit and the step of its peak."""
+        return measure_runs(self.rows, self.state, series.values, series.threshold, series.sign)
+
+    def describe(self, series: Series) -> Columns:
+        """Return what one variable does during each event."""
+        cell, start, end = self.rows.T
+        severity, deficit, at = self.measure(series)
+        peak = series.values[cell, at].astype(float)
+        height = np.abs(peak - series.threshold[cell, at])
+        return {
+            "severity": severity,
+            "intensity": severity / (end - start + 1),
+            "peak": peak,
+            "deficit": deficit,
+            "onset_rate": height / (at - start + 1),
+            "termination_rate": height / (end - at + 1),
+        }
+
+
+def summarise(
+    state: Array, periods: Periods, cell: Array, start: Array, **values: Array
+) -> Columns:
+    """Count events by cell and by the period of their start, and average their values."""
+    shape = len(state), periods.count
+    group = cell * periods.count + periods.of_step[start]
+
+    def total(weights: Array | None) -> Array:
+        return np.bincount(group, weights, shape[0] * shape[1]).reshape(shape)
+
+    count = total(None)
+    divisor = np.where(count > 0, count, np.nan)
+    observed = periods.reduce(np.logical_or, state >= CALM)
+    means = {name: total(column) / divisor for name, column in values.items()}
+    return {"frequency": np.where(observed, count, np.nan), **means}
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A rule with the arrays that it applies to. Functions get the rule, then a batch's series."""
+
+    data: xr.DataArray
+    others: list[xr.Variable]
+    rule: Rule
+
+    @classmethod
+    def of(
+        cls,
+        conditions: Sequence[Condition],
+        min_duration: int = 1,
+        merge_gap: int = 0,
+        season: Season | None = None,
+        *,
+        sizes: bool = True,
+    ) -> "Search":
+        """Check the settings. The conditions' arrays must share their coordinates.
+
+        `sizes` says that the answer depends on how far values lie beyond the threshold.
+        """
+        data, warn = conditions[0].data, WarnOnce("limit")
+        steps = Steps.of(data)
+        laid = [lay_threshold(c.threshold, c.data, steps, c.name) for c in conditions]
+        rule = Rule(
+            steps,
+            [tail_sign(choose_tail(*condition[:3])) for condition in conditions],
+            [columns for _, columns in laid],
+            in_season(steps.month, season),
+            check_count("min_duration", min_duration, 1),
+            check_count("merge_gap", merge_gap, 0),
+            TailCheck.of(*conditions[0][:3], steps.size / steps.per_year),
+            [BoundCheck.of(condition.data, warn) for condition in conditions],
+            sizes,
+        )
+        pairs = zip(conditions, laid, strict=True)
+        variables = [v for condition, (bound, _) in pairs for v in (condition.data.variable, bound)]
+        return cls(data, variables[1:], rule)
+
+    def table(self, function: Callable[..., Columns]) -> pd.DataFrame:
+        """Gather rows. Columns whose names end in "start" or "end" turn from steps into dates."""
+        steps = self.rule.steps
+        read = partial(_on_series, function, self.rule)
+        table = tabulate_cells(read, self.data, steps.dim, self.others)
+        for name in set(table) - set(self.data.coords) - set(self.data.dims):
+            if name.rpartition("_")[2] in ("start", "end"):
+                table[name] = self.data[steps.dim].values[steps.source[table[name].to_numpy()]]
+        return table
+
+    def maps(self, function: Callable[..., Columns], outputs: Mapping[str, Output]) -> xr.Dataset:
+        """Make lazy maps."""
+        read = partial(_on_series, function, self.rule)
+        return map_cells(read, self.data, self.rule.steps.dim, outputs, self.others)
+
+    def by_period(
+        self, function: Callable[..., Columns], outputs: Mapping[str, Output], freq: str | None
+    ) -> xr.Dataset:
+        """Make lazy maps for each period, with a function that also takes `periods`."""
+        dim = self.rule.steps.dim
+        periods = self.rule.steps.periods(self.data, freq)
+        function = partial(function, periods=periods)
+        if periods.labels is None:
+            return self.maps(function, outputs)
+        timed = {n: o._replace(sizes={**o.sizes, dim: periods.count}) for n, o in outputs.items()}
+        return self.maps(function, timed).assign_coords({dim: periods.labels})
+
+
+def _count(flags: Array) -> int:
+    return int(np.count_nonzero(flags))
+
+
+def _on_series(function: Callable[..., Columns], rule: Rule, *arrays: Array) -> Columns:
+    return function(rule, *rule.read(*arrays))
+
+
+def recorded(**settings: Any) -> dict[str, Any]:
+    """Return settings as attributes that NetCDF and zarr can hold."""
+    attrs = {}
+    for name, value in settings.items():
+        if isinstance(value, xr.DataArray):
+            attrs[name] = value.attrs.get("long_name", "an array")
+        elif value is not None:
+            attrs[name] = np.asarray(list(value) if isinstance(value, set) else value).tolist()
+    return attrs

@@ -1,0 +1,1 @@
+"""Events in space: their area, reach and tracks."""

@@ -1,0 +1,241 @@
+"""How much of a region is in an event."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcompound.calendars.seasons import Season, in_season
+from xcompound.chunking.cells import Columns, Output, map_cells
+from xcompound.errors import SettingError, check_choice, check_range, check_switch
+from xcompound.events.detection.occurrences import (
+    extreme_steps,
+    period_totals,
+    quotient,
+    tail_checked,
+    years_of,
+)
+from xcompound.events.detection.thresholds import Threshold
+from xcompound.events.space.regions import Weights, weigh
+from xcompound.events.steps import Periods, Steps, checked
+from xcompound.grid.crs import keeps_crs
+from xcompound.indices.categories import categories
+from xcompound.kernels import Array
+
+
+@keeps_crs
+def area_share(
+    data: xr.DataArray,
+    *,
+    threshold: Threshold | None = None,
+    tail: str | None = None,
+    region: xr.DataArray | None = None,
+    area: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Return the share of a region that is at or beyond a threshold at each step, lazily.
+
+    This is the areal coverage of Brunner (2023): Σ aᵢ[xᵢ is extreme] / Σ aᵢ, over the cells that
+    have a value at that step. Cells weigh as their area, and stations alike.
+
+    Parameters
+    ----------
+    data : DataArray
+        A grid with latitude and longitude, or stations. Other dimensions are kept.
+    threshold, tail
+        As for `events`. Without a threshold, the data must be an `occurrence`.
+    region : DataArray, optional
+        A mask on the data's cells: true or false, fractions, or region numbers, as regionmask
+        makes them. Several regions give the result a dimension.
+    area : DataArray, optional
+        The size of each cell or catchment, in place of the one worked out from the coordinates.
+
+    Returns
+    -------
+    DataArray
+        From 0 to 1, and missing at steps where the region has no value.
+
+    Examples
+    --------
+    >>> share = xcompound.events.area_share(ds.tasmax, threshold=30, tail="upper")
+    >>> share.dims, float(share.min())
+    (('time',), 0.0)
+    """
+    data = checked(data)
+    marks = extreme_steps(data, threshold, tail)
+    weights = weigh(data, region, area, relative=True)
+    share = (_total(marks == 1, weights) / _known_area(marks, weights)).clip(max=1)
+    share = tail_checked(share, share, data, threshold, tail)
+    return _named(share, "area_share", "share of the area in an event", "1")
+
+
+@keeps_crs
+def spatial_extent(
+    data: xr.DataArray,
+    *,
+    threshold: Threshold | None = None,
+    tail: str | None = None,
+    region: xr.DataArray | None = None,
+    area: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Return the area that is at or beyond a threshold at each step (Brunner 2023), lazily.
+
+    Parameters
+    ----------
+    data, threshold, tail, region, area
+        As for `area_share`. Stations need an `area`.
+
+    Returns
+    -------
+    DataArray
+        Σ aᵢ[xᵢ is extreme] in km², or in the units of `area`.
+
+    Examples
+    --------
+    >>> extent = xcompound.events.spatial_extent(ds.tasmax, threshold=-50, tail="upper")
+    >>> round(float(extent[0]), -3)  # all of 40-50° N, 0-12° E
+    1048000.0
+    """
+    data = checked(data)
+    marks = extreme_steps(data, threshold, tail)
+    weights = weigh(data, region, area, relative=False)
+    known = _known_area(marks, weights)
+    extent = _total(marks == 1, weights).where(known.notnull())
+    extent = tail_checked(extent, extent / known, data, threshold, tail)
+    units = "km2" if area is None else area.attrs.get("units", "km2")
+    return _named(extent, "spatial_extent", "area in an event", units)
+
+
+@keeps_crs
+def category_shares(
+    index: xr.DataArray,
+    *,
+    scale: str = "scdhi",
+    cumulative: bool = False,
+    region: xr.DataArray | None = None,
+    area: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Return the share of a region in each category of an index at each step, lazily.
+
+    Parameters
+    ----------
+    index : DataArray
+        A dimensionless index.
+    scale : {"scdhi", "erhardt-czado"}
+        As for ``categories``.
+    cumulative : bool
+        Count each category together with the more severe ones on its side of normal.
+    region, area
+        As for `area_share`.
+
+    Returns
+    -------
+    DataArray
+        From 0 to 1, with a dimension ``category`` of names.
+
+    Examples
+    --------
+    >>> shares = xcompound.events.category_shares(ds.compound.spi())
+    >>> shares.category.values.tolist()
+    ['normal', 'abnormal', 'light', 'moderate', 'heavy', 'extreme']
+    """
+    index = checked(index, "index")
+    cumulative = check_switch("cumulative", cumulative)
+    codes = categories(index.where(np.isfinite(index)), scale)
+    weights = weigh(index, region, area, relative=True)
+    totals = [
+        _total(
+            codes * np.sign(code) >= abs(code) if cumulative and code else codes == code, weights
+        )
+        for code in codes.attrs["flag_values"]
+    ]
+    names = xr.DataArray(codes.attrs["flag_meanings"].split(), dims="category")
+    stacked = xr.concat(totals, names, coords="minimal", compat="override")
+    shares = (stacked / _known_area(codes, weights)).clip(max=1)
+    return _named(shares, "category_shares", "share of the area in each category", "1")
+
+
+@keeps_crs
+def regional_probability(
+    data: xr.DataArray,
+    *,
+    per: str,
+    threshold: Threshold | None = None,
+    tail: str | None = None,
+    shares: float | Sequence[float] = (0.1, 0.25, 0.5, 0.75),
+    season: Season | None = None,
+    region: xr.DataArray | None = None,
+    area: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Return how often at least a given share of a region is extreme at once, lazily.
+
+    This is the probability of regional extremes of Brunner (2023), counted in the record.
+
+    Parameters
+    ----------
+    data, threshold, tail, region, area
+        As for `area_share`.
+    per : {"step", "year"}
+        On a given step, or at any time in a year. Years with under 90% of the values of the
+        fullest one are left out.
+    shares : float or sequence of float
+        Shares of the area, above 0 and at most 1.
+    season : (first month, last month), optional
+        As for `events`. Years begin with it.
+
+    Returns
+    -------
+    DataArray
+        From 0 to 1, with a dimension ``share`` in place of time and space.
+
+    Examples
+    --------
+    >>> warm = xcompound.events.occurrence(ds.tasmax, threshold=25, tail="upper")
+    >>> xcompound.events.regional_probability(warm, per="year").values
+    array([1., 1., 1., 1.])
+    """
+    check_choice("per", per, ("step", "year"))
+    levels = check_shares(shares)
+    share = area_share(data, threshold=threshold, tail=tail, region=region, area=area)
+    steps = Steps.of(share)
+    years = years_of(steps, season) if per == "year" else None
+    count = partial(
+        _reached, steps=steps, season=in_season(steps.month, season), levels=levels, years=years
+    )
+    output = Output(f"probability per {per} of a regional extreme", "1", {"share": levels.size})
+    maps = map_cells(count, share, steps.dim, {"regional_probability": output})
+    return maps["regional_probability"].assign_coords(share=levels)
+
+
+def _reached(
+    values: Array, *, steps: Steps, season: Array, levels: Array, years: Periods | None
+) -> Columns:
+    share = np.where(season, steps.complete(values), np.nan)
+    chances = []
+    for level in levels:
+        # Sums of areas are rounded, and half of the cells must reach 0.5.
+        reached = np.heaviside(share - level + 1e-9, 1)
+        trials = reached if years is None else period_totals(reached, years)
+        chances.append(quotient((trials > 0).sum(axis=-1), np.isfinite(trials).sum(axis=-1)))
+    return {"regional_probability": np.stack(chances, axis=-1)}
+
+
+def check_shares(shares: Any) -> Array:
+    """Return shares of an area as an array, or refuse them."""
+    if not np.size(shares):
+        raise SettingError("shares is empty. Give at least one, above 0 and at most 1.")
+    return np.array([check_range("shares", share, 0, 1) for share in np.ravel(shares)])
+
+
+def _total(flags: xr.DataArray, weights: Weights) -> xr.DataArray:
+    return xr.dot(weights.values, flags, dim=weights.space)
+
+
+def _known_area(values: xr.DataArray, weights: Weights) -> xr.DataArray:
+    total = _total(values.notnull(), weights)
+    return total.where(total > 0)
+
+
+def _named(result: xr.DataArray, name: str, long_name: str, units: str) -> xr.DataArray:
+    return result.drop_attrs(deep=False).rename(name).assign_attrs(long_name=long_name, units=units)

@@ -1,0 +1,173 @@
+"""Events as connected regions in space and time."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.array.overlap import overlap
+from dask.base import compute
+from dask.delayed import delayed
+
+from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.errors import check_count, check_range, check_switch
+from xcompound.events.detection.occurrences import extreme_steps
+from xcompound.events.detection.saturation import BoundCheck
+from xcompound.events.detection.tails import TailCheck, choose_tail, tail_sign
+from xcompound.events.detection.thresholds import Threshold, check_number
+from xcompound.events.space.patches import Raster, components, find_patches
+from xcompound.events.space.regions import weigh
+from xcompound.events.steps import Steps, checked
+from xcompound.grid.coordinates import positions
+from xcompound.grid.geometry import distance, unit_vectors
+from xcompound.kernels import Array
+
+
+class Tracks(NamedTuple):
+    """One row an event, and one row for each step of each event. Both have a column ``event``."""
+
+    events: pd.DataFrame
+    paths: pd.DataFrame
+
+
+def track(
+    data: xr.DataArray,
+    *,
+    threshold: Threshold,
+    tail: str | None = None,
+    min_area: float = 0,
+    min_duration: int = 1,
+    diagonal: bool = True,
+    region: xr.DataArray | None = None,
+    area: xr.DataArray | None = None,
+) -> Tracks:
+    """Follow connected regions of extreme cells through time.
+
+    At each step, extreme cells that touch form a patch, also across the date line. Patches of
+    successive steps that share a cell belong to one event, so events that merge or split are
+    one. Lazy data are computed, a few steps of the whole grid at a time.
+
+    Parameters
+    ----------
+    data : DataArray
+        Over time and a regular or curved grid, with latitude and longitude.
+    threshold, tail
+        As for `events`.
+    min_area : float
+        Smaller patches are dropped before they are linked; in km², or the units of `area`.
+    min_duration : int
+        The fewest steps of an event.
+    diagonal : bool
+        Whether cells that meet at a corner touch.
+    region, area : DataArray, optional
+        As for `area_share`, with one region.
+
+    Returns
+    -------
+    events : DataFrame
+        In order of start: ``event``, a number; ``start``, ``end`` and ``duration``; ``area``, the
+        largest at any step, and ``mean_area``, in km²; ``severity``, Σ area · abs(x) over cells
+        and steps; ``intensity``, the mean of abs(x) by area; ``peak``; ``lat`` and ``lon``, the
+        centre; ``distance``, the length of the path in km; and ``truncated``, true if it touches
+        an end of the record or a step without any value.
+    paths : DataFrame
+        ``event``, ``time``, and at that step ``area``, ``intensity``, ``peak``, and ``lat`` and
+        ``lon``, the centre of the area.
+
+    Examples
+    --------
+    >>> index = xr.zeros_like(ds.pr[:4])
+    >>> index[1, 0, :2] = index[2, 0, 1:] = -2
+    >>> events, paths = xcompound.events.track(index, threshold=-1)
+    >>> events.duration.tolist(), paths.lon.round().tolist()
+    ([2], [4.0, 8.0])
+    """
+    data = checked(data)
+    sign = tail_sign(choose_tail(data, threshold, tail))
+    if not isinstance(threshold, xr.DataArray):
+        check_number("threshold", threshold)
+    if min_area != 0:
+        check_range("min_area", min_area, 0, np.inf)
+    min_duration = check_count("min_duration", min_duration, 1)
+    weights = weigh(data, region, area, relative=False)
+    grid = Raster.of(data, weights, diagonal=check_switch("diagonal", diagonal))
+    steps = Steps.of(data)
+    marks = extreme_steps(data, threshold, tail).variable
+    extreme = data.variable.where(marks == 1, marks + np.inf)
+    rows = steps.source[steps.source >= 0]
+    if (np.diff(rows) < 0).any():
+        extreme = extreme.isel({steps.dim: rows})
+    follows = np.diff(steps.position[rows], prepend=-2) == 1
+    cube = extreme.transpose(steps.dim, *grid.dims)
+    bound = BoundCheck.of(data)
+    patches, (known, cells, clipped) = _linked(cube, follows, grid, sign, min_area, bound)
+    bound.share(clipped.sum(), cells.sum())
+    if known.any() and (check := TailCheck.of(data, threshold, tail, steps.size / steps.per_year)):
+        check(patches["area"].sum() / known.sum())
+    follows &= (known > 0) & np.roll(known > 0, 1)
+    sums = dict.fromkeys(["area", "severity", *"xyz"], "sum") | {"height": "max"}
+    paths = patches.groupby(["event", "row"], as_index=False).agg(sums)
+    paths = paths[paths.groupby("event")["row"].transform("size") >= min_duration]
+    paths = paths.assign(event=pd.factorize(paths["event"], sort=True)[0]).reset_index(drop=True)
+    west = 0 if positions(data)[1].max() > 180 else -180
+    dates = data[steps.dim].values[rows]
+    whole = paths.groupby("event").agg(sums)
+    first, last = (paths.groupby("event")["row"].agg(end).to_numpy() for end in ("min", "max"))
+    along = _describe(paths, sign, west)
+    points = unit_vectors(along["lat"], along["lon"])
+    moved = distance(points[1:], points[:-1]) * (np.diff(paths["event"]) == 0)
+    events = {
+        "event": whole.index.to_numpy(),
+        "start": dates[first],
+        "end": dates[last],
+        "duration": last - first + 1,
+        "area": paths.groupby("event")["area"].max().to_numpy(),
+        "mean_area": whole["area"].to_numpy() / (last - first + 1),
+        "severity": whole["severity"].to_numpy(),
+        **_describe(whole, sign, west),
+        "distance": np.bincount(paths["event"].to_numpy()[1:], moved, len(whole)).astype(float),
+        "truncated": ~follows[first] | ~np.append(follows, False)[last + 1],
+    }
+    path = {"event": paths["event"], "time": dates[paths["row"]], "area": paths["area"], **along}
+    return Tracks(pd.DataFrame(events), pd.DataFrame(path))
+
+
+def _linked(
+    extreme: xr.Variable,
+    follows: Array,
+    grid: Raster,
+    sign: float,
+    min_area: float,
+    bound: BoundCheck,
+) -> tuple[pd.DataFrame, Array]:
+    """Return all the patches, each with the number of its event, and the rows' tallies."""
+    if extreme.chunks:
+        cube = rechunk(extreme, tile_chunks([extreme], grid.dims)).data
+        edges = np.cumsum([0, *cube.chunks[0]]).tolist()
+        early = overlap(cube, {0: (1, 0)}, "none", allow_rechunk=False)
+        shared = delayed(grid, traverse=False)
+        tasks = [
+            delayed(find_patches)(
+                block, range(a, b), follows[max(a - 1, 0) : b], shared, sign, min_area, bound
+            )
+            for block, a, b in zip(early.to_delayed().flat, edges, edges[1:], strict=False)
+        ]
+        parts = compute(*tasks)
+    else:
+        parts = [
+            find_patches(extreme.values, range(follows.size), follows, grid, sign, min_area, bound)
+        ]
+    found, pairs, tallies = zip(*parts, strict=True)
+    patches = pd.concat(map(pd.DataFrame, found), ignore_index=True)
+    links = np.searchsorted(patches["id"], np.concatenate(pairs))
+    return patches.assign(event=components(len(patches), *links.T)), np.concatenate(tallies).T
+
+
+def _describe(sums: pd.DataFrame, sign: float, west: float) -> dict[str, Array]:
+    x, y, z = sums[list("xyz")].to_numpy().T
+    return {
+        "intensity": (sums["severity"] / sums["area"]).to_numpy(),
+        "peak": sign * sums["height"].to_numpy(),
+        "lat": np.degrees(np.arctan2(z, np.hypot(x, y))),
+        "lon": (np.degrees(np.arctan2(y, x)).round(10) - west) % 360 + west,
+    }

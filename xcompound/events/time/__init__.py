@@ -1,0 +1,1 @@
+"""Events in time: their clustering, persistence and trends."""

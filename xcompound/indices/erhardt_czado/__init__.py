@@ -1,0 +1,1 @@
+"""The index of Erhardt and Czado (2015)."""

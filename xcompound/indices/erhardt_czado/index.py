@@ -1,0 +1,78 @@
+"""Erhardt and Czado's index, for any monthly variables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from xcompound.indices.evaluate import compute_index
+from xcompound.indices.keywords import with_keywords
+
+
+@with_keywords
+def erhardt_czado(
+    data: xr.Dataset,
+    inputs: str | Sequence[str] | None = None,
+    *,
+    method: str | None = None,
+    weights: Sequence[float] | None = None,
+    window: int | None = None,
+    arma: tuple[int, int] | None = None,
+    families: Sequence[str] | None = None,
+    rotations: bool | None = None,
+    independence_test: float | None = None,
+    pet: str | xr.DataArray | None = None,
+    baseline: tuple[Any, Any] | None = None,
+    pool: int | None = None,
+    sample_dims: Sequence[str] | None = None,
+    min_coverage: float | None = None,
+    limit: float | None = None,
+    calibrate: bool | None = None,
+    fit: xr.Dataset | None = None,
+    variables: Mapping[str, Any] | None = None,
+    engine: str = "auto",
+) -> xr.DataArray:
+    """Compute the monthly index of Erhardt and Czado (2015), from one variable or several.
+
+    Each input gets a Yeo-Johnson transform, and loses its mean and spread, month by month. Its
+    ARMA residuals, ranked over all months together, give u = rank / (T + 1) and z = Φ⁻¹(u). With
+    one input, z is the index. Several are joined by `method`. The time scale l comes last, as
+    Σ z / √l. Ten years of data are enough.
+
+    Parameters
+    ----------
+    data : Dataset
+        Monthly data, or daily data, which become complete months first.
+    inputs : str or list of str, optional
+        Up to 12 names of variables, roles, ``"pet"`` or ``"vpd"``, the vine's root first. Put a
+        minus before each in which high is dry. By default ``("-vpd", "-pet", "pr")``.
+    method : {"A", "M", "N"}, optional
+        With v the Rosenblatt transform of a C-vine, ``"A"`` (the default) is Σ w Φ⁻¹(v) / ‖w‖,
+        and ``"M"`` ranks Π v. ``"N"`` has no vine: it scales Σ w z to a variance of 1.
+    weights : list of float, optional
+        A positive w for each input, for methods A and N. By default all equal.
+    window : int, optional
+        The time scale l, in months: by default 1. A saved fit serves any time scale.
+    arma : (int, int), optional
+        The orders (p, q): by default (1, 0). (0, 0) keeps the anomalies' memory.
+    families : tuple of str, optional
+        The pair copulas that compete by BIC: by default Gaussian, Student t, Clayton, Gumbel,
+        Frank and Joe. Student t is by far the slowest.
+    rotations : bool, optional
+        Let rotated copulas compete too. By default True.
+    independence_test : float, optional
+        A level, such as 0.05. A pair whose Kendall's tau is not significant at it is independent.
+
+    Returns
+    -------
+    DataArray
+        Dimensionless, float32, and lazy when the input is. Low is dry.
+
+    Examples
+    --------
+    >>> ds.compound.erhardt_czado("pr", window=6).sizes["time"]
+    360
+    >>> ds.compound.erhardt_czado(["pr", "-tasmax"], method="N", weights=[2, 1]).attrs["inputs"]
+    'pr -tasmax'
+    """
+    return compute_index("erhardt_czado", **locals())

@@ -1,0 +1,1 @@
+"""The Palmer drought severity index."""

@@ -1,0 +1,1 @@
+"""Turning the steps of a series into daily or monthly values."""

@@ -1,0 +1,176 @@
+"""The height, depth or level of a variable, from its coordinates, attributes and name."""
+
+import re
+from collections.abc import Hashable, Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xcompound.grid.coordinates import bounds_of
+from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.products import Habits
+from xcompound.inputs.units import linear_map, units_of
+from xcompound.inputs.vocabulary import ROLES
+
+HIGHEST = 20.0  # m above the ground that still count as the surface
+
+_DEPTHS = ("depth", "sdepth", "soil_layer", "soillayer", "depthbelowlandlayer")
+_LEVELS = ("lev", "level", "plev", "pressure_level", "model_level", "hybrid", "isobaricinhpa")
+_NAMED_HEIGHT = re.compile(
+    r"(?:t|d|ta|u|v|ua|va|si|ws|sh|qv|hus|rh|wind|sfcwind)_?(\d+)m|(?:u|v|si|ws)(10|100|200)"
+    r"|(10|100)[uv]|(2)[td]|(\d+)m_.*|.*_(\d+)m"
+)
+_NAMED_PRESSURE = re.compile(r"(?:t|ta|u|v|ua|va|q|r|hus|hur|rh)_?([1-9]\d[05]|1000)")
+_SAID_HEIGHT = re.compile(
+    r"(?<![\d.])(\d+(?:\.\d+)?)[ _-]?(?:m|met(?:er|re)s?)"
+    r"(?![a-z/]| ?s\b| ?s-| per| a\.?s| above sea)"
+)
+_SAID_PRESSURE = re.compile(r"(\d+)[ _-]?(?:hpa|mb|mbar|millibars?)\b|pressure levels")
+
+
+class Level(NamedTuple):
+    """Where a variable of the air is measured.
+
+    `height` is in m above the ground, or names the coordinate that gives one for each station.
+    `away` says where it lies if not near the surface, and `doubt` why the height may be wrong.
+    """
+
+    height: float | str | None = None
+    away: str = ""
+    doubt: str = ""
+
+
+def level_of(header: Header, habits: Habits) -> Level:
+    """Return the level of a variable of the air."""
+    stated = _stated(header)
+    usual = stated if stated != Level() else Level(habits.height)
+    own = re.fullmatch(r"([\d.]+) ?([a-z]*)", header.text("height"))
+    if own and (to_metres := linear_map(own[2] or "m", "m")):
+        return _at(float(own[1]) * to_metres[0])
+    found = [] if habits.at_surface else list(_by_coordinates(header, stated != Level()))
+    level = max(found, key=lambda one: (bool(one.away), not one.doubt), default=usual)
+    return usual if level.doubt and usual != Level() else level
+
+
+def _at(height: float) -> Level:
+    return Level(height, f"is {height:g} m above the ground" if height > HIGHEST else "")
+
+
+def _stated(header: Header) -> Level:
+    """Return the level that a variable's name or its description in words gives."""
+    name = str(header.name).lower()
+    words = header.text("long_name", "description", "level_desc").lower()
+    if match := _NAMED_HEIGHT.fullmatch(name) or _SAID_HEIGHT.search(words):
+        return _at(float(next(filter(None, match.groups()))))
+    if match := _NAMED_PRESSURE.fullmatch(name) or _SAID_PRESSURE.search(words):
+        return Level(away=f"is at {match[1]} hPa" if match[1] else "is on pressure levels")
+    return Level()
+
+
+def _by_coordinates(header: Header, stated: bool) -> Iterator[Level]:
+    for name, coordinate in header.file.variables.items():
+        kind = _kind(name, coordinate)
+        if not kind or not set(coordinate.dims) <= set(header.variable.dims):
+            continue
+        if coordinate.dims == (name,) and coordinate.size > 1:
+            yield Level(away=f"has {coordinate.size} levels along {name!r}")
+        elif not _names(header, name):
+            continue
+        elif coordinate.size > 1:
+            if kind == "height" and coordinate.attrs.get("standard_name") == "height":
+                yield Level(str(name))
+        elif header.read_apart(coordinate) and not coordinate.ndim:
+            if kind == "height":
+                yield Level(doubt=f"its {name!r} was lost when the files were merged")
+        elif level := _single(header, name, kind, stated):
+            yield level
+    for dim, size in header.variable.sizes.items():
+        if size > 1 and str(dim).lower() in _LEVELS and dim not in header.file.variables:
+            yield Level(away=f"has {size} levels along {dim!r}")
+
+
+def _single(header: Header, name: Hashable, kind: str, stated: bool) -> Level | None:
+    """Return the level of a coordinate with one value, unless it is plainly another variable's."""
+    coordinate = header.file.variables[name]
+    value, units = float(coordinate.values.item()), units_of(coordinate)
+    if kind == "height":
+        value *= (linear_map(units, "m") or (1, 0))[0]
+        if not value > 0 or (value > 200 and "standard_name" not in coordinate.attrs):
+            return None  # the ground itself, or a station's elevation
+        level = _at(value)
+    elif kind == "level" and not units:
+        return None  # some converters give the surface a number
+    else:
+        level = Level(away=f"is at {name} = {value:g} {units}".strip())
+    # xarray hangs each scalar coordinate on every variable.
+    sharers = [] if coordinate.ndim else [one for one in header.others() if _names(one, name)]
+    if sharers and stated:
+        return None
+    if level.away and kind == "depth" and header.text("standard_name").startswith("air_"):
+        return None
+    if level.away and header.name in ROLES:
+        owned = any(one.name not in ROLES or one.name == "soil_moisture" for one in sharers)
+        return None if owned else level
+    return level
+
+
+def _names(header: Header, coordinate: Hashable) -> bool:
+    """Say whether a coordinate is among those that a variable lists, if it lists any."""
+    listed = header.variable.encoding.get("coordinates") or header.attrs.get("coordinates")
+    if coordinate in header.variable.dims or (listed and coordinate in str(listed).split()):
+        return True
+    unlisted = not listed and "source" not in header.variable.encoding
+    return unlisted and coordinate in header.file.coords
+
+
+def _kind(name: Hashable, coordinate: xr.Variable) -> Literal["depth", "height", "level", ""]:
+    """Say what kind of vertical coordinate a variable is, if any (CF, section 4.3)."""
+    if coordinate.ndim > 1 or coordinate.dtype.kind not in "fiu":
+        return ""
+    attrs, word = coordinate.attrs, str(name).lower()
+    standard = str(attrs.get("standard_name"))
+    if re.search("altitude|elevation|sea.level|station", f"{standard} {attrs.get('long_name')}"):
+        return ""
+    if word in _DEPTHS or standard == "depth":
+        return "depth"
+    vertical = word in _LEVELS or "positive" in attrs or attrs.get("axis") == "Z"
+    if standard == "height" or re.fullmatch(r"height(aboveground|_?\d*m?)", word):
+        return "height"
+    if vertical and linear_map(units_of(coordinate), "m") and not word.startswith(("alt", "elev")):
+        return "depth" if attrs.get("positive") == "down" else "height"
+    parametric = standard.startswith("atmosphere_") or standard == "model_level_number"
+    own_axis = coordinate.dims in ((), (name,))
+    pressure = own_axis and bool(linear_map(units_of(coordinate), "hPa"))
+    return "level" if parametric or pressure or word in _LEVELS else ""
+
+
+def is_vertical(name: Hashable, file: xr.Dataset) -> bool:
+    """Say whether a dimension runs up or down."""
+    if name in file.variables:
+        return bool(_kind(name, file.variables[name]))
+    return str(name).lower() in (*_LEVELS, *_DEPTHS, "height")
+
+
+def depth_of(header: Header) -> Hashable | None:
+    """Return a variable's depth coordinate: its dimension if it has one, or else a scalar."""
+    depths = [
+        name
+        for name, coordinate in header.file.variables.items()
+        if coordinate.dims in ((), (name,)) and _kind(name, coordinate) == "depth"
+        if _names(header, name) and (name in header.variable.dims or not coordinate.ndim)
+    ]
+    return min(depths, key=lambda name: name not in header.variable.dims, default=None)
+
+
+def depth_bounds(file: xr.Dataset, depth: Hashable) -> tuple[tuple[float, float], ...] | None:
+    """Return the upper and lower depth of each layer in m, if the file holds them."""
+    coordinate = file.variables[depth]
+    to_metres = linear_map(units_of(coordinate) or "m", "m")
+    if (name := bounds_of(coordinate)) not in file.variables or to_metres is None:
+        return None
+    bounds = file.variables[name]
+    edges = bounds.transpose(..., *coordinate.dims, bounds.dims[-1])
+    first = edges[(0,) * (edges.ndim - coordinate.ndim - 1)].compute(scheduler="synchronous")
+    layers = np.abs(first.values.reshape(-1, 2)) * to_metres[0]
+    return tuple((top, bottom) for top, bottom in layers.tolist())

@@ -1,0 +1,1 @@
+"""Compiled fits and distribution functions of the margins."""

@@ -1,0 +1,164 @@
+"""Potential evapotranspiration."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcompound.calendars.years import parse_years
+from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.errors import InputError, check_choice
+from xcompound.grid.crs import keeps_crs
+from xcompound.inputs.units import rescale
+from xcompound.inputs.weather import Weather
+from xcompound.kernels import Array, evapotranspiration
+from xcompound.meteorology.pet_formula import apply_formula
+from xcompound.meteorology.pet_inputs import (
+    elevation_in_metres,
+    find_latitude,
+    gather,
+    mean_temperature,
+    needs_sun,
+    settle_wind_height,
+)
+from xcompound.slots.layout import Layout, Sampling
+
+METHODS = ("penman-monteith", "hargreaves", "thornthwaite")
+GIVEN = "given"  # stands for the dataset's own PET variable
+
+_REFERENCES = {
+    "penman-monteith": "Allen et al. (1998), equation 6",
+    "hargreaves": "Allen et al. (1998), equation 52",
+    "thornthwaite": "Thornthwaite (1948)",
+    GIVEN: "the input",
+}
+
+
+@keeps_crs
+def pet(
+    dataset: xr.Dataset,
+    method: str | None = None,
+    *,
+    wind_height: float | None = None,
+    elevation: float | xr.DataArray | None = None,
+    latitude: float | xr.DataArray | None = None,
+    baseline: tuple[Any, Any] | None = None,
+    variables: Mapping[str, Any] | None = None,
+) -> xr.DataArray:
+    """Compute potential evapotranspiration.
+
+    Penman-Monteith is equation 6 of FAO-56 (Allen et al. 1998), with no soil heat flux, the mean
+    of the day's extremes as its temperature, and negative days set to 0. In order of preference,
+    radiation comes from net fluxes, downward fluxes or sunshine hours; humidity from dew point,
+    specific or relative humidity; and pressure from the data or from elevation.
+
+    Parameters
+    ----------
+    dataset : Dataset
+        Daily or monthly weather, with units.
+    method : {"penman-monteith", "hargreaves", "thornthwaite"}, optional
+        By default the dataset's own PET variable if it has one, and Penman-Monteith otherwise.
+    wind_height : float, optional
+        By default the wind's own height, and 10 m if the data give none. In m above the ground.
+    elevation : float or DataArray, optional
+        In m, in place of the dataset's own.
+    latitude : float or DataArray, optional
+        In degrees north, in place of the dataset's own.
+    baseline : (first year, last year), optional
+        The years of Thornthwaite's heat index; by default the whole record.
+    variables : dict, optional
+        Which variable plays a role, as in ``{"tasmax": "tx"}``.
+
+    Returns
+    -------
+    DataArray
+        In mm d-1 for daily data, and in mm for each month of monthly data.
+
+    Examples
+    --------
+    >>> ds.compound.pet(method="hargreaves").attrs["units"]
+    'mm d-1'
+    """
+    check_choice("method", method, (None, *METHODS))
+    weather = Weather(dataset, variables, tiled=False)
+    method = method or usual_method(weather)
+    heat = None
+    if method == "thornthwaite":
+        heat = heat_index(weather, None if baseline is None else parse_years(baseline))
+    return evaporation(weather, method, heat, wind_height, elevation, latitude)
+
+
+def usual_method(weather: Weather) -> str:
+    """Return the method to use when none is named."""
+    return GIVEN if "pet" in weather else "penman-monteith"
+
+
+def evaporation(
+    weather: Weather,
+    method: str,
+    heat: xr.DataArray | None = None,
+    wind_height: float | None = None,
+    elevation: float | xr.DataArray | None = None,
+    latitude: float | xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Return PET in mm a step. Thornthwaite's method needs its heat index, `heat`."""
+    line = weather.timeline
+    attrs = {"long_name": "potential evapotranspiration", "method": method}
+    attrs |= {"references": _REFERENCES[method]}
+    if method == GIVEN:
+        result = weather["pet"]
+    else:
+        known = {} if elevation is None else {"orog": elevation_in_metres(elevation, line)}
+        inputs = gather(weather, method, known)
+        formula: Callable[[dict[str, Array]], Array]
+        if method == "penman-monteith":
+            height = settle_wind_height(weather, inputs, wind_height)
+            formula = partial(evapotranspiration.penman_monteith, wind_height=height)
+            attrs |= {"inputs": " ".join(inputs), "wind_height": f"{height:g} m"}
+        elif method == "hargreaves":
+            formula = evapotranspiration.hargreaves
+        else:
+            assert heat is not None
+            formula = evapotranspiration.thornthwaite
+            inputs = {"tas": mean_temperature(weather), "heat_index": heat}
+        if method != "penman-monteith" or needs_sun(inputs):
+            inputs["latitude"] = find_latitude(weather, latitude)
+        result = apply_formula(formula, inputs, line)
+        if line.frequency == "monthly":
+            result = rescale(result, line.along_input(line.step_days), 0, "mm")
+    units = "mm" if line.frequency == "monthly" else "mm d-1"
+    return result.astype(np.float32, copy=False).rename("pet").assign_attrs(attrs, units=units)
+
+
+def heat_index(weather: Weather, baseline: tuple[int, int] | None) -> xr.DataArray:
+    """Return Thornthwaite's heat index, from the baseline's mean of each calendar month."""
+    line = weather.timeline
+    first, last = Layout(line, Sampling(baseline)).years
+    month = np.where((line.year >= first) & (line.year <= last), line.month, 0)[line.position]
+    if len({*month.tolist()} - {0}) < 12:
+        raise InputError(
+            "Thornthwaite's heat index needs every calendar month, but the record lacks some. "
+            "Use at least a year of data, or apply a saved fit, which holds the heat index."
+        )
+    temperature = mean_temperature(weather)
+    index: xr.DataArray = xr.apply_ufunc(
+        partial(_heat_index, month=month),
+        rechunk(temperature, tile_chunks([temperature], [line.dim])),
+        input_core_dims=[[line.dim]],
+        dask="parallelized",
+        output_dtypes=[np.float64],
+        keep_attrs=False,
+    )
+    return index
+
+
+def _heat_index(temperature: Array, *, month: Array) -> Array:
+    total = np.zeros(temperature.shape[:-1])
+    for number in range(1, 13):
+        values = np.ascontiguousarray(temperature[..., month == number], np.float64)
+        count = np.isfinite(values).sum(axis=-1)
+        mean = np.nansum(values, axis=-1) / np.where(count, count, np.nan)
+        total += (np.maximum(mean, 0) / 5) ** 1.514
+    return total

@@ -1,0 +1,208 @@
+"""Values drawn at their places: grids as cells, and stations as points."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
+
+from xcompound.errors import InputError
+from xcompound.grid.coordinates import AXES, find_coordinate
+from xcompound.kernels import Array
+from xcompound.plot.drawing import labels
+from xcompound.plot.drawing.canvas import selected
+from xcompound.plot.drawing.coastlines import draw_coastlines
+from xcompound.plot.drawing.colours import INK, Palette
+
+_MOST_NAMES = 20  # more stations than this are drawn without their names
+_NOT_PLACES = ("time", "month", "slot", "season", "model", "scenario", "member", "edge", "index")
+
+
+def place_dims(data: xr.DataArray) -> list[Hashable]:
+    """Return the dimensions that a map shows: those of the coordinates, or else the last two."""
+    names = [find_coordinate(data, axis) for axis in AXES]
+    if None not in names:
+        return list(dict.fromkeys(dim for name in names for dim in data[name].dims))
+    return [
+        dim
+        for dim in data.dims
+        if str(dim).split("_")[-1] not in _NOT_PLACES and data[dim].dtype.kind != "M"
+    ][-2:]
+
+
+def needed_dims(data: xr.DataArray, figure: str) -> list[Hashable]:
+    """Return `place_dims`, or refuse a single cell."""
+    if dims := place_dims(data):
+        return dims
+    raise InputError(
+        f"{figure} needs several places, but {data.name or 'the array'!r} is a single cell. "
+        "Keep the cells when you select, or use plot.series() or plot.calendar()."
+    )
+
+
+def one_field(data: xr.DataArray) -> xr.DataArray:
+    """Return data that hold one value for each place, or say what to select."""
+    dims = needed_dims(data, "A map")
+    return selected(data, dims, "A map shows one value for each place").transpose(*dims)
+
+
+class _Places(NamedTuple):
+    """Points, or the corners of cells, with the values in the same order."""
+
+    x: Array
+    y: Array
+    values: Array
+
+
+def _locate(field: xr.DataArray) -> _Places:
+    """Lay out a field by longitude and latitude, or failing those, by position."""
+    if not is_placed(field):
+        values = field.values.reshape(field.shape[0], -1)
+        y, x = (np.arange(size + 1) - 0.5 for size in values.shape)
+        return _Places(x, y, values)
+    lat, lon = (field[find_coordinate(field, axis)] for axis in AXES)
+    x, y = (c.variable.set_dims(dict(field.sizes)).values.astype(float) for c in (lon, lat))
+    x = _unbroken(x)
+    if field.ndim == 1:
+        return _Places(x, y, field.values)
+    if lat.ndim == lon.ndim == 1:
+        x, y = x[0], y[:, 0]
+        rows, columns = np.argsort(y), np.argsort(x)
+        values = field.values[np.ix_(rows, columns)]
+        return _Places(_edges(x[columns], y), _edges(y[rows], x), values)
+    return _Places(_corners(x), _corners(y), field.values)
+
+
+def is_placed(field: xr.DataArray) -> bool:
+    """Tell whether the cells have a latitude and a longitude."""
+    return all(find_coordinate(field, axis) for axis in AXES)
+
+
+def _in_degrees(ax: Axes) -> dict[str, Any]:
+    """Return what tells the axes of a cartopy projection that it is given degrees."""
+    if not hasattr(ax, "projection"):
+        return {}
+    from cartopy.crs import PlateCarree
+
+    return {"transform": PlateCarree()}
+
+
+def draw(ax: Axes, field: xr.DataArray, palette: Palette) -> None:
+    """Colour each place by its value."""
+    x, y, values = _locate(field)
+    projected = _in_degrees(ax)
+    style: dict[str, Any] = {"cmap": palette.cmap, "norm": palette.norm, **projected}
+    if values.ndim == 1:
+        size, outline = float(np.clip(4000 / x.size, 2, 110)), 0.6 if x.size < 500 else 0
+        ax.scatter(x, y, size, values, edgecolors=INK, lw=outline, plotnonfinite=True, **style)
+    else:
+        ax.pcolormesh(x, y, values, rasterized=True, **style)
+    if not is_placed(field):
+        _label_positions(ax, field)
+        return
+    if not projected:
+        _frame(ax, 0.17 if values.ndim == 1 else 0)
+        if values.ndim == 1 and x.size <= _MOST_NAMES and field[field.dims[0]].dtype.kind != "f":
+            _name_points(ax, x, y, _names(field, field.dims[0]))
+    draw_coastlines(ax, projected.get("transform"))
+
+
+def doubt(ax: Axes, doubtful: xr.DataArray) -> str:
+    """Mark some places of a map, and say how they are marked."""
+    x, y, where = _locate(doubtful)
+    if where.ndim == 1:
+        ax.scatter(x[where], y[where], 30, INK, marker="x", lw=0.9, gid="doubt", **_in_degrees(ax))
+        return "Crossed"
+    marked = np.ma.masked_equal(where.astype(float), 0)
+    style = {"hatch": "////", "edgecolor": INK, "linewidth": 0, **_in_degrees(ax)}
+    ax.pcolor(x, y, marked, cmap=ListedColormap(["none"]), gid="doubt", **style)
+    return "Hatched"
+
+
+def ring(ax: Axes, field: xr.DataArray, cell: dict[Hashable, int]) -> None:
+    """Ring one cell of a map."""
+    chosen = xr.zeros_like(field, bool)
+    chosen[cell] = True
+    x, y, where = _locate(chosen)
+    at = np.argwhere(where)[0]
+    if where.ndim == 1:
+        centre = x[at[0]], y[at[0]]
+    else:
+        rows, columns = (slice(first, first + 2) for first in at)
+        corners = np.meshgrid(x, y) if x.ndim == 1 else (x, y)
+        centre = corners[0][rows, columns].mean(), corners[1][rows, columns].mean()
+    for colour, width in (("white", 3.2), (INK, 1.2)):
+        ax.plot(*centre, "o", ms=13, mfc="none", mec=colour, mew=width, gid="ring")
+
+
+def _unbroken(lon: Array) -> Array:
+    """Put the seam in the widest gap, so that a region across 0° or 180° stays whole."""
+    distinct = np.unique(lon[np.isfinite(lon)] % 360)
+    gaps = np.diff(distinct, append=distinct[:1] + 360)
+    if distinct.size < 2 or 360 - np.nanmax(lon) + np.nanmin(lon) >= 0.9 * gaps.max():
+        return lon
+    west = (distinct[(gaps.argmax() + 1) % gaps.size] + 180) % 360 - 180 - 1e-3
+    return (lon - west) % 360 + west
+
+
+def _edges(centres: Array, across: Array) -> Array:
+    """Return the edges of cells. A single row is as wide as the cells across it."""
+    if centres.size == 1:
+        width = abs(across[1] - across[0]) if across.size > 1 else 1.0
+        return centres + np.array([-0.5, 0.5]) * width
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([2 * centres[:1] - middles[:1], middles, 2 * centres[-1:] - middles[-1:]])
+
+
+def _corners(centres: Array) -> Array:
+    """Return the corners of a curved grid's cells."""
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4
+
+
+def _names(field: xr.DataArray, dim: Hashable) -> list[str]:
+    return [labels.plain(name) for name in field[dim].values]
+
+
+def _frame(ax: Axes, margin: float) -> None:
+    """Give degrees their true proportions, in a frame that is neither a strip nor a column."""
+    box = ax.dataLim
+    stretch = 1 / np.cos(np.radians(np.clip(box.intervaly.mean(), -70, 70)))
+    border = margin * (max(box.width, box.height * stretch) or 5)
+    width, height = box.width + 2 * border, box.height * stretch + 2 * border
+    width, height = max(width, 0.55 * height), max(height, 0.45 * width)
+    ax.set_xlim(box.intervalx.mean() + np.array([-0.5, 0.5]) * width)
+    ax.set_ylim(np.clip(box.intervaly.mean() + np.array([-0.5, 0.5]) * height / stretch, -90, 90))
+    ax.set_aspect(stretch)
+    for axis, name in ((ax.xaxis, "longitude"), (ax.yaxis, "latitude")):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 3, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda at, _, n=name: labels.degrees(at, n)))
+
+
+def _name_points(ax: Axes, x: Array, y: Array, names: list[str]) -> None:
+    """Write each name on the side of its point where it stays in the frame and covers the least."""
+    ax.apply_aspect()
+    points = ax.transData.transform(np.column_stack([x, y])) * 72 / ax.figure.dpi
+    frame = Bbox(ax.bbox.get_points() * 72 / ax.figure.dpi)
+    taken = [Bbox([point - 6, point + 6]) for point in points]
+    for name, east, north, point in zip(names, x, y, points, strict=True):
+        half = np.array([2.1 * len(name) + 2, 4.5])
+        offsets = (half + 7) * np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
+        boxes = [Bbox([point + offset - half, point + offset + half]) for offset in offsets]
+        costs = [(-frame.count_contains(box.corners()), box.count_overlaps(taken)) for box in boxes]
+        side = costs.index(min(costs))
+        taken.append(boxes[side])
+        style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7, "in_layout": False}
+        ax.annotate(name, (east, north), offsets[side], textcoords="offset points", **style)
+
+
+def _label_positions(ax: Axes, field: xr.DataArray) -> None:
+    ax.set_xticks([])
+    for axis, dim in zip((ax.yaxis, ax.xaxis), field.dims, strict=False):
+        every = -(-field.sizes[dim] // (_MOST_NAMES if field.ndim == 1 else 6))
+        axis.set_ticks(range(0, field.sizes[dim], every), _names(field, dim)[::every])
+        axis.set_label_text(labels.quantity(field[dim]))

@@ -1,0 +1,1 @@
+"""Synthetic samples and series from fitted models."""

@@ -1,0 +1,1 @@
+"""The distributions that are fitted to give probabilities."""

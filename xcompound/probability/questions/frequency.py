@@ -1,0 +1,144 @@
+"""Frequency analysis of one variable or characteristic: fits, their tests, and return levels."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcompound.errors import InputError, SettingError, check_choice, check_count
+from xcompound.fits.status import STATUS
+from xcompound.grid.crs import keeps_crs
+from xcompound.probability.asking import ANSWER, ask
+from xcompound.probability.bootstrap import Bootstrap
+from xcompound.probability.conditions import Term, check_names
+from xcompound.probability.keywords import with_keywords
+from xcompound.probability.models.doubts import Doubts, warn_of_clipped_peaks
+from xcompound.probability.models.extremes import Extremes
+from xcompound.probability.questions.levels import FIELDS, Levels, Periods, Summary
+from xcompound.probability.records import Record, by_year
+from xcompound.probability.tables import by_event, characteristics_of
+
+
+@keeps_crs
+@with_keywords
+def frequency_analysis(
+    data: pd.DataFrame | xr.DataArray,
+    characteristic: str | None = None,
+    *,
+    years: tuple[Any, Any] | None = None,
+    threshold: float | None = None,
+    tail: str = "upper",
+    periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
+    levels: Sequence[float] | None = None,
+    by: str | Sequence[str] | None = None,
+    simulations: int = 499,
+    bootstrap: int = 0,
+    confidence: float = 0.9,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Fit an extreme value distribution, test it, and give return levels (Brunner 2023).
+
+    Annual maxima get a GEV distribution, and peaks over a threshold a generalised Pareto one, both
+    by L-moments. The level x has the return period T = 1 / (λ (1 − F(x))), with λ the number of
+    fitted values in a year. A value that many extremes share, such as 0, is a point mass beside
+    that distribution. The climate is taken to be unchanging, and a plain trend warns.
+
+    Parameters
+    ----------
+    data : DataFrame or DataArray
+        A table of events, as ``.compound.events`` gives, or a daily, monthly or yearly series.
+    characteristic : str, optional
+        The table's column, such as "peak", "duration" or "deficit".
+    years : (first year, last year), optional
+        The whole years to use, both included. A table needs them, since it does not show years
+        without events.
+    threshold : float, optional
+        Fit the table's events beyond this value instead of annual maxima.
+    tail : {"upper", "lower"}
+        Whether high or low values are extreme. For "lower", the negated values are fitted.
+    periods : list of float
+        The return periods, in years, for which to give levels.
+    levels : list of float, optional
+        Levels for which to give return periods.
+    simulations : int
+        Samples from the fitted distribution, each fitted again, that give the tests' p-values.
+        With 0, which is much quicker on a grid, there are none.
+    bootstrap : int
+        Draws of the parameters that could have given the sample, for a confidence interval along
+        a new dimension ``interval``: "lower", "estimate" and "upper". By default none.
+
+    Returns
+    -------
+    Dataset
+        ``return_level`` over ``period``, and ``return_period`` over ``level`` if asked for;
+        ``location``, ``scale`` and ``shape`` (negative for a heavy tail); ``rate`` λ,
+        ``point_mass``, ``point_mass_rate``, ``sample_size`` and ``status``; and the statistics
+        ``anderson_darling`` and ``cramer_von_mises``, each with a ``_p_value``. Lazy when the
+        input is. Where the cells are named ``location``, the parameter is ``location_parameter``.
+
+    Examples
+    --------
+    >>> from xcompound.probability import frequency_analysis
+    >>> frequency_analysis(ds.pr, periods=[10, 100], simulations=0).return_level.dims
+    ('lat', 'lon', 'period')
+    >>> heat = ds.tasmax[:, 0, 0].compound.events(threshold=28, tail="upper")
+    >>> frequency_analysis(heat, "peak", years=(1991, 2020), threshold=28).attrs["dist"]
+    'pareto'
+    """
+    check_choice("tail", tail, ("upper", "lower"))
+    if threshold is not None and not (isinstance(threshold, Real) and np.isfinite(threshold)):
+        raise SettingError(f"threshold must be a finite number, not {threshold!r:.60}.")
+    resampling = Bootstrap(bootstrap, confidence, seed)
+    record = _record(data, characteristic, years, threshold, by)
+    sign = 1 if tail == "upper" else -1
+    extremes = Extremes(sign, threshold, record.timeline is None, Doubts.of(record))
+    units = {key: value for key, value in record.arrays[0].attrs.items() if key == "units"}
+
+    wanted = _axis("period", periods, above=0).assign_attrs(units="year")
+    found = resampling.ask(Levels(extremes), record, [(wanted.assign_coords(period=wanted), 0)])
+    result = found.assign_attrs(long_name="return level", **units).to_dataset(name="return_level")
+    if levels is not None:
+        found = resampling.ask(Periods(extremes), record, [(_axis("level", levels), 0)])
+        result["return_period"] = found.assign_attrs(long_name="return period", units="year")
+    summary = ask(Summary(extremes, check_count("simulations", simulations, 0), seed), record, [])
+    for place, (name, long_name) in enumerate(FIELDS.items()):
+        if simulations or not name.endswith("p_value"):
+            taken = name in summary.dims or name in summary.coords
+            key = f"{name}_parameter" if taken and place < 3 else name
+            result[key] = summary.isel({ANSWER: place}).assign_attrs(long_name=long_name)
+    result["sample_size"] = result["sample_size"].fillna(0).astype(np.int32)
+    result["status"] = result["status"].fillna(STATUS.fill).astype(STATUS.dtype)
+    result["status"].attrs = dict(STATUS.attrs)
+    method = "block maxima" if threshold is None else f"peaks over the threshold {threshold:g}"
+    return result.assign_attrs(method=method, dist=extremes.dist, tail=tail, **record.attrs())
+
+
+def _record(data: Any, characteristic: Any, years: Any, threshold: float | None, by: Any) -> Record:
+    if not isinstance(data, xr.DataArray):
+        check_names("characteristic", [characteristic], characteristics_of(data))
+        record = by_event(data, [characteristic], years, by)
+        if characteristic != "duration":
+            warn_of_clipped_peaks(data, record, by)
+        return record
+    if threshold is not None or characteristic is not None or by is not None:
+        raise InputError(
+            "characteristic, threshold and by are for a table of events, but found a DataArray. "
+            "Its steps are not independent peaks: pass the result of .compound.events() instead."
+        )
+    return by_year(data.to_dataset(name="values"), [Term("values")], years)
+
+
+def _axis(name: str, numbers: Any, above: float = -np.inf) -> xr.DataArray:
+    values = np.atleast_1d(numbers)
+    if (
+        values.dtype.kind not in "fiu"
+        or values.ndim > 1
+        or not values.size
+        or (values <= above).any()
+    ):
+        sort = "positive numbers" if above == 0 else "numbers"
+        raise SettingError(f"{name}s must be a list of {sort}, not {numbers!r:.60}.")
+    return xr.DataArray(values, {name: values})

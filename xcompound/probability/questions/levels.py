@@ -1,0 +1,118 @@
+"""What frequency analysis asks of extremes: levels, periods, and the fit with its tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from xcompound.fits.status import is_usable
+from xcompound.kernels import Array
+from xcompound.kernels.lanes import extent
+from xcompound.margins.margin import Margin
+from xcompound.probability.models import ties
+from xcompound.probability.models.extremes import Extremes, Mixture
+from xcompound.probability.question import Question
+
+FIELDS = {
+    "location": "location",
+    "scale": "scale",
+    "shape": "shape, negative for a heavy tail",
+    "rate": "fitted values a year",
+    "point_mass": "value that many extremes share, which is left out of the fit",
+    "point_mass_rate": "extremes a year at the point mass",
+    "sample_size": "number of values fitted",
+    "status": "outcome of the fit",
+    "anderson_darling": "Anderson-Darling statistic",
+    "cramer_von_mises": "Cramér-von Mises statistic",
+    "anderson_darling_p_value": "p-value of the Anderson-Darling test",
+    "cramer_von_mises_p_value": "p-value of the Cramér-von Mises test",
+}
+_FARTHEST = 6.0  # the score of a value outside the fitted support, in a test
+
+
+@dataclass(frozen=True)
+class Levels(Question):
+    """The levels of some return periods."""
+
+    extremes: Extremes
+
+    def answer(self, samples: Array, values: Array) -> Array:
+        """Return NaN for a period that is shorter than the time between extremes."""
+        return self.extremes.sign * self.extremes.fit(samples).levels(1 / values)
+
+    def replicate(self, samples: Array, years: Array, values: Array) -> Array:
+        """Leave an interval open where it reaches values too few to fit."""
+        fit = self.extremes.fit(samples, years)
+        return self.extremes.sign * fit.levels(1 / values, unknown=np.inf)
+
+
+@dataclass(frozen=True)
+class Periods(Question):
+    """The return periods of some levels."""
+
+    extremes: Extremes
+
+    def answer(self, samples: Array, values: Array) -> Array:
+        """Return NaN for a level short of the threshold, of which the fit knows nothing."""
+        return self._periods(self.extremes.fit(samples), values)
+
+    def replicate(self, samples: Array, years: Array, values: Array) -> Array:
+        """Return the periods under one of the fits that could be true."""
+        return self._periods(self.extremes.fit(samples, years), values)
+
+    def _periods(self, fit: Mixture, values: Array) -> Array:
+        sign, threshold = self.extremes.sign, self.extremes.threshold
+        short = threshold is not None and sign * values < sign * threshold
+        return np.where(short, np.nan, 1 / fit.exceedances(sign * values))
+
+
+@dataclass(frozen=True)
+class Summary(Question):
+    """The fit and its tests, in the order of `FIELDS`."""
+
+    extremes: Extremes
+    simulations: int
+    seed: int
+
+    @property
+    def answers(self) -> int:
+        """One for each field."""
+        return len(FIELDS)
+
+    def answer(self, samples: Array, values: Array) -> Array:
+        """Fit all lanes at once, and test them one by one."""
+        fit = self.extremes.fit(samples)
+        sizes, tests = extent(fit.values)[0], np.full((4, fit.rate.size), np.nan)
+        for lane in np.flatnonzero(is_usable(fit.status)):
+            ordered = np.sort(fit.values[:, lane])[: int(sizes[lane]), None]
+            tests[:, lane] = self._test(fit, int(lane), ordered)
+        mass = self.extremes.sign * fit.mass
+        fields = [fit.parameters, fit.rate, mass, fit.mass_rate, sizes, fit.status, tests]
+        return np.vstack(fields)[:, None]
+
+    def _test(self, fit: Mixture, lane: int, ordered: Array) -> Array:
+        """Tables hold for known parameters only, so fitted ones are simulated."""
+        parameters = fit.parameters[:, [lane]]
+        observed = _distances(fit.margin, parameters, ordered)
+        if not self.simulations:
+            return np.append(observed, [np.nan, np.nan])
+        scores = np.random.default_rng(self.seed).standard_normal((len(ordered), self.simulations))
+        drawn = fit.margin.inverse(np.sort(scores, axis=0), parameters)
+        if fit.spread[lane]:
+            drawn = ties.spread(np.floor(drawn))
+        elif ties.is_whole(ordered):
+            drawn = np.round(drawn)
+        refitted = self.extremes.estimate(drawn, parameters[0].repeat(self.simulations))
+        simulated = _distances(fit.margin, refitted, drawn)
+        worse, valid = (simulated >= observed).sum(axis=1), np.isfinite(simulated).sum(axis=1)
+        return np.append(observed, (1 + worse) / (1 + valid))
+
+
+def _distances(margin: Margin, parameters: Array, ordered: Array) -> Array:
+    """Return A² and W² of samples that are sorted and miss no value."""
+    scores = margin.scores(ordered, parameters).clip(-_FARTHEST, _FARTHEST)
+    size = len(ordered)
+    midpoint = (np.arange(size)[:, None] + 0.5) / size
+    logs = midpoint * log_ndtr(scores) + (1 - midpoint) * log_ndtr(-scores)
+    squares = (ndtr(scores) - midpoint) ** 2
+    return np.stack([-size - 2 * logs.sum(axis=0), 1 / (12 * size) + squares.sum(axis=0)])

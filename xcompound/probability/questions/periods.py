@@ -1,0 +1,142 @@
+"""Return periods of one, two or three indices."""
+
+from typing import Any
+
+import xarray as xr
+
+from xcompound.calendars.seasons import Season, season_name
+from xcompound.calendars.timeline import Timeline
+from xcompound.errors import SettingError, check_choice
+from xcompound.grid.crs import keeps_crs
+from xcompound.probability.bootstrap import Bootstrap, Period
+from xcompound.probability.conditions import Conditions, Lag, Values, read_conditions
+from xcompound.probability.keywords import with_keywords
+from xcompound.probability.models import kendall
+from xcompound.probability.models.model import Dist, Families, Model
+from xcompound.probability.models.scales import warn_of_fitted_years
+from xcompound.probability.question import Question
+from xcompound.probability.questions.annual import AnnualChance, by_season
+from xcompound.probability.questions.chance import Chance, check_kind, values_for
+from xcompound.probability.records import Record, by_slot, by_year, names_of
+
+
+@keeps_crs
+@with_keywords
+def return_period(
+    indices: xr.Dataset,
+    *,
+    below: Values | None = None,
+    above: Values | None = None,
+    kind: str = "and",
+    per: str | None = None,
+    season: Season | None = None,
+    given: Values | None = None,
+    given_below: Values | None = None,
+    given_above: Values | None = None,
+    lag: Lag = 0,
+    copula: str = "gaussian",
+    families: Families = None,
+    dist: Dist = None,
+    baseline: tuple[Any, Any] | None = None,
+    pool: int = 0,
+    bootstrap: int = 0,
+    confidence: float = 0.9,
+    seed: int = 0,
+) -> xr.DataArray:
+    """Compute the mean number of years between occurrences of an event (Brunner 2023).
+
+    T = 1 / P, with P the event's probability in one year. For ``"kendall"``, P = 1 − K(C), with C
+    the probability of being milder than the thresholds in every variable and K the distribution of
+    C. For ``"survival-kendall"``, P = K(p), with p the probability of being as bad in every one.
+
+    Parameters
+    ----------
+    per : {"slot", "year"}
+        Whether the event is to occur on one calendar day or month, or at any step of a year. The
+        latter fits a GEV distribution to annual extremes, or with ``copula="empirical"`` counts
+        years. Daily data must choose; for monthly data the default is ``"slot"``. Asked of the
+        years that an index was fitted to, ``"year"`` needs an index with ``calibrate=True``.
+    season : str, int or months, optional
+        The part of the year in which the event counts, such as "DJF" or (11, 3). One that crosses
+        the new year is one trial. It implies ``per="year"``.
+
+    Returns
+    -------
+    DataArray
+        Years, infinite where the event cannot occur, and lazy when the input is. Over cells, and
+        for ``per="slot"`` over ``slot`` or time.
+
+    Examples
+    --------
+    >>> months = ds.compound.monthly().compound.indices(["spi", "sti"])
+    >>> round(float(months.compound.return_period(below={"spi": -2}).max()), 1)
+    44.0
+    >>> months.compound.return_period(below={"spi": -1}, above={"sti": 1}, per="year").dims
+    ('lat', 'lon')
+    """
+    conditions = read_conditions(
+        names_of(indices),
+        below=below,
+        above=above,
+        given=given,
+        given_below=given_below,
+        given_above=given_above,
+        lag=lag,
+        either=kind == "or",
+    )
+    check_kind(kind, conditions, copula)
+    model = Model.of(conditions, copula, families, dist, names_of(indices))
+    resampling = Bootstrap(bootstrap, confidence, seed)
+    chance: Question
+    if (per := _per(per, season, indices)) == "slot":
+        record = by_slot(indices, conditions.terms, baseline, pool)
+        model = model.on(record)
+        chance = Chance(model, conditions.pattern, kind)
+    elif conditions.exact or pool:
+        raise SettingError(
+            "given= and pool= are about one slot, but per='year' is about all of them. Use "
+            "per='slot', or condition on a range with given_below= or given_above=."
+        )
+    else:
+        record = by_year(indices, conditions.terms, baseline)
+        record = record if season is None else by_season(record, season)
+        model = model.on(record) if kind in kendall.KINDS else model
+        chance = AnnualChance(model, conditions.pattern, kind)
+        warn_of_fitted_years(record, conditions)
+    margins = per == "slot" or kind in kendall.KINDS
+    screen = model.screen(record, conditions, margins=margins)
+    counted = "empirical" if per == "year" else copula
+    result = resampling.ask(Period(chance), record, values_for(conditions, record, counted), screen)
+    settings = model.attrs(conditions) if margins else {"copula": copula}
+    settings |= {} if season is None else {"season": season_name(season)}
+    return described(result, conditions, record, kind=kind, per=per, **settings)
+
+
+def _per(per: str | None, season: Season | None, indices: xr.Dataset) -> str:
+    if season is not None:
+        if per == "slot":
+            raise SettingError(
+                "season= joins the steps of a season, but per='slot' answers for each. Use "
+                "per='year', or drop season= and select slots from the result."
+            )
+        per = per or "year"
+    if per is None and Timeline.of(indices).frequency == "daily":
+        raise SettingError(
+            "Daily data need per='slot', for an event on one calendar day, or per='year', for an "
+            "event on any day of a year. The first is many times as rare."
+        )
+    check_choice("per", per or "slot", ("slot", "year"))
+    return per or "slot"
+
+
+def described(
+    result: xr.DataArray, conditions: Conditions, record: Record, **settings: str
+) -> xr.DataArray:
+    """Name a return period, and record what was asked."""
+    return result.rename("return_period").assign_attrs(
+        long_name=f"return period per {settings['per']}",
+        units="year",
+        **settings,
+        **conditions.attrs(settings["kind"]),
+        **record.attrs(),
+    )
