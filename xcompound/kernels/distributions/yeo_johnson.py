@@ -8,7 +8,8 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import kernel
-from xcompound.kernels.distributions import normal
+from xcompound.kernels.distributions.normal import fit as normal_fit
+from xcompound.kernels.distributions.normal import scores as normal_scores
 from xcompound.kernels.elementary import expm1
 
 PARAMETERS = ("power", "centre", "mean", "standard_deviation")
@@ -20,11 +21,11 @@ _REACH = 10.0  # the search covers powers up to this many over the spread of ln(
 def fit(sample: Array) -> Array:
     """Return `PARAMETERS` for each lane, by a golden-section search."""
     logs = np.log1p(sample)
-    centre, spread = normal.fit(logs)[0]
+    centre, spread = normal_fit(logs)[0]
     logs -= centre
 
     def moments(power: Array) -> Array:
-        return np.asarray(normal.fit(_powered(logs, power))[0])
+        return np.asarray(normal_fit(_powered(logs, power))[0])
 
     high = _REACH / np.where(spread > 1e-12, spread, np.nan)
     low = -high
@@ -42,7 +43,7 @@ def fit(sample: Array) -> Array:
 
 def scores(values: Array, parameters: Array) -> Array:
     """Return standard scores of the transformed values."""
-    return normal.scores(_powered(np.log1p(values) - parameters[1], parameters[0]), parameters[2:])
+    return normal_scores(_powered(np.log1p(values) - parameters[1], parameters[0]), parameters[2:])
 
 
 @kernel
