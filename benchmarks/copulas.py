@@ -127,6 +127,6 @@ def measure(size: Size) -> Iterator[Result]:
     for name, variables, families in (("pair, Frank", 2, "frank"), ("3 variables", 3, None)):
         cells = max(1, size.cells // 128)
         run = partial(goodness_of_fit, _indices(variables, cells, "D"), families=families)
-        yield _cost(f"{name}, tests of fit (12 slots, 999 replicates)", run, cells, size)
+        yield _cost(f"{name}, tests of fit (12 slots, 999 simulations)", run, cells, size)
     yield _dissmann(size)
     yield _kendall(size)

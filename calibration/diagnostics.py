@@ -145,7 +145,7 @@ def normality(climate, rng, repeats):
 @study(PAIRWISE, repeats=40, quick=4)
 def copulas(climate, rng, repeats):
     """Autocorrelated months are pooled."""
-    settings = {"families": "gaussian", "replicates": 39, "pool": 2 * climate.autocorrelated}
+    settings = {"families": "gaussian", "simulations": 39, "pool": 2 * climate.autocorrelated}
     for count, kind in ((2, "a pair"), (3, "a vine")):
         series = _months(_normal(climate, rng, repeats, 0.5, count), climate)
         found = diagnostics.goodness_of_fit(series, **settings).p_value
@@ -160,7 +160,7 @@ def false_discoveries(climate, rng, repeats):
         diagnostics.goodness_of_fit(
             _months(_normal(climate, rng, 4, 0.5), climate),
             families="gaussian",
-            replicates=79,
+            simulations=79,
             fdr=True,
         ).p_adjusted.min("cell")
         for _ in range(repeats)

@@ -80,7 +80,7 @@ def clustering(climate, rng, repeats):
     dispersion = events.dispersion_index(marks)
     truth = 1 + np.var(rate) / yearly
     yield bias("`dispersion_index`", dispersion.dispersion_index, truth, within=CLOSE)
-    scan = events.scan_statistic(marks, window=5 * 365, samples=199)
+    scan = events.scan_statistic(marks, window=5 * 365, simulations=199)
     tests = [size("`dispersion_index`", dispersion.p_value)]
     tests += [size("`scan_statistic`", scan[f"{side}_p_value"]) for side in ("most", "fewest")]
     if climate.warming:

@@ -205,6 +205,6 @@ def kendall_index(climate: Climate, rng: np.random.Generator, repeats: int) -> I
 def copula_tests(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Test a true family of pair copulas."""
     data = _dataset(_clayton(rng, (12 * climate.years, repeats // 12)))
-    found = diagnostics.goodness_of_fit(list(data.values()), replicates=99)
+    found = diagnostics.goodness_of_fit(list(data.values()), simulations=99)
     for test in ("cvm", "ks"):
         yield size("`goodness_of_fit`", found.p_value.sel(test=test))

@@ -79,10 +79,10 @@ figure.savefig("bennet_families.png")
 # ## Tests of fit, on the 15th of each month
 #
 # The table gives the share of cells and months in which the vine is rejected at the 5% level. For
-# a paper, raise `replicates` to the default of 999.
+# a paper, raise `simulations` to the default of 999.
 
 # %%
-tests = diagnostics.goodness_of_fit(weather, "smi", baseline=BASELINE, replicates=99)
+tests = diagnostics.goodness_of_fit(weather, "smi", baseline=BASELINE, simulations=99)
 print(tests["rejected"].to_series().groupby("test").mean().round(3))
 
 # %% [markdown]

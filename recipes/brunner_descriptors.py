@@ -140,7 +140,7 @@ finish(figure, "regional_curves", "How many gauges at once")
 
 # %%
 dispersion = events.dispersion_index(peaks)
-scan = events.scan_statistic(peaks, window=3652, samples=199)
+scan = events.scan_statistic(peaks, window=3652, simulations=199)
 monthly = events.standardized_anomalies(flow.resample(time="MS").mean())
 columns = {
     "most drought years in a row": events.consecutive_counts(in_drought).longest,

@@ -53,6 +53,13 @@ def check_range(name: str, value: Any, above: float, most: float) -> float:
     return float(value)
 
 
+def check_each(name: str, values: Any, check: Callable[..., Any], *bounds: float) -> list[Any]:
+    """Return one or more numbers as a list, each passed by `check_count` or `check_range`."""
+    if not np.size(values):
+        raise SettingError(f"{name} is empty. Give at least one.")
+    return [check(name, value, *bounds) for value in np.ravel(values).tolist()]
+
+
 def check_switch(name: str, value: Any) -> bool:
     """Return True or False, or refuse anything else."""
     if not isinstance(value, bool | np.bool_):

@@ -155,7 +155,7 @@ def test_it_all_runs_on_the_bali_cube(shared):
         xcompound.combine(data, method="kendall"),
         vine_roots(data.compound.fit("combine", order="dissmann")),
         common_families(data.compound.fit("combine")),
-        goodness_of_fit(data, slots=[1], replicates=99, fdr=True),
+        goodness_of_fit(data, slots=[1], simulations=99, fdr=True),
     )
     land = cube["ppt"].notnull().any("time").compute()
     assert 0 < land.mean() < 1

@@ -8,11 +8,11 @@ from xcompound.copulas import library
 from xcompound.diagnostics import goodness_of_fit
 from xcompound.errors import SettingError
 
-QUICK = {"slots": [115, 715], "replicates": 49}
+QUICK = {"slots": [115, 715], "simulations": 49}
 
 
 def test_the_default_is_the_fifteenth_of_each_month(catchments):
-    tests = goodness_of_fit(catchments.isel(site=[0, 1]), "smi", replicates=19)
+    tests = goodness_of_fit(catchments.isel(site=[0, 1]), "smi", simulations=19)
     assert tests["slot"].values.tolist() == [*range(115, 1216, 100)]
     assert tests["test"].values.tolist() == ["cvm", "ks"]
     assert tests["p_value"].dims == ("site", "slot", "test")
@@ -45,7 +45,7 @@ def test_only_the_seed_and_the_sample_decide(weather, no_compute):
         lazy = goodness_of_fit(weather.chunk(lat=1, lon=2), "smi", seed=3, fdr=True, **QUICK)
     for scheduler in ("synchronous", "threads"):
         xr.testing.assert_identical(lazy.compute(scheduler=scheduler), expected)
-    alone = goodness_of_fit(weather.isel(lat=1, lon=2), "smi", seed=3, slots=715, replicates=49)
+    alone = goodness_of_fit(weather.isel(lat=1, lon=2), "smi", seed=3, slots=715, simulations=49)
     xr.testing.assert_equal(alone["p_value"], expected["p_value"].isel(lat=1, lon=2, slot=[1]))
     other = goodness_of_fit(weather, "smi", seed=4, **QUICK)
     xr.testing.assert_equal(other["statistic"], expected["statistic"])
@@ -60,7 +60,9 @@ def test_the_false_discovery_rate_is_benjamini_and_hochbergs():
     values[0] = np.nan
     time = xr.date_range("1951", periods=720, freq="MS")
     data = [xr.DataArray(values[..., side], {"time": time}, ("cell", "time")) for side in (0, 1)]
-    tests = goodness_of_fit(data, families="joe", slots=[2, 3], replicates=199, fdr=True, level=0.1)
+    tests = goodness_of_fit(
+        data, families="joe", slots=[2, 3], simulations=199, fdr=True, level=0.1
+    )
     assert tests["rejected"].isel(cell=0).isnull().all()
     assert tests["rejected"].isel(cell=slice(8, None)).mean() > 0.9
     assert tests["rejected"].isel(cell=slice(1, 8)).mean() < 0.25
@@ -77,7 +79,7 @@ def test_the_false_discovery_rate_is_benjamini_and_hochbergs():
         ({"index": "spi"}, "'scdhi', 'smi', 'sbi', 'combine'"),
         ({"slots": [229]}, "101, 102"),
         ({"slots": []}, "101, 102"),
-        ({"replicates": 10}, "at least 19"),
+        ({"simulations": 10}, "at least 19"),
         ({"seed": None}, "whole number"),
         ({"level": 5}, "level must be"),
         ({"fit": xr.Dataset()}, "takes no fit="),

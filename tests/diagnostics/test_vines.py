@@ -84,7 +84,7 @@ def test_each_season_shows_its_own_family(no_compute):
     values = np.reshape(draws, (12, 300, 2, 2)).transpose(3, 1, 0, 2).reshape(2, -1, 2)
     fit = monthly(values).chunk(cell=1).compound.fit("combine")
     with no_compute():
-        table, maps = common_families(fit), common_families(fit, over=())
+        table, maps = common_families(fit), common_families(fit, dim=())
     table = table.sel(edge="a,b").compute()
     assert list(table["family"].values[table["most_common"].values.astype(int)]) == [
         "clayton",

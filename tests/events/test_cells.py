@@ -45,7 +45,7 @@ MAPS = {
     "dispersion_index": lambda x: ev.dispersion_index(points(x)),
     "ripley_k": lambda x: ev.ripley_k(points(x), lags=[5, 20]),
     "occurrence_rate": lambda x: ev.occurrence_rate(points(x), bandwidth=1),
-    "scan_statistic": lambda x: ev.scan_statistic(points(x), window=100, samples=19),
+    "scan_statistic": lambda x: ev.scan_statistic(points(x), window=100, simulations=19),
     "trend": lambda x: ev.trend(ev.event_stats(x, threshold=-1, freq="YS").frequency),
 }
 REGIONAL = {

@@ -72,7 +72,7 @@ def test_occurrence_rate_is_a_kernel_density_with_its_ends_corrected(clustered):
 
 def test_scan_statistic_against_every_arrangement(series):
     marks = series([0, 1, 0, 0, 0, np.nan, 0, 0, 1, 1, 0, 1, 0], freq="YS")
-    found = ev.scan_statistic(marks, window=5, samples=4000)
+    found = ev.scan_statistic(marks, window=5, simulations=4000)
     assert (found.most, found.most_year, found.fewest, found.fewest_year) == (3, 2007, 0, 2002)
     counts = np.array(
         [

@@ -15,7 +15,7 @@ def pair(make_index):
 
 
 def test_contours_lie_where_scipy_has_that_period(pair):
-    ax = pair.compound.plot.return_periods(slot=8, levels=[5, 20])
+    ax = pair.compound.plot.return_periods(slot=8, return_periods=[5, 20])
     august = pair.isel(time=slice(7, None, 12)).to_dataarray().values
     np.testing.assert_array_equal(ax.collections[1].get_offsets(), august.T)
     rho = -np.corrcoef(august)[0, 1]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -24,7 +24,7 @@ def correlation(
     first: xr.DataArray,
     second: xr.DataArray,
     *,
-    method: str = "pearson",
+    method: Literal["pearson", "spearman", "kendall"] = "pearson",
     lag: int | Sequence[int] = 0,
     autocorrelated: bool = True,
     detrend: bool = False,

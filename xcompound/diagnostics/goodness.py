@@ -3,11 +3,12 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
+from xcompound.aliases import also_takes
 from xcompound.calendars.timeline import Timeline, slot_labels
 from xcompound.copulas.bootstrap import TESTS, Bootstrap
 from xcompound.copulas.vine import VineModel
@@ -30,13 +31,14 @@ _JOINED = {
 }
 
 
+@also_takes(replicates="simulations")
 @keeps_crs
 def goodness_of_fit(
     data: Data,
-    index: str = "combine",
+    index: Literal["combine", "scdhi", "smi", "sbi"] = "combine",
     *,
     slots: Sequence[int] | None = None,
-    replicates: int = 999,
+    simulations: int = 999,
     seed: int = 0,
     level: float = 0.05,
     fdr: bool = False,
@@ -47,7 +49,7 @@ def goodness_of_fit(
     If the model is right, the Rosenblatt transform E of the baseline's ranks is independent. With
     Dₙ its empirical distribution and Π the independence copula, the Cramér-von Mises statistic is
     n ∫ (Dₙ - Π)², and the Kolmogorov-Smirnov one √n maxᵢ \|Dₙ(Eᵢ) - Π(Eᵢ)\| (Genest et al. 2009).
-    Each replicate is drawn from the fitted model, and selected and fitted as the data were. The
+    Each simulation is drawn from the fitted model, and selected and fitted as the data were. The
     tests need independent values, so with ``pool=`` they take only the slot's own, one a year.
     They reject too often with windows of several years, and too seldom where most values tie.
 
@@ -59,8 +61,8 @@ def goodness_of_fit(
         The index whose copula is tested.
     slots : list of int, optional
         Month × 100 + day, or months. By default the 15th of each month, or every month.
-    replicates : int
-        The size B of the bootstrap. No p-value is below 1 / (B + 1).
+    simulations : int
+        The number B of samples drawn. No p-value is below 1 / (B + 1).
     seed : int
         A cell's result depends only on this and on its own sample.
     level : float
@@ -79,16 +81,16 @@ def goodness_of_fit(
 
     Examples
     --------
-    >>> tests = xcompound.diagnostics.goodness_of_fit(ds, "scdhi", replicates=99, fdr=True)
+    >>> tests = xcompound.diagnostics.goodness_of_fit(ds, "scdhi", simulations=99, fdr=True)
     >>> tests["rejected"].mean(["lat", "lon"]).sizes
     Frozen({'slot': 12, 'test': 2})
     """
     check_choice("index", index, _JOINED)
-    replicates, seed = check_count("replicates", replicates, 1), check_count("seed", seed, 0)
+    simulations, seed = check_count("simulations", simulations, 1), check_count("seed", seed, 0)
     level, fdr = check_range("level", level, 0, 0.5), check_switch("fdr", fdr)
-    if level * (replicates + 1) < 1:
+    if level * (simulations + 1) < 1:
         raise SettingError(
-            f"With {replicates} replicates no p-value can reach level={level:g}. Use at least "
+            f"With {simulations} simulations no p-value can reach level={level:g}. Use at least "
             f"{int(np.ceil(1 / level)) - 1}."
         )
     if "fit" in settings:
@@ -102,7 +104,7 @@ def goodness_of_fit(
     if not isinstance(model, VineModel):
         raise SettingError("The empirical copula is the sample itself. Test fitted families.")
     wanted = _wanted(slots, steps.layout.timeline)
-    test = Bootstrap(model, replicates, seed, tuple(wanted.tolist()))
+    test = Bootstrap(model, simulations, seed, tuple(wanted.tolist()))
     sizes = steps.weather.dataset.sizes
     members = math.prod(sizes[dim] for dim in steps.layout.sampling.sample_dims)
     result = fit_slots(test, steps.joined, _unpooled(steps.layout, members)).isel({SLOT: wanted})
@@ -115,7 +117,7 @@ def goodness_of_fit(
     rejected = (p <= level).astype(np.float32).where(p.notnull()).drop_attrs(deep=False)
     result["rejected"] = rejected.assign_attrs(long_name="the model is rejected")
     result.attrs = {"index": index, "families": " ".join(model.selection.families)}
-    result.attrs |= {"replicates": replicates, "seed": str(seed), "level": level, "fdr": int(fdr)}
+    result.attrs |= {"replicates": simulations, "seed": str(seed), "level": level, "fdr": int(fdr)}
     return result.assign_coords(test=np.array(TESTS, object))
 
 

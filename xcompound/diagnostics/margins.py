@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import xarray as xr
@@ -21,7 +21,9 @@ from xcompound.slots.apply import fit_slots
 from xcompound.slots.layout import Window
 from xcompound.slots.models import Field, Parameters
 
-_OF_LI = ("gev", "log-logistic", "log-normal", "pearson3", "pareto", "exponential", "normal")
+_Index: TypeAlias = Literal["standardize", "spi", "sti", "ssmi", "sapei", "spei"]
+
+_CANDIDATES = ("gev", "log-logistic", "log-normal", "pearson3", "pareto", "exponential", "normal")
 _WITH_ZEROS = ("gamma", "beta")
 _MEASURES = {
     "ks": "Kolmogorov-Smirnov distance",
@@ -35,9 +37,9 @@ _MEASURES = {
 @keeps_crs
 def compare_margins(
     data: xr.Dataset | xr.DataArray,
-    index: str = "standardize",
+    index: _Index = "standardize",
     *,
-    dist: Sequence[str] = _OF_LI,
+    dist: Sequence[str] = _CANDIDATES,
     simulations: int = 0,
     **settings: Any,
 ) -> xr.Dataset:
@@ -82,7 +84,7 @@ def compare_margins(
     >>> table.ks.mean(["lat", "lon", "slot"]).idxmin().item()
     'gamma'
     """
-    check_choice("index", index, ("standardize", "spi", "sti", "ssmi", "sapei", "spei"))
+    check_choice("index", index, get_args(_Index))
     simulations = check_count("simulations", simulations, 0)
     if "fit" in settings:
         raise SettingError("compare_margins fits every candidate anew. Leave fit out.")

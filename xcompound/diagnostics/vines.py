@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.aliases import also_takes
 from xcompound.calendars.seasons import SEASONS, in_season
 from xcompound.copulas.families import NAMES
 from xcompound.copulas.pairs import Pair
@@ -112,15 +113,16 @@ def vine_roots(fit: xr.Dataset) -> xr.Dataset:
     )
 
 
+@also_takes(over="dim")
 @keeps_crs
-def common_families(fit: xr.Dataset, *, over: Sequence[str] | None = None) -> xr.Dataset:
+def common_families(fit: xr.Dataset, *, dim: str | Sequence[str] | None = None) -> xr.Dataset:
     """Find the most common family of each edge by season, as in Table S1 of Bennet et al. (2025).
 
     Parameters
     ----------
     fit : Dataset
         A fit of several variables whose vine was given, so that an edge is one pair everywhere.
-    over : tuple of str, optional
+    dim : str or tuple of str, optional
         The dimensions whose cells are counted together: by default all. ``()`` gives maps.
 
     Returns
@@ -143,10 +145,10 @@ def common_families(fit: xr.Dataset, *, over: Sequence[str] | None = None) -> xr
         )
     if SLOT not in part.indexes:
         raise FitError("Seasons need a fit by calendar day or month, with its slots.")
-    cells = [dim for dim in part["status"].dims if dim != SLOT]
-    counted = cells if over is None else [over] if isinstance(over, str) else list(over)
-    for dim in counted:
-        check_choice("over", dim, cells)
+    cells = [name for name in part["status"].dims if name != SLOT]
+    counted = cells if dim is None else [dim] if isinstance(dim, str) else list(dim)
+    for name in counted:
+        check_choice("dim", name, cells)
     months = month_of_slot(part[SLOT].values)
     tallies = [
         _tally(

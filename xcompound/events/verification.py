@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
@@ -12,7 +13,7 @@ from xcompound.calendars.years import parse_years
 from xcompound.chunking.cells import Columns, Output, map_cells
 from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.detection.occurrences import extreme_steps
-from xcompound.events.steps import checked
+from xcompound.events.time_axis import checked
 from xcompound.grid.crs import keeps_crs, with_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.kernels import Array
@@ -77,11 +78,13 @@ def verify(
     counts = {name: flags.sum(dims) for name, flags in table.items()}
     hits, misses, alarms, negatives = counts.values()
     known = hits + misses + alarms + negatives > 0
-    scores = {
-        "probability_of_detection": _ratio(hits, hits + misses),
-        "false_alarm_ratio": _ratio(alarms, hits + alarms),
-        "critical_success_index": _ratio(hits, hits + misses + alarms),
-    } | {name: count.where(known) for name, count in counts.items()}
+    ratios = {
+        "probability_of_detection": (hits, hits + misses),
+        "false_alarm_ratio": (alarms, hits + alarms),
+        "critical_success_index": (hits, hits + misses + alarms),
+    }
+    scores = {name: part / whole.where(whole > 0) for name, (part, whole) in ratios.items()}
+    scores |= {name: count.where(known) for name, count in counts.items()}
     for name, score in scores.items():
         score.attrs = {"long_name": name.replace("_", " "), "units": "1"}
     return with_crs(xr.Dataset(scores), observed)
@@ -91,10 +94,6 @@ def _in_order(marks: Any, name: str) -> xr.DataArray:
     marks = extreme_steps(checked(marks, name), None, "upper")
     dim = time_dim(marks)
     return marks if marks.indexes[dim].is_monotonic_increasing else marks.sortby(dim)
-
-
-def _ratio(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
-    return part / whole.where(whole > 0)
 
 
 @keeps_crs
@@ -148,11 +147,10 @@ def standardized_anomalies(data: xr.DataArray, *, baseline: Any = None) -> xr.Da
             f"No time of year occurs {_FEWEST_YEARS} times in {first}-{last}. Use more years, or "
             "resample to months."
         )
-    rows = [np.flatnonzero(slot == label) for label in np.unique(slot)]
     name = f"{data.name}_anomaly" if data.name else "anomaly"
     described = data.attrs.get("long_name", data.name or "the data")
     output = Output(f"standardised anomaly of {described}", "1", {dim: slot.size}, np.float32)
-    maps = map_cells(partial(_z_scores, rows=rows, sampled=sampled), data, dim, {"__z": output})
+    maps = map_cells(partial(_z_scores, slot=slot, sampled=sampled), data, dim, {"__z": output})
     result = maps["__z"].assign_coords(data.coords).rename(name)
     return result.assign_attrs(baseline=f"{first}-{last}")
 
@@ -161,16 +159,9 @@ def _once_a_year(label: Array, year: Array) -> bool:
     return np.unique(10_000 * year + label).size == label.size
 
 
-def _z_scores(values: Array, *, rows: list[Array], sampled: Array) -> Columns:
+def _z_scores(values: Array, *, slot: Array, sampled: Array) -> Columns:
     values = np.where(np.isfinite(values), values, np.nan).astype(float)
-    scores = np.full(values.shape, np.nan)
-    for own in rows:
-        sample = values[:, own[sampled[own]]]
-        usable = np.isfinite(sample).sum(axis=-1) >= _FEWEST_YEARS
-        if usable.any():
-            usable &= np.fmax.reduce(sample, axis=-1) > np.fmin.reduce(sample, axis=-1)
-            mean = np.nanmean(sample[usable], axis=-1, keepdims=True)
-            spread = np.nanstd(sample[usable], axis=-1, ddof=1, keepdims=True)
-            where = np.ix_(usable, own)
-            scores[where] = (values[where] - mean) / spread
-    return {"__z": scores}
+    samples = pd.DataFrame(values.T[sampled]).groupby(slot[sampled])
+    usable = (samples.count() >= _FEWEST_YEARS) & (samples.max() > samples.min())
+    mean, spread = (x.where(usable).reindex(slot).values.T for x in (samples.mean(), samples.std()))
+    return {"__z": (values - mean) / spread}

@@ -78,7 +78,7 @@ def change(
         ax.set_xlabel(note, fontsize="small")
     if legend:
         colour_bar(ax, palette, labels.quantity(field))
-    labels.entitle(ax, labels.long_name(field), *_periods(changes, field))
+    labels.set_title(ax, labels.long_name(field), *_periods(changes, field))
     return ax
 
 
@@ -148,7 +148,7 @@ def change_distribution(
     ax.axvline(_NO_CHANGE[variable.rpartition("_")[2]], color=INK, linewidth=0.7)
     ax.set_xlabel(labels.sentence(labels.quantity(values.rename(variable.replace("_", " ")))))
     ax.set_ylabel("Cumulative probability")
-    labels.entitle(ax, labels.long_name(values), *_periods(changes, values))
+    labels.set_title(ax, labels.long_name(values), *_periods(changes, values))
     if legend:
         legend_beside(ax)
     return ax

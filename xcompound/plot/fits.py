@@ -95,7 +95,7 @@ def qq(
     ax.set_xlabel(f"Fitted {list(MARGINS)[int(part['family'])]} quantile{suffix}")
     ax.set_ylabel(f"Observed {over}{suffix}")
     name = labels.short_name(variable.name if margin == "margin" else margin)
-    labels.entitle(ax, f"Margin of {name}, {values.size} values", labels.selection(sample))
+    labels.set_title(ax, f"Margin of {name}, {values.size} values", labels.selection(sample))
     return ax
 
 
@@ -175,7 +175,7 @@ def copula(
     )
     x, y = (f"{labels.short_name(names[own])}{condition} (normal score)" for own in pair)
     ax.set(xlabel=x, ylabel=y, aspect="equal")
-    labels.entitle(ax, _describe(part.isel(edge=number), chosen), labels.selection(samples[0]))
+    labels.set_title(ax, _describe(part.isel(edge=number), chosen), labels.selection(samples[0]))
     return ax
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xcompound.errors import SettingError
-from xcompound.events.detection.tails import hazardous_tail, is_index
+from xcompound.events.detection.tails import Tail, hazardous_tail, is_index
 from xcompound.indices.categories import SCALES
 from xcompound.plot.drawing import colours, labels, places
 from xcompound.plot.drawing.canvas import colour_bar, new_axes
@@ -23,7 +23,7 @@ def map(
     ax: Axes | None = None,
     scale: str | None = None,
     levels: Sequence[float] | None = None,
-    tail: str | None = None,
+    tail: Tail | None = None,
     legend: bool = True,
 ) -> Axes:
     """Map an index on one day, or any statistic or flag that has one value for each place.
@@ -63,7 +63,7 @@ def map(
     places.draw(ax, field, palette)
     if legend:
         colour_bar(ax, palette, "" if "flag_meanings" in data.attrs else labels.quantity(data))
-    labels.entitle(ax, labels.long_name(data), labels.selection(field))
+    labels.set_title(ax, labels.long_name(data), labels.selection(field))
     return ax
 
 

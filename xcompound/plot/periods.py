@@ -1,16 +1,17 @@
 """Contours of the joint return period of two indices."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from xcompound.aliases import also_takes
 from xcompound.calendars.timeline import Timeline, slot_labels, time_dim
 from xcompound.errors import InputError, SettingError, check_choice, check_range, listing
-from xcompound.events.detection.tails import hazardous_tail, is_index
+from xcompound.events.detection.tails import Tail, hazardous_tail, is_index
 from xcompound.plot.drawing import colours, labels
 from xcompound.plot.drawing.canvas import check_slot, colour_bar, new_axes, selected
 from xcompound.plot.drawing.colours import INK
@@ -19,15 +20,16 @@ from xcompound.probability import return_period
 _THRESHOLDS = 41  # along each axis
 
 
+@also_takes(levels="return_periods")
 def return_periods(
     indices: xr.Dataset,
     x: str | None = None,
     y: str | None = None,
     *,
     slot: int | None = None,
-    kind: str = "and",
-    levels: Sequence[float] = (2, 5, 10, 20, 50, 100),
-    tails: tuple[str, str] | None = None,
+    kind: Literal["and", "or", "kendall", "survival-kendall"] = "and",
+    return_periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
+    tails: tuple[Tail, Tail] | None = None,
     ax: Axes | None = None,
     legend: bool = True,
     **options: Any,
@@ -45,8 +47,8 @@ def return_periods(
         Without it the question is about any time in a year, as with ``per="year"``.
     kind : {"and", "or", "kendall", "survival-kendall"}
         As for ``return_period``.
-    levels : list of float
-        The return periods to draw, in years.
+    return_periods : list of float
+        The contours to draw, in years.
     tails : (str, str), optional
         For each index "lower" or "upper", the end that is asked about. By default dry or hot.
     ax : Axes, optional
@@ -68,9 +70,9 @@ def return_periods(
     """
     for option in options:
         check_choice("option", option, ("copula", "families", "dist", "baseline", "pool"))
-    years = np.unique([check_range("levels", level, 1, 1e9) for level in np.ravel(levels)])
+    years = np.unique([check_range("return_periods", t, 1, 1e9) for t in np.ravel(return_periods)])
     if years.size < 2:
-        raise SettingError(f"levels needs at least two return periods, not {levels!r}.")
+        raise SettingError(f"return_periods needs at least two values, not {return_periods!r}.")
     pair = _pair(indices, x, y)
     dim = time_dim(pair)
     pair = selected(pair, [dim], "Return period contours are of one cell")
@@ -104,7 +106,7 @@ def return_periods(
     if legend:
         colour_bar(ax, palette, "return period (years)")
     when = "all year" if slot is None else labels.slot_name(slot)
-    labels.entitle(ax, _title(pair, sides, kind), labels.selection(pair), when)
+    labels.set_title(ax, _title(pair, sides, kind), labels.selection(pair), when)
     return ax
 
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, SettingError
 from xcompound.events import category_shares
-from xcompound.events.detection.tails import is_index
+from xcompound.events.detection.tails import Tail, is_index
 from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.plot.drawing import dates, labels, places
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, selected
@@ -23,7 +23,7 @@ def area(
     *,
     ax: Axes | None = None,
     scale: str | None = None,
-    tail: str | None = None,
+    tail: Tail | None = None,
     region: xr.DataArray | None = None,
     legend: bool = True,
 ) -> Axes:
@@ -67,7 +67,7 @@ def area(
     draw_shares(ax, shares, shading)
     if legend:
         legend_beside(ax)
-    labels.entitle(ax, labels.long_name(index), labels.selection(shares))
+    labels.set_title(ax, labels.long_name(index), labels.selection(shares))
     return ax
 
 
@@ -142,7 +142,7 @@ def severity_area(curves: xr.DataArray, *, ax: Axes | None = None, legend: bool 
     ax.set(xlim=(0, 1.02), ylim=(0, None), xlabel="Worst share of the area")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set_ylabel(labels.sentence(labels.quantity(curves)))
-    labels.entitle(ax, labels.long_name(curves), labels.selection(curves))
+    labels.set_title(ax, labels.long_name(curves), labels.selection(curves))
     if legend:
         title = "Return period\n(years)" if by == "return_period" else labels.long_name(curves[by])
         legend_beside(ax, title=title)

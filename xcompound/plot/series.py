@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import SettingError
 from xcompound.events import events as find_events
-from xcompound.events.detection.tails import is_index
+from xcompound.events.detection.tails import Tail, is_index
 from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels
 from xcompound.plot.drawing.canvas import colour_bar, legend_beside, new_axes, selected
@@ -29,7 +29,7 @@ def series(
     ax: Axes | None = None,
     events: bool | Mapping[str, Any] = True,
     scale: str | None = None,
-    tail: str | None = None,
+    tail: Tail | None = None,
     legend: bool = True,
 ) -> Axes:
     """Draw one cell's index over time, shaded by category, with its events marked.
@@ -90,7 +90,7 @@ def series(
         _mark_events(ax, index, line, options)
     dates.date_axis(ax, ends)
     ax.set_ylabel(labels.quantity(index))
-    labels.entitle(ax, labels.long_name(index), labels.selection(index))
+    labels.set_title(ax, labels.long_name(index), labels.selection(index))
     if legend and ax.get_legend_handles_labels()[0]:
         legend_beside(ax, labelspacing=0.3)
     return ax
@@ -141,7 +141,7 @@ def calendar(
     *,
     ax: Axes | None = None,
     scale: str | None = None,
-    tail: str | None = None,
+    tail: Tail | None = None,
     legend: bool = True,
 ) -> Axes:
     """Draw one cell as a heat map, with a row for each year and a column for each day or month.
@@ -192,5 +192,5 @@ def calendar(
     ax.set_ylim(years[-1] - 0.5, years[0] - 0.5)
     if legend:
         colour_bar(ax, palette, labels.quantity(index))
-    labels.entitle(ax, labels.long_name(index), labels.selection(index))
+    labels.set_title(ax, labels.long_name(index), labels.selection(index))
     return ax

@@ -89,7 +89,7 @@ def overview(
             day = during.isel({dim: spell.rows.index(spell.peak)})
             maps.map(day, ax=axes["map"], scale=shading.scale, legend=False)
             places.ring(axes["map"], places.one_field(day), cell)
-            _entitle(axes["map"], f"{labels.short_name(lead.name)}, {labels.selection(day)}")
+            _panel_title(axes["map"], f"{labels.short_name(lead.name)}, {labels.selection(day)}")
             _draw_area(axes["area"], shares, shading)
         _draw_history(axes, history, spell.year, _AROUND[line.frequency])
         _finish(figure, indices, arrays, line, shading)
@@ -155,7 +155,7 @@ def _page(count: int, *, mapped: bool, managed: bool) -> tuple[Figure, dict[Hash
     return figure, figure.subplot_mosaic(rows, width_ratios=widths, gridspec_kw=ratios)
 
 
-def _entitle(ax: Axes, text: str) -> None:
+def _panel_title(ax: Axes, text: str) -> None:
     ax.set_title("")
     ax.set_title(labels.wrapped(ax, text, 15), loc="left", size="medium", weight="bold", color=INK)
 
@@ -167,7 +167,7 @@ def _draw_area(ax: Axes, shares: xr.DataArray, shading: Shading) -> None:
         title += ", mean of each month"
     regions.draw_shares(ax, shares, shading)
     ax.set_ylabel("")
-    _entitle(ax, title)
+    _panel_title(ax, title)
 
 
 def _draw_history(
@@ -179,12 +179,12 @@ def _draw_history(
         ax, dim = axes[f"series {number}"], time_dim(array)
         near = abs(array[dim].dt.year - year) <= around
         series(array[{dim: near}] if near.any() else array, ax=ax, scale=scale, legend=False)
-        _entitle(
+        _panel_title(
             ax, labels.long_name(array) + " at the ringed place" * ("map" in axes and not number)
         )
     calendar(history[0], ax=axes["calendar"], scale=scale, legend=False)
     name = labels.short_name(history[0].name)
-    _entitle(axes["calendar"], f"{name} in every year" + (f" at {place}" if place else ""))
+    _panel_title(axes["calendar"], f"{name} in every year" + (f" at {place}" if place else ""))
 
 
 def _finish(

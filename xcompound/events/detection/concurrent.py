@@ -1,19 +1,17 @@
 """Events in which several variables are extreme at once."""
 
 from collections.abc import Mapping
-from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.seasons import Season
-from xcompound.chunking.cells import Columns
 from xcompound.errors import InputError, SettingError, check_choice, listing
-from xcompound.events.detection.runs import count_outputs, marks_of, size_outputs
-from xcompound.events.detection.search import Condition, Rule, Search, Series, recorded, summarise
+from xcompound.events.detection.runs import list_events, map_events, mark_events
+from xcompound.events.detection.search import Condition, Search
 from xcompound.events.detection.thresholds import Threshold
-from xcompound.events.steps import Periods, checked
+from xcompound.events.time_axis import checked
 from xcompound.grid.crs import keeps_crs
 
 
@@ -51,9 +49,8 @@ def concurrent_events(
     >>> bool((table.tasmax_peak >= 30).all() and (table.pr_peak == 0).all())
     True
     """
-    conditions = _conditions(indices, below, above)
-    search = Search.of(list(conditions.values()), min_duration, merge_gap, season)
-    return search.table(partial(_list, names=list(conditions)))
+    search = Search.of(_conditions(indices, below, above), min_duration, merge_gap, season)
+    return search.table(list_events)
 
 
 @keeps_crs
@@ -87,16 +84,7 @@ def concurrent_stats(
     ['frequency', 'duration', 'pr_severity', 'pr_intensity']
     """
     conditions = _conditions(indices, below, above)
-    search = Search.of(list(conditions.values()), min_duration, merge_gap, season)
-    outputs = count_outputs(search)
-    attrs: dict[str, Any] = {}
-    for name, condition in conditions.items():
-        outputs |= size_outputs(condition.data, f"{name}_")
-        attrs |= {f"{name}_threshold": condition.threshold, f"{name}_tail": condition.tail}
-    maps = search.by_period(partial(_stats, names=list(conditions)), outputs, freq)
-    return maps.assign_attrs(
-        recorded(**attrs, min_duration=min_duration, merge_gap=merge_gap, season=season)
-    )
+    return map_events(Search.of(conditions, min_duration, merge_gap, season), freq)
 
 
 @keeps_crs
@@ -108,7 +96,7 @@ def concurrence(
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
-    mark: str = "all",
+    mark: Literal["all", "start"] = "all",
 ) -> xr.DataArray:
     """Mark when `concurrent_events` occur, lazily: the dry-and-hot days of Li et al. (2021).
 
@@ -131,11 +119,12 @@ def concurrence(
     True
     """
     check_choice("mark", mark, ("all", "start"))
-    conditions = list(_conditions(indices, below, above).values())
-    return marks_of(Search.of(conditions, min_duration, merge_gap, season, sizes=False), mark)
+    conditions = _conditions(indices, below, above)
+    search = Search.of(conditions, min_duration, merge_gap, season, magnitudes=False)
+    return mark_events(search, mark)
 
 
-def _conditions(indices: Any, below: Any, above: Any) -> dict[str, Condition]:
+def _conditions(indices: Any, below: Any, above: Any) -> list[Condition]:
     if not isinstance(indices, xr.Dataset):
         raise InputError(
             f"indices must be a Dataset, not a {type(indices).__name__}. Join them with xr.merge."
@@ -149,27 +138,8 @@ def _conditions(indices: Any, below: Any, above: Any) -> dict[str, Condition]:
     for name in thresholds:
         check_choice("variable", name, indices.data_vars)
     arrays = xr.broadcast(*(checked(indices[name], repr(name)) for name in thresholds))
-    return {
-        name: Condition(
-            array, threshold, "lower" if name in below else "upper", f"The threshold of {name!r}"
-        )
-        for (name, threshold), array in zip(thresholds.items(), arrays, strict=True)
-    }
-
-
-def _list(rule: Rule, *series: Series, names: list[str]) -> Columns:
-    runs = rule.find(*series)
-    columns = runs.extent()
-    for name, one in zip(names, series, strict=True):
-        columns |= {f"{name}_{key}": column for key, column in runs.describe(one).items()}
-    return columns | {"truncated": runs.truncated(rule.merge_gap)}
-
-
-def _stats(rule: Rule, *series: Series, names: list[str], periods: Periods) -> Columns:
-    runs = rule.find(*series)
-    columns = runs.extent()
-    for name, one in zip(names, series, strict=True):
-        severity = runs.measure(one)[0]
-        columns[f"{name}_severity"] = severity
-        columns[f"{name}_intensity"] = severity / columns["duration"]
-    return summarise(runs.state, periods, **columns)
+    tails = dict.fromkeys(below, "lower") | dict.fromkeys(above, "upper")
+    return [
+        Condition(array, thresholds[name], tails[name], f"The threshold of {name!r}", f"{name}_")
+        for name, array in zip(thresholds, arrays, strict=True)
+    ]

@@ -10,9 +10,9 @@ from xcompound.calendars.seasons import Season, season_months
 from xcompound.errors import InputError
 from xcompound.events.detection.runs import occurrence
 from xcompound.events.detection.saturation import BoundCheck
-from xcompound.events.detection.tails import TailCheck, choose_tail, tail_sign
+from xcompound.events.detection.tails import choose_tail, tail_sign
 from xcompound.events.detection.thresholds import check_number
-from xcompound.events.steps import Periods, Steps, floating
+from xcompound.events.time_axis import StepGroups, TimeAxis, floating
 from xcompound.kernels import Array
 
 _FULL_ENOUGH = 0.9
@@ -57,37 +57,7 @@ def _beyond(values: Array, *, threshold: float | None, sign: float, check: Bound
     return np.where(np.isfinite(values), sign * values >= sign * threshold, np.float32(np.nan))
 
 
-def tail_checked(
-    result: xr.DataArray, share: xr.DataArray, data: xr.DataArray, threshold: Any, tail: str | None
-) -> xr.DataArray:
-    """Return a result that, when computed, checks a tail left out by the share of area marked."""
-    if tail is not None or threshold is None:
-        return result
-    try:
-        steps = Steps.of(data)
-        years = max(data.variable.chunksizes.get(steps.dim, [steps.size])) / steps.per_year
-    except InputError:  # a map without time
-        years = 0
-    if not (check := TailCheck.of(data, threshold, tail, years)):
-        return result
-    mean = share.variable.sum() / share.variable.count().clip(min=1)
-    passed = xr.apply_ufunc(
-        partial(_after, check), result.variable, mean, dask="parallelized", output_dtypes=[float]
-    )
-    return result.copy(data=passed.data)
-
-
-def _after(check: TailCheck, values: Array, share: Array) -> Array:
-    check(share.item())
-    return values
-
-
-def quotient(part: Array, whole: Array) -> Array:
-    """Divide, with NaN where the divisor is not positive."""
-    return part / np.where(whole > 0, whole, np.nan)
-
-
-def period_totals(series: Array, periods: Periods) -> Array:
+def period_totals(series: Array, periods: StepGroups) -> Array:
     """Sum (cell, step) values by period. One with under 90% of the fullest's values is missing."""
     known = np.isfinite(series)
     held = periods.reduce(np.add, known.astype(np.int32))
@@ -96,7 +66,7 @@ def period_totals(series: Array, periods: Periods) -> Array:
     return np.where(full, totals, np.nan)
 
 
-def years_of(steps: Steps, season: Season | None) -> Periods:
+def years_of(steps: TimeAxis, season: Season | None) -> StepGroups:
     """Cut a record into years that begin with the season, so that none is split."""
     year = steps.year - (steps.month < season_months(season)[0])
-    return Periods(year - year[0], xr.Variable(steps.dim, np.arange(year[0], year[-1] + 1)))
+    return StepGroups(year - year[0], xr.Variable(steps.dim, np.arange(year[0], year[-1] + 1)))

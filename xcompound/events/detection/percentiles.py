@@ -10,13 +10,8 @@ import xarray as xr
 from xcompound.calendars.timeline import Timeline
 from xcompound.calendars.years import parse_years
 from xcompound.chunking.cells import Columns, Output, map_cells
-from xcompound.errors import (
-    SettingError,
-    check_count,
-    check_range,
-    check_switch,
-)
-from xcompound.events.steps import Steps, checked, floating
+from xcompound.errors import SettingError, check_count, check_range, check_switch
+from xcompound.events.time_axis import TimeAxis, checked, floating
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.slots.apply import fit_slots
@@ -106,7 +101,7 @@ class _Quantile:
 def _held_out(values: Array, *, layout: Layout, share: float) -> Columns:
     """Return each step's quantile of its slot's sample without the step's own year."""
     line, (first, last) = layout.timeline, layout.years
-    series = Steps(line, 1).complete(values)
+    series = TimeAxis(line, 1).complete(values)
     sample = np.where(layout.sample.T >= 0, series[:, layout.sample.T], np.nan)  # cell, slot, row
     order = np.argsort(sample, axis=-1)
     ordered, known = np.take_along_axis(sample, order, -1), np.isfinite(sample)

@@ -1,6 +1,7 @@
 """Events as runs of one variable beyond a threshold: a table, maps, and their occurrence."""
 
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ import xarray as xr
 from xcompound.calendars.seasons import Season
 from xcompound.chunking.cells import Columns, Output
 from xcompound.errors import check_choice
-from xcompound.events.detection.search import Condition, Rule, Search, Series, recorded, summarise
+from xcompound.events.detection.search import Condition, Exceedance, Rule, Search, summarise
+from xcompound.events.detection.tails import Tail, choose_tail
 from xcompound.events.detection.thresholds import Threshold
-from xcompound.events.steps import Periods, checked
+from xcompound.events.time_axis import StepGroups, checked
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels.runs import CALM, mark_runs
 
@@ -20,7 +22,7 @@ def events(
     data: xr.DataArray,
     *,
     threshold: Threshold,
-    tail: str | None = None,
+    tail: Tail | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
@@ -70,12 +72,14 @@ def events(
     1 2000-01-06         1       1.0       True
     """
     condition = Condition(checked(data), threshold, tail)
-    return Search.of([condition], min_duration, merge_gap, season).table(_list)
+    return Search.of([condition], min_duration, merge_gap, season).table(list_events)
 
 
-def _list(rule: Rule, series: Series) -> Columns:
-    runs = rule.find(series)
-    return runs.extent() | runs.describe(series) | {"truncated": runs.truncated(rule.merge_gap)}
+def list_events(rule: Rule, *series: Exceedance) -> Columns:
+    """Return the rows of the event table for a batch of cells."""
+    runs = rule.find(*series)
+    measures = {name: column for one in series for name, column in runs.describe(one).items()}
+    return runs.extent() | measures | {"truncated": runs.truncated(rule.merge_gap)}
 
 
 @keeps_crs
@@ -83,7 +87,7 @@ def event_stats(
     data: xr.DataArray,
     *,
     threshold: Threshold,
-    tail: str | None = None,
+    tail: Tail | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
@@ -115,44 +119,35 @@ def event_stats(
     >>> dict(hot.frequency.sizes)
     {'time': 30, 'lat': 2, 'lon': 3}
     """
-    search = Search.of([Condition(checked(data), threshold, tail)], min_duration, merge_gap, season)
-    outputs = count_outputs(search) | size_outputs(data)
-    return search.by_period(_stats, outputs, freq).assign_attrs(
-        recorded(
-            threshold=threshold,
-            tail="upper" if search.rule.signs[0] > 0 else "lower",
-            min_duration=min_duration,
-            merge_gap=merge_gap,
-            season=season,
-        )
-    )
+    condition = Condition(checked(data), threshold, tail)
+    return map_events(Search.of([condition], min_duration, merge_gap, season), freq)
 
 
-def count_outputs(search: Search) -> dict[str, Output]:
-    """Describe the maps of frequency and duration."""
+def map_events(search: Search, freq: str | None) -> xr.Dataset:
+    """Map the events' frequency and duration, and each variable's severity and intensity."""
     # In the singular, since xarray may decode a variable in "days" as a time span.
     unit = {"days": "day", "months": "month", "years": "year"}.get(search.rule.steps.unit, "1")
-    return {
+    outputs = {
         "frequency": Output("number of events"),
         "duration": Output("mean duration of events", unit),
     }
+    attrs = {}
+    for data, threshold, tail, _, prefix in search.conditions:
+        for name in ("severity", "intensity"):
+            outputs[prefix + name] = Output(f"mean {name} of events", data.attrs.get("units"))
+        attrs[f"{prefix}threshold"] = threshold
+        attrs[f"{prefix}tail"] = choose_tail(data, threshold, tail)
+    return search.by_period(_stats, outputs, freq).assign_attrs(search.attrs(**attrs))
 
 
-def size_outputs(data: xr.DataArray, prefix: str = "") -> dict[str, Output]:
-    """Describe the maps of one variable's severity and intensity."""
-    units = data.attrs.get("units")
-    return {
-        f"{prefix}severity": Output("mean severity of events", units),
-        f"{prefix}intensity": Output("mean intensity of events", units),
-    }
-
-
-def _stats(rule: Rule, series: Series, *, periods: Periods) -> Columns:
-    runs = rule.find(series)
-    extent, severity = runs.extent(), runs.measure(series)[0]
-    del extent["end"]
-    intensity = severity / extent["duration"]
-    return summarise(series.state, periods, **extent, severity=severity, intensity=intensity)
+def _stats(rule: Rule, *series: Exceedance, periods: StepGroups) -> Columns:
+    runs = rule.find(*series)
+    columns = runs.extent()
+    del columns["end"]
+    for one in series:
+        columns[f"{one.prefix}severity"] = severity = runs.measure(one)[0]
+        columns[f"{one.prefix}intensity"] = severity / columns["duration"]
+    return summarise(runs.state, periods, **columns)
 
 
 @keeps_crs
@@ -160,11 +155,11 @@ def occurrence(
     data: xr.DataArray,
     *,
     threshold: Threshold,
-    tail: str | None = None,
+    tail: Tail | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
-    mark: str = "all",
+    mark: Literal["all", "start", "peak"] = "all",
 ) -> xr.DataArray:
     """Mark when events occur, lazily, for the measures of clustering, dependence and skill.
 
@@ -189,19 +184,19 @@ def occurrence(
     """
     check_choice("mark", mark, ("all", "start", "peak"))
     condition = Condition(checked(data), threshold, tail)
-    search = Search.of([condition], min_duration, merge_gap, season, sizes=mark == "peak")
-    return marks_of(search, mark)
+    search = Search.of([condition], min_duration, merge_gap, season, magnitudes=mark == "peak")
+    return mark_events(search, mark)
 
 
-def marks_of(search: Search, mark: str) -> xr.DataArray:
+def mark_events(search: Search, mark: str) -> xr.DataArray:
     """Mark the events in which all the conditions of a search hold."""
-    data, dim = search.data, search.rule.steps.dim
+    data, dim = search.conditions[0].data, search.rule.steps.dim
     output = Output("occurrence of events", "1", {dim: data.sizes[dim]}, np.float32)
     maps = search.maps(partial(_mark, mark=mark), {"occurrence": output})
     return maps["occurrence"].assign_coords(data.coords)
 
 
-def _mark(rule: Rule, *series: Series, mark: str) -> Columns:
+def _mark(rule: Rule, *series: Exceedance, mark: str) -> Columns:
     runs = rule.find(*series)
     cell, first, last = runs.rows.T.copy()
     if mark != "all":

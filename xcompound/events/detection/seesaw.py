@@ -10,17 +10,9 @@ import xarray as xr
 from xcompound.calendars.seasons import Season
 from xcompound.chunking.cells import Columns, Output
 from xcompound.errors import SettingError, check_count
-from xcompound.events.detection.search import (
-    Condition,
-    Rule,
-    Runs,
-    Search,
-    Series,
-    recorded,
-    summarise,
-)
+from xcompound.events.detection.search import Condition, Exceedance, Rule, Runs, Search, summarise
 from xcompound.events.detection.thresholds import Threshold
-from xcompound.events.steps import Periods, checked
+from xcompound.events.time_axis import StepGroups, checked
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels.runs import CALM, EXTREME, MISSING
 
@@ -115,15 +107,15 @@ def seesaw_stats(
     } | {name: Output(f"mean {name.replace('_', ' ')} per step", None, both) for name in _RATES}
     stats = partial(_stats, buffer=check_count("buffer", buffer, 0))
     maps = search.by_period(stats, outputs, freq).assign_coords(direction=list(_DIRECTIONS))
-    settings = {"min_duration": min_duration, "merge_gap": merge_gap, "season": season}
-    return maps.assign_attrs(recorded(dry=dry, wet=wet, buffer=buffer, **settings))
+    return maps.assign_attrs(search.attrs(dry=dry, wet=wet, buffer=buffer))
 
 
 def _search(
     data: Any, dry: Any, wet: Any, min_duration: int, merge_gap: int, season: Season | None
 ) -> Search:
     data = checked(data)
-    phases = [Condition(data, dry, "lower", "dry"), Condition(data, wet, "upper", "wet")]
+    sides = {"dry": (dry, "lower"), "wet": (wet, "upper")}
+    phases = [Condition(data, *side, name, f"{name}_") for name, side in sides.items()]
     search = Search.of(phases, min_duration, merge_gap, season)
     if np.ndim(dry) == np.ndim(wet) == 0 and not dry < wet:
         raise SettingError(
@@ -132,7 +124,7 @@ def _search(
     return search
 
 
-def _list(rule: Rule, *phases: Series, buffer: int) -> Columns:
+def _list(rule: Rule, *phases: Exceedance, buffer: int) -> Columns:
     # Where thresholds that vary meet, as in a river that is often dry, a step is neither.
     both = (phases[0].state == EXTREME) & (phases[1].state == EXTREME)
     known = np.minimum(np.minimum(phases[0].state, phases[1].state), CALM)
@@ -163,15 +155,15 @@ def _list(rule: Rule, *phases: Series, buffer: int) -> Columns:
     }
     truncated = np.zeros(first.size, bool)
     chosen = np.minimum(first, second), np.maximum(first, second)  # dry rows come first
-    for name, phase, which in zip(("dry", "wet"), phases, chosen, strict=True):
+    for phase, which in zip(phases, chosen, strict=True):
         own = Runs(phase.state, rows[which].astype(np.int32))
-        measures = own.extent() | own.describe(phase)
-        columns |= {f"{name}_{key}": value for key, value in measures.items() if key != "cell"}
+        columns |= {phase.prefix + key: v for key, v in own.extent().items() if key != "cell"}
+        columns |= own.describe(phase)
         truncated |= own.truncated(rule.merge_gap)
     return columns | {"truncated": truncated}
 
 
-def _stats(rule: Rule, *phases: Series, buffer: int, periods: Periods) -> Columns:
+def _stats(rule: Rule, *phases: Exceedance, buffer: int, periods: StepGroups) -> Columns:
     found = _list(rule, *phases, buffer=buffer)
     names = ["cell", "start", "transition_time", *_RATES]
     sides = [

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import xarray as xr
 
@@ -10,6 +10,8 @@ from xcompound.errors import check_choice
 from xcompound.indices.catalogue import GENERAL, INDICES
 from xcompound.inputs.roles import role_of
 from xcompound.warning import WarnOnce
+
+Tail: TypeAlias = Literal["lower", "upper"]
 
 _WET_ROLES = ("pr", "soil_moisture", "hurs", "huss")
 _HOT_ROLES = ("tas", "tasmax", "tasmin", "pet")

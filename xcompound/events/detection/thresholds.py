@@ -8,12 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import matching_slots, slot_labels
-from xcompound.errors import (
-    InputError,
-    SettingError,
-    listing,
-)
-from xcompound.events.steps import Steps
+from xcompound.errors import InputError, SettingError, listing
+from xcompound.events.time_axis import TimeAxis
 from xcompound.grid.matching import check_same_cells
 from xcompound.inputs.units import linear_map
 from xcompound.kernels import Array
@@ -29,8 +25,8 @@ def check_number(name: str, threshold: Any) -> float:
     return float(threshold)
 
 
-def lay_threshold(
-    threshold: Any, data: xr.DataArray, steps: Steps, name: str = "threshold"
+def align_threshold(
+    threshold: Any, data: xr.DataArray, steps: TimeAxis, name: str = "threshold"
 ) -> tuple[xr.Variable, Array | None]:
     """Return a threshold with a time dimension of any length, and its column for each step.
 
@@ -62,7 +58,7 @@ def _check_units(threshold: xr.DataArray, data: xr.DataArray, name: str) -> None
             raise InputError(f"{name} is in {theirs!r}, but the data in {ours!r}. Convert one.")
 
 
-def _columns(labels: xr.DataArray, data: xr.DataArray, steps: Steps, name: str) -> Array:
+def _columns(labels: xr.DataArray, data: xr.DataArray, steps: TimeAxis, name: str) -> Array:
     line = steps.line
     if labels.name == steps.dim:
         return steps.source

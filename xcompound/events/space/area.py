@@ -2,24 +2,25 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from xcompound.calendars.seasons import Season, in_season
 from xcompound.chunking.cells import Columns, Output, map_cells
-from xcompound.errors import SettingError, check_choice, check_range, check_switch
-from xcompound.events.detection.occurrences import (
-    extreme_steps,
-    period_totals,
-    quotient,
-    tail_checked,
-    years_of,
+from xcompound.errors import (
+    InputError,
+    check_choice,
+    check_each,
+    check_range,
+    check_switch,
 )
+from xcompound.events.detection.occurrences import extreme_steps, period_totals, years_of
+from xcompound.events.detection.tails import Tail, TailCheck
 from xcompound.events.detection.thresholds import Threshold
-from xcompound.events.space.regions import Weights, weigh
-from xcompound.events.steps import Periods, Steps, checked
+from xcompound.events.space.regions import Weights, area_weights
+from xcompound.events.time_axis import StepGroups, TimeAxis, checked, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.categories import categories
 from xcompound.kernels import Array
@@ -30,7 +31,7 @@ def area_share(
     data: xr.DataArray,
     *,
     threshold: Threshold | None = None,
-    tail: str | None = None,
+    tail: Tail | None = None,
     region: xr.DataArray | None = None,
     area: xr.DataArray | None = None,
 ) -> xr.DataArray:
@@ -62,11 +63,7 @@ def area_share(
     >>> share.dims, float(share.min())
     (('time',), 0.0)
     """
-    data = checked(data)
-    marks = extreme_steps(data, threshold, tail)
-    weights = weigh(data, region, area, relative=True)
-    share = (_total(marks == 1, weights) / _known_area(marks, weights)).clip(max=1)
-    share = tail_checked(share, share, data, threshold, tail)
+    share = _extreme_area(data, threshold, tail, region, area, relative=True)
     return _named(share, "area_share", "share of the area in an event", "1")
 
 
@@ -75,7 +72,7 @@ def spatial_extent(
     data: xr.DataArray,
     *,
     threshold: Threshold | None = None,
-    tail: str | None = None,
+    tail: Tail | None = None,
     region: xr.DataArray | None = None,
     area: xr.DataArray | None = None,
 ) -> xr.DataArray:
@@ -97,12 +94,7 @@ def spatial_extent(
     >>> round(float(extent[0]), -3)  # all of 40-50° N, 0-12° E
     1048000.0
     """
-    data = checked(data)
-    marks = extreme_steps(data, threshold, tail)
-    weights = weigh(data, region, area, relative=False)
-    known = _known_area(marks, weights)
-    extent = _total(marks == 1, weights).where(known.notnull())
-    extent = tail_checked(extent, extent / known, data, threshold, tail)
+    extent = _extreme_area(data, threshold, tail, region, area, relative=False)
     units = "km2" if area is None else area.attrs.get("units", "km2")
     return _named(extent, "spatial_extent", "area in an event", units)
 
@@ -143,7 +135,7 @@ def category_shares(
     index = checked(index, "index")
     cumulative = check_switch("cumulative", cumulative)
     codes = categories(index.where(np.isfinite(index)), scale)
-    weights = weigh(index, region, area, relative=True)
+    weights = area_weights(index, region, area, relative=True)
     totals = [
         _total(
             codes * np.sign(code) >= abs(code) if cumulative and code else codes == code, weights
@@ -160,9 +152,9 @@ def category_shares(
 def regional_probability(
     data: xr.DataArray,
     *,
-    per: str,
+    per: Literal["step", "year"],
     threshold: Threshold | None = None,
-    tail: str | None = None,
+    tail: Tail | None = None,
     shares: float | Sequence[float] = (0.1, 0.25, 0.5, 0.75),
     season: Season | None = None,
     region: xr.DataArray | None = None,
@@ -196,9 +188,9 @@ def regional_probability(
     array([1., 1., 1., 1.])
     """
     check_choice("per", per, ("step", "year"))
-    levels = check_shares(shares)
+    levels = np.array(check_each("shares", shares, check_range, 0, 1))
     share = area_share(data, threshold=threshold, tail=tail, region=region, area=area)
-    steps = Steps.of(share)
+    steps = TimeAxis.of(share)
     years = years_of(steps, season) if per == "year" else None
     count = partial(
         _reached, steps=steps, season=in_season(steps.month, season), levels=levels, years=years
@@ -209,7 +201,7 @@ def regional_probability(
 
 
 def _reached(
-    values: Array, *, steps: Steps, season: Array, levels: Array, years: Periods | None
+    values: Array, *, steps: TimeAxis, season: Array, levels: Array, years: StepGroups | None
 ) -> Columns:
     share = np.where(season, steps.complete(values), np.nan)
     chances = []
@@ -221,11 +213,35 @@ def _reached(
     return {"regional_probability": np.stack(chances, axis=-1)}
 
 
-def check_shares(shares: Any) -> Array:
-    """Return shares of an area as an array, or refuse them."""
-    if not np.size(shares):
-        raise SettingError("shares is empty. Give at least one, above 0 and at most 1.")
-    return np.array([check_range("shares", share, 0, 1) for share in np.ravel(shares)])
+def _extreme_area(
+    data: xr.DataArray, threshold: Any, tail: str | None, region: Any, area: Any, *, relative: bool
+) -> xr.DataArray:
+    """Return the extreme area or its share, which checks a tail left out when it is computed."""
+    data = checked(data)
+    marks = extreme_steps(data, threshold, tail)
+    weights = area_weights(data, region, area, relative=relative)
+    extent, known = _total(marks == 1, weights), _known_area(marks, weights)
+    share = (extent / known).clip(max=1)
+    result = share if relative else extent.where(known.notnull())
+    if tail is not None or threshold is None:
+        return result
+    try:
+        steps = TimeAxis.of(data)
+        years = max(data.variable.chunksizes.get(steps.dim, [steps.size])) / steps.per_year
+    except InputError:  # a map without time
+        years = 0
+    if not (check := TailCheck.of(data, threshold, tail, years)):
+        return result
+    mean = share.variable.sum() / share.variable.count().clip(min=1)
+    passed = xr.apply_ufunc(
+        partial(_checking, check), result.variable, mean, dask="parallelized", output_dtypes=[float]
+    )
+    return result.copy(data=passed.data)
+
+
+def _checking(check: TailCheck, values: Array, share: Array) -> Array:
+    check(share.item())
+    return values
 
 
 def _total(flags: xr.DataArray, weights: Weights) -> xr.DataArray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,13 +9,13 @@ import xarray as xr
 from xcompound.calendars.seasons import Season
 from xcompound.chunking.cells import Columns, Output, map_cells
 from xcompound.chunking.tiles import rechunk, tile_chunks
-from xcompound.errors import SettingError, check_count, check_range
-from xcompound.events.detection.occurrences import period_totals, quotient, years_of
-from xcompound.events.detection.search import Condition, Rule, Search, Series
+from xcompound.errors import SettingError, check_count, check_each, check_range
+from xcompound.events.detection.occurrences import period_totals, years_of
+from xcompound.events.detection.search import Condition, Exceedance, Rule, Search
+from xcompound.events.detection.tails import Tail
 from xcompound.events.detection.thresholds import Threshold
-from xcompound.events.space.area import check_shares
-from xcompound.events.space.regions import Weights, weigh
-from xcompound.events.steps import Periods, checked
+from xcompound.events.space.regions import Weights, area_weights
+from xcompound.events.time_axis import StepGroups, checked, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.kernels.runs import CALM
@@ -31,7 +30,7 @@ def severity_area_frequency(
     data: xr.DataArray,
     *,
     threshold: Threshold,
-    tail: str | None = None,
+    tail: Tail | None = None,
     return_periods: Sequence[float] = (2, 5, 10, 20),
     shares: float | Sequence[float] = _SHARES,
     season: Season | None = None,
@@ -68,26 +67,19 @@ def severity_area_frequency(
     >>> dict(curves.sizes)
     {'return_period': 4, 'share': 11}
     """
-    data, levels = checked(data), check_shares(shares)
-    periods = [
-        check_range("return_periods", t, 1, 1e9) for t in _some("return_periods", return_periods)
-    ]
-    weights = weigh(data, region, area, relative=True)
+    data, levels = checked(data), check_each("shares", shares, check_range, 0, 1)
+    periods = check_each("return_periods", return_periods, check_range, 1, 1e9)
+    weights = area_weights(data, region, area, relative=True)
     search = Search.of([Condition(data, threshold, tail)], season=season)
     dim, years = search.rule.steps.dim, years_of(search.rule.steps, season)
-    yearly = search.maps(
-        partial(_yearly, years=years), {"__values": Output("", sizes={dim: years.count})}
-    )
-    output = Output(
-        "yearly deficit over the worst share of the area",
-        data.attrs.get("units"),
-        {"return_period": len(periods)},
-    )
-    worst = _over_worst(yearly["__values"], weights, levels)
+    totals = {"__values": Output("", sizes={dim: years.count})}
+    yearly = search.maps(partial(_yearly, years=years), totals)["__values"]
+    meaning = "yearly deficit over the worst share of the area"
+    output = Output(meaning, data.attrs.get("units"), {"return_period": len(periods)})
+    worst = _over_worst(yearly, weights, levels)
     curves = map_cells(partial(_return_levels, periods=periods), worst, dim, {"severity": output})
-    years_attrs = {"units": "year"}
-    curve = curves["severity"].assign_coords(return_period=("return_period", periods, years_attrs))
-    return curve.transpose(..., "return_period", "share")
+    curves = curves.assign_coords(return_period=("return_period", periods, {"units": "year"}))
+    return curves["severity"].transpose(..., "return_period", "share")
 
 
 @keeps_crs
@@ -96,7 +88,7 @@ def severity_area_duration(
     *,
     threshold: Threshold,
     durations: Sequence[int],
-    tail: str | None = None,
+    tail: Tail | None = None,
     shares: float | Sequence[float] = _SHARES,
     season: Season | None = None,
     region: xr.DataArray | None = None,
@@ -128,47 +120,38 @@ def severity_area_duration(
     >>> xcompound.events.severity_area_duration(spi, threshold=-0.8, durations=[30, 90]).dims
     ('duration', 'share')
     """
-    data, levels = checked(data), check_shares(shares)
-    lengths = [check_count("durations", length, 1) for length in _some("durations", durations)]
-    weights = weigh(data, region, area, relative=True)
+    data, levels = checked(data), check_each("shares", shares, check_range, 0, 1)
+    lengths = check_each("durations", durations, check_count, 1)
+    weights = area_weights(data, region, area, relative=True)
     search = Search.of([Condition(data, threshold, tail)], season=season)
     steps = search.rule.steps
     if max(lengths) > steps.size:
         raise SettingError(
             f"durations reach {max(lengths)}, but the record has {steps.size} {steps.unit}."
         )
-    output = Output(
-        "highest mean deficit over the worst share of the area", data.attrs.get("units")
-    )
+    meaning = "highest mean deficit over the worst share of the area"
+    outputs = {"severity": Output(meaning, data.attrs.get("units"))}
     curves = []
     for length in lengths:
         series = {"__values": Output("", sizes={steps.dim: steps.size})}
         running = search.maps(partial(_running, length=length), series)["__values"]
         worst = _over_worst(running, weights, levels)
-        curves.append(map_cells(_highest, worst, steps.dim, {"severity": output})["severity"])
-    labels = xr.DataArray(
-        lengths, dims="duration", attrs={"long_name": f"duration in {steps.unit}"}
-    )
+        curves.append(map_cells(_highest, worst, steps.dim, outputs)["severity"])
+    labels = xr.Variable("duration", lengths, {"long_name": f"duration in {steps.unit}"})
     joined = xr.concat(curves, labels, coords="minimal", compat="override")
     return joined.transpose(..., "duration", "share")
 
 
-def _some(name: str, values: Any) -> list[Any]:
-    if not np.size(values):
-        raise SettingError(f"{name} is empty. Give at least one.")
-    return np.ravel(values).tolist()
-
-
-def _deficit(series: Series) -> Array:
+def _deficit(series: Exceedance) -> Array:
     beyond = series.sign * (series.values.astype(float) - series.threshold)
     return np.where(series.state >= CALM, np.maximum(beyond, 0), np.nan)
 
 
-def _yearly(rule: Rule, series: Series, *, years: Periods) -> Columns:
+def _yearly(rule: Rule, series: Exceedance, *, years: StepGroups) -> Columns:
     return {"__values": period_totals(_deficit(series), years)}
 
 
-def _running(rule: Rule, series: Series, *, length: int) -> Columns:
+def _running(rule: Rule, series: Exceedance, *, length: int) -> Columns:
     return {"__values": Window(length, "mean").apply(np.ascontiguousarray(_deficit(series).T), 0).T}
 
 
@@ -186,7 +169,7 @@ def _return_levels(values: Array, *, periods: list[float]) -> Columns:
     return {"severity": levels}
 
 
-def _over_worst(values: xr.DataArray, weights: Weights, shares: Array) -> xr.DataArray:
+def _over_worst(values: xr.DataArray, weights: Weights, shares: list[float]) -> xr.DataArray:
     """Average over the worst shares of each region, which needs all its cells in one chunk."""
     inside = weights.values > 0
     box = {dim: np.flatnonzero(inside.any(set(inside.dims) - {dim})) for dim in weights.space}
@@ -195,13 +178,13 @@ def _over_worst(values: xr.DataArray, weights: Weights, shares: Array) -> xr.Dat
     values, sizes = values.drop_vars(placed).isel(crop), weights.values.isel(crop)
     values = rechunk(values, tile_chunks([values], weights.space))
     values, sizes = (a.stack({_CELL: weights.space}, create_index=False) for a in (values, sizes))
-    output = {"__values": Output("", sizes={"share": shares.size})}
+    output = {"__values": Output("", sizes={"share": len(shares)})}
     function = partial(_worst_means, shares=shares)
     means = map_cells(function, values.broadcast_like(sizes), _CELL, output, [sizes.variable])
     return means["__values"].assign_coords(share=shares).assign_coords(sizes.coords)
 
 
-def _worst_means(values: Array, sizes: Array, *, shares: Array) -> Columns:
+def _worst_means(values: Array, sizes: Array, *, shares: list[float]) -> Columns:
     order = np.argsort(-values, axis=-1)
     values, sizes = (np.take_along_axis(array, order, -1) for array in (values, sizes))
     sizes[np.isnan(values)] = 0

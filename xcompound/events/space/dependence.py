@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 
 from xcompound.chunking.cells import Output, cell_labels
 from xcompound.errors import InputError, check_count, check_range, listing
-from xcompound.events.detection.occurrences import quotient
-from xcompound.events.space.neighbours import Neighbourhood, Network, neighbourhoods
+from xcompound.events.space.neighbours import Neighbourhood, SiteNetwork, neighbourhoods
+from xcompound.events.time_axis import quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 
@@ -45,7 +45,7 @@ def co_occurrences(occurrence: xr.DataArray, *, radius: float | None, lag: int =
     >>> list(xcompound.events.co_occurrences(storms, radius=400, lag=1))
     ['lat_1', 'lon_1', 'lat_2', 'lon_2', 'distance', 'count', 'share']
     """
-    network = Network.of(occurrence, radius, lag)
+    network = SiteNetwork.of(occurrence, radius, lag)
     if extra := network.bits.dims[:-3]:
         raise InputError(f"Expected only time and sites. Select one value along {listing(extra)}.")
     bits = network.bits.values
@@ -94,7 +94,7 @@ def connectedness(
     """
     measure = partial(_degree, least=check_count("min_events", min_events, 1))
     output = Output("number of sites with events in common")
-    return Network.of(occurrence, radius, lag).map(measure, "connectedness", output)
+    return SiteNetwork.of(occurrence, radius, lag).map(measure, "connectedness", output)
 
 
 def _degree(around: Neighbourhood, *, least: int) -> float:
@@ -128,7 +128,7 @@ def conditional_dependence(
     True
     """
     output = Output("share of nearby sites that are extreme with the site")
-    return Network.of(occurrence, radius, lag).map(_share_hit, "conditional_dependence", output)
+    return SiteNetwork.of(occurrence, radius, lag).map(_share_hit, "conditional_dependence", output)
 
 
 def _share_hit(around: Neighbourhood) -> float:
@@ -165,7 +165,7 @@ def synchrony_scale(
     >>> xcompound.events.synchrony_scale(storms, radius=1000, lag=2).units
     'km'
     """
-    network = Network.of(occurrence, check_range("radius", radius, 0, np.inf), lag)
+    network = SiteNetwork.of(occurrence, check_range("radius", radius, 0, np.inf), lag)
     measure = partial(_synchrony, share=check_range("share", share, 0, 1))
     return network.map(measure, "synchrony_scale", Output("mean synchrony scale", "km"))
 
@@ -208,7 +208,7 @@ def length_scale(occurrence: xr.DataArray, *, radius: float, lag: int = 0) -> xr
     >>> bool(200 < xcompound.events.length_scale(wet, radius=1500).median() < 800)
     True
     """
-    network = Network.of(occurrence, check_range("radius", radius, 0, np.inf), lag)
+    network = SiteNetwork.of(occurrence, check_range("radius", radius, 0, np.inf), lag)
     return network.map(_range, "length_scale", Output("range of the semivariogram", "km"))
 
 

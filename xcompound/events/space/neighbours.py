@@ -19,13 +19,14 @@ from xcompound.chunking.cells import Columns, Output, cell_coords, map_cells
 from xcompound.errors import InputError, check_count, check_range, listing
 from xcompound.events.detection.occurrences import check_marks
 from xcompound.events.space.regions import site_dim
-from xcompound.events.steps import Steps, checked
+from xcompound.events.time_axis import TimeAxis, checked
 from xcompound.grid.coordinates import find_positions, positions, space_dims
 from xcompound.grid.geometry import EARTH_RADIUS, distance, unit_vectors
 from xcompound.kernels import Array
 
 _SITE, _NEARBY, _PLANE, _WORD = "__site", "__nearby", "__plane", "__word"
 _MARKED, _NEAR, _KNOWN = range(3)  # the planes: in an event, within the lag of one, not missing
+_Measure = Callable[["Neighbourhood"], float]
 _BAND_SITES = 4096
 _MOST_BANDS = 512
 
@@ -72,48 +73,43 @@ def _count(words: Array) -> Array:
 
 
 def neighbourhoods(
-    bits: Array, points: Array | None, radius: float | None, sites: range
+    bits: Array, points: Array, radius: float | None, sites: range
 ) -> Iterator[Neighbourhood]:
     """Visit some of the sites in (site, plane, word) bits. Those without values are left out."""
     bits = np.ascontiguousarray(bits)
     live = _count(bits[:, _KNOWN]) > 0
-    if points is not None and radius is not None:
+    if radius is not None:
         live &= np.isfinite(points).all(axis=-1)
+        chord = 2 * math.sin(min(radius / EARTH_RADIUS, math.pi) / 2) + 1e-12
+        tree = KDTree(points[live])
     candidates = np.flatnonzero(live)
-    tree = None if points is None or radius is None else KDTree(points[candidates])
     for site in filter(live.__getitem__, sites):
         others = candidates
-        if tree is not None and points is not None and radius is not None:
-            chord = 2 * math.sin(min(radius / EARTH_RADIUS, math.pi) / 2) + 1e-12
+        if radius is not None:
             others = candidates[tree.query_ball_point(points[site], chord, return_sorted=True)]
         others = others[others != site]
-        km = (
-            np.full(others.size, np.nan)
-            if points is None
-            else distance(points[others], points[site])
-        )
-        km = km.round(6)  # so that sites equally far away tie
+        km = distance(points[others], points[site]).round(6)  # so that sites equally far away tie
         order = np.argsort(km, kind="stable")
         yield Neighbourhood(site, others[order], km[order], bits[site], bits[others[order]])
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
-    """Packed occurrences over (other dimensions, site, plane, word), and where the sites lie."""
+class SiteNetwork:
+    """Sites, as unit vectors or NaN, with their occurrences as (..., site, plane, word) bits."""
 
     data: xr.DataArray
     dim: str
     space: list[Hashable]
     bits: xr.Variable
-    points: Array | None
+    points: Array
     radius: float | None
 
     @classmethod
-    def of(cls, marks: Any, radius: float | None, lag: int) -> "Network":
+    def of(cls, marks: Any, radius: float | None, lag: int) -> "SiteNetwork":
         """Pack an occurrence lazily. Without a radius, stations need no coordinates."""
         marks = checked(marks, "occurrence")
-        steps = Steps.of(marks)
-        space, points = [site_dim(marks)], None
+        steps = TimeAxis.of(marks)
+        space = [site_dim(marks)]
         if radius is not None:
             radius = check_range("radius", radius, 0, math.inf)
         if radius is not None or space == [None] or find_positions(marks):
@@ -125,6 +121,8 @@ class Network:
                 )
             sizes = {dim: marks.sizes[dim] for dim in space}
             points = unit_vectors(*(v.set_dims(sizes).values.ravel() for v in (lat, lon)))
+        else:
+            points = np.full((marks.sizes[space[0]], 3), np.nan)
         pack = partial(_pack, steps=steps, lag=min(check_count("lag", lag, 0), steps.size))
         output = Output("", None, {_PLANE: 3, _WORD: -(-steps.size // 64)}, np.uint64)
         bits = map_cells(pack, marks, steps.dim, {"__bits": output})["__bits"].variable
@@ -133,9 +131,7 @@ class Network:
         bits = bits.stack({_SITE: space}).transpose(..., _SITE, _PLANE, _WORD)
         return cls(marks, steps.dim, space, bits, points, radius)
 
-    def map(
-        self, measure: Callable[[Neighbourhood], float], name: str, output: Output
-    ) -> xr.DataArray:
+    def map(self, measure: _Measure, name: str, output: Output) -> xr.DataArray:
         """Map a measure of each site's neighbourhood lazily, a band of latitudes to a task."""
         count = self.bits.sizes[_SITE]
         size = max(_BAND_SITES, -(-count // _MOST_BANDS))
@@ -152,22 +148,17 @@ class Network:
         )
         return result.transpose(*self.data.dims, missing_dims="ignore")
 
-    def _band(self, measure: Callable[[Neighbourhood], float], sites: range) -> xr.Variable:
+    def _band(self, measure: _Measure, sites: range) -> xr.Variable:
         first, stop = 0, self.bits.sizes[_SITE]
-        if self.points is not None and self.radius is not None:
+        if self.radius is not None:
             north = EARTH_RADIUS * np.arcsin(self.points[:, 2])
             own, reach = north[sites.start : sites.stop], self.radius + 1e-3
             close = (north >= np.fmin.reduce(own) - reach) & (north <= np.fmax.reduce(own) + reach)
             close[sites.start : sites.stop] = True
             first, stop = int(close.argmax()), close.size - int(close[::-1].argmax())
         nearby = self.bits.isel({_SITE: slice(first, stop)})
-        visit = partial(
-            _measure_band,
-            measure=measure,
-            points=None if self.points is None else self.points[first:stop],
-            radius=self.radius,
-            sites=range(sites.start - first, sites.stop - first),
-        )
+        among = range(sites.start - first, sites.stop - first)
+        visit = partial(_measure_band, measure, self.points[first:stop], self.radius, among)
         renamed = xr.Variable([*nearby.dims[:-3], _NEARBY, _PLANE, _WORD], nearby.data)
         return xr.apply_ufunc(
             visit,
@@ -180,7 +171,7 @@ class Network:
         )
 
 
-def _pack(values: Array, *, steps: Steps, lag: int) -> Columns:
+def _pack(values: Array, *, steps: TimeAxis, lag: int) -> Columns:
     series = check_marks(steps.complete(values))
     marked, known = series == 1, np.isfinite(series)
     near = maximum_filter1d(marked, 2 * lag + 1, axis=-1, mode="constant") & known
@@ -189,12 +180,7 @@ def _pack(values: Array, *, steps: Steps, lag: int) -> Columns:
 
 
 def _measure_band(
-    bits: Array,
-    *,
-    measure: Callable[[Neighbourhood], float],
-    points: Array | None,
-    radius: float | None,
-    sites: range,
+    measure: _Measure, points: Array, radius: float | None, sites: range, bits: Array
 ) -> Array:
     result = np.full((*bits.shape[:-3], len(sites)), np.nan)
     for member in np.ndindex(bits.shape[:-3]):

@@ -26,7 +26,7 @@ def components(count: int, first: Array, second: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """A grid's rows and columns, and its cells' areas and unit vectors, flattened."""
+    """A grid for labelling patches: its axes, and its cells' areas and unit vectors, flattened."""
 
     dims: list[Hashable]
     rows: Axis
@@ -62,9 +62,8 @@ class Raster:
         raster[place] = extreme.reshape(self.rows.place.size, -1)
         # Round the globe, the first row or column comes again after the last.
         padded = np.pad(raster, [(0, int(self.rows.wraps)), (0, int(self.columns.wraps))], "wrap")
-        labels, count = ndimage.label(
-            padded, ndimage.generate_binary_structure(2, 1 + self.diagonal)
-        )
+        neighbours = ndimage.generate_binary_structure(2, 1 + self.diagonal)
+        labels, count = ndimage.label(padded, neighbours)
         seams = [(labels[0], labels[-1])] * self.rows.wraps
         seams += [(labels[:, 0], labels[:, -1])] * self.columns.wraps
         if seams:
@@ -75,64 +74,57 @@ class Raster:
 def _curved_axis(points: Array) -> Axis:
     """Describe the columns of (row, column, 3) points, which wrap if the last meets the first."""
     count = points.shape[1]
-    wraps = count > 3 and bool(
-        (
-            distance(points[:, 0], points[:, -1])
-            <= 1.5 * distance(points[:, 0], points[:, 1]) + 1e-6
-        ).all()
-    )
+    wraps = False
+    if count > 3:
+        across, beside = (distance(points[:, 0], points[:, column]) for column in (-1, 1))
+        wraps = bool((across <= 1.5 * beside + 1e-6).all())
     return Axis(np.arange(count), np.full(count, np.nan), wraps)
 
 
-def find_patches(
-    block: Array,
-    rows: range,
-    follows: Array,
-    grid: Raster,
-    sign: float,
-    min_area: float,
-    bound: BoundCheck,
-) -> tuple[Columns, Array, Array]:
-    """Return the patches of some rows, the pairs of ids that overlap, and a tally of each row.
+@dataclass(frozen=True, eq=False)
+class PatchFinder:
+    """Finds the patches of at least `min_area` on a grid, a block of steps at a time."""
 
-    The tally is of the known area, the known cells, and those at the index's bound.
-    The block is infinite where it is not extreme. It begins one row early, unless `rows` begin
-    the record. `follows` tells which of its rows come right after the one before. A patch's id is
-    the same in whichever block it is found.
-    """
-    found, links, before = [], [np.zeros((0, 2), np.int64)], None
-    for row, values, joined in zip(
-        range(rows.stop - len(block), rows.stop), block, follows, strict=True
-    ):
-        values = values.ravel()
-        labels = grid.label(np.isfinite(values) & (grid.areas > 0))
+    grid: Raster
+    sign: float
+    min_area: float
+    bound: BoundCheck
+
+    def find(self, block: Array, rows: range, follows: Array) -> tuple[Columns, Array, Array]:
+        """Return the patches of some rows, the pairs of ids that overlap, and a tally of each row.
+
+        The tally is of the known area, the known cells, and those at the index's bound.
+        The block is infinite where it is not extreme. It begins one row early, unless `rows` begin
+        the record. `follows` tells which rows of the record come right after the one before.
+        """
+        found, links, tally, before = [], [np.zeros((0, 2), np.int64)], [], None
+        areas, size = self.grid.areas, self.grid.areas.size
+        for row, values in enumerate(block.reshape(len(block), size), rows.stop - len(block)):
+            patches, ids = self._measure(values, row)
+            if row in rows:
+                known = ~np.isnan(values) & (areas > 0)
+                clipped = self.bound.count(values[known], self.sign)
+                tally.append([areas[known].sum(), known.sum(), clipped])
+                found.append(patches)
+            if before is not None and follows[row]:
+                both, origin = (ids >= 0) & (before >= 0), row * size
+                pairs = np.unique((before[both] - origin + size) * size + ids[both] - origin)
+                links.append(np.stack([pairs // size + origin - size, pairs % size + origin], -1))
+            before = ids
+        patches = {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+        return patches, np.concatenate(links), np.array(tally)
+
+    def _measure(self, values: Array, row: int) -> tuple[Columns, Array]:
+        """Return a row's patches, and each cell's patch by an id that no other row has, or -1."""
+        labels = self.grid.label(np.isfinite(values) & (self.grid.areas > 0))
         cells = np.flatnonzero(labels)
-        patch = labels[cells] - 1
-        area, x = grid.areas[cells], values[cells].astype(float)
+        patch, area, x = labels[cells] - 1, self.grid.areas[cells], values[cells].astype(float)
         sums = {"area": area, "severity": area * np.abs(x)}
-        sums |= dict(zip("xyz", area * grid.points[cells].T, strict=True))
-        columns = {
-            name: np.bincount(patch, weights).astype(float) for name, weights in sums.items()
-        }
-        count = columns["area"].size
+        sums |= dict(zip("xyz", area * self.grid.points[cells].T, strict=True))
+        columns = {name: np.bincount(patch, terms).astype(float) for name, terms in sums.items()}
+        count, large = columns["area"].size, columns["area"] >= self.min_area
         columns["height"] = np.full(count, -np.inf)
-        np.maximum.at(columns["height"], patch, sign * x)
+        np.maximum.at(columns["height"], patch, self.sign * x)
         columns |= {"id": row * values.size + np.arange(count), "row": np.full(count, row)}
-        large = columns["area"] >= min_area
         ids = np.append(-1, np.where(large, columns["id"], -1))[labels]
-        if row in rows:
-            found.append({name: column[large] for name, column in columns.items()})
-        if before is not None and joined:
-            both = (ids >= 0) & (before >= 0)
-            size, origin = values.size, row * values.size
-            pairs = np.unique((before[both] - origin + size) * size + ids[both] - origin)
-            links.append(np.stack([pairs // size + origin - size, pairs % size + origin], -1))
-        before = ids
-    patches = {name: np.concatenate([part[name] for part in found]) for name in found[0]}
-    tally = []
-    for values in block[-len(rows) :]:
-        known = ~np.isnan(values.ravel()) & (grid.areas > 0)
-        tally.append(
-            [grid.areas[known].sum(), known.sum(), bound.count(values.ravel()[known], sign)]
-        )
-    return patches, np.concatenate(links), np.array(tally)
+        return {name: column[large] for name, column in columns.items()}, ids

@@ -27,7 +27,7 @@ def site_dim(data: xr.DataArray) -> Hashable | None:
     return others[0] if len(others) == 1 and others[0] not in axes else None
 
 
-def weigh(data: xr.DataArray, region: Any, area: Any, *, relative: bool) -> Weights:
+def area_weights(data: xr.DataArray, region: Any, area: Any, *, relative: bool) -> Weights:
     """Weigh cells by area. If weights need only be `relative`, stations count alike."""
     sizes = _areas(data, area, relative)
     space = space_dims(data, sizes)

@@ -1,5 +1,6 @@
 """Events as connected regions in space and time."""
 
+from itertools import accumulate, pairwise, repeat, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +14,18 @@ from xcompound.chunking.tiles import rechunk, tile_chunks
 from xcompound.errors import check_count, check_range, check_switch
 from xcompound.events.detection.occurrences import extreme_steps
 from xcompound.events.detection.saturation import BoundCheck
-from xcompound.events.detection.tails import TailCheck, choose_tail, tail_sign
+from xcompound.events.detection.tails import Tail, TailCheck, choose_tail, tail_sign
 from xcompound.events.detection.thresholds import Threshold, check_number
-from xcompound.events.space.patches import Raster, components, find_patches
-from xcompound.events.space.regions import weigh
-from xcompound.events.steps import Steps, checked
+from xcompound.events.space.patches import PatchFinder, Raster, components
+from xcompound.events.space.regions import area_weights
+from xcompound.events.time_axis import TimeAxis, checked
 from xcompound.grid.coordinates import positions
 from xcompound.grid.geometry import distance, unit_vectors
 from xcompound.kernels import Array
 
 
 class Tracks(NamedTuple):
-    """One row an event, and one row for each step of each event. Both have a column ``event``."""
+    """The result of `track`: tables of the events and of their steps, joined by ``event``."""
 
     events: pd.DataFrame
     paths: pd.DataFrame
@@ -34,7 +35,7 @@ def track(
     data: xr.DataArray,
     *,
     threshold: Threshold,
-    tail: str | None = None,
+    tail: Tail | None = None,
     min_area: float = 0,
     min_duration: int = 1,
     diagonal: bool = True,
@@ -84,14 +85,14 @@ def track(
     """
     data = checked(data)
     sign = tail_sign(choose_tail(data, threshold, tail))
-    if not isinstance(threshold, xr.DataArray):
+    if not isinstance(threshold, xr.DataArray):  # None would mean an occurrence below
         check_number("threshold", threshold)
     if min_area != 0:
         check_range("min_area", min_area, 0, np.inf)
     min_duration = check_count("min_duration", min_duration, 1)
-    weights = weigh(data, region, area, relative=False)
+    weights = area_weights(data, region, area, relative=False)
     grid = Raster.of(data, weights, diagonal=check_switch("diagonal", diagonal))
-    steps = Steps.of(data)
+    steps = TimeAxis.of(data)
     marks = extreme_steps(data, threshold, tail).variable
     extreme = data.variable.where(marks == 1, marks + np.inf)
     rows = steps.source[steps.source >= 0]
@@ -99,9 +100,9 @@ def track(
         extreme = extreme.isel({steps.dim: rows})
     follows = np.diff(steps.position[rows], prepend=-2) == 1
     cube = extreme.transpose(steps.dim, *grid.dims)
-    bound = BoundCheck.of(data)
-    patches, (known, cells, clipped) = _linked(cube, follows, grid, sign, min_area, bound)
-    bound.share(clipped.sum(), cells.sum())
+    finder = PatchFinder(grid, sign, min_area, BoundCheck.of(data))
+    patches, (known, cells, clipped) = _linked(cube, follows, finder)
+    finder.bound.share(clipped.sum(), cells.sum())
     if known.any() and (check := TailCheck.of(data, threshold, tail, steps.size / steps.per_year)):
         check(patches["area"].sum() / known.sum())
     follows &= (known > 0) & np.roll(known > 0, 1)
@@ -132,31 +133,15 @@ def track(
     return Tracks(pd.DataFrame(events), pd.DataFrame(path))
 
 
-def _linked(
-    extreme: xr.Variable,
-    follows: Array,
-    grid: Raster,
-    sign: float,
-    min_area: float,
-    bound: BoundCheck,
-) -> tuple[pd.DataFrame, Array]:
+def _linked(cube: xr.Variable, follows: Array, finder: PatchFinder) -> tuple[pd.DataFrame, Array]:
     """Return all the patches, each with the number of its event, and the rows' tallies."""
-    if extreme.chunks:
-        cube = rechunk(extreme, tile_chunks([extreme], grid.dims)).data
-        edges = np.cumsum([0, *cube.chunks[0]]).tolist()
-        early = overlap(cube, {0: (1, 0)}, "none", allow_rechunk=False)
-        shared = delayed(grid, traverse=False)
-        tasks = [
-            delayed(find_patches)(
-                block, range(a, b), follows[max(a - 1, 0) : b], shared, sign, min_area, bound
-            )
-            for block, a, b in zip(early.to_delayed().flat, edges, edges[1:], strict=False)
-        ]
-        parts = compute(*tasks)
+    if cube.chunks:
+        tiled = rechunk(cube, tile_chunks([cube], finder.grid.dims)).data
+        rows = starmap(range, pairwise(accumulate(tiled.chunks[0], initial=0)))
+        blocks = overlap(tiled, {0: (1, 0)}, "none", allow_rechunk=False).to_delayed().flat
+        parts = compute(*map(delayed(finder, traverse=False).find, blocks, rows, repeat(follows)))
     else:
-        parts = [
-            find_patches(extreme.values, range(follows.size), follows, grid, sign, min_area, bound)
-        ]
+        parts = [finder.find(cube.values, range(follows.size), follows)]
     found, pairs, tallies = zip(*parts, strict=True)
     patches = pd.concat(map(pd.DataFrame, found), ignore_index=True)
     links = np.searchsorted(patches["id"], np.concatenate(pairs))

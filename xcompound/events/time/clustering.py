@@ -8,10 +8,11 @@ import xarray as xr
 from scipy.signal import fftconvolve
 from scipy.stats import chi2
 
+from xcompound.aliases import also_takes
 from xcompound.chunking.cells import Columns, Output, map_cells
-from xcompound.errors import SettingError, check_count, check_range
-from xcompound.events.detection.occurrences import check_marks, period_totals, quotient
-from xcompound.events.steps import Periods, Steps, checked
+from xcompound.errors import SettingError, check_count, check_each, check_range
+from xcompound.events.detection.occurrences import check_marks, period_totals
+from xcompound.events.time_axis import StepGroups, TimeAxis, checked, mean_of_known, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 
@@ -44,7 +45,7 @@ def dispersion_index(occurrence: xr.DataArray, *, freq: str = "YS") -> xr.Datase
     6.0
     """
     marks = checked(occurrence, "occurrence")
-    steps = Steps.of(marks)
+    steps = TimeAxis.of(marks)
     periods = steps.periods(marks, freq)
     if periods.count < 2:
         raise SettingError(f"freq={freq!r} gives one period, but a variance needs two or more.")
@@ -55,15 +56,12 @@ def dispersion_index(occurrence: xr.DataArray, *, freq: str = "YS") -> xr.Datase
     return map_cells(partial(_dispersion, steps=steps, periods=periods), marks, steps.dim, outputs)
 
 
-def _dispersion(values: Array, *, steps: Steps, periods: Periods) -> Columns:
+def _dispersion(values: Array, *, steps: TimeAxis, periods: StepGroups) -> Columns:
     counts = period_totals(check_marks(steps.complete(values), counts=True), periods)
-    size = np.isfinite(counts).sum(axis=-1)
-    mean = quotient(np.nansum(counts, axis=-1), size)
-    statistic = quotient(np.nansum((counts - mean[:, None]) ** 2, axis=-1), mean)
-    return {
-        "dispersion_index": quotient(statistic, size - 1),
-        "p_value": chi2.sf(statistic, size - 1),
-    }
+    mean, freedom = mean_of_known(counts), np.isfinite(counts).sum(axis=-1) - 1
+    chi_square = quotient(np.nansum((counts - mean[:, None]) ** 2, axis=-1), mean)
+    index, p_value = quotient(chi_square, freedom), chi2.sf(chi_square, freedom)
+    return {"dispersion_index": index, "p_value": p_value}
 
 
 @keeps_crs
@@ -95,23 +93,22 @@ def ripley_k(occurrence: xr.DataArray, *, lags: Sequence[int]) -> xr.Dataset:
     ('lag', 'lat', 'lon')
     """
     marks = checked(occurrence, "occurrence")
-    steps = Steps.of(marks)
-    reach = [check_count("lags", lag, 1) for lag in np.ravel(lags).tolist()]
-    if not reach or max(reach) >= steps.size:
+    steps = TimeAxis.of(marks)
+    reach = check_each("lags", lags, check_count, 1)
+    if max(reach) >= steps.size:
         raise SettingError(
             f"lags must lie within the record of {steps.size} {steps.unit}: {reach}."
         )
+    each = {"lag": len(reach)}
     outputs = {
-        "k": Output(f"Ripley's K in {steps.unit}", "1", {"lag": len(reach)}),
-        "neighbours": Output(
-            "mean number of other events within the lag", "1", {"lag": len(reach)}
-        ),
+        "k": Output(f"Ripley's K in {steps.unit}", "1", each),
+        "neighbours": Output("mean number of other events within the lag", "1", each),
     }
     maps = map_cells(partial(_ripley, steps=steps, lags=np.array(reach)), marks, steps.dim, outputs)
     return maps.assign_coords(lag=("lag", reach, {"long_name": f"lag in {steps.unit}"}))
 
 
-def _ripley(values: Array, *, steps: Steps, lags: Array) -> Columns:
+def _ripley(values: Array, *, steps: TimeAxis, lags: Array) -> Columns:
     series = check_marks(steps.complete(values))
     flags = np.stack([series == 1, np.isfinite(series)]).astype(float)
     pairs = fftconvolve(flags, flags[..., ::-1], axes=-1)[..., steps.size :][..., : lags.max()]
@@ -148,27 +145,27 @@ def occurrence_rate(occurrence: xr.DataArray, *, bandwidth: float) -> xr.DataArr
     2.0
     """
     marks = checked(occurrence, "occurrence")
-    steps = Steps.of(marks)
+    steps = TimeAxis.of(marks)
     width = check_range("bandwidth", bandwidth, 0, 1e6) * steps.per_year
     output = Output("rate of events", "year-1", {steps.dim: marks.sizes[steps.dim]}, np.float32)
     maps = map_cells(partial(_rate, steps=steps, width=width), marks, steps.dim, {"rate": output})
     return maps["rate"].assign_coords(marks.coords)
 
 
-def _rate(values: Array, *, steps: Steps, width: float) -> Columns:
+def _rate(values: Array, *, steps: TimeAxis, width: float) -> Columns:
     series = check_marks(steps.complete(values), counts=True).astype(float)
     known, reach = np.isfinite(series), min(int(8 * width) + 1, steps.size)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-    sums = fftconvolve(
-        np.stack([np.nan_to_num(series), known]), kernel[None, None], "same", axes=-1
-    )
+    both = np.stack([np.nan_to_num(series), known])
+    sums = fftconvolve(both, kernel[None, None], "same", axes=-1)
     rate = np.where(known, steps.per_year * quotient(sums[0].clip(0), sums[1]), np.nan)
     return {"rate": rate[:, steps.position]}
 
 
+@also_takes(samples="simulations")
 @keeps_crs
 def scan_statistic(
-    occurrence: xr.DataArray, *, window: int, samples: int = 999, seed: int = 0
+    occurrence: xr.DataArray, *, window: int, simulations: int = 999, seed: int = 0
 ) -> xr.Dataset:
     """Find the periods richest and poorest in events with a sliding window (Brunner 2023), lazily.
 
@@ -181,8 +178,8 @@ def scan_statistic(
         From `occurrence` with ``mark="start"`` or ``"peak"``.
     window : int
         In known steps: missing ones are skipped.
-    samples : int
-        The number of random records. The least p-value is 1/(samples + 1).
+    simulations : int
+        The number of random records. The least p-value is 1/(simulations + 1).
     seed : int
         The same seed gives the same p-values, however the data are chunked.
 
@@ -202,22 +199,20 @@ def scan_statistic(
     (3, 2003)
     """
     marks = checked(occurrence, "occurrence")
-    steps = Steps.of(marks)
+    steps = TimeAxis.of(marks)
     if check_count("window", window, 1) > steps.size:
         raise SettingError(f"window={window} exceeds the record of {steps.size} {steps.unit}.")
-    null = window, check_count("samples", samples, 1), check_count("seed", seed, 0)
+    null = window, check_count("simulations", simulations, 1), check_count("seed", seed, 0)
     outputs = {}
     for side in ("most", "fewest"):
         outputs[side] = Output(f"{side} events in {window} {steps.unit}")
         outputs[f"{side}_year"] = Output(f"year in which the window with the {side} starts", None)
         outputs[f"{side}_p_value"] = Output(f"p-value of the {side} events")
-    return map_cells(
-        partial(_scan, steps=steps, null=null, names=list(outputs)), marks, steps.dim, outputs
-    )
+    return map_cells(partial(_scan, steps, null, list(outputs)), marks, steps.dim, outputs)
 
 
-def _scan(values: Array, *, steps: Steps, null: tuple[int, int, int], names: list[str]) -> Columns:
-    window, samples, _ = null
+def _scan(steps: TimeAxis, null: tuple[int, int, int], names: list[str], values: Array) -> Columns:
+    window, simulations, _ = null
     found = np.full((len(values), 2, 3), np.nan)
     for result, series in zip(found, check_marks(steps.complete(values)), strict=True):
         known = np.flatnonzero(np.isfinite(series))
@@ -228,19 +223,20 @@ def _scan(values: Array, *, steps: Steps, null: tuple[int, int, int], names: lis
         random = _random_scans(int(total[-1]), known.size, *null)
         for side, sign in enumerate((1, -1)):
             at = np.argmax(sign * counts)
-            p_value = (1 + (sign * random[side] >= sign * counts[at]).sum()) / (samples + 1)
+            p_value = (1 + (sign * random[side] >= sign * counts[at]).sum()) / (simulations + 1)
             result[side] = counts[at], steps.year[known[at]], p_value
     return dict(zip(names, found.reshape(-1, 6).T, strict=True))
 
 
 @lru_cache(maxsize=1024)
-def _random_scans(events: int, size: int, window: int, samples: int, seed: int) -> Array:
+def _random_scans(events: int, size: int, window: int, simulations: int, seed: int) -> Array:
     """Return the most and the fewest events in a window of each random record."""
-    random, extremes = np.random.default_rng([seed, events, size]), np.empty((2, samples), np.int32)
-    for sample in range(samples):
+    random = np.random.default_rng([seed, events, size])
+    extremes = np.empty((2, simulations), np.int32)
+    for record in range(simulations):
         times = np.sort(random.choice(size, events, replace=False, shuffle=False))
         # The count is highest in a window that starts on an event, and lowest just after one.
         starts = np.concatenate([[0], times, times + 1]).clip(max=size - window)
         counts = np.searchsorted(times, starts + window) - np.searchsorted(times, starts)
-        extremes[:, sample] = counts.max(), counts.min()
+        extremes[:, record] = counts.max(), counts.min()
     return extremes

@@ -1,17 +1,18 @@
 """Whether extremes follow extremes: sequences, transitions, and the memory of a series."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.signal import spectrogram
 
 from xcompound.chunking.cells import Columns, Output, map_cells
-from xcompound.errors import SettingError, check_count
-from xcompound.events.detection.occurrences import check_marks, period_totals, quotient
+from xcompound.errors import SettingError, check_count, check_each
+from xcompound.events.detection.occurrences import check_marks, period_totals
 from xcompound.events.detection.saturation import BoundCheck
-from xcompound.events.steps import Periods, Steps, checked
+from xcompound.events.time_axis import StepGroups, TimeAxis, checked, mean_of_known, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.kernels.runs import find_runs
@@ -43,38 +44,35 @@ def consecutive_counts(occurrence: xr.DataArray, *, freq: str | None = "YS") -> 
     >>> int(xcompound.events.consecutive_counts(years).longest)
     3
     """
-    marks = checked(occurrence, "occurrence")
-    steps = Steps.of(marks)
     outputs = {
         "longest": Output("most successive periods with an event"),
         "sequences": Output("number of sequences of periods with an event"),
         "periods": Output("number of periods in sequences"),
     }
-    count = partial(_sequences, steps=steps, periods=_periods(steps, marks, freq))
-    return map_cells(count, marks, steps.dim, outputs)
+    return _map_states(_sequences, occurrence, freq, outputs)
 
 
-def _periods(steps: Steps, marks: xr.DataArray, freq: str | None) -> Periods | None:
-    if freq is None:
-        return None
-    periods = steps.periods(marks, freq)
-    if periods.count > steps.size:
+def _map_states(
+    measure: Callable[[Array], Columns], marks: Any, freq: str | None, outputs: dict[str, Output]
+) -> xr.Dataset:
+    """Map a measure of (cell, period) states: 1 with an event, 0 without, and -1 if unknown."""
+    marks = checked(marks, "occurrence")
+    steps = TimeAxis.of(marks)
+    periods = None if freq is None else steps.periods(marks, freq)
+    if periods and periods.count > steps.size:
         raise SettingError(f"freq={freq!r} is finer than the {steps.unit} of the data. Use None.")
-    return periods
+    return map_cells(partial(_on_states, measure, steps, periods), marks, steps.dim, outputs)
 
 
-def _states(values: Array, steps: Steps, periods: Periods | None) -> Array:
-    """Return 1 for periods with an event, 0 for those without, and -1 for unknown ones."""
+def _on_states(measure: Any, steps: TimeAxis, periods: StepGroups | None, values: Array) -> Columns:
     counts = check_marks(steps.complete(values), counts=True)
-    if periods is not None:
-        counts = np.where(
-            periods.reduce(np.logical_or, counts > 0), 1, period_totals(counts, periods)
-        )
-    return np.nan_to_num(np.sign(counts), nan=-1).astype(np.int8)
+    if periods:
+        some = periods.reduce(np.logical_or, counts > 0)
+        counts = np.where(some, 1, period_totals(counts, periods))
+    return measure(np.nan_to_num(np.sign(counts), nan=-1).astype(np.int8))
 
 
-def _sequences(values: Array, *, steps: Steps, periods: Periods | None) -> Columns:
-    state = _states(values, steps, periods)
+def _sequences(state: Array) -> Columns:
     cell, first, last = find_runs(state, 1, 0).T
     length, longest = last - first + 1, np.zeros(len(state), np.int32)
     np.maximum.at(longest, cell, length)
@@ -108,18 +106,14 @@ def transition_probabilities(occurrence: xr.DataArray, *, freq: str | None = Non
     >>> float(xcompound.events.transition_probabilities(dry).persistence)
     0.75
     """
-    marks = checked(occurrence, "occurrence")
-    steps = Steps.of(marks)
     outputs = {
         "persistence": Output("probability of an event after a period with one"),
         "onset": Output("probability of an event after a period without one"),
     }
-    count = partial(_transitions, steps=steps, periods=_periods(steps, marks, freq))
-    return map_cells(count, marks, steps.dim, outputs)
+    return _map_states(_transitions, occurrence, freq, outputs)
 
 
-def _transitions(values: Array, *, steps: Steps, periods: Periods | None) -> Columns:
-    state = _states(values, steps, periods)
+def _transitions(state: Array) -> Columns:
     before, after = state[:, :-1], state[:, 1:]
     return {
         name: quotient(*(((before == given) & (after >= least)).sum(axis=-1) for least in (1, 0)))
@@ -156,24 +150,22 @@ def hurst_exponent(data: xr.DataArray, *, scales: Sequence[int] | None = None) -
     0.5
     """
     data = checked(data)
-    steps = Steps.of(data)
+    steps = TimeAxis.of(data)
     if scales is None:
         longest = max(steps.size // 4, _SHORTEST_SCALE)
         scales = np.geomspace(_SHORTEST_SCALE, longest, 16).round().astype(int).tolist()
-    lengths = sorted({check_count("scales", scale, 4) for scale in np.ravel(scales).tolist()})
+    lengths = sorted(set(check_each("scales", scales, check_count, 4)))
     if len(lengths) < 3 or lengths[-1] > steps.size:
         raise SettingError(
             f"A Hurst exponent needs three or more scales within the record of {steps.size} "
             f"{steps.unit}, but has {lengths}. Use a longer record, or choose scales=."
         )
     estimate = partial(_hurst, steps=steps, scales=lengths, bound=BoundCheck.of(data))
-    output = {"hurst_exponent": Output("Hurst exponent")}
-    return map_cells(estimate, data, steps.dim, output)["hurst_exponent"].assign_attrs(
-        scales=lengths
-    )
+    maps = map_cells(estimate, data, steps.dim, {"hurst_exponent": Output("Hurst exponent")})
+    return maps["hurst_exponent"].assign_attrs(scales=lengths)
 
 
-def _hurst(values: Array, *, steps: Steps, scales: list[int], bound: BoundCheck) -> Columns:
+def _hurst(values: Array, *, steps: TimeAxis, scales: list[int], bound: BoundCheck) -> Columns:
     series = bound.series(steps.complete(values)).astype(float)
     series -= np.fmin.reduce(series, axis=-1, keepdims=True)  # a constant series becomes exactly 0
     squares = []
@@ -183,17 +175,13 @@ def _hurst(values: Array, *, steps: Steps, scales: list[int], bound: BoundCheck)
         profile -= profile.mean(axis=-1, keepdims=True)
         line = np.arange(scale) - (scale - 1) / 2
         profile -= (profile * line).sum(axis=-1, keepdims=True) / (line @ line) * line
-        squares.append(_mean_of_known((profile**2).mean(axis=-1)))
+        squares.append(mean_of_known((profile**2).mean(axis=-1)))
     variance = np.stack(squares, axis=-1)
     y = np.log(np.where(variance > 0, variance, np.nan)) / 2
     x = np.where(np.isfinite(y), np.log(scales), np.nan)
-    x -= _mean_of_known(x)[:, None]
+    x -= mean_of_known(x)[:, None]
     slope = quotient(np.nansum(x * y, axis=-1), np.nansum(x * x, axis=-1))
     return {"hurst_exponent": np.where(np.isfinite(y).sum(axis=-1) >= 3, slope, np.nan)}
-
-
-def _mean_of_known(values: Array) -> Array:
-    return quotient(np.nansum(values, axis=-1), np.isfinite(values).sum(axis=-1))
 
 
 @keeps_crs
@@ -223,28 +211,20 @@ def power_spectrum(data: xr.DataArray, *, segment: int | None = None) -> xr.Data
     1.0
     """
     data = checked(data)
-    steps = Steps.of(data)
+    steps = TimeAxis.of(data)
     length = max(steps.size // 4, 4) if segment is None else check_count("segment", segment, 4)
     if length > steps.size:
         raise SettingError(f"A segment has {length} {steps.unit}, but the record {steps.size}.")
     frequency = np.arange(length // 2 + 1) * steps.per_year / length
     units = data.attrs.get("units")
-    output = Output(
-        "power spectral density",
-        units and ("year" if units == "1" else f"({units})^2 year"),
-        {"frequency": frequency.size},
-    )
-    maps = map_cells(
-        partial(_welch, steps=steps, length=length, bound=BoundCheck.of(data)),
-        data,
-        steps.dim,
-        {"power": output},
-    )
+    units = units and ("year" if units == "1" else f"({units})^2 year")
+    output = Output("power spectral density", units, {"frequency": frequency.size})
+    estimate = partial(_welch, steps=steps, length=length, bound=BoundCheck.of(data))
+    maps = map_cells(estimate, data, steps.dim, {"power": output})
     return maps["power"].assign_coords(frequency=("frequency", frequency, {"units": "year-1"}))
 
 
-def _welch(values: Array, *, steps: Steps, length: int, bound: BoundCheck) -> Columns:
+def _welch(values: Array, *, steps: TimeAxis, length: int, bound: BoundCheck) -> Columns:
     series = bound.series(steps.complete(values)).astype(float)
-    return {
-        "power": _mean_of_known(spectrogram(series, steps.per_year, "hann", length, length // 2)[2])
-    }
+    *_, segments = spectrogram(series, steps.per_year, "hann", length, length // 2)
+    return {"power": mean_of_known(segments)}

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -10,9 +11,8 @@ from scipy.stats import rankdata
 
 from xcompound.chunking.cells import Columns, Output, map_cells
 from xcompound.errors import InputError, check_choice, check_switch
-from xcompound.events.detection.occurrences import quotient
 from xcompound.events.detection.saturation import BoundCheck
-from xcompound.events.steps import Steps, checked
+from xcompound.events.time_axis import TimeAxis, checked, mean_of_known, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce
@@ -25,7 +25,11 @@ _LEVEL = 0.05
 
 @keeps_crs
 def trend(
-    data: xr.DataArray, *, dim: str | None = None, method: str = "sen", prewhiten: bool = False
+    data: xr.DataArray,
+    *,
+    dim: str | None = None,
+    method: Literal["sen", "poisson"] = "sen",
+    prewhiten: bool = False,
 ) -> xr.Dataset:
     """Map a trend and its test, lazily.
 
@@ -77,7 +81,7 @@ def trend(
             raise InputError(f"{dim!r} has missing or repeated values. Give each year once.")
     else:
         data = checked(data)
-        steps = Steps.of(data)
+        steps = TimeAxis.of(data)
         if dim not in (None, steps.dim):
             raise InputError(f"{dim!r} holds neither dates nor numbers.")
         dim, years = steps.dim, steps.position / steps.per_year
@@ -129,9 +133,7 @@ def _trend(
 
 def _centred(values: Array, known: Array) -> Array:
     """Return the known values less their mean, and 0 for the others."""
-    values = np.where(known, values, 0)
-    mean = values.sum(axis=-1, keepdims=True) / known.sum(axis=-1, keepdims=True).clip(1)
-    return np.where(known, values - mean, 0)
+    return np.where(known, values - mean_of_known(np.where(known, values, np.nan))[:, None], 0)
 
 
 def _whitened(values: Array, years: Array) -> Array:
@@ -168,14 +170,13 @@ def _sen(values: Array, years: Array, prewhiten: bool, *, cells: int, warn: Warn
 
 
 def _mann_kendall(values: Array, years: Array) -> Array:
-    """Return the slope, tau and z of each cell."""
+    """Return the slope, tau and z of each cell, faster than scipy's `theilslopes` alone."""
     early, late = np.triu_indices(years.size, 1)
     span = years[late] - years[early]
     found = np.full((len(values), 3), np.nan)
     for result, row in zip(found, values, strict=True):
         known = np.isfinite(row)
-        n = known.sum()
-        if n < _FEWEST_VALUES:
+        if not (n := known.sum()):
             continue
         slopes = (row[late] - row[early]) / span
         slopes = slopes[~np.isnan(slopes)]

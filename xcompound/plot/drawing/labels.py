@@ -99,7 +99,7 @@ def wrapped(ax: Axes, text: str, letters_per_inch: float) -> str:
     return lines.replace("\N{NO-BREAK SPACE}", " ")
 
 
-def entitle(ax: Axes, what: str, *where: str) -> None:
+def set_title(ax: Axes, what: str, *where: str) -> None:
     """Give a title of what is drawn and where, in lines that fit the axes."""
     lines = [wrapped(ax, text, 12.5) for text in (what, ", ".join(filter(None, where))) if text]
     ax.set_title("\n".join(lines), fontsize="medium")

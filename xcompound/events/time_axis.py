@@ -1,4 +1,4 @@
-"""The complete, ordered time axis on which events are found, with its periods."""
+"""Input to the event functions: its checks, and its time axis put in order and without gaps."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,9 +31,19 @@ def floating(dtype: Any) -> Any:
     return np.float32 if dtype in (np.float32, np.bool_) else np.float64
 
 
+def quotient(part: Array, whole: Array) -> Array:
+    """Divide, with NaN where the divisor is not positive."""
+    return part / np.where(whole > 0, whole, np.nan)
+
+
+def mean_of_known(values: Array) -> Array:
+    """Average along the last axis like `numpy.nanmean`, which would warn of an empty row."""
+    return quotient(np.nansum(values, axis=-1), np.isfinite(values).sum(axis=-1))
+
+
 @dataclass(frozen=True, eq=False)
-class Periods:
-    """Which period each step lies in. `labels` is None if the whole record is one period."""
+class StepGroups:
+    """Time steps grouped into periods, such as years. `labels` is None for the whole record."""
 
     of_step: Array
     labels: xr.Variable | None
@@ -53,14 +63,14 @@ class Periods:
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
-    """Every step from a record's first to its last, one in each `stride` of its timeline's."""
+class TimeAxis:
+    """A record's time steps, from first to last, each `stride` days or months of its timeline."""
 
     line: Timeline
     stride: int
 
     @classmethod
-    def of(cls, data: xr.DataArray) -> "Steps":
+    def of(cls, data: xr.DataArray) -> "TimeAxis":
         """Read the time axis of daily, monthly, quarterly or yearly data."""
         line = Timeline.of(data)
         if line.frequency == "daily":
@@ -129,10 +139,10 @@ class Steps:
         series[np.isinf(series)] = np.nan
         return series
 
-    def periods(self, data: xr.DataArray, freq: str | None) -> Periods:
+    def periods(self, data: xr.DataArray, freq: str | None) -> StepGroups:
         """Cut the record as ``data.resample(time=freq)`` would."""
         if freq is None:
-            return Periods(np.zeros(self.size, int), None)
+            return StepGroups(np.zeros(self.size, int), None)
         present = self.source >= 0
         dates = data[self.dim][self.source[present]]
         try:
@@ -143,4 +153,4 @@ class Steps:
                 "'QS-DEC', 'MS' or '10YS'."
             ) from error
         of_step = groups.codes.values[np.cumsum(present) - 1]
-        return Periods(of_step, xr.Variable(self.dim, groups.full_index))
+        return StepGroups(of_step, xr.Variable(self.dim, groups.full_index))
