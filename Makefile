@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 SIZE ?= standard
 SLOW ?= slow
+NEWEST ?= python3.14
+EXTRA ?= test
+TESTS ?=
 BIN := $(VENV)/bin
 PYTEST := pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow test-generic test-lowest lint docs benchmarks
+.PHONY: demo test test-slow test-generic test-lowest test-newest lint docs benchmarks
 
 demo: $(VENV)/.runtime
 	$(BIN)/xcompound demo
@@ -19,11 +22,18 @@ test-slow: $(VENV)/.dev
 test-generic: $(VENV)/.dev
 	NUMBA_CPU_NAME=generic $(BIN)/$(PYTEST)
 
-test-lowest: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
-	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable '.[test]'
-	.venv-lowest/bin/$(PYTEST)
+test-lowest: $(VENV)/.uv
+	$(call test-elsewhere,lowest,$(BIN)/python,lowest-direct)
+
+test-newest: $(VENV)/.uv
+	$(call test-elsewhere,newest,$(NEWEST),highest)
+
+# Its name, its Python, and which of the versions that pyproject.toml allows.
+define test-elsewhere
+$(BIN)/uv venv --quiet --clear --python $(2) .venv-$(1)
+$(BIN)/uv pip install --quiet --python .venv-$(1) --resolution $(3) --editable '.[$(EXTRA)]'
+.venv-$(1)/bin/$(PYTEST) $(TESTS)
+endef
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -39,6 +49,10 @@ benchmarks: $(VENV)/.dev
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	touch $@
 
 $(VENV)/.runtime: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .

@@ -91,7 +91,7 @@ def test_bad_input_is_refused(weather):
         correlation(weather.pr, weather.ps, lag=1.5)
     with pytest.raises(SettingError, match=r"at most 0\.5"):
         tail_dependence(weather.pr, weather.ps, share=0.95)
-    with pytest.raises(InputError, match="Align them"):
+    with pytest.raises(InputError, match="not on the same dates and cells"):
         correlation(weather.pr[1:], weather.ps)
 
 

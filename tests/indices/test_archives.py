@@ -26,7 +26,7 @@ def assert_same(found, expected, tolerance=0):
     ("name", "variable"), [("spi", "pr"), ("sti", "tasmax"), ("ssmi", "soil_moisture")]
 )
 def test_values_far_beyond_the_baseline_are_at_the_limit(weather, name, variable, limit):
-    ends = {"pr": (0, 1e6), "tasmax": (-90, 95), "soil_moisture": (0, 1)}[variable]
+    ends = {"pr": (0, 2000), "tasmax": (-90, 95), "soil_moisture": (0, 1)}[variable]
     data = weather[variable].copy()
     data.loc["2015"], data.loc["2017"] = ends
     index = getattr(data.compound, name)(window=90, baseline=BASELINE, limit=limit)
@@ -166,7 +166,7 @@ def test_units_do_not_matter(weather, variable, units, scale, offset):
         ("pr", {}, r"'pr' has no units.*attrs\['units'\]"),
         ("pr", {"units": "m"}, r"'pr' is labelled 'm'"),
         ("pr", {"units": "kg m-2 s-1"}, r"'pr' is labelled 'kg m-2 s-1'"),
-        ("pr", {"units": "K"}, r"'pr' has the units 'K'.*attrs\['units'\]"),
+        ("pr", {"units": "K"}, r"'pr' has the units 'K', which are those of temperature"),
         ("tasmin", {"units": "warm-ish"}, r"'tasmin' has the units 'warm-ish'.*degC"),
         ("tasmax", {"units": "K"}, r"'tasmax' is labelled 'K'.*attrs\['units'\]"),
         ("ps", {"units": "Pa"}, r"'ps' is labelled 'Pa'"),

@@ -22,6 +22,7 @@ from xcompound.grid.regions import select_region
 from xcompound.indices.given_pet import with_pet
 from xcompound.indices.several import parse_request
 from xcompound.inputs import archives
+from xcompound.inputs.archives.sources import as_paths
 from xcompound.meteorology.pet import GIVEN
 
 _CHUNK_SIZE = "array.chunk-size"
@@ -53,12 +54,16 @@ class Inputs:
             dataset = in_order(self.source)  # type: ignore[arg-type]
             origin = identity.of_dataset(dataset)
         else:
-            found = archives.resolve_paths(self.source, storage_options=self.storage_options)
+            given = as_paths(self.source)
+            found = archives.resolve_paths(given, storage_options=self.storage_options)
             paths = [path for path in found if not _is_within(path, output)]
             if not paths:
                 raise InputError(f"The input is the output, {output}. Choose another output.")
             read = partial(
-                archives.open, paths, scratch=unpacked, storage_options=self.storage_options
+                archives.open,
+                given if paths == found else paths,
+                scratch=unpacked,
+                storage_options=self.storage_options,
             )
             dataset = _in_chunks(partial(read, **options), memory, tile_cells)
             origin = identity.of_files(paths, self.storage_options)

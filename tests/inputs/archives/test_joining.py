@@ -81,8 +81,10 @@ def test_other_projections_are_refused(make):
         lambda one: one.assign_attrs(source_id="another"),
     ],
 )
-def test_a_variable_without_a_role_stops_nothing(make, change):
+def test_a_variable_without_a_role_stops_no_folder(make, tmp_path, change):
     other = change(make.cmip("quality", days=70))
-    ds = xcompound.open(make.save(other, make.cmip(value=280, source_id="one")))
+    make.save(other, make.cmip(value=280, source_id="one"))
+    with pytest.warns(XCompoundWarning, match="'quality' has no role, and is left out"):
+        ds = xcompound.open(tmp_path)
     assert list(ds.load()) == ["tas"]
     assert ds.left_out.startswith("'quality' has no role")

@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import dask
 import numpy as np
 import xarray as xr
-from dask.local import get_sync
 from dask.optimization import cull
 from distributed import Future, futures_of
 
@@ -64,7 +63,7 @@ class Source:
 
     @cached_property
     def _graph(self) -> tuple[str, dict[Any, Any]]:
-        if any("p2p" in str(layer) for layer in self.variable.data.dask.layers):
+        if needs_scheduler(self.variable.data):
             raise InputError(
                 f"{self.name!r} has been rechunked, which would be repeated for every tile. Pass "
                 "the Dataset as it was opened."
@@ -72,6 +71,14 @@ class Source:
         (optimized,) = dask.optimize(self.variable.data)  # type: ignore[attr-defined]
         persisted = {future.key: future for future in futures_of(self.variable.data)}
         return optimized.name, dict(optimized.dask) | persisted
+
+
+def needs_scheduler(array: Any) -> bool:
+    """Say whether an array is rechunked between workers, which one task cannot do on its own.
+
+    dask offers no way to ask, so this goes by the names of its layers. A test guards them.
+    """
+    return any("p2p" in str(layer) for layer in array.dask.layers)
 
 
 def _overlaps(chunks: tuple[int, ...], span: slice) -> Iterator[tuple[int, slice, slice]]:
@@ -100,7 +107,7 @@ def _gather(
     """Compute chunks one at a time, and keep the wanted part of each."""
     if len(copies) == 1:
         ((key, (inside, _)),) = copies.items()
-        chunk = np.asarray(get_sync(graph, key), dtype)
+        chunk = np.asarray(dask.get(graph, key), dtype)
         return chunk if chunk.size == math.prod(shape) else chunk[inside].copy()
     block = np.empty(shape, dtype)
 
@@ -108,5 +115,5 @@ def _gather(
         block[target] = chunk[inside]
 
     tasks = {("keep", *key): (partial(keep, *places), key) for key, places in copies.items()}
-    get_sync(graph | tasks, list(tasks))
+    dask.get(graph | tasks, list(tasks))
     return block

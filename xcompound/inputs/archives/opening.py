@@ -1,5 +1,6 @@
 """From paths to one lazy daily or monthly Dataset."""
 
+import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -18,7 +19,14 @@ from xcompound.inputs.archives.naming import Made, attributes, name_all, shared_
 from xcompound.inputs.archives.pieces import Piece, take_apart
 from xcompound.inputs.archives.reduction.accumulation import KINDS
 from xcompound.inputs.archives.reduction.planning import ReadingPlan, make_plan
-from xcompound.inputs.archives.sources import Path, Paths, StorageOptions, first_of, resolve_paths
+from xcompound.inputs.archives.sources import (
+    Path,
+    Paths,
+    StorageOptions,
+    as_paths,
+    first_of,
+    resolve_paths,
+)
 from xcompound.inputs.archives.unpacking import unpack
 from xcompound.inputs.daylight import over_whole_day
 from xcompound.inputs.metadata.description import describe
@@ -78,12 +86,13 @@ def open(
     offset = round(check_range("utc_offset in hours", utc_offset, -24, 23) * HOUR)
     check_choice("accumulation", accumulation, (None, *KINDS))
     chosen = roles.parse_variables(variables)
-    sources = resolve_paths(paths, storage_options=storage_options)
+    given = as_paths(paths)
+    sources = resolve_paths(given, storage_options=storage_options)
     pieces = _read_headers(sources, chosen, scratch, storage_options)
     roles.check_variables(xr.Dataset({piece.name: 0 for piece in pieces}), variables)
     if all(piece.stamps is None for piece in pieces):
         raise InputError(f"{first_of(sources)} holds no variable over time. Add the files that do.")
-    plan = make_plan(pieces, chosen, offset, accumulation)
+    plan = make_plan(pieces, chosen, offset, accumulation, {*given, *map(os.path.abspath, given)})
     timed = [piece for recipe in plan.recipes for piece in recipe.series.pieces]
     dates = clock.time_axis(np.array(plan.steps), plan.monthly, timed[0].calendar)
     time = xr.Variable("time", dates, {"standard_name": "time", "axis": "T"})

@@ -59,17 +59,22 @@ def first_of(labels: Iterable[str]) -> str:
     return f"{first} (and {len(others)} more)" if others else first
 
 
+def as_paths(paths: Paths) -> list[str]:
+    """Return one or several paths as a list, or refuse anything else."""
+    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    if not given or not all(isinstance(path, str | os.PathLike) for path in given):
+        found = type(given[0]).__name__ if given else "nothing"
+        raise SettingError(f"Expected paths of files, globs, folders or URLs, but found {found}.")
+    return [str(os.fspath(path)) for path in given]
+
+
 def resolve_paths(paths: Paths, *, storage_options: StorageOptions = None) -> list[str]:
     """Return the files and zarr stores that `paths` stand for: absolute, sorted, each once.
 
     A folder stands for the NetCDF, GRIB and ZIP files and the zarr stores at any depth below it.
     """
-    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-    if not given or not all(isinstance(path, str | os.PathLike) for path in given):
-        found = type(given[0]).__name__ if given else "nothing"
-        raise SettingError(f"Expected paths of files, globs, folders or URLs, but found {found}.")
     sources: set[str] = set()
-    for path in (str(os.fspath(one)) for one in given):
+    for path in as_paths(paths):
         try:
             sources.update(_expand(path, storage_options))
         except OSError as error:

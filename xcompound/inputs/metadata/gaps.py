@@ -22,7 +22,7 @@ DECLARATIONS = ("valid_range", "valid_min", "valid_max", "actual_range", "missin
 _POSSIBLE: dict[str, tuple[float, float]] = {
     "pr": (-1, 2500),
     "pet": (-90, 90),
-    **dict.fromkeys(("tas", "tasmax", "tasmin", "tdps"), (-98, 80)),
+    **dict.fromkeys(("tas", "tasmax", "tasmin", "tdps"), (-98, 98)),
     "hurs": (-0.05, 3),
     "huss": (-0.001, 0.1),
     "sfcWind": (-0.1, 90),
@@ -123,7 +123,6 @@ class Gaps:
         least = float(np.fmin.reduce(values, axis=None, initial=np.inf))
         most = float(np.fmax.reduce(values, axis=None, initial=-np.inf))
         valid, own, fill, quantum = self.declared
-        marks = self.marks if fill is None else (*self.marks, fill)
 
         def equal(wanted: tuple[float, ...]) -> Any:
             near = [(mark, max(0.5 * quantum, 1e-6 * abs(mark))) for mark in wanted]
@@ -134,28 +133,23 @@ class Gaps:
             within = ends[0] <= least and most <= ends[1]
             return np.False_ if within else (values < ends[0]) | (values > ends[1])
 
-        declared, marked = outside(valid) | equal(own), equal(marks)
-        impossible = outside(self.possible) & ~declared & ~marked
-        if not (declared | marked | impossible).any():
+        declared, filled = outside(valid) | equal(own), equal(() if fill is None else (fill,))
+        marked = equal(self.marks)
+        odd = (outside(self.possible) | marked) & ~declared & ~filled
+        if not (declared | filled | odd).any():
             return values, np.empty(0)
         if declared.any():
             self._check_range(values, declared)
-        if impossible.any():
-            impossible = self._without_weather(values, impossible, declared | marked, strict)
-        undeclared = np.broadcast_to((marked | impossible) & ~declared, values.shape)
+        if odd.any():
+            odd = self._without_weather(values, odd, marked, declared | filled, strict)
+        undeclared = np.broadcast_to((filled | odd) & ~declared, values.shape)
         return np.where(declared | undeclared, np.nan, values), values[undeclared]
 
     def marks_only(self) -> "Gaps":
         """Return the gaps of what may be anomalies or sums, and so have any but the usual marks."""
-        low, high = self.possible
-        usual = [
-            mark for mark in _USUAL_MARKS.tolist() if mark < min(low, 0) or mark > max(high, 100)
-        ]
-        return (
-            replace(self, possible=(-_HUGE, _HUGE), marks=(*self.marks, *usual))
-            if self.role
-            else self
-        )
+        low, high = min(self.possible[0], 0), max(self.possible[1], 100)
+        usual = [mark for mark in _USUAL_MARKS.tolist() if self.role and not low <= mark <= high]
+        return replace(self, possible=(-_HUGE, _HUGE), marks=(*self.marks, *usual))
 
     def _check_range(self, values: Array, declared: Array) -> None:
         mostly = np.count_nonzero(declared) > 0.9 * np.count_nonzero(np.isfinite(values))
@@ -167,25 +161,26 @@ class Gaps:
                 "valid_min and valid_max."
             )
 
-    def _without_weather(self, values: Array, impossible: Array, gone: Any, strict: bool) -> Array:
-        """Narrow impossible values to the usual marks, if the rest is weather in other units."""
-        found = values[impossible]
-        usual = np.abs(found) >= _HUGE
+    def _without_weather(
+        self, values: Array, odd: Array, marked: Any, gone: Any, strict: bool
+    ) -> Array:
+        """Narrow odd values to the usual marks, if the rest of them is weather in other units."""
+        found = values[odd]
+        usual = (np.abs(found) >= _HUGE) | np.broadcast_to(marked, values.shape)[odd]
         for mark in _USUAL_MARKS:
             usual |= np.abs(found - mark) <= max(0.5 * self.declared.quantum, 1e-6 * abs(mark))
         rest = found[~usual]
         count = np.count_nonzero(np.isfinite(values) & ~gone) - np.count_nonzero(usual)
-        varied = np.unique(rest[:: rest.size // 10_000 + 1]).size >= _FEWEST_DISTINCT
-        nonzero = count - np.count_nonzero((values == 0) & ~impossible & ~gone)
-        if not (10 * rest.size > nonzero if varied else 2 * np.count_nonzero(rest > 0) > count):
-            return impossible
+        distinct = np.unique(rest[:: rest.size // 10_000 + 1]).size
+        nonzero = count - np.count_nonzero((values == 0) & ~odd & ~gone)
+        mostly = 2 * np.count_nonzero(rest if distinct > 3 else rest > 0) > count
+        if not (10 * rest.size > nonzero if distinct >= _FEWEST_DISTINCT else mostly):
+            # Zeros alone may be either, and a longer stretch will tell.
+            return odd if count or strict else odd & (values != 0)
         if strict and self.role:
             raise mislabelled(self.name, self.units, float(np.median(rest)), self.role)
-        impossible = np.array(impossible)
-        impossible[impossible] = usual & (
-            (found < min(rest.min(), 0)) | (found > max(rest.max(), 0))
-        )
-        return impossible
+        beyond = (values < min(rest.min(), 0)) | (values > max(rest.max(), 0))
+        return np.asarray(odd & beyond)
 
     def report(self, undeclared: Array, warn: Callable[[str], None], *, whole: bool) -> None:
         """Warn of undeclared gaps, which were counted in the `whole` variable or in one chunk."""

@@ -1,6 +1,6 @@
 """Choosing a recipe for each series, and saying why some have none."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from xcompound.calendars.bounds import DAY
@@ -63,8 +63,12 @@ def make_plan(
     chosen: Mapping[str, list[Hashable]],
     offset: int,
     accumulation: str | None,
+    named: Container[str],
 ) -> ReadingPlan:
-    """Plan the variables with a role, and then each other one that fits in with them."""
+    """Plan the variables with a role, and then each other one that fits in with them.
+
+    A file that the user has `named`, and not found by a folder or glob, must be on their grid.
+    """
     plan = ReadingPlan(
         chosen, offset, Accumulation(accumulation, "as given", accumulation is not None)
     )
@@ -76,6 +80,8 @@ def make_plan(
         if not piece.role:
             others.setdefault(piece.name, []).append(piece)
     for name, group in others.items():
+        apart = [piece for piece in group if not piece.beside]
+        place([one for one in apart if one.stored.label in named], plan.grid.copy(), weather=False)
         trial = replace(
             plan, grid=plan.grid.copy(), recipes=dict(plan.recipes), fixed=[*plan.fixed]
         )
@@ -83,7 +89,9 @@ def make_plan(
             _add(trial, group, weather=False)
             plan = trial
         except XCompoundError as error:
-            plan.left_out[f"{name!r} has no role, and is left out: {error}"] = None
+            plan.left_out[message := f"{name!r} has no role, and is left out: {error}"] = None
+            if apart:
+                warn(message)
     missed = [message for message, role in plan.left_out.items() if role]
     if not plan.recipes:
         raise InputError(next(iter(missed or plan.left_out)))

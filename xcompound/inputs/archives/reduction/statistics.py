@@ -44,7 +44,10 @@ def from_hours(series: Series, role: str | None, named: bool, offset: int) -> Re
     whole = even and (first.span or first.habits.span) * count in (0, DAY)
     times = np.sort((series.times + offset - ends) % DAY + ends - offset)
     own, quantity = first.description.methods.daily, quantity_of(role)
-    method = EXTREMES.get(role or "", own if own in ("maximum", "minimum") else "mean")
+    of_extremes = first.description.candidate if first.habits.span else None
+    method = EXTREMES.get(
+        role or of_extremes or "", own if own in ("maximum", "minimum") else "mean"
+    )
     recipe = Recipe((series,), {role: method}, series.units, times, f"from {count} steps a day")
     if own == "sum" or (quantity in FLOWS and (quantity != "radiation" or rate_of(series.units))):
         return _total(recipe, role, whole, offset)
