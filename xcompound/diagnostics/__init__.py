@@ -1,4 +1,4 @@
-"""What a reviewer asks of a fit: model choice, tests of fit, dependence, and what failed."""
+"""Diagnostics of fits: model choice, tests of fit, dependence, and failed cells."""
 
 from xcompound.diagnostics.association import correlation, tail_dependence
 from xcompound.diagnostics.goodness import goodness_of_fit

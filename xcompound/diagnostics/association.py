@@ -1,4 +1,4 @@
-"""Maps of how two series go together: in the bulk, and in the tails."""
+"""Correlation and tail dependence of two series, or of two columns of an event table."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -193,7 +193,7 @@ def _correlate(
             "Both series have a trend, which alone makes them correlate. To test how they vary "
             "about their trends, pass detrend=True, with method='pearson' or 'spearman'."
         )
-    effective = size / max(_redundancy(x, y, present), 1) if adjust else size
+    effective = size / max(_variance_inflation(x, y, present), 1) if adjust else size
     if method == "kendall":
         tau, p = kendalltau(x[present], y[present], method="asymptotic")
         # Where p underflows, the variance without ties gives the score.
@@ -217,14 +217,14 @@ def _trends_matter(scores: Array, time: Array, present: Array) -> bool:
         return False
     rest = (scores - np.outer(slopes, time))[:, present]
     covariance = rest @ rest.T / size + 1e-9 * np.eye(2)
-    memory = np.max(np.mean(rest[:, 1:] * rest[:, :-1], axis=1) / np.diag(covariance)).clip(0, 1)
-    effective = size * (1 - memory) / (1 + memory)
+    lag_one = np.max(np.mean(rest[:, 1:] * rest[:, :-1], axis=1) / np.diag(covariance)).clip(0, 1)
+    effective = size * (1 - lag_one) / (1 + lag_one)
     # Hotelling's test of both slopes. Its level is low enough for a map of many cells.
     chance = (1 + slopes @ np.linalg.solve(covariance, slopes)) ** ((3 - effective) / 2)
     return bool(chance < 1e-7 and abs(slopes.prod()) * np.sqrt(effective) > 1)
 
 
-def _redundancy(x: Array, y: Array, present: Array) -> float:
+def _variance_inflation(x: Array, y: Array, present: Array) -> float:
     """Return how many pairs are worth one, from standard scores that are 0 where missing."""
     own, other, pairs = map(lagged_products, (x, y, 1.0 * present))
     # Each lag counts as often as it occurs, so gaps, such as masked seasons, dilute nothing.

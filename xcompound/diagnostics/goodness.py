@@ -1,4 +1,4 @@
-"""Tests of whether an index's copula fits."""
+"""Goodness-of-fit tests of the copula of an index, or of columns of an event table."""
 
 import math
 from collections.abc import Hashable, Sequence

@@ -1,4 +1,4 @@
-"""Which distribution suits a variable, slot by slot."""
+"""Comparing candidate distributions for a variable, in each cell and slot."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import xarray as xr
 
-from xcompound.diagnostics.samples import redundancy, spread_ties, thin
-from xcompound.diagnostics.significance import simulated, textbook
+from xcompound.diagnostics.samples import spread_ties, thin, variance_inflation
+from xcompound.diagnostics.significance import nominal_p_values, simulated_p_values
 from xcompound.errors import SettingError, check_choice, check_count
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status
 from xcompound.grid.crs import keeps_crs
@@ -154,7 +154,7 @@ class _Comparison:
             values = np.where(sample > 0, sample, np.nan) if positive else sample
             prepared[positive] = (
                 np.sort(values, axis=0),
-                redundancy(values, self.years, self.window),
+                variance_inflation(values, self.years, self.window),
             )
         for name, whole in fits.items():
             values, factor = prepared[name in _WITH_ZEROS]
@@ -162,11 +162,11 @@ class _Comparison:
             model = MarginModel(name, self.estimator)
             fit = whole if np.array_equal(tested, ordered, equal_nan=True) else model.fit(tested)
             fitted = (whole["status"] == Status.OK) & (fit["status"] == Status.OK)
-            p = np.where(fitted, textbook(name, fit, tested), np.nan)
+            p = np.where(fitted, nominal_p_values(name, fit, tested), np.nan)
             if self.simulations:
-                p = simulated(model, fit, p, self.simulations)
+                p = simulated_p_values(model, fit, p, self.simulations)
             elif name not in ("normal", *_WITH_ZEROS):
                 # A small error in a fitted end is a large one in the index of the values near it.
                 draws = 9999 if name == "exponential" else 999  # it has a single shape
-                p[1] = np.maximum(p[1], simulated(model, fit, p, draws)[1])
+                p[1] = np.maximum(p[1], simulated_p_values(model, fit, p, draws)[1])
             yield p

@@ -1,4 +1,4 @@
-"""Erhardt and Czado's (2015) checks: whether a vine is needed, and whether its order matters."""
+"""Mardia's test of joint normality, and an index's sensitivity to the order of its variables."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -87,11 +87,11 @@ class _Mardia:
             points = points[present]
             found[-1, cell] = size = len(points)
             if size >= max(FEWEST_VALUES, d + 2) and np.ptp(points, axis=0).all():
-                found[:4, cell] = _test(self._with_whole_tails(points), present)
+                found[:4, cell] = _test(self._unclipped_scores(points), present)
         found[4] = np.minimum(2 * np.minimum(found[2], found[3]), 1)
         return dict(zip(self.fields(0), found, strict=True))
 
-    def _with_whole_tails(self, points: Array) -> Array:
+    def _unclipped_scores(self, points: Array) -> Array:
         """Rank fitted and clipped series. Clipped values are drawn anew, given the other series."""
         from scipy.stats import rankdata, truncnorm
 
@@ -122,7 +122,7 @@ def _test(points: Array, present: Array) -> tuple[float, float, float, float]:
     axes, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
     if lengths[-1] < 1e-6 * lengths[0]:  # one variable is a sum of the others
         return np.nan, np.nan, np.nan, np.nan
-    white, rho, weights = _memory(axes * np.sqrt(size), present)
+    white, rho, weights = _autocorrelations(axes * np.sqrt(size), present)
     third = np.einsum("na,nb,nc->abc", white, white, white) / size
     kurtosis = np.mean(np.sum(white**2, axis=1) ** 2)
     cubes = 1 + np.einsum("k,ka,kb,kc->abc", weights, rho, rho, rho).clip(0)
@@ -133,7 +133,7 @@ def _test(points: Array, present: Array) -> tuple[float, float, float, float]:
     return np.sum(third**2), kurtosis, skewed, peaked
 
 
-def _memory(white: Array, present: Array) -> tuple[Array, Array, Array]:
+def _autocorrelations(white: Array, present: Array) -> tuple[Array, Array, Array]:
     """Return uncorrelated series, their autocorrelations by (lag, series), and each lag's weight.
 
     The series are turned so that they are uncorrelated at lag 1 too. No lag is returned unless
@@ -143,8 +143,8 @@ def _memory(white: Array, present: Array) -> tuple[Array, Array, Array]:
     unbroken = np.zeros((present.size, d))
     unbroken[present] = white
     following = unbroken[1:].T @ unbroken[:-1] / size
-    memories, turn = np.linalg.eigh((following + following.T) / 2)
-    if memories.max() * np.sqrt(size) < 2 + np.sqrt(d):
+    lag_one, turn = np.linalg.eigh((following + following.T) / 2)
+    if lag_one.max() * np.sqrt(size) < 2 + np.sqrt(d):
         return white, np.empty((0, d)), np.empty(0)
     pairs = np.maximum(lagged_products(1.0 * present).round(), 1)
     return white @ turn, lagged_products(unbroken @ turn) / pairs[:, None], 2 * pairs / size

@@ -1,6 +1,5 @@
-"""A fit in words: its settings, its families, and what failed and why."""
+"""A summary of a fit: its settings, its families, and what failed and why."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +24,7 @@ _REASONS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary:
-    """What `summary` found. It prints as a report."""
+    """A fit's settings, families and failures, from `summary`. It prints as a report."""
 
     heading: str
     settings: dict[str, Any]
@@ -113,21 +112,24 @@ def _parts(fit: xr.Dataset, field: str) -> dict[str, xr.DataArray]:
     return {name.removesuffix(f"_{field}"): fit[name] for name in names}
 
 
+def families_by_part(fit: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return the family of each margin by its name, and of each pair as "copula spi,-sti"."""
+    parts = {}
+    for part, family in _parts(fit, "family").items():
+        if (edge := f"{part}_edge") in family.dims:
+            parts |= {f"{part} {e}": family.sel({edge: e}, drop=True) for e in family[edge].values}
+        else:
+            parts[part] = family
+    return parts
+
+
 def _count_families(fit: xr.Dataset) -> list[tuple[str, str, Any]]:
     """Return lazy counts of each family, for each margin and each edge of a copula."""
-    counts = []
-    for part, family in _parts(fit, "family").items():
-        edge: Hashable = f"{part}_edge"
-        pieces = {part: family}
-        if edge in family.dims:
-            pieces = {f"{part} {one[edge].item()}": one for one in family.transpose(edge, ...)}
-        names = family.attrs["flag_meanings"].split()
-        counts += [
-            (label, name, (piece.variable == code).sum().data)
-            for label, piece in pieces.items()
-            for code, name in enumerate(names)
-        ]
-    return counts
+    return [
+        (part, name, (family.variable == code).sum().data)
+        for part, family in families_by_part(fit).items()
+        for code, name in enumerate(family.attrs["flag_meanings"].split())
+    ]
 
 
 def _count_outcomes(fit: xr.Dataset) -> list[tuple[str, Status, Any, Any]]:

@@ -1,4 +1,4 @@
-"""A slot's sample as a test of fit needs it: without rounding, and of independent values."""
+"""Preparing a sample for a test of fit: undoing rounding, and thinning dependent values."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -39,7 +39,7 @@ def spread_ties(ordered: Array, model: MarginModel, positive: bool) -> Array:
     return out
 
 
-def redundancy(sample: Array, years: int, window: float) -> Array:
+def variance_inflation(sample: Array, years: int, window: float) -> Array:
     """Return how many of a lane's values are worth one, for a window of so many years.
 
     Values of the same year count by Kish's (1965) design effect of their ranks, where it is

@@ -1,4 +1,4 @@
-"""P-values of a margin's tests of fit: the textbook's, and those that allow for the fitting."""
+"""P-values of a margin's tests of fit: nominal ones, and those that allow for the fitting."""
 
 import zlib
 from functools import cache, lru_cache
@@ -18,27 +18,27 @@ from xcompound.slots.models import Parameters
 _STANDARD = {"location": 0, "mean": 0, "zeros": 0, "scale": 1, "standard_deviation": 1, "size": 1}
 
 
-def textbook(name: str, fit: Parameters, ordered: Array) -> Array:
+def nominal_p_values(name: str, fit: Parameters, ordered: Array) -> Array:
     """Return the p-values of Kolmogorov-Smirnov and Shapiro-Wilk for a known F, by (test, lane)."""
     size = fit["sample_size"]
     ks = _ks_p_value(criteria.kolmogorov_smirnov(name, fit, ordered), size)
     return np.stack([ks, _shapiro_p_value(criteria.shapiro_wilk(name, fit, ordered), size)])
 
 
-def simulated(model: MarginModel, fit: Parameters, p_values: Array, simulations: int) -> Array:
-    """Return the share of samples from each fit whose own fit has textbook p-values as low.
+def simulated_p_values(model: MarginModel, fit: Parameters, p: Array, simulations: int) -> Array:
+    """Return the share of samples from each fit whose own fit has nominal p-values as low.
 
     Lanes of about the same size and shape share their samples.
     """
     size = np.rint(30 * 2 ** (np.ceil(3 * np.log2(fit["sample_size"] / 30)) / 3))
     cases = np.vstack([size, _shapes(model.names[0], fit["parameters"])])
-    out = np.full(p_values.shape, np.nan)
-    lanes = np.flatnonzero(np.isfinite(p_values).all(axis=0))
+    out = np.full(p.shape, np.nan)
+    lanes = np.flatnonzero(np.isfinite(p).all(axis=0))
     distinct, which = np.unique(cases[:, lanes], axis=1, return_inverse=True)
     for number, case in enumerate(distinct.T.tolist()):
         own = lanes[which.ravel() == number]
         for test, null in enumerate(_null(model, simulations, *case)):
-            out[test, own] = (null.searchsorted(p_values[test, own], "right") + 1) / (null.size + 1)
+            out[test, own] = (null.searchsorted(p[test, own], "right") + 1) / (null.size + 1)
     return out
 
 
@@ -52,7 +52,7 @@ def _shapes(name: str, parameters: Array) -> Array:
 
 @lru_cache(4096)
 def _null(model: MarginModel, simulations: int, size: float, *shapes: float) -> Array:
-    """Return the sorted textbook p-values of samples from a margin, each with its own fit."""
+    """Return the sorted nominal p-values of samples from a margin, each with its own fit."""
     (name,), left = model.names, list(shapes)
     values = [
         _STANDARD[key] if key in _STANDARD else left.pop(0) if left else np.nan
@@ -61,7 +61,7 @@ def _null(model: MarginModel, simulations: int, size: float, *shapes: float) -> 
     rng = np.random.default_rng(zlib.crc32(f"{name} {size} {shapes}".encode()))
     scores = np.sort(rng.standard_normal((int(size), simulations)), axis=0)
     drawn = model.inverse({"parameters": np.outer(values, np.ones(simulations))}, scores)
-    found = textbook(name, model.fit(drawn), drawn)
+    found = nominal_p_values(name, model.fit(drawn), drawn)
     return np.sort(found[:, np.isfinite(found).all(axis=0)])
 
 

@@ -1,4 +1,4 @@
-"""What was selected in a fit's copulas."""
+"""The copulas of a fit: one cell's vine, the roots and families selected, and their likelihood."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xcompound.aliases import also_takes
-from xcompound.calendars.seasons import SEASONS, in_season
+from xcompound.calendars.seasons import SEASONS, Season, in_season
+from xcompound.calendars.years import Data
 from xcompound.copulas.families import NAMES
 from xcompound.copulas.pairs import Pair
 from xcompound.copulas.stored import as_vinecop, structure_of, variable_names, vine_part
@@ -104,13 +105,10 @@ def vine_roots(fit: xr.Dataset) -> xr.Dataset:
     first_tree = part["partners"].isel(edge=slice(len(names) - 1))
     neighbours = (first_tree == places).sum("edge") + (places > 0)
     root = part["order"].where(places == neighbours.argmax("place")).max("place")
-    share, most = _tally(root, "variable", names, [SLOT] if SLOT in root.dims else [])
-    return xr.Dataset(
-        {
-            "root": most.assign_attrs(long_name="most common root"),
-            "share": share.assign_attrs(long_name="share of slots as the root"),
-        }
-    )
+    share, most = shares_of_codes(root, "variable", names, [SLOT] if SLOT in root.dims else [])
+    most.attrs["long_name"] = "most common root"
+    share.attrs["long_name"] = "share of slots as the root"
+    return xr.Dataset({"root": most, "share": share})
 
 
 @also_takes(over="dim")
@@ -149,24 +147,12 @@ def common_families(fit: xr.Dataset, *, dim: str | Sequence[str] | None = None) 
     counted = cells if dim is None else [dim] if isinstance(dim, str) else list(dim)
     for name in counted:
         check_choice("dim", name, cells)
-    months = month_of_slot(part[SLOT].values)
-    tallies = [
-        _tally(
-            part["family"].isel({SLOT: in_season(months, season)}),
-            "family",
-            NAMES,
-            [SLOT, *counted],
-        )
-        for season in SEASONS
-    ]
+    seasons = (slots_in_season(part["family"], season) for season in SEASONS)
+    tallies = [shares_of_codes(family, "family", NAMES, [SLOT, *counted]) for family in seasons]
     share, most = (xr.concat(found, "season") for found in zip(*tallies, strict=True))
-    return xr.Dataset(
-        {
-            "most_common": most.assign_attrs(long_name="most common family"),
-            "share": share.assign_attrs(long_name="share of the fitted pair copulas"),
-        },
-        {"season": np.array(SEASONS, object)},
-    )
+    most.attrs["long_name"] = "most common family"
+    share.attrs["long_name"] = "share of the fitted pair copulas"
+    return xr.Dataset({"most_common": most, "share": share}, {"season": np.array(SEASONS, object)})
 
 
 @keeps_crs
@@ -216,14 +202,20 @@ def compare_copulas(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
     each = each.where(each.notnull().all("fit"))
     loglik = (each.sum(SLOT, min_count=1) if SLOT in each.dims else each).drop_attrs(deep=False)
     best = _first_greatest(loglik, "fit", list(fits))
-    share, _ = _tally(best, "fit", list(fits), list(best.dims))
-    return xr.Dataset(
-        {
-            "loglik": loglik.assign_attrs(long_name="log-likelihood of the copulas"),
-            "best": best.assign_attrs(long_name="fit with the greatest log-likelihood"),
-            "share": share.assign_attrs(long_name="share of cells won"),
-        }
-    )
+    share, _ = shares_of_codes(best, "fit", list(fits), list(best.dims))
+    loglik.attrs["long_name"] = "log-likelihood of the copulas"
+    best.attrs["long_name"] = "fit with the greatest log-likelihood"
+    share.attrs["long_name"] = "share of cells won"
+    return xr.Dataset({"loglik": loglik, "best": best, "share": share})
+
+
+def slots_in_season(fit: Data, season: Season | None) -> Data:
+    """Keep the slots of a fit, or of one of its variables, that lie in a season."""
+    if season is None:
+        return fit
+    if SLOT not in fit.dims:
+        raise FitError("This fit is not by calendar day or month. Leave season out.")
+    return fit.isel({SLOT: in_season(month_of_slot(fit[SLOT].values), season)})
 
 
 def _sample_settings(fit: xr.Dataset, part: xr.Dataset) -> dict[str, Any]:
@@ -232,7 +224,7 @@ def _sample_settings(fit: xr.Dataset, part: xr.Dataset) -> dict[str, Any]:
     return {key: settings.get(key) for key in keys} | {"variables": sorted(variable_names(part))}
 
 
-def _tally(
+def shares_of_codes(
     codes: xr.DataArray, dim: str, names: Sequence[str], over: Sequence[Hashable]
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the share of each code along a new dimension, and the most common code."""

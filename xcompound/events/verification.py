@@ -1,4 +1,4 @@
-"""How well an index detects events, and what they do to an impact variable."""
+"""Scores of detected events against a reference, and anomalies of an impact variable."""
 
 from collections.abc import Hashable, Sequence
 from functools import partial

@@ -73,12 +73,12 @@ def change(
     palette = _of_ratios(field.values) if ratio else colours.of_amounts(field.values, "upper", 0)
     places.draw(ax, field, palette)
     if "agreement" in fields:
-        how = places.doubt(ax, fields["agreement"] < agreement)
+        how = places.mark(ax, fields["agreement"] < agreement)
         note = f"{how}: under {agreement:.0%} of models agree on the sign"
         ax.set_xlabel(note, fontsize="small")
     if legend:
         colour_bar(ax, palette, labels.quantity(field))
-    labels.set_title(ax, labels.long_name(field), *_periods(changes, field))
+    labels.set_title(ax, labels.long_name(field), *_subtitle(changes, field))
     return ax
 
 
@@ -98,10 +98,8 @@ def change_distribution(
     ----------
     changes : Dataset
         What ``projections.change``, ``attribute`` or ``ensemble_summary`` returns.
-    variable : str
-        A ratio or a difference, such as ``"duration_difference"``, which is in time steps.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
+    variable, ax
+        As for `change`.
     by : str, optional
         The dimension that has a curve for each label: by default ``"scenario"``, if there is one.
         Along all others, each value that is not missing counts once, whatever its cell's area.
@@ -137,18 +135,13 @@ def change_distribution(
         name = labels.selection(curve) if by is None else labels.plain(curve[by].values)
         words = [name or ("" if changing else "all variables"), changing and f"only {changing}"]
         if (finite := curve.values[np.isfinite(curve.values)]).size:
-            ax.ecdf(
-                finite,
-                color=_SCENARIO_COLOURS[number % len(_SCENARIO_COLOURS)]
-                if by
-                else colours.WARM[-1],
-                linestyle="--" if changing else "-",
-                label=", ".join(filter(None, words)),
-            )
+            colour = _SCENARIO_COLOURS[number % len(_SCENARIO_COLOURS)] if by else colours.WARM[-1]
+            label = ", ".join(filter(None, words))
+            ax.ecdf(finite, color=colour, linestyle="--" if changing else "-", label=label)
     ax.axvline(_NO_CHANGE[variable.rpartition("_")[2]], color=INK, linewidth=0.7)
     ax.set_xlabel(labels.sentence(labels.quantity(values.rename(variable.replace("_", " ")))))
     ax.set_ylabel("Cumulative probability")
-    labels.set_title(ax, labels.long_name(values), *_periods(changes, values))
+    labels.set_title(ax, labels.long_name(values), *_subtitle(changes, values))
     if legend:
         legend_beside(ax)
     return ax
@@ -167,7 +160,7 @@ def _variable(changes: xr.Dataset, variable: str) -> xr.DataArray:
     return changes[held[variable]]
 
 
-def _periods(changes: xr.Dataset, drawn: xr.DataArray) -> list[str]:
+def _subtitle(changes: xr.Dataset, drawn: xr.DataArray) -> list[str]:
     attrs, words = changes.attrs, [labels.selection(drawn)]
     if "index" in attrs:
         words.insert(0, labels.short_name(attrs["index"]))

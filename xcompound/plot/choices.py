@@ -1,17 +1,16 @@
 """Maps of what a fit selected: families, and the roots of vines."""
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xcompound.calendars.seasons import Season, in_season, season_name
-from xcompound.diagnostics import vine_roots
+from xcompound.calendars.seasons import Season, season_name
+from xcompound.diagnostics.report import families_by_part
+from xcompound.diagnostics.vines import shares_of_codes, slots_in_season, vine_roots
 from xcompound.errors import FitError, check_choice
 from xcompound.fits.format import read_settings
 from xcompound.plot import maps
 from xcompound.plot.drawing import labels
 from xcompound.slots.apply import SLOT
-from xcompound.slots.layout import month_of_slot
 
 
 def families(
@@ -53,16 +52,16 @@ def families(
             "This fit's vine was selected, so an edge joins other variables from slot to slot. "
             "Draw plot.roots(), or fit with a given order."
         )
-    parts = _families_by_part(fit)
+    pairs_first = sorted(families_by_part(fit).items(), key=lambda item: "," not in item[0])
+    parts = {name.removeprefix("copula "): family for name, family in pairs_first}
     if not parts:
         raise FitError(f"This fit of {fit.attrs['index']} selects no family that could be mapped.")
     part = next(iter(parts)) if part is None else part
     check_choice("part", part, parts)
-    family = _in_season(parts[part], season)
+    family = slots_in_season(parts[part], season)
     if SLOT in family.dims:
-        codes = xr.DataArray(np.ravel(family.attrs["flag_values"]), dims="code")
-        counts = (family == codes).sum(SLOT)
-        family = counts.argmax("code").where(counts.any("code")).assign_attrs(family.attrs)
+        _, most = shares_of_codes(family, "code", family.attrs["flag_meanings"].split(), [SLOT])
+        family = most.rename(family.name)
     kind = "copula" if "," in part else "margin"
     words = f"{kind} of {labels.edge_name(part)}" + (f" in {season_name(season)}" if season else "")
     title = f"most common {words}" if SLOT in parts[part].dims else words
@@ -78,12 +77,8 @@ def roots(
     ----------
     fit : Dataset
         A fit made with ``order="dissmann"`` or ``vine="r"``, over a grid or stations.
-    season : str or sequence of int, optional
-        The months that count, such as ``"JJA"`` or ``(6, 8)``. By default all.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    legend : bool
-        Whether to draw the key.
+    season, ax, legend
+        As for `families`.
 
     Returns
     -------
@@ -95,26 +90,6 @@ def roots(
     'Most common root of the vine'
     """
     read_settings(fit)
-    if season is not None:
-        fit = fit.sel({SLOT: _in_season(fit["status"], season)[SLOT]})
+    root = vine_roots(slots_in_season(fit, season))["root"]
     title = "most common root of the vine" + (f" in {season_name(season)}" if season else "")
-    return maps.map(vine_roots(fit)["root"].assign_attrs(long_name=title), ax=ax, legend=legend)
-
-
-def _families_by_part(fit: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Return the family of each pair, and of each margin."""
-    names = [str(name) for name in fit.data_vars if str(name).endswith("_family")]
-    parts = {name.removesuffix("_family"): fit[name] for name in names}
-    joined = parts.pop("copula", None)
-    if joined is None:
-        return parts
-    edges = joined["copula_edge"].values
-    return {str(edge): joined.sel(copula_edge=edge, drop=True) for edge in edges} | parts
-
-
-def _in_season(array: xr.DataArray, season: Season | None) -> xr.DataArray:
-    if season is None:
-        return array
-    if SLOT not in array.dims:
-        raise FitError("This fit is not by calendar day or month. Leave season out.")
-    return array.isel({SLOT: in_season(month_of_slot(array[SLOT].values), season)})
+    return maps.map(root.assign_attrs(long_name=title), ax=ax, legend=legend)

@@ -130,12 +130,8 @@ def copula(
         What the fit was made from. Select one cell from either.
     edge : str or int
         The pair, by a label such as ``"spi,-sti"`` or by its position.
-    slot : int
-        Month × 100 + day for daily data, such as 715, and the month for monthly data.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    variables : dict, optional
-        Which variable plays a role, as for the index.
+    slot, ax, variables
+        As for `qq`.
 
     Returns
     -------
@@ -170,9 +166,8 @@ def copula(
     lines = ax.contour(z[..., 0], z[..., 1], density, _DENSITIES, colors="#4477aa", linewidths=0.9)
     ax.clabel(lines, list(lines.levels)[:3], fmt="%g", fontsize="x-small")
     ax.scatter(points[0], points[1], s=22, c=INK, zorder=3)
-    condition = f" given {', '.join(labels.short_name(names[n]) for n in sorted(given))}" * bool(
-        given
-    )
+    others = ", ".join(labels.short_name(names[n]) for n in sorted(given))
+    condition = others and f" given {others}"
     x, y = (f"{labels.short_name(names[own])}{condition} (normal score)" for own in pair)
     ax.set(xlabel=x, ylabel=y, aspect="equal")
     labels.set_title(ax, _describe(part.isel(edge=number), chosen), labels.selection(samples[0]))

@@ -1,4 +1,4 @@
-"""What `.compound.plot` holds: each figure as a method of the data that it draws."""
+"""The `.compound.plot` accessors, which have each figure as a method of the data it draws."""
 
 from collections.abc import Callable
 from types import MethodType

@@ -143,7 +143,6 @@ def _title(pair: xr.Dataset, sides: list[str], kind: str) -> str:
         f"{'low' if side == 'lower' else 'high'} {labels.short_name(name)}"
         for name, side in zip(pair, sides, strict=True)
     )
-    sort = {"kendall": "Kendall return", "survival-kendall": "Survival Kendall return"}
-    return (
-        f"{sort.get(kind, 'Return')} period of {(' or ' if kind == 'or' else ' and ').join(words)}"
-    )
+    what = {"kendall": "Kendall return", "survival-kendall": "Survival Kendall return"}
+    joined = (" or " if kind == "or" else " and ").join(words)
+    return f"{what.get(kind, 'Return')} period of {joined}"

@@ -1,4 +1,4 @@
-"""A region as a whole: its share in each category, and severity-area curves."""
+"""Figures of a region: its share in each category, and severity-area curves."""
 
 from typing import Any
 

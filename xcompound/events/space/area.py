@@ -1,4 +1,4 @@
-"""How much of a region is in an event."""
+"""The area or share of a region that is in an event or a category."""
 
 from collections.abc import Sequence
 from functools import partial

@@ -1,4 +1,4 @@
-"""How far events reach: measures of each site against those around it."""
+"""Spatial dependence of events: measures of each site against those around it."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""What each cell weighs in a region: its area times its mask."""
+"""Area weights: the size of each cell times the fraction of it that lies in a region."""
 
 from collections.abc import Hashable
 from typing import Any, NamedTuple

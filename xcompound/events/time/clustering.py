@@ -1,4 +1,4 @@
-"""Whether events cluster in time, compared with events that come at random."""
+"""Clustering in time: dispersion index, Ripley's K, occurrence rate and scan statistic."""
 
 from collections.abc import Sequence
 from functools import lru_cache, partial

@@ -1,4 +1,4 @@
-"""Whether extremes follow extremes: sequences, transitions, and the memory of a series."""
+"""Persistence: successive events, transition probabilities, Hurst exponent and spectrum."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

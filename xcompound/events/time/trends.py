@@ -143,11 +143,11 @@ def _whitened(values: Array, years: Array) -> Array:
     known = np.isfinite(values + before)
     t, x, y = (_centred(array, known) for array in (years, before, values))
     x -= t * quotient((t * x).sum(axis=-1), (t * t).sum(axis=-1))[:, None]
-    memory = np.nan_to_num(quotient((x * y).sum(axis=-1), (x * x).sum(axis=-1)))
+    rho = np.nan_to_num(quotient((x * y).sum(axis=-1), (x * x).sum(axis=-1)))
     # In n pairs with a fitted trend, least squares is too low by (2 + 4ρ)/n.
     n = known.sum(axis=-1)
-    memory = np.where(n >= _FEWEST_PAIRS, quotient(n * memory + 2, n - 4), np.nan).clip(-1, 1)
-    return values - memory[:, None] * before
+    rho = np.where(n >= _FEWEST_PAIRS, quotient(n * rho + 2, n - 4), np.nan).clip(-1, 1)
+    return values - rho[:, None] * before
 
 
 def _sen(values: Array, years: Array, prewhiten: bool, *, cells: int, warn: WarnOnce) -> Columns:

@@ -1,4 +1,4 @@
-"""What every figure starts and ends with: checking the selection, axes, and a key."""
+"""Axes, legends and colour bars, and the check that a figure can show the data selected."""
 
 from collections.abc import Collection, Hashable
 from numbers import Integral

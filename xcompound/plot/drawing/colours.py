@@ -1,4 +1,4 @@
-"""Colours. Dry and hot are warm, and severity is darkness, so no scale rests on hue alone."""
+"""Colour scales. Dry and hot are warm and worse is darker, so none rests on hue alone."""
 
 from typing import Any, NamedTuple
 

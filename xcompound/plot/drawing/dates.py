@@ -1,4 +1,4 @@
-"""Any calendar on matplotlib's date axis, which knows only the Gregorian one."""
+"""Placing dates of any calendar on matplotlib's Gregorian date axis."""
 
 import numpy as np
 import xarray as xr

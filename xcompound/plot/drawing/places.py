@@ -66,7 +66,7 @@ def _locate(field: xr.DataArray) -> _Places:
         return _Places(x, y, values)
     lat, lon = (field[find_coordinate(field, axis)] for axis in AXES)
     x, y = (c.variable.set_dims(dict(field.sizes)).values.astype(float) for c in (lon, lat))
-    x = _unbroken(x)
+    x = _without_seam(x)
     if field.ndim == 1:
         return _Places(x, y, field.values)
     if lat.ndim == lon.ndim == 1:
@@ -111,9 +111,9 @@ def draw(ax: Axes, field: xr.DataArray, palette: Palette) -> None:
     draw_coastlines(ax, projected.get("transform"))
 
 
-def doubt(ax: Axes, doubtful: xr.DataArray) -> str:
-    """Mark some places of a map, and say how they are marked."""
-    x, y, where = _locate(doubtful)
+def mark(ax: Axes, chosen: xr.DataArray) -> str:
+    """Hatch some cells of a map, or cross some stations, and return the word for it."""
+    x, y, where = _locate(chosen)
     if where.ndim == 1:
         ax.scatter(x[where], y[where], 30, INK, marker="x", lw=0.9, gid="doubt", **_in_degrees(ax))
         return "Crossed"
@@ -139,7 +139,7 @@ def ring(ax: Axes, field: xr.DataArray, cell: dict[Hashable, int]) -> None:
         ax.plot(*centre, "o", ms=13, mfc="none", mec=colour, mew=width, gid="ring")
 
 
-def _unbroken(lon: Array) -> Array:
+def _without_seam(lon: Array) -> Array:
     """Put the seam in the widest gap, so that a region across 0° or 180° stays whole."""
     distinct = np.unique(lon[np.isfinite(lon)] % 360)
     gaps = np.diff(distinct, append=distinct[:1] + 360)
