@@ -54,3 +54,13 @@ def test_every_map_keeps_the_crs(grid, function):
 def test_other_places_under_the_same_labels_are_refused(grid, function):
     with pytest.raises(InputError, match="'lat' differs"):
         function(grid.a, grid.b.assign_coords(lat=grid.lat + 5))
+
+
+@pytest.mark.filterwarnings("error")
+def test_older_keywords_work_silently(grid):
+    test, pair = diagnostics.goodness_of_fit, [grid.a, grid.b]
+    old = test(pair, slots=[1], replicates=19)
+    xr.testing.assert_identical(old, test(pair, slots=[1], simulations=19))
+    assert old.attrs["replicates"] == 19
+    count, fitted = diagnostics.common_families, fit(*pair)
+    xr.testing.assert_identical(count(fitted, over="x"), count(fitted, dim="x"))

@@ -90,3 +90,9 @@ def test_scan_statistic_against_every_arrangement(series):
 def test_an_index_in_place_of_an_occurrence_is_refused(index, measure):
     with pytest.raises(InputError, match="Expected an occurrence"):
         measure(index)
+
+
+@pytest.mark.filterwarnings("error")
+def test_samples_is_an_older_name_of_simulations(series):
+    marks = series(1.0 * (np.arange(60) < 20), freq="YS")
+    assert ev.scan_statistic(marks, window=20, samples=19).most_p_value == 1 / 20

@@ -2,7 +2,7 @@ import numpy as np
 import pymannkendall
 import pytest
 import xarray as xr
-from scipy.stats import theilslopes
+from scipy.stats import kendalltau, norm, theilslopes
 
 from xcompound import InputError
 from xcompound.events import trend
@@ -19,6 +19,22 @@ def test_agrees_with_pymannkendall_with_ties_and_gaps(series):
             [expected.slope, expected.Tau, expected.z, expected.p],
             atol=1e-12,
         )
+
+
+def test_the_fast_path_agrees_with_scipy_with_ties_and_gaps(series):
+    values = np.random.default_rng(1).poisson(np.linspace(20, 30, 35)[:, None], (35, 6)) * 1.0
+    values[[3, 20, 21], :3] = np.nan
+    found = trend(series(values, freq="YS"))
+    for site, column in enumerate(values.T):
+        years = np.flatnonzero(np.isfinite(column))
+        ours, known = found.isel(site=site), column[years]
+        assert ours.slope == pytest.approx(theilslopes(known, years).slope)
+        # scipy divides S by the untied pairs, and makes no correction for continuity.
+        tau_b, p_value = kendalltau(years, known, method="asymptotic")
+        pairs, untied = len(years) * (len(years) - 1) / 2, (known[:, None] > known).sum()
+        score = tau_b * np.sqrt(pairs * untied)
+        assert ours.tau == pytest.approx(score / pairs)
+        assert ours.z == pytest.approx(norm.isf(p_value / 2) * (score - 1) / score)
 
 
 def test_the_slope_is_per_year_at_the_true_times(series):

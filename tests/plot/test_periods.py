@@ -39,3 +39,9 @@ def test_contours_say_what_to_choose(pair):
         pair.assign(ssmi=pair.spi).compound.plot.return_periods()
     with pytest.raises(SettingError, match="1 to 12"):
         pair.compound.plot.return_periods(slot=815)
+
+
+def test_levels_is_an_older_name_of_return_periods(pair, recwarn):
+    ax = pair.compound.plot.return_periods(slot=8, levels=[5, 20])
+    np.testing.assert_allclose(np.exp(ax.collections[0].levels), [5, 20])
+    assert not recwarn
