@@ -8,7 +8,7 @@ import numpy as np
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, kernel
 from xcompound.kernels.elementary import Single, clip
-from xcompound.kernels.prefetch import look_ahead
+from xcompound.kernels.intrinsics import look_ahead
 
 _BINS = 2048
 _CELLS = 16  # whose bins are counted at a time

@@ -7,12 +7,10 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
 from xcompound.kernels.compiler import inline
+from xcompound.kernels.intrinsics import fused, polynomial
 
 Single: Any = np.float32  # Any, so that its values may stand where a float is expected
 
@@ -39,57 +37,14 @@ _SINGLE_SERIES = tuple(map(np.float32, _economised(_EXP_TAYLOR, -_REACH, _REACH,
 _ATANH_SERIES = (2.0, *_economised([2 / (2 * k + 1) for k in range(1, 13)], 0, 0.0295, 7))
 
 
-def _multiply_add(builder: Any, *operands: Any) -> Any:
-    real = operands[0].type
-    function = builder.module.declare_intrinsic(
-        "llvm.fmuladd", [real], ir.FunctionType(real, [real] * 3)
-    )
-    return builder.call(function, operands)
+@inline
+def _bits(x: float) -> Any:
+    return np.float64(x).view(np.int64)
 
 
-@intrinsic
-def _fused(context: Any, a: Any, b: Any, c: Any) -> Any:
-    """Return a b + c, in one operation where the processor has it."""
-    return a(a, a, a), lambda _, builder, __, operands: _multiply_add(builder, *operands)
-
-
-@intrinsic
-def polynomial(context: Any, x: Any, coefficients: Any) -> Any:
-    """Evaluate c[0] + c[1] x + ... in the coefficients' precision, with fused operations.
-
-    Terms are paired, then pairs of pairs (Estrin's scheme). Horner's rule would be one long chain,
-    and the processor would mostly wait.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first, *terms = (builder.extract_value(arguments[1], k) for k in range(len(coefficients)))
-        power = arguments[0]
-        while len(terms) > 1:
-            pairs = zip(terms[1::2], terms[::2], strict=False)
-            paired = [_multiply_add(builder, odd, power, even) for odd, even in pairs]
-            terms, power = paired + terms[2 * len(paired) :], builder.fmul(power, power)
-        return _multiply_add(builder, terms[0], arguments[0], first)
-
-    return coefficients.dtype(coefficients.dtype, coefficients), generate
-
-
-@intrinsic
-def _bits(context: Any, x: Any) -> Any:
-    return types.int64(types.float64), lambda _, b, __, args: b.bitcast(args[0], ir.IntType(64))
-
-
-@intrinsic
-def _from_bits(context: Any, bits: Any) -> Any:
-    return types.float64(types.int64), lambda _, b, __, args: b.bitcast(args[0], ir.DoubleType())
-
-
-@intrinsic
-def _single_power_of_two(context: Any, shifted: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(arguments[0], word := ir.IntType(32))
-        return builder.bitcast(builder.shl(builder.add(bits, word(127)), word(23)), ir.FloatType())
-
-    return types.float32(types.float32), generate
+@inline
+def _from_bits(bits: int) -> Any:
+    return np.int64(bits).view(np.float64)
 
 
 @inline
@@ -103,9 +58,9 @@ def clip(x: float, low: float, high: float) -> float:
 def _split_exponential(x: float) -> tuple[float, float]:
     """Return (s, r) with exp(x) = s (1 + r) and s a power of two."""
     x = clip(x, -708.0, 709.0)
-    shifted = _fused(x, _LOG2_E, _ROUNDER)
+    shifted = fused(x, _LOG2_E, _ROUNDER)
     k = shifted - _ROUNDER
-    rest = _fused(k, -_LN2_LOW, _fused(k, -_LN2_HIGH, x))
+    rest = fused(k, -_LN2_LOW, fused(k, -_LN2_HIGH, x))
     return _from_bits((_bits(shifted) + 1023) << 52), rest * polynomial(rest, _EXPM1_SERIES)
 
 
@@ -113,23 +68,24 @@ def _split_exponential(x: float) -> tuple[float, float]:
 def exp(x: float) -> float:
     """Return exp(x), held within the range of normal doubles."""
     scale, rest = _split_exponential(x)
-    return _fused(scale, rest, scale)
+    return fused(scale, rest, scale)
 
 
 @inline
 def single_exp(x: Any) -> Any:
     """Return exp(x) of a float32, twice as many to a vector, within 2e-7 (1 + |x|) relatively."""
     x, rounder = clip(x, Single(-87), Single(88)), Single(1.5 * 2.0**23)
-    shifted = _fused(x, Single(_LOG2_E), rounder)
-    rest, scale = _fused(shifted - rounder, Single(-_LN2_HIGH), x), _single_power_of_two(shifted)
-    return _fused(scale, rest * polynomial(rest, _SINGLE_SERIES), scale)
+    shifted = fused(x, Single(_LOG2_E), rounder)
+    rest = fused(shifted - rounder, Single(-_LN2_HIGH), x)
+    scale = np.int32((Single(shifted).view(np.int32) + 127) << 23).view(np.float32)
+    return fused(scale, rest * polynomial(rest, _SINGLE_SERIES), scale)
 
 
 @inline
 def expm1(x: float) -> float:
     """Return exp(x) - 1."""
     scale, rest = _split_exponential(x)
-    return _fused(scale, rest, scale - 1.0)
+    return fused(scale, rest, scale - 1.0)
 
 
 @inline
@@ -139,7 +95,7 @@ def log(x: float) -> float:
     mantissa = _from_bits(_bits(x) - (exponent << 52))
     k = _from_bits(_ROUNDER_BITS + exponent) - _ROUNDER
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    result = _fused(k, _LN2_HIGH, _fused(s, polynomial(s * s, _ATANH_SERIES), k * _LN2_LOW))
+    result = fused(k, _LN2_HIGH, fused(s, polynomial(s * s, _ATANH_SERIES), k * _LN2_LOW))
     return result if x >= 0.0 else math.nan
 
 

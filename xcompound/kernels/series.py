@@ -5,7 +5,7 @@ import numpy as np
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import kernel
 from xcompound.kernels.elementary import clip
-from xcompound.kernels.prefetch import look_ahead
+from xcompound.kernels.intrinsics import look_ahead
 
 
 @kernel

@@ -9,7 +9,8 @@ from numpy.polynomial import chebyshev
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, kernel
-from xcompound.kernels.elementary import clip, exp, log, polynomial
+from xcompound.kernels.elementary import clip, exp, log
+from xcompound.kernels.intrinsics import polynomial
 
 # Wichura (1988), algorithm AS 241: numerator and denominator in each of three ranges.
 # fmt: off

@@ -1,0 +1,71 @@
+"""Processor instructions that numba has no function for: fused multiply-add, and prefetch.
+
+This is the only module that writes LLVM code, through `numba.extending` and `llvmlite.ir`.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from xcompound.kernels import Array
+from xcompound.kernels.compiler import inline
+
+_AHEAD = 24  # rows; those of a wide tile lie too far apart for the processor to foresee them
+
+
+def _multiply_add(builder: Any, *operands: Any) -> Any:
+    real = operands[0].type
+    function = builder.module.declare_intrinsic(
+        "llvm.fmuladd", [real], ir.FunctionType(real, [real] * 3)
+    )
+    return builder.call(function, operands)
+
+
+@intrinsic
+def fused(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a b + c, in one operation where the processor has it."""
+    return a(a, a, a), lambda _, builder, __, operands: _multiply_add(builder, *operands)
+
+
+@intrinsic
+def polynomial(context: Any, x: Any, coefficients: Any) -> Any:
+    """Evaluate c[0] + c[1] x + ... in the coefficients' precision, with fused operations.
+
+    Terms are paired, then pairs of pairs (Estrin's scheme). Horner's rule would be one long chain,
+    and the processor would mostly wait.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, *terms = (builder.extract_value(arguments[1], k) for k in range(len(coefficients)))
+        power = arguments[0]
+        while len(terms) > 1:
+            pairs = zip(terms[1::2], terms[::2], strict=False)
+            paired = [_multiply_add(builder, odd, power, even) for odd, even in pairs]
+            terms, power = paired + terms[2 * len(paired) :], builder.fmul(power, power)
+        return _multiply_add(builder, terms[0], arguments[0], first)
+
+    return coefficients.dtype(coefficients.dtype, coefficients), generate
+
+
+@intrinsic
+def _prefetch(context: Any, address: Any) -> Any:
+    """Ask for an address to be brought into the cache. One outside any array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, word = ir.PointerType(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", (), kind)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), word(0), word(3), word(1)])
+
+    return types.void(types.intp), generate
+
+
+@inline
+def look_ahead(tile: Array, row: int, first: int, last: int) -> None:
+    """Start fetching two cells of a (time, cell) tile, some rows after `row`."""
+    start = np.intp(tile.ctypes.data) + (row + _AHEAD) * tile.strides[0]
+    _prefetch(start + first * tile.strides[1])
+    _prefetch(start + last * tile.strides[1])
