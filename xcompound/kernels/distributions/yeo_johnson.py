@@ -1,34 +1,34 @@
-"""The Yeo-Johnson transform of values that are not negative, by maximum likelihood.
+"""The Yeo-Johnson transform ψ, with its power λ by maximum likelihood.
 
-For x ≥ 0 it is ((1 + x)^λ - 1) / λ. Here ln(1 + x) is centred first, which changes no standard
-score, and leaves the variance of the transformed values as all there is to minimise.
+With L = sign(x) ln(1 + |x|), dψ/dL is exp(λL) above 0 and exp((λ - 2) L) below. It is taken here as
+(ψ(x) - ψ(c)) / ψ'(c), with c the sample's mean of L. That changes no standard score, keeps every
+digit for a variable far from 0, and leaves the variance as all there is to minimise.
 """
 
 import numpy as np
 
 from xcompound.kernels import Array
-from xcompound.kernels.compiler import kernel
+from xcompound.kernels.compiler import inline, kernel
 from xcompound.kernels.distributions.normal import fit as normal_fit
 from xcompound.kernels.distributions.normal import scores as normal_scores
-from xcompound.kernels.elementary import expm1
+from xcompound.kernels.elementary import exp, expm1
 
 PARAMETERS = ("power", "centre", "mean", "standard_deviation")
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
-_REACH = 10.0  # the search covers powers up to this many over the spread of ln(1 + x)
+_REACH = 10.0  # the search covers powers within 2 plus this many over the spread of L, around 1
 
 
-def fit(sample: Array) -> Array:
-    """Return `PARAMETERS` for each lane, by a golden-section search."""
-    logs = np.log1p(sample)
+def fit(sample: Array, least_spread: float = 0.0) -> Array:
+    """Return `PARAMETERS` for each lane whose L has more spread, by a golden-section search."""
+    logs = _signed_log(sample)
     centre, spread = normal_fit(logs)[0]
-    logs -= centre
 
     def moments(power: Array) -> Array:
-        return np.asarray(normal_fit(_powered(logs, power))[0])
+        return normal_fit(_powered(logs, power, centre))[0]
 
-    high = _REACH / np.where(spread > 1e-12, spread, np.nan)
-    low = -high
+    reach = 2 + _REACH / np.where(spread > least_spread, spread, np.nan)
+    low, high = 1 - reach, 1 + reach
     inner = low + _GOLDEN * (high - low)
     least = moments(inner)[1]
     for _ in range(40):
@@ -43,13 +43,29 @@ def fit(sample: Array) -> Array:
 
 def scores(values: Array, parameters: Array) -> Array:
     """Return standard scores of the transformed values."""
-    return normal_scores(_powered(np.log1p(values) - parameters[1], parameters[0]), parameters[2:])
+    return normal_scores(_powered(_signed_log(values), *parameters[:2]), parameters[2:])
+
+
+def _signed_log(values: Array) -> Array:
+    return np.copysign(np.log1p(np.abs(values)), values)
 
 
 @kernel
-def _powered(logs: Array, power: Array) -> Array:
-    out = np.empty(logs.shape)
+def _powered(logs: Array, power: Array, centre: Array) -> Array:
+    out, at_zero, slope = np.empty(logs.shape), np.empty(power.size), np.empty(power.size)
+    for j in range(power.size):
+        rate = power[j] - 2.0 if centre[j] < 0.0 else power[j]
+        at_zero[j], slope[j] = _integral(rate, -centre[j]), exp(-rate * centre[j])
     for i in range(logs.shape[0]):
         for j in range(logs.shape[1]):
-            out[i, j] = logs[i, j] if power[j] == 0.0 else expm1(power[j] * logs[i, j]) / power[j]
+            x = logs[i, j]
+            across = (x < 0.0) != (centre[j] < 0.0)  # then the integral starts afresh at 0
+            rate = power[j] - 2.0 if x < 0.0 else power[j]
+            part = _integral(rate, x if across else x - centre[j])
+            out[i, j] = at_zero[j] + slope[j] * part if across else part
     return out
+
+
+@inline
+def _integral(rate: float, span: float) -> float:
+    return span if rate == 0.0 else expm1(rate * span) / rate
