@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from xcompound.copulas import kendall, library
+from xcompound.copulas import kendall_index, library
 from xcompound.copulas.empirical import EmpiricalModel
 from xcompound.copulas.families import NAMES, Selection
 from xcompound.copulas.joint import JointModel, KendallModel
@@ -80,7 +80,10 @@ def test_the_integrated_distribution_meets_the_formulas(pair):
     model, fit = KendallModel(2, ALL), one_lane(pair)
     scores = stats.norm.ppf(library.bicop(*pair).sample(3000, seeds=[0])).T[..., None].copy()
     exact = model.transform(fit, *scores)
-    assert np.abs(kendall.integrated(model, fit, scores) - exact)[np.abs(exact) < 3].max() < 0.005
+    assert (
+        np.abs(kendall_index.integrated(model, fit, scores) - exact)[np.abs(exact) < 3].max()
+        < 0.005
+    )
 
 
 @pytest.mark.parametrize(

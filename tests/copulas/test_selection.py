@@ -136,11 +136,14 @@ def test_selection_among_all_families_finds_the_rest(name):
     assert NAMES[pair.family[0]] == name
 
 
-def test_the_independence_test_is_that_of_kendalls_tau():
-    u, v = draw("indep", 0, 40, 400)
+@pytest.mark.parametrize("tied", [0, 0.3, 0.7])
+def test_the_independence_test_is_that_of_kendalls_tau(tied):
+    u, v = (np.maximum(x, tied) for x in draw("indep", 0, 40, 400))
+    u = np.minimum(u, 1 - tied / 5)  # a second group of ties
+    u[:5, ::2] = v[:5, ::2] = np.nan
     pair = select(u, v, ("frank",), independence_test=0.1)
-    p = [stats.kendalltau(a, b, method="asymptotic").pvalue for a, b in zip(u.T, v.T, strict=True)]
-    np.testing.assert_array_equal(pair.family == NAMES.index("frank"), np.array(p) < 0.1)
+    p = stats.kendalltau(u, v, method="asymptotic", nan_policy="omit", axis=0).pvalue
+    np.testing.assert_array_equal(pair.family == NAMES.index("frank"), p < 0.1)
     assert {*pair.family} == {NAMES.index("indep"), NAMES.index("frank")}
 
 

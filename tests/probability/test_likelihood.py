@@ -98,9 +98,9 @@ def test_vine_agrees_with_a_large_simulation_by_pyvinecopulib(dataset, skewed, l
 
 @pytest.mark.parametrize("noise", [1, 0.1])
 def test_a_gaussian_vine_is_a_normal_distribution(noise):
+    from xcompound.copulas.canonical import Vine
+    from xcompound.copulas.conditional import Bound
     from xcompound.copulas.families import Selection
-    from xcompound.probability.models.joint import Bound
-    from xcompound.probability.models.vine import Vine
 
     rng = np.random.default_rng(3)
     sample = noise * rng.normal(size=(3, 50, 1)) + rng.normal(size=(50, 1)) * [[[1]], [[-1]], [[1]]]

@@ -7,11 +7,11 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from xcompound import SettingError
+from xcompound.copulas.canonical import Vine
+from xcompound.copulas.conditional import Bound
 from xcompound.copulas.families import Selection
 from xcompound.probability import return_period
-from xcompound.probability.models.joint import Bound
 from xcompound.probability.models.kendall import more_critical
-from xcompound.probability.models.vine import Vine
 
 KINDS = ["or", "kendall", "survival-kendall", "and"]
 TWO = {"below": {"spi": -1.5}, "above": {"sti": 1.0}}

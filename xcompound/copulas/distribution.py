@@ -20,27 +20,10 @@ from xcompound.kernels.special import to_normal, to_uniform
 from xcompound.slots.models import Parameters
 
 # The normal scores at which three variables are tabulated, closest where values are common.
-_NODES = np.array(
-    [
-        -6.4,
-        -4.3,
-        -3.3,
-        -2.65,
-        -2.1,
-        -1.6,
-        -1.15,
-        -0.7,
-        -0.25,
-        0.2,
-        0.65,
-        1.1,
-        1.6,
-        2.2,
-        2.9,
-        3.9,
-        6.4,
-    ]
-)
+_NODES = np.r_[
+    [-6.4, -4.3, -3.3, -2.65, -2.1, -1.6, -1.15, -0.7, -0.25],
+    [0.2, 0.65, 1.1, 1.6, 2.2, 2.9, 3.9, 6.4],
+]
 _SUPPORT = 8192  # points that stand for a vine of more variables
 _POWERS = (1.0, 1.5, 2.2, 3.3)  # each of these pulls a quarter of them towards the lower tail
 _TIE_BREAK = 1e-6  # this much independence keeps levels apart where no point lies below
@@ -100,22 +83,14 @@ def _tabulated(model: VineModel, parameters: Parameters, ordered: Sequence[Array
     first = Pair(*(np.where(leads, a, b) for a, b in zip(first, pairs.flip(first), strict=True)))
     root, other = np.where(leads, ordered[:2], ordered[1::-1])
 
-    size, width = _NODES.size, first.family.size
     bounds = to_uniform(_NODES[None])[0]
     weights = np.diff(bounds, prepend=0.0)
     centroids = -np.diff(np.exp(-0.5 * _NODES**2), prepend=0.0) / (np.sqrt(2 * np.pi) * weights)
-    square, cube = (size, size, width), (size, size, size, width)
-    w = _spread(to_uniform(centroids[None]).reshape(-1, 1, 1), square)
-    u = _spread(bounds[:, None], square)
-    a = pairs.hfunc(first, w, u, model.selection).reshape(size, size, 1, width)
-    b = pairs.hfunc(second, w, u, model.selection).reshape(size, 1, size, width)
-    table = pairs.cdf(third, _spread(a, cube), _spread(b, cube), model.selection).reshape(cube)
+    w, u = to_uniform(centroids[None]).reshape(-1, 1, 1), bounds[:, None]
+    a, b = (pairs.hfunc(pair, w, u, model.selection) for pair in (first, second))
+    table = pairs.cdf(third, a[:, :, None], b[:, None], model.selection)
     integrate_table(table, weights)
     return interpolate_table(table, _NODES, root, other, ordered[2])
-
-
-def _spread(array: Array, shape: tuple[int, ...]) -> Array:
-    return np.broadcast_to(array, shape).copy().reshape(-1, shape[-1])
 
 
 def _sampled(model: VineModel, parameters: Parameters, values: Sequence[Array]) -> Array:

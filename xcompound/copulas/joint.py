@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcompound.copulas import distribution, kendall, pairs
+from xcompound.copulas import distribution, kendall_index, pairs
 from xcompound.copulas.families import FAMILIES, INDEPENDENT, TAWN
 from xcompound.copulas.vine import VineModel, pair_at, take_lanes
 from xcompound.kernels import Array
@@ -44,7 +44,7 @@ class KendallModel(VineModel):
     def transform(self, parameters: Parameters, *values: Array) -> Array:
         """Return the index."""
         if self.variables > 2:
-            return _in_batches(kendall.sampled, self, parameters, values)
+            return _in_batches(kendall_index.sampled, self, parameters, values)
         pair = pair_at(parameters, 0)
         u, v = map(to_uniform, values)  # the copulas with a formula for K are exchangeable
         out = np.full(u.shape, np.nan)
@@ -59,7 +59,10 @@ class KendallModel(VineModel):
         out = to_normal(out)
         # Tawn's copula can put much of its mass on one curve, which defeats the quadrature.
         tawn = pair.family == TAWN
-        for function, lanes in ((kendall.integrated, left & ~tawn), (kendall.sampled, tawn)):
+        for function, lanes in (
+            (kendall_index.integrated, left & ~tawn),
+            (kendall_index.sampled, tawn),
+        ):
             if lanes.any():
                 own = take_lanes(parameters, np.flatnonzero(lanes))
                 out[:, lanes] = _in_batches(function, self, own, [x[:, lanes] for x in values])
@@ -78,7 +81,8 @@ class YeoJohnsonModel(VineModel):
     def fit(self, *samples: Array) -> Parameters:
         """Fit the copula, then the transform of the sample's own joint probabilities."""
         parameters = super().fit(*samples)
-        return parameters | {"yeo_johnson": yeo_johnson.fit(self._joint(parameters, *samples))}
+        terms = yeo_johnson.fit(self._joint(parameters, *samples), least_spread=1e-12)
+        return parameters | {"yeo_johnson": terms}
 
     def transform(self, parameters: Parameters, *values: Array) -> Array:
         """Return the index."""

@@ -1,150 +1,82 @@
-"""Kendall's distribution K(t) = P(C(U) ≤ t) of the copulas that have no formula for it."""
+"""Kendall's distribution K(t) = P(C(U) ≤ t) of any copula, by quadrature."""
 
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
-from xcompound.copulas import library, pairs
-from xcompound.copulas.distribution import as_level, level, simulate, sobol
-from xcompound.copulas.families import FAMILIES, NAMES, Selection
-from xcompound.copulas.pairs import Pair
-from xcompound.copulas.structure import MOST_VARIABLES
-from xcompound.copulas.vine import VineModel, pair_at
+from xcompound.copulas.conditional import NODES, Bound, Copula, to_score, weighted
 from xcompound.kernels import Array
-from xcompound.kernels.joint import LEAST, remap
-from xcompound.kernels.special import to_normal, to_uniform
-from xcompound.slots.models import Parameters
+from xcompound.kernels.lanes import as_lanes
 
-_KNOTS = np.linspace(-4.5, 4.5, 19)  # roughly the indices at which a pair's K is integrated
-_FINE = np.linspace(-4.5, 4.5, 91)
-_NODES = 16
-_NEWTON_STEPS = 5
-_POINTS, _PAIR_POINTS = 1024, 4096  # that stand for a vine, and for a single pair
-_STRETCH = 1.5
+TABLE = 32  # with more points in a lane, K is interpolated between this many levels
+_FLOOR = 1e-4  # below this probability, nodes are spaced evenly
 
 
-def integrated(model: VineModel, parameters: Parameters, values: Sequence[Array]) -> Array:
-    """Return Φ⁻¹(K(C(Φ(values)))) for a batch of dependent pairs, with K by quadrature.
-
-    Their families must be exchangeable when unrotated.
-    """
-    knots, scores = _pair_knots(pair_at(parameters, 0), model.selection)
-    return remap(level(model, parameters, values), knots.T.copy(), scores.T.copy())
-
-
-def sampled(model: VineModel, parameters: Parameters, values: Sequence[Array]) -> Array:
-    """Return Φ⁻¹(K(C(Φ(values)))) for a batch of any vines, with K from fixed points."""
-    # K is taken of the very approximation of C that scores the values, so that the error of the
-    # approximation leaves the index standard normal.
-    points, weights = _points(model.variables)
-    drawn = map(to_normal, simulate(model, parameters, points))
-    both = [np.concatenate(parts) for parts in zip(drawn, values, strict=True)]
-    own, levels = np.split(level(model, parameters, both), [weights.size])
-    by_lane = own.T.copy()
-    ranking = by_lane.argsort(axis=1)
-    knots, ranked = np.take_along_axis(by_lane, ranking, axis=1), weights[ranking]
-    return remap(levels, knots, to_normal(ranked.cumsum(axis=1) - 0.5 * ranked))
-
-
-@cache
-def _points(variables: int) -> tuple[Array, Array]:
-    """Return points (place, point) that favour both tails, and the weights that undo this.
-
-    The sequence's first and most even coordinate is stretched, and turned towards the direction
-    in which C grows fastest under moderate dependence.
-    """
-    # Beyond three variables, C itself is made from the sequence's leading coordinates.
-    others = np.arange(1, variables) + (0 if variables <= 3 else MOST_VARIABLES)
-    size = _PAIR_POINTS if variables == 2 else _POINTS
-    scores = to_normal(sobol(others[-1] + 1, size)[[0, *others]])
-    weights = np.exp(0.5 * (1 - _STRETCH**2) * scores[0] ** 2)
-    scores[0] *= _STRETCH
-    mirror = np.arange(1.0, variables + 1)[:, None] ** -0.4
-    mirror[0] -= np.linalg.norm(mirror)
-    scores -= 2 * mirror * (mirror * scores).sum(axis=0) / (mirror**2).sum()
-    return to_uniform(scores), weights / weights.sum()
-
-
-def _pair_knots(pair: Pair, selection: Selection) -> tuple[Array, Array]:
-    """Return levels Φ⁻¹(t) and their scores Φ⁻¹(K(t)), both (knot, lane)."""
-    centre = _centre(pair, selection)
-    a = _diagonal(_FINE, centre)
-    scores = np.empty(a.shape)
-    for name, own in pairs.present(pair):
-        for rotation in np.unique(pair.rotation[own]).tolist():
-            lanes = np.flatnonzero(own & (pair.rotation == rotation))
-            if selection.kernels(name):
-                scores[:, lanes] = _tabulated(name, rotation)(centre[lanes])
-            else:
-                scores[:, lanes] = _quadrature(pair.take(lanes), selection)
-    levels = as_level(pairs.cdf(pair, a, a, selection))
-    return np.maximum.accumulate(levels), np.maximum.accumulate(scores)
-
-
-def _centre(pair: Pair, selection: Selection) -> Array:
-    half = np.full((1, pair.family.size), 0.5)
-    return pairs.cdf(pair, half, half, selection)[0]
-
-
-def _diagonal(knots: Array, centre: Array) -> Array:
-    """Return the points (a, a) at which the index is about `knots`, given C(½, ½)."""
-    # The sine is the standard deviation of the mean of both scores, were the copula Gaussian.
-    return to_uniform(knots[:, None] * np.sin(np.pi * centre))
-
-
-@cache
-def _tabulated(name: str, rotation: int) -> Callable[[Array], Array]:
-    """Return what `_quadrature` gives for a compiled family, as a function of C(½, ½)."""
+def kendall_distribution(copula: Copula, signs: Sequence[int], levels: Array) -> Array:
+    """Return K at (rows, lanes) of levels, for the variables times their signs."""
     from scipy.interpolate import PchipInterpolator
 
-    selection, family = Selection((name,)), FAMILIES[name]
-    kernels: Any = family.kernels
-    tau = np.sin(np.linspace(-1 if family.both_signs else 0, 1, 64) * np.pi / 2)
-    tau = 0.9999 * (tau if family.both_signs else tau**2)
-    theta = np.unique(library.invert_tau(name, tau, kernels.LOWEST, kernels.HIGHEST))
-    codes = np.full(theta.size, NAMES.index(name)), np.full(theta.size, rotation)
-    pair = Pair(*codes, theta[None], np.zeros(theta.size))
-    centres, kept = np.unique(_centre(pair, selection), return_index=True)
-    return PchipInterpolator(centres, _quadrature(pair.take(kept), selection), axis=1)
+    if len(levels) <= TABLE:
+        return _at_most(copula, copula, signs, [], levels)
+    scores = to_score(levels)
+    least = np.fmin.reduce(scores)
+    step = np.maximum(np.fmax.reduce(scores) - least, 1e-6) / (TABLE - 1)
+    knots = np.arange(TABLE)
+    table = to_score(_at_most(copula, copula, signs, [], ndtr(least + step * knots[:, None])))
+    cubics = PchipInterpolator(knots, np.nan_to_num(table)).c
+    place = (scores - least) / step
+    piece = np.clip(np.nan_to_num(place).astype(int), 0, TABLE - 2)
+    coefficients = cubics[::-1, piece, np.arange(piece.shape[1])]
+    return ndtr(np.polynomial.polynomial.polyval(place - piece, coefficients, tensor=False))
 
 
-def _quadrature(pair: Pair, selection: Selection) -> Array:
-    """Return Φ⁻¹(K(C(a, a))) along the fine `_diagonal`, for lanes of one family and rotation.
+def _at_most(
+    copula: Copula, known: Copula, signs: Sequence[int], corner: list[Bound], level: Array
+) -> Array:
+    """Return the probability of at most this level, given the first variables, at `corner`.
 
-    The region where C ≤ C(a, a) is the square below (a, a) and two arms beside it.
+    Below some value of the next variable the level cannot be reached, whatever the later ones
+    are. Above that value, the later ones decide.
     """
-    from scipy.interpolate import PchipInterpolator
+    variable, sign = len(corner), signs[len(corner)]
+    critical = _critical(copula, corner, sign, level) if corner else to_score(level)
+    below = ndtr(sign * known.residual(variable, sign * critical))
+    if variable == len(signs) - 1:
+        return below
+    # Spaced by their logarithm, since a rare level is decided within a few times `below`.
+    above = np.array([(below + _FLOOR) ** (1 - node) * (1 + _FLOOR) ** node for node in NODES])
+    residuals = sign * to_score(above - _FLOOR)
+    corner = [*corner, Bound(variable, sign, known.value(residuals))]
+    later = _at_most(copula, known.at(residuals), signs, corner, level)
+    return below + (1 - below) * weighted(above * later) / weighted(above)
 
-    a = _diagonal(_KNOTS, _centre(pair, selection))
-    t = np.maximum(pairs.cdf(pair, a, a, selection), LEAST)
-    arm = _arm(pair, a, t, selection)
-    other = _arm(pairs.flip(pair), a, t, selection) if (pair.rotation % 180).any() else arm
-    return PchipInterpolator(_KNOTS, as_level(t + arm + other))(_FINE)
 
+def _critical(copula: Copula, corner: Sequence[Bound], sign: int, level: Array) -> Array:
+    """Return the value of the next variable, times its sign, at which the level is reached."""
+    from scipy.optimize.elementwise import find_root
 
-def _arm(pair: Pair, a: Array, t: Array, selection: Selection) -> Array:
-    """Return P(U > a, C(U, V) ≤ t), the integral of the h-function along the curve C = t."""
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    s = (nodes[:, None, None] + 1) / 2
-    u = a ** (1 - s * s * (3 - 2 * s))  # crowded at both ends, where the curve bends
-    widths = -3 * weights[:, None, None] * s * (1 - s) * np.log(a) * u
-    start = t + (a - t) * a / u * (1 - u) / (1 - a)  # exact under independence
-    u, v, t, a = (
-        np.broadcast_to(x, u.shape).reshape(-1, a.shape[1]).copy() for x in (u, start, t, a)
+    # Fréchet's bounds on a joint probability bracket it.
+    shape, (lowest, highest, *values) = as_lanes(
+        to_score(level), to_score(level + 1 - copula.all_of(corner)), *(b.value for b in corner)
     )
-    heights = pairs.hfunc(pair, u, _on_curve(pair, u, v, t, a, selection), selection)
-    return sum(widths * heights.reshape(widths.shape), np.zeros(widths.shape[1:]))
 
+    def miss(x: Array, places: Array) -> Array:
+        """Evaluate only the rows in which some lane is still searching."""
+        row, lane = np.divmod(places, shape[-1])
+        rows, row = np.unique(row, return_inverse=True)
+        trial = np.full((rows.size, shape[-1]), np.nan)
+        trial[row, lane] = sign * x
+        bounds = [b._replace(value=value[rows]) for b, value in zip(corner, values, strict=True)]
+        reached = copula.all_of([*bounds, Bound(len(corner), sign, trial)])
+        return to_score(reached[row, lane]) - lowest.flat[places]
 
-def _on_curve(pair: Pair, u: Array, v: Array, t: Array, a: Array, selection: Selection) -> Array:
-    """Improve v, between t and a, until C(u, v) = t, by Newton's method on the logarithms."""
-    low, high, flipped = t, a, pairs.flip(pair)
-    for _ in range(_NEWTON_STEPS):
-        joint = np.maximum(pairs.cdf(pair, u, v, selection), LEAST)
-        slope = np.maximum(pairs.hfunc(flipped, v, u, selection), LEAST) * v / joint
-        low, high = np.where(joint < t, v, low), np.where(joint < t, high, v)
-        v = v * np.exp(np.clip(np.log(t / joint) / slope, -50, 50))
-        v = np.where(v > high, np.sqrt(low * high), np.maximum(v, low))
-    return v
+    found = find_root(
+        miss,
+        (lowest.ravel() - 0.01, highest.ravel() + 0.01),
+        args=(np.arange(lowest.size),),
+        tolerances={"xatol": 1e-5, "fatol": 1e-10},
+    )
+    # Where rounding leaves no change of sign, the root is at the nearer end.
+    end = np.where(found.f_bracket[0] > 0, *found.bracket)
+    return np.where(np.isnan(found.x), end, found.x).reshape(shape)

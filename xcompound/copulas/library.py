@@ -52,9 +52,10 @@ def _parameter(name: str, tau: float) -> float:
 
 
 def evaluate(
-    method: str, name: str, u: Array, v: Array, parameters: Array, lanes: Array, out: Array
+    function: str, name: str, u: Array, v: Array, parameters: Array, lanes: Array, out: Array
 ) -> None:
-    """Write a method of the unrotated `Bicop` into the chosen lanes of `out`."""
+    """Write the unrotated family's "cdf", "hfunc" or "hinv" into the chosen lanes of `out`."""
+    method = function if function == "cdf" else f"{function}1"
     for lane in np.flatnonzero(lanes).tolist():
         points, rows = _points(u, v, lane)
         if len(points):

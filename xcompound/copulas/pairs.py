@@ -14,7 +14,7 @@ import numpy as np
 from xcompound.copulas import library
 from xcompound.copulas.families import FAMILIES, INDEPENDENT, NAMES, TAWN, UNFITTED, Selection
 from xcompound.kernels import Array
-from xcompound.kernels.lanes import extent, kendall_tau
+from xcompound.kernels.lanes import as_lanes, extent, kendall_tau
 
 
 class Pair(NamedTuple):
@@ -38,7 +38,7 @@ def select(u: Array, v: Array, usable: Array, selection: Selection) -> Pair:
     """
     tau = np.where(usable, kendall_tau(u, v), np.nan)
     if selection.independence_test:
-        tau[~_is_dependent(tau, extent(u)[0], selection.independence_test)] = np.nan
+        tau[~_is_dependent(tau, u, v, selection.independence_test)] = np.nan
     best = Pair(
         np.where(usable, INDEPENDENT, UNFITTED).astype(np.int8),
         np.zeros(tau.size, np.int16),
@@ -67,10 +67,23 @@ def select(u: Array, v: Array, usable: Array, selection: Selection) -> Pair:
     return best._replace(parameters=_reflected_parameters(best))
 
 
-def _is_dependent(tau: Array, size: Array, level: float) -> Array:
-    """Test Kendall's tau against its normal limit under independence (Genest and Favre 2007)."""
-    statistic = np.abs(tau) * np.sqrt(9 * size * (size - 1) / (2 * (2 * size + 5)))
-    return np.asarray(statistic > NormalDist().inv_cdf(1 - level / 2))
+def _is_dependent(tau: Array, u: Array, v: Array, level: float) -> Array:
+    """Test Kendall's tau against its normal limit under independence (Genest and Favre 2007).
+
+    The variance is that over all pairings of the values, ties and all: 2(2n + 5) / 9n(n - 1) if
+    there are none.
+    """
+    n = np.maximum(extent(u)[0], 3)
+    variance = (2 + 4 * _untied(u, n) * _untied(v, n) / (9 * (n - 2))) / (n * (n - 1))
+    return np.abs(tau) > np.sqrt(variance) * NormalDist().inv_cdf(1 - level / 2)
+
+
+def _untied(sample: Array, n: Array) -> Array:
+    """Return the ordered triples that are not all equal, over the ordered pairs that are not."""
+    ordered, row = np.sort(sample, axis=0), np.arange(len(sample))[:, None]
+    k = row - np.maximum.accumulate(row * (ordered != np.roll(ordered, 1, 0)))  # earlier equals
+    triples = n * (n - 1) * (n - 2) - 3 * (k * (k - 1)).sum(axis=0)
+    return triples / np.maximum(n * (n - 1) - 2 * k.sum(axis=0), 1)
 
 
 def _candidates(tau: Array, selection: Selection) -> Iterator[tuple[str, Array, Array]]:
@@ -118,46 +131,36 @@ def present(pair: Pair) -> Iterator[tuple[str, Array]]:
 
 def hfunc(pair: Pair, u: Array, v: Array, selection: Selection) -> Array:
     """Return P(V ≤ v | U = u)."""
-    a, b = _reflect(u, v, pair.rotation)
-    out = _where_independent(pair, b)
-    for name, lanes in present(pair):
-        if kernels := selection.kernels(name):
-            kernels.hfunc(a, b, pair.parameters[0], lanes, out)
-        else:
-            library.evaluate("hfunc1", name, a, b, _reflected_parameters(pair), lanes, out)
+    out = _unrotated("hfunc", pair, u, v, selection)
     return np.where(pair.rotation >= 180, 1 - out, out) if pair.rotation.any() else out
 
 
 def hinv(pair: Pair, u: Array, w: Array, selection: Selection) -> Array:
     """Return the v at which P(V ≤ v | U = u) is w."""
-    a, b = _reflect(u, w, pair.rotation)
-    out = _where_independent(pair, b)
-    for name, lanes in present(pair):
-        if not (kernels := selection.kernels(name)):
-            library.evaluate("hinv1", name, a, b, _reflected_parameters(pair), lanes, out)
-        elif lanes.all():
-            kernels.hinv(a, b, pair.parameters[0], lanes, out)
-        else:  # an inverse costs more than gathering the family's own lanes
-            own = [array.compress(lanes, axis=-1) for array in (a, b, pair.parameters[0], lanes)]
-            kernels.hinv(*own, found := np.empty(own[0].shape))
-            out[:, lanes] = found
+    out = _unrotated("hinv", pair, u, w, selection)
     return np.where(pair.rotation >= 180, 1 - out, out) if pair.rotation.any() else out
 
 
 def cdf(pair: Pair, u: Array, v: Array, selection: Selection) -> Array:
     """Return C(u, v)."""
-    a, b = _reflect(u, v, pair.rotation)
-    out = _where_independent(pair, a * b)
-    for name, lanes in present(pair):
-        if compiled := getattr(selection.kernels(name), "cdf", None):
-            compiled(a, b, pair.parameters[0], lanes, out)
-        else:
-            library.evaluate("cdf", name, a, b, _reflected_parameters(pair), lanes, out)
+    out = _unrotated("cdf", pair, u, v, selection)
     if not pair.rotation.any():
         return out
     turned = [pair.rotation == angle for angle in (90, 180, 270)]
     return np.clip(np.select(turned, [v - out, u + v - 1 + out, u - out], out), 0, 1)
 
 
-def _where_independent(pair: Pair, values: Array) -> Array:
-    return np.asarray(values * np.where(pair.family == INDEPENDENT, 1.0, np.nan))
+def _unrotated(function: str, pair: Pair, u: Array, v: Array, selection: Selection) -> Array:
+    """Evaluate each lane's unrotated family at the reflected u and v, which broadcast."""
+    shape, (a, b) = as_lanes(*_reflect(u, v, pair.rotation), lanes=pair.family.size)
+    out = (a * b if function == "cdf" else b) * np.where(pair.family == INDEPENDENT, 1.0, np.nan)
+    for name, lanes in present(pair):
+        if not (kernels := selection.kernels(name)):
+            library.evaluate(function, name, a, b, _reflected_parameters(pair), lanes, out)
+        elif function != "hinv" or lanes.all():
+            getattr(kernels, function)(a, b, pair.parameters[0], lanes, out)
+        else:  # an inverse costs more than gathering the family's own lanes
+            own = [array.compress(lanes, axis=-1) for array in (a, b, pair.parameters[0], lanes)]
+            kernels.hinv(*own, found := np.empty(own[0].shape))
+            out[:, lanes] = found
+    return out.reshape(shape)

@@ -15,9 +15,10 @@ from xcompound.errors import SettingError
 from xcompound.kernels import Array
 
 MOST_VARIABLES = 12
+Edge = tuple[int, int]
 
 
-def edges(variables: int) -> list[tuple[int, int]]:
+def edges(variables: int) -> list[Edge]:
     """Return the (tree, place) of each edge, in the order that a fit holds them."""
     return list(combinations(range(variables), 2))
 

@@ -1,14 +1,14 @@
 """Regular vines: pair copulas in trees, each fitted on the h-functions of the tree before."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from xcompound.copulas import dissmann, pairs
 from xcompound.copulas.families import NAMES, UNFITTED, Selection
 from xcompound.copulas.pairs import Pair
-from xcompound.copulas.structure import MOST_VARIABLES, Structure, edges, pick
+from xcompound.copulas.structure import MOST_VARIABLES, Edge, Structure, edges, pick
 from xcompound.errors import InputError
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, flags, is_usable, size_status
 from xcompound.kernels import Array
@@ -42,44 +42,58 @@ def check_variables(count: int) -> None:
         )
 
 
-class _Walk:
+@dataclass
+class Traversal:
     """The conditional probabilities that pass from one tree of a vine to the next.
 
-    `own[tree, place]` is that of the variable at a place, given its partners before that tree.
+    Keys are (tree, place). `partners` has each edge's partner by lane, and `own` the probability
+    of the variable at a place, given its partners before that tree. Places go in rising order.
     """
 
-    def __init__(self, partners: Array, variables: int, selection: Selection) -> None:
-        self.own: dict[tuple[int, int], Array] = {}
-        self._partner = dict(zip(edges(variables), partners, strict=True))
-        self._selection = selection
-        self._passed: dict[tuple[int, int], tuple[Pair, Array]] = {}
-        self._reversed: dict[tuple[int, int], Array] = {}
+    partners: dict[Edge, Array]
+    copulas: dict[Edge, Pair]
+    selection: Selection
+    own: dict[Edge, Array] = field(default_factory=dict)
+    _given: dict[Edge, Array] = field(default_factory=dict)
+    _reversed: dict[Edge, Array] = field(default_factory=dict)
+
+    def forward(self, place: int, u: Array, trees: int) -> Array:
+        """Condition a variable's probability on its partners in the first `trees`."""
+        self.own[0, place] = u
+        for tree in range(trees):
+            self.condition(tree, place, self.partner(tree, place))
+        return self.own[trees, place]
+
+    def backward(self, place: int, w: Array, trees: int) -> Array:
+        """Undo `forward`."""
+        self.own[trees, place] = w
+        for tree in reversed(range(trees)):
+            u = self._given[tree, place] = self.partner(tree, place)
+            w = self.own[tree, place] = pairs.hinv(self.copulas[tree, place], u, w, self.selection)
+        return w
+
+    def condition(self, tree: int, place: int, u: Array) -> None:
+        """Condition a variable on one more partner, whose probability is u."""
+        self._given[edge := (tree, place)] = u
+        self.own[tree + 1, place] = pairs.hfunc(
+            self.copulas[edge], u, self.own[edge], self.selection
+        )
 
     def partner(self, tree: int, place: int) -> Array:
         """Return the probability of an edge's partner, given the partners before it."""
         # It comes from the edge in the tree before whose own place is the latest of them all.
-        latest = np.max([self._partner[level, place] for level in range(tree + 1)], axis=0)
-        source = 2 * latest + (self._partner[tree, place] != latest)
+        latest = np.max([self.partners[level, place] for level in range(tree + 1)], axis=0)
+        source = 2 * latest + (self.partners[tree, place] != latest)
         found = {
             code: self._reverse(tree - 1, code // 2) if code % 2 else self.own[tree, code // 2]
             for code in np.flatnonzero(np.bincount(source)).tolist()
         }
         return pick(found, source)
 
-    def forward(self, tree: int, place: int, pair: Pair, u: Array) -> None:
-        """Condition a variable on one more partner, whose probability is u."""
-        self._passed[tree, place] = pair, u
-        self.own[tree + 1, place] = pairs.hfunc(pair, u, self.own[tree, place], self._selection)
-
-    def backward(self, tree: int, place: int, pair: Pair, u: Array) -> None:
-        """Undo `forward`."""
-        self._passed[tree, place] = pair, u
-        self.own[tree, place] = pairs.hinv(pair, u, self.own[tree + 1, place], self._selection)
-
     def _reverse(self, tree: int, place: int) -> Array:
         if (edge := (tree, place)) not in self._reversed:
-            pair, u = self._passed[edge]
-            self._reversed[edge] = pairs.hfunc(pairs.flip(pair), self.own[edge], u, self._selection)
+            pair, u = pairs.flip(self.copulas[edge]), self._given[edge]
+            self._reversed[edge] = pairs.hfunc(pair, self.own[edge], u, self.selection)
         return self._reversed[edge]
 
 
@@ -137,13 +151,14 @@ class VineModel:
         if isinstance(self.structure, str):
             found = dissmann.select(self.structure, u, usable, self.selection)
             fit["order"], fit["partners"] = (np.where(usable, part, UNFITTED) for part in found)
-        walk = self._walk(fit, 0, self.in_order(fit, u))
-        fitted = []
-        for tree, place in edges(self.variables):
-            partner = walk.partner(tree, place)
-            fitted.append(pairs.select(partner, walk.own[tree, place], usable, self.selection))
-            if tree < self.variables - 2:
-                walk.forward(tree, place, fitted[-1], partner)
+        walk = self._traversal(fit)
+        walk.own = {(0, place): x for place, x in enumerate(self.in_order(fit, u))}
+        for edge in edges(self.variables):
+            partner = walk.partner(*edge)
+            walk.copulas[edge] = pairs.select(partner, walk.own[edge], usable, self.selection)
+            if edge[0] < self.variables - 2:
+                walk.condition(*edge, partner)
+        fitted = walk.copulas.values()
         return fit | dict(zip(Pair._fields, map(np.stack, zip(*fitted, strict=True)), strict=True))
 
     def rosenblatt(self, parameters: Parameters, uniforms: Sequence[Array]) -> list[Array]:
@@ -153,13 +168,8 @@ class VineModel:
 
     def inverse_rosenblatt(self, parameters: Parameters, uniforms: Sequence[Array]) -> list[Array]:
         """Undo `rosenblatt`: independent uniforms become a sample of the vine."""
-        walk = self._walk(parameters, None, self.in_order(parameters, uniforms))
-        numbers = {edge: number for number, edge in enumerate(edges(self.variables))}
-        for place in range(1, self.variables):
-            for tree in reversed(range(place)):
-                pair = pair_at(parameters, numbers[tree, place])
-                walk.backward(tree, place, pair, walk.partner(tree, place))
-        return self.as_given(parameters, [walk.own[0, place] for place in range(self.variables)])
+        walk, ordered = self._traversal(parameters), self.in_order(parameters, uniforms)
+        return self.as_given(parameters, [walk.backward(k, w, k) for k, w in enumerate(ordered)])
 
     def transform(self, parameters: Parameters, *values: Array) -> Array:
         """Return the index."""
@@ -185,15 +195,12 @@ class VineModel:
         """Undo `in_order`."""
         return [pick(arrays, place) for place in self.shape(parameters, "order").argsort(axis=0)]
 
-    def _walk(self, parameters: Parameters, tree: int | None, ordered: Sequence[Array]) -> _Walk:
-        """Start with the variables at one tree, or with None, each beyond its last."""
-        walk = _Walk(self.shape(parameters, "partners"), self.variables, self.selection)
-        for place, u in enumerate(ordered):
-            walk.own[place if tree is None else tree, place] = u
-        return walk
+    def _traversal(self, parameters: Parameters) -> Traversal:
+        partners = dict(zip(edges(self.variables), self.shape(parameters, "partners"), strict=True))
+        fitted = partners if "family" in parameters else {}
+        copulas = {edge: pair_at(parameters, number) for number, edge in enumerate(fitted)}
+        return Traversal(partners, copulas, self.selection)
 
     def _residuals(self, parameters: Parameters, ordered: Sequence[Array]) -> list[Array]:
-        walk = self._walk(parameters, 0, ordered)
-        for edge, (tree, place) in enumerate(edges(self.variables)):
-            walk.forward(tree, place, pair_at(parameters, edge), walk.partner(tree, place))
-        return [walk.own[place, place] for place in range(self.variables)]
+        walk = self._traversal(parameters)
+        return [walk.forward(place, u, place) for place, u in enumerate(ordered)]

@@ -12,6 +12,13 @@ _AT_ONCE = 5  # comparisons between two writes of a count, which cost more than 
 _LONG = 1500  # rows from which sorting one lane beats comparing all pairs in many
 
 
+def as_lanes(*arrays: Array, lanes: int = 1) -> tuple[tuple[int, ...], list[Array]]:
+    """Broadcast arrays whose last axis is the lane, and return the shape and each as lanes."""
+    shape = np.broadcast_shapes((lanes,), *map(np.shape, arrays))
+    whole = (x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in arrays)
+    return shape, [np.require(x, float, ["C", "W"]).reshape(-1, shape[-1]) for x in whole]
+
+
 @kernel
 def block(lanes: Array, start: int) -> Array:
     """Copy out the block of lanes that begins at `start`."""

@@ -27,7 +27,7 @@ def bivariate(h: Array, k: Array, rho: Array) -> Array:
     out = np.empty(h.shape)
     for i in range(h.shape[0]):
         for j in range(h.shape[1]):
-            out[i, j] = _two(_near(h[i, j]), _near(k[i, j]), clip(rho[j], -1.0, 1.0))
+            out[i, j] = bivariate_at(_near(h[i, j]), _near(k[i, j]), clip(rho[j], -1.0, 1.0))
     return out
 
 
@@ -53,7 +53,8 @@ def _near(limit: float) -> float:
 
 
 @kernel
-def _two(h: float, k: float, rho: float) -> float:
+def bivariate_at(h: float, k: float, rho: float) -> float:
+    """Return P(X ≤ h, Y ≤ k) for finite limits."""
     if math.isnan(h + k + rho):
         return math.nan
     if abs(rho) < _STRONG:
@@ -91,9 +92,9 @@ def _three(x: float, y: float, z: float, xy: float, xz: float, yz: float) -> flo
     if math.isnan(x + y + z + xy + xz + yz):
         return math.nan
     if yz > 1.0 - 1e-14:
-        return _two(x, min(y, z), xy)
+        return bivariate_at(x, min(y, z), xy)
     if yz < 1e-14 - 1.0:
-        return max(_two(x, y, xy) - _two(x, -z, xy), 0.0)
+        return max(bivariate_at(x, y, xy) - bivariate_at(x, -z, xy), 0.0)
     rest = (1.0 - yz) * (1.0 + yz)
     unexplained = clip(1.0 - xy * xy - (xz - xy * yz) ** 2 / rest, 0.0, 1.0)  # of X, by Y and Z
     high, total = 1.0, 0.0
@@ -107,7 +108,7 @@ def _three(x: float, y: float, z: float, xy: float, xz: float, yz: float) -> flo
             slope += xz * _slope(x, z, y, share * xz, share * xy, yz, determinant)
             total += (high - low) * _WEIGHTS[n] * s * slope
         high = low
-    return clip(normal_cdf(x) * _two(y, z, yz) + total / math.pi, 0.0, 1.0)
+    return clip(normal_cdf(x) * bivariate_at(y, z, yz) + total / math.pi, 0.0, 1.0)
 
 
 @inline

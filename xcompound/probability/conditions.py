@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 import xarray as xr
 
+from xcompound.copulas.conditional import ABOVE, BELOW, Bound
 from xcompound.errors import InputError, SettingError, check_count, listing
 from xcompound.kernels import Array
-from xcompound.probability.models.joint import ABOVE, BELOW, Bound
 
 Value: TypeAlias = float | xr.DataArray
 Values: TypeAlias = Mapping[str, Value]

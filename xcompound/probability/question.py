@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from xcompound.copulas.conditional import Bound
 from xcompound.kernels import Array
-from xcompound.probability.models.joint import Bound
 
 _BATCH_VALUES = 200_000  # enough to hide Python's overhead
 

@@ -6,7 +6,14 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import exp, expm1, log, log1p
 from xcompound.kernels.pairs.loops import elementwise
-from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
+from xcompound.kernels.pairs.search import (
+    Derivatives,
+    Features,
+    Likelihood,
+    LogDensity,
+    newton,
+    with_reciprocal,
+)
 
 LOWEST, HIGHEST = 1e-10, 28.0
 _SMALLEST_SEARCHED = 1e-6  # below it the second derivative is all rounding
@@ -22,19 +29,14 @@ def _start(tau: Array) -> Array:
 
 
 @inline
-def _features(u: float, v: float) -> Three:
+def _features(u: float, v: float) -> Features:
     a, b = -log(u), -log(v)
     gap, least = abs(a - b), min(a, b)
     return gap, gap + least, least
 
 
 @inline
-def _prepare(theta: float) -> tuple[float, float]:
-    return theta, 1.0 / theta
-
-
-@inline
-def _point(gap: float, most: float, theta: float, r: float) -> PointTerms:
+def _point(gap: float, most: float, theta: float, r: float) -> LogDensity:
     """With L = ln(1 + e^(-θ gap) - e^(-θ most)), the density has -θ gap - (2 + 1/θ) L."""
     x, y = expm1(-theta * gap), expm1(-theta * most)
     inverse = 1.0 / (1.0 + (x - y))
@@ -45,7 +47,7 @@ def _point(gap: float, most: float, theta: float, r: float) -> PointTerms:
 
 
 @inline
-def _lane(theta: float, size: float, level: float) -> Three:
+def _lane(theta: float, size: float, level: float) -> Derivatives:
     r, s = 1.0 / theta, 1.0 / (1.0 + theta)
     return (
         size * log1p(theta) - (2.0 + r) * level,
@@ -78,7 +80,7 @@ def _kendall(u: float, v: float, theta: float) -> float:
 
 
 _LIKELIHOOD = Likelihood(
-    newton(_features, _prepare, _point, _lane), _start, _SMALLEST_SEARCHED, HIGHEST
+    newton(_features, with_reciprocal, _point, _lane), _start, _SMALLEST_SEARCHED, HIGHEST
 )
 loglik = _LIKELIHOOD.loglik
 hfunc, cdf, kendall = elementwise(_hfunc), elementwise(_cdf), elementwise(_kendall)

@@ -9,7 +9,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import exp, expm1, log, log_near_one
 from xcompound.kernels.pairs.loops import elementwise
-from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
+from xcompound.kernels.pairs.search import Derivatives, Features, Likelihood, LogDensity, newton
 
 LOWEST, HIGHEST = -35.0, 35.0
 
@@ -24,7 +24,7 @@ def _start(tau: Array) -> Array:
 
 
 @inline
-def _features(u: float, v: float) -> Three:
+def _features(u: float, v: float) -> Features:
     return u, v, 0.0
 
 
@@ -35,7 +35,7 @@ def _prepare(theta: float) -> tuple[float, float]:
 
 
 @inline
-def _point(u: float, v: float, theta: float, z: float) -> PointTerms:
+def _point(u: float, v: float, theta: float, z: float) -> LogDensity:
     x, y, both = exp(-theta * u), exp(-theta * v), u + v
     inverse = 1.0 / (x + y - x * y - z)
     one = (both * (x * y) + z - u * x - v * y) * inverse
@@ -44,7 +44,7 @@ def _point(u: float, v: float, theta: float, z: float) -> PointTerms:
 
 
 @inline
-def _lane(theta: float, size: float, level: float) -> Three:
+def _lane(theta: float, size: float, level: float) -> Derivatives:
     r, s = 1.0 / theta, 1.0 / expm1(theta)
     return size * log(-theta / expm1(-theta)), size * (r + s), -size * (r * r + s * (1.0 + s))
 

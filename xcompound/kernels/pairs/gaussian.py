@@ -1,4 +1,4 @@
-"""The Gaussian copula. Its distribution function has no closed form, and is not here."""
+"""The Gaussian copula."""
 
 import math
 
@@ -7,8 +7,9 @@ import numpy as np
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import log
+from xcompound.kernels.multinormal import bivariate_at
 from xcompound.kernels.pairs.loops import elementwise
-from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
+from xcompound.kernels.pairs.search import Derivatives, Features, Likelihood, LogDensity, newton
 from xcompound.kernels.special import normal_cdf, normal_score
 
 LOWEST, HIGHEST = -0.999999, 0.999999
@@ -24,7 +25,7 @@ def _start(tau: Array) -> Array:
 
 
 @inline
-def _features(u: float, v: float) -> Three:
+def _features(u: float, v: float) -> Features:
     b = _feature(v)
     return _feature(u), b, 0.5 * b * b
 
@@ -35,7 +36,7 @@ def _prepare(rho: float) -> tuple[float, float]:
 
 
 @inline
-def _point(a: float, b: float, rho: float, r: float) -> PointTerms:
+def _point(a: float, b: float, rho: float, r: float) -> LogDensity:
     squares, product = a * a + b * b, a * b
     cubic = rho * (1.0 - rho * rho) + (1.0 + rho * rho) * product - rho * squares
     change = 1.0 - 3.0 * rho * rho + 2.0 * rho * product - squares
@@ -44,7 +45,7 @@ def _point(a: float, b: float, rho: float, r: float) -> PointTerms:
 
 
 @inline
-def _lane(rho: float, size: float, level: float) -> Three:
+def _lane(rho: float, size: float, level: float) -> Derivatives:
     return -0.5 * size * log(1.0 - rho * rho), 0.0, 0.0  # `_point` has all of the derivatives
 
 
@@ -58,6 +59,11 @@ def _hinv(u: float, w: float, rho: float) -> float:
     return normal_cdf(rho * _feature(u) + math.sqrt(1.0 - rho * rho) * _feature(w))
 
 
+@inline
+def _cdf(u: float, v: float, rho: float) -> float:
+    return bivariate_at(_feature(u), _feature(v), rho)
+
+
 _LIKELIHOOD = Likelihood(newton(_features, _prepare, _point, _lane), _start, LOWEST, HIGHEST)
 fit, loglik = _LIKELIHOOD.fit, _LIKELIHOOD.loglik
-hfunc, hinv = elementwise(_hfunc), elementwise(_hinv)
+hfunc, hinv, cdf = map(elementwise, (_hfunc, _hinv, _cdf))

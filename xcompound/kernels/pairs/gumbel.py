@@ -4,7 +4,14 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import exp, expm1, log, log1p
 from xcompound.kernels.pairs.loops import elementwise, inverter
-from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
+from xcompound.kernels.pairs.search import (
+    Derivatives,
+    Features,
+    Likelihood,
+    LogDensity,
+    newton,
+    with_reciprocal,
+)
 
 LOWEST, HIGHEST = 1.0, 50.0
 
@@ -25,18 +32,13 @@ def _log_norm(a: float, b: float, theta: float) -> float:
 
 
 @inline
-def _features(u: float, v: float) -> Three:
+def _features(u: float, v: float) -> Features:
     a, b = _feature(u), _feature(v)
     return abs(a - b), max(a, b), -log(u) - log(v) - a - b
 
 
 @inline
-def _prepare(theta: float) -> tuple[float, float]:
-    return theta, 1.0 / theta
-
-
-@inline
-def _point(gap: float, most: float, theta: float, r: float) -> PointTerms:
+def _point(gap: float, most: float, theta: float, r: float) -> LogDensity:
     odds = exp(-theta * gap)
     share = odds / (1.0 + odds)
     # g = ln(1 + odds), and m = ln W, each with two derivatives
@@ -52,7 +54,7 @@ def _point(gap: float, most: float, theta: float, r: float) -> PointTerms:
 
 
 @inline
-def _lane(theta: float, size: float, level: float) -> Three:
+def _lane(theta: float, size: float, level: float) -> Derivatives:
     return 0.0, 0.0, 0.0
 
 
@@ -92,7 +94,7 @@ def _kendall(u: float, v: float, theta: float) -> float:
     return exp(-w) * (1.0 + w / theta)
 
 
-_LIKELIHOOD = Likelihood(newton(_features, _prepare, _point, _lane), _start, LOWEST, HIGHEST)
+_LIKELIHOOD = Likelihood(newton(_features, with_reciprocal, _point, _lane), _start, LOWEST, HIGHEST)
 fit, loglik = _LIKELIHOOD.fit, _LIKELIHOOD.loglik
 hfunc, cdf, kendall = elementwise(_hfunc), elementwise(_cdf), elementwise(_kendall)
 hinv = inverter(_inverse_start, _inverse_step, _inverse_finish)

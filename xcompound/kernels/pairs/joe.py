@@ -4,7 +4,14 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 from xcompound.kernels.elementary import exp, expm1, log, log1p, log_near_one
 from xcompound.kernels.pairs.loops import elementwise, inverter
-from xcompound.kernels.pairs.search import Likelihood, PointTerms, Three, newton
+from xcompound.kernels.pairs.search import (
+    Derivatives,
+    Features,
+    Likelihood,
+    LogDensity,
+    newton,
+    with_reciprocal,
+)
 
 LOWEST, HIGHEST = 1.0, 30.0
 
@@ -14,19 +21,14 @@ def _start(tau: Array) -> Array:
 
 
 @inline
-def _features(u: float, v: float) -> Three:
+def _features(u: float, v: float) -> Features:
     a, b = -log(1.0 - u), -log(1.0 - v)
     gap, least = abs(a - b), min(a, b)
     return gap, least, gap + least
 
 
 @inline
-def _prepare(theta: float) -> tuple[float, float]:
-    return theta, 1.0 / theta
-
-
-@inline
-def _point(gap: float, least: float, theta: float, r: float) -> PointTerms:
+def _point(gap: float, least: float, theta: float, r: float) -> LogDensity:
     """With S = x e^L, the density has -θ gap + (1/θ - 2) L + ln(θ - 1 + S)."""
     x, ratio, most = exp(-theta * least), exp(-theta * gap), gap + least
     y = x * ratio
@@ -43,7 +45,7 @@ def _point(gap: float, least: float, theta: float, r: float) -> PointTerms:
 
 
 @inline
-def _lane(theta: float, size: float, level: float) -> Three:
+def _lane(theta: float, size: float, level: float) -> Derivatives:
     r = 1.0 / theta
     return (r - 2.0) * level, -r * r * level, 2.0 * r * r * r * level
 
@@ -97,7 +99,7 @@ def _kendall(u: float, v: float, theta: float) -> float:
     return t + less_one * log_near_one(-less_one, -s) / s * (1.0 - t) / theta
 
 
-_LIKELIHOOD = Likelihood(newton(_features, _prepare, _point, _lane), _start, LOWEST, HIGHEST)
+_LIKELIHOOD = Likelihood(newton(_features, with_reciprocal, _point, _lane), _start, LOWEST, HIGHEST)
 fit, loglik = _LIKELIHOOD.fit, _LIKELIHOOD.loglik
 hfunc, cdf, kendall = elementwise(_hfunc), elementwise(_cdf), elementwise(_kendall)
 hinv = inverter(_inverse_start, _inverse_step, _inverse_finish)

@@ -25,8 +25,9 @@ from xcompound.kernels.elementary import clip, log, log1p, or_zero
 from xcompound.kernels.lanes import BLOCK
 from xcompound.kernels.pairs.loops import interior
 
-Three = tuple[float, float, float]
-PointTerms = tuple[float, float, float, float, float]
+Features = tuple[float, float, float]
+LogDensity = tuple[float, float, float, float, float]  # of one point, in the parts named above
+Derivatives = tuple[float, float, float]  # a value, its slope and its curvature
 
 _GAIN = 1e-5  # a Newton step that promises less log-likelihood than this is the last
 _MOST_STEPS = 60
@@ -56,10 +57,10 @@ class Likelihood:
 
 
 def newton(
-    features: Callable[[float, float], Three],
+    features: Callable[[float, float], Features],
     prepare: Callable[[float], tuple[float, float]],
-    point: Callable[[float, float, float, float], PointTerms],
-    lane: Callable[[float, float, float], Three],
+    point: Callable[[float, float, float, float], LogDensity],
+    lane: Callable[[float, float, float], Derivatives],
 ) -> Callable[[Array, Array, Array, float, float, int], tuple[Array, Array]]:
     """Build the kernel that takes at most `steps` Newton steps within a bracket.
 
@@ -124,12 +125,18 @@ def newton(
 
 
 @inline
+def with_reciprocal(theta: float) -> tuple[float, float]:
+    """Return θ and 1/θ, which is the `prepare` of most families."""
+    return theta, 1.0 / theta
+
+
+@inline
 def _rounded(lanes: int) -> int:
     return min(-(-lanes // _VECTOR) * _VECTOR, BLOCK)
 
 
 @inline
-def _add(sums: Array, j: int, parts: PointTerms, value: float) -> None:
+def _add(sums: Array, j: int, parts: LogDensity, value: float) -> None:
     """Add one point to a lane, unless its `value` is missing."""
     term, slope, curvature, excess, factor = parts
     sums[_VALUE + j] += or_zero(term, value)

@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from xcompound.copulas.conditional import ABOVE, BELOW, Box, Copula
 from xcompound.kernels import Array, multinormal
 from xcompound.kernels.distributions import normal
-from xcompound.probability.models.joint import ABOVE, BELOW, Box, Copula, as_lanes
+from xcompound.kernels.lanes import as_lanes
 
 _NO_VARIANCE = 1e-12  # with less, a variable follows from the known ones
 _IMPOSSIBLE = 1e3  # the residual of such a variable when it is given a value 0.001 off

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xcompound.copulas.canonical import Vine
+from xcompound.copulas.conditional import FARTHEST, NODES, Bound, Copula
 from xcompound.copulas.families import Selection, parse_families
 from xcompound.copulas.vine import check_variables
 from xcompound.errors import InputError, SettingError, check_choice
@@ -20,9 +22,7 @@ from xcompound.margins.model import MarginModel
 from xcompound.probability.conditions import Conditions, check_names
 from xcompound.probability.models.empirical import Empirical
 from xcompound.probability.models.gaussian import Gaussian
-from xcompound.probability.models.joint import FARTHEST, NODES, Bound, Copula
 from xcompound.probability.models.scales import Screen, fitted_years
-from xcompound.probability.models.vine import Vine
 from xcompound.probability.records import Record, complete
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters

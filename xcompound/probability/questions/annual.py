@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from xcompound.calendars.seasons import Season, in_season, season_year
 from xcompound.calendars.timeline import slot_labels
+from xcompound.copulas.conditional import Bound, to_score
 from xcompound.errors import SettingError
 from xcompound.kernels import Array
 from xcompound.kernels.distributions import normal
@@ -21,7 +22,6 @@ from xcompound.kernels.lanes import pseudo_observations
 from xcompound.margins.model import MarginModel
 from xcompound.probability.conditions import Pattern
 from xcompound.probability.models import kendall
-from xcompound.probability.models.joint import Bound, to_score
 from xcompound.probability.models.model import Model
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record, whole_years

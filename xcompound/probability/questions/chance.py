@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcompound.copulas.conditional import NODES, Bound, any_of
+from xcompound.copulas.kendall import TABLE
 from xcompound.errors import SettingError, check_choice
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Conditions, Pattern, Value
 from xcompound.probability.models import kendall
-from xcompound.probability.models.joint import NODES, Bound, any_of
 from xcompound.probability.models.model import Fit, Model
 from xcompound.probability.question import Question
 from xcompound.probability.records import Record
@@ -38,7 +39,7 @@ class Chance(Question):
         """Allow for the nodes of the integrals."""
         free = len(self.model.margins) - self.pattern.exact
         if self.kind in kendall.KINDS:
-            rows += min(rows, kendall.TABLE) * NODES.size ** (free - 1)
+            rows += min(rows, TABLE) * NODES.size ** (free - 1)
         return rows * self.model.nodes(free)
 
     def answer(self, samples: Array, values: Array) -> Array:

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from xcompound.copulas.conditional import weighted
 from xcompound.errors import check_choice, check_range
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.conditions import Lag, Values, check_names, read_conditions
 from xcompound.probability.keywords import with_keywords
-from xcompound.probability.models.joint import weighted
 from xcompound.probability.models.model import Dist, Families, Model
 from xcompound.probability.question import Question
 from xcompound.probability.records import by_slot, names_of

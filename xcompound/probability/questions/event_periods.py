@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.copulas.conditional import Bound
 from xcompound.errors import SettingError, listing
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
@@ -17,7 +18,6 @@ from xcompound.probability.conditions import Values, read_conditions
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models import kendall
 from xcompound.probability.models.doubts import Doubts, warn_of_clipped_peaks
-from xcompound.probability.models.joint import Bound
 from xcompound.probability.models.model import Dist, Families, Fit, Model
 from xcompound.probability.models.tails import Ranks, normal_scores
 from xcompound.probability.questions.chance import Chance, check_kind, values_for

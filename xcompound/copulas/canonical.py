@@ -1,29 +1,28 @@
-"""A canonical vine between standard normal indices."""
+"""A fitted canonical vine as a conditional distribution of standard normal variables."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import combinations, product
+from itertools import product
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from xcompound.copulas import pairs
-from xcompound.copulas.families import NAMES, UNFITTED, Selection
+from xcompound.copulas.conditional import ABOVE, BELOW, Box, Copula, to_score
+from xcompound.copulas.families import Selection
 from xcompound.copulas.pairs import Pair
-from xcompound.copulas.vine import VineModel, pair_at
-from xcompound.kernels import Array, multinormal
-from xcompound.kernels.special import to_normal, to_uniform
-from xcompound.probability.models.joint import ABOVE, BELOW, Box, Copula, as_lanes, to_score
-
-_GAUSSIAN = NAMES.index("gaussian")
+from xcompound.copulas.structure import Edge, edges
+from xcompound.copulas.vine import Traversal, VineModel, pair_at
+from xcompound.kernels import Array
+from xcompound.kernels.lanes import as_lanes
+from xcompound.kernels.special import to_uniform
 
 
 @dataclass(frozen=True)
 class Vine(Copula):
-    """The pair copulas by (root, other), and the Rosenblatt transform of the known variables."""
+    """A C-vine's pair copulas by (root, other), and the known variables' Rosenblatt transform."""
 
-    edges: dict[tuple[int, int], Pair]
+    edges: dict[Edge, Pair]
     selection: Selection
     known: tuple[Array, ...] = ()
     first: int = 0
@@ -32,21 +31,16 @@ class Vine(Copula):
     def fit(cls, samples: Array, selection: Selection) -> Self:
         """Select and fit each pair copula of two or more (variable, row, lane) samples."""
         parameters = VineModel(len(samples), selection).fit(*samples)
-        ends = combinations(range(len(samples)), 2)
-        return cls({end: pair_at(parameters, edge) for edge, end in enumerate(ends)}, selection)
+        numbered = enumerate(edges(len(samples)))
+        return cls({edge: pair_at(parameters, number) for number, edge in numbered}, selection)
 
-    def _apply(
-        self, function: Callable[..., Array], edge: tuple[int, int], u: Array, v: Array
-    ) -> Array:
-        pair = self.edges[edge]
-        shape, (u, v, _) = as_lanes(u, v, pair.family)
-        return function(pair, u, v, self.selection).reshape(shape)
+    def _traversal(self) -> Traversal:
+        roots = {edge: np.array(edge[:1]) for edge in self.edges}
+        known = {(root, root): u for root, u in enumerate(self.known)}
+        return Traversal(roots, self.edges, self.selection, known)
 
     def _probability(self, variable: int, value: Array) -> Array:
-        u = ndtr(value)
-        for root, known in enumerate(self.known):
-            u = self._apply(pairs.hfunc, (root, variable), known, u)
-        return u
+        return self._traversal().forward(variable, ndtr(value), self.first)
 
     def residual(self, variable: int, value: Array) -> Array:
         """Go up the trees."""
@@ -54,9 +48,7 @@ class Vine(Copula):
 
     def value(self, residual: Array) -> Array:
         """Go down the trees."""
-        u = ndtr(residual)
-        for root in reversed(range(self.first)):
-            u = self._apply(pairs.hinv, (root, self.first), self.known[root], u)
+        u = self._traversal().backward(self.first, ndtr(residual), self.first)
         return to_score(u) if self.known else residual
 
     def at(self, residual: Array) -> Self:
@@ -82,16 +74,6 @@ class Vine(Copula):
             if u is None or v is None:  # no upper end
                 corner = next((w for w in (u, v) if w is not None), np.ones(1))
             else:
-                corner = self._apply(_cdf, (root, other), u, v)
+                corner = pairs.cdf(self.edges[root, other], u, v, self.selection)
             total = total + (-1) ** [first_sign, second_sign].count(ABOVE) * corner
         return total
-
-
-def _cdf(pair: Pair, u: Array, v: Array, selection: Selection) -> Array:
-    """Return C(u, v), with the normal kernel for the Gaussian family."""
-    normal = pair.family == _GAUSSIAN
-    out = pairs.cdf(pair._replace(family=np.where(normal, UNFITTED, pair.family)), u, v, selection)
-    if normal.any():
-        h, k = (to_normal(np.ascontiguousarray(w[:, normal])) for w in (u, v))
-        out[:, normal] = multinormal.bivariate(h, k, pair.parameters[0, normal])
-    return out

@@ -1,4 +1,4 @@
-"""What the models of dependence share: bounds, and probabilities by conditioning in turn.
+"""The probability that variables lie within bounds, by conditioning on each in turn.
 
 Arrays have lanes as their last axis, and broadcast over the others.
 """
@@ -60,15 +60,8 @@ def to_score(probability: Array) -> Array:
     return np.clip(ndtri(np.clip(probability, 0, 1)), -FARTHEST, FARTHEST)
 
 
-def as_lanes(*arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
-    """Return the common shape of arrays, and each as the (rows, lanes) that kernels take."""
-    shape = np.broadcast_shapes(*map(np.shape, arrays))
-    whole = (np.require(np.broadcast_to(array, shape), float, ["C", "W"]) for array in arrays)
-    return shape, [array.reshape(-1, shape[-1]) for array in whole]
-
-
 class Copula(ABC):
-    """Standard normal variables, of which those before number `first` are known."""
+    """A joint distribution of standard normal variables, given those before number `first`."""
 
     first: int
 
