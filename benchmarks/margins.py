@@ -12,8 +12,8 @@ from scipy import stats
 import xcompound
 from benchmarks.harness import Result, Size, best_time, race
 from xcompound.diagnostics import compare_margins, correlation, tail_dependence
+from xcompound.indices.definitions import standardize
 from xcompound.indices.erhardt_czado.index import erhardt_czado
-from xcompound.indices.single import standardize
 from xcompound.margins.model import MarginModel
 
 _SHAPED = ("gev", "log-normal", "pearson3", "pareto", "log-logistic")

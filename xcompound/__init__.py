@@ -14,7 +14,7 @@ from xcompound.warning import XCompoundWarning
 if TYPE_CHECKING:
     from xcompound import diagnostics, events, probability, projections
     from xcompound.batch import run
-    from xcompound.indices.compound import combine
+    from xcompound.indices.definitions import combine
     from xcompound.indices.several import fit
     from xcompound.inputs.archives import open
     from xcompound.inputs.synthetic import synthetic_weather
@@ -38,7 +38,7 @@ __all__ = [
 
 # Imported on first use, like the accessors' methods.
 _FUNCTIONS = {
-    "combine": "indices.compound",
+    "combine": "indices.definitions",
     "fit": "indices.several",
     "open": "inputs.archives",
     "run": "batch",

@@ -28,9 +28,9 @@ class _Accessor:
     def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
         self._data = data
 
-    spi = _Forward("indices.single")
-    sti = _Forward("indices.single")
-    ssmi = _Forward("indices.single")
+    spi = _Forward("indices.definitions")
+    sti = _Forward("indices.definitions")
+    ssmi = _Forward("indices.definitions")
     fit = _Forward("indices.several")
     monthly = _Forward("inputs.months")
 
@@ -45,15 +45,15 @@ class DatasetAccessor(_Accessor):
     """Indices from a Dataset of weather, and probabilities from a Dataset of indices."""
 
     pet = _Forward("meteorology.pet")
-    sapei = _Forward("indices.single")
-    spei = _Forward("indices.single")
-    scdhi = _Forward("indices.compound")
-    smi = _Forward("indices.compound")
-    sbi = _Forward("indices.compound")
+    sapei = _Forward("indices.definitions")
+    spei = _Forward("indices.definitions")
+    scdhi = _Forward("indices.definitions")
+    smi = _Forward("indices.definitions")
+    sbi = _Forward("indices.definitions")
     indices = _Forward("indices.several")
-    erhardt_czado = _Forward("indices.erhardt_czado.index")
+    erhardt_czado = _Forward("indices.definitions")
     vpd = _Forward("meteorology.vpd")
-    pdsi = _Forward("indices.pdsi.index")
+    pdsi = _Forward("indices.definitions")
     probability = _Forward("probability")
     return_period = _Forward("probability")
     simulate = _Forward("probability")
@@ -63,7 +63,7 @@ class DatasetAccessor(_Accessor):
 class DataArrayAccessor(_Accessor):
     """An index from one variable, and categories and events from an index."""
 
-    standardize = _Forward("indices.single")
+    standardize = _Forward("indices.definitions")
     categories = _Forward("indices.categories")
     events = _Forward("events")
     event_stats = _Forward("events")

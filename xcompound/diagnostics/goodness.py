@@ -1,7 +1,7 @@
 """Goodness-of-fit tests of the copula of an index, or of columns of an event table."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -15,20 +15,17 @@ from xcompound.copulas.vine import VineModel
 from xcompound.diagnostics.false_discovery import adjust_p_values
 from xcompound.diagnostics.series import on_same_cells
 from xcompound.errors import SettingError, check_choice, check_count, check_range, check_switch
-from xcompound.fits.format import read_settings
 from xcompound.grid.crs import keeps_crs
-from xcompound.indices.catalogue import GENERAL, INDICES
+from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.copula_step import copula_model
-from xcompound.indices.evaluate import Data, evaluate
+from xcompound.indices.evaluate import Data, prepare
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT, fit_slots
-from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling
+from xcompound.slots.layout import FEWEST_VALUES, Layout
 from xcompound.warning import warn
 
-_JOINED = {
-    name: own for name, own in (INDICES | GENERAL).items() if "copula_estimator" in own.defaults
-}
+_JOINED = {name: own for name, own in RECORDS.items() if "copula_estimator" in own.defaults}
 
 
 @also_takes(replicates="simulations")
@@ -133,13 +130,8 @@ class _UpToCopula(Steps):
 
 
 def _steps_to_copula(index: str, data: Data, given: dict[str, Any]) -> _UpToCopula:
-    memo: dict[Hashable, Any] = {}
-    settings = read_settings(evaluate(index, data, memo=memo, **given).fit)
-    (shared,) = memo.values()
-    sampling = Sampling(settings["baseline"], settings["pool"], settings["sample_dims"])
-    layout, engine = Layout(shared["weather"].timeline, sampling), given.get("engine", "auto")
-    steps = _UpToCopula(shared["weather"], settings, layout, settings["limit"], engine, memo=shared)
-    _JOINED[index].build(steps)
+    steps = _UpToCopula(**vars(prepare(index, data, **given)))
+    steps.index.build(steps)
     return steps
 
 

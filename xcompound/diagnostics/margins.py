@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,16 +12,13 @@ from xcompound.diagnostics.significance import nominal_p_values, simulated_p_val
 from xcompound.errors import SettingError, check_choice, check_count
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status
 from xcompound.grid.crs import keeps_crs
-from xcompound.indices.catalogue import variable_of
+from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.evaluate import prepare
 from xcompound.kernels import Array
 from xcompound.margins import criteria
 from xcompound.margins.model import MarginModel, check_candidates
 from xcompound.slots.apply import fit_slots
-from xcompound.slots.layout import Window
 from xcompound.slots.models import Field, Parameters
-
-_Index: TypeAlias = Literal["standardize", "spi", "sti", "ssmi", "sapei", "spei"]
 
 _CANDIDATES = ("gev", "log-logistic", "log-normal", "pearson3", "pareto", "exponential", "normal")
 _WITH_ZEROS = ("gamma", "beta")
@@ -37,7 +34,7 @@ _MEASURES = {
 @keeps_crs
 def compare_margins(
     data: xr.Dataset | xr.DataArray,
-    index: _Index = "standardize",
+    index: str = "standardize",
     *,
     dist: Sequence[str] = _CANDIDATES,
     simulations: int = 0,
@@ -59,8 +56,9 @@ def compare_margins(
     ----------
     data : Dataset or DataArray
         What the index itself takes.
-    index : {"standardize", "spi", "sti", "ssmi", "sapei", "spei"}
-        Whose variable and window to use. By default the DataArray as it is.
+    index : str
+        An index of one variable, such as ``"spi"``, whose variable and window to use. By default
+        the DataArray as it is.
     dist : list of str
         The parametric candidates: by default the seven of Li et al.
     simulations : int
@@ -84,15 +82,14 @@ def compare_margins(
     >>> table.ks.mean(["lat", "lon", "slot"]).idxmin().item()
     'gamma'
     """
-    check_choice("index", index, get_args(_Index))
+    check_choice("index", index, [name for name, own in RECORDS.items() if own.variable])
     simulations = check_count("simulations", simulations, 0)
     if "fit" in settings:
         raise SettingError("compare_margins fits every candidate anew. Leave fit out.")
     steps = prepare(index, data, dist=[dist] if isinstance(dist, str) else list(dist), **settings)
     used = steps.settings
     check_candidates(used["dist"])
-    variable, how = variable_of(steps, index)
-    window = Window(used["window"], how, used["min_coverage"])
+    variable, window = steps.windowed(steps.index, used["window"])
     first, last = used["baseline"]
     span = window.length / steps.layout.timeline.slots
     comparison = _Comparison(used["dist"], used["estimator"], simulations, last - first + 1, span)

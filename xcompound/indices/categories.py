@@ -1,44 +1,21 @@
 """Categories of an index."""
 
 from functools import partial
-from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xcompound.errors import check_choice
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.catalogue import SCALES, scale_of
+from xcompound.indices.scales import Scale, ScaleName
 from xcompound.kernels import Array
 
-
-class Scale(NamedTuple):
-    """Bounds, mildest first, of the categories below and above normal, with their names."""
-
-    low: dict[str, float]
-    high: dict[str, float]
-    references: str
-
-
-_QUANTILES = [NormalDist().inv_cdf(p) for p in (0.30, 0.20, 0.10, 0.05, 0.02)]
-
-SCALES = {
-    "scdhi": Scale(
-        {"abnormal": -0.5, "light": -0.8, "moderate": -1.3, "heavy": -1.6, "extreme": -2.0},
-        {},
-        "Li et al. (2021)",
-    ),
-    "erhardt-czado": Scale(
-        {f"D{k}": bound for k, bound in enumerate(_QUANTILES)},
-        {f"W{k}": -bound for k, bound in enumerate(_QUANTILES)},
-        "Erhardt and Czado (2015)",
-    ),
-}
 _MISSING = -128
 
 
 @keeps_crs
-def categories(index: xr.DataArray, scale: str | None = None) -> xr.DataArray:
+def categories(index: xr.DataArray, scale: ScaleName | None = None) -> xr.DataArray:
     """Classify an index. A value on a bound belongs to the more severe category.
 
     Parameters
@@ -46,7 +23,7 @@ def categories(index: xr.DataArray, scale: str | None = None) -> xr.DataArray:
     index : DataArray
         A dimensionless index.
     scale : {"scdhi", "erhardt-czado"}, optional
-        By default the Erhardt-Czado index gets its own, and any other SCDHI's.
+        By default the index's own, and SCDHI's for one that has none.
         ``"scdhi"`` (Li et al. 2021) counts from 0, normal, through abnormal (-0.5 or less), light
         (-0.8), moderate (-1.3) and heavy (-1.6) to 5, extreme (-2). ``"erhardt-czado"`` counts
         D0 to D4 as 1 to 5, at Φ⁻¹ of 0.30, 0.20, 0.10, 0.05 and 0.02, and their mirror images W0
@@ -62,10 +39,9 @@ def categories(index: xr.DataArray, scale: str | None = None) -> xr.DataArray:
     >>> xr.DataArray([0.0, -0.8, -2.5]).compound.categories().values
     array([0., 2., 5.], dtype=float32)
     """
-    if scale is None:
-        scale = "erhardt-czado" if index.attrs.get("index") == "erhardt_czado" else "scdhi"
+    scale = scale_of(index).name if scale is None else scale
     check_choice("scale", scale, SCALES)
-    low, high, references = SCALES[scale]
+    _, hazardous, opposite, references = SCALES[scale]
     result: xr.DataArray = xr.apply_ufunc(
         partial(_classify, scale=SCALES[scale]),
         index,
@@ -75,8 +51,8 @@ def categories(index: xr.DataArray, scale: str | None = None) -> xr.DataArray:
     )
     result.attrs = {
         "long_name": f"category of {index.attrs.get('long_name', index.name or 'the index')}",
-        "flag_values": np.arange(-len(high), len(low) + 1, dtype=np.int8),
-        "flag_meanings": " ".join([*reversed(high), "normal", *low]),
+        "flag_values": np.arange(-len(opposite), len(hazardous) + 1, dtype=np.int8),
+        "flag_meanings": " ".join([*reversed(opposite), "normal", *hazardous]),
         "references": references,
     }
     result.encoding = {"dtype": "int8", "_FillValue": _MISSING}
@@ -86,8 +62,7 @@ def categories(index: xr.DataArray, scale: str | None = None) -> xr.DataArray:
 def _classify(values: Array, *, scale: Scale) -> Array:
     # Python floats take the array's precision, so a float32 -1.3 is on its bound.
     codes = np.where(np.isnan(values), np.float32(np.nan), np.float32(0))
-    for bound in scale.low.values():
-        codes += values <= bound
-    for bound in scale.high.values():
-        codes -= values >= bound
+    for bound in (*scale.hazardous.values(), *scale.opposite.values()):
+        beyond = values <= bound if bound < 0 else values >= bound
+        (np.add if bound in scale.hazardous.values() else np.subtract)(codes, beyond, out=codes)
     return codes

@@ -35,18 +35,15 @@ _MODELS = {
     "yeo-johnson": YeoJohnsonModel,
 }
 
-_PAIRS: dict[str, Any] = {
+# Settings that only a fitted copula uses, with the values that ask nothing of it.
+_UNSET: dict[str, Any] = {
     "rotations": False,
     "criterion": "aic",
     "copula_estimator": "mle",
     "independence_test": None,
+    "vine": "c",
+    "order": None,
 }
-_VINE: dict[str, Any] = {"vine": "c", "order": None}
-
-# The usual settings of SCDHI, of SMI and SBI, and of `combine`.
-SCDHI: dict[str, Any] = {"normalize": "kendall", "families": ("frank",), **_PAIRS}
-SMI: dict[str, Any] = {"method": "vine", "families": _VINE_FAMILIES, **_PAIRS, **_VINE}
-COMBINE: dict[str, Any] = SMI | {"families": None}
 
 
 def _families(value: Any) -> tuple[str, ...]:
@@ -87,27 +84,6 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "order": _order,
 }
 
-# For the docstrings of the indices.
-KEYWORDS = """\
-rotations : bool, optional
-    Let rotated copulas compete too. By default False.
-criterion : {"aic", "bic"}, optional
-    What picks each pair's family. By default AIC.
-copula_estimator : {"mle", "itau"}, optional
-    Maximum likelihood, the default, or the inversion of Kendall's τ.
-independence_test : float, optional
-    A level, such as 0.05. A pair whose Kendall's τ is not significant at it is independent. By
-    default there is no test.
-vine : {"c", "d", "r"} or pyvinecopulib.RVineStructure, optional
-    A canonical vine, the default, a drawable vine, a regular vine that is selected in each cell
-    and slot (Dissmann et al. 2013), or the one given.
-order : tuple of str, or "dissmann", optional
-    The variables' names from the root of a C-vine, or along a D-vine: by default as they come.
-    ``"dissmann"`` selects the order in each cell and slot, by Kendall's τ.
-engine : {"auto", "numba", "pyvinecopulib"}
-    What computes the copulas. ``"auto"`` takes the compiled kernels where there are any.
-"""
-
 
 def usual_families(method: str, variables: int) -> tuple[str, ...]:
     """Return the families of `combine`: those of the published index that it is used like."""
@@ -122,7 +98,7 @@ def copula_model(
     """Return the model that the settings describe for these variables, or refuse them."""
     check_variables(len(names))
     check_choice("engine", engine, ENGINES)
-    own = _PAIRS | _VINE | dict(settings)
+    own = _UNSET | dict(settings)
     method = own.get("method") or own["normalize"]
     if own["families"] != _EMPIRICAL:
         selection = Selection(
@@ -139,7 +115,7 @@ def copula_model(
             f"{method!r} needs a fitted copula, but the empirical one serves only 'kendall' and "
             f"'joint'. Use one of those, or families from {listing(NAMES)}."
         )
-    if idle := [name for name, usual in (_PAIRS | _VINE).items() if own[name] != usual]:
+    if idle := [name for name, usual in _UNSET.items() if own[name] != usual]:
         raise SettingError(
             f"The empirical copula has no use for {listing(idle)}. Leave that out, or pass "
             f"families from {listing(NAMES)}."

@@ -1,8 +1,9 @@
 """From a name and settings to an index and its fit."""
 
 import json
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, TypeAlias
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -13,9 +14,11 @@ from xcompound.fits.format import assemble, check_applies, read_settings
 from xcompound.grid.crs import is_grid_mapping, with_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.indices import calibration
-from xcompound.indices.catalogue import GENERAL, INDICES, Index
+from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.given_pet import with_pet
-from xcompound.indices.settings import COMMON, Settings, resolve
+from xcompound.indices.keywords import Data as Data
+from xcompound.indices.record import Index, Settings
+from xcompound.indices.settings import resolve
 from xcompound.indices.steps import Steps, Warnings
 from xcompound.inputs.months import to_months
 from xcompound.inputs.weather import Weather
@@ -23,10 +26,6 @@ from xcompound.meteorology import pet
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import Layout, Sampling
 from xcompound.slots.models import Fitted
-
-Data: TypeAlias = xr.Dataset | xr.DataArray | Sequence[xr.DataArray] | Mapping[str, xr.DataArray]
-
-_ROLE_OF_ARRAY = {"spi": "pr", "sti": "tasmax", "ssmi": "soil_moisture"}
 
 
 def evaluate(name: str, data: Data, **arguments: Any) -> Fitted:
@@ -43,7 +42,7 @@ def compute_index(name: str, data: Data, **arguments: Any) -> xr.DataArray:
 
 
 def _build(name: str, data: Data, steps: Steps) -> xr.DataArray:
-    index = (INDICES | GENERAL)[name]
+    index = steps.index
     if steps.settings.get("calibrate"):
         values = calibration.calibrate(index.build, steps)
     else:
@@ -68,14 +67,14 @@ def prepare(
 
     Calls on one dataset may share a `memo` of steps, and any calls their `warnings`.
     """
-    check_choice("index", name, INDICES | GENERAL)
-    index = (INDICES | GENERAL)[name]
+    check_choice("index", name, RECORDS)
+    index = RECORDS[name]
     saved = None if fit is None else read_settings(fit)
     if fit is not None and fit.attrs["index"] != name:
         raise FitError(f"The fit is one of {fit.attrs['index']}, not of {name}. Fit {name}.")
     dataset = to_dataset(data)
-    if isinstance(data, xr.DataArray) and name in _ROLE_OF_ARRAY:
-        variables = variables or {_ROLE_OF_ARRAY[name]: next(iter(dataset.data_vars))}
+    if isinstance(data, xr.DataArray) and len(index.inputs) == 1:
+        variables = variables or {index.inputs[0]: next(iter(dataset.data_vars))}
 
     key = repr(variables)
     if "pet" in index.defaults and isinstance(given.get("pet"), xr.DataArray):
@@ -89,9 +88,7 @@ def prepare(
         memo["weather"] = Weather(dataset, variables, single=single)
     weather = memo["weather"]
     timeline = _timeline(index, weather)
-    settings = resolve(
-        name, index.defaults, given, saved, timeline.frequency, index.parsers, index.free
-    )
+    settings = resolve(index, given, saved, timeline.frequency)
     if "pet" in settings:
         settings["pet"] = settings["pet"] or pet.usual_method(weather)
     if name == "combine":
@@ -102,9 +99,9 @@ def prepare(
         check_applies(fit, timeline)
         fit = select_cells(fit, dataset, [dim for dim in fit["status"].dims if dim != SLOT])
 
-    common = COMMON | settings  # not every index takes them all
-    layout = Layout(timeline, Sampling(common["baseline"], common["pool"], common["sample_dims"]))
-    steps = Steps(weather, settings, layout, common["limit"], engine, fit, memo, name=name)
+    sampling = Sampling(settings["baseline"], settings.get("pool", 0), settings["sample_dims"])
+    layout, limit = Layout(timeline, sampling), settings.get("limit", math.inf)
+    steps = Steps(index, weather, settings, layout, limit, engine, fit, memo)
     steps.warnings = memo.setdefault("warnings", {}) if warnings is None else warnings
     return steps
 

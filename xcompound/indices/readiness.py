@@ -14,12 +14,6 @@ from xcompound.inputs.weather import Weather
 from xcompound.meteorology import pet
 from xcompound.meteorology.pet_inputs import choose_routes
 
-_MULTIVARIATE = ("pr", "tasmax", "soil_moisture")
-# The roles that each index needs beside PET, so that all that are lacking can be named at once.
-_NEEDS = {"spi": ("pr",), "sti": ("tasmax",), "ssmi": ("soil_moisture",), "smi": _MULTIVARIATE}
-_NEEDS |= {"sapei": ("pr",), "spei": ("pr",), "pdsi": ("pr",)}
-_NEEDS |= {"scdhi": ("pr", "tasmax"), "sbi": ("pr", "tasmax")}
-
 
 class Readiness(NamedTuple):
     """Whether an index can be computed, and with which PET, or else what stands in the way."""
@@ -40,7 +34,7 @@ def readiness(dataset: xr.Dataset) -> dict[str, Readiness]:
 def _try(name: str, dataset: xr.Dataset) -> Readiness:
     try:
         weather = Weather(dataset)
-        absent = [role for role in _NEEDS.get(name, ()) if role not in weather]
+        absent = [role for role in INDICES[name].inputs if role != "pet" and role not in weather]
         lacking = [f"{ROLES[role].description} ({role})" for role in absent]
         methods = _pet_methods(weather) if "pet" in INDICES[name].defaults else None
         if methods == []:

@@ -1,9 +1,9 @@
 """An index's settings: those given, those of a saved fit, and the usual ones."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 from xcompound.calendars.timeline import Frequency
 from xcompound.calendars.years import parse_years
@@ -18,28 +18,10 @@ from xcompound.errors import (
     one_of,
 )
 from xcompound.indices import copula_step
+from xcompound.indices.record import Index, Settings
 from xcompound.margins.criteria import CRITERIA
 from xcompound.margins.families import ESTIMATORS, MARGINS
 from xcompound.meteorology import pet
-
-Settings: TypeAlias = dict[str, Any]
-
-
-class DefaultByFrequency(NamedTuple):
-    """A default that depends on the time step."""
-
-    daily: int
-    monthly: int
-
-
-# What every index takes.
-COMMON: Settings = {
-    "baseline": None,
-    "pool": 0,
-    "sample_dims": (),
-    "limit": 3.0,
-    "calibrate": False,
-}
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -71,13 +53,6 @@ def _pet(value: Any) -> str:
     return value
 
 
-def _pair(value: Any) -> tuple[str, ...]:
-    names = _names(value)
-    if len(names) != 2 or len({*names} & {"spi", "sti", "ssmi"}) != 2:
-        raise SettingError(f"SBI joins two of 'spi', 'sti' and 'ssmi', not {value!r}.")
-    return names
-
-
 # Each turns what the user gave into the form that a fit stores, or refuses it.
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "baseline": parse_years,
@@ -93,43 +68,35 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "estimator": one_of("estimator", *ESTIMATORS),
     "select_by": one_of("select_by", *CRITERIA),
     "pet": _pet,
-    "pair": _pair,
     **copula_step.PARSERS,
 }
 
 
 def resolve(
-    index: str,
-    defaults: Settings,
-    given: Mapping[str, Any],
-    saved: Settings | None,
-    frequency: Frequency,
-    parsers: Mapping[str, Callable[[Any], Any]] | None = None,
-    free: Collection[str] = (),
+    index: Index, given: Mapping[str, Any], saved: Settings | None, frequency: Frequency
 ) -> Settings:
     """Return all of an index's settings. One that is left out or None comes from the fit.
 
-    `parsers` are the index's own. Only `limit` and the settings `free` may differ from the fit's.
+    Only `limit` and the index's `free` settings may differ from the fit's.
     """
-    if unknown := given.keys() - defaults.keys():
+    if unknown := given.keys() - index.defaults.keys():
         raise SettingError(
-            f"{index} has no setting {listing(sorted(unknown))}. It takes {listing(defaults)}."
+            f"{index.name} has no setting {listing(sorted(unknown))}. It takes "
+            f"{listing(index.defaults)}."
         )
-    settings = {
-        name: getattr(value, frequency) if isinstance(value, DefaultByFrequency) else value
-        for name, value in defaults.items()
-    } | (saved or {})
+    window = {"window": index.window[frequency]} if index.window else {}
+    settings: Settings = index.defaults | window | (saved or {})
     if "dist" in settings:
         settings["dist"] = _dist(settings["dist"])  # JSON has made lists of a fit's tuples
     for name, value in given.items():
         if value is None:
             continue
-        value = {**_PARSERS, **(parsers or {})}[name](value)
+        value = {**_PARSERS, **index.parsers}[name](value)
         if isinstance(settings[name], dict):
-            value = _by_margin(index, settings[name], value)
+            value = _by_margin(index.name, settings[name], value)
         elif isinstance(value, dict):
-            raise SettingError(f"{index} has one margin, so {name} takes no dict: {value!r}.")
-        if saved is not None and value != settings[name] and name not in (*free, "limit"):
+            raise SettingError(f"{index.name} has one margin, so {name} takes no dict: {value!r}.")
+        if saved is not None and value != settings[name] and name not in (*index.free, "limit"):
             raise FitError(
                 f"{name}={given[name]!r} conflicts with the fit, which was made with "
                 f"{name}={settings[name]!r}. Leave {name} out, or fit again."

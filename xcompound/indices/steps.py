@@ -11,8 +11,8 @@ from xcompound.errors import FitError
 from xcompound.fits.format import part_of
 from xcompound.indices import copula_step
 from xcompound.indices.failures import Failures
+from xcompound.indices.record import Index, Settings
 from xcompound.indices.saturation import Saturation
-from xcompound.indices.settings import Settings
 from xcompound.inputs.months import to_months
 from xcompound.inputs.units import linear_map, rescale, units_of
 from xcompound.inputs.weather import Weather
@@ -29,9 +29,6 @@ _Result = TypeVar("_Result")
 Warnings: TypeAlias = dict[str, WarnOnce | None]
 LIMIT = "limit"
 
-# Years that the weather and the soil remember, beside an index's window.
-_WEATHER_MEMORY, _SOIL_MEMORY = 1 / 12, 0.75
-
 
 @dataclass
 class Steps:
@@ -42,6 +39,7 @@ class Steps:
     of a single step leaves `score_folds`, which scores held-out years without building it again.
     """
 
+    index: Index
     weather: Weather
     settings: Settings
     layout: Layout
@@ -52,7 +50,6 @@ class Steps:
     parts: dict[str, xr.Dataset] = field(default_factory=dict)
     only_held_out: bool = False  # whether the copula may skip the years that it was fitted on
     score_folds: Callable[[Sequence[Layout]], xr.Variable] | None = None
-    name: str = "the index"
     warnings: Warnings = field(default_factory=dict)
 
     def once(self, key: Any, compute: Callable[[], _Result]) -> _Result:
@@ -71,40 +68,47 @@ class Steps:
         self, label: str, dist: Any = None, *, whole_year: bool = False
     ) -> Failures | None:
         """Return the test of a part's statuses, unless the years are held out for calibration."""
-        subject = self.name if label in (self.name, "margin") else f"{label} in {self.name}"
+        name = self.index.name
+        subject = name if label in (name, "margin") else f"{label} in {name}"
         subject += f" with dist={dist!r}" if dist else ""
         warn = self._warning("failed fits")
         return Failures(subject, tuple(self.settings), warn, whole_year) if warn else None
 
     def saturation(
-        self, label: str, window: int, dist: Any = None, *, last: bool = True
+        self, window: int, dist: Any = None, of_input: Index | None = None
     ) -> Saturation | None:
-        """Return the test of a step's scores against the limit, under the same condition."""
-        subject = self.name if last else f"{label}, an input of {self.name},"
-        subject += ", before calibration," if last and self.settings["calibrate"] else ""
-        of_weather = label in ("spi", "sti", "sapei", "spei") or self.name == "scdhi"
-        memory = window / self.layout.timeline.slots
-        memory += _WEATHER_MEMORY if of_weather else _SOIL_MEMORY
+        """Return the test of the index or an input against the limit, under the same condition."""
+        subject = self.index.name
+        if of_input:
+            subject = f"{of_input.name}, an input of {subject},"
+        elif self.settings["calibrate"]:
+            subject += ", before calibration,"
+        memory = window / self.layout.timeline.slots + (of_input or self.index).memory
         warn, limit = self._warning(LIMIT), self.settings["limit"]
         if warn is None:
             return None
-        return Saturation(subject, limit, memory, self.layout, warn, dist, not last)
+        return Saturation(subject, limit, memory, self.layout, warn, dist, bool(of_input))
 
     def _warning(self, topic: str) -> WarnOnce | None:
         return None if self.only_held_out else self.warnings.setdefault(topic, WarnOnce(topic))
 
-    def margin(
-        self, label: str, variable: xr.DataArray, window: int, how: str, *, last: bool
-    ) -> xr.DataArray:
-        """Standardise a variable over a trailing window."""
-        model = margin_model(self.settings, label)
-        over = Window(window, how, self.settings["min_coverage"])
+    def windowed(self, index: Index, window: int) -> tuple[xr.DataArray, Window]:
+        """Return what an index of one variable standardises, and its trailing window."""
+        assert index.variable is not None
+        how = self.settings.get("how", index.how)
+        return index.variable(self), Window(window, how, self.settings["min_coverage"])
+
+    def margin(self, index: Index, window: int, *, last: bool) -> xr.DataArray:
+        """Return an index of one variable, as the `last` step or as an input of a copula."""
+        variable, over = self.windowed(index, window)
+        model = margin_model(self.settings, index.label)
         limit = self.limit if last else self.settings["limit"]
         if last:
             self.score_folds = partial(score_folds, model, variable, window=over, limit=limit)
-        saturation = self.saturation(label, window, model.dist, last=last)
-        checks = Checks(self.failures(label, model.dist), saturation)
-        return self.standardized(label, model, variable, over, limit, checks)
+        saturation = self.saturation(window, model.dist, None if last else index)
+        checks = Checks(self.failures(index.label, model.dist), saturation)
+        method = self.settings["pet"] if "pet" in index.inputs else None
+        return self.standardized(index.label, model, variable, over, limit, checks, method)
 
     def standardized(
         self,
@@ -114,14 +118,14 @@ class Steps:
         over: Window,
         limit: float,
         checks: Checks,
+        pet_method: str | None,
     ) -> xr.DataArray:
         """Score a variable with any model of a slot, whose parameters depend on its units."""
         saved = self.saved_part(label)
         if saved is not None and "parameters" in saved:
             variable = _in_units(variable, saved["parameters"].attrs.get("input_units", ""))
-        source = (label, None if label in ("spi", "sti", "ssmi") else self.settings.get("pet"))
         values, part = self.once(
-            (source, model, over, self.layout.sampling, limit),
+            (label, pet_method, model, over, self.layout.sampling, limit),
             lambda: fit_transform(
                 model, [variable], self.layout, over, limit=limit, fit=saved, checks=checks
             ),
@@ -134,7 +138,7 @@ class Steps:
         """Join indices, in which low is hazardous, into one."""
         saturation = None
         if self.settings.get("method") != "joint":  # which is not standard normal
-            saturation = self.saturation("copula", self.settings.get("window", 1))
+            saturation = self.saturation(self.settings.get("window", 1))
         values, self.parts["copula"] = copula_step.join(
             indices,
             self.settings,

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from xcompound.errors import SettingError
 from xcompound.events.detection.tails import Tail, hazardous_tail, is_index
-from xcompound.indices.categories import SCALES
+from xcompound.indices.catalogue import SCALES
+from xcompound.indices.scales import ScaleName
 from xcompound.plot.drawing import colours, labels, places
 from xcompound.plot.drawing.canvas import colour_bar, new_axes
 from xcompound.plot.drawing.colours import Palette, Shading
@@ -21,7 +22,7 @@ def map(
     data: xr.DataArray,
     *,
     ax: Axes | None = None,
-    scale: str | None = None,
+    scale: ScaleName | None = None,
     levels: Sequence[float] | None = None,
     tail: Tail | None = None,
     legend: bool = True,
@@ -68,7 +69,7 @@ def map(
 
 
 def coloured(
-    data: xr.DataArray, scale: str | None, tail: str | None, levels: Any = None
+    data: xr.DataArray, scale: ScaleName | None, tail: str | None, levels: Any = None
 ) -> tuple[xr.DataArray, Palette]:
     """Compute the data, and return what stands for each value on a palette that suits them."""
     if levels is not None:

@@ -13,6 +13,7 @@ from xcompound.errors import InputError, SettingError
 from xcompound.events import category_shares
 from xcompound.events.detection.tails import Tail, is_index
 from xcompound.grid.coordinates import AXES, find_coordinate
+from xcompound.indices.scales import ScaleName
 from xcompound.plot.drawing import dates, labels, places
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, selected
 from xcompound.plot.drawing.colours import Shading
@@ -22,7 +23,7 @@ def area(
     index: xr.DataArray,
     *,
     ax: Axes | None = None,
-    scale: str | None = None,
+    scale: ScaleName | None = None,
     tail: Tail | None = None,
     region: xr.DataArray | None = None,
     legend: bool = True,
@@ -79,7 +80,7 @@ def hazard_shares(
     index = selected(index, [dim, *space], "A share of the area is of one region over time")
     alike = None if places.is_placed(index) else xr.ones_like(index.isel({dim: 0}, drop=True))
     shares = category_shares(
-        shading.sign * index, scale=shading.scale, cumulative=True, region=region, area=alike
+        shading.on_scale(index), scale=shading.scale, cumulative=True, region=region, area=alike
     )
     shares = selected(shares, [dim, "category"], "A share of the area is of one region")
     names = [name for code, (name, _) in shading.classes.items() if code > 0]

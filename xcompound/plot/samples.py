@@ -9,7 +9,7 @@ import xarray as xr
 from xcompound.errors import FitError
 from xcompound.fits.format import read_settings
 from xcompound.fits.status import Status, is_usable
-from xcompound.indices.catalogue import GENERAL, INDICES
+from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.evaluate import Data, prepare, to_dataset
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
@@ -45,7 +45,7 @@ class Trace(Steps):
         """Follow the index at the one cell that the fit or the data have."""
         read_settings(fit)
         name = fit.attrs["index"]
-        if name in ("erhardt_czado", "pdsi"):
+        if name in RECORDS and not RECORDS[name].by_slot:
             raise FitError(
                 f"This figure is of one calendar day or month, but {name} is fitted on all of them "
                 "together. See diagnostics.summary(fit) instead."
@@ -61,7 +61,7 @@ class Trace(Steps):
         )
         selected(placed, [SLOT], _NEEDS)
         trace = cls(**vars(steps))
-        (INDICES | GENERAL)[name].build(trace)
+        trace.index.build(trace)
         return trace
 
     def standardized(

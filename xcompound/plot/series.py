@@ -13,6 +13,7 @@ from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import SettingError
 from xcompound.events import events as find_events
 from xcompound.events.detection.tails import Tail, is_index
+from xcompound.indices.scales import ScaleName
 from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels
 from xcompound.plot.drawing.canvas import colour_bar, legend_beside, new_axes, selected
@@ -28,7 +29,7 @@ def series(
     *,
     ax: Axes | None = None,
     events: bool | Mapping[str, Any] = True,
-    scale: str | None = None,
+    scale: ScaleName | None = None,
     tail: Tail | None = None,
     legend: bool = True,
 ) -> Axes:
@@ -140,7 +141,7 @@ def calendar(
     index: xr.DataArray,
     *,
     ax: Axes | None = None,
-    scale: str | None = None,
+    scale: ScaleName | None = None,
     tail: Tail | None = None,
     legend: bool = True,
 ) -> Axes:

@@ -19,12 +19,13 @@ from matplotlib.patches import Patch
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.detection.tails import is_index
+from xcompound.indices.catalogue import INDICES
 from xcompound.plot import maps, regions
 from xcompound.plot.drawing import colours, dates, labels, places
 from xcompound.plot.drawing.colours import INK, Shading
 from xcompound.plot.series import calendar, series
 
-_LEADING = ("scdhi", "smi", "sbi")
+_LEADING = [name for name, index in INDICES.items() if index.joins]
 _MOST_SERIES = 3
 _SPELL = {"daily": 61, "monthly": 3}  # steps over which the worst conditions are sought
 _AROUND = {"daily": 1, "monthly": 5}  # years drawn on either side of them

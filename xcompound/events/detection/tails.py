@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import xarray as xr
 
 from xcompound.errors import check_choice
-from xcompound.indices.catalogue import GENERAL, INDICES
+from xcompound.indices.catalogue import RECORDS, record_of
 from xcompound.inputs.roles import role_of
 from xcompound.warning import WarnOnce
 
@@ -15,7 +15,6 @@ Tail: TypeAlias = Literal["lower", "upper"]
 
 _WET_ROLES = ("pr", "soil_moisture", "hurs", "huss")
 _HOT_ROLES = ("tas", "tasmax", "tasmin", "pet")
-_HOT_NAMES = ("sti", "vpd")
 _LONGER_THAN_A_DROUGHT = 10  # years
 _MOST = 0.6  # a threshold at the median marks about half, from either side
 
@@ -26,17 +25,13 @@ def tail_sign(tail: str) -> float:
     return -1.0 if tail == "lower" else 1.0
 
 
-def _kind(data: xr.DataArray) -> str:
-    return str(data.attrs.get("index", data.name))
-
-
 def is_index(data: xr.DataArray) -> bool:
     """Tell a standardised index from a statistic or a physical variable."""
-    kind = _kind(data)
-    if "flag_meanings" in data.attrs or kind == "pdsi":
+    if "flag_meanings" in data.attrs:
         return False
-    long_name = str(data.attrs.get("long_name", "")).lower()
-    return kind in INDICES | GENERAL or long_name.startswith("standardi")
+    if record := record_of(data):
+        return record.standardised
+    return str(data.attrs.get("long_name", "")).lower().startswith("standardi")
 
 
 def hazardous_tail(data: xr.DataArray, tail: str | None = None) -> str:
@@ -44,13 +39,14 @@ def hazardous_tail(data: xr.DataArray, tail: str | None = None) -> str:
     if tail is not None:
         tail_sign(tail)
         return tail
-    name = _kind(data)
-    if not is_index(data):
-        return "lower" if role_of(data) in _WET_ROLES or name == "pdsi" else "upper"
+    name = str(data.attrs.get("index", data.name))
     if name == "standardize":
         name = str(data.name).removeprefix("standardized_")
-    hot = name in _HOT_NAMES or role_of(xr.DataArray(name=name)) in _HOT_ROLES
-    return "upper" if hot else "lower"
+    if name in RECORDS and "flag_meanings" not in data.attrs:
+        return RECORDS[name].tail
+    if not is_index(data):
+        return "lower" if role_of(data) in _WET_ROLES else "upper"
+    return "upper" if name == "vpd" or role_of(xr.DataArray(name=name)) in _HOT_ROLES else "lower"
 
 
 def choose_tail(data: xr.DataArray, threshold: Any, tail: str | None) -> str:
@@ -85,7 +81,7 @@ class TailCheck:
         if tail is not None or threshold is None or choose_tail(data, threshold, None) == "upper":
             return None
         dry = isinstance(threshold, Real) and threshold < 0
-        if dry and (is_index(data) or _kind(data) == "pdsi") and years < _LONGER_THAN_A_DROUGHT:
+        if dry and (is_index(data) or record_of(data)) and years < _LONGER_THAN_A_DROUGHT:
             return None
         return cls("the data" if data.name is None else repr(data.name))
 

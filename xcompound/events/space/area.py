@@ -23,6 +23,7 @@ from xcompound.events.space.regions import Weights, area_weights
 from xcompound.events.time_axis import StepGroups, TimeAxis, checked, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.categories import categories
+from xcompound.indices.scales import ScaleName
 from xcompound.kernels import Array
 
 
@@ -103,7 +104,7 @@ def spatial_extent(
 def category_shares(
     index: xr.DataArray,
     *,
-    scale: str = "scdhi",
+    scale: ScaleName | None = None,
     cumulative: bool = False,
     region: xr.DataArray | None = None,
     area: xr.DataArray | None = None,
@@ -114,8 +115,8 @@ def category_shares(
     ----------
     index : DataArray
         A dimensionless index.
-    scale : {"scdhi", "erhardt-czado"}
-        As for ``categories``.
+    scale : {"scdhi", "erhardt-czado"}, optional
+        By default the index's own, as for ``categories``.
     cumulative : bool
         Count each category together with the more severe ones on its side of normal.
     region, area
@@ -134,7 +135,7 @@ def category_shares(
     """
     index = checked(index, "index")
     cumulative = check_switch("cumulative", cumulative)
-    codes = categories(index.where(np.isfinite(index)), scale)
+    codes = categories(index.where(np.isfinite(index)).assign_attrs(index.attrs), scale)
     weights = area_weights(index, region, area, relative=True)
     totals = [
         _total(

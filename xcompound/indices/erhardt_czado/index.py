@@ -1,36 +1,55 @@
 """Erhardt and Czado's index, for any monthly variables."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
-from xcompound.indices.evaluate import compute_index
-from xcompound.indices.keywords import with_keywords
+from xcompound.indices import scales
+from xcompound.indices.erhardt_czado import residuals
+from xcompound.indices.keywords import (
+    Baseline,
+    Engine,
+    Family,
+    Pet,
+)
+from xcompound.indices.record import SOIL_MEMORY, Index, compute, defines
 
 
-@with_keywords
+@defines(
+    Index(
+        "standardised index of ranked residuals",
+        "Erhardt and Czado (2015)",
+        monthly=True,
+        model=residuals.build,
+        by_slot=False,
+        scale=scales.ERHARDT_CZADO,
+        memory=SOIL_MEMORY,
+        parsers=residuals.PARSERS,
+        free=("window", "min_coverage"),
+    )
+)
 def erhardt_czado(
     data: xr.Dataset,
-    inputs: str | Sequence[str] | None = None,
+    inputs: str | Sequence[str] = ("-vpd", "-pet", "pr"),
     *,
-    method: str | None = None,
+    method: Literal["A", "M", "N"] = "A",
     weights: Sequence[float] | None = None,
-    window: int | None = None,
-    arma: tuple[int, int] | None = None,
-    families: Sequence[str] | None = None,
-    rotations: bool | None = None,
+    window: int = 1,
+    arma: tuple[int, int] = (1, 0),
+    families: Sequence[Family] = ("gaussian", "student", "clayton", "gumbel", "frank", "joe"),
+    rotations: bool = True,
     independence_test: float | None = None,
-    pet: str | xr.DataArray | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    pet: Pet | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
-    engine: str = "auto",
+    engine: Engine = "auto",
 ) -> xr.DataArray:
     """Compute the monthly index of Erhardt and Czado (2015), from one variable or several.
 
@@ -75,4 +94,4 @@ def erhardt_czado(
     >>> ds.compound.erhardt_czado(["pr", "-tasmax"], method="N", weights=[2, 1]).attrs["inputs"]
     'pr -tasmax'
     """
-    return compute_index("erhardt_czado", **locals())
+    return compute("erhardt_czado", **locals())

@@ -11,7 +11,7 @@ from xcompound.copulas.families import Selection
 from xcompound.copulas.vine import VineModel, check_variables, edge_labels
 from xcompound.errors import InputError, SettingError, check_count, check_range, listing, one_of
 from xcompound.indices.erhardt_czado.aggregation import NormalSumModel, RosenblattModel, time_scale
-from xcompound.indices.settings import COMMON, Settings
+from xcompound.indices.record import Settings
 from xcompound.indices.steps import Steps
 from xcompound.inputs.months import monthly, to_months
 from xcompound.inputs.roles import ROLES, role_of
@@ -57,19 +57,6 @@ def _arma(value: Any) -> tuple[int, ...]:
     return orders
 
 
-DEFAULTS: Settings = {
-    "inputs": ("-vpd", "-pet", "pr"),
-    "method": "A",
-    "weights": None,
-    "window": 1,
-    "arma": (1, 0),
-    "families": ("gaussian", "student", "clayton", "gumbel", "frank", "joe"),
-    "rotations": True,
-    "independence_test": None,
-    "pet": None,
-    "min_coverage": 1.0,
-} | COMMON
-
 PARSERS: dict[str, Callable[[Any], Any]] = {
     "inputs": _inputs,
     "method": one_of("method", "A", "M", "N"),
@@ -85,7 +72,7 @@ def build(steps: Steps) -> xr.DataArray:
     margins = [_margin(steps, name) for name in settings["inputs"]]
     index = margins[0] if len(margins) == 1 else _join(steps, margins, weights)
     window = Window(settings["window"], "sum", settings["min_coverage"])
-    return time_scale(index, steps.layout, window, steps.limit, steps.saturation("", window.length))
+    return time_scale(index, steps.layout, window, steps.limit, steps.saturation(window.length))
 
 
 def checked_weights(settings: Settings) -> tuple[float, ...]:
@@ -112,7 +99,9 @@ def _margin(steps: Steps, signed: str) -> xr.DataArray:
         labels = [f"{name}_{step}" for step in ("season", "arma", "ranks")]
         season = SeasonalModel(1 if name == signed else -1)
         checks = Checks(steps.failures(name))
-        values = steps.standardized(labels[0], season, variable, Window(), _WILDEST_ANOMALY, checks)
+        values = steps.standardized(
+            labels[0], season, variable, Window(), _WILDEST_ANOMALY, checks, steps.settings["pet"]
+        )
         # A saved fit is applied to each member as to a cell of its own.
         pooled = steps.settings["sample_dims"] if steps.saved is None else ()
         members = math.prod(values.sizes[dim] for dim in pooled)

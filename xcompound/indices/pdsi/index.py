@@ -1,24 +1,39 @@
 """The Palmer drought severity index."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
 from xcompound.grid.matching import check_same_cells
-from xcompound.indices.evaluate import compute_index
-from xcompound.indices.keywords import with_keywords
+from xcompound.indices.keywords import (
+    Baseline,
+    Pet,
+)
+from xcompound.indices.pdsi import model, settings
+from xcompound.indices.record import Index, compute, defines
 
 
-@with_keywords
+@defines(
+    Index(
+        "Palmer drought severity index",
+        "Palmer (1965)",
+        inputs=("pr", "pet"),
+        monthly=True,
+        model=model.build,
+        by_slot=False,
+        standardised=False,
+        parsers=settings.PARSERS,
+    )
+)
 def pdsi(
     data: xr.Dataset,
     *,
-    awc: float | str | xr.DataArray | None = None,
-    constants: str | None = None,
-    pet: str | xr.DataArray | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    sample_dims: Sequence[str] | None = None,
+    awc: float | str | xr.DataArray = 100.0,
+    constants: Literal["palmer", "china"] = "palmer",
+    pet: Pet | None = None,
+    baseline: Baseline | None = None,
+    sample_dims: Sequence[str] = (),
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
@@ -55,4 +70,4 @@ def pdsi(
     if isinstance(awc, xr.DataArray):
         check_same_cells(awc, data, "awc")
         data, awc = data.assign(awc=awc.variable), "awc"
-    return compute_index("pdsi", **locals())
+    return compute("pdsi", **locals())

@@ -26,13 +26,6 @@ def _awc(value: Any) -> float | str:
     return value if isinstance(value, str) else check_range("awc in mm", value, 0, 1e4)
 
 
-DEFAULTS: dict[str, Any] = {
-    "awc": 100.0,
-    "constants": "palmer",
-    "pet": None,
-    "baseline": None,
-    "sample_dims": (),
-}
 PARSERS: dict[str, Callable[[Any], Any]] = {
     "awc": _awc,
     "constants": one_of("constants", *CONSTANTS),

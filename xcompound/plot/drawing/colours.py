@@ -10,7 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from xcompound.errors import check_choice
 from xcompound.events.detection.tails import hazardous_tail
-from xcompound.indices.categories import SCALES, categories
+from xcompound.indices.catalogue import SCALES, scale_of
+from xcompound.indices.categories import categories
+from xcompound.indices.scales import ScaleName
 from xcompound.kernels import Array
 
 INK, NORMAL, MISSING = "#2b2b2b", "#eef1f2", "#b8b8b8"
@@ -35,14 +37,13 @@ class Palette(NamedTuple):
 class Shading(NamedTuple):
     """A scale of categories, turned so that the dry or hot tail is the warm one."""
 
-    scale: str
+    scale: ScaleName
     tail: str
 
     @classmethod
-    def of(cls, index: xr.DataArray, scale: str | None, tail: str | None) -> "Shading":
+    def of(cls, index: xr.DataArray, scale: ScaleName | None, tail: str | None) -> "Shading":
         """Take the scale of the index's own paper, unless another is named."""
-        if scale is None:
-            scale = "erhardt-czado" if "erhardt" in str(index.attrs.get("index")) else "scdhi"
+        scale = scale_of(index).name if scale is None else scale
         check_choice("scale", scale, SCALES)
         return cls(scale, hazardous_tail(index.assign_attrs(long_name="standardised"), tail))
 
@@ -54,19 +55,24 @@ class Shading(NamedTuple):
     @property
     def classes(self) -> dict[int, tuple[str, Any]]:
         """The name and colour of each code of `classify`, wettest first."""
-        low, high, _ = SCALES[self.scale]
+        _, low, high, _ = SCALES[self.scale]
         wet = {-rank: (name, COOL[rank - 1]) for rank, name in enumerate(high, 1)}
         dry = {rank: (name, WARM[rank - 1]) for rank, name in enumerate(low, 1)}
         return dict(sorted((wet | {0: ("normal", NORMAL)} | dry).items()))
 
+    def on_scale(self, index: xr.DataArray) -> xr.DataArray:
+        """Return the index, negated if its hazardous tail is not the scale's."""
+        return self.sign * SCALES[self.scale].sign * index
+
     def classify(self, index: xr.DataArray) -> xr.DataArray:
         """Return the code of each value's category."""
-        return categories(self.sign * index, self.scale)
+        return categories(self.on_scale(index), self.scale)
 
     def bound(self, code: int) -> float:
         """Return the value of the index at which a category begins."""
-        low, high, _ = SCALES[self.scale]
-        return self.sign * [*(low if code > 0 else high).values()][abs(code) - 1]
+        scale = SCALES[self.scale]
+        bounds = scale.hazardous if code > 0 else scale.opposite
+        return self.sign * scale.sign * [*bounds.values()][abs(code) - 1]
 
     def label(self, code: int) -> str:
         """Name a category with its bound."""

@@ -38,7 +38,7 @@ def plain(text: Any) -> str:
 def short_name(name: Any) -> str:
     """Write the name of an index in capitals, and leave other names as they are."""
     word = str(name).lstrip("-").split("_")[0]
-    known = word in INDICES or word in ("pdsi", "vpd", "pet")
+    known = word in INDICES or word in ("vpd", "pet")
     written = plain(str(name).replace(word, word.upper(), 1) if known else name)
     return f"−{written[1:]}" if written.startswith("-") else written
 

@@ -13,6 +13,7 @@ from xcompound.chunking.tiles import rechunk
 from xcompound.errors import FitError, listing
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import check_applies, part_of, read_settings
+from xcompound.indices.catalogue import RECORDS
 from xcompound.kernels import Array
 from xcompound.margins.model import MarginModel, margin_model
 from xcompound.probability.asking import slots_of
@@ -91,7 +92,7 @@ def _margin(fit: xr.Dataset, index: xr.DataArray, timeline: Timeline) -> SavedMa
     settings = read_settings(fit)
     check_applies(fit, timeline)
     made_by = index.attrs.get("index", "")
-    wanted = {"standardize": "margin"}.get(made_by, made_by) or index.name
+    wanted = RECORDS[made_by].label if made_by in RECORDS else made_by or index.name
     labels = _labels(fit)
     label = labels[0] if len(labels) == 1 and not made_by else str(wanted)
     if label not in labels:
@@ -99,7 +100,7 @@ def _margin(fit: xr.Dataset, index: xr.DataArray, timeline: Timeline) -> SavedMa
             f"{index.name!r} needs the margin {wanted!r}, but the fit has {listing(labels)}. Only "
             "an index of one variable has physical units."
         )
-    window = settings.get("heat_window" if label == "sti" else "", settings["window"])
+    window = settings[RECORDS[fit.attrs["index"]].joins.get(label, "window")]
     if index.attrs.get("window", window) != window:
         raise FitError(
             f"{index.name!r} has a window of {index.attrs['window']}, but the fit has one of "

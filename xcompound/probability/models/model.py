@@ -13,6 +13,7 @@ from xcompound.copulas.families import Selection, parse_families
 from xcompound.copulas.vine import check_variables
 from xcompound.errors import InputError, SettingError, check_choice
 from xcompound.fits.status import is_usable
+from xcompound.indices.catalogue import RECORDS
 from xcompound.inputs.units import units_of
 from xcompound.kernels import Array
 from xcompound.kernels.distributions import normal
@@ -167,7 +168,8 @@ class Model:
 
 
 def _is_index(array: xr.DataArray) -> bool:
-    return units_of(array) in ("", "1") and array.attrs.get("index") != "pdsi"
+    record = RECORDS.get(array.attrs.get("index", ""))
+    return units_of(array) in ("", "1") and (record is None or record.standardised)
 
 
 def _as_rows(samples: Array) -> Array:

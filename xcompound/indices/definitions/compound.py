@@ -1,39 +1,68 @@
 """The indices of several variables, in which low means dry and hot."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import xarray as xr
 
-from xcompound.indices.evaluate import Data, compute_index
-from xcompound.indices.keywords import with_keywords
+from xcompound.errors import InputError, SettingError
+from xcompound.indices import copula_step
+from xcompound.indices.keywords import (
+    Baseline,
+    CopulaEstimator,
+    Criterion,
+    Data,
+    Dists,
+    Engine,
+    Estimator,
+    Families,
+    Pet,
+    SelectBy,
+)
+from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index, compute, defines
+from xcompound.indices.steps import Steps
+
+if TYPE_CHECKING:
+    from pyvinecopulib import RVineStructure
+
+_Method: TypeAlias = Literal["vine", "kendall", "joint"]
+_Vine: TypeAlias = 'Literal["c", "d", "r"] | RVineStructure'
+_SMI_JOINS = {"spi": "window", "sti": "window", "ssmi": "window"}
 
 
-@with_keywords
+@defines(
+    Index(
+        "standardised compound drought and heat index",
+        "Li et al. (2021)",
+        inputs=("pr", "tasmax", "pet"),
+        window=SEASON,
+        joins={"sapei": "window", "sti": "heat_window"},
+    )
+)
 def scdhi(
     data: xr.Dataset,
     *,
     window: int | None = None,
-    heat_window: int | None = None,
-    normalize: str | None = None,
-    pet: str | xr.DataArray | None = None,
-    dist: str | Sequence[str] | Mapping[str, Any] | None = None,
-    estimator: str | None = None,
-    select_by: str | None = None,
-    families: str | Sequence[str] | None = None,
-    rotations: bool | None = None,
-    criterion: str | None = None,
-    copula_estimator: str | None = None,
+    heat_window: int = 1,
+    normalize: Literal["kendall", "yeo-johnson"] = "kendall",
+    pet: Pet | None = None,
+    dist: Dists | Mapping[str, Dists] = {"sapei": "log-logistic", "sti": "normal"},
+    estimator: Estimator | None = None,
+    select_by: SelectBy | None = None,
+    families: Families = ("frank",),
+    rotations: bool = False,
+    criterion: Criterion = "aic",
+    copula_estimator: CopulaEstimator = "mle",
     independence_test: float | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
-    engine: str = "auto",
+    engine: Engine = "auto",
 ) -> xr.DataArray:
     """Compute the standardised compound drought and heat index (Li et al. 2021).
 
@@ -67,34 +96,43 @@ def scdhi(
     >>> bool(scdhi.min() >= -3)
     True
     """
-    return compute_index("scdhi", **locals())
+    return compute("scdhi", **locals())
 
 
-@with_keywords
+@defines(
+    Index(
+        "standardised multivariate index",
+        "Bennet et al. (2025); Erhardt and Czado (2015)",
+        inputs=("pr", "tasmax", "soil_moisture"),
+        window=MONTH,
+        joins=_SMI_JOINS,
+        memory=SOIL_MEMORY,
+    )
+)
 def smi(
     data: xr.Dataset,
     *,
     window: int | None = None,
-    method: str | None = None,
-    dist: str | Sequence[str] | Mapping[str, Any] | None = None,
-    estimator: str | None = None,
-    select_by: str | None = None,
-    families: str | Sequence[str] | None = None,
-    rotations: bool | None = None,
-    criterion: str | None = None,
-    copula_estimator: str | None = None,
+    method: _Method = "vine",
+    dist: Dists | Mapping[str, Dists] = {"spi": "gamma", "sti": "normal", "ssmi": "beta"},
+    estimator: Estimator | None = None,
+    select_by: SelectBy | None = None,
+    families: Families = ("clayton", "frank", "joe"),
+    rotations: bool = False,
+    criterion: Criterion = "aic",
+    copula_estimator: CopulaEstimator = "mle",
     independence_test: float | None = None,
-    vine: Any = None,
-    order: str | Sequence[str] | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    vine: _Vine = "c",
+    order: Literal["dissmann"] | list[str] | tuple[str, ...] | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
-    engine: str = "auto",
+    engine: Engine = "auto",
 ) -> xr.DataArray:
     """Compute the standardised multivariate index (Bennet et al. 2025).
 
@@ -127,35 +165,52 @@ def smi(
     >>> ds.compound.smi().attrs["families"]
     'clayton frank joe'
     """
-    return compute_index("smi", **locals())
+    return compute("smi", **locals())
 
 
-@with_keywords
+def _pair(value: Any) -> tuple[str, ...]:
+    names = tuple(map(str, value)) if isinstance(value, list | tuple) else ()
+    if len(names) != 2 or len({*names} & {*_SMI_JOINS}) != 2:
+        raise SettingError(f"SBI joins two of 'spi', 'sti' and 'ssmi', not {value!r}.")
+    return names
+
+
+@defines(
+    Index(
+        "standardised bivariate index",
+        "Bennet et al. (2025)",
+        inputs=("pr", "tasmax"),
+        window=MONTH,
+        joins=_SMI_JOINS,
+        memory=SOIL_MEMORY,
+        parsers={"pair": _pair},
+    )
+)
 def sbi(
     data: xr.Dataset,
-    pair: Sequence[str] | None = None,
+    pair: Sequence[Literal["spi", "sti", "ssmi"]] = ("spi", "sti"),
     *,
     window: int | None = None,
-    method: str | None = None,
-    dist: str | Sequence[str] | Mapping[str, Any] | None = None,
-    estimator: str | None = None,
-    select_by: str | None = None,
-    families: str | Sequence[str] | None = None,
-    rotations: bool | None = None,
-    criterion: str | None = None,
-    copula_estimator: str | None = None,
+    method: _Method = "vine",
+    dist: Dists | Mapping[str, Dists] = {"spi": "gamma", "sti": "normal", "ssmi": "beta"},
+    estimator: Estimator | None = None,
+    select_by: SelectBy | None = None,
+    families: Families = ("clayton", "frank", "joe"),
+    rotations: bool = False,
+    criterion: Criterion = "aic",
+    copula_estimator: CopulaEstimator = "mle",
     independence_test: float | None = None,
-    vine: Any = None,
-    order: str | Sequence[str] | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    vine: _Vine = "c",
+    order: Literal["dissmann"] | list[str] | tuple[str, ...] | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
-    engine: str = "auto",
+    engine: Engine = "auto",
 ) -> xr.DataArray:
     """Compute the standardised bivariate index (Bennet et al. 2025): SMI for two of its variables.
 
@@ -184,28 +239,46 @@ def sbi(
     >>> ds.compound.sbi(("spi", "ssmi")).attrs["pair"]
     'spi ssmi'
     """
-    return compute_index("sbi", **locals())
+    return compute("sbi", **locals())
 
 
-@with_keywords
+def _combine(steps: Steps) -> xr.DataArray:
+    indices = [*map(steps.weather.prepare, steps.weather.dataset.data_vars.values())]
+    if len(indices) < 2:
+        raise InputError(f"combine needs at least two indices, but found {len(indices)}.")
+    if steps.settings["families"] is None:
+        steps.settings["families"] = copula_step.usual_families(
+            steps.settings["method"], len(indices)
+        )
+    return steps.copula(indices)
+
+
+@defines(
+    Index(
+        "standardised combination of indices",
+        "Erhardt and Czado (2015); Li et al. (2021)",
+        model=_combine,
+        memory=SOIL_MEMORY,
+    )
+)
 def combine(
     data: Data,
     *,
-    method: str | None = None,
-    families: str | Sequence[str] | None = None,
-    rotations: bool | None = None,
-    criterion: str | None = None,
-    copula_estimator: str | None = None,
+    method: _Method = "vine",
+    families: Families | None = None,
+    rotations: bool = False,
+    criterion: Criterion = "aic",
+    copula_estimator: CopulaEstimator = "mle",
     independence_test: float | None = None,
-    vine: Any = None,
-    order: str | Sequence[str] | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    vine: _Vine = "c",
+    order: Literal["dissmann"] | list[str] | tuple[str, ...] | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
-    engine: str = "auto",
+    engine: Engine = "auto",
 ) -> xr.DataArray:
     """Join any standardised indices into one, with a copula per cell and slot.
 
@@ -240,4 +313,4 @@ def combine(
     >>> scales = {f"spi_{days}": ds.compound.spi(window=days) for days in (30, 90, 180)}
     >>> jdi = xcompound.combine(scales, method="kendall", families="empirical")
     """
-    return compute_index("combine", **locals())
+    return compute("combine", **locals())

@@ -1,28 +1,45 @@
 """The indices of one variable. Each is Φ⁻¹(F(x)), with F fitted per cell and slot."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
-from xcompound.indices.evaluate import compute_index
-from xcompound.indices.keywords import with_keywords
+from xcompound.errors import InputError
+from xcompound.indices.keywords import (
+    Baseline,
+    Dists,
+    Estimator,
+    Pet,
+    SelectBy,
+)
+from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index, compute, defines
+from xcompound.indices.steps import Steps
 
 
-@with_keywords
+@defines(
+    Index(
+        "standardised precipitation index",
+        "McKee et al. (1993); Stagge et al. (2015)",
+        inputs=("pr",),
+        window=MONTH,
+        variable=lambda steps: steps.weather.in_any_units("pr"),
+        how="sum",
+    )
+)
 def spi(
     data: xr.Dataset | xr.DataArray,
     *,
     window: int | None = None,
-    dist: str | Sequence[str] | None = None,
-    estimator: str | None = None,
-    select_by: str | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    dist: Dists = "gamma",
+    estimator: Estimator | None = None,
+    select_by: SelectBy | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
@@ -47,23 +64,32 @@ def spi(
     >>> ds.compound.spi(window=90, baseline=("1991", "2010")).attrs["window"]
     90
     """
-    return compute_index("spi", **locals())
+    return compute("spi", **locals())
 
 
-@with_keywords
+@defines(
+    Index(
+        "standardised temperature index",
+        "Zscheischler et al. (2014)",
+        inputs=("tasmax",),
+        window=MONTH,
+        variable=lambda steps: steps.weather.in_any_units("tasmax"),
+        tail="upper",
+    )
+)
 def sti(
     data: xr.Dataset | xr.DataArray,
     *,
     window: int | None = None,
-    dist: str | Sequence[str] | None = None,
-    estimator: str | None = None,
-    select_by: str | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    dist: Dists = "normal",
+    estimator: Estimator | None = None,
+    select_by: SelectBy | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
@@ -87,23 +113,32 @@ def sti(
     >>> ds.compound.sti(window=1).dims
     ('time', 'lat', 'lon')
     """
-    return compute_index("sti", **locals())
+    return compute("sti", **locals())
 
 
-@with_keywords
+@defines(
+    Index(
+        "standardised soil moisture index",
+        "Xu et al. (2018)",
+        inputs=("soil_moisture",),
+        window=MONTH,
+        variable=lambda steps: steps.weather["soil_moisture"],
+        memory=SOIL_MEMORY,
+    )
+)
 def ssmi(
     data: xr.Dataset | xr.DataArray,
     *,
     window: int | None = None,
-    dist: str | Sequence[str] | None = None,
-    estimator: str | None = None,
-    select_by: str | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    dist: Dists = "beta",
+    estimator: Estimator | None = None,
+    select_by: SelectBy | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
@@ -128,24 +163,33 @@ def ssmi(
     >>> ds.compound.ssmi().name
     'ssmi'
     """
-    return compute_index("ssmi", **locals())
+    return compute("ssmi", **locals())
 
 
-@with_keywords
+@defines(
+    Index(
+        "standardised antecedent precipitation evapotranspiration index",
+        "Li et al. (2021)",
+        inputs=("pr", "pet"),
+        window=SEASON,
+        variable=Steps.water_balance,
+        how="sum",
+    )
+)
 def sapei(
     data: xr.Dataset,
     *,
     window: int | None = None,
-    pet: str | xr.DataArray | None = None,
-    dist: str | Sequence[str] | None = None,
-    estimator: str | None = None,
-    select_by: str | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    pet: Pet | None = None,
+    dist: Dists = "log-logistic",
+    estimator: Estimator | None = None,
+    select_by: SelectBy | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
@@ -171,24 +215,33 @@ def sapei(
     >>> ds.compound.sapei(window=180, pet="hargreaves").attrs["pet"]
     'hargreaves'
     """
-    return compute_index("sapei", **locals())
+    return compute("sapei", **locals())
 
 
-@with_keywords
+@defines(
+    Index(
+        "standardised precipitation evapotranspiration index",
+        "Vicente-Serrano et al. (2010)",
+        inputs=("pr", "pet"),
+        monthly=True,
+        variable=Steps.water_balance,
+        how="sum",
+    )
+)
 def spei(
     data: xr.Dataset,
     *,
-    window: int | None = None,
-    pet: str | xr.DataArray | None = None,
-    dist: str | Sequence[str] | None = None,
-    estimator: str | None = None,
-    select_by: str | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    window: int = 3,
+    pet: Pet | None = None,
+    dist: Dists = "log-logistic",
+    estimator: Estimator | None = None,
+    select_by: SelectBy | None = None,
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
@@ -213,24 +266,38 @@ def spei(
     >>> ds.compound.spei(window=12).attrs["frequency"]
     'monthly'
     """
-    return compute_index("spei", **locals())
+    return compute("spei", **locals())
 
 
-@with_keywords
+def _only_variable(steps: Steps) -> xr.DataArray:
+    variable, *others = steps.weather.dataset.data_vars.values()
+    if others:
+        raise InputError("standardize takes one variable, as a DataArray. Select it first.")
+    return steps.weather.prepare(variable)
+
+
+@defines(
+    Index(
+        "standardised index",
+        "McKee et al. (1993)",
+        variable=_only_variable,
+        memory=SOIL_MEMORY,
+    )
+)
 def standardize(
     data: xr.DataArray,
     *,
-    dist: str | Sequence[str] | None = None,
-    estimator: str | None = None,
-    select_by: str | None = None,
-    window: int | None = None,
-    how: str | None = None,
-    baseline: tuple[Any, Any] | None = None,
-    pool: int | None = None,
-    sample_dims: Sequence[str] | None = None,
-    min_coverage: float | None = None,
-    limit: float | None = None,
-    calibrate: bool | None = None,
+    dist: Dists = "normal",
+    estimator: Estimator | None = None,
+    select_by: SelectBy | None = None,
+    window: int = 1,
+    how: Literal["mean", "sum"] = "mean",
+    baseline: Baseline | None = None,
+    pool: int = 0,
+    sample_dims: Sequence[str] = (),
+    min_coverage: float = 1.0,
+    limit: float = 3.0,
+    calibrate: bool = False,
     fit: xr.Dataset | None = None,
 ) -> xr.DataArray:
     """Standardise any variable: Φ⁻¹(F(x)), with F fitted per cell and slot.
@@ -259,4 +326,4 @@ def standardize(
     >>> ds.pr.compound.standardize(dist="gamma", window=60, how="sum").name
     'standardized_pr'
     """
-    return compute_index("standardize", **locals())
+    return compute("standardize", **locals())
