@@ -106,6 +106,20 @@ def test_a_value_stamped_at_its_end_is_of_the_step_before(tmp_path, freq, calend
     for options in ({}, {"decode_coords": "all", "chunks": {}}):
         with pytest.raises(InputError, match=r"covers 2001-01-01.*xcompound\.open"):
             Weather(xr.open_dataset(tmp_path / "a.nc", **options))
+    with pytest.raises(InputError, match=r"covers 2001-01-01.*xcompound\.open"):
+        xcompound.run("sti", xr.open_dataset(tmp_path / "a.nc"), tmp_path / "out.zarr")
+
+
+def test_a_run_on_a_dataset_knows_how_it_was_packed(weather, tmp_path):
+    months = weather[["tasmax"]].compound.monthly()
+    months.tasmax.attrs["valid_max"] = np.int16(2500)
+    packing = {"dtype": "i2", "scale_factor": 0.01, "_FillValue": -32768}
+    months.to_netcdf(tmp_path / "a.nc", encoding={"tasmax": packing})
+    packed = xr.load_dataset(tmp_path / "a.nc")
+    xcompound.run("sti", packed, tmp_path / "out.zarr", progress=False)
+    expected = packed.tasmax.drop_attrs(deep=False).where(packed.tasmax < 25.005).compound.sti()
+    assert expected.isnull().any()
+    assert_allclose(xr.open_zarr(tmp_path / "out.zarr").sti, expected, atol=1e-5)
 
 
 def test_an_odd_label_stops_no_index_that_needs_no_units(weather):

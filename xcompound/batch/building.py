@@ -34,7 +34,7 @@ class Builder:
     scratch: Path
     unpacked: Path
     workers: Workers
-    voice: ProgressPrinter
+    progress: ProgressPrinter
     dry_run: bool
 
     def create(
@@ -233,12 +233,12 @@ class Builder:
         return known
 
     def _execution(self, plan: TilePlan, work: Outline) -> Execution:
-        return Execution(plan, work.sources, self.workers, self.scratch, self.voice)
+        return Execution(plan, work.sources, self.workers, self.scratch, self.progress)
 
     def _execute(
         self, plan: TilePlan, words: str, work: Outline, folder: Path, manifest: Any
     ) -> Tally:
-        self.voice.say(words)
+        self.progress.say(words)
         try:
             return self._execution(plan, work).complete(folder, manifest)
         except InputError:

@@ -11,6 +11,8 @@ import xarray as xr
 
 from xcompound.batch.scheduling.blocks import Source
 from xcompound.batch.scheduling.plan import TIME, Region, Sizes
+from xcompound.calendars.bounds import check_bounds
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import read_settings
@@ -35,6 +37,7 @@ class _Field(NamedTuple):
     sizes: Sizes
     dtype: Any
     attrs: dict[Hashable, Any]
+    encoding: dict[Hashable, Any]  # which says how it was packed, and which coordinates are its own
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Job:
             if values is None:
                 shape = [len(range(n)[region.get(d, slice(n))]) for d, n in field.sizes.items()]
                 values = np.broadcast_to(np.float32(np.nan), shape)
-            variables[group][name] = xr.Variable(field.sizes, values, field.attrs)
+            variables[group][name] = xr.Variable(field.sizes, values, field.attrs, field.encoding)
         inputs = {group: frame.assign(variables[group]) for group, frame in inputs.items()}
         request = {
             label: {**job, "fit": inputs.get(fit_group(label))}
@@ -118,6 +121,7 @@ class Outline:
 
 def outline(dataset: xr.Dataset, request: Mapping[str, Mapping[str, Any]]) -> Outline:
     """Run the request of `parse_request` on lazy stand-ins, which raises most errors at once."""
+    check_bounds(dataset, Timeline.of(dataset[TIME].drop_duplicates(TIME)))
     inputs = {"": dataset}
     for label, own in request.items():
         if not _is_name(label) or label in (*dataset.coords, "fit", "month"):
@@ -138,7 +142,7 @@ def outline(dataset: xr.Dataset, request: Mapping[str, Mapping[str, Any]]) -> Ou
         group: data.drop_vars([name for held, name in sources if held == group]).compute()
         for group, data in (inputs | {"": _without_companions(dataset)}).items()
     }
-    fields = {key: _field(source.variable) for key, source in sources.items()}
+    fields = {key: _field(source.variable, weather=not key[0]) for key, source in sources.items()}
     job = Job({label: {**own, "fit": None} for label, own in request.items()}, frames, fields)
     stand_ins = {key: _stand_in(number, fields[key]) for number, key in enumerate(fields)}
     results = job.evaluate({}, stand_ins)
@@ -172,12 +176,10 @@ def _without_companions(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.drop_vars([*along, bounds_of(dataset.variables[TIME])], errors="ignore")
 
 
-def _field(variable: xr.Variable) -> _Field:
-    decoded: dict[Hashable, Any] = {
-        k: variable.encoding[k] for k in ("units", "grid_mapping") if k in variable.encoding
-    }
+def _field(variable: xr.Variable, *, weather: bool) -> _Field:
+    encoding = {k: v for k, v in variable.encoding.items() if weather or k == "grid_mapping"}
     sizes = {str(dim): size for dim, size in variable.sizes.items()}
-    return _Field(sizes, variable.dtype, {**decoded, **variable.attrs})
+    return _Field(sizes, variable.dtype, variable.attrs, encoding)
 
 
 def _stand_in(number: int, field: _Field) -> Any:

@@ -91,17 +91,17 @@ def describe_plan(plan: TilePlan, inputs: Mapping[str, int], output: int, memory
 class ProgressPrinter:
     """Messages and progress on standard error, or silence."""
 
-    audible: bool
+    enabled: bool
 
     def say(self, text: str) -> None:
         """Print a message."""
-        if self.audible:
+        if self.enabled:
             print(text, file=sys.stderr, flush=True)
 
     def track(self, results: Iterable[Any], name: str, done: int, total: int) -> Iterator[Any]:
         """Pass results through, with a bar on a terminal, and a line each tenth in a log."""
         console = Console(stderr=True)
-        drawn = self.audible and (console.is_terminal or console.is_jupyter)
+        drawn = self.enabled and (console.is_terminal or console.is_jupyter)
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
         with Progress(*columns, console=console, disable=not drawn) as progress:
             bar = progress.add_task(name, total=total, completed=done)

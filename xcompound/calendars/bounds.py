@@ -60,7 +60,10 @@ def check_bounds(dataset: xr.Dataset, line: Timeline) -> None:
     span = float(np.median(ends - starts))
     # Resampling with xarray leaves bounds that mean nothing.
     other_step = (
-        span > 0 and "source" in bounds.encoding and spacing_of_span(span) != line.frequency
+        time.size > 1
+        and span > 0
+        and "source" in bounds.encoding
+        and spacing_of_span(span) != line.frequency
     )
     if any(misplaced) or other_step:
         row = int(np.argmax(misplaced))

@@ -87,6 +87,10 @@ def test_daily_and_monthly_files_keep_their_values(shared, pattern, names):
         assert str(ds.indexes["time"][step])[:10] == str(expected.indexes["time"][step])[:10]
 
 
+def test_terraclimate_is_not_taken_for_the_cru_that_it_draws_on(shared):
+    assert xcompound.open(shared / "data/monthly").pet.recognised_by == "its name in TerraClimate"
+
+
 def test_model_soil_moisture_is_volumetric_over_its_own_depth(shared):
     from xcompound.inputs.weather import Weather
 

@@ -48,7 +48,7 @@ class Execution:
     sources: Mapping[Key, Source]
     workers: Workers
     scratch: Path
-    voice: ProgressPrinter
+    progress: ProgressPrinter
 
     @property
     def tiles(self) -> dict[str, Region]:
@@ -61,7 +61,7 @@ class Execution:
         pending = [task for task, result in results.items() if not result]
         tally, done = Tally({}, {}, len(pending)), len(results) - len(pending)
         if done:
-            self.voice.say(f"Resuming: {done} of {len(results)} tiles are finished.")
+            self.progress.say(f"Resuming: {done} of {len(results)} tiles are finished.")
         for result in self.each(compute_tile, pending, folder, identity, "Tiles", done):
             tally.sea += result["sea"]
             results[result["task"]] = result
@@ -84,7 +84,7 @@ class Execution:
             return
         with self.workers.started() as pool:
             if pool.dashboard:
-                self.voice.say(f"Dashboard: {pool.dashboard}")
+                self.progress.say(f"Dashboard: {pool.dashboard}")
             stages, tiles = self._stage(pool, folder, [identity, READING]), self.tiles
             holders: dict[Key, Source | Stage] = {**self.sources, **stages}
             tasks = (
@@ -97,7 +97,7 @@ class Execution:
                 )
                 for task in names
             )
-            yield from self.voice.track(pool.results(tasks), title, done, done + len(names))
+            yield from self.progress.track(pool.results(tasks), title, done, done + len(names))
 
     def _stage(self, pool: Pool, run: Path, identity: Any) -> dict[Key, Stage]:
         slabs, tile = self.plan.slabs, self.plan.tiles.shape
@@ -114,7 +114,7 @@ class Execution:
                 tasks.append(stage.tasks(source, pending))
                 left += len(pending)
         total = sum(map(len, slabs.values()))
-        for _ in self.voice.track(pool.results(chain(*tasks)), "Staging", total - left, total):
+        for _ in self.progress.track(pool.results(chain(*tasks)), "Staging", total - left, total):
             pass
         copied = [result_of(folder, task) for stage in stages.values() for task in stage.named()]
         write_json(run / _STAGING, _merged(copied, "slabs of the input"))

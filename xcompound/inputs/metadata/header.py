@@ -27,9 +27,8 @@ class Header(NamedTuple):
         return " ".join(str(self.attrs[key]).strip() for key in keys if key in self.attrs)
 
     def file_mentions(self, word: str) -> bool:
-        """Say whether the global attributes that name a product hold a word, in any case."""
-        keys = ("title", "source", "Title", "ShortName", "Filename", "FileHeader")
-        return any(word.lower() in str(self.file.attrs.get(key, "")).lower() for key in keys)
+        """Say whether the file's title holds a word. Its source, which lists others, stands in."""
+        return word in str(self.file.attrs.get("title", self.file.attrs.get("source")))
 
     def others(self) -> Iterator["Header"]:
         """Yield the file's other data variables that have the same dimensions or more."""
