@@ -3,57 +3,62 @@
 Importing the package adds `.compound` to every Dataset and DataArray.
 """
 
-from importlib import import_module as _import_module
+from pkgutil import resolve_name as _resolve_name
 from typing import TYPE_CHECKING, Any
 
-from xcompound import accessor as _accessor  # noqa: F401
-from xcompound.errors import FitError, InputError, SettingError, XCompoundError
+from xcompound import accessor as _accessor
+from xcompound.errors import FitError as FitError
+from xcompound.errors import InputError as InputError
+from xcompound.errors import SettingError as SettingError
+from xcompound.errors import XCompoundError as XCompoundError
 from xcompound.version import __version__ as __version__
-from xcompound.warning import XCompoundWarning
+from xcompound.warning import XCompoundWarning as XCompoundWarning
 
 if TYPE_CHECKING:
-    from xcompound import diagnostics, events, probability, projections
-    from xcompound.batch import run
-    from xcompound.indices.definitions import combine
-    from xcompound.indices.several import fit
-    from xcompound.inputs.archives import open
-    from xcompound.inputs.synthetic import synthetic_weather
+    from xcompound import diagnostics as diagnostics
+    from xcompound import events as events
+    from xcompound import probability as probability
+    from xcompound import projections as projections
+    from xcompound.batch import run as run
+    from xcompound.indices import several
+    from xcompound.indices.categories import categories as categories
+    from xcompound.indices.definitions import *  # noqa: F403
+    from xcompound.indices.several import fit as fit
+    from xcompound.inputs.archives import open as open
+    from xcompound.inputs.months import monthly as monthly
+    from xcompound.inputs.synthetic import synthetic_weather as synthetic_weather
+    from xcompound.meteorology.pet import pet as pet
+    from xcompound.meteorology.vpd import vpd as vpd
 
-__all__ = [
-    "FitError",
-    "InputError",
-    "SettingError",
-    "XCompoundError",
-    "XCompoundWarning",
-    "combine",
-    "diagnostics",
-    "events",
-    "fit",
-    "open",
-    "probability",
-    "projections",
-    "run",
-    "synthetic_weather",
-]
+    _several = several  # for the method `indices`, whose name is a package's here
+else:
+    # Each is imported on first use, which keeps `import xcompound` as quick as xarray's own.
+    _PLACES = {name: name for name in ("diagnostics", "events", "probability", "projections")} | {
+        "_several": "indices.several",
+        "categories": "indices.categories:categories",
+        "combine": "indices.definitions:combine",
+        "fit": "indices.several:fit",
+        "monthly": "inputs.months:monthly",
+        "open": "inputs.archives:open",
+        "pet": "meteorology.pet:pet",
+        "run": "batch:run",
+        "synthetic_weather": "inputs.synthetic:synthetic_weather",
+        "vpd": "meteorology.vpd:vpd",
+    }
+    # The accessors' other methods are the indices.
+    _PLACES |= {
+        name: f"indices.definitions:{name}"
+        for name in dir(_accessor.DatasetAccessor) + dir(_accessor.DataArrayAccessor)
+        if name not in (*_PLACES, "indices", "plot", "event_stats", "return_period", "simulate")
+        if not name.startswith("_")
+    }
+    __all__ = ["FitError", "InputError", "SettingError", "XCompoundError", "XCompoundWarning"]
+    __all__ += sorted(_PLACES.keys() - {"_several"})
 
-# Imported on first use, like the accessors' methods.
-_FUNCTIONS = {
-    "combine": "indices.definitions",
-    "fit": "indices.several",
-    "open": "inputs.archives",
-    "run": "batch",
-    "synthetic_weather": "inputs.synthetic",
-}
-_MODULES = ("diagnostics", "events", "probability", "projections")
+    def __getattr__(name: str) -> Any:
+        if name not in _PLACES:
+            raise AttributeError(f"module 'xcompound' has no attribute {name!r}")
+        return _resolve_name(f"xcompound.{_PLACES[name]}")
 
-
-def __getattr__(name: str) -> Any:
-    if name in _FUNCTIONS:
-        return getattr(_import_module(f"xcompound.{_FUNCTIONS[name]}"), name)
-    if name in _MODULES:
-        return _import_module(f"xcompound.{name}")
-    raise AttributeError(f"module 'xcompound' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

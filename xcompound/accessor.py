@@ -1,69 +1,73 @@
-"""The `.compound` accessors. They forward, and compute nothing."""
+"""The `.compound` accessors, whose methods are the package's functions applied to the object."""
 
 from importlib import import_module
-from types import MethodType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+import xcompound
+from xcompound.methods import Method, check_kind
 
-class _Forward:
-    """A function as a method, with its own signature and docstring.
-
-    Its module is imported on first use, which keeps `import xcompound` as quick as xarray's own.
-    """
-
-    def __init__(self, module: str) -> None:
-        self._module = f"xcompound.{module}"
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, accessor: "_Accessor | None", owner: type) -> Any:
-        function = getattr(import_module(self._module), self._name)
-        return function if accessor is None else MethodType(function, accessor._data)
+if TYPE_CHECKING:
+    from xcompound.plot.kinds import DataArrayPlots, DatasetPlots
 
 
 class _Accessor:
     def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
         self._data = data
 
-    spi = _Forward("indices.definitions")
-    sti = _Forward("indices.definitions")
-    ssmi = _Forward("indices.definitions")
-    fit = _Forward("indices.several")
-    monthly = _Forward("inputs.months")
+    spi = Method(lambda: xcompound.spi)
+    sti = Method(lambda: xcompound.sti)
+    ssmi = Method(lambda: xcompound.ssmi)
+    fit = Method(lambda: xcompound.fit)  # type: ignore[arg-type, return-value]
 
-    @property
-    def plot(self) -> Any:
-        """Figures of this object, one method for each kind."""
-        return import_module("xcompound.plot").plots_of(self._data)
+    if not TYPE_CHECKING:  # to which any name would then be valid
+
+        def __getattr__(self, name: str) -> Any:
+            for kind, owner in (xr.Dataset, DatasetAccessor), (xr.DataArray, DataArrayAccessor):
+                if name in vars(owner) and not isinstance(self, owner):
+                    check_kind(name, self._data, kind)
+            return object.__getattribute__(self, name)
 
 
-@xr.register_dataset_accessor("compound")
 class DatasetAccessor(_Accessor):
     """Indices from a Dataset of weather, and probabilities from a Dataset of indices."""
 
-    pet = _Forward("meteorology.pet")
-    sapei = _Forward("indices.definitions")
-    spei = _Forward("indices.definitions")
-    scdhi = _Forward("indices.definitions")
-    smi = _Forward("indices.definitions")
-    sbi = _Forward("indices.definitions")
-    indices = _Forward("indices.several")
-    erhardt_czado = _Forward("indices.definitions")
-    vpd = _Forward("meteorology.vpd")
-    pdsi = _Forward("indices.definitions")
-    probability = _Forward("probability")
-    return_period = _Forward("probability")
-    simulate = _Forward("probability")
+    sapei = Method(lambda: xcompound.sapei)
+    spei = Method(lambda: xcompound.spei)
+    pdsi = Method(lambda: xcompound.pdsi)
+    scdhi = Method(lambda: xcompound.scdhi)
+    smi = Method(lambda: xcompound.smi)
+    sbi = Method(lambda: xcompound.sbi)
+    erhardt_czado = Method(lambda: xcompound.erhardt_czado)
+    indices = Method(lambda: xcompound._several.indices)
+    monthly = Method(lambda: xcompound.monthly, xr.Dataset)
+    pet = Method(lambda: xcompound.pet)
+    vpd = Method(lambda: xcompound.vpd)
+    probability = Method(lambda: xcompound.probability.probability)
+    return_period = Method(lambda: xcompound.probability.return_period)
+    simulate = Method(lambda: xcompound.probability.simulate)
+
+    @property
+    def plot(self) -> "DatasetPlots":
+        """Figures of this Dataset, one method for each kind."""
+        return import_module("xcompound.plot.kinds").DatasetPlots(self._data)
 
 
-@xr.register_dataarray_accessor("compound")
 class DataArrayAccessor(_Accessor):
     """An index from one variable, and categories and events from an index."""
 
-    standardize = _Forward("indices.definitions")
-    categories = _Forward("indices.categories")
-    events = _Forward("events")
-    event_stats = _Forward("events")
+    standardize = Method(lambda: xcompound.standardize)
+    monthly = Method(lambda: xcompound.monthly, xr.DataArray)
+    categories = Method(lambda: xcompound.categories)
+    events = Method(lambda: xcompound.events.events)
+    event_stats = Method(lambda: xcompound.events.event_stats)
+
+    @property
+    def plot(self) -> "DataArrayPlots":
+        """Figures of this DataArray, one method for each kind."""
+        return import_module("xcompound.plot.kinds").DataArrayPlots(self._data)
+
+
+xr.register_dataset_accessor("compound")(DatasetAccessor)
+xr.register_dataarray_accessor("compound")(DataArrayAccessor)

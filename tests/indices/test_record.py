@@ -11,7 +11,7 @@ import xcompound
 from xcompound.events.detection.tails import hazardous_tail
 from xcompound.indices import catalogue, definitions
 from xcompound.indices.readiness import readiness
-from xcompound.indices.record import MONTH, RECORDS, Index, compute, defines
+from xcompound.indices.record import MONTH, RECORDS, Index, compute
 from xcompound.indices.scales import Scale
 from xcompound.indices.steps import Steps
 from xcompound.plot.drawing.colours import Shading
@@ -27,9 +27,17 @@ def months():
 @pytest.fixture
 def demand(monkeypatch):
     """A new index of PET alone, in which high is hazardous."""
-    record = Index("demand", "none", ("pet",), MONTH, variable=Steps.evaporation, how="sum")
 
-    @defines(Index(**vars(record) | {"tail": "upper", "scale": DEMAND}))
+    @Index(
+        "demand",
+        "none",
+        ("pet",),
+        MONTH,
+        variable=Steps.evaporation,
+        how="sum",
+        tail="upper",
+        scale=DEMAND,
+    )
     def demand(
         data,
         *,

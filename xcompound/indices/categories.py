@@ -10,6 +10,7 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.indices.catalogue import SCALES, scale_of
 from xcompound.indices.scales import Scale, ScaleName
 from xcompound.kernels import Array
+from xcompound.methods import check_kind
 
 _MISSING = -128
 
@@ -39,6 +40,7 @@ def categories(index: xr.DataArray, scale: ScaleName | None = None) -> xr.DataAr
     >>> xr.DataArray([0.0, -0.8, -2.5]).compound.categories().values
     array([0., 2., 5.], dtype=float32)
     """
+    check_kind("categories", index, xr.DataArray)
     scale = scale_of(index).name if scale is None else scale
     check_choice("scale", scale, SCALES)
     _, hazardous, opposite, references = SCALES[scale]

@@ -10,9 +10,7 @@ import xarray as xr
 
 from xcompound.copulas.empirical import EmpiricalModel
 from xcompound.copulas.families import (
-    CRITERIA,
     ENGINES,
-    ESTIMATORS,
     NAMES,
     Selection,
     parse_families,
@@ -21,11 +19,7 @@ from xcompound.copulas.joint import JointModel, KendallModel, YeoJohnsonModel
 from xcompound.copulas.structure import Structure, edges, parse_matrix
 from xcompound.copulas.vine import VineModel, check_variables
 from xcompound.errors import SettingError, check_choice, check_range, check_switch, listing, one_of
-from xcompound.slots.apply import fit_transform
-from xcompound.slots.layout import Layout
-from xcompound.slots.models import Checks, Fitted
 
-_VINE_FAMILIES = ("clayton", "frank", "joe")
 _EMPIRICAL = ("empirical",)
 _DISSMANN = "dissmann"
 _MODELS = {
@@ -73,23 +67,12 @@ def _order(value: Any) -> Any:
 
 
 PARSERS: dict[str, Callable[[Any], Any]] = {
-    "normalize": one_of("normalize", "kendall", "yeo-johnson"),
-    "method": one_of("method", "vine", "kendall", "joint"),
     "families": _families,
     "rotations": partial(check_switch, "rotations"),
-    "criterion": one_of("criterion", *CRITERIA),
-    "copula_estimator": one_of("copula_estimator", *ESTIMATORS),
     "independence_test": partial(check_range, "independence_test", above=0, most=0.5),
     "vine": _vine,
     "order": _order,
 }
-
-
-def usual_families(method: str, variables: int) -> tuple[str, ...]:
-    """Return the families of `combine`: those of the published index that it is used like."""
-    if method == "joint":
-        return _EMPIRICAL
-    return ("frank",) if (method, variables) == ("kendall", 2) else _VINE_FAMILIES
 
 
 def copula_model(
@@ -115,7 +98,7 @@ def copula_model(
             f"{method!r} needs a fitted copula, but the empirical one serves only 'kendall' and "
             f"'joint'. Use one of those, or families from {listing(NAMES)}."
         )
-    if idle := [name for name, usual in _UNSET.items() if own[name] != usual]:
+    if idle := [name for name, unset in _UNSET.items() if own[name] != unset]:
         raise SettingError(
             f"The empirical copula has no use for {listing(idle)}. Leave that out, or pass "
             f"families from {listing(NAMES)}."
@@ -150,27 +133,17 @@ def _structure(vine: Any, order: Any, names: Sequence[str]) -> Structure | str:
     return Structure.canonical(places) if vine == "c" else Structure.drawable(places)
 
 
-def join(
-    indices: Sequence[xr.DataArray],
-    settings: Mapping[str, Any],
-    layout: Layout,
-    *,
-    limit: float,
-    engine: str,
-    fit: xr.Dataset | None,
-    checks: Checks,
-) -> Fitted:
-    """Join indices, in which low is hazardous, into one."""
-    names = list(settings.get("inputs") or (str(index.name) for index in indices))
-    model = copula_model(settings, names, engine)
-    values, part = fit_transform(model, indices, layout, limit=limit, fit=fit, checks=checks)
+def labelled(
+    part: xr.Dataset, model: VineModel | EmpiricalModel, names: Sequence[str]
+) -> xr.Dataset:
+    """Return the copula's part of a fit, with the names of its variables and edges."""
     # Labels are objects, since zarr has no specification for text of a fixed width.
     if isinstance(model, EmpiricalModel):
-        return Fitted(values, part.assign_coords(variable=np.array(names, object)))
+        return part.assign_coords(variable=np.array(names, object))
     if isinstance(model.structure, str):
         labels = [f"tree {tree + 1}, place {place + 1}" for tree, place in edges(len(names))]
     else:
         labels = model.fixed.labels(names)
     part = part.assign_coords(edge=np.array(labels, object))
     part.variables["family"].attrs["variables"] = json.dumps(names)
-    return Fitted(values, part)
+    return part

@@ -23,6 +23,7 @@ from xcompound.indices.steps import Steps, Warnings
 from xcompound.inputs.months import to_months
 from xcompound.inputs.weather import Weather
 from xcompound.meteorology import pet
+from xcompound.methods import check_kind
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import Layout, Sampling
 from xcompound.slots.models import Fitted
@@ -73,7 +74,9 @@ def prepare(
     if fit is not None and fit.attrs["index"] != name:
         raise FitError(f"The fit is one of {fit.attrs['index']}, not of {name}. Fit {name}.")
     dataset = to_dataset(data)
-    if isinstance(data, xr.DataArray) and len(index.inputs) == 1:
+    if isinstance(data, xr.DataArray) and index.inputs:
+        if index.inputs[1:]:
+            check_kind(name, data, xr.Dataset)
         variables = variables or {index.inputs[0]: next(iter(dataset.data_vars))}
 
     key = repr(variables)
@@ -90,7 +93,7 @@ def prepare(
     timeline = _timeline(index, weather)
     settings = resolve(index, given, saved, timeline.frequency)
     if "pet" in settings:
-        settings["pet"] = settings["pet"] or pet.usual_method(weather)
+        settings["pet"] = settings["pet"] or pet.default_method(weather)
     if name == "combine":
         _record_inputs(settings, tuple(map(str, dataset.data_vars)))
     if fit is None:

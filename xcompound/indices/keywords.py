@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import xarray as xr
 
 from xcompound.docstrings import sharing_parameters
+from xcompound.meteorology.pet import PetMethod
 
 Data: TypeAlias = xr.Dataset | xr.DataArray | Sequence[xr.DataArray] | Mapping[str, xr.DataArray]
 Baseline: TypeAlias = tuple[int | str, int | str]
@@ -26,7 +27,7 @@ Dist: TypeAlias = Literal[
 Dists: TypeAlias = Dist | Sequence[Dist]
 Estimator: TypeAlias = Literal["lmoments", "mle"]
 SelectBy: TypeAlias = Literal["aic", "ks", "shapiro"]
-Pet: TypeAlias = Literal["penman-monteith", "hargreaves", "thornthwaite"] | xr.DataArray
+Pet: TypeAlias = PetMethod | xr.DataArray
 Family: TypeAlias = Literal[
     "indep",
     "gaussian",
@@ -46,56 +47,62 @@ Criterion: TypeAlias = Literal["aic", "bic"]
 CopulaEstimator: TypeAlias = Literal["mle", "itau"]
 Engine: TypeAlias = Literal["auto", "numba", "pyvinecopulib"]
 
-_TEXT = """\
-data : Dataset or DataArray
-    Daily or monthly weather, or the one variable that the index needs.
+_PARAMETERS = """\
+data : Dataset
+    Daily or monthly weather, with units. Where the signature allows it, the one DataArray.
 baseline : (first year, last year), optional
-    The years that are fitted, both included. By default the whole record.
-pool : int, optional
-    Slots on either side that join each slot's sample. By default 0.
-sample_dims : tuple of str, optional
+    By default the whole record. The years that are fitted, both included.
+pool : int
+    Slots on either side that join each slot's sample.
+sample_dims : tuple of str
     Dimensions, such as ensemble members, that join the sample instead of being cells.
-min_coverage : float, optional
-    The share of a window's steps that must be present. By default 1.
-limit : float, optional
-    The index is clipped to ±limit. By default 3. So are the inputs of a compound index. A saved
-    fit can be applied with another limit.
-calibrate : bool, optional
-    Make the index standard normal both inside and outside the baseline. Without it, the
-    default, extremes outside the baseline are over-counted.
-dist : str, list of str, or dict, optional
-    Another distribution for the margin (see `standardize`), or several to choose from in each
-    cell and slot; for a compound index, as in ``{"spi": "gev"}``.
+min_coverage : float
+    The share of a window's steps that must be present.
+limit : float
+    The index is clipped to ±limit. So are the inputs of a compound index. A saved fit can be
+    applied with another limit.
+calibrate : bool
+    Make the index standard normal both inside and outside the baseline. Without it, extremes
+    outside the baseline are over-counted.
+dist : str, list of str, or dict
+    The distribution of the margin (see `standardize`), or several to choose from in each cell and
+    slot; for a compound index, also by margin, as in ``{"spi": "gev"}``.
 estimator : {"lmoments", "mle"}, optional
     By default maximum likelihood for the gamma, normal and beta distributions and wherever AIC
     chooses, and otherwise L-moments.
 select_by : {"aic", "ks", "shapiro"}, optional
-    What picks the best of several distributions: the lowest AIC, the lowest Kolmogorov-Smirnov
-    distance, or the index's highest Shapiro-Wilk W. By default AIC, but ``"ks"`` for L-moments.
+    By default ``"aic"``, but ``"ks"`` for L-moments. The best of several distributions has the
+    lowest AIC, the lowest Kolmogorov-Smirnov distance, or the index's highest Shapiro-Wilk W.
 pet : {"penman-monteith", "hargreaves", "thornthwaite"} or DataArray, optional
-    A method, or PET itself, with units, on the weather's dates and cells. By default the
-    dataset's own PET variable if it has one, and Penman-Monteith otherwise.
+    By default the dataset's own PET variable if it has one, and Penman-Monteith otherwise. A
+    DataArray is PET itself, with units, on the weather's dates and cells.
 fit : Dataset, optional
-    A saved fit to apply instead of fitting. Settings that are left out come from it.
+    A saved fit to apply instead of fitting. Its settings replace the defaults of those left out.
 variables : dict, optional
     Which variable plays a role, as in ``{"pr": "rain"}``.
-rotations : bool, optional
-    Let rotated copulas compete too. By default False.
-criterion : {"aic", "bic"}, optional
-    What picks each pair's family. By default AIC.
-copula_estimator : {"mle", "itau"}, optional
-    Maximum likelihood, the default, or the inversion of Kendall's τ.
+method : {"vine", "kendall", "joint"}
+    ``"vine"`` is the published index. ``"kendall"`` is Φ⁻¹(K(C(u))), which never rises when an
+    input worsens. ``"joint"`` is Φ⁻¹(C(u)), which is not standard normal.
+families : tuple of str
+    The pair copulas that compete, of those that `combine` lists.
+rotations : bool
+    Let rotated copulas compete too.
+criterion : {"aic", "bic"}
+    What picks each pair's family.
+copula_estimator : {"mle", "itau"}
+    Maximum likelihood, or the inversion of Kendall's τ.
 independence_test : float, optional
-    A level, such as 0.05. A pair whose Kendall's τ is not significant at it is independent. By
-    default there is no test.
-vine : {"c", "d", "r"} or pyvinecopulib.RVineStructure, optional
-    A canonical vine, the default, a drawable vine, a regular vine that is selected in each cell
-    and slot (Dissmann et al. 2013), or the one given.
+    A level, such as 0.05. A pair whose Kendall's τ is not significant at it is independent.
+vine : {"c", "d", "r"} or pyvinecopulib.RVineStructure
+    A canonical vine, a drawable vine, a regular vine that is selected in each cell and slot
+    (Dissmann et al. 2013), or the one given.
 order : tuple of str, or "dissmann", optional
-    The variables' names from the root of a C-vine, or along a D-vine: by default as they come.
-    ``"dissmann"`` selects the order in each cell and slot, by Kendall's τ.
+    By default the inputs' order. The variables' names from the root of a C-vine, or along a
+    D-vine. ``"dissmann"`` selects the order in each cell and slot, by Kendall's τ.
 engine : {"auto", "numba", "pyvinecopulib"}
     What computes the copulas. ``"auto"`` takes the compiled kernels where there are any.
 """
 
-with_keywords = sharing_parameters(_TEXT)
+with_keywords = sharing_parameters(
+    _PARAMETERS, returns="DataArray\n    Dimensionless, float32, and lazy when the input is."
+)

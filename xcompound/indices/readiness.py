@@ -23,7 +23,7 @@ class Readiness(NamedTuple):
 
 
 def readiness(dataset: xr.Dataset) -> dict[str, Readiness]:
-    """Try each index, with its usual settings, on a lazy dataset."""
+    """Try each index, with its default settings, on a lazy dataset."""
     dim = Timeline.of(dataset).dim
     bounds = [dataset.coords.get(v.attrs.get("bounds")) for v in dataset.coords.values()]
     kept = {dim, *(name for edges in bounds if edges is not None for name in edges.dims)}
@@ -44,9 +44,9 @@ def _try(name: str, dataset: xr.Dataset) -> Readiness:
         if not methods:
             compute_index(name, dataset)
             return Readiness(True, "")
-        usual = methods[0] == pet.usual_method(weather)
-        compute_index(name, dataset, pet=None if usual else methods[0])
-        if usual:
+        default = methods[0] == pet.default_method(weather)
+        compute_index(name, dataset, pet=None if default else methods[0])
+        if default:
             return Readiness(
                 True, "PET from the files" if "pet" in weather else f"PET by {methods[0]}"
             )

@@ -1,14 +1,15 @@
-"""The record that describes an index, and the decorator that ties it to its public function."""
+"""The record that describes an index, from which the rest of the package learns of it."""
 
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import wraps
-from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeAlias, get_args, get_origin
 
 import xarray as xr
 
 from xcompound.calendars.timeline import Frequency
+from xcompound.errors import one_of
 from xcompound.indices import scales
 from xcompound.indices.keywords import with_keywords
 
@@ -27,7 +28,10 @@ SEASON: Mapping[Frequency, int] = {"daily": 90, "monthly": 3}
 
 @dataclass(frozen=True)
 class Index:
-    """What the package knows of an index. It needs a `variable`, `joins` or a `model`."""
+    """What the package knows of an index. It needs a `variable`, `joins` or a `model`.
+
+    It decorates the index's public function, whose signature gives its name and its defaults.
+    """
 
     long_name: str
     references: str
@@ -46,16 +50,46 @@ class Index:
     standardised: bool = True  # whether it is meant to be standard normal
     memory: float = WEATHER_MEMORY
 
-    parsers: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)  # of own settings
+    # For settings of its own, other than a Literal: each returns what a fit stores, or refuses.
+    parsers: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
     free: tuple[str, ...] = ()  # settings that play no part in the fit
 
-    # `defines` takes these from the function's signature.
     name: str = ""
     defaults: Settings = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not (self.variable or self.joins or self.model):
             raise TypeError(f"The {self.long_name} needs a variable, indices to join or a model.")
+
+    def __call__(
+        self, function: Callable[_Arguments, xr.DataArray]
+    ) -> Callable[_Arguments, xr.DataArray]:
+        """Add the record to the catalogue, and complete the function's docstring.
+
+        With a saved fit, settings that are left out reach the function as None, for the fit's.
+        """
+        _, *keywords = inspect.signature(function).parameters.values()
+        settings = [own for own in keywords if own.name not in ("fit", "variables", "engine")]
+        choices = {
+            own.name: one_of(own.name, *get_args(own.annotation))
+            for own in settings
+            if get_origin(own.annotation) is Literal
+        }
+        RECORDS[function.__name__] = replace(
+            self,
+            name=function.__name__,
+            defaults={own.name: own.default for own in settings},
+            parsers={**choices, **self.parsers},
+        )
+
+        @wraps(with_keywords(function))
+        def public(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> xr.DataArray:
+            if kwargs.get("fit") is not None:
+                for own in settings[len(args[1:]) :]:
+                    kwargs.setdefault(own.name, None)
+            return function(*args, **kwargs)
+
+        return public
 
     def build(self, steps: "Steps") -> xr.DataArray:
         """Return the index, fitted or applied as `steps` says."""
@@ -77,38 +111,6 @@ class Index:
 
 # Read it through `catalogue`, which imports every definition first.
 RECORDS: dict[str, Index] = {}
-
-
-def defines(
-    record: Index,
-) -> Callable[[Callable[_Arguments, xr.DataArray]], Callable[_Arguments, xr.DataArray]]:
-    """Make a function the public form of an index, and complete its docstring.
-
-    Its name and its keywords' defaults become the record's. With a saved fit, the settings that a
-    call leaves out reach the function as None, and so come from the fit.
-    """
-
-    def register(
-        function: Callable[_Arguments, xr.DataArray],
-    ) -> Callable[_Arguments, xr.DataArray]:
-        _, *keywords = inspect.signature(function).parameters.values()
-        defaults = {
-            keyword.name: keyword.default
-            for keyword in keywords
-            if keyword.name not in ("fit", "variables", "engine")
-        }
-        RECORDS[function.__name__] = replace(record, name=function.__name__, defaults=defaults)
-
-        @wraps(with_keywords(function))
-        def public(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> xr.DataArray:
-            if kwargs.get("fit") is not None:
-                for name in list(defaults)[len(args[1:]) :]:
-                    kwargs.setdefault(name, None)
-            return function(*args, **kwargs)
-
-        return public
-
-    return register
 
 
 def compute(name: str, data: Any, **arguments: Any) -> xr.DataArray:

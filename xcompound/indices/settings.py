@@ -1,4 +1,4 @@
-"""An index's settings: those given, those of a saved fit, and the usual ones."""
+"""An index's settings: those given, those of a saved fit, and the defaults."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -63,7 +63,6 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "window": partial(check_count, "window", least=1),
     "heat_window": partial(check_count, "heat_window", least=1),
     "min_coverage": partial(check_range, "min_coverage", above=0, most=1),
-    "how": one_of("how", "sum", "mean"),
     "dist": _dist,
     "estimator": one_of("estimator", *ESTIMATORS),
     "select_by": one_of("select_by", *CRITERIA),
@@ -120,10 +119,10 @@ def _criterion(settings: Settings) -> str | None:
     return None
 
 
-def _by_margin(index: str, usual: dict[str, Any], value: Any) -> dict[str, Any]:
+def _by_margin(index: str, defaults: dict[str, Any], value: Any) -> dict[str, Any]:
     """Give one distribution to every margin, or some to the margins named."""
     if not isinstance(value, dict):
-        return dict.fromkeys(usual, value)
+        return dict.fromkeys(defaults, value)
     for label in value:
-        check_choice(f"dist: {index}'s margin", label, usual)
-    return usual | value
+        check_choice(f"dist: {index}'s margin", label, defaults)
+    return defaults | value

@@ -15,7 +15,7 @@ from xcompound.slots.models import Fitted
 
 
 def indices(
-    dataset: xr.Dataset, names: Sequence[str] | Mapping[str, Mapping[str, Any]], **settings: Any
+    dataset: xr.Dataset, /, names: Sequence[str] | Mapping[str, Mapping[str, Any]], **settings: Any
 ) -> xr.Dataset:
     """Compute several indices, running the steps that they share once.
 

@@ -139,15 +139,14 @@ class Steps:
         saturation = None
         if self.settings.get("method") != "joint":  # which is not standard normal
             saturation = self.saturation(self.settings.get("window", 1))
-        values, self.parts["copula"] = copula_step.join(
-            indices,
-            self.settings,
-            replace(self.layout, only_held_out=True) if self.only_held_out else self.layout,
-            limit=self.limit,
-            engine=self.engine,
-            fit=self.saved_part("copula"),
-            checks=Checks(self.failures("the copula"), saturation),
+        names = list(self.settings.get("inputs") or (str(index.name) for index in indices))
+        model = copula_step.copula_model(self.settings, names, self.engine)
+        layout = replace(self.layout, only_held_out=True) if self.only_held_out else self.layout
+        checks = Checks(self.failures("the copula"), saturation)
+        values, part = fit_transform(
+            model, indices, layout, limit=self.limit, fit=self.saved_part("copula"), checks=checks
         )
+        self.parts["copula"] = copula_step.labelled(part, model, names)
         return values
 
     def water_balance(self) -> xr.DataArray:

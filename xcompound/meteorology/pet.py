@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import xarray as xr
@@ -23,9 +23,11 @@ from xcompound.meteorology.pet_inputs import (
     needs_sun,
     settle_wind_height,
 )
+from xcompound.methods import check_kind
 from xcompound.slots.layout import Layout, Sampling
 
-METHODS = ("penman-monteith", "hargreaves", "thornthwaite")
+PetMethod: TypeAlias = Literal["penman-monteith", "hargreaves", "thornthwaite"]
+METHODS: tuple[str, ...] = get_args(PetMethod)
 GIVEN = "given"  # stands for the dataset's own PET variable
 
 _REFERENCES = {
@@ -38,13 +40,13 @@ _REFERENCES = {
 
 @keeps_crs
 def pet(
-    dataset: xr.Dataset,
-    method: str | None = None,
+    data: xr.Dataset,
+    method: PetMethod | None = None,
     *,
     wind_height: float | None = None,
     elevation: float | xr.DataArray | None = None,
     latitude: float | xr.DataArray | None = None,
-    baseline: tuple[Any, Any] | None = None,
+    baseline: tuple[int | str, int | str] | None = None,
     variables: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Compute potential evapotranspiration.
@@ -56,18 +58,18 @@ def pet(
 
     Parameters
     ----------
-    dataset : Dataset
+    data : Dataset
         Daily or monthly weather, with units.
     method : {"penman-monteith", "hargreaves", "thornthwaite"}, optional
         By default the dataset's own PET variable if it has one, and Penman-Monteith otherwise.
     wind_height : float, optional
         By default the wind's own height, and 10 m if the data give none. In m above the ground.
     elevation : float or DataArray, optional
-        In m, in place of the dataset's own.
+        By default the dataset's own. In m.
     latitude : float or DataArray, optional
-        In degrees north, in place of the dataset's own.
+        By default the dataset's own. In degrees north.
     baseline : (first year, last year), optional
-        The years of Thornthwaite's heat index; by default the whole record.
+        By default the whole record. The years of Thornthwaite's heat index.
     variables : dict, optional
         Which variable plays a role, as in ``{"tasmax": "tx"}``.
 
@@ -81,16 +83,17 @@ def pet(
     >>> ds.compound.pet(method="hargreaves").attrs["units"]
     'mm d-1'
     """
+    check_kind("pet", data, xr.Dataset)
     check_choice("method", method, (None, *METHODS))
-    weather = Weather(dataset, variables, tiled=False)
-    method = method or usual_method(weather)
+    weather = Weather(data, variables, tiled=False)
     heat = None
     if method == "thornthwaite":
         heat = heat_index(weather, None if baseline is None else parse_years(baseline))
-    return evaporation(weather, method, heat, wind_height, elevation, latitude)
+    used = method or default_method(weather)
+    return evaporation(weather, used, heat, wind_height, elevation, latitude)
 
 
-def usual_method(weather: Weather) -> str:
+def default_method(weather: Weather) -> str:
     """Return the method to use when none is named."""
     return GIVEN if "pet" in weather else "penman-monteith"
 

@@ -9,11 +9,12 @@ import xarray as xr
 from xcompound.errors import InputError, listing
 from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.weather import Weather
+from xcompound.methods import check_kind
 from xcompound.slots.apply import shared_coords
 
 
 @keeps_crs
-def vpd(dataset: xr.Dataset, *, variables: Mapping[str, Any] | None = None) -> xr.DataArray:
+def vpd(data: xr.Dataset, *, variables: Mapping[str, Any] | None = None) -> xr.DataArray:
     """Compute the vapour pressure deficit, as Erhardt and Czado (2015) do.
 
     VPD = e(T) - eₐ, with e(T) = 6.1078 · 10^(7.5 T / (T + 237.3)) hPa at T °C (Murray 1967), and
@@ -22,7 +23,7 @@ def vpd(dataset: xr.Dataset, *, variables: Mapping[str, Any] | None = None) -> x
 
     Parameters
     ----------
-    dataset : Dataset
+    data : Dataset
         Daily or monthly weather, with units.
     variables : dict, optional
         Which variable plays a role, as in ``{"tdps": "dew"}``.
@@ -37,7 +38,8 @@ def vpd(dataset: xr.Dataset, *, variables: Mapping[str, Any] | None = None) -> x
     >>> ds.compound.vpd().attrs["units"]
     'hPa'
     """
-    return deficit(Weather(dataset, variables, tiled=False))
+    check_kind("vpd", data, xr.Dataset)
+    return deficit(Weather(data, variables, tiled=False))
 
 
 def deficit(weather: Weather) -> xr.DataArray:

@@ -1,23 +1,13 @@
 """The `.compound.plot` accessors, which have each figure as a method of the data it draws."""
 
 from collections.abc import Callable
-from types import MethodType
 from typing import Any
 
 import xarray as xr
 
 from xcompound.errors import SettingError, listing
+from xcompound.methods import Method
 from xcompound.plot import changes, choices, fits, maps, periods, regions, series, sheet
-
-
-class _Figure:
-    """A function as a method, with its own signature and docstring."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def __get__(self, plots: "_Plots | None", owner: type) -> Callable[..., Any]:
-        return self._function if plots is None else MethodType(self._function, plots._data)
 
 
 class _Plots:
@@ -45,26 +35,21 @@ class _Plots:
 class DataArrayPlots(_Plots):
     """Figures of an index or a statistic."""
 
-    area = _Figure(regions.area)
-    calendar = _Figure(series.calendar)
-    map = _Figure(maps.map)
-    series = _Figure(series.series)
-    severity_area = _Figure(regions.severity_area)
+    area = Method(lambda: regions.area)
+    calendar = Method(lambda: series.calendar)
+    map = Method(lambda: maps.map)
+    series = Method(lambda: series.series)
+    severity_area = Method(lambda: regions.severity_area)
 
 
 class DatasetPlots(_Plots):
     """Figures of several indices, of a fit, or of a change."""
 
-    change = _Figure(changes.change)
-    change_distribution = _Figure(changes.change_distribution)
-    copula = _Figure(fits.copula)
-    families = _Figure(choices.families)
-    overview = _Figure(sheet.overview)
-    qq = _Figure(fits.qq)
-    return_periods = _Figure(periods.return_periods)
-    roots = _Figure(choices.roots)
-
-
-def plots_of(data: xr.DataArray | xr.Dataset) -> DataArrayPlots | DatasetPlots:
-    """Return the figures that can be drawn of the data."""
-    return DatasetPlots(data) if isinstance(data, xr.Dataset) else DataArrayPlots(data)
+    change = Method(lambda: changes.change)
+    change_distribution = Method(lambda: changes.change_distribution)
+    copula = Method(lambda: fits.copula)
+    families = Method(lambda: choices.families)
+    overview = Method(lambda: sheet.overview)
+    qq = Method(lambda: fits.qq)
+    return_periods = Method(lambda: periods.return_periods)
+    roots = Method(lambda: choices.roots)

@@ -23,6 +23,7 @@ _THRESHOLDS = 41  # along each axis
 @also_takes(levels="return_periods")
 def return_periods(
     indices: xr.Dataset,
+    /,
     x: str | None = None,
     y: str | None = None,
     *,

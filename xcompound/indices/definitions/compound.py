@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import xarray as xr
 
 from xcompound.errors import InputError, SettingError
-from xcompound.indices import copula_step
 from xcompound.indices.keywords import (
     Baseline,
     CopulaEstimator,
@@ -19,7 +18,7 @@ from xcompound.indices.keywords import (
     Pet,
     SelectBy,
 )
-from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index, compute, defines
+from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index, compute
 from xcompound.indices.steps import Steps
 
 if TYPE_CHECKING:
@@ -27,17 +26,16 @@ if TYPE_CHECKING:
 
 _Method: TypeAlias = Literal["vine", "kendall", "joint"]
 _Vine: TypeAlias = 'Literal["c", "d", "r"] | RVineStructure'
+_SMI_FAMILIES = ("clayton", "frank", "joe")
 _SMI_JOINS = {"spi": "window", "sti": "window", "ssmi": "window"}
 
 
-@defines(
-    Index(
-        "standardised compound drought and heat index",
-        "Li et al. (2021)",
-        inputs=("pr", "tasmax", "pet"),
-        window=SEASON,
-        joins={"sapei": "window", "sti": "heat_window"},
-    )
+@Index(
+    "standardised compound drought and heat index",
+    "Li et al. (2021)",
+    inputs=("pr", "tasmax", "pet"),
+    window=SEASON,
+    joins={"sapei": "window", "sti": "heat_window"},
 )
 def scdhi(
     data: xr.Dataset,
@@ -71,24 +69,16 @@ def scdhi(
 
     Parameters
     ----------
-    data : Dataset
-        Daily or monthly weather, with units.
     window : int, optional
-        Time steps of water balance: by default 90 days, or 3 months.
-    heat_window : int, optional
-        Time steps of maximum temperature: by default 1.
-    normalize : {"kendall", "yeo-johnson"}, optional
-        F. The default is Kendall's distribution, the exact one of p. ``"yeo-johnson"`` gives the
+        By default 90 days, or 3 months. The time steps of water balance.
+    heat_window : int
+        Time steps of maximum temperature.
+    normalize : {"kendall", "yeo-johnson"}
+        F. Kendall's distribution is the exact one of p. ``"yeo-johnson"`` gives the
         paper's index, which all but never reaches its worst category.
-    families : tuple of str, optional
-        The pair copulas that compete in each cell and slot: by default only Frank. The paper
-        compares ``("clayton", "gumbel", "gaussian", "student", "frank")``. F is always that of
-        the winner. See `combine` for all the names.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+    families : tuple of str
+        The pair copulas that compete in each cell and slot, of those that `combine` lists. The
+        paper compares Clayton, Gumbel, Gaussian, Student t and Frank. F is that of the winner.
 
     Examples
     --------
@@ -99,15 +89,13 @@ def scdhi(
     return compute("scdhi", **locals())
 
 
-@defines(
-    Index(
-        "standardised multivariate index",
-        "Bennet et al. (2025); Erhardt and Czado (2015)",
-        inputs=("pr", "tasmax", "soil_moisture"),
-        window=MONTH,
-        joins=_SMI_JOINS,
-        memory=SOIL_MEMORY,
-    )
+@Index(
+    "standardised multivariate index",
+    "Bennet et al. (2025); Erhardt and Czado (2015)",
+    inputs=("pr", "tasmax", "soil_moisture"),
+    window=MONTH,
+    joins=_SMI_JOINS,
+    memory=SOIL_MEMORY,
 )
 def smi(
     data: xr.Dataset,
@@ -144,21 +132,8 @@ def smi(
 
     Parameters
     ----------
-    data : Dataset
-        Daily or monthly weather, with units.
     window : int, optional
-        Time steps in the trailing window: by default 30 days, or 1 month.
-    method : {"vine", "kendall", "joint"}, optional
-        ``"vine"``, the default, is the published index. ``"kendall"`` is Φ⁻¹(K(C(u))), which
-        never rises when an input worsens. ``"joint"`` is Φ⁻¹(C(u)), which is not standard normal.
-    families : tuple of str, optional
-        The pair copulas that compete: by default Clayton, Frank and Joe. See `combine` for all
-        the names.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+        By default 30 days, or 1 month. The time steps in the trailing window.
 
     Examples
     --------
@@ -175,16 +150,14 @@ def _pair(value: Any) -> tuple[str, ...]:
     return names
 
 
-@defines(
-    Index(
-        "standardised bivariate index",
-        "Bennet et al. (2025)",
-        inputs=("pr", "tasmax"),
-        window=MONTH,
-        joins=_SMI_JOINS,
-        memory=SOIL_MEMORY,
-        parsers={"pair": _pair},
-    )
+@Index(
+    "standardised bivariate index",
+    "Bennet et al. (2025)",
+    inputs=("pr", "tasmax"),
+    window=MONTH,
+    joins=_SMI_JOINS,
+    memory=SOIL_MEMORY,
+    parsers={"pair": _pair},
 )
 def sbi(
     data: xr.Dataset,
@@ -216,23 +189,10 @@ def sbi(
 
     Parameters
     ----------
-    data : Dataset
-        Daily or monthly weather, with units.
-    pair : tuple of str, optional
-        Two of ``"spi"``, ``"sti"`` and ``"ssmi"``, the root first: by default SPI and STI.
+    pair : tuple of str
+        Two of ``"spi"``, ``"sti"`` and ``"ssmi"``, the root first.
     window : int, optional
-        Time steps in the trailing window: by default 30 days, or 1 month.
-    method : {"vine", "kendall", "joint"}, optional
-        ``"vine"``, the default, is the published index. ``"kendall"`` is Φ⁻¹(K(C(u))), which
-        never rises when an input worsens. ``"joint"`` is Φ⁻¹(C(u)), which is not standard normal.
-    families : tuple of str, optional
-        The pair copulas that compete: by default Clayton, Frank and Joe. See `combine` for all
-        the names.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+        By default 30 days, or 1 month. The time steps in the trailing window.
 
     Examples
     --------
@@ -246,20 +206,18 @@ def _combine(steps: Steps) -> xr.DataArray:
     indices = [*map(steps.weather.prepare, steps.weather.dataset.data_vars.values())]
     if len(indices) < 2:
         raise InputError(f"combine needs at least two indices, but found {len(indices)}.")
-    if steps.settings["families"] is None:
-        steps.settings["families"] = copula_step.usual_families(
-            steps.settings["method"], len(indices)
-        )
+    if steps.settings["families"] is None:  # those of the published index that it is used like
+        method = steps.settings["method"]
+        fitted = ("frank",) if (method, len(indices)) == ("kendall", 2) else _SMI_FAMILIES
+        steps.settings["families"] = ("empirical",) if method == "joint" else fitted
     return steps.copula(indices)
 
 
-@defines(
-    Index(
-        "standardised combination of indices",
-        "Erhardt and Czado (2015); Li et al. (2021)",
-        model=_combine,
-        memory=SOIL_MEMORY,
-    )
+@Index(
+    "standardised combination of indices",
+    "Erhardt and Czado (2015); Li et al. (2021)",
+    model=_combine,
+    memory=SOIL_MEMORY,
 )
 def combine(
     data: Data,
@@ -288,23 +246,18 @@ def combine(
     ----------
     data : list of DataArray, dict or Dataset
         2 to 12 dimensionless indices on the same dates and cells. The first is the vine's root.
-    method : {"vine", "kendall", "joint"}, optional
-        ``"vine"``, the default, is Σ Φ⁻¹(vⱼ) / √d over the Rosenblatt transform v, as in SMI.
+    method : {"vine", "kendall", "joint"}
+        ``"vine"`` is Σ Φ⁻¹(vⱼ) / √d over the Rosenblatt transform v, as in SMI.
         ``"kendall"`` is Φ⁻¹(K(C(u))), as in SCDHI, and never rises when an input falls; with
         the empirical copula it is the joint deficit index (Kao and Govindaraju 2010).
         ``"joint"`` is Φ⁻¹(C(u)) (Farahmand and AghaKouchak 2015). It is not standard normal but
         mostly negative, so the usual categories do not apply. Beyond two indices, a fitted C and
         its K are approximations.
     families : tuple of str, or "empirical", optional
-        The pair copulas that compete, from ``"indep"``, ``"gaussian"``, ``"student"``,
-        ``"clayton"``, ``"gumbel"``, ``"frank"``, ``"joe"``, ``"bb1"``, ``"bb6"``, ``"bb7"``,
-        ``"bb8"`` and ``"tawn"``, or else the empirical copula. By default Clayton, Frank and Joe,
-        but only Frank for two indices with ``"kendall"``, and empirical with ``"joint"``.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+        By default Clayton, Frank and Joe, but only Frank for two indices with ``"kendall"``, and
+        the empirical copula with ``"joint"``. The pair copulas that compete are any of ``"indep"``,
+        ``"gaussian"``, ``"student"``, ``"clayton"``, ``"gumbel"``, ``"frank"``, ``"joe"``,
+        ``"bb1"``, ``"bb6"``, ``"bb7"``, ``"bb8"`` and ``"tawn"``.
 
     Examples
     --------

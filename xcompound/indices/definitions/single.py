@@ -13,19 +13,17 @@ from xcompound.indices.keywords import (
     Pet,
     SelectBy,
 )
-from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index, compute, defines
+from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index, compute
 from xcompound.indices.steps import Steps
 
 
-@defines(
-    Index(
-        "standardised precipitation index",
-        "McKee et al. (1993); Stagge et al. (2015)",
-        inputs=("pr",),
-        window=MONTH,
-        variable=lambda steps: steps.weather.in_any_units("pr"),
-        how="sum",
-    )
+@Index(
+    "standardised precipitation index",
+    "McKee et al. (1993); Stagge et al. (2015)",
+    inputs=("pr",),
+    window=MONTH,
+    variable=lambda steps: steps.weather.in_any_units("pr"),
+    how="sum",
 )
 def spi(
     data: xr.Dataset | xr.DataArray,
@@ -52,12 +50,7 @@ def spi(
     Parameters
     ----------
     window : int, optional
-        Time steps in the trailing window: by default 30 days, or 1 month.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+        By default 30 days, or 1 month. The time steps in the trailing window.
 
     Examples
     --------
@@ -67,15 +60,13 @@ def spi(
     return compute("spi", **locals())
 
 
-@defines(
-    Index(
-        "standardised temperature index",
-        "Zscheischler et al. (2014)",
-        inputs=("tasmax",),
-        window=MONTH,
-        variable=lambda steps: steps.weather.in_any_units("tasmax"),
-        tail="upper",
-    )
+@Index(
+    "standardised temperature index",
+    "Zscheischler et al. (2014)",
+    inputs=("tasmax",),
+    window=MONTH,
+    variable=lambda steps: steps.weather.in_any_units("tasmax"),
+    tail="upper",
 )
 def sti(
     data: xr.Dataset | xr.DataArray,
@@ -101,12 +92,7 @@ def sti(
     Parameters
     ----------
     window : int, optional
-        Time steps in the trailing window: by default 30 days, or 1 month.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+        By default 30 days, or 1 month. The time steps in the trailing window.
 
     Examples
     --------
@@ -116,15 +102,13 @@ def sti(
     return compute("sti", **locals())
 
 
-@defines(
-    Index(
-        "standardised soil moisture index",
-        "Xu et al. (2018)",
-        inputs=("soil_moisture",),
-        window=MONTH,
-        variable=lambda steps: steps.weather["soil_moisture"],
-        memory=SOIL_MEMORY,
-    )
+@Index(
+    "standardised soil moisture index",
+    "Xu et al. (2018)",
+    inputs=("soil_moisture",),
+    window=MONTH,
+    variable=lambda steps: steps.weather["soil_moisture"],
+    memory=SOIL_MEMORY,
 )
 def ssmi(
     data: xr.Dataset | xr.DataArray,
@@ -151,12 +135,7 @@ def ssmi(
     Parameters
     ----------
     window : int, optional
-        Time steps in the trailing window: by default 30 days, or 1 month.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+        By default 30 days, or 1 month. The time steps in the trailing window.
 
     Examples
     --------
@@ -166,15 +145,13 @@ def ssmi(
     return compute("ssmi", **locals())
 
 
-@defines(
-    Index(
-        "standardised antecedent precipitation evapotranspiration index",
-        "Li et al. (2021)",
-        inputs=("pr", "pet"),
-        window=SEASON,
-        variable=Steps.water_balance,
-        how="sum",
-    )
+@Index(
+    "standardised antecedent precipitation evapotranspiration index",
+    "Li et al. (2021)",
+    inputs=("pr", "pet"),
+    window=SEASON,
+    variable=Steps.water_balance,
+    how="sum",
 )
 def sapei(
     data: xr.Dataset,
@@ -200,15 +177,8 @@ def sapei(
 
     Parameters
     ----------
-    data : Dataset
-        Daily or monthly weather, with units.
     window : int, optional
-        Time steps of water balance: by default 90 days, or 3 months.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+        By default 90 days, or 3 months. The time steps of water balance.
 
     Examples
     --------
@@ -218,15 +188,13 @@ def sapei(
     return compute("sapei", **locals())
 
 
-@defines(
-    Index(
-        "standardised precipitation evapotranspiration index",
-        "Vicente-Serrano et al. (2010)",
-        inputs=("pr", "pet"),
-        monthly=True,
-        variable=Steps.water_balance,
-        how="sum",
-    )
+@Index(
+    "standardised precipitation evapotranspiration index",
+    "Vicente-Serrano et al. (2010)",
+    inputs=("pr", "pet"),
+    monthly=True,
+    variable=Steps.water_balance,
+    how="sum",
 )
 def spei(
     data: xr.Dataset,
@@ -251,15 +219,8 @@ def spei(
 
     Parameters
     ----------
-    data : Dataset
-        Daily or monthly weather, with units.
-    window : int, optional
-        Months of water balance, in mm: by default 3.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+    window : int
+        Months of water balance, in mm.
 
     Examples
     --------
@@ -276,13 +237,11 @@ def _only_variable(steps: Steps) -> xr.DataArray:
     return steps.weather.prepare(variable)
 
 
-@defines(
-    Index(
-        "standardised index",
-        "McKee et al. (1993)",
-        variable=_only_variable,
-        memory=SOIL_MEMORY,
-    )
+@Index(
+    "standardised index",
+    "McKee et al. (1993)",
+    variable=_only_variable,
+    memory=SOIL_MEMORY,
 )
 def standardize(
     data: xr.DataArray,
@@ -306,20 +265,15 @@ def standardize(
     ----------
     data : DataArray
         Daily or monthly values, in any units.
-    dist : str or list of str, optional
-        The distribution F: ``"normal"`` (the default), ``"gamma"``, ``"beta"``,
+    dist : str or list of str
+        The distribution F: ``"normal"``, ``"gamma"``, ``"beta"``,
         ``"log-logistic"``, ``"gev"``, ``"log-normal"``, ``"pearson3"``, ``"pareto"``,
         ``"exponential"``, ``"gringorten"``, ``"weibull-position"`` or ``"kde"``. Of a list, each
         cell and slot takes the best.
-    window : int, optional
-        Time steps in the trailing window: by default 1.
-    how : {"mean", "sum"}, optional
-        What is taken over the window: by default the mean.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is.
+    window : int
+        Time steps in the trailing window.
+    how : {"mean", "sum"}
+        What is taken over the window.
 
     Examples
     --------

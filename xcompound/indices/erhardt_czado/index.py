@@ -13,21 +13,19 @@ from xcompound.indices.keywords import (
     Family,
     Pet,
 )
-from xcompound.indices.record import SOIL_MEMORY, Index, compute, defines
+from xcompound.indices.record import SOIL_MEMORY, Index, compute
 
 
-@defines(
-    Index(
-        "standardised index of ranked residuals",
-        "Erhardt and Czado (2015)",
-        monthly=True,
-        model=residuals.build,
-        by_slot=False,
-        scale=scales.ERHARDT_CZADO,
-        memory=SOIL_MEMORY,
-        parsers=residuals.PARSERS,
-        free=("window", "min_coverage"),
-    )
+@Index(
+    "standardised index of ranked residuals",
+    "Erhardt and Czado (2015)",
+    monthly=True,
+    model=residuals.build,
+    by_slot=False,
+    scale=scales.ERHARDT_CZADO,
+    memory=SOIL_MEMORY,
+    parsers=residuals.PARSERS,
+    free=("window", "min_coverage"),
 )
 def erhardt_czado(
     data: xr.Dataset,
@@ -56,36 +54,26 @@ def erhardt_czado(
     Each input gets a Yeo-Johnson transform, and loses its mean and spread, month by month. Its
     ARMA residuals, ranked over all months together, give u = rank / (T + 1) and z = Φ⁻¹(u). With
     one input, z is the index. Several are joined by `method`. The time scale l comes last, as
-    Σ z / √l. Ten years of data are enough.
+    Σ z / √l. Ten years of data are enough. Low is dry.
 
     Parameters
     ----------
     data : Dataset
         Monthly data, or daily data, which become complete months first.
-    inputs : str or list of str, optional
+    inputs : str or list of str
         Up to 12 names of variables, roles, ``"pet"`` or ``"vpd"``, the vine's root first. Put a
-        minus before each in which high is dry. By default ``("-vpd", "-pet", "pr")``.
-    method : {"A", "M", "N"}, optional
-        With v the Rosenblatt transform of a C-vine, ``"A"`` (the default) is Σ w Φ⁻¹(v) / ‖w‖,
+        minus before each in which high is dry.
+    method : {"A", "M", "N"}
+        With v the Rosenblatt transform of a C-vine, ``"A"`` is Σ w Φ⁻¹(v) / ‖w‖,
         and ``"M"`` ranks Π v. ``"N"`` has no vine: it scales Σ w z to a variance of 1.
     weights : list of float, optional
-        A positive w for each input, for methods A and N. By default all equal.
-    window : int, optional
-        The time scale l, in months: by default 1. A saved fit serves any time scale.
-    arma : (int, int), optional
-        The orders (p, q): by default (1, 0). (0, 0) keeps the anomalies' memory.
-    families : tuple of str, optional
-        The pair copulas that compete by BIC: by default Gaussian, Student t, Clayton, Gumbel,
-        Frank and Joe. Student t is by far the slowest.
-    rotations : bool, optional
-        Let rotated copulas compete too. By default True.
-    independence_test : float, optional
-        A level, such as 0.05. A pair whose Kendall's tau is not significant at it is independent.
-
-    Returns
-    -------
-    DataArray
-        Dimensionless, float32, and lazy when the input is. Low is dry.
+        By default all equal. A positive w for each input, for methods A and N.
+    window : int
+        The time scale l, in months. A saved fit serves any time scale.
+    arma : (int, int)
+        The orders (p, q). (0, 0) keeps the anomalies' memory.
+    families : tuple of str
+        The pair copulas that compete by BIC. Student t is by far the slowest.
 
     Examples
     --------

@@ -1,7 +1,7 @@
 """The steps of Erhardt and Czado's (2015) index, which joins the ranks of ARMA residuals."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 
 from xcompound.copulas.families import Selection
 from xcompound.copulas.vine import VineModel, check_variables, edge_labels
-from xcompound.errors import InputError, SettingError, check_count, check_range, listing, one_of
+from xcompound.errors import InputError, SettingError, check_count, check_range, listing
 from xcompound.indices.erhardt_czado.aggregation import NormalSumModel, RosenblattModel, time_scale
 from xcompound.indices.record import Settings
 from xcompound.indices.steps import Steps
@@ -57,12 +57,7 @@ def _arma(value: Any) -> tuple[int, ...]:
     return orders
 
 
-PARSERS: dict[str, Callable[[Any], Any]] = {
-    "inputs": _inputs,
-    "method": one_of("method", "A", "M", "N"),
-    "weights": _weights,
-    "arma": _arma,
-}
+PARSERS = {"inputs": _inputs, "weights": _weights, "arma": _arma}
 
 
 def build(steps: Steps) -> xr.DataArray:

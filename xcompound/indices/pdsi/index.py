@@ -11,20 +11,18 @@ from xcompound.indices.keywords import (
     Pet,
 )
 from xcompound.indices.pdsi import model, settings
-from xcompound.indices.record import Index, compute, defines
+from xcompound.indices.record import Index, compute
 
 
-@defines(
-    Index(
-        "Palmer drought severity index",
-        "Palmer (1965)",
-        inputs=("pr", "pet"),
-        monthly=True,
-        model=model.build,
-        by_slot=False,
-        standardised=False,
-        parsers=settings.PARSERS,
-    )
+@Index(
+    "Palmer drought severity index",
+    "Palmer (1965)",
+    inputs=("pr", "pet"),
+    monthly=True,
+    model=model.build,
+    by_slot=False,
+    standardised=False,
+    parsers=settings.PARSERS,
 )
 def pdsi(
     data: xr.Dataset,
