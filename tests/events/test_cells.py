@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from xcompound import events as ev
-from xcompound.chunking import cells
+from xcompound.chunking import batches
 from xcompound.events.space import neighbours
 
 
@@ -71,7 +71,7 @@ def test_maps_are_lazy_and_do_not_depend_on_chunks(index, no_compute, monkeypatc
     function = (MAPS | REGIONAL)[name]
     index = index.convert_calendar("noleap")
     expected = function(index)
-    monkeypatch.setattr(cells, "_BATCH_VALUES", 5000)
+    monkeypatch.setattr(batches, "_BATCH_VALUES", 5000)
     monkeypatch.setattr(neighbours, "_BAND_SITES", 3)
     with no_compute():
         lazy = function(index.chunk(CHUNKS))
@@ -87,7 +87,7 @@ def test_maps_are_lazy_and_do_not_depend_on_chunks(index, no_compute, monkeypatc
 def test_tables_do_not_depend_on_chunks(index, monkeypatch, name):
     expected = TABLES[name](index)
     assert len(expected) > 20
-    monkeypatch.setattr(cells, "_BATCH_VALUES", 5000)
+    monkeypatch.setattr(batches, "_BATCH_VALUES", 5000)
     pd.testing.assert_frame_equal(TABLES[name](index.chunk(CHUNKS)), expected, check_exact=True)
 
 

@@ -54,6 +54,21 @@ def slot_labels(count: int) -> Array:
     return np.concatenate(days).astype(np.int32)
 
 
+def slot_coordinate(count: int) -> xr.Variable:
+    """Return the labels of a year's slots as a coordinate."""
+    meaning = "month" if count <= 12 else "month * 100 + day"
+    return xr.Variable("slot", slot_labels(count), {"long_name": meaning})
+
+
+def slot_of(month: Array, day: Array, calendar: str, slots: int) -> Array:
+    """Return each date's slot, from 0, in a year of `slots`. 29 February has that of the 28th."""
+    if slots == 12:
+        return month - 1
+    own = 360 if calendar == "360_day" else 365
+    place = np.searchsorted(slot_labels(own), 100 * month + day, "right") - 1
+    return matching_slots(own, slots)[place]
+
+
 def matching_slots(count: int, fitted: int) -> Array:
     """Return, for each of `count` slots, the one of `fitted` at the same place in the year."""
     return ((np.arange(count) + 0.5) * fitted / count).astype(np.int64)
@@ -117,9 +132,7 @@ class Timeline:
     @cached_property
     def slot(self) -> Array:
         """The slot of each step, from 0; 29 February has that of 28 February."""
-        if self.frequency == "monthly":
-            return self.month - 1
-        return np.searchsorted(slot_labels(self.slots), 100 * self.month + self.day - self.leap_day)
+        return slot_of(self.month, self.day, self.calendar, self.slots)
 
     @cached_property
     def source(self) -> Array:

@@ -1,1 +1,1 @@
-"""Tiles, the chunks that hold all of time for some cells, and running functions over them."""
+"""Running numpy functions over the cells of xarray objects, lazily and in bounded memory."""

@@ -1,9 +1,9 @@
-"""Tiles: chunks that hold all of time for some of the cells."""
+"""Tiles, the chunks that hold all of time for some cells, and applying a function to each."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -12,26 +12,87 @@ from xcompound.calendars.timeline import time_dim
 from xcompound.errors import InputError
 from xcompound.kernels import Array
 
+Stored: TypeAlias = tuple[xr.Variable, Sequence[Hashable]]  # with its dimensions beside the cells
+
 _TILE_VALUES = 2**23  # 32 MiB of float32 a variable: a second or two of work for SMI
 
 
-def tile_chunks(arrays: Sequence[Any], whole: Sequence[Hashable]) -> dict[Hashable, int] | None:
+class Output(NamedTuple):
+    """One variable of a result or a fit. `sizes` has its dimensions beside the cells.
+
+    `fill` is its value in a cell without data.
+    """
+
+    long_name: str = ""
+    units: str | None = "1"
+    sizes: Mapping[Any, int] = {}
+    dtype: Any = np.float64
+    fill: float = np.nan
+    other_attrs: Mapping[str, Any] = {}
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """All its attributes. A variable without a long name has no units either."""
+        named = {"long_name": self.long_name} | ({"units": self.units} if self.units else {})
+        return {**(named if self.long_name else {}), **self.other_attrs}
+
+
+def apply_tiles(
+    function: Callable[..., Any],
+    data: Sequence[xr.Variable],
+    core: Sequence[Hashable],
+    outputs: Sequence[Output],
+    *,
+    fit: Sequence[Stored] = (),
+    room: int = 0,
+) -> list[xr.Variable]:
+    """Apply a function to tiles of the data and the fit, lazily if any of the data are lazy.
+
+    It takes each variable with those of the dimensions `core` that it has last, whole and of any
+    length, and returns each output with its own last. `room` is as in `tile_chunks`.
+    """
+    chunks = tile_chunks(data, core, room)
+    variables = [*data, *(variable if chunks else variable.compute() for variable, _ in fit)]
+    cores = [[dim for dim in core if dim in variable.dims] for variable in data]
+    cores += [list(dims) for _, dims in fit]
+    sizes = {dim: size for output in outputs for dim, size in output.sizes.items()}
+    found = xr.apply_ufunc(
+        function,
+        *(rechunk(v.to_base_variable(), chunks if v.ndim else None) for v in variables),
+        input_core_dims=cores,
+        output_core_dims=[list(output.sizes) for output in outputs],
+        exclude_dims={dim for dims in cores for dim in dims},
+        output_dtypes=[output.dtype for output in outputs],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": sizes},
+        keep_attrs=False,
+    )
+    results = list(found) if len(outputs) > 1 else [found]
+    for result, output in zip(results, outputs, strict=True):
+        result.attrs = output.attrs
+    return results
+
+
+def tile_chunks(
+    arrays: Sequence[Any], whole: Collection[Hashable], room: int = 0
+) -> dict[Hashable, int] | None:
     """Return chunks that keep the dimensions `whole` in one piece, or None if nothing is lazy.
 
-    Cells keep the first lazy array's chunks, halved until a tile is small enough.
+    Cells keep the first lazy array's chunks, halved until a tile is small enough, with `room` for
+    at least so many values in each cell.
     """
     lazy = [array for array in arrays if array.chunks]
     if not lazy:
         return None
-    sizes = {dim: size for array in arrays for dim, size in array.sizes.items()}
-    chunks = dict(sizes)
+    chunks = {dim: size for array in arrays for dim, size in array.sizes.items()}
     for array in reversed(lazy):
         chunks |= {dim: max(pieces) for dim, pieces in zip(array.dims, array.chunks, strict=True)}
-    chunks |= {dim: sizes[dim] for dim in whole}
-    for dim in chunks:
-        while dim not in whole and chunks[dim] > 1 and math.prod(chunks.values()) > _TILE_VALUES:
-            chunks[dim] = (chunks[dim] + 1) // 2
-    return chunks
+    cells = {dim: size for dim, size in chunks.items() if dim not in whole}
+    room = max(room, *(math.prod(array.sizes.get(dim, 1) for dim in whole) for array in arrays))
+    for dim in cells:
+        while cells[dim] > 1 and room * math.prod(cells.values()) > _TILE_VALUES:
+            cells[dim] = (cells[dim] + 1) // 2
+    return cells | dict.fromkeys(whole, -1)
 
 
 def rechunk(array: Any, chunks: dict[Hashable, int] | None) -> Any:
@@ -57,16 +118,9 @@ def along_time(
 ) -> xr.Variable:
     """Apply a function that turns the last axis, time, into one of `size` steps."""
     dim = time_dim(array)
-    result: xr.Variable = xr.apply_ufunc(
-        function,
-        rechunk(array.variable, tile_chunks([array], [dim])),
-        input_core_dims=[[dim]],
-        output_core_dims=[["__steps"]],
-        dask="parallelized",
-        output_dtypes=[dtype],
-        dask_gufunc_kwargs={"output_sizes": {"__steps": size}},
-    )
-    return xr.Variable([*result.dims[:-1], dim], result.data).transpose(*array.dims)
+    output = Output(sizes={dim: size}, dtype=dtype)
+    (result,) = apply_tiles(function, [array.variable], [dim], [output])
+    return result.transpose(*array.dims)
 
 
 def drop_repeats(array: xr.DataArray) -> xr.DataArray:

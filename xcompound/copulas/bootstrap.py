@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcompound.chunking.tiles import Output
 from xcompound.copulas.vine import VineModel, take_lanes
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, is_usable, size_status
 from xcompound.kernels import Array
 from xcompound.kernels.joint import count_below, squared_distance
 from xcompound.kernels.lanes import extent, pseudo_observations
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 TESTS = ("cvm", "ks")
 _BATCH_VALUES = 60_000
@@ -34,12 +35,12 @@ class Bootstrap:
     seed: int
     wanted: tuple[bool, ...] = (True,)
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe the result."""
         tests = {"test": len(TESTS)}
         return {
-            "statistic": Field(dims=tests, attrs={"long_name": "distance from the model"}),
-            "p_value": Field(dims=tests, attrs={"long_name": "bootstrap p-value"}),
+            "statistic": Output("distance from the model", None, tests),
+            "p_value": Output("bootstrap p-value", None, tests),
             "sample_size": SAMPLE_SIZE,
             "status": STATUS,
         }

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcompound.chunking.tiles import Output
 from xcompound.copulas.vine import check_variables
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, is_usable, size_status
 from xcompound.kernels import Array
 from xcompound.kernels.joint import count_below
 from xcompound.kernels.lanes import extent
 from xcompound.kernels.special import to_normal
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,10 @@ class EmpiricalModel:
     def __post_init__(self) -> None:
         check_variables(self.variables)
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe the fit."""
         shape = {"variable": self.variables, "row": rows}
-        sample = Field(np.float32, dims=shape, attrs={"long_name": "sample of the joined indices"})
+        sample = Output("sample of the joined indices", None, shape, np.float32)
         return {"sample": sample, "sample_size": SAMPLE_SIZE, "status": STATUS}
 
     def fit(self, *samples: Array) -> Parameters:

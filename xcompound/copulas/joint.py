@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcompound.chunking.tiles import Output
 from xcompound.copulas import distribution, kendall_index, pairs
 from xcompound.copulas.families import FAMILIES, INDEPENDENT, TAWN
 from xcompound.copulas.vine import VineModel, pair_at, take_lanes
 from xcompound.kernels import Array
 from xcompound.kernels.distributions import yeo_johnson
 from xcompound.kernels.special import to_normal, to_uniform
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 
 def _in_batches(
@@ -73,9 +74,11 @@ class KendallModel(VineModel):
 class YeoJohnsonModel(VineModel):
     """Normalises p by a Yeo-Johnson transform, as Li et al. (2021) do."""
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe the fit."""
-        terms = Field(dims={"term": 4}, attrs={"yeo_johnson": " ".join(yeo_johnson.PARAMETERS)})
+        terms = Output(
+            sizes={"term": 4}, other_attrs={"yeo_johnson": " ".join(yeo_johnson.PARAMETERS)}
+        )
         return super().fields(rows) | {"yeo_johnson": terms}
 
     def fit(self, *samples: Array) -> Parameters:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from xcompound.chunking.tiles import Output
 from xcompound.copulas import dissmann, pairs
 from xcompound.copulas.families import NAMES, UNFITTED, Selection
 from xcompound.copulas.pairs import Pair
@@ -15,7 +16,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent, pseudo_observations
 from xcompound.kernels.pairs.loops import EDGE
 from xcompound.kernels.special import to_normal, to_uniform
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 
 def edge_labels(names: Sequence[str]) -> list[str]:
@@ -118,24 +119,24 @@ class VineModel:
         given = self.structure
         return given if isinstance(given, Structure) else Structure.canonical(range(self.variables))
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe the fit."""
         each = {"edge": len(edges(self.variables))}
         about, selected = {"long_name": "pair copula", **flags(NAMES)}, {}
         if isinstance(self.structure, str):
             selected = {
-                "order": Field(
-                    np.int8, UNFITTED, {"place": self.variables}, {"long_name": "variable's number"}
+                "order": Output(
+                    "variable's number", None, {"place": self.variables}, np.int8, UNFITTED
                 ),
-                "partners": Field(np.int8, UNFITTED, each, {"long_name": "place of the partner"}),
+                "partners": Output("place of the partner", None, each, np.int8, UNFITTED),
             }
         else:
             about |= {name: list(part) for name, part in self.fixed._asdict().items()}
         return {
-            "family": Field(np.int8, UNFITTED, each, about),
-            "rotation": Field(np.int16, 0, each, {"long_name": "rotation", "units": "degree"}),
-            "parameters": Field(dims=each | {"parameter": self.selection.width}),
-            "loglik": Field(np.float32, dims=each, attrs={"long_name": "log-likelihood"}),
+            "family": Output(sizes=each, dtype=np.int8, fill=UNFITTED, other_attrs=about),
+            "rotation": Output("rotation", "degree", each, np.int16, 0),
+            "parameters": Output(sizes=each | {"parameter": self.selection.width}),
+            "loglik": Output("log-likelihood", None, each, np.float32),
             **selected,
             "sample_size": SAMPLE_SIZE,
             "status": STATUS,

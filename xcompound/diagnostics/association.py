@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri, stdtr
 
+from xcompound.chunking.tiles import Output
 from xcompound.diagnostics.series import lagged_products, summarize_cells
 from xcompound.errors import SettingError, check_choice, check_count, check_range, check_switch
 from xcompound.fits.status import SAMPLE_SIZE
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 from xcompound.warning import WarnOnce
 
 
@@ -149,13 +150,10 @@ class _Lagged:
     meanings: dict[str, str]
     lags: tuple[int, ...]
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         each = {"lag": len(self.lags)}
-        described = {
-            name: Field(dims=each, attrs={"long_name": meaning, "units": "1"})
-            for name, meaning in self.meanings.items()
-        }
-        return described | {"sample_size": Field(np.int32, 0, each, SAMPLE_SIZE.attrs)}
+        described = {name: Output(meaning, "1", each) for name, meaning in self.meanings.items()}
+        return described | {"sample_size": SAMPLE_SIZE._replace(sizes=each)}
 
     def fit(self, *samples: Array) -> Parameters:
         steps, cells = samples[0].shape

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.chunking.tiles import Output
 from xcompound.diagnostics.samples import spread_ties, thin, variance_inflation
 from xcompound.diagnostics.significance import nominal_p_values, simulated_p_values
 from xcompound.errors import SettingError, check_choice, check_count
@@ -18,7 +19,7 @@ from xcompound.kernels import Array
 from xcompound.margins import criteria
 from xcompound.margins.model import MarginModel, check_candidates
 from xcompound.slots.apply import fit_slots
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 _CANDIDATES = ("gev", "log-logistic", "log-normal", "pearson3", "pareto", "exponential", "normal")
 _WITH_ZEROS = ("gamma", "beta")
@@ -107,14 +108,11 @@ class _Comparison:
     years: int
     window: float  # in years
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         each = {"dist": len(self.names)}
         return {
-            **{
-                name: Field(dims=each, attrs={"long_name": text})
-                for name, text in _MEASURES.items()
-            },
-            "status": Field(STATUS.dtype, STATUS.fill, each, STATUS.attrs),
+            **{name: Output(text, None, each) for name, text in _MEASURES.items()},
+            "status": STATUS._replace(sizes=each),
             "sample_size": SAMPLE_SIZE,
         }
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import chdtrc, ndtr, ndtri
 
+from xcompound.chunking.tiles import Output
 from xcompound.diagnostics.association import correlation
 from xcompound.diagnostics.series import lagged_products, limit_of, summarize_cells
 from xcompound.errors import InputError, SettingError
@@ -18,7 +19,7 @@ from xcompound.indices.erhardt_czado.residuals import checked_weights
 from xcompound.indices.evaluate import Data, compute_index, prepare, to_dataset
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 _MOST_REORDERED = 5  # 120 orders
 _REDRAWS = 2
@@ -74,8 +75,8 @@ class _Mardia:
     limits: tuple[float, ...]
     fitted: tuple[bool, ...]
 
-    def fields(self, rows: int) -> dict[str, Field]:
-        described = {name: Field(attrs={"long_name": text}) for name, text in _MEANINGS.items()}
+    def fields(self, rows: int) -> dict[str, Output]:
+        described = {name: Output(text, None) for name, text in _MEANINGS.items()}
         return described | {"sample_size": SAMPLE_SIZE}
 
     def fit(self, *samples: Array) -> Parameters:

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import xarray as xr
 
+from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError
 from xcompound.grid.crs import with_crs
 from xcompound.grid.matching import check_same_cells
@@ -14,7 +15,7 @@ from xcompound.indices.evaluate import Data, to_dataset
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES, Layout
-from xcompound.slots.models import Field, Parameters, Statistic
+from xcompound.slots.models import Parameters, Statistic
 from xcompound.slots.record import fit_cells
 from xcompound.warning import WarnOnce
 
@@ -72,7 +73,7 @@ class _Checked:
     year: int  # in steps
     warn: WarnOnce
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         return self.statistic.fields(rows)
 
     def fit(self, *samples: Array) -> Parameters:

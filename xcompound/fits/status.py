@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from xcompound.chunking.tiles import Output
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
-from xcompound.slots.models import Field
 
 
 class Status(IntEnum):
@@ -29,12 +29,14 @@ def flags(meanings: Iterable[str]) -> dict[str, Any]:
     return {"flag_values": list(range(len(words))), "flag_meanings": " ".join(words)}
 
 
-STATUS = Field(
-    np.int8,
-    Status.NO_DATA.value,
-    attrs={"long_name": "outcome of the fit", **flags(status.name.lower() for status in Status)},
+STATUS = Output(
+    "outcome of the fit",
+    None,
+    dtype=np.int8,
+    fill=Status.NO_DATA.value,
+    other_attrs=flags(status.name.lower() for status in Status),
 )
-SAMPLE_SIZE = Field(np.int32, 0, attrs={"long_name": "number of values fitted"})
+SAMPLE_SIZE = Output("number of values fitted", None, dtype=np.int32, fill=0)
 
 
 def size_status(size: Array) -> Array:

@@ -10,7 +10,7 @@ from scipy.special import ndtri, rel_entr, stdtr
 from xcompound.kernels import Array
 from xcompound.kernels.pairs.loops import EDGE
 from xcompound.slots.layout import Layout
-from xcompound.slots.sweep import UNCLIPPED
+from xcompound.slots.limit import UNCLIPPED
 
 _COPULA_REACH = float(-ndtri(EDGE))
 _LEAST_CHANCE, _LEAST_SHARE = 0.01, 0.05

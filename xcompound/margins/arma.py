@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcompound.chunking.tiles import Output
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
 from xcompound.kernels import Array
 from xcompound.kernels.arma import innovations
 from xcompound.kernels.lanes import extent
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 _STRONGEST = 0.999  # of a partial autocorrelation: the process stays stationary and invertible
 
@@ -25,15 +26,15 @@ class ArmaModel:
     q: int
     members: int = 1
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe the fit."""
         names = [f"ar{lag + 1}" for lag in range(self.p)] + [
             f"ma{lag + 1}" for lag in range(self.q)
         ]
         meaning = {"arma": " ".join([*names, "variance"])}
         return {
-            "parameters": Field(dims={"parameter": len(names) + 1}, attrs=meaning),
-            "loglik": Field(np.float32, attrs={"long_name": "log-likelihood"}),
+            "parameters": Output(sizes={"parameter": len(names) + 1}, other_attrs=meaning),
+            "loglik": Output("log-likelihood", None, dtype=np.float32),
             "sample_size": SAMPLE_SIZE,
             "status": STATUS,
         }

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_choice, listing
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, flags, is_usable, size_status
 from xcompound.kernels import Array
@@ -13,7 +14,7 @@ from xcompound.kernels.lanes import extent, is_constant
 from xcompound.margins import criteria
 from xcompound.margins.families import ESTIMATORS, MARGINS
 from xcompound.margins.margin import Sample
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 _CODES = {name: code for code, name in enumerate(MARGINS)}
 
@@ -48,7 +49,7 @@ class MarginModel:
         """The distributions that a lane may have."""
         return (self.dist,) if isinstance(self.dist, str) else self.dist
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe the fit."""
         margins = {name: MARGINS[name] for name in self.names}
         width = max(len(m.parameters) + rows * m.keeps_sample for m in margins.values())
@@ -57,10 +58,12 @@ class MarginModel:
             for name, margin in margins.items()
         }
         return {
-            "family": Field(np.int8, -1, attrs={"long_name": "distribution", **flags(MARGINS)}),
-            "parameters": Field(dims={"parameter": width}, attrs=meanings),
+            "family": Output(
+                "distribution", None, dtype=np.int8, fill=-1, other_attrs=flags(MARGINS)
+            ),
+            "parameters": Output(sizes={"parameter": width}, other_attrs=meanings),
             "sample_size": SAMPLE_SIZE,
-            "loglik": Field(np.float32, attrs={"long_name": "log-likelihood"}),
+            "loglik": Output("log-likelihood", None, dtype=np.float32),
             "status": STATUS,
         }
 

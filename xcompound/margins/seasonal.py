@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcompound.chunking.tiles import Output
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
 from xcompound.kernels import Array
 from xcompound.kernels.distributions import yeo_johnson
 from xcompound.kernels.lanes import extent, is_constant
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 
 @dataclass(frozen=True)
@@ -17,11 +18,13 @@ class SeasonalModel:
 
     sign: int = 1
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe the fit."""
         meaning = {"yeo_johnson": " ".join(yeo_johnson.PARAMETERS)}
         return {
-            "parameters": Field(dims={"parameter": len(yeo_johnson.PARAMETERS)}, attrs=meaning),
+            "parameters": Output(
+                sizes={"parameter": len(yeo_johnson.PARAMETERS)}, other_attrs=meaning
+            ),
             "sample_size": SAMPLE_SIZE,
             "status": STATUS,
         }

@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from xcompound.chunking.tiles import Output
 from xcompound.errors import FitError
 from xcompound.fits.format import read_settings
 from xcompound.fits.status import Status, is_usable
@@ -17,7 +18,7 @@ from xcompound.plot.drawing import labels
 from xcompound.plot.drawing.canvas import check_slot, selected
 from xcompound.slots.apply import SLOT, fit_slots
 from xcompound.slots.layout import Window
-from xcompound.slots.models import Field, Model, Parameters
+from xcompound.slots.models import Model, Parameters
 
 _NEEDS = "A figure of a fit shows one cell"
 
@@ -26,8 +27,8 @@ _NEEDS = "A figure of a fit shows one cell"
 class _Itself:
     """The statistic that is the sample."""
 
-    def fields(self, rows: int) -> dict[str, Field]:
-        return {"sample": Field(dims={"row": rows})}
+    def fields(self, rows: int) -> dict[str, Output]:
+        return {"sample": Output(sizes={"row": rows})}
 
     def fit(self, *samples: Array) -> Parameters:
         return {"sample": samples[0]}

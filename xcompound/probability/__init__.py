@@ -1,15 +1,15 @@
 """How likely and how rare: probabilities, return periods, frequency analysis and simulation."""
 
-from xcompound.probability.generators.phases import phase_randomize
-from xcompound.probability.generators.simulation import simulate
-from xcompound.probability.questions.conditional import conditional_distribution
-from xcompound.probability.questions.event_periods import event_return_period
-from xcompound.probability.questions.frequency import frequency_analysis
-from xcompound.probability.questions.periods import return_period
-from xcompound.probability.questions.probabilities import (
+from xcompound.probability.analyses.conditional import conditional_distribution
+from xcompound.probability.analyses.event_periods import event_return_period
+from xcompound.probability.analyses.frequency import frequency_analysis
+from xcompound.probability.analyses.periods import return_period
+from xcompound.probability.analyses.probabilities import (
     likelihood_multiplication_factor,
     probability,
 )
+from xcompound.probability.generators.phases import phase_randomize
+from xcompound.probability.generators.simulation import simulate
 
 __all__ = [
     "conditional_distribution",

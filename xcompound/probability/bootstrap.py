@@ -9,39 +9,36 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from xcompound.errors import SettingError, check_count, check_range
 from xcompound.kernels import Array
-from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.conditions import Value
-from xcompound.probability.models.scales import Screen
-from xcompound.probability.question import Question
-from xcompound.probability.records import Record
+from xcompound.probability.estimator import RESULT, Bootstrapped, Estimator
+from xcompound.probability.evaluation import evaluate
+from xcompound.probability.models.margins_check import MarginsCheck
+from xcompound.probability.records import SampledRecord
 
 INTERVAL = "interval"
 _LABELS = ("lower", "estimate", "upper")
 
 
 @dataclass(frozen=True)
-class Period(Question):
-    """The years between events, from a question that gives their chance in a trial."""
+class ReturnPeriod(Bootstrapped):
+    """The years between events, from an estimator of their probability in a trial."""
 
-    chance: Question
+    probability: Bootstrapped
     by_event: bool = False
 
     @property
     def biased(self) -> bool:
-        """Whether the chance is, and the trials are years."""
-        return self.chance.biased and not self.by_event
+        """Whether the probability is biased, and the trials are years."""
+        return self.probability.biased and not self.by_event
 
-    def held(self, rows: int) -> int:
-        """Hold what the chance does."""
-        return self.chance.held(rows)
+    def footprint(self, rows: int) -> int:
+        """Return that of the probability."""
+        return self.probability.footprint(rows)
 
-    def answer(self, samples: Array, values: Array) -> Array:
+    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
         """Return T = μ / P."""
-        return self._between(samples) / self.chance.answer(samples, values)
-
-    def replicate(self, samples: Array, years: Array, values: Array) -> Array:
-        """Return T from a resample."""
-        return self._between(samples[:, years]) / self.chance.replicate(samples, years, values)
+        between = self._between(samples if years is None else samples[:, years])
+        return between / self.probability.estimate(samples, values, years)
 
     def widened(self, samples: Array, values: Array, ends: Array, tail: float) -> Array:
         """Open the (lower, estimate, upper) of an event that is in no trial, or in every one.
@@ -50,7 +47,7 @@ class Period(Question):
         Pearson 1934). Pooled slots count as one trial a year.
         """
         lower, estimate, upper = ends
-        between, ranges = self._between(samples), self.chance.ranges(values)
+        between, ranges = self._between(samples), self.probability.ranges(values)
         if self.by_event:
             samples = samples.reshape(len(samples), -1, 1, samples.shape[-1])
         trials = np.zeros(1)
@@ -90,47 +87,47 @@ class Bootstrap:
                 f"{self.confidence}. Use at least {least}; some hundreds are usual."
             )
 
-    def ask(
+    def evaluate(
         self,
-        question: Question,
-        record: Record,
+        estimator: Bootstrapped,
+        record: SampledRecord,
         values: Sequence[tuple[Value, int]],
-        screen: Screen | None = None,
+        check: MarginsCheck | None = None,
     ) -> xr.DataArray:
-        """Return a question's one answer, along `INTERVAL` if there are resamples."""
+        """Return the estimate, along `INTERVAL` if there are resamples."""
         if not self.resamples:
-            return ask(question, record, values, screen=screen).squeeze(ANSWER)
-        result = ask(_Interval(question, self), record, values, screen=screen)
-        result = result.rename({ANSWER: INTERVAL})
+            return evaluate(estimator, record, values, check=check).squeeze(RESULT)
+        result = evaluate(_Interval(estimator, self), record, values, check=check)
+        result = result.rename({RESULT: INTERVAL})
         attrs = {"bootstrap": self.resamples, "confidence": self.confidence, "seed": self.seed}
         return result.assign_coords({INTERVAL: np.array(_LABELS, object)}).assign_attrs(attrs)
 
 
 @dataclass(frozen=True)
-class _Interval(Question):
-    question: Question
+class _Interval(Estimator):
+    estimator: Bootstrapped
     bootstrap: Bootstrap
 
     @property
-    def answers(self) -> int:
+    def results(self) -> int:
         return len(_LABELS)
 
-    def held(self, rows: int) -> int:
-        return self.question.held(rows) + rows * self.bootstrap.resamples // 10
+    def footprint(self, rows: int) -> int:
+        return self.estimator.footprint(rows) + rows * self.bootstrap.resamples // 10
 
-    def answer(self, samples: Array, values: Array) -> Array:
+    def estimate(self, samples: Array, values: Array) -> Array:
         # Every lane draws the same years, so no result depends on how the cells are chunked.
         count, resamples = samples.shape[1], self.bootstrap.resamples
         draws = np.random.default_rng(self.bootstrap.seed).integers(count, size=(resamples, count))
-        found = np.concatenate([self.question.replicate(samples, draw, values) for draw in draws])
+        found = np.concatenate([self.estimator.estimate(samples, values, draw) for draw in draws])
         found.sort(axis=0)  # Order statistics, since a period may be infinite. NaN goes last.
         valid = (~np.isnan(found)).sum(axis=0, keepdims=True)
         tail = (1 - self.bootstrap.confidence) / 2
-        estimate = self.question.answer(samples, values)
+        estimate = self.estimator.estimate(samples, values)
         # Resamples scatter less than new records would, as in Student's t.
         reach = stdtrit(max(count - 1, 1), tail) * np.sqrt(count / max(count - 1, 1))
         shift = 0
-        if self.question.biased:
+        if self.estimator.biased:
             shorter = ((found < estimate).sum(axis=0) + (found <= estimate).sum(axis=0) + 1) / 2
             shift = 2 * ndtri(shorter / (valid + 1))
         places = (np.rint(ndtr(shift + z) * (valid + 1)).astype(int) - 1 for z in (reach, -reach))
@@ -140,6 +137,6 @@ class _Interval(Question):
             enough, [np.fmin(lower, estimate), np.fmax(upper, estimate)], np.nan
         )
         ends = np.concatenate([lower, estimate, upper])
-        if isinstance(self.question, Period):
-            return self.question.widened(samples, values, ends, tail)
+        if isinstance(self.estimator, ReturnPeriod):
+            return self.estimator.widened(samples, values, ends, tail)
         return ends

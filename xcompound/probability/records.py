@@ -20,7 +20,7 @@ _COVERAGE = 0.9  # of the fullest year's steps, for a year to have an extreme
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class SampledRecord:
     """Variables along `dim`, and for each the places (year, member, slot) of its samples.
 
     A year's members are its pooled slots, its steps or its events; -1 marks a missing one. A
@@ -53,17 +53,17 @@ def names_of(indices: Any) -> list[Any]:
     return names
 
 
-def by_slot(indices: xr.Dataset, terms: Sequence[Term], baseline: Any, pool: int) -> Record:
+def by_slot(indices: xr.Dataset, terms: Sequence[Term], baseline: Any, pool: int) -> SampledRecord:
     """Give each slot its values in the baseline years, and those of `pool` slots either side."""
     arrays, layout = _lay_out(indices, terms, baseline, check_count("pool", pool, 0))
     layout.check_enough(Window(), 1)
     line = layout.timeline
     steps = layout.sample.reshape(2 * pool + 1, -1, line.slots).swapaxes(0, 1)
     places = [earlier(line, steps, term.lag) for term in terms]
-    return Record(arrays, line.dim, places, layout.years, line, slotted=True)
+    return SampledRecord(arrays, line.dim, places, layout.years, line, slotted=True)
 
 
-def by_year(indices: xr.Dataset, terms: Sequence[Term], baseline: Any) -> Record:
+def by_year(indices: xr.Dataset, terms: Sequence[Term], baseline: Any) -> SampledRecord:
     """Give each cell all the steps of the baseline years."""
     arrays, layout = _lay_out(indices, terms, baseline, 0)
     line, (first, last) = layout.timeline, layout.years
@@ -74,7 +74,7 @@ def by_year(indices: xr.Dataset, terms: Sequence[Term], baseline: Any) -> Record
         )
     steps = layout.grid[first - line.year[0] : last - line.year[0] + 1, :, None]
     places = [earlier(line, steps, term.lag) for term in terms]
-    return Record(arrays, line.dim, places, layout.years, line)
+    return SampledRecord(arrays, line.dim, places, layout.years, line)
 
 
 def _lay_out(

@@ -10,7 +10,7 @@ import xarray as xr
 from xcompound.calendars.years import parse_years
 from xcompound.errors import InputError, listing
 from xcompound.probability.conditions import check_names
-from xcompound.probability.records import Record
+from xcompound.probability.records import SampledRecord
 from xcompound.slots.layout import FEWEST_VALUES
 
 _EVENT = "__event"
@@ -28,7 +28,7 @@ def characteristics_of(events: Any) -> list[Any]:
 
 def by_event(
     events: pd.DataFrame, names: Sequence[str], years: Any, by: str | Sequence[str] | None
-) -> Record:
+) -> SampledRecord:
     """Give each place its events, by the year in which they start."""
     first, last = parse_years(years, "years")
     keys = [by] if isinstance(by, str) else list(by or ())
@@ -59,7 +59,7 @@ def by_event(
         )
         values[(*where, places[year, member])] = events[name].to_numpy(float, na_value=np.nan)
         arrays.append(xr.DataArray(values, coords, [*keys, _EVENT], name))
-    return Record(arrays, _EVENT, [places[..., None]] * len(names), (first, last))
+    return SampledRecord(arrays, _EVENT, [places[..., None]] * len(names), (first, last))
 
 
 def _check_apart(events: pd.DataFrame, cell: Any, keys: Sequence[str]) -> None:

@@ -16,8 +16,8 @@ from xcompound.indices.steps import Warnings
 from xcompound.inputs.weather import Weather
 from xcompound.projections.periods import event_rates
 from xcompound.projections.refit import with_future_copula
+from xcompound.slots.limit import UNCLIPPED
 from xcompound.slots.models import Fitted
-from xcompound.slots.sweep import UNCLIPPED
 
 _SPIN_UP = 10  # years, for an index that has a memory instead of a window
 

@@ -1,1 +1,1 @@
-"""Calendars, slots, windows and baselines, and the loop that takes a model over cells and slots."""
+"""Fitting a model to each cell and slot, a calendar day or month, over a window and a baseline."""

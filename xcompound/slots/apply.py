@@ -3,18 +3,17 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xcompound.calendars.timeline import matching_slots, slot_labels
-from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.calendars.timeline import matching_slots, slot_coordinate
+from xcompound.chunking.batches import fill_tiles
+from xcompound.chunking.tiles import Output
 from xcompound.errors import FitError, InputError, SettingError, listing
+from xcompound.slots.lanes import SCORES, SlotTask
 from xcompound.slots.layout import Layout, Window
-from xcompound.slots.models import Checks, Field, Fitted, Model, Statistic
-from xcompound.slots.sweep import Sweep, sweep_tile
+from xcompound.slots.models import Checks, Fitted, Model, Statistic
 
 SLOT = "slot"
 
@@ -27,7 +26,7 @@ def fit_slots(
     checks: Checks = Checks(),
 ) -> xr.Dataset:
     """Compute a statistic of each cell's and slot's sample."""
-    return _as_fit(*_fit_anew(statistic, arrays, layout, window, None, checks), arrays, layout)
+    return _as_fit(_fit_anew(statistic, arrays, layout, window, None, checks), arrays, layout)
 
 
 def fit_transform(
@@ -46,8 +45,8 @@ def fit_transform(
     The result is float32, clipped to ±limit.
     """
     if fit is None:
-        fields, (values, *parameters) = _fit_anew(model, arrays, layout, window, limit, checks)
-        fit = _as_fit(fields, parameters, arrays, layout)
+        found = _fit_anew(model, arrays, layout, window, limit, checks)
+        values, fit = found.pop(SCORES), _as_fit(found, arrays, layout)
     else:
         values = _apply_fit(model, arrays, layout, window, limit, fit, checks)
     return Fitted(xr.DataArray(values.transpose(*_dims(arrays)), shared_coords(arrays)), fit)
@@ -58,7 +57,7 @@ def score_folds(
 ) -> xr.Variable:
     """Score the years that each fold leaves out with that fold's fit. All others are NaN."""
     held_out = tuple(replace(fold, only_held_out=True) for fold in folds)
-    return _fit_anew(model, [array], folds[0], window, limit, Checks(), held_out)[1][0]
+    return _fit_anew(model, [array], folds[0], window, limit, Checks(), held_out)[SCORES]
 
 
 def _fit_anew(
@@ -69,7 +68,7 @@ def _fit_anew(
     limit: float | None,
     checks: Checks,
     folds: tuple[Layout, ...] = (),
-) -> tuple[dict[str, Field], list[xr.Variable]]:
+) -> dict[str, xr.Variable]:
     pooled = layout.sampling.sample_dims
     cells = [dim for dim in _dims(arrays) if dim != layout.timeline.dim]
     if not set(pooled) <= set(cells):
@@ -81,23 +80,23 @@ def _fit_anew(
     for each in folds or [layout]:
         each.check_enough(window, members)
     fields = model.fields(members * len(layout.sample))
-    own = {SLOT: layout.timeline.slots} | {d: n for f in fields.values() for d, n in f.dims.items()}
-    if taken := own.keys() & cells:
+    outputs = {
+        name: field._replace(sizes={**field.sizes, SLOT: layout.timeline.slots})
+        for name, field in fields.items()
+    }
+    if taken := {dim for output in outputs.values() for dim in output.sizes} & set(cells):
         raise InputError(f"A fit needs the dimension {listing(taken)} for itself. Rename yours.")
-    core = [*pooled, layout.timeline.dim]
-    outputs: list[tuple[list[str], Any]] = [([*f.dims, SLOT], f.dtype) for f in fields.values()]
+    core = {dim: sizes[dim] for dim in (*pooled, layout.timeline.dim)}
     if limit is not None:
-        outputs = [(core, np.float32), *([] if folds else outputs)]
+        outputs = {SCORES: Output(sizes=core, dtype=np.float32)} | ({} if folds else outputs)
     variables = [
         array.variable.set_dims({dim: sizes[dim] for dim in pooled} | dict(array.sizes))
         for array in arrays
     ]
-    chunks = tile_chunks(variables, core)
-    sweep = Sweep(
-        model, fields, layout, window, len(arrays), len(pooled), None, limit, folds, checks
+    task = SlotTask(
+        model, fields, layout, window, math.inf if limit is None else limit, checks, folds
     )
-    inputs = [(rechunk(variable, chunks), core) for variable in variables]
-    return fields, _run(sweep, inputs, outputs, {} if folds else own)
+    return fill_tiles(task, variables, [*core], outputs, needed=len(arrays), cells_last=True)
 
 
 def _apply_fit(
@@ -113,38 +112,22 @@ def _apply_fit(
     fields = model.fields(0)
     if lacking := [name for name in fields if name not in fit]:
         raise FitError(f"The fit lacks {listing(lacking)}. Pass it whole, as it was saved.")
-    chunks = tile_chunks(arrays, [line.dim])
-    inputs: list[tuple[xr.Variable, list[str]]] = [
-        (rechunk(array.variable, chunks), [line.dim]) for array in arrays
-    ]
+    stored = []
     for name, field in fields.items():
-        stored = fit[name].variable.to_base_variable()
-        if stored.dtype != field.dtype:
-            stored = stored.fillna(field.fill).astype(field.dtype)
-        stored = rechunk(stored, chunks) if chunks else stored.compute()
-        inputs.append((stored, [*field.dims, SLOT]))
+        variable = fit[name].variable.to_base_variable()
+        if variable.dtype != field.dtype:
+            variable = variable.fillna(field.fill).astype(field.dtype)
+        stored.append((variable, [*field.sizes, SLOT]))
     slots = matching_slots(line.slots, fit.sizes[SLOT])
-    sweep = Sweep(model, fields, layout, window, len(arrays), 0, slots, limit, checks=checks)
-    return _run(sweep, inputs, [([line.dim], np.float32)], {})[0]
-
-
-def _run(
-    sweep: Sweep,
-    inputs: Sequence[tuple[xr.Variable, list[str]]],
-    outputs: Sequence[tuple[list[str], Any]],
-    sizes: dict[str, int],
-) -> list[xr.Variable]:
-    results = xr.apply_ufunc(
-        partial(sweep_tile, sweep=sweep),
-        *(variable for variable, _ in inputs),
-        input_core_dims=[dims for _, dims in inputs],
-        output_core_dims=[dims for dims, _ in outputs],
-        output_dtypes=[dtype for _, dtype in outputs],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": sizes},
-        keep_attrs=False,
-    )
-    return list(results) if len(outputs) > 1 else [results]
+    return fill_tiles(
+        SlotTask(model, fields, layout, window, limit, checks, fit_slots=slots),
+        [array.variable for array in arrays],
+        [line.dim],
+        {SCORES: Output(sizes={line.dim: line.position.size}, dtype=np.float32)},
+        fit=stored,
+        needed=len(arrays),
+        cells_last=True,
+    )[SCORES]
 
 
 def _dims(arrays: Sequence[xr.DataArray]) -> list[Hashable]:
@@ -163,19 +146,15 @@ def shared_coords(arrays: Sequence[xr.DataArray]) -> xr.Coordinates:
 
 
 def _as_fit(
-    fields: dict[str, Field],
-    variables: Sequence[xr.Variable],
-    arrays: Sequence[xr.DataArray],
-    layout: Layout,
+    fields: dict[str, xr.Variable], arrays: Sequence[xr.DataArray], layout: Layout
 ) -> xr.Dataset:
-    line = layout.timeline
+    line, dims = layout.timeline, _dims(arrays)
     gone = [line.dim, *layout.sampling.sample_dims]
     cells = shared_coords(arrays).to_dataset().drop_dims(gone, errors="ignore")
-    ordered = {}
-    for (name, field), variable in zip(fields.items(), variables, strict=True):
-        turned = variable.transpose(..., SLOT, *field.dims)
-        ordered[name] = (turned.dims, turned.data, field.attrs)
-    meaning = "month" if line.frequency == "monthly" else "month * 100 + day"
-    return cells.assign(
-        ordered | {SLOT: ((SLOT,), slot_labels(line.slots), {"long_name": meaning})}
-    )
+    ordered = {
+        name: field.transpose(
+            *(dim for dim in field.dims if dim in dims and dim not in gone), SLOT, ...
+        )
+        for name, field in fields.items()
+    }
+    return cells.assign(ordered | {SLOT: slot_coordinate(line.slots)})

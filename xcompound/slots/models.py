@@ -1,35 +1,25 @@
 """What a model must offer to be fitted and applied per cell and slot."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias
 
-import numpy as np
 import xarray as xr
 
+from xcompound.chunking.tiles import Output
 from xcompound.kernels import Array
 
 Parameters: TypeAlias = dict[str, Array]
 
 
-@dataclass(frozen=True)
-class Field:
-    """One variable of a fit. `dims` are its dimensions beside cells and slots, with their sizes."""
-
-    dtype: Any = np.float64
-    fill: float = np.nan
-    dims: dict[str, int] = field(default_factory=dict)
-    attrs: dict[str, Any] = field(default_factory=dict)
-
-
 class Statistic(Protocol):
     """Something computed from each slot's sample. It works on lanes, and must pickle."""
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe what `fit` returns for samples of up to `rows` values."""
 
     def fit(self, *samples: Array) -> Parameters:
-        """Return each field, shaped (*its dims, lanes), from (rows, lanes) of each variable."""
+        """Return each field, shaped (*its sizes, lanes), from (rows, lanes) of each variable."""
 
 
 class Model(Statistic, Protocol):

@@ -16,7 +16,7 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.slots.apply import fit_slots
 from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 
 @keeps_crs
@@ -86,8 +86,8 @@ def percentile_threshold(
 class _Quantile:
     share: float
 
-    def fields(self, rows: int) -> dict[str, Field]:
-        return {"threshold": Field()}
+    def fields(self, rows: int) -> dict[str, Output]:
+        return {"threshold": Output()}
 
     def fit(self, *samples: Array) -> Parameters:
         # np.nanquantile would loop over the lanes in Python.

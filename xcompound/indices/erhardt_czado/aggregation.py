@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xcompound.chunking.tiles import along_time
+from xcompound.chunking.tiles import Output, along_time
 from xcompound.copulas.vine import VineModel
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
 from xcompound.indices.saturation import Saturation
@@ -18,7 +18,7 @@ from xcompound.kernels.pairs.loops import EDGE
 from xcompound.kernels.series import take, trailing_sum
 from xcompound.kernels.special import to_normal, to_uniform
 from xcompound.slots.layout import Layout, Window
-from xcompound.slots.models import Field, Parameters
+from xcompound.slots.models import Parameters
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class RosenblattModel:
     vine: VineModel
     weights: tuple[float, ...] | None
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe the fit."""
         return self.vine.fields(rows)
 
@@ -51,9 +51,9 @@ class NormalSumModel:
 
     weights: tuple[float, ...]
 
-    def fields(self, rows: int) -> dict[str, Field]:
+    def fields(self, rows: int) -> dict[str, Output]:
         """Describe the fit."""
-        variance = Field(attrs={"long_name": "variance of the weighted sum"})
+        variance = Output("variance of the weighted sum", None)
         return {"variance": variance, "sample_size": SAMPLE_SIZE, "status": STATUS}
 
     def fit(self, *samples: Array) -> Parameters:

@@ -134,7 +134,7 @@ def _per_cell(
 ) -> xr.DataArray:
     checks = Checks(steps.failures(label))
     values, part = transform_cells(model, arrays, steps.layout, steps.saved_part(label), checks)
-    own = {dim: f"{label}_{dim}" for field in model.fields(0).values() for dim in field.dims}
+    own = {dim: f"{label}_{dim}" for field in model.fields(0).values() for dim in field.sizes}
     steps.parts[label] = part.rename(own)
     return values
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
-from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.chunking.tiles import Output, rechunk, tile_chunks
 from xcompound.errors import FitError, InputError, listing
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
 from xcompound.indices.pdsi.settings import CONSTANTS, Constants
@@ -16,7 +16,7 @@ from xcompound.inputs.units import linear_map, units_of
 from xcompound.kernels import Array
 from xcompound.kernels.palmer import severity, soil_budget
 from xcompound.slots.apply import SLOT, fit_slots, shared_coords
-from xcompound.slots.models import Checks, Field, Parameters
+from xcompound.slots.models import Checks, Parameters
 
 _INCH = 25.4
 _TERMS = 9  # precipitation, PET, and the seven of the soil's budget
@@ -36,8 +36,8 @@ class _Climate:
     def __init__(self, constants: Constants) -> None:
         self.constants = constants
 
-    def fields(self, rows: int) -> dict[str, Field]:
-        fields = {name: Field(attrs={"long_name": text}) for name, text in _COEFFICIENTS.items()}
+    def fields(self, rows: int) -> dict[str, Output]:
+        fields = {name: Output(text, None) for name, text in _COEFFICIENTS.items()}
         return fields | {"sample_size": SAMPLE_SIZE, "status": STATUS}
 
     def fit(self, *terms: Array) -> Parameters:

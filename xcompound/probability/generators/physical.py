@@ -16,9 +16,9 @@ from xcompound.fits.format import check_applies, part_of, read_settings
 from xcompound.indices.catalogue import RECORDS
 from xcompound.kernels import Array
 from xcompound.margins.model import MarginModel, margin_model
-from xcompound.probability.asking import slots_of
 from xcompound.probability.conditions import check_names
-from xcompound.probability.records import Record, names_of
+from xcompound.probability.evaluation import slots_of
+from xcompound.probability.records import SampledRecord, names_of
 from xcompound.slots.apply import SLOT
 
 
@@ -63,7 +63,7 @@ def _undo_tile(scores: Array, parameters: Array, family: Array, *, model: Margin
     return model.inverse(fit, lanes(scores)).T.reshape(scores.shape).astype(np.float32)
 
 
-def saved_margins(fit: Any, indices: xr.Dataset, record: Record) -> dict[str, SavedMargin]:
+def saved_margins(fit: Any, indices: xr.Dataset, record: SampledRecord) -> dict[str, SavedMargin]:
     """Return the margins by index, from fits by name or from one fit with parts of those names."""
     assert record.timeline
     if fit is None:

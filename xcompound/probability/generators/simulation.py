@@ -12,14 +12,14 @@ from xcompound.calendars.timeline import slot_labels
 from xcompound.errors import InputError, SettingError, check_choice, check_count
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
-from xcompound.probability.asking import ANSWER, ask
+from xcompound.probability.analyses.conditional import as_given
 from xcompound.probability.conditions import Lag, Value, Values, read_conditions
+from xcompound.probability.estimator import RESULT, Estimator
+from xcompound.probability.evaluation import evaluate
 from xcompound.probability.generators.physical import saved_margins
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.model import Dist, Families, Model
-from xcompound.probability.question import Question
-from xcompound.probability.questions.conditional import as_given
-from xcompound.probability.records import Record, by_slot, names_of
+from xcompound.probability.records import SampledRecord, by_slot, names_of
 from xcompound.slots.apply import SLOT
 
 SAMPLE = "sample"
@@ -96,11 +96,11 @@ def simulate(
 
     kept = [number for number, term in enumerate(conditions.terms) if not term.lag]
     draws = _Draws(model, tuple(kept), len(conditions.exact), size, seed)
-    found = ask(draws, record, values, dtype=np.float32, screen=model.screen(record, conditions))
+    found = evaluate(draws, record, values, dtype=np.float32, check=model.check(record, conditions))
     result = {}
     for place, number in enumerate(kept):
         name = conditions.terms[number].name
-        array = found[place * size : (place + 1) * size].rename({ANSWER: SAMPLE})
+        array = found[place * size : (place + 1) * size].rename({RESULT: SAMPLE})
         attrs = {k: v for k, v in indices[name].attrs.items() if k in ("long_name", "units")}
         result[name] = margins[name].undo(array) if name in margins else array.assign_attrs(attrs)
     attrs = {**model.attrs(conditions), "seed": seed, **conditions.attrs(), **record.attrs()}
@@ -117,14 +117,14 @@ def check_size(values: int, max_values: int) -> None:
         )
 
 
-def _places(record: Record, values: Sequence[tuple[Value, int]]) -> int:
+def _places(record: SampledRecord, values: Sequence[tuple[Value, int]]) -> int:
     """Count the cells, slots or dates that each sample has."""
     sizes = {d: n for array in record.arrays for d, n in array.sizes.items() if d != record.dim}
     sizes |= {d: n for v, _ in values if isinstance(v, xr.DataArray) for d, n in v.sizes.items()}
     return math.prod(size for dim, size in sizes.items() if dim != SLOT or record.dim not in sizes)
 
 
-def _lane_numbers(record: Record) -> list[tuple[Value, int]]:
+def _lane_numbers(record: SampledRecord) -> list[tuple[Value, int]]:
     """Return each lane's place along every dimension, which gives it a stream of its own."""
     assert record.timeline
     sizes = {d: n for array in record.arrays for d, n in array.sizes.items() if d != record.dim}
@@ -133,7 +133,7 @@ def _lane_numbers(record: Record) -> list[tuple[Value, int]]:
 
 
 @dataclass(frozen=True)
-class _Draws(Question):
+class _Draws(Estimator):
     """`size` values of each variable in `kept`. The values given precede the lanes' numbers."""
 
     model: Model
@@ -143,10 +143,10 @@ class _Draws(Question):
     seed: int
 
     @property
-    def answers(self) -> int:
+    def results(self) -> int:
         return len(self.kept) * self.size
 
-    def answer(self, samples: Array, values: Array) -> Array:
+    def estimate(self, samples: Array, values: Array) -> Array:
         fit = self.model.fit(samples)
         exact, numbers = values[: self.exact], np.fmax.reduce(values[self.exact :], axis=1)
         shape = (len(samples) - self.exact, self.size, values.shape[1])

@@ -12,7 +12,7 @@ from xcompound.margins.distributions import pareto
 from xcompound.margins.distributions.gev import GEV
 from xcompound.margins.margin import Margin, Sample
 from xcompound.probability.models import pivots, ties
-from xcompound.probability.models.doubts import Doubts
+from xcompound.probability.models.extremes_check import ExtremesCheck
 from xcompound.probability.records import whole_years
 from xcompound.slots.layout import FEWEST_VALUES
 
@@ -68,7 +68,7 @@ class Extremes:
     sign: int
     threshold: float | None
     by_event: bool
-    doubts: Doubts
+    check: ExtremesCheck
 
     @property
     def dist(self) -> str:
@@ -86,7 +86,7 @@ class Extremes:
         """Fit by L-moments. Given a resample of `years`, draw a fit that could be true."""
         extremes = self._select(samples)
         if years is None:
-            self.doubts(extremes, by_event=self.by_event)
+            self.check(extremes, by_event=self.by_event)
         values = np.sort(extremes.reshape(-1, extremes.shape[-1]), axis=0)
         size, least, greatest = extent(values)
         values = values[: int(max(size.max(), 1))]

@@ -23,8 +23,8 @@ from xcompound.margins.model import MarginModel
 from xcompound.probability.conditions import Conditions, check_names
 from xcompound.probability.models.empirical import Empirical
 from xcompound.probability.models.gaussian import Gaussian
-from xcompound.probability.models.scales import Screen, fitted_years
-from xcompound.probability.records import Record, complete
+from xcompound.probability.models.margins_check import MarginsCheck, fitted_years
+from xcompound.probability.records import SampledRecord, complete
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
 
@@ -105,7 +105,7 @@ class Model:
             check_variables(len(margins))
         return cls(copula, selection, margins)
 
-    def on(self, record: Record) -> "Model":
+    def on(self, record: SampledRecord) -> "Model":
         """Fit a normal margin to each index whose baseline is other than the record's years."""
         self.check_standardised(record)
         margins = (
@@ -114,12 +114,14 @@ class Model:
         )
         return replace(self, margins=tuple(margins))
 
-    def screen(self, record: Record, conditions: Conditions, *, margins: bool = True) -> Screen:
+    def check(
+        self, record: SampledRecord, conditions: Conditions, *, margins: bool = True
+    ) -> MarginsCheck:
         """Return the check of what the model assumes, with or without its `margins`."""
         names = [
             ("standard" if m is None else str(m.dist)) if margins else "" for m in self.margins
         ]
-        return Screen.of(record, conditions, names, counted=self.copula == "empirical")
+        return MarginsCheck.of(record, conditions, names, counted=self.copula == "empirical")
 
     def attrs(self, conditions: Conditions) -> dict[str, str]:
         """Name the copula, and the margins that are fitted."""
@@ -129,7 +131,7 @@ class Model:
             {"dist": dist} if dist and self.copula != "empirical" else {}
         )
 
-    def check_standardised(self, record: Record) -> None:
+    def check_standardised(self, record: SampledRecord) -> None:
         """Refuse a variable that is to be standard normal, but says that it is something else."""
         for array, margin in zip(record.arrays, self.margins, strict=True):
             if margin is None and self.copula != "empirical" and not _is_index(array):

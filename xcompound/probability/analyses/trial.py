@@ -1,4 +1,4 @@
-"""The chance of an event in one trial: a slot of one year, or one event of a table."""
+"""The probability of an event in one trial: a slot of one year, or one event of a table."""
 
 import math
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ from xcompound.copulas.kendall import TABLE
 from xcompound.errors import SettingError, check_choice
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Conditions, Pattern, Value
+from xcompound.probability.estimator import Bootstrapped
 from xcompound.probability.models import kendall
 from xcompound.probability.models.model import Fit, Model
-from xcompound.probability.question import Question
-from xcompound.probability.records import Record
+from xcompound.probability.records import SampledRecord
 
 KINDS = ("and", "or", "conditional", *kendall.KINDS)
 FACTOR = "factor"  # the chance of "and", over what independence would give
@@ -23,7 +23,7 @@ _LEAST_CONDITION = 1e-9  # a rarer condition leaves a ratio of rounding errors
 
 
 @dataclass(frozen=True)
-class Chance(Question):
+class TrialProbability(Bootstrapped):
     """The probability of an event of some kind, given exact values and ranges."""
 
     model: Model
@@ -35,19 +35,15 @@ class Chance(Question):
         """A fit to few years has too thin tails, and that to a resample thinner still."""
         return self.model.copula != "empirical"
 
-    def held(self, rows: int) -> int:
+    def footprint(self, rows: int) -> int:
         """Allow for the nodes of the integrals."""
         free = len(self.model.margins) - self.pattern.exact
         if self.kind in kendall.KINDS:
             rows += min(rows, TABLE) * NODES.size ** (free - 1)
         return rows * self.model.nodes(free)
 
-    def answer(self, samples: Array, values: Array) -> Array:
+    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
         """Fit the model, and evaluate it."""
-        return self._evaluate(self.model.fit(samples), values)
-
-    def replicate(self, samples: Array, years: Array, values: Array) -> Array:
-        """Fit the model to a resample, and evaluate it."""
         return self._evaluate(self.model.fit(samples, years), values)
 
     def ranges(self, values: Array) -> list[Bound]:
@@ -95,7 +91,9 @@ def check_kind(kind: str, conditions: Conditions, copula: str) -> None:
         )
 
 
-def values_for(conditions: Conditions, record: Record, copula: str) -> list[tuple[Value, int]]:
+def values_for(
+    conditions: Conditions, record: SampledRecord, copula: str
+) -> list[tuple[Value, int]]:
     """Return the values with their lags. Counting compares a number as numpy would."""
     if copula != "empirical":
         return conditions.values

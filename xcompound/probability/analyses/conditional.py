@@ -12,11 +12,11 @@ from xcompound.copulas.conditional import weighted
 from xcompound.errors import check_choice, check_range
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
-from xcompound.probability.asking import ANSWER, ask
 from xcompound.probability.conditions import Lag, Values, check_names, read_conditions
+from xcompound.probability.estimator import RESULT, Estimator
+from xcompound.probability.evaluation import evaluate
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.model import Dist, Families, Model
-from xcompound.probability.question import Question
 from xcompound.probability.records import by_slot, names_of
 
 _ROOTS, _MASSES = np.polynomial.hermite_e.hermegauss(24)
@@ -76,12 +76,12 @@ def conditional_distribution(
     model = Model.of(conditions, copula, families, dist, known)
     record = by_slot(indices, conditions.terms, baseline, pool)
     model = model.on(record)
-    screen = model.screen(record, conditions)
-    found = ask(_Description(model, tuple(levels)), record, conditions.values, screen=screen)
+    check = model.check(record, conditions)
+    found = evaluate(_Description(model, tuple(levels)), record, conditions.values, check=check)
     parts = {
-        "expected": ("mean", found.isel({ANSWER: 0})),
-        "spread": ("standard deviation", found.isel({ANSWER: 1})),
-        "quantiles": ("quantile", found[2:].rename({ANSWER: "probability"})),
+        "expected": ("mean", found.isel({RESULT: 0})),
+        "spread": ("standard deviation", found.isel({RESULT: 1})),
+        "quantiles": ("quantile", found[2:].rename({RESULT: "probability"})),
     }
     units = indices[name].attrs.get("units", "1")
     return xr.Dataset(
@@ -104,18 +104,18 @@ def as_given(indices: xr.Dataset, given: Values | Sequence[str] | None) -> Value
 
 
 @dataclass(frozen=True)
-class _Description(Question):
+class _Description(Estimator):
     model: Model
     levels: tuple[float, ...]
 
     @property
-    def answers(self) -> int:
+    def results(self) -> int:
         return 2 + len(self.levels)
 
-    def held(self, rows: int) -> int:
+    def footprint(self, rows: int) -> int:
         return rows * (_ROOTS.size + len(self.levels))
 
-    def answer(self, samples: Array, values: Array) -> Array:
+    def estimate(self, samples: Array, values: Array) -> Array:
         """Take the moments from the quantile function, by Gauss-Hermite quadrature."""
         fit = self.model.fit(samples)
         residuals = np.append(_ROOTS, ndtri(self.levels))[:, None, None]

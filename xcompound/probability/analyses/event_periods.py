@@ -13,15 +13,15 @@ from xcompound.errors import SettingError, listing
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent, is_constant
-from xcompound.probability.bootstrap import Bootstrap, Period
+from xcompound.probability.analyses.periods import described
+from xcompound.probability.analyses.trial import TrialProbability, check_kind, values_for
+from xcompound.probability.bootstrap import Bootstrap, ReturnPeriod
 from xcompound.probability.conditions import Values, read_conditions
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models import kendall
-from xcompound.probability.models.doubts import Doubts, warn_of_clipped_peaks
+from xcompound.probability.models.extremes_check import ExtremesCheck, warn_of_clipped_peaks
 from xcompound.probability.models.model import Dist, Families, Fit, Model
 from xcompound.probability.models.tails import Ranks, normal_scores
-from xcompound.probability.questions.chance import Chance, check_kind, values_for
-from xcompound.probability.questions.periods import described
 from xcompound.probability.records import complete
 from xcompound.probability.tables import by_event, characteristics_of
 from xcompound.slots.layout import FEWEST_VALUES
@@ -102,42 +102,39 @@ def event_return_period(
     record = by_event(events, names, years, by)
     if copula != "empirical" and set(names) != {"duration"}:
         warn_of_clipped_peaks(events, record, by)
-    chance = _EventChance(
+    chance = _EventProbability(
         model,
         conditions.pattern,
         kind,
         tails=dist is None and copula != "empirical",
         by_ranks=by_ranks,
         rows=record.places[0].size,
-        doubts=Doubts.of(record),
+        check=ExtremesCheck.of(record),
     )
     values = values_for(conditions, record, copula)
-    result = Bootstrap(bootstrap, confidence, seed).ask(Period(chance, True), record, values)
+    result = Bootstrap(bootstrap, confidence, seed).evaluate(
+        ReturnPeriod(chance, True), record, values
+    )
     copula = "ranks" if by_ranks else copula
     return described(result, conditions, record, kind=kind, per="year", copula=copula)
 
 
 @dataclass(frozen=True)
-class _EventChance(Chance):
+class _EventProbability(TrialProbability):
     """The chance of an event, perhaps with margins that have `tails`, and joined `by_ranks`."""
 
     tails: bool
     by_ranks: bool
     rows: int
-    doubts: Doubts
+    check: ExtremesCheck
 
-    def held(self, rows: int) -> int:
-        return max(super().held(rows), rows * self.rows * self.tails)
+    def footprint(self, rows: int) -> int:
+        return max(super().footprint(rows), rows * self.rows * self.tails)
 
-    def answer(self, samples: Array, values: Array) -> Array:
-        for variable, sign in self.pattern.event:
-            self.doubts(-sign * samples[variable], by_event=True)
-        return self._ask(samples, None, values)
-
-    def replicate(self, samples: Array, years: Array, values: Array) -> Array:
-        return self._ask(samples, years, values)
-
-    def _ask(self, samples: Array, years: Array | None, values: Array) -> Array:
+    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
+        if years is None:
+            for variable, sign in self.pattern.event:
+                self.check(-sign * samples[variable], by_event=True)
         if not self.tails:
             return self._evaluate(self.model.fit(samples, years), values)
         samples = complete(samples)

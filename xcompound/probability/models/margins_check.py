@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Conditions
-from xcompound.probability.records import Record
+from xcompound.probability.records import SampledRecord
 from xcompound.warning import WarnOnce, warn
 
 # An unchanging climate has up to about 5% of a cell's values at a bound, outside the baseline.
@@ -28,7 +28,7 @@ def fitted_years(array: xr.DataArray) -> tuple[int, int] | None:
     return (int(first), int(last)) if first.isdigit() and last.isdigit() else None
 
 
-def warn_of_fitted_years(record: Record, conditions: Conditions) -> None:
+def warn_of_fitted_years(record: SampledRecord, conditions: Conditions) -> None:
     """Warn if a rare level is sought in the years that an index was fitted to."""
     for term, _, value in conditions.event:
         array = record.arrays[conditions.terms.index(term)]
@@ -49,7 +49,7 @@ def warn_of_fitted_years(record: Record, conditions: Conditions) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Screen:
+class MarginsCheck:
     """Looks in each cell of a tile for values at an index's bound, or far from standard normal.
 
     By variable, `margins` is "standard", the name of what is fitted, or "" where none is used, and
@@ -66,8 +66,8 @@ class Screen:
 
     @classmethod
     def of(
-        cls, record: Record, conditions: Conditions, margins: Sequence[str], *, counted: bool
-    ) -> "Screen":
+        cls, record: SampledRecord, conditions: Conditions, margins: Sequence[str], *, counted: bool
+    ) -> "MarginsCheck":
         """Prepare for a question. If its answer is `counted`, a sample at the bound is harmless."""
         own = [p[:, p.shape[1] // 2] if record.slotted else p[..., 0] for p in record.places]
         return cls(

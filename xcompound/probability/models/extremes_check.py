@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from xcompound.kernels import Array
-from xcompound.probability.records import Record
+from xcompound.probability.records import SampledRecord
 from xcompound.warning import WarnOnce, warn
 
 _FALSE_ALARM = 0.002  # of each of two tests, for a whole call, however its cells are correlated
@@ -19,7 +19,7 @@ _USUAL_LIMIT = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Doubts:
+class ExtremesCheck:
     """Looks at the extremes of some of a call's `cells`, from an index clipped to ±`limit`."""
 
     cells: int
@@ -28,7 +28,7 @@ class Doubts:
     of_bound: WarnOnce = field(default_factory=lambda: WarnOnce("extremes at a bound"))
 
     @classmethod
-    def of(cls, record: Record) -> "Doubts":
+    def of(cls, record: SampledRecord) -> "ExtremesCheck":
         """Prepare for a record."""
         array = record.arrays[0]
         limit = float(array.attrs.get("limit", math.inf))
@@ -59,7 +59,7 @@ class Doubts:
         return bool(np.abs(scores).max() > alone or abs(scores.mean()) > together)
 
 
-def warn_of_clipped_peaks(events: pd.DataFrame, record: Record, by: Any) -> None:
+def warn_of_clipped_peaks(events: pd.DataFrame, record: SampledRecord, by: Any) -> None:
     """Warn if many events peak at an index's bound. A table need not say what that was."""
     if "peak" not in events:
         return

@@ -1,40 +1,38 @@
-"""Putting a question to every cell and slot of a record, lazily."""
+"""Evaluating an estimator in every cell and slot of a record, lazily."""
 
 import math
-from collections.abc import Hashable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.timeline import Timeline, matching_slots, slot_labels
-from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.calendars.timeline import Timeline, slot_coordinate, slot_labels, slot_of
+from xcompound.chunking.batches import fill_tiles
+from xcompound.chunking.tiles import Output, rechunk, tile_chunks
 from xcompound.errors import InputError
 from xcompound.grid.matching import check_same_cells
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Value
-from xcompound.probability.models.scales import Screen
-from xcompound.probability.question import Plan, Question, ask_tile
-from xcompound.probability.records import Record, earlier
+from xcompound.probability.estimator import RESULT, Estimator, EstimatorTask
+from xcompound.probability.models.margins_check import MarginsCheck
+from xcompound.probability.records import SampledRecord, earlier
 from xcompound.slots.apply import SLOT, shared_coords
 
-ANSWER = "__answer"
 
-
-def ask(
-    question: Question,
-    record: Record,
+def evaluate(
+    estimator: Estimator,
+    record: SampledRecord,
     values: Sequence[tuple[Value, int]],
     *,
     dtype: Any = np.float64,
-    screen: Screen | None = None,
+    check: MarginsCheck | None = None,
 ) -> xr.DataArray:
-    """Return the answers along `ANSWER`, over the record's cells and the values' dimensions.
+    """Return the results along `RESULT`, over the record's cells and the values' dimensions.
 
-    Each value comes with its lag. A slotted record answers over time if a value is over time,
-    and else over slots.
+    Each value comes with its lag. A slotted record's results run over time if a value does, and
+    else over slots.
     """
     order = list(dict.fromkeys(dim for array in record.arrays for dim in array.dims))
     cells = [dim for dim in order if dim != record.dim]
@@ -59,30 +57,34 @@ def ask(
         else:
             axis, columns = SLOT, np.arange(record.timeline.slots)
             rows = columns[None]
-            meaning = "month" if columns.size == 12 else "month * 100 + day"
-            coords.coords[SLOT] = (SLOT, slot_labels(columns.size), {"long_name": meaning})
+            coords.coords[SLOT] = slot_coordinate(columns.size)
     else:
         axis = "__whole"
     own = {d: n for v in variables for d, n in v.sizes.items() if d not in (*cells, axis)}
     own[axis] = int(rows.max()) + 1
 
-    plan = Plan(
-        question,
+    task = EstimatorTask(
+        estimator,
         [places[..., columns] for places in record.places],
         rows,
-        tuple(own.values()),
-        [(len(own.keys() & v.dims), tuple(v.sizes.get(dim, 1) for dim in own)) for v in variables],
-        dtype,
-        screen,
+        [tuple(variable.sizes.get(dim, 1) for dim in own) for variable in variables],
+        check,
     )
-    result = _run(plan, record, variables, own).squeeze([] if record.slotted else [axis])
+    result = fill_tiles(
+        task,
+        [*(array.variable for array in record.arrays), *variables],
+        [*dict.fromkeys([*own, record.dim])],
+        {RESULT: Output(sizes={RESULT: estimator.results, **own}, dtype=dtype)},
+        room=estimator.results * math.prod(own.values()),
+        needed=len(record.arrays),
+    )[RESULT].squeeze([] if record.slotted else [axis])
     order = [axis if record.slotted and dim == record.dim else dim for dim in order]
     return xr.DataArray(
-        result.transpose(ANSWER, *order, ..., missing_dims="ignore"), coords=coords.coords
+        result.transpose(RESULT, *order, ..., missing_dims="ignore"), coords=coords.coords
     )
 
 
-def _check_aligned(record: Record, arrays: Sequence[xr.DataArray]) -> None:
+def _check_aligned(record: SampledRecord, arrays: Sequence[xr.DataArray]) -> None:
     against = list(record.arrays)
     single = {name for array in against for name in array.coords if name not in array.dims}
     against = [array.isel({record.dim: 0}, drop=True) for array in against]
@@ -109,7 +111,7 @@ def _check_aligned(record: Record, arrays: Sequence[xr.DataArray]) -> None:
         ) from error
 
 
-def _lagged(array: xr.DataArray, lag: int, record: Record) -> xr.Variable:
+def _lagged(array: xr.DataArray, lag: int, record: SampledRecord) -> xr.Variable:
     """Put at each time stamp the value of `lag` steps before it."""
     variable = array.variable.to_base_variable()
     if not lag or record.dim not in array.dims or not record.timeline:
@@ -137,11 +139,7 @@ def slots_of(array: xr.DataArray, fitted: Timeline) -> Array:
             "Give both the same time step."
         )
     dates = array[line.dim].dt
-    if fitted.frequency == "monthly":
-        return dates.month.values - 1
-    count = 360 if line.calendar == "360_day" else 365
-    own = np.searchsorted(slot_labels(count), 100 * dates.month.values + dates.day.values, "right")
-    return matching_slots(count, fitted.slots)[own - 1]
+    return slot_of(dates.month.values, dates.day.values, line.calendar, fitted.slots)
 
 
 def _by_column(slots: Array) -> tuple[Array, Array]:
@@ -151,32 +149,3 @@ def _by_column(slots: Array) -> tuple[Array, Array]:
     rows = np.full((row.max() + 1, columns.size), -1)
     rows[row, column] = np.arange(slots.size)
     return rows, columns
-
-
-def _run(
-    plan: Plan, record: Record, values: Sequence[xr.Variable], own: dict[Hashable, int]
-) -> xr.Variable:
-    # The values may have other dates than the record, so its dimension takes another name.
-    series = [
-        xr.Variable(["__record" if dim == record.dim else dim for dim in array.dims], array.data)
-        for array in record.arrays
-    ]
-    steps = series[0].sizes["__record"]
-    growth = math.ceil(plan.question.answers * math.prod(plan.shape) / steps)
-    room = xr.Variable(ANSWER, np.broadcast_to(0, growth))  # makes tiles small enough for results
-    flat = [value.isel(dict.fromkeys(own, 0), missing_dims="ignore") for value in values]
-    chunks = tile_chunks([*series, *flat, room], ["__record", ANSWER])
-    if chunks is None and any(value.chunks for value in values):
-        chunks = {}
-    result: xr.Variable = xr.apply_ufunc(
-        partial(ask_tile, plan=plan),
-        *(rechunk(array, chunks) if array.ndim else array for array in (*series, *values)),
-        input_core_dims=[["__record"]] * len(series)
-        + [[dim for dim in own if dim in value.dims] for value in values],
-        output_core_dims=[[ANSWER, *own]],
-        output_dtypes=[plan.dtype],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {ANSWER: plan.question.answers, **own}},
-        keep_attrs=False,
-    )
-    return result

@@ -1,4 +1,4 @@
-"""The chance that an event occurs at some step of a year.
+"""The probability that an event occurs at some step of a year.
 
 An event's *depth* at a step is how far the data are inside it: the least of their distances beyond
 the thresholds. A year has the event if its greatest depth is 0 or more. That asks for all variables
@@ -21,17 +21,17 @@ from xcompound.kernels.distributions import normal
 from xcompound.kernels.lanes import pseudo_observations
 from xcompound.margins.model import MarginModel
 from xcompound.probability.conditions import Pattern
+from xcompound.probability.estimator import Bootstrapped
 from xcompound.probability.models import kendall
 from xcompound.probability.models.model import Model
-from xcompound.probability.question import Question
-from xcompound.probability.records import Record, whole_years
+from xcompound.probability.records import SampledRecord, whole_years
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
 
 _GEV = MarginModel("gev")
 
 
-def by_season(record: Record, season: Season) -> Record:
+def by_season(record: SampledRecord, season: Season) -> SampledRecord:
     """Keep a season of each year. One that crosses the new year is joined, which costs a year."""
     assert record.timeline
     labels = slot_labels(record.timeline.slots)
@@ -52,14 +52,14 @@ def by_season(record: Record, season: Season) -> Record:
 
 
 @dataclass(frozen=True)
-class AnnualChance(Question):
+class AnnualProbability(Bootstrapped):
     """The share of years with an event, among those with the given ranges."""
 
     model: Model
     pattern: Pattern
     kind: str
 
-    def held(self, rows: int) -> int:
+    def footprint(self, rows: int) -> int:
         """Allow for some decades of depths, or of levels."""
         steps = 365 * self.model.nodes(len(self.model.margins)) if self._by_level else 0
         return 40 * (rows + steps)
@@ -68,16 +68,11 @@ class AnnualChance(Question):
     def _by_level(self) -> bool:
         return self.kind in kendall.KINDS and len(self.pattern.event) > 1
 
-    def answer(self, samples: Array, values: Array) -> Array:
-        """Return the chance."""
-        return self._ask(samples, values, None)
+    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
+        """Return the probability, or from a resample one that could have given these data.
 
-    def replicate(self, samples: Array, years: Array, values: Array) -> Array:
-        """Return a chance that could have given these data, from a resample."""
-        return self._ask(samples, values, years)
-
-    def _ask(self, samples: Array, values: Array, years: Array | None) -> Array:
-        """Separate fits could contradict logic, so each of them is bounded by the others."""
+        Separate fits could contradict logic, so each of them is bounded by the others.
+        """
         samples, chance_of = whole_years(samples), partial(self._chance, years=years)
         _, ranges, event = self.pattern.split(values)
         depths = [_depth(samples, [bound, *ranges]) for bound in event]

@@ -1,4 +1,4 @@
-"""What frequency analysis asks of extremes: levels, periods, and the fit with its tests."""
+"""The estimators of frequency analysis: return levels, return periods, and the fit's tests."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,9 @@ from xcompound.fits.status import is_usable
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent
 from xcompound.margins.margin import Margin
+from xcompound.probability.estimator import Bootstrapped, Estimator
 from xcompound.probability.models import ties
 from xcompound.probability.models.extremes import Extremes, Mixture
-from xcompound.probability.question import Question
 
 FIELDS = {
     "location": "location",
@@ -31,43 +31,36 @@ _FARTHEST = 6.0  # the score of a value outside the fitted support, in a test
 
 
 @dataclass(frozen=True)
-class Levels(Question):
+class Levels(Bootstrapped):
     """The levels of some return periods."""
 
     extremes: Extremes
 
-    def answer(self, samples: Array, values: Array) -> Array:
-        """Return NaN for a period that is shorter than the time between extremes."""
-        return self.extremes.sign * self.extremes.fit(samples).levels(1 / values)
+    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
+        """Return NaN for a period that is shorter than the time between extremes.
 
-    def replicate(self, samples: Array, years: Array, values: Array) -> Array:
-        """Leave an interval open where it reaches values too few to fit."""
-        fit = self.extremes.fit(samples, years)
-        return self.extremes.sign * fit.levels(1 / values, unknown=np.inf)
+        An interval stays open where it reaches values too few to fit.
+        """
+        fit, unknown = self.extremes.fit(samples, years), np.nan if years is None else np.inf
+        return self.extremes.sign * fit.levels(1 / values, unknown)
 
 
 @dataclass(frozen=True)
-class Periods(Question):
+class Periods(Bootstrapped):
     """The return periods of some levels."""
 
     extremes: Extremes
 
-    def answer(self, samples: Array, values: Array) -> Array:
+    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
         """Return NaN for a level short of the threshold, of which the fit knows nothing."""
-        return self._periods(self.extremes.fit(samples), values)
-
-    def replicate(self, samples: Array, years: Array, values: Array) -> Array:
-        """Return the periods under one of the fits that could be true."""
-        return self._periods(self.extremes.fit(samples, years), values)
-
-    def _periods(self, fit: Mixture, values: Array) -> Array:
+        fit = self.extremes.fit(samples, years)
         sign, threshold = self.extremes.sign, self.extremes.threshold
         short = threshold is not None and sign * values < sign * threshold
         return np.where(short, np.nan, 1 / fit.exceedances(sign * values))
 
 
 @dataclass(frozen=True)
-class Summary(Question):
+class Summary(Estimator):
     """The fit and its tests, in the order of `FIELDS`."""
 
     extremes: Extremes
@@ -75,11 +68,11 @@ class Summary(Question):
     seed: int
 
     @property
-    def answers(self) -> int:
+    def results(self) -> int:
         """One for each field."""
         return len(FIELDS)
 
-    def answer(self, samples: Array, values: Array) -> Array:
+    def estimate(self, samples: Array, values: Array) -> Array:
         """Fit all lanes at once, and test them one by one."""
         fit = self.extremes.fit(samples)
         sizes, tests = extent(fit.values)[0], np.full((4, fit.rate.size), np.nan)

@@ -6,11 +6,12 @@ import xarray as xr
 
 from xcompound.errors import SettingError, check_choice
 from xcompound.grid.crs import keeps_crs
-from xcompound.probability.asking import ANSWER, ask
+from xcompound.probability.analyses.trial import FACTOR, TrialProbability, check_kind, values_for
 from xcompound.probability.conditions import Conditions, Lag, Values, read_conditions
+from xcompound.probability.estimator import RESULT
+from xcompound.probability.evaluation import evaluate
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.model import Dist, Families, Model
-from xcompound.probability.questions.chance import FACTOR, Chance, check_kind, values_for
 from xcompound.probability.records import by_slot, names_of
 
 
@@ -135,8 +136,10 @@ def _per_slot(
     model = Model.of(conditions, copula, families, dist, names_of(indices))
     record = by_slot(indices, conditions.terms, baseline, pool)
     model = model.on(record)
-    question = Chance(model, conditions.pattern, kind)
+    estimator = TrialProbability(model, conditions.pattern, kind)
     values = values_for(conditions, record, copula)
-    result = ask(question, record, values, screen=model.screen(record, conditions)).squeeze(ANSWER)
+    result = evaluate(estimator, record, values, check=model.check(record, conditions)).squeeze(
+        RESULT
+    )
     attrs = model.attrs(conditions) | conditions.attrs(kind) | record.attrs()
     return result.assign_attrs(units="1", **attrs)

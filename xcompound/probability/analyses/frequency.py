@@ -11,14 +11,15 @@ import xarray as xr
 from xcompound.errors import InputError, SettingError, check_choice, check_count
 from xcompound.fits.status import STATUS
 from xcompound.grid.crs import keeps_crs
-from xcompound.probability.asking import ANSWER, ask
+from xcompound.probability.analyses.levels import FIELDS, Levels, Periods, Summary
 from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.conditions import Term, check_names
+from xcompound.probability.estimator import RESULT
+from xcompound.probability.evaluation import evaluate
 from xcompound.probability.keywords import with_keywords
-from xcompound.probability.models.doubts import Doubts, warn_of_clipped_peaks
 from xcompound.probability.models.extremes import Extremes
-from xcompound.probability.questions.levels import FIELDS, Levels, Periods, Summary
-from xcompound.probability.records import Record, by_year
+from xcompound.probability.models.extremes_check import ExtremesCheck, warn_of_clipped_peaks
+from xcompound.probability.records import SampledRecord, by_year
 from xcompound.probability.tables import by_event, characteristics_of
 
 
@@ -94,21 +95,25 @@ def frequency_analysis(
     resampling = Bootstrap(bootstrap, confidence, seed)
     record = _record(data, characteristic, years, threshold, by)
     sign = 1 if tail == "upper" else -1
-    extremes = Extremes(sign, threshold, record.timeline is None, Doubts.of(record))
+    extremes = Extremes(sign, threshold, record.timeline is None, ExtremesCheck.of(record))
     units = {key: value for key, value in record.arrays[0].attrs.items() if key == "units"}
 
     wanted = _axis("period", periods, above=0).assign_attrs(units="year")
-    found = resampling.ask(Levels(extremes), record, [(wanted.assign_coords(period=wanted), 0)])
+    found = resampling.evaluate(
+        Levels(extremes), record, [(wanted.assign_coords(period=wanted), 0)]
+    )
     result = found.assign_attrs(long_name="return level", **units).to_dataset(name="return_level")
     if levels is not None:
-        found = resampling.ask(Periods(extremes), record, [(_axis("level", levels), 0)])
+        found = resampling.evaluate(Periods(extremes), record, [(_axis("level", levels), 0)])
         result["return_period"] = found.assign_attrs(long_name="return period", units="year")
-    summary = ask(Summary(extremes, check_count("simulations", simulations, 0), seed), record, [])
+    summary = evaluate(
+        Summary(extremes, check_count("simulations", simulations, 0), seed), record, []
+    )
     for place, (name, long_name) in enumerate(FIELDS.items()):
         if simulations or not name.endswith("p_value"):
             taken = name in summary.dims or name in summary.coords
             key = f"{name}_parameter" if taken and place < 3 else name
-            result[key] = summary.isel({ANSWER: place}).assign_attrs(long_name=long_name)
+            result[key] = summary.isel({RESULT: place}).assign_attrs(long_name=long_name)
     result["sample_size"] = result["sample_size"].fillna(0).astype(np.int32)
     result["status"] = result["status"].fillna(STATUS.fill).astype(STATUS.dtype)
     result["status"].attrs = dict(STATUS.attrs)
@@ -116,7 +121,9 @@ def frequency_analysis(
     return result.assign_attrs(method=method, dist=extremes.dist, tail=tail, **record.attrs())
 
 
-def _record(data: Any, characteristic: Any, years: Any, threshold: float | None, by: Any) -> Record:
+def _record(
+    data: Any, characteristic: Any, years: Any, threshold: float | None, by: Any
+) -> SampledRecord:
     if not isinstance(data, xr.DataArray):
         check_names("characteristic", [characteristic], characteristics_of(data))
         record = by_event(data, [characteristic], years, by)

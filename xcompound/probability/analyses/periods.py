@@ -8,16 +8,16 @@ from xcompound.calendars.seasons import Season, season_name
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError, check_choice
 from xcompound.grid.crs import keeps_crs
-from xcompound.probability.bootstrap import Bootstrap, Period
+from xcompound.probability.analyses.annual import AnnualProbability, by_season
+from xcompound.probability.analyses.trial import TrialProbability, check_kind, values_for
+from xcompound.probability.bootstrap import Bootstrap, ReturnPeriod
 from xcompound.probability.conditions import Conditions, Lag, Values, read_conditions
+from xcompound.probability.estimator import Bootstrapped
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models import kendall
+from xcompound.probability.models.margins_check import warn_of_fitted_years
 from xcompound.probability.models.model import Dist, Families, Model
-from xcompound.probability.models.scales import warn_of_fitted_years
-from xcompound.probability.question import Question
-from xcompound.probability.questions.annual import AnnualChance, by_season
-from xcompound.probability.questions.chance import Chance, check_kind, values_for
-from xcompound.probability.records import Record, by_slot, by_year, names_of
+from xcompound.probability.records import SampledRecord, by_slot, by_year, names_of
 
 
 @keeps_crs
@@ -87,11 +87,11 @@ def return_period(
     check_kind(kind, conditions, copula)
     model = Model.of(conditions, copula, families, dist, names_of(indices))
     resampling = Bootstrap(bootstrap, confidence, seed)
-    chance: Question
+    chance: Bootstrapped
     if (per := _per(per, season, indices)) == "slot":
         record = by_slot(indices, conditions.terms, baseline, pool)
         model = model.on(record)
-        chance = Chance(model, conditions.pattern, kind)
+        chance = TrialProbability(model, conditions.pattern, kind)
     elif conditions.exact or pool:
         raise SettingError(
             "given= and pool= are about one slot, but per='year' is about all of them. Use "
@@ -101,12 +101,14 @@ def return_period(
         record = by_year(indices, conditions.terms, baseline)
         record = record if season is None else by_season(record, season)
         model = model.on(record) if kind in kendall.KINDS else model
-        chance = AnnualChance(model, conditions.pattern, kind)
+        chance = AnnualProbability(model, conditions.pattern, kind)
         warn_of_fitted_years(record, conditions)
     margins = per == "slot" or kind in kendall.KINDS
-    screen = model.screen(record, conditions, margins=margins)
+    check = model.check(record, conditions, margins=margins)
     counted = "empirical" if per == "year" else copula
-    result = resampling.ask(Period(chance), record, values_for(conditions, record, counted), screen)
+    result = resampling.evaluate(
+        ReturnPeriod(chance), record, values_for(conditions, record, counted), check
+    )
     settings = model.attrs(conditions) if margins else {"copula": copula}
     settings |= {} if season is None else {"season": season_name(season)}
     return described(result, conditions, record, kind=kind, per=per, **settings)
@@ -130,7 +132,7 @@ def _per(per: str | None, season: Season | None, indices: xr.Dataset) -> str:
 
 
 def described(
-    result: xr.DataArray, conditions: Conditions, record: Record, **settings: str
+    result: xr.DataArray, conditions: Conditions, record: SampledRecord, **settings: str
 ) -> xr.DataArray:
     """Name a return period, and record what was asked."""
     return result.rename("return_period").assign_attrs(

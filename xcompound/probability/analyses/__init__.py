@@ -1,0 +1,1 @@
+"""Probabilities, conditional distributions, return periods and return levels."""

@@ -1,1 +1,0 @@
-"""What can be asked of a model: probabilities, return periods and return levels."""
