@@ -18,7 +18,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import xcompound
-from xcompound import events
+from xcompound import diagnostics, events
 
 FILES = None
 LAG = 3  # days between flood peaks that count as one regional flood
@@ -180,7 +180,7 @@ finish(figure, "consecutive_extremes", "Clustering in time")
 #
 # At the first gauge. A drought's intensity is its mean deficit, and a flood's volume is what
 # exceeds the threshold. Tail dependence is the chance that one characteristic is in its top tenth
-# when the other is.
+# when the other is. It is missing where tied durations blur that tenth.
 
 # %%
 dry, wet = (table[(table.gauge == gauges[0]) & ~table.truncated] for table in (droughts, floods))
@@ -194,8 +194,11 @@ figure, axes = plt.subplots(2, 2, figsize=(8, 7), layout="constrained")
 rows = {}
 for axis, (kind, pair) in zip(axes.flat, characteristics, strict=True):
     (first, a), (second, b) = pair.items()
-    row = {method: a.corr(b, method) for method in ("pearson", "spearman", "kendall")}
-    row["tail dependence"] = (b >= b.quantile(0.9))[a >= a.quantile(0.9)].mean()
+    methods = ("pearson", "spearman", "kendall")
+    row = {name: diagnostics.correlation(a, b, method=name).correlation.item() for name in methods}
+    row["tail dependence"] = diagnostics.tail_dependence(a, b, share=0.1).upper.item()
+    test = diagnostics.goodness_of_fit([a, b], families="gumbel", simulations=199)
+    row["p-value of a Gumbel copula"] = test.p_value.sel(test="cvm").item()
     rows[f"{kind} {first} and {second}"] = row
     axis.scatter(a, b, 14, "saddlebrown" if kind == "drought" else "steelblue")
     axis.locator_params(nbins=5)

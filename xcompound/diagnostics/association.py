@@ -3,15 +3,25 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, ndtri, stdtr
 
 from xcompound.chunking.tiles import Output
 from xcompound.diagnostics.series import lagged_products, summarize_cells
-from xcompound.errors import SettingError, check_choice, check_count, check_range, check_switch
+from xcompound.diagnostics.tables import as_table, summarize_rows
+from xcompound.errors import (
+    SettingError,
+    check_choice,
+    check_count,
+    check_each,
+    check_range,
+    check_switch,
+)
 from xcompound.fits.status import SAMPLE_SIZE
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
@@ -19,11 +29,13 @@ from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
 from xcompound.warning import WarnOnce
 
+_Measure = Callable[[Array, Array], Sequence[float]]
+
 
 @keeps_crs
 def correlation(
-    first: xr.DataArray,
-    second: xr.DataArray,
+    first: xr.DataArray | pd.Series,
+    second: xr.DataArray | pd.Series,
     *,
     method: Literal["pearson", "spearman", "kendall"] = "pearson",
     lag: int | Sequence[int] = 0,
@@ -38,8 +50,9 @@ def correlation(
 
     Parameters
     ----------
-    first, second : DataArray
-        Daily or monthly series in any units, on the same dates. Cells broadcast.
+    first, second : DataArray, or pandas.Series
+        Daily or monthly series in any units, on the same dates. Cells broadcast. Or two columns
+        of an event table, whose rows count as independent, and take no `lag` or `detrend`.
     method : {"pearson", "spearman", "kendall"}
         Pearson's r, Spearman's ρ or Kendall's τ-b.
     lag : int or list of int
@@ -65,8 +78,10 @@ def correlation(
     True
     """
     check_choice("method", method, ("pearson", "spearman", "kendall"))
-    adjust = check_switch("autocorrelated", autocorrelated)
+    adjust = check_switch("autocorrelated", autocorrelated) and not isinstance(first, pd.Series)
     detrend = check_switch("detrend", detrend)
+    if detrend and isinstance(first, pd.Series):
+        raise SettingError("The rows of a table have no times. Leave detrend out.")
     if detrend and method == "kendall":
         raise SettingError("Kendall's τ cannot be detrended. Use method='spearman'.")
     meanings = {
@@ -77,15 +92,15 @@ def correlation(
     measure = partial(
         _correlate, method=method, adjust=adjust, detrend=detrend, warn=WarnOnce("trends")
     )
-    found = _lagged(measure, meanings, first, second, lag)
+    found = _lagged(measure, meanings, [first, second], lag)
     found.attrs |= {"detrend": "true"} if detrend else {}
     return found.assign_attrs(method=method, autocorrelated=str(adjust).lower())
 
 
 @keeps_crs
 def tail_dependence(
-    first: xr.DataArray,
-    second: xr.DataArray,
+    first: xr.DataArray | pd.Series,
+    second: xr.DataArray | pd.Series,
     *,
     share: float = 0.05,
     lag: int | Sequence[int] = 0,
@@ -98,12 +113,10 @@ def tail_dependence(
 
     Parameters
     ----------
-    first, second : DataArray
-        Daily or monthly series in any units, on the same dates. Cells broadcast.
+    first, second, lag
+        As for `correlation`.
     share : float
         The share of the values that each tail holds, at most 0.5.
-    lag : int or list of int
-        Time steps by which `first` leads `second`; negative if it follows.
 
     Returns
     -------
@@ -120,25 +133,22 @@ def tail_dependence(
     """
     share = check_range("share", share, 0, 0.5)
     meanings = {tail: f"{tail} tail dependence" for tail in ("lower", "upper")}
-    found = _lagged(partial(_tails, share=share), meanings, first, second, lag, share)
+    found = _lagged(partial(_tails, share=share), meanings, [first, second], lag, share)
     return found.assign_attrs(share=share)
 
 
 def _lagged(
-    measure: Callable[[Array, Array], Sequence[float]],
-    meanings: dict[str, str],
-    first: xr.DataArray,
-    second: xr.DataArray,
-    lag: Any,
-    clipped: float = 0.05,
+    measure: _Measure, meanings: dict[str, str], pair: Any, lag: Any, clipped: float = 0.05
 ) -> xr.Dataset:
-    lags = tuple(check_count("lag", step, -(10**7)) for step in np.ravel(lag).tolist())
-    if not lags:
-        raise SettingError("lag is empty. Give a number of time steps, or a list of them.")
-    found = summarize_cells(_Lagged(measure, meanings, lags), [first, second], clipped)
-    found = found.assign_coords(
-        lag=("lag", list(lags), {"long_name": "steps that the first leads"})
-    )
+    lags = check_each("lag", lag, check_count, -(10**7))
+    statistic = _Lagged(measure, meanings, tuple(lags))
+    if (table := as_table(pair)) is None:
+        found = summarize_cells(statistic, pair, clipped)
+    elif any(lags):
+        raise SettingError("The rows of a table have no times. Leave lag out.")
+    else:
+        found = summarize_rows(statistic, table)
+    found = found.assign_coords(lag=("lag", lags, {"long_name": "steps that the first leads"}))
     return found if np.ndim(lag) else found.isel(lag=0)
 
 
@@ -146,7 +156,7 @@ def _lagged(
 class _Lagged:
     """Gives `measure` two shifted series of one cell, which miss the same steps."""
 
-    measure: Callable[[Array, Array], Sequence[float]]
+    measure: _Measure
     meanings: dict[str, str]
     lags: tuple[int, ...]
 
@@ -158,9 +168,7 @@ class _Lagged:
     def fit(self, *samples: Array) -> Parameters:
         steps, cells = samples[0].shape
         out = np.full((len(self.meanings) + 1, len(self.lags), cells), np.nan)
-        for (place, lag), cell in (
-            (each, c) for each in enumerate(self.lags) for c in range(cells)
-        ):
+        for (place, lag), cell in product(enumerate(self.lags), range(cells)):
             length = max(steps - abs(lag), 0)
             x, y = samples[0][max(-lag, 0) :, cell], samples[1][max(lag, 0) :, cell]
             missing = (x[:length] + y[:length]) * 0.0

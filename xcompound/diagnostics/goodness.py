@@ -2,36 +2,48 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any, Literal, cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xcompound.aliases import also_takes
 from xcompound.calendars.timeline import Timeline, slot_labels
 from xcompound.copulas.bootstrap import TESTS, Bootstrap
 from xcompound.copulas.vine import VineModel
-from xcompound.diagnostics.false_discovery import adjust_p_values
 from xcompound.diagnostics.series import on_same_cells
-from xcompound.errors import SettingError, check_choice, check_count, check_range, check_switch
+from xcompound.diagnostics.tables import Table, as_table, summarize_rows
+from xcompound.diagnostics.tracing import TracedSteps
+from xcompound.errors import (
+    InputError,
+    SettingError,
+    check_choice,
+    check_count,
+    check_range,
+    check_switch,
+    listing,
+)
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.copula_step import copula_model
 from xcompound.indices.evaluate import Data, prepare
-from xcompound.indices.steps import Steps
+from xcompound.indices.settings import resolve
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT, fit_slots
 from xcompound.slots.layout import FEWEST_VALUES, Layout
 from xcompound.warning import warn
 
-_JOINED = {name: own for name, own in RECORDS.items() if "copula_estimator" in own.defaults}
+_JOINED = [name for name, own in RECORDS.items() if "copula_estimator" in own.defaults]
+_PAIR_SETTINGS = ("families", "rotations", "criterion", "copula_estimator", "independence_test")
+_TABLE_SETTINGS = (*_PAIR_SETTINGS, "vine", "order", "engine")
 
 
 @also_takes(replicates="simulations")
 @keeps_crs
 def goodness_of_fit(
-    data: Data,
+    data: Data | Table,
     index: Literal["combine", "scdhi", "smi", "sbi"] = "combine",
     *,
     slots: Sequence[int] | None = None,
@@ -52,8 +64,9 @@ def goodness_of_fit(
 
     Parameters
     ----------
-    data : Dataset, or list of DataArray
-        What the index itself takes.
+    data : Dataset, list of DataArray, DataFrame, or list of pandas.Series
+        What the index itself takes. Or the chosen columns of an event table, whose rows are one
+        sample: they take the copula's settings of `combine`, and the result has no ``slot``.
     index : {"combine", "scdhi", "smi", "sbi"}
         The index whose copula is tested.
     slots : list of int, optional
@@ -95,19 +108,18 @@ def goodness_of_fit(
             "A test fits the baseline anew, so it takes no fit=. Pass the data and the settings "
             "that the fit was made with."
         )
-    on_same_cells(data)
-    steps = _steps_to_copula(index, data, settings)
-    model = copula_model(steps.settings, [str(own.name) for own in steps.joined], steps.engine)
-    if not isinstance(model, VineModel):
-        raise SettingError("The empirical copula is the sample itself. Test fitted families.")
-    wanted = _wanted(slots, steps.layout.timeline)
-    test = Bootstrap(model, simulations, seed, tuple(wanted.tolist()))
-    sizes = steps.weather.dataset.sizes
-    members = math.prod(sizes[dim] for dim in steps.layout.sampling.sample_dims)
-    result = fit_slots(test, steps.joined, _unpooled(steps.layout, members)).isel({SLOT: wanted})
+    if (table := as_table(data)) is None:
+        model, result = _test_slots(data, index, slots, settings, simulations, seed)
+    elif index != "combine" or slots is not None or settings.keys() - {*_TABLE_SETTINGS}:
+        raise SettingError(
+            f"A table has no index and no slots, and takes only {listing(_TABLE_SETTINGS)}."
+        )
+    else:
+        model = _table_model(table, **settings)
+        result = summarize_rows(Bootstrap(model, simulations, seed), table)
     p = result["p_value"]
     if fdr:
-        p = adjust_p_values(p, [dim for dim in p.dims if dim not in (SLOT, "test")])
+        p = _adjusted(p)
         # A step of its own: dask.compute loses a variable that it has fused into another.
         kept = p.clip(max=1)
         result["p_adjusted"] = kept.assign_attrs(long_name="p-value adjusted for false discoveries")
@@ -118,21 +130,56 @@ def goodness_of_fit(
     return result.assign_coords(test=np.array(TESTS, object))
 
 
-@dataclass
-class _UpToCopula(Steps):
-    """Steps that keep the indices which the copula would join."""
+def _test_slots(
+    data: Any, index: str, slots: Any, settings: dict[str, Any], simulations: int, seed: int
+) -> tuple[VineModel, xr.Dataset]:
+    on_same_cells(data)
+    steps = TracedSteps.of(prepare(index, data, **settings))
+    model = _vine_model(steps.settings, [str(own.name) for own in steps.joined], steps.engine)
+    wanted = _wanted(slots, steps.layout.timeline)
+    test = Bootstrap(model, simulations, seed, tuple(wanted.tolist()))
+    sizes = steps.weather.dataset.sizes
+    members = math.prod(sizes[dim] for dim in steps.layout.sampling.sample_dims)
+    result = fit_slots(test, steps.joined, _unpooled(steps.layout, members))
+    return model, result.isel({SLOT: wanted})
 
-    joined: list[xr.DataArray] = field(default_factory=list)
 
-    def copula(self, indices: Sequence[xr.DataArray]) -> xr.DataArray:
-        self.joined = list(indices)
-        return indices[0]
+def _table_model(table: pd.DataFrame, engine: str = "auto", **given: Any) -> VineModel:
+    whole = table.dropna()
+    if len(whole) >= FEWEST_VALUES and (constant := [*whole.columns[whole.nunique() == 1]]):
+        raise InputError(f"{listing(constant)} is constant, so it has no copula. Leave it out.")
+    settings = resolve(RECORDS["combine"], given, None, "daily")
+    settings["families"] = settings["families"] or RECORDS["smi"].defaults["families"]
+    return _vine_model(settings, list(table), engine)
 
 
-def _steps_to_copula(index: str, data: Data, given: dict[str, Any]) -> _UpToCopula:
-    steps = _UpToCopula(**vars(prepare(index, data, **given)))
-    steps.index.build(steps)
-    return steps
+def _vine_model(settings: dict[str, Any], names: list[str], engine: str) -> VineModel:
+    if settings["families"] == ("empirical",):
+        raise SettingError("The empirical copula is the sample itself. Test fitted families.")
+    return cast(VineModel, copula_model(settings, names, engine))
+
+
+def _adjusted(p_values: xr.DataArray) -> xr.DataArray:
+    """Return Benjamini and Hochberg's (1995) adjusted p-values over the cells, lazily."""
+    cells = [dim for dim in p_values.dims if dim not in (SLOT, "test")]
+    return xr.apply_ufunc(
+        _adjust_known,
+        p_values.chunk(dict.fromkeys(cells, -1)) if p_values.chunks else p_values,
+        input_core_dims=[cells],
+        output_core_dims=[cells],
+        vectorize=True,
+        dask="parallelized",
+        output_dtypes=[p_values.dtype],
+        keep_attrs=False,
+    ).transpose(*p_values.dims)
+
+
+def _adjust_known(p_values: Array) -> Array:
+    from scipy.stats import false_discovery_control
+
+    out = np.array(p_values)
+    out[~np.isnan(out)] = false_discovery_control(out[~np.isnan(out)])
+    return out
 
 
 def _unpooled(layout: Layout, members: int) -> Layout:

@@ -22,7 +22,7 @@ from xcompound.margins.model import margin_model
 from xcompound.plot.drawing import colours, labels
 from xcompound.plot.drawing.canvas import new_axes
 from xcompound.plot.drawing.colours import INK
-from xcompound.plot.samples import Trace
+from xcompound.plot.samples import CellFit
 
 _SIZE = (4.8, 4.8)
 _DENSITIES = (0.01, 0.025, 0.05, 0.1, 0.15, 0.2)
@@ -67,19 +67,19 @@ def qq(
     >>> cell.compound.fit("smi").compound.plot.qq(cell, "sti", slot=715).get_xlabel()
     'Fitted normal quantile (degC)'
     """
-    trace = Trace.of(fit, data, variables)
-    if not trace.margins or trace.saved is None:
+    cell = CellFit.select(fit, data, variables)
+    if not cell.margins:
         raise FitError(f"A fit of {fit.attrs['index']} has no margins. Draw each index's own fit.")
-    margin = next(iter(trace.margins)) if margin is None else margin
-    check_choice("margin", margin, trace.margins)
-    variable, window = trace.margins[margin]
-    part = trace.fitted(part_of(trace.saved, margin), slot)
-    sample = trace.sample(variable, slot, window)
+    margin = next(iter(cell.margins)) if margin is None else margin
+    check_choice("margin", margin, cell.margins)
+    variable, window = cell.margins[margin]
+    part = cell.fitted(part_of(cell.saved, margin), slot)
+    sample = cell.sample(variable, slot, window)
     values = np.sort(sample.values[np.isfinite(sample.values)])
 
     positions = (np.arange(1, values.size + 1) - 0.44) / (values.size + 0.12)
     lane = {name: part[name].values[..., None] for name in ("family", "parameters")}
-    quantiles = margin_model(trace.settings, margin).inverse(lane, norm.ppf(positions)[:, None])
+    quantiles = margin_model(cell.settings, margin).inverse(lane, norm.ppf(positions)[:, None])
     units = part["parameters"].attrs.get("input_units", "")
     if units != units_of(variable) and (found := linear_map(units_of(variable), units)):
         values = values * found[0] + found[1]
@@ -144,9 +144,8 @@ def copula(
     '−STI (normal score)'
     """
     vine_part(fit)
-    trace = Trace.of(fit, data, variables)
-    assert trace.saved is not None
-    part = trace.fitted(vine_part(trace.saved), slot)
+    cell = CellFit.select(fit, data, variables)
+    part = cell.fitted(vine_part(cell.saved), slot)
     names = variable_names(part)
     known = structure_of(part).labels(names)
     check_choice("edge", edge, [*known, *range(len(known))])
@@ -154,7 +153,7 @@ def copula(
     edges = _edges(part)
     pair, given, chosen = edges[number]
 
-    samples = [trace.sample(index, slot) for index in trace.joined]
+    samples = [cell.sample(index, slot) for index in cell.joined]
     rows = np.column_stack(samples)
     ranks = pseudo_observations(np.ascontiguousarray(rows[np.isfinite(rows).all(axis=1)]))
     points = norm.ppf([_conditional(own, given, edges, ranks) for own in pair])

@@ -1,31 +1,31 @@
 """The baseline sample behind one cell and slot of a fit."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
 from xcompound.chunking.tiles import Output
+from xcompound.diagnostics.tracing import TracedSteps
 from xcompound.errors import FitError
 from xcompound.fits.format import read_settings
 from xcompound.fits.status import Status, is_usable
 from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.evaluate import Data, prepare, to_dataset
-from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
 from xcompound.plot.drawing import labels
 from xcompound.plot.drawing.canvas import check_slot, selected
 from xcompound.slots.apply import SLOT, fit_slots
 from xcompound.slots.layout import Window
-from xcompound.slots.models import Model, Parameters
+from xcompound.slots.models import Parameters
 
 _NEEDS = "A figure of a fit shows one cell"
 
 
 @dataclass(frozen=True)
-class _Itself:
-    """The statistic that is the sample."""
+class _Sample:
+    """A statistic that returns each slot's sample unchanged."""
 
     def fields(self, rows: int) -> dict[str, Output]:
         return {"sample": Output(sizes={"row": rows})}
@@ -34,15 +34,13 @@ class _Itself:
         return {"sample": samples[0]}
 
 
-@dataclass
-class Trace(Steps):
-    """The steps of an index with a saved fit, which keep what each margin and the copula get."""
+class CellFit(TracedSteps):
+    """One cell's saved fit, with the samples that its margins and its copula were fitted to."""
 
-    margins: dict[str, tuple[xr.DataArray, Window]] = field(default_factory=dict)
-    joined: list[xr.DataArray] = field(default_factory=list)
+    saved: xr.Dataset
 
     @classmethod
-    def of(cls, fit: xr.Dataset, data: Data, variables: Mapping[str, Any] | None) -> "Trace":
+    def select(cls, fit: xr.Dataset, data: Data, variables: Mapping[str, Any] | None) -> "CellFit":
         """Follow the index at the one cell that the fit or the data have."""
         read_settings(fit)
         name = fit.attrs["index"]
@@ -61,27 +59,13 @@ class Trace(Steps):
             {dim: data[dim] for dim in steps.saved["status"].dims if dim in data.indexes}
         )
         selected(placed, [SLOT], _NEEDS)
-        trace = cls(**vars(steps))
-        trace.index.build(trace)
-        return trace
-
-    def standardized(
-        self, label: str, model: Model, variable: xr.DataArray, over: Window, *rest: Any
-    ) -> xr.DataArray:
-        """Keep a margin's variable and window."""
-        self.margins[label] = variable, over
-        return super().standardized(label, model, variable, over, *rest)
-
-    def copula(self, indices: Sequence[xr.DataArray]) -> xr.DataArray:
-        """Keep the indices that the copula joins."""
-        self.joined = list(indices)
-        return indices[0]
+        return cls.of(steps)
 
     def sample(self, array: xr.DataArray, slot: int, window: Window = Window()) -> xr.DataArray:
         """Return a slot's sample, with NaN for the values that are missing."""
         self._check_slot(slot)
         kept = [self.layout.timeline.dim, *self.layout.sampling.sample_dims]
-        samples = fit_slots(_Itself(), [selected(array, kept, _NEEDS)], self.layout, window)
+        samples = fit_slots(_Sample(), [selected(array, kept, _NEEDS)], self.layout, window)
         return samples["sample"].sel({SLOT: slot}).compute()
 
     def fitted(self, part: xr.Dataset, slot: int) -> xr.Dataset:
@@ -97,7 +81,6 @@ class Trace(Steps):
         return part
 
     def _check_slot(self, slot: Any) -> None:
-        assert self.saved is not None
         if self.saved.sizes[SLOT] != self.layout.timeline.slots:
             raise FitError("The fit was made in another calendar. Pass the data it was made from.")
         check_slot(slot, self.saved[SLOT].values)
