@@ -45,7 +45,9 @@ def test_tail_dependence_is_that_of_pyvinecopulibs_copula():
 def test_the_statistics_of_fit_are_those_of_pyvinecopulibs_transform(table):
     found = goodness_of_fit(table[["deficit", "peak"]], families="gumbel", simulations=19)
     u = pv.to_pseudo_obs(table[["deficit", "peak"]].to_numpy())
-    controls = pv.FitControlsBicop(family_set=[pv.BicopFamily.gumbel], allow_rotations=False)
+    controls = pv.FitControlsBicop(
+        family_set=[pv.BicopFamily.gumbel], allow_rotations=False, preselect_families=False
+    )
     fitted = pv.Bicop.from_data(u, controls=controls)
     e, n = np.column_stack([u[:, 0], fitted.hfunc1(u)]), len(u)
     cvm = n / 9 - (1 - e**2).prod(1).sum() / 2 + (1 - np.maximum(e[:, None], e)).prod(2).sum() / n
@@ -66,7 +68,8 @@ def test_the_wrong_tail_is_rejected_and_the_right_one_seldom(family, least, most
     for seed in range(20):  # at 5%, more than 3 of 20 has a chance of 1.6%
         _, sample = drawn("gumbel", 3.0, 100, seed)
         sample["volume"] = np.ceil(-8 * np.log1p(-sample.volume))  # ties, as durations have
-        rejected += goodness_of_fit(sample, families=family, simulations=19).rejected[0].item()
+        found = goodness_of_fit(sample, families=family, copula_estimator="itau", simulations=19)
+        rejected += found.rejected.sel(test="cvm").item()
     assert least <= rejected <= most
 
 

@@ -19,6 +19,7 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import month_of_slot
+from xcompound.slots.models import Parameters
 
 
 def vinecop(fit: xr.Dataset, *, slot: int | None = None, **cell: Any) -> Any:
@@ -65,9 +66,7 @@ def vinecop(fit: xr.Dataset, *, slot: int | None = None, **cell: Any) -> Any:
             f"This cell and slot have no copula: {Status(int(part['status'])).name.lower()}. "
             "Choose one whose status is 0."
         )
-    lane = {name: part[name].transpose("edge", ...).values[..., None] for name in Pair._fields}
-    whole = {name: lane[name].astype(int) for name in ("family", "rotation")}
-    return as_vinecop(structure_of(part), lane | whole)
+    return as_vinecop(structure_of(part), pair_copulas(part))
 
 
 @keeps_crs
@@ -207,6 +206,12 @@ def compare_copulas(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
     best.attrs["long_name"] = "fit with the greatest log-likelihood"
     share.attrs["long_name"] = "share of cells won"
     return xr.Dataset({"loglik": loglik, "best": best, "share": share})
+
+
+def pair_copulas(part: xr.Dataset) -> Parameters:
+    """Return the vine of one cell and slot as the parameters of a single lane."""
+    lane = {name: part[name].transpose("edge", ...).values[..., None] for name in Pair._fields}
+    return lane | {name: lane[name].astype(int) for name in ("family", "rotation")}
 
 
 def slots_in_season(fit: Data, season: Season | None) -> Data:

@@ -16,6 +16,7 @@ from xcompound.events.detection.occurrences import extreme_steps
 from xcompound.events.time_axis import checked
 from xcompound.grid.crs import keeps_crs, with_crs
 from xcompound.grid.matching import check_same_cells
+from xcompound.indices.keywords import Baseline
 from xcompound.kernels import Array
 
 _FEWEST_YEARS = 3
@@ -97,7 +98,7 @@ def _in_order(marks: Any, name: str) -> xr.DataArray:
 
 
 @keeps_crs
-def standardized_anomalies(data: xr.DataArray, *, baseline: Any = None) -> xr.DataArray:
+def standardized_anomalies(data: xr.DataArray, *, baseline: Baseline | None = None) -> xr.DataArray:
     """Return z-scores against the same time of year, lazily, as Li et al. (2021) do for leaf area.
 
     z = (x − mean) / s, with s the sample standard deviation (divisor n − 1) over the baseline.

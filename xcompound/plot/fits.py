@@ -1,16 +1,19 @@
 """One cell and slot of a fit against its sample: a margin's quantiles, and a pair copula."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from scipy.stats import norm
 
-from xcompound.copulas.families import FAMILIES, NAMES
+from xcompound.copulas.families import FAMILIES, NAMES, Selection
 from xcompound.copulas.library import bicop
 from xcompound.copulas.stored import structure_of, variable_names, vine_part
+from xcompound.copulas.structure import edges
+from xcompound.copulas.vine import Traversal, pair_at
+from xcompound.diagnostics.vines import pair_copulas
 from xcompound.errors import FitError, check_choice
 from xcompound.fits.format import part_of
 from xcompound.indices.evaluate import Data
@@ -99,14 +102,6 @@ def qq(
     return ax
 
 
-class _Edge(NamedTuple):
-    """A pair copula, with the numbers of the variables that it joins and is conditioned on."""
-
-    pair: list[int]
-    given: set[int]
-    copula: Any
-
-
 def copula(
     fit: xr.Dataset,
     data: Data,
@@ -150,13 +145,13 @@ def copula(
     known = structure_of(part).labels(names)
     check_choice("edge", edge, [*known, *range(len(known))])
     number = known.index(edge) if isinstance(edge, str) else edge
-    edges = _edges(part)
-    pair, given, chosen = edges[number]
+    own = part.isel(edge=number)
+    chosen = bicop(NAMES[int(own["family"])], int(own["rotation"]), own["parameters"].values)
 
     samples = [cell.sample(index, slot) for index in cell.joined]
     rows = np.column_stack(samples)
     ranks = pseudo_observations(np.ascontiguousarray(rows[np.isfinite(rows).all(axis=1)]))
-    points = norm.ppf([_conditional(own, given, edges, ranks) for own in pair])
+    points, (*given, first, second) = _edge_scores(part, number, ranks)
 
     ax = new_axes(ax, _SIZE)
     reach = max(3, 1.05 * np.abs(points).max(initial=0))
@@ -167,31 +162,25 @@ def copula(
     ax.scatter(points[0], points[1], s=22, c=INK, zorder=3)
     others = ", ".join(labels.short_name(names[n]) for n in sorted(given))
     condition = others and f" given {others}"
-    x, y = (f"{labels.short_name(names[own])}{condition} (normal score)" for own in pair)
+    x, y = (f"{labels.short_name(names[n])}{condition} (normal score)" for n in (first, second))
     ax.set(xlabel=x, ylabel=y, aspect="equal")
-    labels.set_title(ax, _describe(part.isel(edge=number), chosen), labels.selection(samples[0]))
+    labels.set_title(ax, _describe(own, chosen), labels.selection(samples[0]))
     return ax
 
 
-def _edges(part: xr.Dataset) -> list[_Edge]:
-    numbers = [str(number) for number in range(len(variable_names(part)))]
-    edges = []
-    for place, label in enumerate(structure_of(part).labels(numbers)):
-        pair, _, given = label.partition("|")
-        own = part.isel(edge=place)
-        chosen = bicop(NAMES[int(own["family"])], int(own["rotation"]), own["parameters"].values)
-        conditions = {int(number) for number in given.split(",") if number}
-        edges.append(_Edge([int(number) for number in pair.split(",")], conditions, chosen))
-    return edges
-
-
-def _conditional(variable: int, given: set[int], edges: list[_Edge], ranks: Array) -> Array:
-    """Return a variable's probability given others, through the edge that joins them all."""
-    if not given:
-        return ranks[:, variable]
-    edge = next(e for e in edges if {*e.pair, *e.given} == {variable, *given})
-    u = np.column_stack([_conditional(own, edge.given, edges, ranks) for own in edge.pair])
-    return edge.copula.hfunc1(u) if variable == edge.pair[1] else edge.copula.hfunc2(u)
+def _edge_scores(part: xr.Dataset, number: int, ranks: Array) -> tuple[Array, list[int]]:
+    """Return the normal scores that an edge joins, and its variables: those given, then the two."""
+    (order, partners), lane = structure_of(part), pair_copulas(part)
+    keys = edges(len(order))
+    copulas = {key: pair_at(lane, k) for k, key in enumerate(keys)}
+    by_lane = dict(zip(keys, np.array(partners)[:, None], strict=True))
+    walk = Traversal(by_lane, copulas, Selection(NAMES))
+    for place, variable in enumerate(order):
+        walk.forward(place, ranks[:, variable, None].copy(), place)
+    tree, place = keys[number]
+    places = [*(walk.partners[level, place].item() for level in range(tree + 1)), place]
+    scores = norm.ppf([walk.partner(tree, place), walk.own[tree, place]])
+    return scores[..., 0], [order[k] for k in places]
 
 
 def _describe(edge: xr.Dataset, chosen: Any) -> str:

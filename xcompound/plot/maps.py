@@ -46,7 +46,7 @@ def map(
     tail : {"lower", "upper"}, optional
         The end that is warm. By default the dry or hot one, and for a statistic the upper one.
     legend : bool
-        Whether to draw the colour bar.
+        Whether to draw the colour bar, or in other figures the legend.
 
     Returns
     -------
@@ -73,12 +73,8 @@ def coloured(
 ) -> tuple[xr.DataArray, Palette]:
     """Compute the data, and return what stands for each value on a palette that suits them."""
     if levels is not None:
-        if (
-            scale is not None
-            or np.ndim(levels) != 1
-            or len(levels) < 2
-            or min(np.diff(levels)) <= 0
-        ):
+        rising = np.ndim(levels) == 1 and len(levels) >= 2 and min(np.diff(levels)) > 0
+        if scale is not None or not rising:
             raise SettingError(
                 f"levels must be two or more rising numbers, without a scale: {levels!r}."
             )

@@ -10,7 +10,14 @@ from matplotlib.axes import Axes
 
 from xcompound.aliases import also_takes
 from xcompound.calendars.timeline import Timeline, slot_labels, time_dim
-from xcompound.errors import InputError, SettingError, check_choice, check_range, listing
+from xcompound.errors import (
+    InputError,
+    SettingError,
+    check_choice,
+    check_each,
+    check_range,
+    listing,
+)
 from xcompound.events.detection.tails import Tail, hazardous_tail, is_index
 from xcompound.plot.drawing import colours, labels
 from xcompound.plot.drawing.canvas import check_slot, colour_bar, new_axes, selected
@@ -52,10 +59,8 @@ def return_periods(
         The contours to draw, in years.
     tails : (str, str), optional
         For each index "lower" or "upper", the end that is asked about. By default dry or hot.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    legend : bool
-        Whether to draw the colour bar.
+    ax, legend
+        As for `map`.
     **options
         ``copula``, ``families``, ``dist``, ``baseline`` and ``pool``, as for ``return_period``.
 
@@ -71,7 +76,7 @@ def return_periods(
     """
     for option in options:
         check_choice("option", option, ("copula", "families", "dist", "baseline", "pool"))
-    years = np.unique([check_range("return_periods", t, 1, 1e9) for t in np.ravel(return_periods)])
+    years = np.unique(check_each("return_periods", return_periods, check_range, 1, 1e9))
     if years.size < 2:
         raise SettingError(f"return_periods needs at least two values, not {return_periods!r}.")
     pair = _pair(indices, x, y)

@@ -36,16 +36,12 @@ def area(
     ----------
     index : DataArray
         A dimensionless index over time, on a grid or at stations.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    scale : {"scdhi", "erhardt-czado"}, optional
-        The categories, by default those of the index. Naming them marks the data as an index.
     tail : {"lower", "upper"}, optional
         The end whose categories are drawn. By default the dry or hot one.
     region : DataArray, optional
         A mask of the cells that count.
-    legend : bool
-        Whether to draw the legend.
+    ax, scale, legend
+        As for `map`.
 
     Returns
     -------
@@ -110,10 +106,8 @@ def severity_area(curves: xr.DataArray, *, ax: Axes | None = None, legend: bool 
     curves : DataArray
         What ``events.severity_area_frequency`` or ``events.severity_area_duration`` returns, for
         one region. Severity is in the units that they give it.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    legend : bool
-        Whether to draw the legend.
+    ax, legend
+        As for `map`.
 
     Returns
     -------

@@ -39,17 +39,13 @@ def series(
     ----------
     index : DataArray
         One cell of a dimensionless index. Other variables, in any units, are not shaded.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
     events : bool or dict
         Whether to mark events, or options for ``.compound.events``. By default an index's events
         are 0.8 or more to its dry or hot side, for at least 15 days or 1 month.
-    scale : {"scdhi", "erhardt-czado"}, optional
-        The categories, by default those of the index. Naming them marks the data as an index.
     tail : {"lower", "upper"}, optional
         The end that is warm and has the events. By default the dry or hot one.
-    legend : bool
-        Whether to draw the legend.
+    ax, scale, legend
+        As for `map`.
 
     Returns
     -------
@@ -109,15 +105,8 @@ def _shade(ax: Axes, ends: Array, values: Array, shading: Shading) -> None:
     for code in sorted(classes.keys() - {0}, key=lambda code: -shading.bound(code)):
         bound = shading.bound(code)
         beyond = np.minimum(values, bound) if bound < 0 else np.maximum(values, bound)
-        ax.fill_between(
-            ends,
-            beyond,
-            bound,
-            color=classes[code][1],
-            linewidth=0,
-            label=shading.label(code),
-            zorder=1 + abs(code) / 10,
-        )
+        style = {"color": classes[code][1], "label": shading.label(code), "linewidth": 0}
+        ax.fill_between(ends, beyond, bound, zorder=1 + abs(code) / 10, **style)
     reach = 1.15 * np.abs(values[np.isfinite(values)]).max(initial=3)
     ax.set_ylim(-reach, reach)
     ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 10], integer=True))
@@ -151,14 +140,10 @@ def calendar(
     ----------
     index : DataArray
         One cell of a dimensionless index, which is coloured by category, or of any variable.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    scale : {"scdhi", "erhardt-czado"}, optional
-        The categories, by default those of the index. Naming them marks the data as an index.
     tail : {"lower", "upper"}, optional
         The end that is warm. By default the dry or hot one.
-    legend : bool
-        Whether to draw the colour bar.
+    ax, scale, legend
+        As for `map`.
 
     Returns
     -------

@@ -180,9 +180,8 @@ def _draw_history(
         ax, dim = axes[f"series {number}"], time_dim(array)
         near = abs(array[dim].dt.year - year) <= around
         series(array[{dim: near}] if near.any() else array, ax=ax, scale=scale, legend=False)
-        _panel_title(
-            ax, labels.long_name(array) + " at the ringed place" * ("map" in axes and not number)
-        )
+        where = " at the ringed place" if "map" in axes and not number else ""
+        _panel_title(ax, labels.long_name(array) + where)
     calendar(history[0], ax=axes["calendar"], scale=scale, legend=False)
     name = labels.short_name(history[0].name)
     _panel_title(axes["calendar"], f"{name} in every year" + (f" at {place}" if place else ""))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,6 +12,7 @@ from xcompound.chunking.cells import Columns, Output, map_cells
 from xcompound.errors import SettingError, check_count, check_range, check_switch
 from xcompound.events.time_axis import TimeAxis, checked, floating
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.keywords import Baseline
 from xcompound.kernels import Array
 from xcompound.slots.apply import fit_slots
 from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window
@@ -24,7 +24,7 @@ def percentile_threshold(
     data: xr.DataArray,
     percentile: float,
     *,
-    baseline: Any = None,
+    baseline: Baseline | None = None,
     pool: int = 0,
     calibrate: bool = False,
 ) -> xr.DataArray:

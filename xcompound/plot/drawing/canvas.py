@@ -86,11 +86,5 @@ def colour_bar(ax: Axes, palette: Palette, label: str) -> None:
 
 def legend_beside(ax: Axes, **options: Any) -> None:
     """Draw a legend to the right of the axes, where it hides no data."""
-    ax.legend(
-        loc="center left",
-        bbox_to_anchor=(1.01, 0.5),
-        frameon=False,
-        fontsize="small",
-        title_fontsize="small",
-        **options,
-    )
+    options |= {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
+    ax.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), **options)

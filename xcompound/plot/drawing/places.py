@@ -154,8 +154,8 @@ def _edges(centres: Array, across: Array) -> Array:
     if centres.size == 1:
         width = abs(across[1] - across[0]) if across.size > 1 else 1.0
         return centres + np.array([-0.5, 0.5]) * width
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([2 * centres[:1] - middles[:1], middles, 2 * centres[-1:] - middles[-1:]])
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
 
 
 def _corners(centres: Array) -> Array:
