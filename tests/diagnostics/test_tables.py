@@ -66,9 +66,9 @@ def test_the_statistics_of_fit_are_those_of_pyvinecopulibs_transform(table):
 def test_the_wrong_tail_is_rejected_and_the_right_one_seldom(family, least, most):
     rejected = 0
     for seed in range(20):  # at 5%, more than 3 of 20 has a chance of 1.6%
-        _, sample = drawn("gumbel", 3.0, 100, seed)
+        _, sample = drawn("gumbel", 3.0, 300, seed)
         sample["volume"] = np.ceil(-8 * np.log1p(-sample.volume))  # ties, as durations have
-        found = goodness_of_fit(sample, families=family, copula_estimator="itau", simulations=19)
+        found = goodness_of_fit(sample, families=family, simulations=19)
         rejected += found.rejected.sel(test="cvm").item()
     assert least <= rejected <= most
 
