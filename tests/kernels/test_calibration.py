@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from xcompound.kernels.calibration import quantiles, remap, ties_at_least
+from xcompound.kernels.calibration import pooled_quantiles, remap, ties_at_least
+from xcompound.kernels.quantiles import quantiles
 
 KNOTS = np.linspace(-2.4, 2.4, 13)
 
@@ -15,7 +16,9 @@ def test_quantiles_are_numpys(rows, decimals):
     values[random.random(values.shape) < 0.1] = np.nan
     slot, used = np.arange(rows) % 5, random.random((5, 37)) < 0.8
     used[:, 20] = False
-    found, sizes = quantiles(values, slot, used, ndtr(KNOTS), 6.0)
+    found, sizes = pooled_quantiles(values, slot, used, ndtr(KNOTS), 6.0)
+    plain = quantiles(np.where(used[slot], values, np.nan).T, ndtr(KNOTS), "weibull")
+    np.testing.assert_allclose(found, plain.T, atol=1e-6)
     for cell in range(37):
         own = values[used[slot, cell] & ~np.isnan(values[:, cell]), cell].astype(float)
         assert sizes[cell] == own.size

@@ -20,7 +20,7 @@ from xcompound.chunking.tiles import rechunk, tile_chunks
 from xcompound.errors import FitError, SettingError
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
-from xcompound.kernels.calibration import matches, quantiles, remap, ties_at_least
+from xcompound.kernels.calibration import matches, pooled_quantiles, remap, ties_at_least
 from xcompound.slots.layout import Layout
 
 _REACH = 6.0  # the plain index is clipped this far out in the maps and the stored sample
@@ -137,7 +137,7 @@ def _maps_of_tile(
     # Where much of a slot ties at its least value, as dry windows do, no map can make it normal,
     # and it would bend the map of the other slots.
     used = ties_at_least(both[0], slot, rows.shape[1]) <= max(2, 0.1 * len(plain) * len(rows))
-    found = [quantiles(values, slot, used, ndtr(_KNOTS), _REACH) for values in both]
+    found = [pooled_quantiles(values, slot, used, ndtr(_KNOTS), _REACH) for values in both]
     inside, outside = (np.where(size >= _FEWEST_POOLED, q, np.nan) for q, size in found)
     # Those fits had fewer years than the real one, and so overstate the gap between the two.
     outside = inside + (outside - inside) * np.float32(1 - 1 / count)

@@ -28,12 +28,13 @@ def ties_at_least(values: Array, slot: Array, slots: int) -> Array:
 
 
 @kernel
-def quantiles(
+def pooled_quantiles(
     values: Array, slot: Array, used: Array, shares: Array, reach: float
 ) -> tuple[Array, Array]:
     """Return quantiles at i / (n + 1), by (share, cell), and n, from the `used` (slot, cell).
 
-    Counting values into bins shows which few of them must be sorted.
+    The fast path of `quantiles.quantiles`: counting values into bins shows which few of them must
+    be sorted, which is about four times as quick on 30 years of days.
     """
     rows, cells = values.shape
     out, sizes = np.full((shares.size, cells), np.nan, Single), np.zeros(cells, np.int64)

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import xarray as xr
 
 from xcompound.calendars.seasons import Season
 from xcompound.calendars.years import select_years
+from xcompound.events.detection.tails import Tail
 from xcompound.grid.crs import GRID_MAPPING, with_crs
-from xcompound.projections.comparison import Comparison, Question
+from xcompound.projections.comparison import Comparison, ComparisonSettings
 from xcompound.projections.counterfactual import find_drivers, hold_others
-from xcompound.projections.ensembles import over_runs
-from xcompound.projections.periods import CHARACTERISTICS
-from xcompound.projections.results import labelled
+from xcompound.projections.ensembles import labelled, over_runs
+from xcompound.projections.periods import CHARACTERISTICS, EventRule
 
 Runs = TypeVar("Runs", xr.Dataset, xr.DataTree)
 
@@ -25,11 +25,11 @@ def change(
     reference: tuple[Any, Any],
     future: tuple[Any, Any],
     threshold: float,
-    tail: str | None = None,
+    tail: Tail | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
-    copula: str = "keep",
+    copula: Literal["keep", "refit"] = "keep",
     calibrate: bool | None = None,
     **settings: Any,
 ) -> Runs:
@@ -78,9 +78,9 @@ def change(
     >>> bool(changes.frequency_ratio > 1.5)
     True
     """
-    rule = _rule(threshold, tail, min_duration, merge_gap, season)
-    question = Question.parse(index, reference, future, copula, calibrate, rule, settings)
-    return over_runs(partial(_change, question), data)
+    rule = EventRule(threshold, tail, min_duration, merge_gap, season)
+    setup = ComparisonSettings.parse(index, reference, future, copula, calibrate, rule, settings)
+    return over_runs(partial(_change, setup), data)
 
 
 def attribute(
@@ -91,11 +91,11 @@ def attribute(
     reference: tuple[Any, Any],
     future: tuple[Any, Any],
     threshold: float,
-    tail: str | None = None,
+    tail: Tail | None = None,
     min_duration: int = 1,
     merge_gap: int = 0,
     season: Season | None = None,
-    copula: str = "keep",
+    copula: Literal["keep", "refit"] = "keep",
     calibrate: bool | None = None,
     **settings: Any,
 ) -> Runs:
@@ -132,27 +132,22 @@ def attribute(
     >>> heat.attrs["changing"], bool(heat.frequency_share > 0.5)
     ('tasmax tasmin', True)
     """
-    rule = _rule(threshold, tail, min_duration, merge_gap, season)
-    question = Question.parse(index, reference, future, copula, calibrate, rule, settings)
-    return over_runs(partial(_attribute, question, to), data)
+    rule = EventRule(threshold, tail, min_duration, merge_gap, season)
+    setup = ComparisonSettings.parse(index, reference, future, copula, calibrate, rule, settings)
+    return over_runs(partial(_attribute, setup, to), data)
 
 
-def _rule(*values: Any) -> dict[str, Any]:
-    names = ("threshold", "tail", "min_duration", "merge_gap", "season")
-    return dict(zip(names, values, strict=True))
-
-
-def _change(question: Question, data: xr.Dataset) -> xr.Dataset:
-    comparison = question.put_to(data)
+def _change(setup: ComparisonSettings, data: xr.Dataset) -> xr.Dataset:
+    comparison = Comparison(setup, data)
     future = comparison.future_events(comparison.later)
     return with_crs(_compare(comparison, comparison.reference_events(), future), data)
 
 
-def _attribute(question: Question, to: str | Sequence[str], data: xr.Dataset) -> xr.Dataset:
-    comparison = question.put_to(data)
+def _attribute(setup: ComparisonSettings, to: str | Sequence[str], data: xr.Dataset) -> xr.Dataset:
+    comparison = Comparison(setup, data)
     data = comparison.data
-    drivers = find_drivers(data, to, comparison.question.settings.get("variables"))
-    held = hold_others(comparison.later, select_years(data, *question.reference), drivers)
+    drivers = find_drivers(data, to, comparison.settings.get("variables"))
+    held = hold_others(comparison.later, select_years(data, *setup.reference), drivers)
     before = comparison.reference_events()
     alone, together = map(comparison.future_events, (held, comparison.later))
     result = _compare(comparison, before, alone)
@@ -175,10 +170,10 @@ def _compare(comparison: Comparison, reference: xr.Dataset, future: xr.Dataset) 
             f"{name}_ratio": labelled(ratio, f"{name} ratio", "1"),
             f"{name}_difference": labelled(after - before, f"change in {name}", units),
         }
-    question, attrs = comparison.question, dict(comparison.fitted.values.attrs)
+    setup, attrs = comparison.setup, dict(comparison.fitted.values.attrs)
     for key in ("long_name", "units", "baseline", GRID_MAPPING):
         attrs.pop(key, None)
-    attrs |= {key: "{}-{}".format(*getattr(question, key)) for key in ("reference", "future")}
+    attrs |= {key: "{}-{}".format(*getattr(setup, key)) for key in ("reference", "future")}
     if "families" in attrs:
-        attrs["copula"] = "refit" if question.refit else "keep"
+        attrs["copula"] = "refit" if setup.refit else "keep"
     return xr.Dataset(maps, attrs=reference.attrs | attrs)

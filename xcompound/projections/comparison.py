@@ -1,8 +1,8 @@
-"""Events of a reference period, and of any future as the reference's fit sees it."""
+"""The events of a reference and a future period, in an index fitted on the reference."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import xarray as xr
 
@@ -14,7 +14,7 @@ from xcompound.indices.evaluate import compute_index, evaluate
 from xcompound.indices.given_pet import with_pet
 from xcompound.indices.steps import Warnings
 from xcompound.inputs.weather import Weather
-from xcompound.projections.periods import event_rates
+from xcompound.projections.periods import EventRule, event_rates
 from xcompound.projections.refit import with_future_copula
 from xcompound.slots.limit import UNCLIPPED
 from xcompound.slots.models import Fitted
@@ -23,14 +23,14 @@ _SPIN_UP = 10  # years, for an index that has a memory instead of a window
 
 
 @dataclass(frozen=True)
-class Question:
-    """Which events to compare between which periods. `rule` is for `event_stats`."""
+class ComparisonSettings:
+    """Which events to compare between which periods. `settings` are those of the index."""
 
     index: str
     reference: Years
     future: Years
     refit: bool
-    rule: dict[str, Any]
+    rule: EventRule
     settings: dict[str, Any]
     warnings: Warnings = field(default_factory=dict)
 
@@ -42,9 +42,9 @@ class Question:
         future: Any,
         copula: str,
         calibrate: bool | None,
-        rule: dict[str, Any],
+        rule: EventRule,
         settings: dict[str, Any],
-    ) -> "Question":
+    ) -> Self:
         """Check all that can be checked without the data."""
         check_choice("index", index, INDICES)
         check_choice("copula", copula, ("keep", "refit"))
@@ -65,58 +65,41 @@ class Question:
             settings = settings | {"limit": UNCLIPPED}
         return cls(index, *periods, copula == "refit", rule, settings)
 
-    def put_to(self, data: xr.Dataset) -> "Comparison":
-        """Return the comparison in one run. PET that was given becomes one of its variables."""
-        data, settings = with_pet(data, self.settings)
-        return Comparison(replace(self, settings=settings | {"warnings": self.warnings}), data)
 
-
-@dataclass(frozen=True)
 class Comparison:
-    """A question put to one dataset."""
+    """Two periods of one run. PET that was given becomes one of its variables."""
 
-    question: Question
-    data: xr.Dataset
-
-    def __post_init__(self) -> None:
-        check_within("reference", self.question.reference, self.data)
-        check_within("future", self.question.future, self.data)
-
-    @cached_property
-    def past(self) -> xr.Dataset:
-        """The weather that the reference's index needs."""
-        return self._with_lead(self.question.reference)
-
-    @cached_property
-    def later(self) -> xr.Dataset:
-        """The weather that the future's index needs."""
-        return self._with_lead(self.question.future)
+    def __init__(self, setup: ComparisonSettings, data: xr.Dataset) -> None:
+        self.setup, (self.data, settings) = setup, with_pet(data, setup.settings)
+        self.settings: dict[str, Any] = settings | {"warnings": setup.warnings}
+        check_within("reference", setup.reference, self.data)
+        check_within("future", setup.future, self.data)
+        self.past, self.later = self._with_lead(setup.reference), self._with_lead(setup.future)
 
     @cached_property
     def fitted(self) -> Fitted:
         """The reference's index and fit."""
-        asked = self.question
-        return evaluate(asked.index, self.past, baseline=asked.reference, **asked.settings)
+        return evaluate(self.setup.index, self.past, baseline=self.setup.reference, **self.settings)
 
     def reference_events(self) -> xr.Dataset:
         """Return the rate and the means of the reference's events."""
-        return self._events(self.fitted.values, self.question.reference)
+        return self._events(self.fitted.values, self.setup.reference)
 
     def future_events(self, later: xr.Dataset) -> xr.Dataset:
         """Return the same for the weather `later`."""
-        asked, fit = self.question, self.fitted.fit
-        if asked.refit:
-            fit = with_future_copula(fit, later, asked.future, asked.settings)
-        index = compute_index(asked.index, later, fit=fit, **asked.settings)
-        return self._events(index, asked.future)
+        fit = self.fitted.fit
+        if self.setup.refit:
+            fit = with_future_copula(fit, later, self.setup.future, self.settings)
+        index = compute_index(self.setup.index, later, fit=fit, **self.settings)
+        return self._events(index, self.setup.future)
 
     def _events(self, index: xr.DataArray, period: Years) -> xr.Dataset:
         pooled = read_settings(self.fitted.fit).get("sample_dims", ())
-        return event_rates(index, period, self.question.rule, pooled)
+        return event_rates(index, period, self.setup.rule, pooled)
 
     def _with_lead(self, period: Years) -> xr.Dataset:
         """Return a period, with the years before it into which its first windows reach."""
-        index, given = INDICES[self.question.index], self.question.settings
+        index, given = INDICES[self.setup.index], self.settings
         daily = not index.monthly and Weather(self.data).timeline.frequency == "daily"
         windows = [check_count(k, given.get(k) or 1, 1) for k in ("window", "heat_window")]
         lead = 1 + max(windows) // (360 if daily else 12)

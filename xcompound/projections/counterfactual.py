@@ -12,7 +12,7 @@ from xcompound.chunking.tiles import rechunk, tile_chunks
 from xcompound.errors import SettingError, listing
 from xcompound.inputs import roles
 from xcompound.kernels import Array
-from xcompound.projections.quantiles import positions, quantiles
+from xcompound.kernels.quantiles import positions, quantiles
 
 _GROUPS = {
     "temperature": ("tas", "tasmax", "tasmin"),
@@ -76,5 +76,5 @@ def _match(later: Array, reference: Array, *, months: list[Array], dtype: Any) -
     matched = np.full(later.shape, np.nan, dtype)
     for month in np.intersect1d(months[0], months[1]):
         own, target = (of_step == month for of_step in months)
-        matched[..., own] = quantiles(reference[..., target], positions(later[..., own]))
+        matched[..., own] = quantiles(reference[..., target], positions(later[..., own]), "hazen")
     return matched

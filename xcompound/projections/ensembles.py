@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
+from xcompound.chunking.tiles import with_own_last_step
 from xcompound.errors import InputError, SettingError, XCompoundError, listing
 from xcompound.grid.crs import with_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.kernels import Array
-from xcompound.projections.quantiles import quantiles
-from xcompound.projections.results import labelled
+from xcompound.kernels.quantiles import quantiles
 
 _HISTORICAL = "historical"
 _NO_CHANGE = {"_ratio": 1.0, "_difference": 0.0}
@@ -41,6 +41,13 @@ def over_runs(function: Callable[[xr.Dataset], xr.Dataset], data: Any) -> Any:
     if not results:
         raise InputError("The tree holds no run but historical ones. Add the scenarios as leaves.")
     return xr.DataTree.from_dict(results)
+
+
+def labelled(array: xr.DataArray, long_name: str, units: str) -> xr.DataArray:
+    """Return a map with these attributes alone."""
+    result = with_own_last_step(array)
+    result.attrs = {"long_name": long_name, "units": units}
+    return result
 
 
 def _leaves(tree: xr.DataTree) -> dict[tuple[str, ...], xr.Dataset]:
@@ -200,5 +207,5 @@ def _summarise(name: Hashable, variable: xr.DataArray, dims: list[str]) -> dict[
 
 def _median_and_spread(values: Array, axes: int) -> tuple[Array, Array]:
     runs = values.reshape(*values.shape[:-axes], -1).astype(float)
-    low, median, high = np.moveaxis(quantiles(runs, np.array([0.25, 0.5, 0.75])), -1, 0)
+    low, median, high = np.moveaxis(quantiles(runs, np.array([0.25, 0.5, 0.75]), "hazen"), -1, 0)
     return median, high - low

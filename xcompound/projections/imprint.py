@@ -1,10 +1,10 @@
 """Downscaling by bias-corrected climate imprint (Werner and Cannon 2016)."""
 
 import math
-from collections import abc
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -19,8 +19,8 @@ from xcompound.kernels import Array
 from xcompound.projections.changes import Runs
 from xcompound.projections.ensembles import over_runs
 from xcompound.projections.grids import Placement, place
-from xcompound.projections.mapping import METHODS, Kind, Mapping, check_installed
-from xcompound.projections.pairing import KINDS, as_observed, pair
+from xcompound.projections.mapping import METHODS, Kind, QuantileMapping, check_installed
+from xcompound.projections.pairing import KINDS, as_observed, shared_variables
 
 _FEWEST_YEARS = 5
 _BATCH_VALUES = 2_000_000
@@ -31,8 +31,8 @@ def downscale(
     observed: xr.Dataset,
     *,
     baseline: tuple[Any, Any],
-    mapping: str = "quantile-delta",
-    variables: abc.Mapping[str, Any] | None = None,
+    mapping: Literal["quantile-delta", "quantile"] = "quantile-delta",
+    variables: Mapping[str, Any] | None = None,
 ) -> Runs:
     """Downscale daily model output by bias-corrected climate imprint (Werner and Cannon 2016).
 
@@ -109,9 +109,9 @@ def _downscale(
         )
     line = coarse.timeline
     dates = line.year[line.position], line.month[line.position]
-    mapping = Mapping(method, baseline, *dates, fine.timeline.month[fine.timeline.position])
+    mapping = QuantileMapping(method, baseline, *dates, fine.timeline.month[fine.timeline.position])
     results = {}
-    for role, sides in pair(coarse, fine).items():
+    for role, sides in shared_variables(coarse, fine).items():
         own = replace(mapping, keeps_rain=role == "pr" and method == "quantile-delta")
         results[role] = as_observed(_imprint(*sides, placement, own, KINDS[role]), role, fine)
     if {"tasmax", "tasmin"} <= results.keys():
@@ -125,7 +125,11 @@ def _downscale(
 
 
 def _imprint(
-    model: xr.DataArray, observed: xr.DataArray, placement: Placement, mapping: Mapping, kind: Kind
+    model: xr.DataArray,
+    observed: xr.DataArray,
+    placement: Placement,
+    mapping: QuantileMapping,
+    kind: Kind,
 ) -> xr.DataArray:
     """Downscale one variable."""
     dim = time_dim(model)
@@ -179,13 +183,13 @@ def _climatology(values: Array, month: Array) -> Array:
     return np.stack(means, axis=-1)
 
 
-def _anomalies(model: Array, *, mapping: Mapping, kind: Kind) -> Array:
-    usual = _climatology(model, mapping.month * mapping.in_baseline)[..., mapping.month - 1]
-    anomalies = model - usual if kind.trace is None else model / np.maximum(usual, kind.trace)
+def _anomalies(model: Array, *, mapping: QuantileMapping, kind: Kind) -> Array:
+    normal = _climatology(model, mapping.month * mapping.in_baseline)[..., mapping.month - 1]
+    anomalies = model - normal if kind.trace is None else model / np.maximum(normal, kind.trace)
     return anomalies.astype(np.float32)
 
 
-def _correct(anomalies: Array, observed: Array, *, mapping: Mapping, kind: Kind) -> Array:
+def _correct(anomalies: Array, observed: Array, *, mapping: QuantileMapping, kind: Kind) -> Array:
     """Lay a tile's anomalies on the observed climatology, and map their quantiles."""
     cells = np.broadcast_shapes(anomalies.shape[:-1], observed.shape[:-1])
     anomalies, observed = (
@@ -196,7 +200,7 @@ def _correct(anomalies: Array, observed: Array, *, mapping: Mapping, kind: Kind)
     land = np.flatnonzero(np.isfinite(observed).any(axis=1))
     width = max(1, _BATCH_VALUES // out.shape[1])
     for batch in np.split(land, range(width, land.size, width)) if land.size else ():
-        usual = _climatology(observed[batch], mapping.observed_month)[:, mapping.month - 1]
-        imprint = anomalies[batch] + usual if kind.trace is None else anomalies[batch] * usual
+        normal = _climatology(observed[batch], mapping.observed_month)[:, mapping.month - 1]
+        imprint = anomalies[batch] + normal if kind.trace is None else anomalies[batch] * normal
         out[batch] = mapping.apply(imprint, observed[batch], kind)
     return out.reshape(*cells, -1)

@@ -10,7 +10,7 @@ import xarray as xr
 from xcompound.calendars.years import Years
 from xcompound.errors import SettingError
 from xcompound.kernels import Array
-from xcompound.projections.quantiles import positions, quantiles
+from xcompound.kernels.quantiles import positions, quantiles
 
 METHODS = {"quantile-delta": "QuantileDeltaMapping", "quantile": "EmpiricalQuantileMapping"}
 
@@ -39,8 +39,8 @@ def check_installed() -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Mapping:
-    """What a task needs beside its arrays: the dates of the model's and of the observed days.
+class QuantileMapping:
+    """A method of quantile mapping, with the dates of the model's and of the observed days.
 
     `keeps_rain` keeps the model's relative change in the number of wet days and in the total.
     """
@@ -121,7 +121,7 @@ class Mapping:
         added = np.where(np.arange(added.size) < extra, added, np.nan)
         ranked = np.hstack([np.where(spare, np.nan, lanes), added])
         values = self._adjust(trained, ranked, kind, target, source)
-        values[quantiles(target, positions(ranked)) < trace] = 0
+        values[quantiles(target, positions(ranked), "hazen") < trace] = 0
         values = np.where(spare, 0, values[:, :days])
 
         observed, before, after = (
@@ -147,8 +147,11 @@ class Mapping:
         if self.method == "quantile-delta":
             # Relative to a quantile that was all but dry, any rain is a huge change.
             rank = positions(lanes)
-            was_dry = quantiles(source, rank - 1 / _QUANTILES) < np.log(_NEAR_TRACE * kind.trace)
-            most = np.where(was_dry, quantiles(target, rank) + np.log(_MOST_GROWTH), np.inf)
+            before = quantiles(source, rank - 1 / _QUANTILES, "hazen")
+            was_dry = before < np.log(_NEAR_TRACE * kind.trace)
+            most = np.where(
+                was_dry, quantiles(target, rank, "hazen") + np.log(_MOST_GROWTH), np.inf
+            )
             values = np.minimum(values, most)
         return np.where(values < np.log(kind.trace), 0, np.exp(values))
 

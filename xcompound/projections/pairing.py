@@ -36,7 +36,9 @@ KINDS = {
 _HUMIDITY = {"tdps": (), "huss": ("ps",), "hurs": ("tasmax", "tasmin")}  # and what each needs
 
 
-def pair(model: Weather, observed: Weather) -> dict[str, tuple[xr.DataArray, xr.DataArray]]:
+def shared_variables(
+    model: Weather, observed: Weather
+) -> dict[str, tuple[xr.DataArray, xr.DataArray]]:
     """Return both sides of each role, and warn of the model's roles that are not observed."""
     ours, theirs = _by_role(model), _by_role(observed)
     if not ours.keys() & theirs.keys() & _HUMIDITY.keys():
@@ -51,8 +53,7 @@ def pair(model: Weather, observed: Weather) -> dict[str, tuple[xr.DataArray, xr.
             "in common. Give both sides the same variables, with names such as 'pr' and 'tasmax'."
         )
     if alone := [role for role in ours if role not in pairs]:
-        message = f"The model's {listing(alone)} is not among the observations, and is left out."
-        warn(message)
+        warn(f"The model's {listing(alone)} is not among the observations, and is left out.")
     return pairs
 
 

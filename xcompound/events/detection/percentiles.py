@@ -14,6 +14,7 @@ from xcompound.events.time_axis import TimeAxis, checked, floating
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.keywords import Baseline
 from xcompound.kernels import Array
+from xcompound.kernels.quantiles import quantiles, sorted_quantiles
 from xcompound.slots.apply import fit_slots
 from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window
 from xcompound.slots.models import Parameters
@@ -90,12 +91,9 @@ class _Quantile:
         return {"threshold": Output()}
 
     def fit(self, *samples: Array) -> Parameters:
-        # np.nanquantile would loop over the lanes in Python.
-        ordered, count = np.sort(samples[0], axis=0), np.isfinite(samples[0]).sum(axis=0)
-        place, lane = self.share * (count - 1), np.arange(count.size)
-        low, high = (ordered[edge(place).astype(int), lane] for edge in (np.floor, np.ceil))
-        quantile = low + (high - low) * (place % 1)
-        return {"threshold": np.where(count >= FEWEST_VALUES, quantile, np.nan)}
+        enough = np.isfinite(samples[0]).sum(axis=0) >= FEWEST_VALUES
+        found = quantiles(samples[0].T, self.share, "linear")[:, 0]
+        return {"threshold": np.where(enough, found, np.nan)}
 
 
 def _held_out(values: Array, *, layout: Layout, share: float) -> Columns:
@@ -113,12 +111,8 @@ def _held_out(values: Array, *, layout: Layout, share: float) -> Columns:
     total = known.sum(axis=-1, keepdims=True)
     count = total - np.pad(known.reshape(by_year), more).sum(axis=2)
     # A new value exceeds the k-th of n with the chance 1 - k/(n + 1).
-    place = np.minimum(share * (count + 1) - 1, count - 1).clip(0)
-    edges = np.stack([np.floor(place), np.ceil(place)]).astype(int)
-    for left_out in np.moveaxis(ranks, 2, 0):
-        edges += left_out <= edges
-    low, high = np.take_along_axis(ordered[None], edges.clip(max=sample.shape[-1] - 1), -1)
+    found = sorted_quantiles(ordered, count, share, "weibull", np.moveaxis(ranks, 2, 0))
     enough = (total >= FEWEST_VALUES) & (count >= FEWEST_VALUES - 1)
-    quantiles = np.where(enough, low + (high - low) * (place % 1), np.nan)
+    found = np.where(enough, found, np.nan)
     year = np.where((line.year >= first) & (line.year <= last), line.year - first, -1)
-    return {"threshold": quantiles[:, line.slot[line.position], year[line.position]]}
+    return {"threshold": found[:, line.slot[line.position], year[line.position]]}
