@@ -176,12 +176,7 @@ def independence(climate, rng, repeats):
     )
     fit = series.compound.fit("combine", families="frank", independence_test=0.05)
     independent = fit.copula_family == fit.copula_family.flag_meanings.split().index("indep")
-    found = size("`independence_test=0.05`", independent)
-    yield (
-        found.limited("Rejects too often where most values tie", 0.03, 0.09)
-        if climate.dry
-        else found
-    )
+    yield size("`independence_test=0.05`", independent)
 
 
 @study(ALL, repeats=40, quick=20)

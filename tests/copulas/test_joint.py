@@ -5,12 +5,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from xcompound.copulas import kendall_index, library
+from xcompound.copulas.canonical import Vine
+from xcompound.copulas.conditional import BELOW, Bound
 from xcompound.copulas.empirical import EmpiricalModel
 from xcompound.copulas.families import NAMES, Selection
 from xcompound.copulas.joint import JointModel, KendallModel
+from xcompound.copulas.kendall import kendall_distribution
 from xcompound.copulas.stored import as_vinecop
 from xcompound.copulas.structure import Structure, edges
-from xcompound.copulas.vine import take_lanes
+from xcompound.copulas.vine import pair_at, take_lanes
 
 ALL = Selection(NAMES, rotations=True)
 COMPILED = Selection(("indep", "clayton", "gumbel", "frank", "joe"), rotations=True)
@@ -129,6 +132,15 @@ def test_three_variables_follow_any_vine(structure):
     index = index_of(KendallModel(3, ALL, structure), fit, points)
     levels = np.array([-2.0, -1, 0, 1, 2])
     np.testing.assert_allclose(np.quantile(index, stats.norm.cdf(levels)), levels, atol=0.08)
+
+
+def test_a_vines_sampled_distribution_meets_the_quadrature():
+    fit = one_lane(("clayton", 0, [1.0]), ("gumbel", 180, [1.6]), ("frank", 0, [2.5]))
+    vine = Vine({edge: pair_at(fit, number) for number, edge in enumerate(edges(3))}, ALL)
+    scores = np.array([[-2, -1.5, -1], [-1, 0, -0.5], [0.5, 0, 1], [1.5, 2, 1]])
+    levels = vine.all_of([Bound(i, BELOW, x[:, None]) for i, x in enumerate(scores.T)])
+    exact = stats.norm.ppf(kendall_distribution(vine, [BELOW] * 3, levels))[:, 0]
+    assert rms(index_of(KendallModel(3, ALL), fit, stats.norm.cdf(scores)) - exact) < 0.03
 
 
 def test_the_table_holds_in_the_lower_tail():

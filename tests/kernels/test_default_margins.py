@@ -6,7 +6,7 @@ from lmoments3 import distr
 from scipy import stats
 
 from xcompound.fits.status import Status
-from xcompound.kernels.distributions import yeo_johnson
+from xcompound.kernels.distributions import likelihood, log_logistic, yeo_johnson
 from xcompound.margins.model import MarginModel
 
 seeds = st.integers(0, 2**32)
@@ -138,3 +138,10 @@ def test_yeo_johnson_matches_scipy(seed):
     assert parameters[0, 0] == pytest.approx(power, abs=1e-4)
     found = yeo_johnson.scores(sample, parameters)[:, 0]
     np.testing.assert_allclose(found, stats.zscore(transformed), atol=1e-5)
+
+
+def test_the_log_logistics_own_likelihood_is_the_general_one():
+    sample = np.random.default_rng(0).gamma(3, size=(30, 50))
+    sample[:4, ::2] = np.nan
+    parameters, found = log_logistic.fit(sample)
+    np.testing.assert_allclose(found, likelihood.loglik(likelihood.LOGISTIC, sample, parameters))

@@ -67,3 +67,12 @@ def test_dry_days_stay_dry():
     drawn = phase_randomize(xr.DataArray(rain, {"time": xr.date_range("2001", periods=3650)}), 5)
     assert (drawn > 0).mean() == pytest.approx(np.mean(rain > 0), abs=0.01)
     assert drawn.mean() == pytest.approx(rain.mean(), rel=0.05)
+
+
+@pytest.mark.parametrize("dist", ["gringorten", "kde"])
+def test_dry_months_keep_their_share(dist):
+    rng = np.random.default_rng(0)
+    rain = rng.gamma(5, size=240) * (rng.random(240) < 0.3)
+    months = xr.DataArray(rain, {"time": xr.date_range("2001", periods=240, freq="MS")})
+    drawn = phase_randomize(months, 100, dist=dist)
+    assert (drawn != 0).mean() == pytest.approx(np.mean(rain > 0), abs=0.01)

@@ -1,4 +1,4 @@
-"""Tests of a vine's fit by a parametric bootstrap, in which the replicates are the lanes."""
+"""Tests of a vine's fit by a parametric bootstrap, with a lane for each simulated sample."""
 
 import hashlib
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from xcompound.slots.models import Parameters
 
 TESTS = ("cvm", "ks")
 _BATCH_VALUES = 60_000
-_ROUNDING = 1e-9  # a replicate's statistic this close to the observed one ties with it
+_ROUNDING = 1e-9  # a simulated statistic this close to the observed one ties with it
 
 
 def distances(model: VineModel, parameters: Parameters, u: Array) -> Array:
@@ -31,7 +31,7 @@ class Bootstrap:
     """Tests a model in the slots that are `wanted`, which has one entry for each slot of a year."""
 
     model: VineModel
-    replicates: int
+    simulations: int
     seed: int
     wanted: tuple[bool, ...] = (True,)
 
@@ -68,8 +68,8 @@ class Bootstrap:
         rng = np.random.default_rng([self.seed, *np.frombuffer(digest, "<u4").tolist()])
         beyond = np.zeros(len(TESTS))
         width = max(1, _BATCH_VALUES // size)
-        for start in range(0, self.replicates, width):
-            count = min(width, self.replicates - start)
+        for start in range(0, self.simulations, width):
+            count = min(width, self.simulations - start)
             noise = rng.random((count, variables, size)).transpose(1, 2, 0).copy()
             drawn = self.model.inverse_rosenblatt(
                 take_lanes(fitted, np.zeros(count, int)), [*noise]
@@ -77,10 +77,10 @@ class Bootstrap:
             again = np.array([_with_ties_of(own, new) for own, new in zip(u, drawn, strict=True)])
             found = distances(self.model, self.model.fit(*again), again)
             beyond += (found >= observed - _ROUNDING).sum(axis=1)
-        return observed[:, 0], (beyond + 1) / (self.replicates + 1)
+        return observed[:, 0], (beyond + 1) / (self.simulations + 1)
 
 
 def _with_ties_of(observed: Array, drawn: Array) -> Array:
-    """Give each replicate the observed average ranks, in its own order (Kojadinovic 2017)."""
+    """Give each simulation the observed average ranks, in its own order (Kojadinovic 2017)."""
     places = np.rint(pseudo_observations(drawn) * (len(drawn) + 1)).astype(int) - 1
     return np.sort(observed[:, 0])[places]

@@ -1,4 +1,8 @@
-"""The index Φ⁻¹(K(C(u))) of the copulas that have no formula for Kendall's distribution K."""
+"""The index Φ⁻¹(K(C(u))) of the copulas that have no formula for Kendall's distribution K.
+
+A pair's K is tabulated from `kendall_distribution`. That takes over a second for one lane of three
+variables, so `sampled`, which takes under 2 ms, is the fast path for vines.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache

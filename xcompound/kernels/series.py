@@ -1,4 +1,4 @@
-"""Moving between a tile, the complete series of a few of its cells, and lanes."""
+"""Copying time series out of a tile and back, and their trailing sums."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""An ARMA model without a mean, by exact maximum likelihood. Its residuals forget the past."""
+"""An ARMA model without a mean, by exact maximum likelihood. Its residuals are uncorrelated."""
 
 from dataclasses import dataclass
 

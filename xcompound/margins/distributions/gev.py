@@ -22,11 +22,11 @@ def _matching(mean: Array, spread: Array, skewness: Array) -> tuple[Array, Array
 
 
 def _scores(values: Array, parameters: Array) -> Array:
-    return ndtri_exp(-np.exp(-shaped.bend(values, parameters)))
+    return ndtri_exp(-np.exp(-shaped.reduced(values, parameters)))
 
 
 def _inverse(scores: Array, parameters: Array) -> Array:
-    return shaped.unbend(-np.log(-log_ndtr(scores)), parameters)
+    return shaped.from_reduced(-np.log(-log_ndtr(scores)), parameters)
 
 
 GEV = Margin(shaped.PARAMETERS, shaped.estimators(likelihood.GUMBEL, _matching), _scores, _inverse)

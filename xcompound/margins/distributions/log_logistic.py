@@ -15,7 +15,7 @@ def _by_lmoments(sample: Sample) -> Estimate:
 
 
 def _inverse(scores: Array, parameters: Array) -> Array:
-    return shaped.unbend(log_ndtr(scores) - log_ndtr(-scores), parameters)
+    return shaped.from_reduced(log_ndtr(scores) - log_ndtr(-scores), parameters)
 
 
 LOG_LOGISTIC = Margin(

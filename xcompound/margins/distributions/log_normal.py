@@ -24,5 +24,8 @@ def _matching(mean: Array, spread: Array, skewness: Array) -> tuple[Array, Array
 
 
 LOG_NORMAL = Margin(
-    shaped.PARAMETERS, shaped.estimators(likelihood.NORMAL, _matching), shaped.bend, shaped.unbend
+    shaped.PARAMETERS,
+    shaped.estimators(likelihood.NORMAL, _matching),
+    shaped.reduced,
+    shaped.from_reduced,
 )

@@ -28,11 +28,11 @@ def _with_shape(parameters: Array) -> Array:
 
 
 def _scores(values: Array, parameters: Array) -> Array:
-    return -ndtri_exp(-np.maximum(shaped.bend(values, _with_shape(parameters)), 0))
+    return -ndtri_exp(-np.maximum(shaped.reduced(values, _with_shape(parameters)), 0))
 
 
 def _inverse(scores: Array, parameters: Array) -> Array:
-    return shaped.unbend(-log_ndtr(-scores), _with_shape(parameters))
+    return shaped.from_reduced(-log_ndtr(-scores), _with_shape(parameters))
 
 
 def _exponential(sample: Sample, location: Array, mean: Array) -> Estimate:

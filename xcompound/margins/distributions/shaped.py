@@ -1,6 +1,6 @@
 """What the families with a location, a scale and a shape share (Hosking and Wallis 1997).
 
-Most of them bend x into y = -ln(1 - shape (x - location) / scale) / shape, which has a standard
+Most of them reduce x to y = -ln(1 - shape (x - location) / scale) / shape, which has a standard
 distribution. A positive shape bounds x above, and a negative one below.
 """
 
@@ -43,14 +43,14 @@ def by_likelihood(sample: Sample, family: int, start: Callable[[Sample], Estimat
     return Estimate(parameters, likelihood.loglik(family, sample.values, parameters))
 
 
-def bend(values: Array, parameters: Array) -> Array:
-    """Return y, which is infinite outside the support."""
+def reduced(values: Array, parameters: Array) -> Array:
+    """Return the reduced variate y, which is infinite outside the support."""
     location, scale, shape = parameters
     z = (values - location) / scale
     return np.where(shape == 0, z, -np.log1p(np.maximum(-shape * z, -1)) / shape)
 
 
-def unbend(y: Array, parameters: Array) -> Array:
-    """Return x."""
+def from_reduced(y: Array, parameters: Array) -> Array:
+    """Return x, given the reduced variate y."""
     location, scale, shape = parameters
     return location + scale * np.where(shape == 0, y, -np.expm1(-shape * y) / shape)

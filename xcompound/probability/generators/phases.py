@@ -12,15 +12,16 @@ from scipy.special import ndtri
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.chunking.tiles import drop_repeats, rechunk, tile_chunks
-from xcompound.errors import InputError, check_count
+from xcompound.errors import check_count
 from xcompound.fits.status import Status, is_usable
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.keywords import Dist
 from xcompound.kernels import Array
 from xcompound.kernels.distributions import normal
 from xcompound.kernels.lanes import extent
 from xcompound.margins.families import MARGINS
 from xcompound.margins.model import MarginModel
-from xcompound.probability.generators.simulation import MAX_VALUES, SAMPLE, check_size
+from xcompound.probability.generators.simulation import MAX_VALUES, SAMPLE, check_room
 from xcompound.probability.records import names_of
 from xcompound.slots.layout import Layout, Sampling, Window
 
@@ -34,7 +35,7 @@ def phase_randomize(
     data: Data,
     size: int,
     *,
-    dist: str = "gringorten",
+    dist: Dist = "gringorten",
     pool: int | None = None,
     seed: int = 0,
     max_values: int = MAX_VALUES,
@@ -80,34 +81,34 @@ def phase_randomize(
     arrays: list[xr.DataArray] = (
         [data] if isinstance(data, xr.DataArray) else [data[name] for name in names_of(data)]
     )
-    if SAMPLE in data.dims:
-        raise InputError(f"The result needs the dimension {SAMPLE!r} for itself. Rename yours.")
-    check_size(size * sum(array.size for array in arrays), max_values)
+    check_room(data, size * sum(array.size for array in arrays), max_values)
     arrays = [*map(drop_repeats, arrays)]
     line = Timeline.of(arrays[0])
-    usual = 7 if line.frequency == "daily" else 0
-    layout = Layout(line, Sampling(pool=usual if pool is None else check_count("pool", pool, 0)))
+    pool = (7 if line.frequency == "daily" else 0) if pool is None else check_count("pool", pool, 0)
+    layout = Layout(line, Sampling(pool=pool))
     layout.check_enough(Window(), 1)
-    results = [_randomized(array, _Plan(layout, MarginModel(dist), size, seed)) for array in arrays]
+    results = [
+        _randomized(array, _Settings(layout, MarginModel(dist), size, seed)) for array in arrays
+    ]
     if isinstance(data, xr.DataArray):
         return results[0]
     return xr.Dataset({result.name: result for result in results})
 
 
 @dataclass(frozen=True, eq=False)
-class _Plan:
+class _Settings:
     layout: Layout
     margin: MarginModel
     size: int
     seed: int
 
 
-def _randomized(array: xr.DataArray, plan: _Plan) -> xr.DataArray:
-    dim, size = plan.layout.timeline.dim, plan.size
+def _randomized(array: xr.DataArray, settings: _Settings) -> xr.DataArray:
+    dim, size = settings.layout.timeline.dim, settings.size
     samples = xr.Variable(SAMPLE, np.arange(size))
     chunks = tile_chunks([array, samples], [dim, SAMPLE])
     values = xr.apply_ufunc(
-        partial(_randomize_tile, plan=plan),
+        partial(_randomize_tile, settings=settings),
         rechunk(array.variable.to_base_variable(), chunks),
         input_core_dims=[[dim]],
         output_core_dims=[[SAMPLE, dim]],
@@ -119,26 +120,28 @@ def _randomized(array: xr.DataArray, plan: _Plan) -> xr.DataArray:
     return xr.DataArray(values.data, array.coords, values.dims, array.name, dict(array.attrs))
 
 
-def _randomize_tile(tile: Array, *, plan: _Plan) -> Array:
-    steps = plan.layout.timeline.size
-    angles = np.random.default_rng(plan.seed).uniform(0, 2 * np.pi, (plan.size, steps // 2 + 1))
+def _randomize_tile(tile: Array, *, settings: _Settings) -> Array:
+    steps = settings.layout.timeline.size
+    angles = np.random.default_rng(settings.seed).uniform(
+        0, 2 * np.pi, (settings.size, steps // 2 + 1)
+    )
     turns = np.exp(1j * angles)
     turns[:, 0] = 1  # the mean stays
     if steps % 2 == 0:
         turns[:, -1] = np.sign(turns[:, -1].real)  # the fastest wave has a sign, but no phase
-    out = np.full((*tile.shape[:-1], plan.size, tile.shape[-1]), np.nan, np.float32)
+    out = np.full((*tile.shape[:-1], settings.size, tile.shape[-1]), np.nan, np.float32)
     for cell in np.ndindex(tile.shape[:-1]):
         if np.isfinite(tile[cell]).any():
             with np.errstate(all="ignore"):  # slots without spread
-                out[cell] = _randomize(tile[cell].astype(float), turns, plan)
+                out[cell] = _randomize(tile[cell].astype(float), turns, settings)
     return out
 
 
-def _randomize(values: Array, turns: Array, plan: _Plan) -> Array:
-    layout, line = plan.layout, plan.layout.timeline
+def _randomize(values: Array, turns: Array, settings: _Settings) -> Array:
+    layout, line = settings.layout, settings.layout.timeline
     series = np.append(np.where(np.isfinite(values), values, np.nan), np.nan)[line.source]
     sample = np.append(series, np.nan)[layout.sample]  # -1 picks the NaN
-    fit = plan.margin.fit(sample)
+    fit = settings.margin.fit(sample)
     mean, spread = normal.fit(sample)[0][:, line.slot]
     known = is_usable(fit["status"])[line.slot] & ~np.isnan(series)
     # A slot that never varies, such as one of a dry season, keeps its value.
@@ -147,8 +150,8 @@ def _randomize(values: Array, turns: Array, plan: _Plan) -> Array:
 
     size, least, _ = (x[layout.column_slots] for x in extent(sample))
     dry = np.sum(sample == np.fmin.reduce(sample), axis=0)[layout.column_slots]
-    # Ranks give tied values one position, from which a line would rise through half the dry days.
-    wet_from = np.where((dry > 1) & MARGINS[plan.margin.names[0]].keeps_sample, dry / size, 0)
+    # Keep the exact dry share: a kernel density has none, and plotting positions lose half a value.
+    wet_from = np.where((dry > 1) & MARGINS[settings.margin.names[0]].keeps_sample, dry / size, 0)
 
     def transformed(values: Array) -> Array:
         return fft.rfft(np.where(known & (spread > 0), (values - mean) / spread, 0))
@@ -157,8 +160,8 @@ def _randomize(values: Array, turns: Array, plan: _Plan) -> Array:
         scores = fft.irfft(waves, line.size)
         scores = np.nan_to_num(scores / scores.std(axis=1, keepdims=True))[:, layout.grid]
         lanes = np.ascontiguousarray(scores.reshape(-1, scores.shape[-1]))
-        values = np.where(lanes < ndtri(wet_from), least, plan.margin.inverse(by_column, lanes))
-        return values.reshape(plan.size, -1)[:, layout.place]
+        values = np.where(lanes < ndtri(wet_from), least, settings.margin.inverse(by_column, lanes))
+        return values.reshape(settings.size, -1)[:, layout.place]
 
     observed = transformed(series)
     waves = observed * turns

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -34,7 +34,7 @@ def simulate(
     *,
     given: Values | Sequence[str] | None = None,
     lag: Lag = 0,
-    copula: str = "gaussian",
+    copula: Literal["gaussian", "vine"] = "gaussian",
     families: Families = None,
     dist: Dist = None,
     fit: xr.Dataset | Mapping[str, xr.Dataset] | None = None,
@@ -88,10 +88,8 @@ def simulate(
     model = Model.of(conditions, copula, families, dist, known)
     record = by_slot(indices, conditions.terms, baseline, pool)
     model = model.on(record)
-    if SAMPLE in indices.dims:
-        raise InputError(f"The result needs the dimension {SAMPLE!r} for itself. Rename yours.")
     values = [*conditions.values, *_lane_numbers(record)]
-    check_size(len(known) * size * _places(record, values), max_values)
+    check_room(indices, len(known) * size * _places(record, values), max_values)
     margins = saved_margins(fit, indices, record)
 
     kept = [number for number, term in enumerate(conditions.terms) if not term.lag]
@@ -107,8 +105,10 @@ def simulate(
     return xr.Dataset({name: result[name] for name in known}, attrs=attrs)
 
 
-def check_size(values: int, max_values: int) -> None:
-    """Refuse a simulation that is larger than the limit."""
+def check_room(data: xr.Dataset | xr.DataArray, values: int, max_values: int) -> None:
+    """Refuse a simulation that is larger than the limit, or whose dimension the data have."""
+    if SAMPLE in data.dims:
+        raise InputError(f"The result needs the dimension {SAMPLE!r} for itself. Rename yours.")
     if values > check_count("max_values", max_values, 1):
         raise SettingError(
             f"The simulation would have {values:,} values ({4 * values / 1e9:,.1f} GB), but "

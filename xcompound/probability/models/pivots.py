@@ -1,6 +1,6 @@
 """Drawing the GEV or Pareto parameters that could have given a sample (Weerahandi 1993).
 
-A sample is location + scale × unbend(y, shape), with y a standard Gumbel or exponential sample.
+A sample is `from_reduced(y, parameters)`, with y a standard Gumbel or exponential sample.
 Each new draw of y has one set of parameters that gives the observed L-moments, and quantiles over
 those sets make an interval. A resample of the values would not do: it has none beyond the record,
 and its interval of a 100-year level from 30 maxima holds the truth about 72% of the time.
@@ -13,7 +13,7 @@ import numpy as np
 from xcompound.kernels import Array
 from xcompound.kernels.distributions.lmoments import lmoments
 from xcompound.kernels.lanes import extent
-from xcompound.margins.distributions.shaped import unbend
+from xcompound.margins.distributions.shaped import from_reduced
 
 _SHAPES = np.sinh(np.linspace(2.5, -2, 46))  # the tail gets heavier, so each ratio rises
 
@@ -48,7 +48,7 @@ def _match(sample: Array, ratio: Array, y: Callable[[int], Array], *, skewness: 
 
     def moments(size: int, shapes: Array) -> Array:
         standard = np.stack([np.zeros_like(shapes), np.ones_like(shapes), shapes])
-        return np.array(lmoments(unbend(y(size)[:, None], standard)))
+        return np.array(lmoments(from_reduced(y(size)[:, None], standard)))
 
     sizes, found = extent(sample)[0].astype(int), np.full((3, ratio.size), np.nan)
     for size in np.unique(sizes[np.isfinite(ratio)]):
