@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from xcompound.kernels.compiler import inline
-from xcompound.kernels.intrinsics import fused, polynomial
+from xcompound.kernels.intrinsics import bitcast, fused, polynomial
 
 Single: Any = np.float32  # Any, so that its values may stand where a float is expected
 
@@ -38,16 +38,6 @@ _ATANH_SERIES = (2.0, *_economised([2 / (2 * k + 1) for k in range(1, 13)], 0, 0
 
 
 @inline
-def _bits(x: float) -> Any:
-    return np.float64(x).view(np.int64)
-
-
-@inline
-def _from_bits(bits: int) -> Any:
-    return np.int64(bits).view(np.float64)
-
-
-@inline
 def clip(x: float, low: float, high: float) -> float:
     """Limit x to a range."""
     x = low if x < low else x
@@ -61,7 +51,8 @@ def _split_exponential(x: float) -> tuple[float, float]:
     shifted = fused(x, _LOG2_E, _ROUNDER)
     k = shifted - _ROUNDER
     rest = fused(k, -_LN2_LOW, fused(k, -_LN2_HIGH, x))
-    return _from_bits((_bits(shifted) + 1023) << 52), rest * polynomial(rest, _EXPM1_SERIES)
+    scale = bitcast((bitcast(shifted, np.int64) + 1023) << 52, np.float64)
+    return scale, rest * polynomial(rest, _EXPM1_SERIES)
 
 
 @inline
@@ -77,7 +68,7 @@ def single_exp(x: Any) -> Any:
     x, rounder = clip(x, Single(-87), Single(88)), Single(1.5 * 2.0**23)
     shifted = fused(x, Single(_LOG2_E), rounder)
     rest = fused(shifted - rounder, Single(-_LN2_HIGH), x)
-    scale = np.int32((Single(shifted).view(np.int32) + 127) << 23).view(np.float32)
+    scale = bitcast((bitcast(shifted, np.int32) + 127) << 23, np.float32)
     return fused(scale, rest * polynomial(rest, _SINGLE_SERIES), scale)
 
 
@@ -91,9 +82,10 @@ def expm1(x: float) -> float:
 @inline
 def log(x: float) -> float:
     """Return ln x for finite x > 0; about -709 at 0."""
-    exponent = (_bits(x) - _SQRT_HALF_BITS) >> 52
-    mantissa = _from_bits(_bits(x) - (exponent << 52))
-    k = _from_bits(_ROUNDER_BITS + exponent) - _ROUNDER
+    bits = bitcast(x, np.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = bitcast(bits - (exponent << 52), np.float64)
+    k = bitcast(_ROUNDER_BITS + exponent, np.float64) - _ROUNDER
     s = (mantissa - 1.0) / (mantissa + 1.0)
     result = fused(k, _LN2_HIGH, fused(s, polynomial(s * s, _ATANH_SERIES), k * _LN2_LOW))
     return result if x >= 0.0 else math.nan

@@ -1,4 +1,4 @@
-"""Processor instructions that numba has no function for: fused multiply-add, and prefetch.
+"""Processor instructions for kernels: bit casts, fused multiply-add, and prefetch.
 
 This is the only module that writes LLVM code, through `numba.extending` and `llvmlite.ir`.
 """
@@ -14,6 +14,19 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
 
 _AHEAD = 24  # rows; those of a wide tile lie too far apart for the processor to foresee them
+_CASTS = {  # by the result's type: the argument's, and the result's in LLVM
+    types.int64: (types.float64, ir.IntType(64)),
+    types.int32: (types.float32, ir.IntType(32)),
+    types.float64: (types.int64, ir.DoubleType()),
+    types.float32: (types.int32, ir.FloatType()),
+}
+
+
+@intrinsic
+def bitcast(context: Any, x: Any, kind: Any) -> Any:
+    """Read a float's bits as an integer of that size, or back. `x.view` is slower to compile."""
+    source, target = _CASTS[kind.dtype]
+    return kind.dtype(source, kind), lambda _, builder, __, args: builder.bitcast(args[0], target)
 
 
 def _multiply_add(builder: Any, *operands: Any) -> Any:

@@ -5,13 +5,15 @@ With L = sign(x) ln(1 + |x|), dψ/dL is exp(λL) above 0 and exp((λ - 2) L) bel
 digit for a variable far from 0, and leaves the variance as all there is to minimise.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from xcompound.kernels import Array
-from xcompound.kernels.compiler import inline, kernel
+from xcompound.kernels.compiler import kernel
 from xcompound.kernels.distributions.normal import fit as normal_fit
 from xcompound.kernels.distributions.normal import scores as normal_scores
-from xcompound.kernels.elementary import exp, expm1
+from xcompound.kernels.elementary import expm1
 
 PARAMETERS = ("power", "centre", "mean", "standard_deviation")
 
@@ -23,9 +25,10 @@ def fit(sample: Array, least_spread: float = 0.0) -> Array:
     """Return `PARAMETERS` for each lane whose L has more spread, by a golden-section search."""
     logs = _signed_log(sample)
     centre, spread = normal_fit(logs)[0]
+    transform = _transform(logs, centre)
 
     def moments(power: Array) -> Array:
-        return normal_fit(_powered(logs, power, centre))[0]
+        return normal_fit(transform(power))[0]
 
     reach = 2 + _REACH / np.where(spread > least_spread, spread, np.nan)
     low, high = 1 - reach, 1 + reach
@@ -43,29 +46,35 @@ def fit(sample: Array, least_spread: float = 0.0) -> Array:
 
 def scores(values: Array, parameters: Array) -> Array:
     """Return standard scores of the transformed values."""
-    return normal_scores(_powered(_signed_log(values), *parameters[:2]), parameters[2:])
+    power, centre = parameters[:2]
+    return normal_scores(_transform(_signed_log(values), centre)(power), parameters[2:])
 
 
 def _signed_log(values: Array) -> Array:
     return np.copysign(np.log1p(np.abs(values)), values)
 
 
+def _transform(logs: Array, centre: Array) -> Callable[[Array], Array]:
+    """Return the transform as a function of λ: the integral of dψ/dL from c to 0, and beyond."""
+    across = (logs < 0) != (centre < 0)
+    near, crosses = np.where(across, 0, logs) - centre, across.any()
+
+    def at(power: Array) -> Array:
+        rate = np.where(centre < 0, power - 2, power)
+        out = _integral(near, rate)
+        if crosses:
+            beyond = _integral(logs, np.where(centre < 0, power, power - 2))
+            with np.errstate(all="ignore"):
+                out += np.where(across, np.exp(-rate * centre) * beyond, 0)
+        return out
+
+    return at
+
+
 @kernel
-def _powered(logs: Array, power: Array, centre: Array) -> Array:
-    out, at_zero, slope = np.empty(logs.shape), np.empty(power.size), np.empty(power.size)
-    for j in range(power.size):
-        rate = power[j] - 2.0 if centre[j] < 0.0 else power[j]
-        at_zero[j], slope[j] = _integral(rate, -centre[j]), exp(-rate * centre[j])
-    for i in range(logs.shape[0]):
-        for j in range(logs.shape[1]):
-            x = logs[i, j]
-            across = (x < 0.0) != (centre[j] < 0.0)  # then the integral starts afresh at 0
-            rate = power[j] - 2.0 if x < 0.0 else power[j]
-            part = _integral(rate, x if across else x - centre[j])
-            out[i, j] = at_zero[j] + slope[j] * part if across else part
+def _integral(span: Array, rate: Array) -> Array:
+    out = np.empty(span.shape)
+    for i in range(span.shape[0]):
+        for j in range(span.shape[1]):
+            out[i, j] = span[i, j] if rate[j] == 0.0 else expm1(rate[j] * span[i, j]) / rate[j]
     return out
-
-
-@inline
-def _integral(rate: float, span: float) -> float:
-    return span if rate == 0.0 else expm1(rate * span) / rate
