@@ -29,14 +29,19 @@ def sorted_quantiles(
     without: Iterable[Array] = (),
 ) -> Array:
     """Return quantiles of the `size` sorted values that remain `without` some rising places."""
-    offset = _OFFSETS[method]
-    place = np.nan_to_num(shares) * (size + 1 - 2 * offset) + (offset - 1)
-    place = np.minimum(place, size - 1).clip(0)
+    place = quantile_places(size, shares, method)
     edges = np.stack([np.floor(place), np.ceil(place)]).astype(int)
     for skipped in without:
         edges += skipped <= edges
     low, high = np.take_along_axis(ordered[None], edges.clip(max=ordered.shape[-1] - 1), -1)
     return np.where(np.isnan(shares), np.nan, low + (high - low) * (place % 1))
+
+
+def quantile_places(size: Array, shares: Array | float, method: Method) -> Array:
+    """Return where quantiles lie among `size` sorted values, counted from 0."""
+    offset = _OFFSETS[method]
+    place = np.nan_to_num(shares) * (size + 1 - 2 * offset) + (offset - 1)
+    return np.minimum(place, size - 1).clip(0)
 
 
 def positions(values: Array) -> Array:

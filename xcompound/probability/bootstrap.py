@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from xcompound.errors import SettingError, check_count, check_range
 from xcompound.kernels import Array
+from xcompound.kernels.quantiles import quantile_places
 from xcompound.probability.conditions import Value
 from xcompound.probability.estimator import RESULT, Bootstrapped, Estimator
 from xcompound.probability.evaluation import evaluate
@@ -130,8 +131,8 @@ class _Interval(Estimator):
         if self.estimator.biased:
             shorter = ((found < estimate).sum(axis=0) + (found <= estimate).sum(axis=0) + 1) / 2
             shift = 2 * ndtri(shorter / (valid + 1))
-        places = (np.rint(ndtr(shift + z) * (valid + 1)).astype(int) - 1 for z in (reach, -reach))
-        lower, upper = (np.take_along_axis(found, i.clip(0, valid - 1), 0) for i in places)
+        places = (quantile_places(valid, ndtr(shift + z), "weibull") for z in (reach, -reach))
+        lower, upper = (np.take_along_axis(found, np.rint(i).astype(int), 0) for i in places)
         enough = (2 * valid > resamples) & ~np.isnan(estimate)
         lower, upper = np.where(
             enough, [np.fmin(lower, estimate), np.fmax(upper, estimate)], np.nan
