@@ -35,6 +35,7 @@ class DatasetAccessor(_Accessor):
 
     sapei = Method(lambda: xcompound.sapei)
     spei = Method(lambda: xcompound.spei)
+    eddi = Method(lambda: xcompound.eddi)
     pdsi = Method(lambda: xcompound.pdsi)
     scdhi = Method(lambda: xcompound.scdhi)
     smi = Method(lambda: xcompound.smi)

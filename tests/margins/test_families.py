@@ -113,7 +113,9 @@ def test_exponential_by_likelihood_agrees_with_scipy():
     assert_allclose(fit["loglik"], stats.expon.logpdf(x, *stats.expon.fit(x)).sum())
 
 
-@pytest.mark.parametrize(("name", "offset"), [("gringorten", 0.44), ("weibull-position", 0)])
+@pytest.mark.parametrize(
+    ("name", "offset"), [("gringorten", 0.44), ("weibull-position", 0), ("tukey", 1 / 3)]
+)
 def test_empirical_margins_are_scipys_plotting_positions(name, offset):
     sample = skewed()
     for x, z in zip(sample.T, fitted(sample, name)[1].T, strict=True):

@@ -23,6 +23,7 @@ Dist: TypeAlias = Literal[
     "gringorten",
     "weibull-position",
     "kde",
+    "tukey",
 ]
 Dists: TypeAlias = Dist | Sequence[Dist]
 Estimator: TypeAlias = Literal["lmoments", "mle"]

@@ -1,7 +1,7 @@
 """The table of margins."""
 
 from xcompound.margins.distributions.beta import BETA
-from xcompound.margins.distributions.empirical import GRINGORTEN, WEIBULL_POSITION
+from xcompound.margins.distributions.empirical import GRINGORTEN, TUKEY, WEIBULL_POSITION
 from xcompound.margins.distributions.gamma import GAMMA
 from xcompound.margins.distributions.gev import GEV
 from xcompound.margins.distributions.kde import KDE
@@ -26,5 +26,6 @@ MARGINS: dict[str, Margin] = {
     "gringorten": GRINGORTEN,
     "weibull-position": WEIBULL_POSITION,
     "kde": KDE,
+    "tukey": TUKEY,
 }
 ESTIMATORS = ("lmoments", "mle")

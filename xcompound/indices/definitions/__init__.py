@@ -7,6 +7,7 @@ from xcompound.indices.definitions.single import ssmi as ssmi
 from xcompound.indices.definitions.single import sapei as sapei
 from xcompound.indices.definitions.single import spei as spei
 from xcompound.indices.definitions.single import standardize as standardize
+from xcompound.indices.definitions.eddi import eddi as eddi
 from xcompound.indices.pdsi.index import pdsi as pdsi
 from xcompound.indices.definitions.compound import scdhi as scdhi
 from xcompound.indices.definitions.compound import smi as smi

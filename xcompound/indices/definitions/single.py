@@ -268,8 +268,8 @@ def standardize(
     dist : str or list of str
         The distribution F: ``"normal"``, ``"gamma"``, ``"beta"``,
         ``"log-logistic"``, ``"gev"``, ``"log-normal"``, ``"pearson3"``, ``"pareto"``,
-        ``"exponential"``, ``"gringorten"``, ``"weibull-position"`` or ``"kde"``. Of a list, each
-        cell and slot takes the best.
+        ``"exponential"``, ``"gringorten"``, ``"weibull-position"``, ``"tukey"`` or ``"kde"``. Of
+        a list, each cell and slot takes the best.
     window : int
         Time steps in the trailing window.
     how : {"mean", "sum"}

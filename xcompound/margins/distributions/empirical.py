@@ -42,3 +42,4 @@ def _positions(offset: float) -> Margin:
 
 GRINGORTEN = _positions(0.44)
 WEIBULL_POSITION = _positions(0.0)
+TUKEY = _positions(1 / 3)
