@@ -9,6 +9,7 @@ from scipy.special import ndtri, rel_entr, stdtr
 
 from xcompound.kernels import Array
 from xcompound.kernels.pairs.loops import EDGE
+from xcompound.margins.families import MARGINS
 from xcompound.slots.layout import Layout
 from xcompound.slots.limit import UNCLIPPED
 
@@ -37,6 +38,8 @@ class Saturation:
     def __call__(self, scores: Array, sample_size: Array) -> None:
         """Test (member, year, slot, cell) scores, from fits to so many values in each cell."""
         level = min(self.limit, _COPULA_REACH) if self.joined else self.limit
+        if self._ranked:  # just below the plotting position of the sample's extreme
+            level = min(level, -ndtri(1.1 / max(np.median(sample_size), 3)))
         count, chance = _to_the_end(scores == scores), self._chance(level, sample_size)
         independent = count / scores.shape[2] / self.memory
         for sign, beyond in ((1, scores >= level), (-1, scores <= -level)):
@@ -51,6 +54,10 @@ class Saturation:
                 first = int(evidence[:, cells].sum(axis=1).argmax())
                 self.warn(self._message(sign * scores[:, first:, :, cells], sign * level, first))
                 return
+
+    @property
+    def _ranked(self) -> bool:
+        return isinstance(self.dist, str) and "ranks" in MARGINS[self.dist].estimators
 
     def _chance(self, level: float, sample_size: Array) -> Array:
         """Return how often a value outside the sample passes the level in an unchanging climate.
@@ -87,6 +94,9 @@ class Saturation:
                 "Beyond that, study this input alone, or fit on years nearer to these."
             ]
         bound = "its bound" if abs(level) >= UNCLIPPED else f"the bound of {level:+.2g}"
+        if self._ranked and abs(level) < self.limit:
+            bound = f"the baseline's {'highest' if level > 0 else 'lowest'} rank"
+            words += [f"dist={self.dist!r} goes no further. Fit dist='normal', which has no end."]
         return (
             f"{self.subject} reaches {bound} on {share:.0%} of the steps from "
             f"{self.layout.timeline.year[0] + first} on, in {scores.shape[-1]} or more cells. That "
