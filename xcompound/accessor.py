@@ -37,6 +37,7 @@ class DatasetAccessor(_Accessor):
     spei = Method(lambda: xcompound.spei)
     eddi = Method(lambda: xcompound.eddi)
     pdsi = Method(lambda: xcompound.pdsi)
+    scpdsi = Method(lambda: xcompound.scpdsi)
     scdhi = Method(lambda: xcompound.scdhi)
     smi = Method(lambda: xcompound.smi)
     sbi = Method(lambda: xcompound.sbi)

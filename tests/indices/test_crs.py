@@ -29,6 +29,8 @@ def test_every_result_keeps_the_crs(mapped):
     results = [
         both,
         lazy.compound.pdsi(pet="hargreaves"),
+        lazy.compound.scpdsi(pet="hargreaves"),
+        lazy.compound.eddi(pet="hargreaves"),
         lazy.compound.erhardt_czado("pr"),
         lazy.compound.fit("sbi", calibrate=True),
         lazy.compound.spi(fit=lazy.compound.fit("spi")),

@@ -16,7 +16,9 @@ def pet(cells):
     return cells.compound.pet("hargreaves")
 
 
-@pytest.mark.parametrize("name", ["sapei", "spei", "pdsi", "scdhi", "erhardt_czado"])
+@pytest.mark.parametrize(
+    "name", ["sapei", "spei", "pdsi", "scpdsi", "eddi", "scdhi", "erhardt_czado"]
+)
 def test_an_array_gives_what_its_method_does(cells, pet, name):
     index = getattr(cells.assign(pet=pet * 0).compound, name)
     options = {"inputs": "-pet"} if name == "erhardt_czado" else {}

@@ -58,7 +58,9 @@ def test_chinese_constants_follow_the_papers_equations(months):
 
 def test_months_stay_with_a_drought_that_returns_and_leave_one_that_ends():
     def index(*z):
-        return severity(np.array([z], float), 0.897, 1 / 3)[0]
+        return severity(
+            np.array([z], float), np.full((1, 3), 0.897), np.full((1, 3), 1 / 3), False
+        )[0]
 
     np.testing.assert_allclose(index(-9, 1.5, -6), [-3, -2.191, -0.897 * 2.191 - 2])
     np.testing.assert_allclose(index(-9, 1.5, 6), [-3, 0.5, 0.897 * 0.5 + 2])

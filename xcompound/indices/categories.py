@@ -23,12 +23,13 @@ def categories(index: xr.DataArray, scale: ScaleName | None = None) -> xr.DataAr
     ----------
     index : DataArray
         A dimensionless index.
-    scale : {"scdhi", "erhardt-czado", "eddi"}, optional
+    scale : {"scdhi", "erhardt-czado", "eddi", "palmer"}, optional
         By default the index's own, and SCDHI's for one that has none.
         ``"scdhi"`` (Li et al. 2021) counts from 0, normal, through abnormal (-0.5 or less), light
         (-0.8), moderate (-1.3) and heavy (-1.6) to 5, extreme (-2). ``"erhardt-czado"`` counts
         D0 to D4 as 1 to 5, at Φ⁻¹ of 0.30, 0.20, 0.10, 0.05 and 0.02, and their mirror images W0
         to W4 as -1 to -5. ``"eddi"`` is that scale with high values dry: ED0 to ED4, EW0 to EW4.
+        ``"palmer"`` counts droughts from -0.5, -1, -2, -3 and -4, and mirrors them when wet.
 
     Returns
     -------

@@ -3,7 +3,7 @@
 from statistics import NormalDist
 from typing import Literal, NamedTuple, TypeAlias
 
-ScaleName: TypeAlias = Literal["scdhi", "erhardt-czado", "eddi"]
+ScaleName: TypeAlias = Literal["scdhi", "erhardt-czado", "eddi", "palmer"]
 
 
 class Scale(NamedTuple):

@@ -6,7 +6,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, kernel
 
 _NORMAL = 0.5  # an index within this of zero is no spell
-_UPKEEP = 0.15  # the anomaly that just keeps a spell going
+_UPKEEP = 0.15  # the anomaly that just keeps a spell going, as Palmer rounded it
 
 
 @kernel
@@ -47,17 +47,21 @@ def soil_budget(rain: Array, demand: Array, capacity: Array) -> Array:
 
 
 @kernel
-def severity(anomaly: Array, memory: float, weight: float) -> Array:
-    """Return X = memory * X + weight * Z along the spells of each cell, skipping missing months."""
+def severity(anomaly: Array, memory: Array, weight: Array, wells: bool) -> Array:
+    """Return X = memory * X + weight * Z along the spells of each cell, skipping missing months.
+
+    `memory` and `weight` are by cell and kind of spell: dry, wet, and dry but not yet established.
+    With `wells`, spells start and end as in the self-calibrating index (Wells et al. 2004).
+    """
     out = np.full(anomaly.shape, np.nan)
     for j in range(anomaly.shape[0]):
         known = np.flatnonzero(np.abs(anomaly[j]) < np.inf)
-        out[j][known] = _follow_spells(anomaly[j][known], memory, weight)
+        out[j][known] = _follow_spells(anomaly[j][known], memory[j], weight[j], wells)
     return out
 
 
 @kernel
-def _follow_spells(anomaly: Array, memory: float, weight: float) -> Array:
+def _follow_spells(anomaly: Array, memory: Array, weight: Array, wells: bool) -> Array:
     """Follow the established spell, and the wet and the dry one that may be starting.
 
     While a spell may be ending, its months stay open: they keep its index if it goes on, and get
@@ -65,6 +69,7 @@ def _follow_spells(anomaly: Array, memory: float, weight: float) -> Array:
     """
     index, wets, drys = np.zeros((3, anomaly.size))
     spell = wet = dry = relief = chance = 0.0
+    onset = _NORMAL if wells else 1.0
     first_open = 0
     for t in range(anomaly.size):
         z = anomaly[t]
@@ -72,30 +77,32 @@ def _follow_spells(anomaly: Array, memory: float, weight: float) -> Array:
         if settled and abs(spell) <= _NORMAL:
             spell = relief = chance = 0.0
         else:
-            sign = 1.0 if spell > 0 else -1.0
-            against = _UPKEEP - sign * z + max(-sign * relief, 0.0)
-            if (settled and sign * z >= _UPKEEP) or against <= 0:
-                spell = index[t] = memory * spell + weight * z
+            sign, kind = (1.0, 1) if spell > 0 else (-1.0, 0)
+            p, q = memory[kind], weight[kind]
+            upkeep = _NORMAL * (1 - p) / q if wells else _UPKEEP
+            against = upkeep - sign * z + max(-sign * relief, 0.0)
+            if (settled and sign * z >= upkeep) or against <= 0:
+                spell = index[t] = p * spell + q * z
                 wet = dry = relief = chance = 0.0
                 first_open = t + 1
                 continue
-            needed = (memory * abs(spell) - _NORMAL) / weight
+            needed = (p * abs(spell) - _NORMAL) / q
             chance = min(against / (needed if chance == 1 else needed - sign * relief), 1.0)
             relief = -sign * against
-            spell = 0.0 if chance == 1 else memory * spell + weight * z
+            spell = 0.0 if chance == 1 else p * spell + q * z
 
-        wet = max(memory * wet + weight * z, 0.0)
-        dry = min(memory * dry + weight * z, 0.0)
+        wet = max(memory[1] * wet + weight[1] * z, 0.0)
+        dry = min(memory[2] * dry + weight[2] * z, 0.0)
         wets[t], drys[t] = wet, dry
-        if spell != 0 or (0 < wet < 1 and -1 < dry < 0):
+        if spell != 0 or (0 < wet < onset and -onset < dry < 0):
             index[t] = spell if spell != 0 else (wet if wet > -dry else dry)
             continue
-        turned_wet = wet >= 1 or (dry > -1 and wet > 0)
+        turned_wet = wet >= onset or (dry > -onset and wet > 0)
         _backtrack(index, wets, drys, first_open, t, turned_wet)
         first_open = t + 1
-        if wet >= 1:
-            spell, wet, dry = wet, 0.0, 0.0
-        elif dry <= -1:
+        if wet >= onset:
+            spell, wet, dry = wet, 0.0, dry if wells else 0.0
+        elif dry <= -onset:
             spell, dry = dry, 0.0
     return index
 

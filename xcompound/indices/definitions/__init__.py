@@ -9,6 +9,7 @@ from xcompound.indices.definitions.single import spei as spei
 from xcompound.indices.definitions.single import standardize as standardize
 from xcompound.indices.definitions.eddi import eddi as eddi
 from xcompound.indices.pdsi.index import pdsi as pdsi
+from xcompound.indices.pdsi.self_calibrating import scpdsi as scpdsi
 from xcompound.indices.definitions.compound import scdhi as scdhi
 from xcompound.indices.definitions.compound import smi as smi
 from xcompound.indices.definitions.compound import sbi as sbi

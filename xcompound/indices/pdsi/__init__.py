@@ -1,1 +1,1 @@
-"""The Palmer drought severity index."""
+"""The Palmer drought severity index, and its self-calibrating form."""

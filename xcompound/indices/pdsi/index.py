@@ -1,29 +1,47 @@
 """The Palmer drought severity index."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import xarray as xr
 
-from xcompound.grid.matching import check_same_cells
-from xcompound.indices.keywords import (
-    Baseline,
-    Pet,
-)
-from xcompound.indices.pdsi import model, settings
+from xcompound.indices.keywords import Baseline, Pet
+from xcompound.indices.pdsi import model
+from xcompound.indices.pdsi.settings import CONSTANTS, parse_awc, with_capacity
 from xcompound.indices.record import Index, compute
+from xcompound.indices.scales import Scale
+from xcompound.indices.steps import Steps
+
+_BOUNDS = {"incipient": 0.5, "mild": 1.0, "moderate": 2.0, "severe": 3.0, "extreme": 4.0}
+_SCALE = Scale(
+    "palmer",
+    {f"{name}_drought": -bound for name, bound in _BOUNDS.items()},
+    {f"{name}_wet": bound for name, bound in _BOUNDS.items()},
+    "Palmer (1965)",
+)
 
 
-@Index(
+def _build(steps: Steps) -> xr.DataArray:
+    line, own = steps.layout.timeline, CONSTANTS[steps.settings["constants"]]
+    index = partial(model.follow_spells, line=line, memory=own.memory, weight=own.weight)
+    return model.apply_to_anomaly(index, model.moisture_anomaly(steps, own), line.dim)
+
+
+PDSI = Index(
     "Palmer drought severity index",
     "Palmer (1965)",
     inputs=("pr", "pet"),
     monthly=True,
-    model=model.build,
+    model=_build,
     by_slot=False,
+    scale=_SCALE,
     standardised=False,
-    parsers=settings.PARSERS,
+    parsers={"awc": parse_awc},
 )
+
+
+@PDSI
 def pdsi(
     data: xr.Dataset,
     *,
@@ -65,7 +83,5 @@ def pdsi(
     >>> ds.compound.pdsi(awc=150, constants="china").sizes["time"]
     360
     """
-    if isinstance(awc, xr.DataArray):
-        check_same_cells(awc, data, "awc")
-        data, awc = data.assign(awc=awc.variable), "awc"
+    data, awc = with_capacity(data, awc)
     return compute("pdsi", **locals())

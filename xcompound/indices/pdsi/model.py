@@ -1,15 +1,18 @@
-"""How PDSI is fitted and applied. Palmer's constants assume inches, so water is in inches here."""
+"""The water budget that PDSI and scPDSI share. Water is in inches, as Palmer's constants assume."""
 
+from collections.abc import Callable, Collection
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xcompound.calendars.timeline import Timeline
-from xcompound.chunking.tiles import Output, rechunk, tile_chunks
+from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import FitError, InputError, listing
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
-from xcompound.indices.pdsi.settings import CONSTANTS, Constants
+from xcompound.indices.pdsi.settings import Constants
 from xcompound.indices.steps import Steps
 from xcompound.inputs.months import to_months
 from xcompound.inputs.units import linear_map, units_of
@@ -67,46 +70,56 @@ def _departure(terms: tuple[Array, ...], shares: list[Array]) -> Array:
     return rain - (alpha * demand + beta * recharge + gamma * runoff - delta * loss)
 
 
-def build(steps: Steps) -> xr.DataArray:
-    """Return PDSI, and add its coefficients to the fit."""
-    line, constants = steps.layout.timeline, CONSTANTS[steps.settings["constants"]]
+def moisture_anomaly(
+    steps: Steps, constants: Constants, also_fitted: Collection[str] = ()
+) -> xr.DataArray:
+    """Return Palmer's Z, and add its coefficients to the fit.
+
+    `also_fitted` names what else a saved fit must hold.
+    """
+    name, line = steps.index.name, steps.layout.timeline
     balance, rain = steps.water_balance(), steps.weather["pr"]
     if steps.weather.timeline.frequency == "daily":
         rain = to_months(rain, steps.weather.timeline, mean=False)
-    chunks = tile_chunks([balance], [line.dim])
-    inputs = [rechunk(array, chunks) for array in (rain.variable, balance.variable)]
-    capacity = _capacity(steps, balance)
-    inputs.append(rechunk(capacity, chunks) if chunks else capacity.compute())
-    core = [[line.dim], [line.dim], []]
-    coords = shared_coords([balance])
+    water, capacity = [balance.variable, rain.variable], _capacity(steps, balance)
+    coords, series = shared_coords([balance]), Output(sizes={line.dim: line.position.size})
 
-    part = steps.saved_part("pdsi")
+    def compute(function: Callable[..., Any], count: int, *fit: xr.Variable) -> list[xr.DataArray]:
+        stored = [(capacity, []), *((variable, [SLOT]) for variable in fit)]
+        found = apply_tiles(function, water, [line.dim], [series] * count, fit=stored)
+        return [xr.DataArray(variable.transpose(*balance.dims), coords) for variable in found]
+
+    part = steps.saved_part(name)
     if part is None:
-        terms = xr.apply_ufunc(
-            partial(_terms_of_tile, line=line),
-            *inputs,
-            input_core_dims=core,
-            output_core_dims=[[line.dim]] * _TERMS,
-            dask="parallelized",
-            output_dtypes=[float] * _TERMS,
-        )
-        arrays = [xr.DataArray(term.transpose(*balance.dims), coords) for term in terms]
-        checks = Checks(steps.failures("pdsi", whole_year=True))
-        part = fit_slots(_Climate(constants), arrays, steps.layout, checks=checks)
-    elif lacking := _COEFFICIENTS.keys() - part.keys():
+        terms = compute(partial(_terms_of_tile, line), _TERMS)
+        checks = Checks(steps.failures(name, whole_year=True))
+        part = fit_slots(_Climate(constants), terms, steps.layout, checks=checks)
+    elif lacking := {*_COEFFICIENTS, *also_fitted} - part.keys():
         raise FitError(f"The fit lacks {listing(sorted(lacking))}. Pass it whole, as it was saved.")
-    steps.parts["pdsi"] = part
-    fitted = [part[name].variable for name in _COEFFICIENTS]
-    values = xr.apply_ufunc(
-        partial(_index_of_tile, line=line, constants=constants),
-        *inputs,
-        *(rechunk(variable, chunks) if chunks else variable.compute() for variable in fitted),
-        input_core_dims=core + [[SLOT]] * len(fitted),
-        output_core_dims=[[line.dim]],
-        dask="parallelized",
-        output_dtypes=[np.float32],
-    )
-    return xr.DataArray(values.transpose(*balance.dims), coords)
+    steps.parts[name] = part
+    fitted = [part.variables[field] for field in _COEFFICIENTS]
+    return compute(partial(_anomaly_of_tile, line, constants.total), 1, *fitted)[0]
+
+
+def apply_to_anomaly(
+    function: Callable[..., Array], anomaly: xr.DataArray, dim: str, *factors: xr.Variable
+) -> xr.DataArray:
+    """Return the index that a function makes of Z, with time last, and of each cell's factors."""
+    output = Output(sizes={dim: anomaly.sizes[dim]}, dtype=np.float32)
+    stored = [(factor, ()) for factor in factors]
+    (index,) = apply_tiles(function, [anomaly.variable], [dim], [output], fit=stored)
+    return anomaly.copy(deep=False, data=index.transpose(*anomaly.dims).data)
+
+
+def follow_spells(
+    anomaly: Array, line: Timeline, memory: ArrayLike, weight: ArrayLike, wells: bool = False
+) -> Array:
+    """Return the index from Z, whose last axis is time. The rest is as in `severity`."""
+    flat = np.ascontiguousarray(_complete(anomaly, line).reshape(-1, line.size))
+    cells = anomaly.shape[:-1]
+    p, q = (np.full((*cells, 3), factor).reshape(-1, 3) for factor in (memory, weight))
+    index = severity(flat, p, q, wells).reshape(*cells, line.size)
+    return index[..., line.position].astype(np.float32)
 
 
 def _capacity(steps: Steps, balance: xr.DataArray) -> xr.Variable:
@@ -130,11 +143,16 @@ def _capacity(steps: Steps, balance: xr.DataArray) -> xr.Variable:
     return capacity.variable.to_base_variable() * to_mm[0]
 
 
-def _terms(rain: Array, balance: Array, capacity: Array, line: Timeline) -> tuple[Array, ...]:
-    """Return the budget's terms along the complete time axis."""
+def _complete(values: Array, line: Timeline) -> Array:
+    """Return values along the complete time axis, on which absent months are missing."""
+    return np.where(line.source >= 0, values.take(line.source, axis=-1), np.nan)
+
+
+def _terms(line: Timeline, balance: Array, rain: Array, capacity: Array) -> tuple[Array, ...]:
+    """Return precipitation, PET and the terms of the soil's budget, along the complete axis."""
     shape = (*balance.shape[:-1], line.size)
     rain, demand = (
-        np.where(line.source >= 0, amount[..., line.source] / _INCH, np.nan)
+        _complete(amount, line) / _INCH
         for amount in np.broadcast_arrays(rain.astype(float), rain.astype(float) - balance)
     )
     flat = [np.ascontiguousarray(amount.reshape(-1, line.size)) for amount in (rain, demand)]
@@ -143,19 +161,14 @@ def _terms(rain: Array, balance: Array, capacity: Array, line: Timeline) -> tupl
     return (*np.where(np.isnan(budget[0]), np.nan, [rain, demand]), *budget)
 
 
-def _terms_of_tile(
-    rain: Array, balance: Array, capacity: Array, *, line: Timeline
-) -> tuple[Array, ...]:
-    return tuple(term[..., line.position] for term in _terms(rain, balance, capacity, line))
+def _terms_of_tile(line: Timeline, *arrays: Array) -> tuple[Array, ...]:
+    return tuple(term[..., line.position] for term in _terms(line, *arrays))
 
 
-def _index_of_tile(
-    rain: Array, balance: Array, capacity: Array, *fit: Array, line: Timeline, constants: Constants
-) -> Array:
-    *shares, departure, k = fit
-    k = k * constants.total / (departure * k).sum(axis=-1, keepdims=True)
-    terms = _terms(rain, balance, capacity, line)
-    anomaly = k[..., line.slot] * _departure(terms, [share[..., line.slot] for share in shares])
-    flat = np.ascontiguousarray(anomaly.reshape(-1, line.size))
-    index = severity(flat, constants.memory, constants.weight).reshape(anomaly.shape)
-    return index[..., line.position].astype(np.float32)
+def _anomaly_of_tile(line: Timeline, total: float | None, *arrays: Array) -> Array:
+    balance, rain, capacity, *shares, departure, k = arrays
+    weighted = (departure * k).sum(axis=-1, keepdims=True)  # missing if any month has no fit
+    k = np.where(np.isnan(weighted), np.nan, k) if total is None else k * total / weighted
+    k, *shares = (monthly.take(line.slot, axis=-1) for monthly in (k, *shares))
+    anomaly: Array = k * _departure(_terms(line, balance, rain, capacity), shares)
+    return anomaly.take(line.position, axis=-1)

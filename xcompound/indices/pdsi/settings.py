@@ -1,9 +1,11 @@
 """The settings of PDSI, and the published sets of its constants."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from xcompound.errors import check_range, one_of
+import xarray as xr
+
+from xcompound.errors import check_range
+from xcompound.grid.matching import check_same_cells
 
 
 class Constants(NamedTuple):
@@ -11,7 +13,7 @@ class Constants(NamedTuple):
 
     slope: float
     offset: float
-    total: float
+    total: float | None  # None leaves K = K'
     memory: float
     weight: float
 
@@ -22,11 +24,14 @@ CONSTANTS = {
 }
 
 
-def _awc(value: Any) -> float | str:
+def parse_awc(value: Any) -> float | str:
+    """Return the soil's capacity as a fit stores it: in mm, or as the name of its map."""
     return value if isinstance(value, str) else check_range("awc in mm", value, 0, 1e4)
 
 
-PARSERS: dict[str, Callable[[Any], Any]] = {
-    "awc": _awc,
-    "constants": one_of("constants", *CONSTANTS),
-}
+def with_capacity(data: xr.Dataset, awc: Any) -> tuple[xr.Dataset, Any]:
+    """Move a map of the soil's capacity into the dataset, and return its name in its place."""
+    if not isinstance(awc, xr.DataArray):
+        return data, awc
+    check_same_cells(awc, data, "awc")
+    return data.assign(awc=awc.variable), "awc"
