@@ -52,7 +52,7 @@ def annual_maxima(climate: Climate, rng: np.random.Generator, repeats: int) -> I
     with _quietly():
         found = probability.frequency_analysis(
             record(maxima, "YS"),
-            periods=[10, 100],
+            return_periods=[10, 100],
             simulations=0,
             bootstrap=repeats,
             seed=int(rng.integers(999)),
@@ -75,7 +75,7 @@ def warming_maxima(climate: Climate, rng: np.random.Generator, repeats: int) -> 
     maxima = record(law.rvs((climate.years, repeats), rng) + rise[:, None], "YS")
     with _quietly():
         found = probability.frequency_analysis(
-            maxima, periods=[2], levels=[level], simulations=0, bootstrap=repeats
+            maxima, return_periods=[2], levels=[level], simulations=0, bootstrap=repeats
         ).return_period
     subject, truth = "`frequency_analysis`, warming, all years", 1 / law.sf(level - rise).mean()
     yield from (bias(subject, found[1], truth), _covers(subject, found, truth))
@@ -100,7 +100,7 @@ def peaks(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[
             years=_years(climate),
             by="cell",
             threshold=1,
-            periods=[100],
+            return_periods=[100],
             simulations=repeats,
             bootstrap=repeats,
             seed=int(rng.integers(999)),

@@ -80,7 +80,7 @@ def test_the_tests_have_their_size_and_some_power():
 
 def test_peaks_over_a_threshold_follow_hosking_and_wallis(table):
     found = frequency_analysis(
-        table, "peak", years=YEARS, threshold=110, periods=[0.2, 50], levels=[90, 200]
+        table, "peak", years=YEARS, threshold=110, return_periods=[0.2, 50], levels=[90, 200]
     )
     excess = table.peak[table.peak >= 110] - 110
     mean, spread = stats.lmoment(excess, order=[1, 2])
@@ -96,7 +96,7 @@ def test_years_without_events_lengthen_the_period_of_block_maxima(table):
     maxima = table.groupby(table.start.dt.year).deficit.max()
     assert len(maxima) < 100
     expected = stats.genextreme.isf(100 / len(maxima) / 10, **distr.gev.lmom_fit(maxima.values))
-    found = frequency_analysis(table, "deficit", years=YEARS, periods=[10], bootstrap=100)
+    found = frequency_analysis(table, "deficit", years=YEARS, return_periods=[10], bootstrap=100)
     lower, estimate, upper = found.return_level.values.ravel()
     assert estimate == pytest.approx(expected, rel=1e-5)
     assert 0.85 * estimate < lower < estimate < upper < 1.15 * estimate
@@ -157,7 +157,7 @@ def test_mistakes_are_refused(table):
     with pytest.raises(InputError, match="at most 0 events in 2050-2060"):
         frequency_analysis(table, "peak", years=(2050, 2060))
     with pytest.raises(SettingError, match="periods must be a list of positive numbers"):
-        frequency_analysis(table, "peak", years=YEARS, periods=[-1])
+        frequency_analysis(table, "peak", years=YEARS, return_periods=[-1])
     with pytest.raises(InputError, match="not independent peaks"):
         frequency_analysis(yearly(np.ones((30, 1))), threshold=3)
     with pytest.raises(SettingError, match="a distribution for each of 'peak', 'deficit'"):
@@ -185,7 +185,7 @@ def test_zeros_are_a_point_mass_in_either_tail():
 def test_a_mass_has_its_levels_when_the_rest_is_too_few_to_fit():
     values = np.zeros((30, 1))
     values[[4, 20]] = [[3], [9]]
-    found = frequency_analysis(yearly(values), periods=[2, 100])
+    found = frequency_analysis(yearly(values), return_periods=[2, 100])
     np.testing.assert_array_equal(found.return_level, [[0, np.nan]])
     assert found.status == 3
 
@@ -194,7 +194,7 @@ def test_a_mass_may_lie_among_the_values_but_rounding_makes_none():
     rng = np.random.default_rng(4)
     values = rng.gumbel(30, 2, (30, 200)).round()
     values[:, 0] = rng.permutation(np.r_[np.full(20, 5.0), np.linspace(1, 10, 10) + 0.5])
-    found = frequency_analysis(yearly(values), periods=[1.05, 2, 20], simulations=0)
+    found = frequency_analysis(yearly(values), return_periods=[1.05, 2, 20], simulations=0)
     assert found.point_mass[1:].isnull().all()
     assert found.return_level[0, 0] < found.return_level[0, 1] == 5 < found.return_level[0, 2]
 
@@ -272,3 +272,10 @@ def test_stations_may_be_named_location():
     found, plain = (frequency_analysis(data, simulations=0) for data in (named, maxima))
     assert found.location.values.tolist() == ["a", "b"]
     np.testing.assert_array_equal(found.location_parameter, plain.location)
+
+
+def test_periods_is_an_older_name_of_return_periods():
+    maxima = yearly(np.random.default_rng(0).gumbel(size=(40, 2)))
+    found = frequency_analysis(maxima, periods=[3, 30], simulations=0)
+    assert found.period.values.tolist() == [3, 30]
+    assert found.identical(frequency_analysis(maxima, return_periods=[3, 30], simulations=0))

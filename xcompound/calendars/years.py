@@ -8,11 +8,13 @@ import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
 from xcompound.errors import SettingError
+from xcompound.kernels import Array
 
 Years: TypeAlias = tuple[int, int]
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 _YEAR_EDGES = (r"(\d{1,4})(-01(-01)?)?", r"(\d{1,4})(-12(-3[01])?)?")
+_COVERAGE = 0.9
 
 
 def parse_years(period: Any, name: str = "baseline") -> Years:
@@ -40,6 +42,11 @@ def check_within(
             f"{name}={period[0]}-{period[1]} reaches outside {what}, {held or 'which is empty'}. "
             "Choose years within it, or open the files that hold the rest."
         )
+
+
+def is_complete(counts: Array, axis: int) -> Array:
+    """Tell the years, or other periods along an axis, that have 90% of the fullest one's values."""
+    return np.asarray((counts > 0) & (counts >= _COVERAGE * counts.max(axis, keepdims=True)))
 
 
 def select_years(data: Data, first: int, last: int) -> Data:

@@ -11,7 +11,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from xcompound.chunking.tiles import Output
 from xcompound.diagnostics.association import correlation
-from xcompound.diagnostics.series import lagged_products, limit_of, summarize_cells
+from xcompound.diagnostics.series import lagged_products, summarize_cells
 from xcompound.errors import InputError, SettingError
 from xcompound.fits.status import SAMPLE_SIZE
 from xcompound.grid.crs import keeps_crs
@@ -19,6 +19,7 @@ from xcompound.indices.erhardt_czado.residuals import checked_weights
 from xcompound.indices.evaluate import Data, compute_index, prepare, to_dataset
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
+from xcompound.slots.limit import Limit
 from xcompound.slots.models import Parameters
 
 _MOST_REORDERED = 5  # 120 orders
@@ -65,7 +66,9 @@ def multivariate_normality(indices: Data) -> xr.Dataset:
     ('lat', 'lon')
     """
     series = to_dataset(indices).data_vars.values()
-    test = _Mardia(tuple(map(limit_of, series)), tuple("dist" in one.attrs for one in series))
+    test = _Mardia(
+        tuple(Limit.of(one).least for one in series), tuple("dist" in one.attrs for one in series)
+    )
     found = summarize_cells(test, indices)
     return found.assign_attrs(references="Mardia (1970)")
 

@@ -15,6 +15,7 @@ from xcompound.indices.evaluate import Data, to_dataset
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES, Layout
+from xcompound.slots.limit import Limit, piled_share
 from xcompound.slots.models import Parameters, Statistic
 from xcompound.slots.record import fit_cells
 from xcompound.warning import WarnOnce
@@ -32,12 +33,6 @@ def on_same_cells(data: Data) -> xr.Dataset:
     return dataset
 
 
-def limit_of(series: xr.DataArray) -> float:
-    """Return the size from which an index's values are at the limit that it records, if any."""
-    limit = series.attrs.get("limit")
-    return float(limit) * (1 - 1e-6) if isinstance(limit, int | float | np.number) else np.inf
-
-
 def summarize_cells(statistic: Statistic, data: Data, clipped: float = 0.05) -> xr.Dataset:
     """Give a statistic each cell's unbroken series, in order and with NaN for absent steps.
 
@@ -51,7 +46,7 @@ def summarize_cells(statistic: Statistic, data: Data, clipped: float = 0.05) -> 
             f"Expected at least two series of at least {FEWEST_VALUES} time steps, but found "
             f"{len(series)} of {steps}."
         )
-    limits = {str(one.name): limit_of(one) for one in series}
+    limits = [Limit.of(one) for one in series]
     checked = _Checked(statistic, limits, clipped, weather.timeline.slots, WarnOnce("limit"))
     return with_crs(fit_cells(checked, series, Layout(weather.timeline)), weather.dataset)
 
@@ -68,7 +63,7 @@ def lagged_products(values: Array) -> Array:
 @dataclass(frozen=True)
 class _Checked:
     statistic: Statistic
-    limits: dict[str, float]
+    limits: list[Limit]
     clipped: float
     year: int  # in steps
     warn: WarnOnce
@@ -77,16 +72,16 @@ class _Checked:
         return self.statistic.fields(rows)
 
     def fit(self, *samples: Array) -> Parameters:
-        for (name, limit), sample in zip(self.limits.items(), samples, strict=True):
-            for sign in (-1, 1) if np.isfinite(limit) else ():
-                yearly = np.add.reduceat(sign * sample >= limit, range(0, len(sample), self.year))
-                share = yearly.sum(axis=0) / np.maximum(np.isfinite(sample).sum(axis=0), 1)
-                if (
-                    most := np.max(share * ((yearly > 0).sum(axis=0) >= _FEWEST_YEARS))
-                ) > self.clipped:
+        for limit, sample in zip(self.limits, samples, strict=True):
+            for sign in (-1, 1) if np.isfinite(limit.size) else ():
+                yearly = np.add.reduceat(
+                    limit.holds(sign * sample), range(0, len(sample), self.year)
+                )
+                count = yearly.sum(axis=0) * ((yearly > 0).sum(axis=0) >= _FEWEST_YEARS)
+                if share := piled_share(count, np.isfinite(sample).sum(axis=0), self.clipped, 1):
                     self.warn(
-                        f"{name!r} is at its limit of {sign * limit:+.3g} on {most:.1%} of a "
-                        "cell's steps. Those values tie, which distorts this result or leaves it "
-                        "missing. Compute the index with a wider limit=."
+                        f"{limit.name} is at its limit of {sign * limit.size:+.3g} on {share:.1%} "
+                        "of a cell's steps. Those values tie, which distorts this result or leaves "
+                        "it missing. Compute the index with a wider limit=."
                     )
         return self.statistic.fit(*samples)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.timeline import time_dim
+from xcompound.calendars.timeline import slot_of, time_dim
 from xcompound.calendars.years import parse_years
-from xcompound.chunking.cells import Columns, Output, map_cells
+from xcompound.chunking.cells import Columns, map_cells
+from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.detection.occurrences import extreme_steps
 from xcompound.events.time_axis import checked
@@ -134,7 +135,7 @@ def standardized_anomalies(data: xr.DataArray, *, baseline: Baseline | None = No
             "Choose years within it."
         )
     leap_day = (month == 2) & (day == 29) & (dates.calendar != "360_day")
-    by_date = 100 * month + day - leap_day
+    by_date = slot_of(month, day, dates.calendar, 365)
     # The time of year is whichever label tells a year's stamps apart with the fewest values.
     labels = [label for label in (month, dates.dayofyear.values) if _once_a_year(label, year)]
     slot = min([by_date, *labels], key=lambda label: np.unique(label).size)

@@ -16,7 +16,7 @@ import xarray as xr
 from scipy.special import ndtr
 
 from xcompound.calendars.timeline import Timeline
-from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import FitError, SettingError
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
@@ -44,16 +44,13 @@ def calibrate(build: Build, steps: Steps) -> xr.DataArray:
     steps.parts["calibration"] = part
     line = steps.layout.timeline
     row = part.indexes[_DATE].get_indexer(_dates(line)[line.position])
-    chunks = tile_chunks([plain], [line.dim])
-    maps = [part[name].variable for name in ("inside", "outside", "sample")]
-    values = xr.apply_ufunc(
+    maps = {"inside": [_KNOT], "outside": [_KNOT], "sample": [_MEMBER, _DATE]}
+    (values,) = apply_tiles(
         partial(_apply_maps, row=row, reach=steps.limit, limit=steps.settings["limit"]),
-        rechunk(plain.variable, chunks),
-        *(rechunk(variable, chunks) if chunks else variable.compute() for variable in maps),
-        input_core_dims=[[line.dim], [_KNOT], [_KNOT], [_MEMBER, _DATE]],
-        output_core_dims=[[line.dim]],
-        dask="parallelized",
-        output_dtypes=[np.float32],
+        [plain.variable],
+        [line.dim],
+        [Output(sizes={line.dim: row.size}, dtype=np.float32)],
+        fit=[(part[name].variable, dims) for name, dims in maps.items()],
     )
     return plain.copy(deep=False, data=values.transpose(*plain.dims).data)
 
@@ -100,21 +97,20 @@ def _fit_maps(
     steps = replace(layout, sampling=replace(layout.sampling, pool=0)).sample
     rows = np.where(steps >= 0, line.source[steps], -1)
     core = [*pooled, line.dim]
-    chunks = tile_chunks([plain], core)
     members = math.prod(plain.sizes[dim] for dim in pooled)
-    sizes = {_KNOT: _KNOTS.size, _MEMBER: members, _DATE: int((rows >= 0).sum())}
-    inside, outside, sample = xr.apply_ufunc(
+    knots, dates = {_KNOT: _KNOTS.size}, {_MEMBER: members, _DATE: int((rows >= 0).sum())}
+    inside, outside, sample = apply_tiles(
         partial(_maps_of_tile, rows=rows, core=len(core), count=count),
-        *(rechunk(index, chunks) for index in (plain.variable, *folds)),
-        input_core_dims=[core] * (1 + len(folds)),
-        output_core_dims=[[_KNOT], [_KNOT], [_MEMBER, _DATE]],
-        dask="parallelized",
-        output_dtypes=[np.float32] * 3,
-        dask_gufunc_kwargs={"output_sizes": sizes},
+        [plain.variable, *folds],
+        core,
+        [
+            Output("quantiles of the plain index in the fitted sample", None, knots, np.float32),
+            Output(
+                "quantiles of the plain index outside the fitted sample", None, knots, np.float32
+            ),
+            Output("plain index of the fitted sample", None, dates, np.float32),
+        ],
     )
-    inside.attrs = {"long_name": "quantiles of the plain index in the fitted sample"}
-    outside.attrs = {"long_name": "quantiles of the plain index outside the fitted sample"}
-    sample.attrs = {"long_name": "plain index of the fitted sample"}
     return xr.Dataset(
         {"inside": inside, "outside": outside, "sample": sample},
         {_KNOT: _KNOTS, _DATE: _dates(line)[steps[rows >= 0]]},

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.years import parse_years
-from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.chunking.cells import cell_coords
+from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import InputError, check_choice
 from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.units import rescale
@@ -146,15 +147,9 @@ def heat_index(weather: Weather, baseline: tuple[int, int] | None) -> xr.DataArr
             "Use at least a year of data, or apply a saved fit, which holds the heat index."
         )
     temperature = mean_temperature(weather)
-    index: xr.DataArray = xr.apply_ufunc(
-        partial(_heat_index, month=month),
-        rechunk(temperature, tile_chunks([temperature], [line.dim])),
-        input_core_dims=[[line.dim]],
-        dask="parallelized",
-        output_dtypes=[np.float64],
-        keep_attrs=False,
-    )
-    return index
+    heat = partial(_heat_index, month=month)
+    (index,) = apply_tiles(heat, [temperature.variable], [line.dim], [Output()])
+    return xr.DataArray(index, cell_coords(temperature, line.dim), name=temperature.name)
 
 
 def _heat_index(temperature: Array, *, month: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Reading what is asked: thresholds, given values and lags, and refusing what cannot hold."""
+"""An event's thresholds and conditions, read from keywords and checked for contradictions."""
 
 import math
 from collections.abc import Collection, Hashable, Mapping, Sequence

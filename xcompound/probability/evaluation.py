@@ -95,7 +95,7 @@ def _check_aligned(record: SampledRecord, arrays: Sequence[xr.DataArray]) -> Non
         )
     if any(SLOT in array.dims for array in arrays):
         if not (record.slotted and record.timeline):
-            raise InputError("A value is given by slot, but the question is about whole years.")
+            raise InputError("A value is given by slot, but the result is about whole years.")
         labels = slot_labels(record.timeline.slots)
         against.append(xr.DataArray(labels, {SLOT: labels}))
     for array in arrays:

@@ -1,4 +1,4 @@
-"""The samples that a question is asked of: by slot, by year, or by event."""
+"""Dividing a record into samples, by slot or by year."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline, time_dim
-from xcompound.calendars.years import parse_years
+from xcompound.calendars.years import is_complete, parse_years
 from xcompound.errors import InputError, SettingError, check_count
 from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
@@ -16,12 +16,10 @@ from xcompound.probability.conditions import Term
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window
 
-_COVERAGE = 0.9  # of the fullest year's steps, for a year to have an extreme
-
 
 @dataclass(frozen=True, eq=False)
 class SampledRecord:
-    """Variables along `dim`, and for each the places (year, member, slot) of its samples.
+    """A record's variables, and the places (year, member, slot) of their samples along `dim`.
 
     A year's members are its pooled slots, its steps or its events; -1 marks a missing one. A
     record that is not `slotted` has a single slot, and one of events has no timeline.
@@ -101,4 +99,4 @@ def whole_years(samples: Array) -> Array:
     """Blank the years of (variable, year, step, lane) samples whose extreme may be in a gap."""
     samples = complete(samples)
     steps = np.isfinite(samples[0]).sum(axis=1, keepdims=True)
-    return np.where(steps >= _COVERAGE * steps.max(axis=0), samples, np.nan)
+    return np.where(is_complete(steps, 0), samples, np.nan)

@@ -1,4 +1,4 @@
-"""A table of events as a record."""
+"""Dividing a table of events into samples, by place and year."""
 
 from collections.abc import Sequence
 from typing import Any

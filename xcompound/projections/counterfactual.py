@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
-from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import SettingError, listing
 from xcompound.inputs import roles
 from xcompound.kernels import Array
@@ -55,18 +55,12 @@ def hold_others(later: xr.Dataset, reference: xr.Dataset, free: Sequence[Hashabl
     for name, variable in later.data_vars.items():
         if name in free or dim not in variable.dims or variable.dtype.kind not in "fiu":
             continue
-        chunks = tile_chunks([variable], [dim])
         dtype = np.result_type(variable.dtype, np.float32)
-        values = xr.apply_ufunc(
+        (values,) = apply_tiles(
             partial(_match, months=months, dtype=dtype),
-            rechunk(variable.variable, chunks),
-            rechunk(reference[name].variable, chunks).to_base_variable(),
-            input_core_dims=[[dim], [dim]],
-            output_core_dims=[[dim]],
-            exclude_dims={dim},
-            dask="parallelized",
-            output_dtypes=[dtype],
-            dask_gufunc_kwargs={"output_sizes": {dim: variable.sizes[dim]}},
+            [variable.variable, reference[name].variable],
+            [dim],
+            [Output(sizes={dim: variable.sizes[dim]}, dtype=dtype)],
         )
         held[name] = variable.copy(deep=False, data=values.transpose(*variable.dims).data)
     return later.assign(held)

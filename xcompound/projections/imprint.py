@@ -1,6 +1,5 @@
 """Downscaling by bias-corrected climate imprint (Werner and Cannon 2016)."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,8 @@ import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import Years, check_within, parse_years, select_years
-from xcompound.chunking.tiles import along_time, rechunk, tile_chunks
+from xcompound.chunking.batches import Tile, batches, fill_tiles
+from xcompound.chunking.tiles import Output, along_time, rechunk, tile_chunks
 from xcompound.errors import InputError, SettingError, check_choice
 from xcompound.grid.crs import is_grid_mapping, with_crs
 from xcompound.inputs.weather import Weather
@@ -23,7 +23,6 @@ from xcompound.projections.mapping import METHODS, Kind, QuantileMapping, check_
 from xcompound.projections.pairing import KINDS, as_observed, shared_variables
 
 _FEWEST_YEARS = 5
-_BATCH_VALUES = 2_000_000
 
 
 def downscale(
@@ -144,17 +143,13 @@ def _imprint(
     anomalies = along_time(
         partial(_anomalies, mapping=mapping, kind=kind), model, model.sizes[dim], np.float32
     )
-    values = xr.apply_ufunc(
+    values = fill_tiles(
         partial(_correct, mapping=mapping, kind=kind),
-        placement.interpolate(anomalies, dim, chunks),
-        rechunk(observed.variable, chunks),
-        input_core_dims=[[dim], [dim]],
-        output_core_dims=[[dim]],
-        exclude_dims={dim},
-        dask="parallelized",
-        output_dtypes=[np.float32],
-        dask_gufunc_kwargs={"output_sizes": {dim: model.sizes[dim]}},
-    )
+        [rechunk(observed.variable, chunks), placement.interpolate(anomalies, dim, chunks)],
+        [dim],
+        {"values": Output(sizes={dim: model.sizes[dim]}, dtype=np.float32)},
+        needed=1,
+    )["values"]
     theirs = observed.coords.to_dataset().drop_dims(dim)
     ours = model.coords.to_dataset().drop_dims([*placement.crop], errors="ignore")
     ours = ours.drop_vars([name for name in ours.coords if is_grid_mapping(ours[name])])
@@ -189,18 +184,10 @@ def _anomalies(model: Array, *, mapping: QuantileMapping, kind: Kind) -> Array:
     return anomalies.astype(np.float32)
 
 
-def _correct(anomalies: Array, observed: Array, *, mapping: QuantileMapping, kind: Kind) -> Array:
+def _correct(tile: Tile, *, mapping: QuantileMapping, kind: Kind) -> None:
     """Lay a tile's anomalies on the observed climatology, and map their quantiles."""
-    cells = np.broadcast_shapes(anomalies.shape[:-1], observed.shape[:-1])
-    anomalies, observed = (
-        np.broadcast_to(array, cells + array.shape[-1:]).reshape(math.prod(cells), -1)
-        for array in (anomalies, observed)
-    )
-    out = np.full(anomalies.shape, np.nan, np.float32)
-    land = np.flatnonzero(np.isfinite(observed).any(axis=1))
-    width = max(1, _BATCH_VALUES // out.shape[1])
-    for batch in np.split(land, range(width, land.size, width)) if land.size else ():
-        normal = _climatology(observed[batch], mapping.observed_month)[:, mapping.month - 1]
-        imprint = anomalies[batch] + normal if kind.trace is None else anomalies[batch] * normal
-        out[batch] = mapping.apply(imprint, observed[batch], kind)
-    return out.reshape(*cells, -1)
+    for batch in batches(tile.cells.size, mapping.month.size):
+        observed, anomalies = (array[tile.cells[batch]] for array in tile.inputs)
+        normal = _climatology(observed, mapping.observed_month)[:, mapping.month - 1]
+        imprint = anomalies + normal if kind.trace is None else anomalies * normal
+        tile.outputs["values"][tile.cells[batch]] = mapping.apply(imprint, observed, kind)

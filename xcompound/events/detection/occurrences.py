@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.seasons import Season, season_months
+from xcompound.calendars.years import is_complete
 from xcompound.errors import InputError
 from xcompound.events.detection.runs import occurrence
 from xcompound.events.detection.saturation import BoundCheck
@@ -14,8 +15,6 @@ from xcompound.events.detection.tails import choose_tail, tail_sign
 from xcompound.events.detection.thresholds import check_number
 from xcompound.events.time_axis import StepGroups, TimeAxis, floating
 from xcompound.kernels import Array
-
-_FULL_ENOUGH = 0.9
 
 
 def check_marks(values: Array, *, counts: bool = False) -> Array:
@@ -62,8 +61,7 @@ def period_totals(series: Array, periods: StepGroups) -> Array:
     known = np.isfinite(series)
     held = periods.reduce(np.add, known.astype(np.int32))
     totals = periods.reduce(np.add, np.where(known, series, np.float64(0)))
-    full = (held > 0) & (held >= _FULL_ENOUGH * held.max(axis=-1, keepdims=True))
-    return np.where(full, totals, np.nan)
+    return np.where(is_complete(held, -1), totals, np.nan)
 
 
 def years_of(steps: TimeAxis, season: Season | None) -> StepGroups:

@@ -8,7 +8,8 @@ import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.calendars.years import parse_years
-from xcompound.chunking.cells import Columns, Output, map_cells
+from xcompound.chunking.cells import Columns, map_cells
+from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_count, check_range, check_switch
 from xcompound.events.time_axis import TimeAxis, checked, floating
 from xcompound.grid.crs import keeps_crs

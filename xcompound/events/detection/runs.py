@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.seasons import Season
-from xcompound.chunking.cells import Columns, Output
+from xcompound.chunking.cells import Columns
+from xcompound.chunking.tiles import Output
 from xcompound.errors import check_choice
 from xcompound.events.detection.search import Condition, Exceedance, Rule, Search, summarise
 from xcompound.events.detection.tails import Tail, choose_tail

@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.seasons import Season, in_season
-from xcompound.chunking.cells import Columns, Output, map_cells, tabulate_cells
+from xcompound.chunking.cells import Columns, map_cells, tabulate_cells
+from xcompound.chunking.tiles import Output
 from xcompound.errors import check_count
 from xcompound.events.detection.saturation import BoundCheck
 from xcompound.events.detection.tails import TailCheck, choose_tail, tail_sign

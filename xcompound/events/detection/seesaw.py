@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.seasons import Season
-from xcompound.chunking.cells import Columns, Output
+from xcompound.chunking.cells import Columns
+from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_count
 from xcompound.events.detection.search import Condition, Exceedance, Rule, Runs, Search, summarise
 from xcompound.events.detection.thresholds import Threshold

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xcompound.calendars.timeline import matching_slots, slot_labels
+from xcompound.calendars.timeline import slot_labels, slot_of
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.events.time_axis import TimeAxis
 from xcompound.grid.matching import check_same_cells
@@ -68,7 +68,7 @@ def _columns(labels: xr.DataArray, data: xr.DataArray, steps: TimeAxis, name: st
         raise InputError(f"{name} changes from day to day, but the data's steps are {steps.unit}.")
     elif labels.name == SLOT:
         count = 360 if labels.size == 360 else 365
-        wanted = slot_labels(count)[matching_slots(line.slots, count)[line.slot]]
+        wanted = slot_labels(count)[slot_of(line.month, line.day, line.calendar, count)]
     else:
         wanted = data[steps.dim].dt.dayofyear.values[steps.source]
     columns = labels.to_index().get_indexer(wanted)

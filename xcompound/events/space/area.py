@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.seasons import Season, in_season
-from xcompound.chunking.cells import Columns, Output, map_cells
+from xcompound.chunking.cells import Columns, map_cells
+from xcompound.chunking.tiles import Output
 from xcompound.errors import (
     InputError,
     check_choice,

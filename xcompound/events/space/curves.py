@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.seasons import Season
-from xcompound.chunking.cells import Columns, Output, map_cells
-from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.chunking.cells import Columns, map_cells
+from xcompound.chunking.tiles import Output, rechunk, tile_chunks
 from xcompound.errors import SettingError, check_count, check_each, check_range
 from xcompound.events.detection.occurrences import period_totals, years_of
 from xcompound.events.detection.search import Condition, Exceedance, Rule, Search

@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import minimize_scalar
 
-from xcompound.chunking.cells import Output, cell_labels
+from xcompound.chunking.cells import cell_labels
+from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, check_count, check_range, listing
 from xcompound.events.space.neighbours import Neighbourhood, SiteNetwork, neighbourhoods
 from xcompound.events.time_axis import quotient

@@ -15,7 +15,8 @@ import xarray as xr
 from scipy.ndimage import maximum_filter1d
 from scipy.spatial import KDTree
 
-from xcompound.chunking.cells import Columns, Output, cell_coords, map_cells
+from xcompound.chunking.cells import Columns, cell_coords, map_cells
+from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, check_count, check_range, listing
 from xcompound.events.detection.occurrences import check_marks
 from xcompound.events.space.regions import site_dim

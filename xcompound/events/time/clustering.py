@@ -9,7 +9,8 @@ from scipy.signal import fftconvolve
 from scipy.stats import chi2
 
 from xcompound.aliases import also_takes
-from xcompound.chunking.cells import Columns, Output, map_cells
+from xcompound.chunking.cells import Columns, map_cells
+from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_count, check_each, check_range
 from xcompound.events.detection.occurrences import check_marks, period_totals
 from xcompound.events.time_axis import StepGroups, TimeAxis, checked, mean_of_known, quotient

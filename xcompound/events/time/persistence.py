@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy.signal import spectrogram
 
-from xcompound.chunking.cells import Columns, Output, map_cells
+from xcompound.chunking.cells import Columns, map_cells
+from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_count, check_each
 from xcompound.events.detection.occurrences import check_marks, period_totals
 from xcompound.events.detection.saturation import BoundCheck

@@ -9,7 +9,8 @@ import xarray as xr
 from scipy.special import bdtrc, ndtr, ndtri, softmax, stdtr
 from scipy.stats import rankdata
 
-from xcompound.chunking.cells import Columns, Output, map_cells
+from xcompound.chunking.cells import Columns, map_cells
+from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, check_choice, check_switch
 from xcompound.events.detection.saturation import BoundCheck
 from xcompound.events.time_axis import TimeAxis, checked, mean_of_known, quotient

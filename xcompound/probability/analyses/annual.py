@@ -25,7 +25,7 @@ from xcompound.probability.estimator import Bootstrapped
 from xcompound.probability.models import kendall
 from xcompound.probability.models.model import Model
 from xcompound.probability.records import SampledRecord, whole_years
-from xcompound.slots.layout import FEWEST_VALUES
+from xcompound.slots.layout import FEWEST_VALUES, month_of_slot
 from xcompound.slots.models import Parameters
 
 _GEV = MarginModel("gev")
@@ -34,8 +34,7 @@ _GEV = MarginModel("gev")
 def by_season(record: SampledRecord, season: Season) -> SampledRecord:
     """Keep a season of each year. One that crosses the new year is joined, which costs a year."""
     assert record.timeline
-    labels = slot_labels(record.timeline.slots)
-    months = labels if labels.size == 12 else np.append(labels // 100, 2)  # leap days come last
+    months = np.append(month_of_slot(slot_labels(record.timeline.slots)), 2)  # leap days come last
     months = months[: record.places[0].shape[1]]
     kept = in_season(months, season)
     early = kept & (season_year(0 * months, months, season) > 0)

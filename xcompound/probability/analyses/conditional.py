@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -32,7 +32,7 @@ def conditional_distribution(
     given: Values | Sequence[str],
     lag: Lag = 0,
     quantiles: Sequence[float] = (0.05, 0.5, 0.95),
-    copula: str = "gaussian",
+    copula: Literal["gaussian", "vine"] = "gaussian",
     families: Families = None,
     dist: Dist = None,
     baseline: tuple[Any, Any] | None = None,

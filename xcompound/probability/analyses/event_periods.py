@@ -14,13 +14,13 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent, is_constant
 from xcompound.probability.analyses.periods import described
-from xcompound.probability.analyses.trial import TrialProbability, check_kind, values_for
+from xcompound.probability.analyses.trial import Kind, TrialProbability, check_kind, values_for
 from xcompound.probability.bootstrap import Bootstrap, ReturnPeriod
 from xcompound.probability.conditions import Values, read_conditions
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models import kendall
 from xcompound.probability.models.extremes_check import ExtremesCheck, warn_of_clipped_peaks
-from xcompound.probability.models.model import Dist, Families, Fit, Model
+from xcompound.probability.models.model import CopulaName, Dist, Families, Fit, Model
 from xcompound.probability.models.tails import Ranks, normal_scores
 from xcompound.probability.records import complete
 from xcompound.probability.tables import by_event, characteristics_of
@@ -35,12 +35,12 @@ def event_return_period(
     years: tuple[Any, Any],
     below: Values | None = None,
     above: Values | None = None,
-    kind: str = "and",
+    kind: Kind = "and",
     given: Values | None = None,
     given_below: Values | None = None,
     given_above: Values | None = None,
     by: str | Sequence[str] | None = None,
-    copula: str | None = None,
+    copula: CopulaName | None = None,
     families: Families = None,
     dist: Dist = None,
     bootstrap: int = 0,

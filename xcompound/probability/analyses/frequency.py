@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.aliases import also_takes
 from xcompound.errors import InputError, SettingError, check_choice, check_count
 from xcompound.fits.status import STATUS
 from xcompound.grid.crs import keeps_crs
@@ -23,6 +24,7 @@ from xcompound.probability.records import SampledRecord, by_year
 from xcompound.probability.tables import by_event, characteristics_of
 
 
+@also_takes(periods="return_periods")
 @keeps_crs
 @with_keywords
 def frequency_analysis(
@@ -31,8 +33,8 @@ def frequency_analysis(
     *,
     years: tuple[Any, Any] | None = None,
     threshold: float | None = None,
-    tail: str = "upper",
-    periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
+    tail: Literal["upper", "lower"] = "upper",
+    return_periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
     levels: Sequence[float] | None = None,
     by: str | Sequence[str] | None = None,
     simulations: int = 499,
@@ -60,7 +62,7 @@ def frequency_analysis(
         Fit the table's events beyond this value instead of annual maxima.
     tail : {"upper", "lower"}
         Whether high or low values are extreme. For "lower", the negated values are fitted.
-    periods : list of float
+    return_periods : list of float
         The return periods, in years, for which to give levels.
     levels : list of float, optional
         Levels for which to give return periods.
@@ -83,7 +85,7 @@ def frequency_analysis(
     Examples
     --------
     >>> from xcompound.probability import frequency_analysis
-    >>> frequency_analysis(ds.pr, periods=[10, 100], simulations=0).return_level.dims
+    >>> frequency_analysis(ds.pr, return_periods=[10, 100], simulations=0).return_level.dims
     ('lat', 'lon', 'period')
     >>> heat = ds.tasmax[:, 0, 0].compound.events(threshold=28, tail="upper")
     >>> frequency_analysis(heat, "peak", years=(1991, 2020), threshold=28).attrs["dist"]
@@ -98,13 +100,15 @@ def frequency_analysis(
     extremes = Extremes(sign, threshold, record.timeline is None, ExtremesCheck.of(record))
     units = {key: value for key, value in record.arrays[0].attrs.items() if key == "units"}
 
-    wanted = _axis("period", periods, above=0).assign_attrs(units="year")
+    wanted = _axis("period", "return_periods", return_periods, above=0).assign_attrs(units="year")
     found = resampling.evaluate(
         Levels(extremes), record, [(wanted.assign_coords(period=wanted), 0)]
     )
     result = found.assign_attrs(long_name="return level", **units).to_dataset(name="return_level")
     if levels is not None:
-        found = resampling.evaluate(Periods(extremes), record, [(_axis("level", levels), 0)])
+        found = resampling.evaluate(
+            Periods(extremes), record, [(_axis("level", "levels", levels), 0)]
+        )
         result["return_period"] = found.assign_attrs(long_name="return period", units="year")
     summary = evaluate(
         Summary(extremes, check_count("simulations", simulations, 0), seed), record, []
@@ -138,7 +142,7 @@ def _record(
     return by_year(data.to_dataset(name="values"), [Term("values")], years)
 
 
-def _axis(name: str, numbers: Any, above: float = -np.inf) -> xr.DataArray:
+def _axis(name: str, keyword: str, numbers: Any, above: float = -np.inf) -> xr.DataArray:
     values = np.atleast_1d(numbers)
     if (
         values.dtype.kind not in "fiu"
@@ -147,5 +151,5 @@ def _axis(name: str, numbers: Any, above: float = -np.inf) -> xr.DataArray:
         or (values <= above).any()
     ):
         sort = "positive numbers" if above == 0 else "numbers"
-        raise SettingError(f"{name}s must be a list of {sort}, not {numbers!r:.60}.")
+        raise SettingError(f"{keyword} must be a list of {sort}, not {numbers!r:.60}.")
     return xr.DataArray(values, {name: values})

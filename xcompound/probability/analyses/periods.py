@@ -1,6 +1,6 @@
 """Return periods of one, two or three indices."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import xarray as xr
 
@@ -9,15 +9,17 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError, check_choice
 from xcompound.grid.crs import keeps_crs
 from xcompound.probability.analyses.annual import AnnualProbability, by_season
-from xcompound.probability.analyses.trial import TrialProbability, check_kind, values_for
+from xcompound.probability.analyses.trial import Kind, TrialProbability, check_kind, values_for
 from xcompound.probability.bootstrap import Bootstrap, ReturnPeriod
 from xcompound.probability.conditions import Conditions, Lag, Values, read_conditions
 from xcompound.probability.estimator import Bootstrapped
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models import kendall
 from xcompound.probability.models.margins_check import warn_of_fitted_years
-from xcompound.probability.models.model import Dist, Families, Model
+from xcompound.probability.models.model import CopulaName, Dist, Families, Model
 from xcompound.probability.records import SampledRecord, by_slot, by_year, names_of
+
+Per: TypeAlias = Literal["slot", "year"]
 
 
 @keeps_crs
@@ -27,14 +29,14 @@ def return_period(
     *,
     below: Values | None = None,
     above: Values | None = None,
-    kind: str = "and",
-    per: str | None = None,
+    kind: Kind = "and",
+    per: Per | None = None,
     season: Season | None = None,
     given: Values | None = None,
     given_below: Values | None = None,
     given_above: Values | None = None,
     lag: Lag = 0,
-    copula: str = "gaussian",
+    copula: CopulaName = "gaussian",
     families: Families = None,
     dist: Dist = None,
     baseline: tuple[Any, Any] | None = None,
@@ -114,7 +116,7 @@ def return_period(
     return described(result, conditions, record, kind=kind, per=per, **settings)
 
 
-def _per(per: str | None, season: Season | None, indices: xr.Dataset) -> str:
+def _per(per: Per | None, season: Season | None, indices: xr.Dataset) -> Per:
     if season is not None:
         if per == "slot":
             raise SettingError(
@@ -127,7 +129,7 @@ def _per(per: str | None, season: Season | None, indices: xr.Dataset) -> str:
             "Daily data need per='slot', for an event on one calendar day, or per='year', for an "
             "event on any day of a year. The first is many times as rare."
         )
-    check_choice("per", per or "slot", ("slot", "year"))
+    check_choice("per", per or "slot", get_args(Per))
     return per or "slot"
 
 

@@ -1,6 +1,6 @@
 """Joint and conditional probabilities, and the likelihood multiplication factor."""
 
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -11,7 +11,7 @@ from xcompound.probability.conditions import Conditions, Lag, Values, read_condi
 from xcompound.probability.estimator import RESULT
 from xcompound.probability.evaluation import evaluate
 from xcompound.probability.keywords import with_keywords
-from xcompound.probability.models.model import Dist, Families, Model
+from xcompound.probability.models.model import CopulaName, Dist, Families, Model
 from xcompound.probability.records import by_slot, names_of
 
 
@@ -22,12 +22,12 @@ def probability(
     *,
     below: Values | None = None,
     above: Values | None = None,
-    kind: str = "and",
+    kind: Literal["and", "or"] = "and",
     given: Values | None = None,
     given_below: Values | None = None,
     given_above: Values | None = None,
     lag: Lag = 0,
-    copula: str = "gaussian",
+    copula: CopulaName = "gaussian",
     families: Families = None,
     dist: Dist = None,
     baseline: tuple[Any, Any] | None = None,
@@ -81,7 +81,7 @@ def likelihood_multiplication_factor(
     *,
     below: Values | None = None,
     above: Values | None = None,
-    copula: str = "gaussian",
+    copula: CopulaName = "gaussian",
     families: Families = None,
     dist: Dist = None,
     baseline: tuple[Any, Any] | None = None,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from xcompound.probability.models import kendall
 from xcompound.probability.models.model import Fit, Model
 from xcompound.probability.records import SampledRecord
 
-KINDS = ("and", "or", "conditional", *kendall.KINDS)
+Kind: TypeAlias = Literal["and", "or", "conditional", "kendall", "survival-kendall"]
+
 FACTOR = "factor"  # the chance of "and", over what independence would give
 
 _MOST_VARIABLES = 4
@@ -74,7 +76,7 @@ class TrialProbability(Bootstrapped):
 
 def check_kind(kind: str, conditions: Conditions, copula: str) -> None:
     """Refuse a kind of event that these conditions do not define, or that is out of reach."""
-    check_choice("kind", kind, KINDS)
+    check_choice("kind", kind, get_args(Kind))
     given = conditions.exact + conditions.ranges
     free = len(conditions.terms) - len(conditions.exact)
     if kind == "conditional" and not given:

@@ -11,7 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri
 
 from xcompound.calendars.timeline import Timeline
-from xcompound.chunking.tiles import drop_repeats, rechunk, tile_chunks
+from xcompound.chunking.batches import Tile, fill_tiles
+from xcompound.chunking.tiles import Output, drop_repeats
 from xcompound.errors import check_count
 from xcompound.fits.status import Status, is_usable
 from xcompound.grid.crs import keeps_crs
@@ -105,22 +106,14 @@ class _Settings:
 
 def _randomized(array: xr.DataArray, settings: _Settings) -> xr.DataArray:
     dim, size = settings.layout.timeline.dim, settings.size
-    samples = xr.Variable(SAMPLE, np.arange(size))
-    chunks = tile_chunks([array, samples], [dim, SAMPLE])
-    values = xr.apply_ufunc(
-        partial(_randomize_tile, settings=settings),
-        rechunk(array.variable.to_base_variable(), chunks),
-        input_core_dims=[[dim]],
-        output_core_dims=[[SAMPLE, dim]],
-        output_dtypes=[np.float32],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {SAMPLE: size}},
-        keep_attrs=False,
-    ).transpose(SAMPLE, *array.dims)
+    output = Output(sizes={SAMPLE: size, dim: array.sizes[dim]}, dtype=np.float32)
+    task, room = partial(_randomize_tile, settings=settings), size * array.sizes[dim]
+    found = fill_tiles(task, [array.variable], [dim], {"series": output}, room=room, needed=1)
+    values = found["series"].transpose(SAMPLE, *array.dims)
     return xr.DataArray(values.data, array.coords, values.dims, array.name, dict(array.attrs))
 
 
-def _randomize_tile(tile: Array, *, settings: _Settings) -> Array:
+def _randomize_tile(tile: Tile, *, settings: _Settings) -> None:
     steps = settings.layout.timeline.size
     angles = np.random.default_rng(settings.seed).uniform(
         0, 2 * np.pi, (settings.size, steps // 2 + 1)
@@ -129,12 +122,11 @@ def _randomize_tile(tile: Array, *, settings: _Settings) -> Array:
     turns[:, 0] = 1  # the mean stays
     if steps % 2 == 0:
         turns[:, -1] = np.sign(turns[:, -1].real)  # the fastest wave has a sign, but no phase
-    out = np.full((*tile.shape[:-1], settings.size, tile.shape[-1]), np.nan, np.float32)
-    for cell in np.ndindex(tile.shape[:-1]):
-        if np.isfinite(tile[cell]).any():
-            with np.errstate(all="ignore"):  # slots without spread
-                out[cell] = _randomize(tile[cell].astype(float), turns, settings)
-    return out
+    with np.errstate(all="ignore"):  # slots without spread
+        for cell in tile.cells:
+            tile.outputs["series"][cell] = _randomize(
+                tile.inputs[0][cell].astype(float), turns, settings
+            )
 
 
 def _randomize(values: Array, turns: Array, settings: _Settings) -> Array:

@@ -1,4 +1,4 @@
-"""What an index's attributes say of its scale, and warnings where a question relies on more."""
+"""Warnings of an index that is not distributed as a model assumes."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Conditions
 from xcompound.probability.records import SampledRecord
+from xcompound.slots.limit import Limit, piled_share
 from xcompound.warning import WarnOnce, warn
 
 # An unchanging climate has up to about 5% of a cell's values at a bound, outside the baseline.
@@ -50,17 +51,16 @@ def warn_of_fitted_years(record: SampledRecord, conditions: Conditions) -> None:
 
 @dataclass(frozen=True, eq=False)
 class MarginsCheck:
-    """Looks in each cell of a tile for values at an index's bound, or far from standard normal.
+    """A check of each cell for values at an index's bound, or far from standard normal.
 
     By variable, `margins` is "standard", the name of what is fitted, or "" where none is used, and
-    `rows` has the places by (year, step). `asked` is the variable of each value.
+    `rows` has the places by (year, step). `owners` has the variable of each value.
     """
 
-    names: Sequence[str]
-    limits: Sequence[float]
+    limits: Sequence[Limit]
     margins: Sequence[str]
     rows: Sequence[Array]
-    asked: Sequence[int]
+    owners: Sequence[int]
     counted: bool
     warn: WarnOnce = field(default_factory=lambda: WarnOnce("scale of an index"))
 
@@ -68,11 +68,10 @@ class MarginsCheck:
     def of(
         cls, record: SampledRecord, conditions: Conditions, margins: Sequence[str], *, counted: bool
     ) -> "MarginsCheck":
-        """Prepare for a question. If its answer is `counted`, a sample at the bound is harmless."""
+        """Prepare for a call. If its result is `counted`, a sample at the bound is harmless."""
         own = [p[:, p.shape[1] // 2] if record.slotted else p[..., 0] for p in record.places]
         return cls(
-            [str(array.name) for array in record.arrays],
-            [float(array.attrs.get("limit", math.inf)) for array in record.arrays],
+            [Limit.of(array) for array in record.arrays],
             margins,
             own,
             [conditions.terms.index(clause.term) for clause in conditions.clauses],
@@ -86,36 +85,33 @@ class MarginsCheck:
                 self.warn(" ".join(found))
 
     def _findings(self, series: Sequence[Array], values: Sequence[Array]) -> Iterator[str]:
-        for variable, (name, limit) in enumerate(zip(self.names, self.limits, strict=True)):
-            bound = f"{name!r} is clipped at ±{limit:g}"
-            advice = "Compute the index with a wider limit=, such as 8."
-            for number, value in zip(self.asked, values, strict=False):
-                if number == variable:
-                    size, _, _, *ends = _sums(value, limit)
+        for variable, limit in enumerate(self.limits):
+            for owner, value in zip(self.owners, values, strict=False):
+                if owner == variable and math.isfinite(limit.size):
+                    size, _, _, *ends = _sums(value.clip(-limit.size, limit.size), limit)
                     if (np.maximum(*ends) > _PILED * size).any():
-                        yield f"{bound}, but is asked about at or beyond that bound. {advice}"
+                        yield limit.message("but is asked about at or beyond that bound")
             margin, own = self.margins[variable], (series[variable], self.rows[variable])
-            if self.counted or not (margin == "standard" or math.isfinite(limit)):
+            if self.counted or not (margin == "standard" or math.isfinite(limit.size)):
                 continue
             years = [_sums(year, limit) for year in _years(*own)]
             size, total, squares, *ends = np.stack(years, axis=1)
             piled = np.max(np.sum(ends, axis=1), axis=0)
-            if (share := np.max((piled >= _FEWEST_PILED) * piled / size.sum(0).clip(1))) > _PILED:
-                yield (
-                    f"{bound}, and {share:.0%} of a cell's values are at that bound, which "
-                    f"distorts the fit. {advice}"
+            if share := piled_share(piled, size.sum(axis=0), _PILED, _FEWEST_PILED):
+                yield limit.message(
+                    f"and {share:.0%} of a cell's values are at that bound, which distorts the fit"
                 )
             if margin == "standard" and np.any(
                 _outside(total, size, 0, -0.5, 0.5) | _outside(squares, size, 1, 0.4, 2)
             ):
                 yield (
-                    f"{name!r} is taken to be standard normal, but in some cells it plainly is "
-                    f"not. Fit its margin, as with dist={{{name!r}: 'normal'}}, or use "
+                    f"{limit.name} is taken to be standard normal, but in some cells it plainly is "
+                    f"not. Fit its margin, as with dist={{{limit.name}: 'normal'}}, or use "
                     "copula='empirical'."
                 )
             if margin in ("standard", "normal") and _mostly_least(*own):
                 yield (
-                    f"{name!r} is taken to be normal, but in some slots most years tie at its "
+                    f"{limit.name} is taken to be normal, but in some slots most years tie at its "
                     "least value, as dry ones do. Use copula='empirical', or a longer window."
                 )
 
@@ -130,11 +126,11 @@ def _mostly_least(series: Array, rows: Array) -> bool:
     return bool(np.any((ties >= max(len(rows) / 2, _FEWEST_PILED)) & (ties < len(rows))))
 
 
-def _sums(values: Array, limit: float) -> Array:
+def _sums(values: Array, limit: Limit) -> Array:
     """Return, along the last axis, the count, sum, sum of squares, and count at either bound."""
-    known, edge = np.isfinite(values), limit * (1 - 1e-6)  # float32 rounds the limit
+    known = np.isfinite(values)
     values = np.where(known, values, 0.0)
-    parts = known, values, values**2, values <= -edge, values >= edge
+    parts = known, values, values**2, limit.holds(-values), limit.holds(values)
     return np.array([part.sum(axis=-1) for part in parts], float)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import xarray as xr
@@ -30,8 +30,8 @@ from xcompound.slots.models import Parameters
 
 Dist: TypeAlias = str | Mapping[str, str] | None
 Families: TypeAlias = str | Sequence[str] | None
+CopulaName: TypeAlias = Literal["gaussian", "vine", "empirical"]
 
-COPULAS = ("gaussian", "vine", "empirical")
 _FAMILIES = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
 _NORMAL = MarginModel("normal")
 
@@ -88,7 +88,7 @@ class Model:
         known: Sequence[Any],
     ) -> "Model":
         """Read the settings, and refuse those that cannot go together."""
-        check_choice("copula", copula, COPULAS)
+        check_choice("copula", copula, get_args(CopulaName))
         if families is not None and copula != "vine":
             raise SettingError(f"families are those of copula='vine', but {copula=}. Drop one.")
         if copula == "empirical" and conditions.exact:
