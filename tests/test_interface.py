@@ -56,6 +56,12 @@ def test_a_function_of_several_variables_says_that_it_needs_a_dataset(name, weat
         getattr(xcompound, name)(weather.pr)
 
 
+def test_precipitation_alone_serves_for_a_water_balance_when_pet_is_passed(weather):
+    months = weather.isel(lat=0).compound.monthly()
+    pet = months.compound.pet()
+    xr.testing.assert_equal(months.pr.compound.fit("spei", pet=pet), months.compound.fit("spei"))
+
+
 def test_categories_say_that_they_need_a_data_array(weather):
     with pytest.raises(xcompound.InputError, match="categories needs a DataArray"):
         xcompound.categories(weather)

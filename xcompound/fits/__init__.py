@@ -1,1 +1,1 @@
-"""What a fit holds: statuses, settings and a format version, over cells that data must match."""
+"""Saved fits: their format, their status codes, and matching their cells to new data."""

@@ -25,7 +25,7 @@ FORMAT_ATTRIBUTE = "xcompound_fit_format"
 def assemble(
     parts: Mapping[str, xr.Dataset], index: str, settings: Mapping[str, Any], timeline: Timeline
 ) -> xr.Dataset:
-    """Join the parts of an index into one fit, with an overall status and its stamp."""
+    """Join the parts of an index into one fit, with an overall status and its attributes."""
     named = [
         part.rename({name: f"{label}_{name}" for name in _own_names(part)})
         for label, part in parts.items()
@@ -33,7 +33,7 @@ def assemble(
     fit = xr.merge(named, compat="override", join="override", combine_attrs="override")
     statuses = [part["status"].variable for part in parts.values() if "status" in part]
     if statuses:
-        overall = reduce(_first_trouble, statuses)
+        overall = reduce(_first_failure, statuses)
         fit["status"] = (overall.dims, overall.data, STATUS.attrs)
     fit.attrs = {
         FORMAT_ATTRIBUTE: FORMAT,
@@ -51,7 +51,7 @@ def _own_names(part: xr.Dataset) -> list[Any]:
     return [*part.data_vars, *{dim for dims in slotted for dim in dims[dims.index(SLOT) + 1 :]}]
 
 
-def _first_trouble(earlier: xr.Variable, later: xr.Variable) -> xr.Variable:
+def _first_failure(earlier: xr.Variable, later: xr.Variable) -> xr.Variable:
     """Keep the first status that stops the index; failing that, any that qualifies it."""
     stopped = earlier > Status.FEW_POSITIVE_VALUES.value
     combined: xr.Variable = xr.where(stopped, earlier, np.maximum(earlier, later))

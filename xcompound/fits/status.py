@@ -1,4 +1,4 @@
-"""Why a slot has no fit, or a special one."""
+"""The status codes of a fit, which say for each cell and slot whether it failed, and why."""
 
 from collections.abc import Iterable
 from enum import IntEnum

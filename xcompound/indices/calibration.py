@@ -1,13 +1,12 @@
 """Making an index standard normal both inside and outside its baseline.
 
-A fit hugs its own sample, so that sample looks tamer, and all other values wilder, than they are.
+A fitted sample's scores have too few extremes, and the scores of all other values too many.
 Each cell gets two monotone maps, from quantiles pooled over its slots: one from the index of the
 baseline itself, and one from baseline years that were scored by fits that left them out. Only the
 baseline shapes the maps, so a later shift passes through them.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -23,22 +22,20 @@ from xcompound.kernels import Array
 from xcompound.kernels.calibration import matches, pooled_quantiles, remap, ties_at_least
 from xcompound.slots.layout import Layout
 
-_REACH = 6.0  # the plain index is clipped this far out in the maps and the stored sample
+_WIDE_LIMIT = 6.0  # the plain index is clipped this far out in the maps and the stored sample
 _KNOTS = np.linspace(-2.4, 2.4, 13)
 _FOLDS = 4
 _FEWEST_POOLED = 100  # with fewer values than this, a cell has NaN maps and keeps the plain index
 _SAME = 1e-4  # a value this close to the fitted one of its date is that value
 _KNOT, _MEMBER, _DATE = "calibration_knot", "calibration_member", "calibration_date"
 
-Build = Callable[[Steps], xr.DataArray]
 
-
-def calibrate(build: Build, steps: Steps) -> xr.DataArray:
+def calibrate(steps: Steps) -> xr.DataArray:
     """Return the calibrated index, and add its maps to the fit."""
-    steps.limit = max(_REACH, 2 * steps.settings["limit"])
-    plain = build(steps)
+    steps.limit = max(_WIDE_LIMIT, 2 * steps.settings["limit"])
+    plain = steps.index.build(steps)
     if steps.saved is None:
-        part = _fit_maps(plain, *_score_held_out(build, steps), steps.layout)
+        part = _fit_maps(plain, *_score_held_out(steps), steps.layout)
     else:
         part = _saved_maps(steps.saved)
     steps.parts["calibration"] = part
@@ -66,7 +63,7 @@ def _saved_maps(fit: xr.Dataset) -> xr.Dataset:
     return fit[list(names)].rename(names)
 
 
-def _score_held_out(build: Build, steps: Steps) -> tuple[list[xr.Variable], int]:
+def _score_held_out(steps: Steps) -> tuple[list[xr.Variable], int]:
     """Score years with fits that each leave out every k-th one, for k as low as works.
 
     Return the scores, in an array for each fit or in one for all, and k.
@@ -80,8 +77,8 @@ def _score_held_out(build: Build, steps: Steps) -> tuple[list[xr.Variable], int]
             if steps.score_folds:
                 return [steps.score_folds(folds)], count
             again = partial(replace, steps, only_held_out=True)
-            built = [build(again(layout=f, parts={}, memo=dict(steps.memo))) for f in folds]
-            return [index.variable for index in built], count
+            each = (again(layout=fold, parts={}, memo=dict(steps.memo)) for fold in folds)
+            return [steps.index.build(own).variable for own in each], count
         except SettingError:  # too few years are left
             continue
     raise SettingError(
@@ -128,12 +125,12 @@ def _maps_of_tile(
     for fold, index in enumerate(others[1:], 1):
         held_out[:, year % count == fold] = index[:, steps[year % count == fold]]
     for values in (sample, held_out):
-        values.clip(-_REACH, _REACH, out=values)
+        values.clip(-_WIDE_LIMIT, _WIDE_LIMIT, out=values)
     both, slot = [a.reshape(-1, a.shape[-1]) for a in (sample, held_out)], np.tile(slot, len(plain))
     # Where much of a slot ties at its least value, as dry windows do, no map can make it normal,
     # and it would bend the map of the other slots.
     used = ties_at_least(both[0], slot, rows.shape[1]) <= max(2, 0.1 * len(plain) * len(rows))
-    found = [pooled_quantiles(values, slot, used, ndtr(_KNOTS), _REACH) for values in both]
+    found = [pooled_quantiles(values, slot, used, ndtr(_KNOTS), _WIDE_LIMIT) for values in both]
     inside, outside = (np.where(size >= _FEWEST_POOLED, q, np.nan) for q, size in found)
     # Those fits had fewer years than the real one, and so overstate the gap between the two.
     outside = inside + (outside - inside) * np.float32(1 - 1 / count)
@@ -156,7 +153,7 @@ def _apply_maps(
     values = _cells_last(plain, cells, 1)[0]
     maps = np.concatenate([_cells_last(array, cells, 1) for array in (inside, outside)])
     fitted = matches(
-        values if reach == _REACH else values.clip(-_REACH, _REACH),
+        values if reach == _WIDE_LIMIT else values.clip(-_WIDE_LIMIT, _WIDE_LIMIT),
         _cells_last(sample, cells, 2),
         row,
         _SAME,

@@ -1,4 +1,4 @@
-"""Categories of an index."""
+"""Classifying the values of an index into categories of severity."""
 
 from functools import partial
 

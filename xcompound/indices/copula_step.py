@@ -9,12 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.copulas.empirical import EmpiricalModel
-from xcompound.copulas.families import (
-    ENGINES,
-    NAMES,
-    Selection,
-    parse_families,
-)
+from xcompound.copulas.families import ENGINES, NAMES, Selection, parse_families
 from xcompound.copulas.joint import JointModel, KendallModel, YeoJohnsonModel
 from xcompound.copulas.structure import Structure, edges, parse_matrix
 from xcompound.copulas.vine import VineModel, check_variables

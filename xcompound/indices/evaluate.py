@@ -1,4 +1,4 @@
-"""From a name and settings to an index and its fit."""
+"""Computing an index and its fit, given the index's name, the data and the settings."""
 
 import json
 import math
@@ -32,24 +32,25 @@ from xcompound.slots.models import Fitted
 def evaluate(name: str, data: Data, **arguments: Any) -> Fitted:
     """Return an index with its fit. The arguments are those of `prepare`."""
     steps = prepare(name, data, **arguments)
-    values = _build(name, data, steps)
+    values = _build(data, steps)
     fit = assemble(steps.parts, name, steps.settings, steps.layout.timeline)
     return Fitted(values, with_crs(fit, steps.weather.dataset))
 
 
 def compute_index(name: str, data: Data, **arguments: Any) -> xr.DataArray:
     """Return the index of `evaluate`, without the cost of putting its fit together."""
-    return _build(name, data, prepare(name, data, **arguments))
+    return _build(data, prepare(name, data, **arguments))
 
 
-def _build(name: str, data: Data, steps: Steps) -> xr.DataArray:
-    index = steps.index
-    if steps.settings.get("calibrate"):
-        values = calibration.calibrate(index.build, steps)
-    else:
-        values = index.build(steps)
-    values = values.copy(deep=False).rename(_result_name(name, data))
-    values.attrs = _attributes(name, index, steps.settings, steps.layout.timeline)
+def _build(data: Data, steps: Steps) -> xr.DataArray:
+    index, settings = steps.index, steps.settings
+    values = calibration.calibrate(steps) if settings.get("calibrate") else index.build(steps)
+    values = values.copy(deep=False).rename(_result_name(index.name, data))
+    values.attrs = {"long_name": index.long_name, "units": "1", "references": index.references}
+    values.attrs |= {"index": index.name, "frequency": steps.layout.timeline.frequency}
+    values.attrs |= {
+        key: _attribute(key, own) for key, own in settings.items() if own not in ((), None)
+    }
     return with_crs(values, steps.weather.dataset)
 
 
@@ -64,7 +65,7 @@ def prepare(
     warnings: Warnings | None = None,
     **given: Any,
 ) -> Steps:
-    """Settle an index's inputs and settings.
+    """Check an index's data, settings and saved fit, and return the steps that will build it.
 
     Calls on one dataset may share a `memo` of steps, and any calls their `warnings`.
     """
@@ -74,13 +75,14 @@ def prepare(
     if fit is not None and fit.attrs["index"] != name:
         raise FitError(f"The fit is one of {fit.attrs['index']}, not of {name}. Fit {name}.")
     dataset = to_dataset(data)
-    if isinstance(data, xr.DataArray) and index.inputs:
-        if index.inputs[1:]:
-            check_kind(name, data, xr.Dataset)
+    own_pet = "pet" in index.defaults and isinstance(given.get("pet"), xr.DataArray)
+    if isinstance(data, xr.DataArray) and len(index.inputs) == 1:
         variables = variables or {index.inputs[0]: next(iter(dataset.data_vars))}
+    elif isinstance(data, xr.DataArray) and len(index.inputs) - own_pet > 1:
+        check_kind(name, data, xr.Dataset)
 
     key = repr(variables)
-    if "pet" in index.defaults and isinstance(given.get("pet"), xr.DataArray):
+    if own_pet:
         key += str(id(given["pet"]))
         dataset, given = with_pet(dataset, given | {"variables": variables})
         variables = given.pop("variables")
@@ -166,16 +168,8 @@ def _result_name(name: str, data: Data) -> str:
     return "combined" if name == "combine" else name
 
 
-def _attributes(name: str, index: Index, settings: Settings, timeline: Timeline) -> dict[str, Any]:
-    """Return CF attributes, with each setting in a form that NetCDF can hold."""
-    attrs = {"long_name": index.long_name, "units": "1", "references": index.references}
-    attrs |= {"index": name, "frequency": timeline.frequency}
-    return attrs | {
-        key: _plain(key, value) for key, value in settings.items() if value not in ((), None)
-    }
-
-
-def _plain(key: str, value: Any) -> Any:
+def _attribute(key: str, value: Any) -> Any:
+    """Return a setting in a form that NetCDF can hold."""
     if isinstance(value, tuple):
         return ("-" if key == "baseline" else " ").join(map(str, value))
     return json.dumps(value) if isinstance(value, bool | dict) else value

@@ -1,4 +1,4 @@
-"""Warning of a fit that fails widely, with the share, the cause and the remedy."""
+"""The warning for a fit that fails in many cells or slots, with its cause and remedy."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ _CAUSES: dict[Status, tuple[str, dict[str, str]]] = {
 
 @dataclass(frozen=True, eq=False)
 class Failures:
-    """A test of a fit's statuses. With `whole_year`, one failed slot costs a cell its index."""
+    """Warns if many fits failed. With `whole_year`, one failed slot counts as a failed cell."""
 
     subject: str
     settings: Collection[str]
@@ -61,12 +61,12 @@ class Failures:
         share = failed.any(axis=0).mean() if self.whole_year else failed.sum() / counted.sum()
         if share <= _WIDELY:
             return
-        usual = Status(int(np.bincount(status[failed]).argmax()))
-        cause, remedies = _CAUSES[usual]
+        commonest = Status(int(np.bincount(status[failed]).argmax()))
+        cause, remedies = _CAUSES[commonest]
         remedy = ", or ".join(words for key, words in remedies.items() if key in self.settings)
         self.warn(
             f"The fit of {self.subject} failed in {share:.0%} of the "
             f"{'cells' if self.whole_year else 'cells and slots'} with data (counted in "
             f"{status.shape[-1]} cells), and the index is missing there. Mostly {cause} (status "
-            f"{usual.name.lower()!r}). Fit with {remedy or 'other data'}."
+            f"{commonest.name.lower()!r}). Fit with {remedy or 'other data'}."
         )

@@ -1,4 +1,4 @@
-"""PET that comes as a DataArray beside the weather."""
+"""Matching PET that the user passes as a DataArray to the weather's dates and cells."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""Several indices at once, and fits on their own."""
+"""Computing several indices at once, and fitting an index without returning its values."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any

@@ -32,7 +32,7 @@ LIMIT = "limit"
 
 @dataclass
 class Steps:
-    """One evaluation of one index. It collects the parts of its fit in `parts`.
+    """The data and settings of one computation of an index, and the `parts` of its fit so far.
 
     `limit` clips the last step; earlier ones are clipped as the settings say. `memo` is shared
     by indices that are computed together, so that a step they have in common runs once. An index
@@ -77,7 +77,7 @@ class Steps:
     def saturation(
         self, window: int, dist: Any = None, of_input: Index | None = None
     ) -> Saturation | None:
-        """Return the test of the index or an input against the limit, under the same condition."""
+        """Return the test of how often the index, or an input, is clipped; as for `failures`."""
         subject = self.index.name
         if of_input:
             subject = f"{of_input.name}, an input of {subject},"

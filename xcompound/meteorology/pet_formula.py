@@ -1,4 +1,4 @@
-"""Taking a formula of PET over broadcast arrays, a buffer at a time."""
+"""Evaluating a formula of PET lazily over arrays, in pieces that fit the processor's cache."""
 
 from collections.abc import Callable
 from functools import partial

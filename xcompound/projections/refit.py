@@ -47,7 +47,7 @@ def with_future_copula(
     # reference's maps describes. So the future's own margins leave years out while its copula
     # keeps them. Those margins have removed the shift, so the map cannot absorb it.
     steps = _GivenCopula(**vars(prepare(index, later, **plain)), given=part_of(own, "copula"))
-    calibration.calibrate(steps.index.build, steps)
+    calibration.calibrate(steps)
     inside, outside = (steps.parts["calibration"][name].variable for name in ("inside", "outside"))
     # Margins hug their sample as much as they miss other years, by an amount that goes as 1 / n.
     first, last = read_settings(fit)["baseline"]

@@ -28,7 +28,7 @@ from xcompound.slots.record import transform_cells
 _RANKS = MarginModel("weibull-position")
 _LONGEST_LAG = 12
 # A steep power can blow up a value beyond its sample, and ARMA would pass that to the next month.
-_WILDEST_ANOMALY = 10.0
+_LARGEST_ANOMALY = 10.0
 
 
 def _inputs(value: Any) -> tuple[str, ...]:
@@ -95,7 +95,7 @@ def _margin(steps: Steps, signed: str) -> xr.DataArray:
         season = SeasonalModel(1 if name == signed else -1)
         checks = Checks(steps.failures(name))
         values = steps.standardized(
-            labels[0], season, variable, Window(), _WILDEST_ANOMALY, checks, steps.settings["pet"]
+            labels[0], season, variable, Window(), _LARGEST_ANOMALY, checks, steps.settings["pet"]
         )
         # A saved fit is applied to each member as to a cell of its own.
         pooled = steps.settings["sample_dims"] if steps.saved is None else ()
