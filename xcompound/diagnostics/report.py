@@ -114,7 +114,7 @@ def _parts(fit: xr.Dataset, field: str) -> dict[str, xr.DataArray]:
 
 def families_by_part(fit: xr.Dataset) -> dict[str, xr.DataArray]:
     """Return the family of each margin by its name, and of each pair as "copula spi,-sti"."""
-    parts = {}
+    parts: dict[str, xr.DataArray] = {}
     for part, family in _parts(fit, "family").items():
         if (edge := f"{part}_edge") in family.dims:
             parts |= {f"{part} {e}": family.sel({edge: e}, drop=True) for e in family[edge].values}

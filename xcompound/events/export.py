@@ -12,7 +12,7 @@ import xarray as xr
 
 from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.detection.runs import events
-from xcompound.events.detection.tails import tail_sign
+from xcompound.events.detection.tails import Tail, tail_sign
 from xcompound.inputs.units import units_of
 
 _LIGHT = 0.8  # where the "light" category of Li et al. (2021) begins
@@ -24,7 +24,7 @@ def events_of(
     dataset: xr.Dataset,
     names: Sequence[str],
     threshold: float | None,
-    tail: str | None,
+    tail: Tail | None,
     **rule: Any,
 ) -> pd.DataFrame:
     """List the events of the named variables, or of every index, under a column "index"."""

@@ -31,10 +31,9 @@ def check_marks(values: Array, *, counts: bool = False) -> Array:
 
 def extreme_steps(data: xr.DataArray, threshold: Any, tail: str | None) -> xr.DataArray:
     """Mark the steps at or beyond a threshold. Without one, the data are marks already."""
-    tail = choose_tail(data, threshold, tail)
-    sign = tail_sign(tail)
+    sign = tail_sign(choose_tail(data, threshold, tail))
     if isinstance(threshold, xr.DataArray):
-        return occurrence(data, threshold=threshold, tail=tail)
+        return occurrence(data, threshold=threshold, tail="upper" if sign > 0 else "lower")
     # Step by step, so that the data keep their chunks.
     bound = None if threshold is None else check_number("threshold", threshold)
     marks = xr.apply_ufunc(
