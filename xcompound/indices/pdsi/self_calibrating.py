@@ -19,6 +19,7 @@ from xcompound.indices.pdsi.settings import CONSTANTS, with_capacity
 from xcompound.indices.record import compute
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
+from xcompound.slots.apply import SLOT
 
 _MONTHS = np.array([3, 6, 9, 12, 18, 24, 30, 36, 42, 48])  # the lengths of spell that are fitted
 _EXTREME = np.array([-4.0, 4.0])
@@ -47,7 +48,7 @@ def _build(steps: Steps) -> xr.DataArray:
         found = apply_tiles(calibrate, [anomaly.variable], core, list(_FACTORS.values()))
         part.update(dict(zip(_FACTORS, found, strict=True)))
         status = part.variables["status"]
-        usable = found[-1].notnull() | (status != Status.OK).any(model.SLOT)
+        usable = found[-1].notnull() | (status != Status.OK).any(SLOT)
         part["status"] = status.where(usable, np.int8(Status.NO_SOLUTION))
     factors = [part.variables[name] for name in _FACTORS]
     return model.apply_to_anomaly(partial(_index, line, original), anomaly, line.dim, *factors)
