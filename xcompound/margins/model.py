@@ -110,7 +110,7 @@ class MarginModel:
         best = np.where(is_usable(status), np.nan_to_num(loss, nan=1e300), np.inf).argmin(axis=0)
         fields = self.fields(0)
         for fit in fits.values():
-            spare = fields["parameters"].dims["parameter"] - len(fit["parameters"])
+            spare = fields["parameters"].sizes["parameter"] - len(fit["parameters"])
             fit["parameters"] = np.pad(
                 fit["parameters"], ((0, spare), (0, 0)), constant_values=np.nan
             )
