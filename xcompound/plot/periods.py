@@ -97,7 +97,7 @@ def return_periods(
         # Thresholds on one date of the slot are answered for that slot alone.
         dated = along if slot is None else along.expand_dims({dim: points[dim].values[:1]})
         asked["below" if side == "lower" else "above"][name] = dated
-    per = "year" if slot is None else "slot"
+    per: Literal["slot", "year"] = "year" if slot is None else "slot"
     periods = return_period(pair, **asked, kind=kind, per=per, **options).squeeze()
     surface = np.log(periods.transpose(*axes[1].dims, *axes[0].dims).values.clip(1, 1e12))
 
