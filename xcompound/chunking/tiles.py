@@ -73,6 +73,15 @@ def apply_tiles(
     return results
 
 
+def map_values(
+    function: Callable[[Array], Array], array: xr.DataArray, dtype: Any = None
+) -> xr.DataArray:
+    """Apply a function that keeps the shape to each chunk as it is, and keep the labels."""
+    dtypes = [dtype or array.dtype]
+    result = xr.apply_ufunc(function, array.variable, dask="parallelized", output_dtypes=dtypes)
+    return array.copy(deep=False, data=result.data)
+
+
 def tile_chunks(
     arrays: Sequence[Any], whole: Collection[Hashable], room: int = 0
 ) -> dict[Hashable, int] | None:

@@ -2,57 +2,37 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import click
+
+from xcompound.cli import options
 
 
 @click.command("inspect")
 @click.argument("files", nargs=-1, required=True)
-@click.option(
-    "--variable",
-    "names",
-    multiple=True,
-    metavar="ROLE=NAME",
-    help="Say which variable plays a role, as in pr=rain. May be repeated.",
-)
-@click.option("--utc-offset", type=float, default=0, help="Hours that local time is ahead of UTC.")
-@click.option(
-    "--accumulation",
-    type=click.Choice(["running", "hourly", "daily", "monthly"]),
-    help="What an amount of water or energy covers.  [default: detected]",
-)
+@options.variables
+@options.utc_offset
+@options.accumulation
 @click.option("--scratch", type=click.Path(), help="Where ZIPs and remote files are unpacked.")
 @click.option(
     "--scan/--no-scan",
     default=None,
     help="Read all values, to find the missing ones.  [default: if the data are small]",
 )
-def command(
-    files: tuple[str, ...],
-    names: tuple[str, ...],
-    utc_offset: float,
-    accumulation: str | None,
-    scratch: str | None,
-    scan: bool | None,
-) -> None:
+def command(files: tuple[str, ...], scan: bool | None, **reading: Any) -> None:
     """Say what files hold, and which indices they can give.
 
     FILES are files, globs, folders, zarr stores or URLs.
     """
     from xcompound.indices.readiness import readiness
-    from xcompound.inputs import archives, roles
+    from xcompound.inputs import archives
     from xcompound.inputs.archives import survey
     from xcompound.inputs.vocabulary import LEFT_OUT
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* makes no series")  # listed below
-        dataset = archives.open(
-            files,
-            utc_offset=utc_offset,
-            variables=roles.parse_assignments(names),
-            accumulation=accumulation,
-            scratch=scratch,
-        )
+        warnings.filterwarnings("ignore", ".* (makes no series|is left out)")  # listed below
+        dataset = archives.open(files, **reading)
     if scan is None:
         scan = sum(variable.size for variable in dataset.values()) <= survey.SMALL
     entries = survey.entries(dataset, scan=scan)

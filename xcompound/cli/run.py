@@ -1,11 +1,11 @@
 """`xcompound run`: from files to a finished store."""
 
-import json
 from contextlib import ExitStack
 from typing import Any
 
 import click
 
+from xcompound.cli import options
 from xcompound.errors import SettingError
 from xcompound.warning import collecting
 
@@ -21,19 +21,6 @@ class _Command(click.Command):
                 spread.append(_INPUT[0])
             spread.append(arg)
         return super().parse_args(ctx, spread)
-
-
-def _pairs(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
-    pairs = {}
-    for text in given:
-        name, _, value = text.partition("=")
-        if not name or not value:
-            raise click.BadParameter(f"expected {option.metavar}, but found {text!r}.")
-        try:
-            pairs[name.replace("-", "_")] = json.loads(value)
-        except ValueError:
-            pairs[name.replace("-", "_")] = value.split(",") if "," in value else value
-    return pairs
 
 
 def _indices(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
@@ -82,7 +69,7 @@ def _indices(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]
     "others",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=_pairs,
+    callback=options.pairs,
     help="Any other setting of the indices, as in limit=4 or families=frank,joe.",
 )
 @click.option("--region", nargs=4, type=float, metavar="WEST SOUTH EAST NORTH", help="In degrees.")
@@ -97,25 +84,9 @@ def _indices(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]
     metavar="FIRST LAST",
     help="The years, months or days of the input that are read.",
 )
-@click.option(
-    "--variable",
-    "variables",
-    multiple=True,
-    metavar="ROLE=NAME",
-    callback=_pairs,
-    help="Which variable plays a role, as in pr=rain.",
-)
-@click.option(
-    "--utc-offset",
-    type=float,
-    default=0,
-    help="Hours by which the days made from hourly data are ahead of UTC.",
-)
-@click.option(
-    "--accumulation",
-    type=click.Choice(["running", "hourly", "daily", "monthly"]),
-    help="What a stored total spans. By default inferred.",
-)
+@options.variables
+@options.utc_offset
+@options.accumulation
 @click.option("--fit", metavar="PATH", help="Apply the fit of an earlier output, or a saved one.")
 @click.option(
     "--save-fit/--no-save-fit",
@@ -136,7 +107,7 @@ def _indices(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]
 )
 @click.option("--dry-run", is_flag=True, help="Print the plan, and write nothing.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no plan and no progress.")
-def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **options: Any) -> None:
+def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **said: Any) -> None:
     """Compute INDICES, such as scdhi, smi or spi:90 (SPI over 90 steps, stored as spi_90).
 
     After a kill, run the same command again: it does only the unfinished tiles.
@@ -146,13 +117,13 @@ def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **option
     from xcompound.batch import run
     from xcompound.batch.scheduling.cluster import local_shape
 
-    given = {name: value for name, value in options.items() if value is not None}
-    if taken := others.keys() & {*options, "progress"}:
+    given = {name: value for name, value in said.items() if value is not None}
+    if taken := others.keys() & {*said, "progress"}:
         name = taken.pop().replace("_", "-")
         raise click.UsageError(f"--set cannot give {name}, which has an option of its own.")
     with ExitStack() as stack, collecting():  # the report holds the warnings
         if scheduler is None:
-            given["workers"] = local_shape(options["workers"], options["memory_limit"])[0]
+            given["workers"] = local_shape(said["workers"], said["memory_limit"])[0]
         elif "workers" in given:
             raise click.UsageError("Give either --workers or --scheduler, not both.")
         else:

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xcompound.chunking.tiles import map_values
 from xcompound.errors import check_choice
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.catalogue import SCALES, scale_of
@@ -45,13 +46,8 @@ def categories(index: xr.DataArray, scale: ScaleName | None = None) -> xr.DataAr
     scale = scale_of(index).name if scale is None else scale
     check_choice("scale", scale, SCALES)
     _, hazardous, opposite, references = SCALES[scale]
-    result: xr.DataArray = xr.apply_ufunc(
-        partial(_classify, scale=SCALES[scale]),
-        index,
-        dask="parallelized",
-        output_dtypes=[np.float32],
-        keep_attrs=True,
-    )
+    result = map_values(partial(_classify, scale=SCALES[scale]), index, np.float32)
+    result.encoding = {}
     result.attrs = {
         "long_name": f"category of {index.attrs.get('long_name', index.name or 'the index')}",
         "flag_values": np.arange(-len(opposite), len(hazardous) + 1, dtype=np.int8),

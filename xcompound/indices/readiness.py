@@ -9,7 +9,7 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.errors import XCompoundError
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import compute_index
-from xcompound.inputs.roles import ROLES
+from xcompound.inputs.vocabulary import ROLES
 from xcompound.inputs.weather import Weather
 from xcompound.meteorology import pet
 from xcompound.meteorology.pet_inputs import choose_routes

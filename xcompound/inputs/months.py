@@ -1,7 +1,7 @@
 """Turning daily data into complete months."""
 
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import cftime
 import numpy as np
@@ -16,8 +16,8 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.metadata.description import Description, describe, describe_array
 from xcompound.inputs.metadata.gaps import without_gaps
 from xcompound.inputs.screening import check_processed, clear_packing, gaps_in
-from xcompound.inputs.units import convert, linear_map
-from xcompound.inputs.vocabulary import EXTREMES, quantity_of
+from xcompound.inputs.units import convert, is_amount, linear_map, route_of
+from xcompound.inputs.vocabulary import EXTREMES, FLOWS, quantity_of
 from xcompound.kernels import Array
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -26,16 +26,10 @@ _AMOUNTS = {
     "pr": "lwe_thickness_of_precipitation_amount",
     "pet": "water_potential_evapotranspiration_amount",
 }
-# Units that mean "in a day" on daily data, and must say so once they are averaged.
-_DAILY_TOTALS: dict[str | None, tuple[str, ...]] = {
-    "water": ("mm", "kg m-2"),
-    "radiation": ("J m-2",),
-    "sunshine": ("h",),
-}
 
 
 @keeps_crs
-def monthly(data: Data, *, how: str | None = None) -> Data:
+def monthly(data: Data, *, how: Literal["sum", "mean"] | None = None) -> Data:
     """Turn daily data into complete months; a month that lacks a day is missing.
 
     Parameters
@@ -79,25 +73,20 @@ def _monthly_variable(variable: xr.DataArray, found: Description, how: str | Non
     check_processed(found, role, line)
     if found.methods.daily in EXTREMES.values():  # which the file's history may be alone to say
         attrs.setdefault("cell_methods", f"{line.dim}: {found.methods.daily}")
-    rate = _is_like(units, "mm d-1", "kg m-2 d-1")
-    total = _is_like(units, *_DAILY_TOTALS.get(quantity, ()))
+    rate = (route := route_of(units, "water")) and route.rate
     if how is None:
-        flux = _is_like(units, "kg m-2 d-1") or (units.startswith("mm") and rate)
+        flux = linear_map(units, "kg m-2 d-1") or (units.startswith("mm") and rate)
         summed = quantity == "water" or (not role and (flux or found.methods.daily == "sum"))
         how = "sum" if summed else "mean"
     if how == "sum" and rate:
         variable, attrs["units"] = convert(variable, "water", line), "mm"
         if attrs.pop("standard_name", None) and role in _AMOUNTS:
             attrs["standard_name"] = _AMOUNTS[role]
-    elif how == "mean" and total:
+    elif how == "mean" and quantity in FLOWS and is_amount(units):  # which meant "in a day"
         attrs["units"] = f"{units} d-1"
     if not found.is_snapshot:  # a month of noons is no more a month's mean than one noon
         attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {line.dim}: {how}".strip()
     return to_months(variable, line, mean=how == "mean").assign_attrs(attrs)
-
-
-def _is_like(units: str, *examples: str) -> bool:
-    return any(linear_map(units, example) for example in examples)
 
 
 def to_months(variable: xr.DataArray, line: Timeline, *, mean: bool) -> xr.DataArray:

@@ -10,8 +10,6 @@ from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.inputs.metadata.description import Description, describe, describe_array
 from xcompound.inputs.vocabulary import EXTREMES, LEFT_OUT, ORIGINAL, ROLES
 
-__all__ = ["ROLES"]
-
 
 def role_of(variable: xr.DataArray) -> str | None:
     """Return the role that a variable's description fits, if any."""
@@ -37,17 +35,6 @@ def parse_variables(variables: Mapping[str, Any] | None) -> dict[str, list[Hasha
         if len(names) != 1 and (role != "soil_moisture" or not names):
             raise SettingError(f"variables gives {role!r} as {given!r}, but it takes one name.")
     return parsed
-
-
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """Turn a command's ROLE=NAME options into `variables=`. Soil layers are joined by commas."""
-    variables: dict[str, Any] = {}
-    for assignment in assignments:
-        role, _, names = assignment.partition("=")
-        if not names:
-            raise SettingError(f"Expected ROLE=NAME, as in pr=rain, but found {assignment!r}.")
-        variables[role] = names.split(",") if "," in names else names
-    return variables
 
 
 def check_variables(dataset: xr.Dataset, variables: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
-from xcompound.chunking.tiles import drop_repeats
+from xcompound.chunking.tiles import drop_repeats, map_values
 from xcompound.errors import InputError
 from xcompound.inputs.metadata.description import Description, describe_array
 from xcompound.inputs.metadata.gaps import Declared, Gaps, gaps_of, mislabelled, without_gaps
@@ -144,11 +144,7 @@ def check_typical(variable: xr.DataArray, role: str, labelled: str, line: Timeli
     """Pass a converted variable through. Computing it fails if its values belie its units."""
     if role not in _UNTYPICAL or (role == "pr" and line.frequency == "monthly"):
         return variable
-    check = partial(_probe, name=variable.name, role=role, labelled=labelled)
-    checked = xr.apply_ufunc(
-        check, variable.variable, dask="parallelized", output_dtypes=[variable.dtype]
-    )
-    return variable.copy(deep=False, data=checked.data)
+    return map_values(partial(_probe, name=variable.name, role=role, labelled=labelled), variable)
 
 
 def _probe(values: Array, *, name: Hashable, role: str, labelled: str) -> Array:
@@ -168,10 +164,7 @@ def _probe(values: Array, *, name: Hashable, role: str, labelled: str) -> Array:
 
 def clear_noise(precipitation: xr.DataArray) -> xr.DataArray:
     """Set slightly negative precipitation to zero, and what is far below zero to missing."""
-    cleared = xr.apply_ufunc(
-        _cleared, precipitation.variable, dask="parallelized", output_dtypes=[precipitation.dtype]
-    )
-    return precipitation.copy(deep=False, data=cleared.data)
+    return map_values(_cleared, precipitation)
 
 
 def _cleared(values: Array) -> Array:

@@ -11,6 +11,7 @@ from xcompound.calendars.timeline import time_dim
 from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import SettingError, listing
 from xcompound.inputs import roles
+from xcompound.inputs.vocabulary import ROLES
 from xcompound.kernels import Array
 from xcompound.kernels.quantiles import positions, quantiles
 
@@ -30,7 +31,7 @@ def find_drivers(
     variables = roles.check_variables(data, variables)
 
     def meant(word: str) -> list[Hashable]:
-        played = [role for role in _GROUPS.get(word, (word,)) if role in roles.ROLES]
+        played = [role for role in _GROUPS.get(word, (word,)) if role in ROLES]
         names = [name for role in played for name in roles.find(data, role, variables)]
         return names or [name for name in data.data_vars if name == word]
 

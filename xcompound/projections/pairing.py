@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, listing
-from xcompound.inputs.roles import ROLES, find
+from xcompound.inputs.roles import find
 from xcompound.inputs.units import convert, rescale, units_of
+from xcompound.inputs.vocabulary import ROLES
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
 from xcompound.kernels.evapotranspiration import vapour_pressure

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import dask
 import numpy as np
 import xarray as xr
+from dask.local import get_sync
 from dask.optimization import cull
 from distributed import Future, futures_of
 
@@ -107,7 +108,7 @@ def _gather(
     """Compute chunks one at a time, and keep the wanted part of each."""
     if len(copies) == 1:
         ((key, (inside, _)),) = copies.items()
-        chunk = np.asarray(dask.get(graph, key), dtype)
+        chunk = np.asarray(get_sync(graph, key), dtype)
         return chunk if chunk.size == math.prod(shape) else chunk[inside].copy()
     block = np.empty(shape, dtype)
 
@@ -115,5 +116,5 @@ def _gather(
         block[target] = chunk[inside]
 
     tasks = {("keep", *key): (partial(keep, *places), key) for key, places in copies.items()}
-    dask.get(graph | tasks, list(tasks))
+    get_sync(graph | tasks, list(tasks))
     return block

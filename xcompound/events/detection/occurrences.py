@@ -8,6 +8,7 @@ import xarray as xr
 
 from xcompound.calendars.seasons import Season, season_months
 from xcompound.calendars.years import is_complete
+from xcompound.chunking.tiles import map_values
 from xcompound.errors import InputError
 from xcompound.events.detection.runs import occurrence
 from xcompound.events.detection.saturation import BoundCheck
@@ -36,14 +37,8 @@ def extreme_steps(data: xr.DataArray, threshold: Any, tail: str | None) -> xr.Da
         return occurrence(data, threshold=threshold, tail="upper" if sign > 0 else "lower")
     # Step by step, so that the data keep their chunks.
     bound = None if threshold is None else check_number("threshold", threshold)
-    marks = xr.apply_ufunc(
-        partial(_beyond, threshold=bound, sign=sign, check=BoundCheck.of(data)),
-        data.variable,
-        dask="parallelized",
-        output_dtypes=[np.float32],
-        keep_attrs=False,
-    )
-    return xr.DataArray(marks, data.coords)
+    beyond = partial(_beyond, threshold=bound, sign=sign, check=BoundCheck.of(data))
+    return xr.DataArray(map_values(beyond, data, np.float32).data, data.coords, data.dims)
 
 
 def _beyond(values: Array, *, threshold: float | None, sign: float, check: BoundCheck) -> Array:

@@ -10,13 +10,7 @@ import xarray as xr
 from xcompound.calendars.seasons import Season, in_season
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
-from xcompound.errors import (
-    InputError,
-    check_choice,
-    check_each,
-    check_range,
-    check_switch,
-)
+from xcompound.errors import InputError, check_choice, check_each, check_range, check_switch
 from xcompound.events.detection.occurrences import extreme_steps, period_totals, years_of
 from xcompound.events.detection.tails import Tail, TailCheck
 from xcompound.events.detection.thresholds import Threshold

@@ -6,13 +6,7 @@ from typing import Any, Literal
 import xarray as xr
 
 from xcompound.errors import InputError
-from xcompound.indices.keywords import (
-    Baseline,
-    Dists,
-    Estimator,
-    Pet,
-    SelectBy,
-)
+from xcompound.indices.keywords import Baseline, Dists, Estimator, Pet, SelectBy
 from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index, compute
 from xcompound.indices.steps import Steps
 

@@ -7,12 +7,7 @@ import xarray as xr
 
 from xcompound.indices import scales
 from xcompound.indices.erhardt_czado import residuals
-from xcompound.indices.keywords import (
-    Baseline,
-    Engine,
-    Family,
-    Pet,
-)
+from xcompound.indices.keywords import Baseline, Engine, Family, Pet
 from xcompound.indices.record import SOIL_MEMORY, Index, compute
 
 

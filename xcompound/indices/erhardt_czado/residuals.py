@@ -14,8 +14,9 @@ from xcompound.indices.erhardt_czado.aggregation import NormalSumModel, Rosenbla
 from xcompound.indices.record import Settings
 from xcompound.indices.steps import Steps
 from xcompound.inputs.months import monthly, to_months
-from xcompound.inputs.roles import ROLES, role_of
+from xcompound.inputs.roles import role_of
 from xcompound.inputs.units import units_of
+from xcompound.inputs.vocabulary import ROLES
 from xcompound.inputs.weather import Weather
 from xcompound.margins.arma import ArmaModel
 from xcompound.margins.model import MarginModel

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.chunking.tiles import map_values
 from xcompound.errors import InputError
 from xcompound.inputs.units import route_of
 from xcompound.inputs.vocabulary import FLOWS, ROLES
@@ -236,13 +237,8 @@ def without_gaps(array: xr.DataArray, gaps: Gaps, *, strict: bool = False) -> xr
     """Return an array with its gaps missing. Computing it warns of those that were undeclared."""
     whole = not array.chunks or all(len(sizes) == 1 for sizes in array.chunks)
     warn = WarnOnce(f"gaps in {array.name}")
-    masked = xr.apply_ufunc(
-        partial(_masked, gaps=gaps, warn=warn, whole=whole, strict=strict),
-        array.variable,
-        dask="parallelized",
-        output_dtypes=[np.result_type(array.dtype, np.float32)],
-    )
-    result = array.copy(deep=False, data=masked.data)
+    mask = partial(_masked, gaps=gaps, warn=warn, whole=whole, strict=strict)
+    result = map_values(mask, array, np.result_type(array.dtype, np.float32))
     result.attrs = {key: value for key, value in array.attrs.items() if key not in DECLARATIONS}
     return result
 

@@ -8,13 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xcompound.copulas.conditional import (
-    ABOVE,
-    Bound,
-    Copula,
-    Joint,
-    any_of,
-)
+from xcompound.copulas.conditional import ABOVE, Bound, Copula, Joint, any_of
 from xcompound.copulas.kendall import kendall_distribution
 from xcompound.kernels import Array
 from xcompound.probability.models.empirical import Empirical
