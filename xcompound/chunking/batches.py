@@ -46,9 +46,9 @@ def fill_tiles(
     return dict(zip(outputs, results, strict=True))
 
 
-def batches(count: int, values_each: int) -> list[slice]:
-    """Cut a number of cells or lanes into batches that fit in the processor's cache."""
-    width = max(1, _BATCH_VALUES // values_each)
+def batches(count: int, values_each: int, most: int | None = None) -> list[slice]:
+    """Cut a number of cells or lanes into batches that fit in the cache, or of `most` values."""
+    width = max(1, (most or _BATCH_VALUES) // values_each)
     return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
 

@@ -23,6 +23,7 @@ from xcompound.projections.mapping import METHODS, Kind, QuantileMapping, check_
 from xcompound.projections.pairing import KINDS, as_observed, shared_variables
 
 _FEWEST_YEARS = 5
+_BATCH_VALUES = 2_000_000  # the mapping takes a batch in many small parts
 
 
 def downscale(
@@ -186,7 +187,7 @@ def _anomalies(model: Array, *, mapping: QuantileMapping, kind: Kind) -> Array:
 
 def _correct(tile: Tile, *, mapping: QuantileMapping, kind: Kind) -> None:
     """Lay a tile's anomalies on the observed climatology, and map their quantiles."""
-    for batch in batches(tile.cells.size, mapping.month.size):
+    for batch in batches(tile.cells.size, mapping.month.size, _BATCH_VALUES):
         observed, anomalies = (array[tile.cells[batch]] for array in tile.inputs)
         normal = _climatology(observed, mapping.observed_month)[:, mapping.month - 1]
         imprint = anomalies + normal if kind.trace is None else anomalies * normal

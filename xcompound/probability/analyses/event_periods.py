@@ -115,8 +115,8 @@ def event_return_period(
     result = Bootstrap(bootstrap, confidence, seed).evaluate(
         ReturnPeriod(chance, True), record, values
     )
-    copula = "ranks" if by_ranks else copula
-    return described(result, conditions, record, kind=kind, per="year", copula=copula)
+    named = "ranks" if by_ranks else copula
+    return described(result, conditions, record, kind=kind, per="year", copula=named)
 
 
 @dataclass(frozen=True)

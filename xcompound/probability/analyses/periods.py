@@ -90,7 +90,8 @@ def return_period(
     model = Model.of(conditions, copula, families, dist, names_of(indices))
     resampling = Bootstrap(bootstrap, confidence, seed)
     chance: Bootstrapped
-    if (per := _per(per, season, indices)) == "slot":
+    per = _per(per, season, indices)
+    if per == "slot":
         record = by_slot(indices, conditions.terms, baseline, pool)
         model = model.on(record)
         chance = TrialProbability(model, conditions.pattern, kind)

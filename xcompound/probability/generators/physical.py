@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline, matching_slots
-from xcompound.chunking.tiles import rechunk
+from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import FitError, listing
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import check_applies, part_of, read_settings
@@ -37,17 +37,13 @@ class SavedMargin:
         where = xr.Variable(SLOT, slots)
         if SLOT not in scores.dims:
             where = xr.Variable(line.dim, slots[slots_of(scores, line)])
-        chunks = {dim: max(pieces) for dim, pieces in scores.chunksizes.items()} or None
         stored = [self.part[name].variable.isel({SLOT: where}) for name in ("parameters", "family")]
-        values = xr.apply_ufunc(
+        (values,) = apply_tiles(
             partial(_undo_tile, model=self.model),
-            scores.variable,
-            *(rechunk(variable, chunks) if chunks else variable.compute() for variable in stored),
-            input_core_dims=[scores.dims[:1], ["parameter"], []],
-            output_core_dims=[scores.dims[:1]],
-            output_dtypes=[np.float32],
-            dask="parallelized",
-            keep_attrs=False,
+            [scores.variable],
+            scores.dims[:1],
+            [Output(sizes={scores.dims[0]: len(scores)}, dtype=np.float32)],
+            fit=[(stored[0], ["parameter"]), (stored[1], [])],
         )
         units = self.part["parameters"].attrs.get("input_units")
         result = scores.copy(deep=False, data=values.transpose(*scores.dims).data)
