@@ -28,19 +28,15 @@ def command(files: tuple[str, ...], scan: bool | None, **reading: Any) -> None:
     from xcompound.indices.readiness import readiness
     from xcompound.inputs import archives
     from xcompound.inputs.archives import survey
-    from xcompound.inputs.vocabulary import LEFT_OUT
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* (makes no series|is left out)")  # listed below
         dataset = archives.open(files, **reading)
     if scan is None:
         scan = sum(variable.size for variable in dataset.values()) <= survey.SMALL
-    entries = survey.entries(dataset, scan=scan)
+    rows, notes = survey.variables(dataset, scan=scan)
     _table(list(survey.overview(dataset).items()))
-    rows = [(e.name, e.source, e.role or "-", e.units or "-", e.gaps or "none") for e in entries]
-    _table([("Variable", "In the files", "Role", "Units", "Gaps"), *rows])
-    notes = [f"{entry.name}: {entry.inferred}." for entry in entries if entry.inferred]
-    notes += str(dataset.attrs.get(LEFT_OUT, "")).splitlines()
+    _table(rows)
     notes += [] if scan else ["Gaps are those of the time stamps; --scan reads the values too."]
     if notes:
         click.echo("\n".join(notes) + "\n")

@@ -112,13 +112,17 @@ def check_names(keyword: str, names: Collection[Any], known: Collection[Hashable
 
 def read_conditions(
     known: Collection[Hashable],
+    below: Values | None = None,
+    above: Values | None = None,
+    given: Values | None = None,
+    given_below: Values | None = None,
+    given_above: Values | None = None,
     *,
     lag: Lag = 0,
     either: bool = False,
     targets: Sequence[str] = (),
-    **keywords: Values | None,
 ) -> Conditions:
-    """Read `below`, `above`, `given`, `given_below` and `given_above`.
+    """Read the keywords that state an event and what is given.
 
     `either` says that one clause of the event is enough. `targets` are variables to be described
     in place of an event.
@@ -126,7 +130,9 @@ def read_conditions(
     exact: list[Clause] = []
     ranges: list[Clause] = []
     event: list[Clause] = []
-    for keyword, values in keywords.items():
+    keywords = ("below", "above", "given", "given_below", "given_above")
+    stated = below, above, given, given_below, given_above
+    for keyword, values in zip(keywords, stated, strict=True):
         if values is None:
             continue
         if not isinstance(values, Mapping):
@@ -142,10 +148,10 @@ def read_conditions(
             group.append(Clause(term, _SIGNS[keyword], _value(f"{keyword}[{name!r}]", value)))
     if not event and not targets:
         raise SettingError("No event is named. Pass below= or above=, such as below={'spi': -1}.")
-    given = {clause.term.name for clause in exact + ranges}
-    if lag and (not given or (isinstance(lag, Mapping) and lag.keys() - given)):
+    past = {clause.term.name for clause in exact + ranges}
+    if lag and (not past or (isinstance(lag, Mapping) and lag.keys() - past)):
         raise SettingError(
-            f"lag={lag!r} moves what is given into the past, but given is {listing(sorted(given))}."
+            f"lag={lag!r} moves what is given into the past, but given is {listing(sorted(past))}."
         )
 
     def place(term: Term) -> tuple[int, int]:

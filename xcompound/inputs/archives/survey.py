@@ -1,7 +1,6 @@
 """What an opened archive holds: its roles, its period and its gaps."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
 
 import dask
 import xarray as xr
@@ -10,20 +9,9 @@ from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError
 from xcompound.inputs import roles
 from xcompound.inputs.archives.clock import describe_gaps
-from xcompound.inputs.vocabulary import NO_ROLE, ORIGINAL, RECOGNISED, ROLES
+from xcompound.inputs.vocabulary import LEFT_OUT, NO_ROLE, ORIGINAL, RECOGNISED, ROLES
 
 SMALL = 2 * 10**7  # values that are read without being asked for
-
-
-class Entry(NamedTuple):
-    """A variable, with its name in the files."""
-
-    name: str
-    source: str
-    role: str
-    units: str
-    inferred: str
-    gaps: str
 
 
 def overview(dataset: xr.Dataset) -> dict[str, str]:
@@ -40,22 +28,22 @@ def overview(dataset: xr.Dataset) -> dict[str, str]:
     }
 
 
-def entries(dataset: xr.Dataset, *, scan: bool) -> list[Entry]:
-    """Describe each variable. Its gaps are those of its stamps, or with `scan` of its values."""
+def variables(dataset: xr.Dataset, *, scan: bool) -> tuple[list[list[str]], list[str]]:
+    """Return a table of the variables, and sentences on what was inferred of them.
+
+    The gaps are those of the time stamps, or with `scan` those of the values.
+    """
     played = _roles(dataset)
     timed = [name for name, variable in dataset.items() if "time" in variable.dims]
     gaps = _scan(dataset[timed]) if scan else {}
-    return [
-        Entry(
-            str(name),
-            str(variable.attrs.get(ORIGINAL, name)),
-            played.get(name, ""),
-            str(variable.attrs.get("units", "")),
-            _inferences(variable, played.get(name)),
-            gaps.get(name, str(variable.attrs.get("gaps", ""))),
-        )
-        for name, variable in dataset.items()
-    ]
+    rows, notes = [["Variable", "In the files", "Role", "Units", "Gaps"]], []
+    for name, variable in dataset.items():
+        attrs, role = variable.attrs, played.get(name)
+        row = name, attrs.get(ORIGINAL, name), role or "-", attrs.get("units") or "-"
+        rows.append([*map(str, row), gaps.get(name, attrs.get("gaps")) or "none"])
+        if inferred := _inferences(variable, role):
+            notes.append(f"{name}: {inferred}.")
+    return rows, notes + str(dataset.attrs.get(LEFT_OUT, "")).splitlines()
 
 
 def _inferences(variable: xr.DataArray, role: str | None) -> str:

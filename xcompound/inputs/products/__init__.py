@@ -1,48 +1,24 @@
 """The habits of data products, which CF metadata alone do not reveal.
 
-A new product is one file here and one line in `PRODUCTS`. The readers ask this module, and know
+A new product is one file here and one name in `_MODULES`. The readers ask this module, and know
 no product by name.
 """
 
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 from xcompound.inputs.metadata.header import Header
-from xcompound.inputs.products import (
-    chirps,
-    cmip,
-    cordex,
-    cru_ts,
-    daymet,
-    e_obs,
-    era5,
-    gldas,
-    gridmet,
-    imerg,
-    iri,
-    merra2,
-    terraclimate,
-)
 from xcompound.inputs.products.product import Habits, Product
 
 __all__ = ["PRODUCTS", "RUN_KEYS", "Habits", "calendar_of", "experiment_of", "habits_of"]
 
 # The first that knows a variable describes it. ERA5 knows the most by name alone, so it is last.
-PRODUCTS: tuple[Product, ...] = (
-    chirps.PRODUCT,
-    cordex.PRODUCT,
-    cmip.PRODUCT,
-    cru_ts.PRODUCT,
-    daymet.PRODUCT,
-    e_obs.PRODUCT,
-    gldas.PRODUCT,
-    gridmet.PRODUCT,
-    imerg.PRODUCT,
-    iri.PRODUCT,
-    merra2.PRODUCT,
-    terraclimate.PRODUCT,
-    era5.PRODUCT,
+_MODULES = (
+    *("chirps", "cordex", "cmip", "cru_ts", "daymet", "e_obs", "gldas", "gridmet", "imerg", "iri"),
+    *("merra2", "terraclimate", "era5"),
 )
+PRODUCTS: list[Product] = [import_module(f"{__name__}.{name}").PRODUCT for name in _MODULES]
 RUN_KEYS = tuple(key for product in PRODUCTS for key in product.run_keys)
 _PLAIN = Habits()
 

@@ -83,15 +83,8 @@ def event_return_period(
     'duration >= 7 and deficit >= 20'
     """
     known = characteristics_of(events)
-    conditions = read_conditions(
-        known,
-        below=below,
-        above=above,
-        given=given,
-        given_below=given_below,
-        given_above=given_above,
-        either=kind == "or",
-    )
+    stated = below, above, given, given_below, given_above
+    conditions = read_conditions(known, *stated, either=kind == "or")
     by_ranks = copula is None and dist is None and not conditions.exact
     copula = "gaussian" if copula is None else copula
     check_kind(kind, conditions, copula)

@@ -76,16 +76,8 @@ def return_period(
     >>> months.compound.return_period(below={"spi": -1}, above={"sti": 1}, per="year").dims
     ('lat', 'lon')
     """
-    conditions = read_conditions(
-        names_of(indices),
-        below=below,
-        above=above,
-        given=given,
-        given_below=given_below,
-        given_above=given_above,
-        lag=lag,
-        either=kind == "or",
-    )
+    stated = below, above, given, given_below, given_above
+    conditions = read_conditions(names_of(indices), *stated, lag=lag, either=kind == "or")
     check_kind(kind, conditions, copula)
     model = Model.of(conditions, copula, families, dist, names_of(indices))
     resampling = Bootstrap(bootstrap, confidence, seed)

@@ -59,16 +59,8 @@ def probability(
     ('time', 'lat', 'lon')
     """
     check_choice("kind", kind, ("and", "or"))
-    conditions = read_conditions(
-        names_of(indices),
-        below=below,
-        above=above,
-        given=given,
-        given_below=given_below,
-        given_above=given_above,
-        lag=lag,
-        either=kind == "or",
-    )
+    stated = below, above, given, given_below, given_above
+    conditions = read_conditions(names_of(indices), *stated, lag=lag, either=kind == "or")
     check_kind(kind, conditions, copula)
     result = _per_slot(indices, conditions, kind, copula, families, dist, baseline, pool)
     return result.rename("probability").assign_attrs(long_name="probability")
