@@ -130,6 +130,7 @@ def test_an_odd_label_stops_no_index_that_needs_no_units(weather):
     assert_allclose(odd.compound.sti(), cell.compound.sti(), atol=1e-5)
 
 
+@pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
 def test_advice_fits_the_data_at_hand(weather):
     with pytest.raises(InputError, match=r"those of temperature.*standardize\(\)") as error:
         weather.tasmax.compound.spi()

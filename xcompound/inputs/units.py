@@ -106,7 +106,7 @@ def convert(
     units, monthly = units_of(variable), timeline.frequency == "monthly"
     route = route_of(units, quantity, monthly=monthly)
     if route is None:
-        raise _wrong_units(variable, quantity)
+        raise wrong_units(variable, quantity)
     scale: Any = route.scale
     if monthly and quantity in FLOWS:
         if summed is None and not route.rate and quantity != "water":
@@ -121,7 +121,8 @@ def convert(
     return rescale(variable, scale, route.offset, QUANTITIES[quantity][0])
 
 
-def _wrong_units(variable: xr.DataArray, quantity: str) -> InputError:
+def wrong_units(variable: xr.DataArray, quantity: str) -> InputError:
+    """Return the error for units that do not fit, with advice that fits them."""
     units, name, examples = units_of(variable), variable.name, list(QUANTITIES[quantity][1])
     if other := other_quantity(units, quantity):
         return InputError(

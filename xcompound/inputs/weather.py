@@ -16,7 +16,7 @@ from xcompound.inputs.daylight import over_whole_day
 from xcompound.inputs.metadata.description import Description, describe
 from xcompound.inputs.metadata.gaps import without_gaps
 from xcompound.inputs.soil import soil_moisture
-from xcompound.inputs.units import convert, other_quantity, rescale, route_of
+from xcompound.inputs.units import convert, other_quantity, rescale, route_of, wrong_units
 from xcompound.inputs.vocabulary import ROLES
 from xcompound.warning import warn
 
@@ -134,6 +134,8 @@ class Weather:
 
     def _convert(self, role: str, *, strict: bool) -> xr.DataArray:
         variables, line = self._descriptions(role), self.timeline
+        if other_quantity(variables[0].units, ROLES[role].quantity):  # before its values mislead
+            raise wrong_units(self.dataset[variables[0].name], ROLES[role].quantity)
         cleaned = {one.name: self._clean(one, role, strict=strict) for one in variables}
         if role == "soil_moisture":
             first_step = self.dataset.drop_vars(list(cleaned)).isel({line.dim: 0}, drop=True)

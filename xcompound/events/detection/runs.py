@@ -66,10 +66,10 @@ def events(
     Examples
     --------
     >>> days = xr.date_range("2000-01-01", periods=6)
-    >>> index = xr.DataArray([0, -1, -3, -2, 0, -1], {"time": days})
+    >>> index = xr.DataArray([0, -1, -3, 0, 0, -1], {"time": days})
     >>> index.compound.events(threshold=-1)[["start", "duration", "severity", "truncated"]]
            start  duration  severity  truncated
-    0 2000-01-02         3       6.0      False
+    0 2000-01-02         2       4.0      False
     1 2000-01-06         1       1.0       True
     """
     condition = Condition(checked(data), threshold, tail)
