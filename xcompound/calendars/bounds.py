@@ -68,8 +68,10 @@ def check_bounds(dataset: xr.Dataset, line: Timeline) -> None:
     if any(misplaced) or other_step:
         row = int(np.argmax(misplaced))
         stamp, start, end = (str(one)[:16] for one in (stamps[row], *edges[row]))
+        remedy = "Open the files with xcompound.open(), which goes by the bounds"
+        if spacing_of_span(span) != line.frequency:
+            remedy = f"xcompound.open() refuses that too: use plain {line.frequency} values"
         raise InputError(
             f"The {line.frequency} value stamped {stamp} covers {start} to {end}, by the bounds "
-            f"{name!r}. Open the files with xcompound.open(), which goes by the bounds, or drop "
-            f"{name!r} if it is wrong."
+            f"{name!r}. {remedy}, or drop {name!r} if it is wrong."
         )

@@ -188,11 +188,11 @@ class Gaps:
         if not undeclared.size:
             return
         shown = ", ".join(f"{value:.6g}" for value in np.unique(undeclared[:1000])[:3])
-        what = f"cannot be {ROLES[self.role].description}" if self.role else "are fill values"
+        what = ROLES[self.role].description if self.role else "data"
         where = "" if whole else " in one chunk alone"
         count = f"{undeclared.size:,} value{'s' * (undeclared.size > 1)}"
         warn(
-            f"{count} of {self.name!r}{where} ({shown}) {what}, and so are taken as missing. "
+            f"{count} of {self.name!r}{where} ({shown}) cannot be {what}: taken as missing. "
             "If they mark gaps, declare them as missing_value; if not, correct them or their units."
         )
 
