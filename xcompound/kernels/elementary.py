@@ -47,8 +47,7 @@ def clip(x: float, low: float, high: float) -> float:
 
 @inline
 def _split_exponential(x: float) -> tuple[float, float]:
-    """Return (s, r) with exp(x) = s (1 + r) and s a power of two."""
-    x = clip(x, -708.0, 709.0)
+    """Return (s, r) with exp(x) = s (1 + r) and s a power of two, for x within ±708."""
     shifted = fused(x, _LOG2_E, _ROUNDER)
     k = shifted - _ROUNDER
     rest = fused(k, -_LN2_LOW, fused(k, -_LN2_HIGH, x))
@@ -57,10 +56,23 @@ def _split_exponential(x: float) -> tuple[float, float]:
 
 
 @inline
-def exp(x: float) -> float:
-    """Return exp(x), held within the range of normal doubles."""
+def bounded_exp(x: float) -> float:
+    """Return exp(x) of an x that is known to lie within ±708."""
     scale, rest = _split_exponential(x)
     return fused(scale, rest, scale)
+
+
+@inline
+def bounded_expm1(x: float) -> float:
+    """Return exp(x) - 1 of such an x."""
+    scale, rest = _split_exponential(x)
+    return fused(scale, rest, scale - 1.0)
+
+
+@inline
+def exp(x: float) -> float:
+    """Return exp(x), held within the range of normal doubles."""
+    return bounded_exp(clip(x, -708.0, 709.0))
 
 
 @inline
@@ -76,8 +88,7 @@ def single_exp(x: Any) -> Any:
 @inline
 def expm1(x: float) -> float:
     """Return exp(x) - 1."""
-    scale, rest = _split_exponential(x)
-    return fused(scale, rest, scale - 1.0)
+    return bounded_expm1(clip(x, -708.0, 709.0))
 
 
 @inline

@@ -4,7 +4,7 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
-from xcompound.kernels.elementary import exp, expm1, log, log1p
+from xcompound.kernels.elementary import bounded_expm1, exp, expm1, log, log1p
 from xcompound.kernels.pairs.grids import Two, on_grid
 from xcompound.kernels.pairs.loops import Elementwise
 from xcompound.kernels.pairs.search import (
@@ -20,8 +20,8 @@ LOWEST, HIGHEST = 1e-10, 28.0
 _SMALLEST_SEARCHED = 1e-6  # below it the second derivative is all rounding
 
 
-def _start(tau: Array) -> Array:
-    return 1.8 * tau / (1.001 - tau)
+def _start(tau: Array, gap: Array) -> Array:
+    return 1.19 / gap + 0.68 * tau - 1.24
 
 
 @inline
@@ -34,7 +34,7 @@ def _features(u: float, v: float) -> Features:
 @inline
 def _point(gap: float, most: float, theta: float, r: float) -> LogDensity:
     """With L = ln(1 + e^(-θ gap) - e^(-θ most)), the density has -θ gap - (2 + 1/θ) L."""
-    x, y = expm1(-theta * gap), expm1(-theta * most)
+    x, y = bounded_expm1(-theta * gap), bounded_expm1(-theta * most)
     inverse = 1.0 / (1.0 + (x - y))
     near, far = gap * (x + 1.0), most * (y + 1.0)
     one = (far - near) * inverse

@@ -7,7 +7,7 @@ import math
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
-from xcompound.kernels.elementary import exp, expm1, log, log_near_one
+from xcompound.kernels.elementary import bounded_exp, exp, expm1, log, log_near_one
 from xcompound.kernels.pairs.grids import Two, on_grid
 from xcompound.kernels.pairs.loops import Elementwise
 from xcompound.kernels.pairs.search import Derivatives, Features, Likelihood, LogDensity, evaluation
@@ -20,7 +20,7 @@ def _nonzero(theta: float, least: float) -> float:
     return math.copysign(least, theta) if abs(theta) < least else theta
 
 
-def _start(tau: Array) -> Array:
+def _start(tau: Array, _: Array) -> Array:
     return tau * (5.0 + 4.0 / (1.001 - tau * tau) + 3.0 * (tau * tau) ** 2 / (1.001 - abs(tau)))
 
 
@@ -37,7 +37,7 @@ def _prepare(theta: float) -> tuple[float, float]:
 
 @inline
 def _point(u: float, v: float, theta: float, z: float) -> LogDensity:
-    x, y, both = exp(-theta * u), exp(-theta * v), u + v
+    x, y, both = bounded_exp(-theta * u), bounded_exp(-theta * v), u + v
     inverse = 1.0 / (x + y - x * y - z)
     one = (both * (x * y) + z - u * x - v * y) * inverse
     two = (u * (u * x) + v * (v * y) - both * (both * (x * y)) - z) * inverse - one * one

@@ -77,7 +77,7 @@ def _cdf(u: float, v: float, rho: float) -> float:
 
 
 _LIKELIHOOD = Likelihood(
-    evaluation(_features, _prepare, _point, _lane), correlation, LOWEST, HIGHEST
+    evaluation(_features, _prepare, _point, _lane), lambda tau, _: correlation(tau), LOWEST, HIGHEST
 )
 fit, loglik = _LIKELIHOOD.fit, _LIKELIHOOD.loglik
 hfunc, hinv, cdf = map(Elementwise, (_hfunc, _hinv, _cdf))

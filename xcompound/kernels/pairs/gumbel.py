@@ -22,8 +22,8 @@ def _feature(u: float) -> float:
     return log(-log(u))
 
 
-def _start(tau: Array) -> Array:
-    return 1.0 / (1.001 - tau)
+def _start(tau: Array, gap: Array) -> Array:
+    return 1.23 / gap + 0.39 * tau + 0.03
 
 
 @inline

@@ -2,7 +2,7 @@
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
-from xcompound.kernels.elementary import exp, expm1, log, log1p, log_near_one
+from xcompound.kernels.elementary import bounded_exp, exp, expm1, log, log1p, log_near_one
 from xcompound.kernels.pairs.grids import Two, on_grid
 from xcompound.kernels.pairs.loops import Elementwise, householder
 from xcompound.kernels.pairs.search import (
@@ -17,8 +17,8 @@ from xcompound.kernels.pairs.search import (
 LOWEST, HIGHEST = 1.0, 30.0
 
 
-def _start(tau: Array) -> Array:
-    return 1.0 + 1.6 * tau / (1.001 - tau)
+def _start(tau: Array, gap: Array) -> Array:
+    return 1.21 / gap + 0.39 * tau - 0.31
 
 
 @inline
@@ -31,7 +31,7 @@ def _features(u: float, v: float) -> Features:
 @inline
 def _point(gap: float, least: float, theta: float, r: float) -> LogDensity:
     """With S = x e^L, the density has -θ gap + (1/θ - 2) L + ln(θ - 1 + S)."""
-    x, ratio, most = exp(-theta * least), exp(-theta * gap), gap + least
+    x, ratio, most = bounded_exp(-theta * least), bounded_exp(-theta * gap), gap + least
     y = x * ratio
     t, t1, t2 = ratio - y, most * y - gap * ratio, gap * gap * ratio - most * most * y
     whole = 1.0 + t

@@ -21,7 +21,7 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, kernel, specialised
-from xcompound.kernels.elementary import LN2, clip, log, log1p, split
+from xcompound.kernels.elementary import LN2, clip, log, log1p, or_zero, split
 from xcompound.kernels.intrinsics import interleave
 from xcompound.kernels.lanes import BLOCK
 from xcompound.kernels.pairs.loops import empty, gather, in_blocks, interior, whole_turns
@@ -37,32 +37,42 @@ _TRUSTED_GAIN, _DOUBT = 0.03, 3e-7  # so is one below the first, if it is known 
 _FACTORS, _EXCESSES = 8, 1000  # so many can be multiplied without overflow
 
 # The state of a block's lanes. Fixed places let the compiler see that they do not overlap.
-_PLACES = range(0, 21 * BLOCK, BLOCK)
+_PLACES = range(0, 22 * BLOCK, BLOCK)
 _LANE, _FIXED, _SIZE, _FOUND, _LOW, _HIGH = _PLACES[:6]
 _LAST_THETA, _LAST_VALUE, _LAST_SLOPE, _LAST_CURVATURE = _PLACES[6:10]
 _THETA, _CONSTANT, _VALUE, _SLOPE, _CURVATURE, _EXCESS, _LEVEL, _FACTOR = _PLACES[10:18]
-_POWER, _GOING, _END = _PLACES[18:]
+_POWER, _GOING, _FIRST, _END = _PLACES[18:]
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A family's search, which goes from `start(tau)` and stays between two bounds."""
+    """A family's search between two bounds, from `start(tau, the mean of the first feature)`.
+
+    The starts are regressions on simulated fits, near enough for two evaluations to be the rule.
+    """
 
     evaluate: Evaluation
-    start: Callable[[Array], Array]
+    start: Callable[[Array, Array], Array]
     lowest: float
     highest: float
 
     def fit(self, u: Array, v: Array, tau: Array) -> tuple[Array, Array]:
         """Return each lane's maximum-likelihood parameter, and its log-likelihood."""
-        return self.search(u, v, np.clip(self.start(tau), self.lowest, self.highest), MOST_STEPS)
+        return self.search(u, v, tau, MOST_STEPS, from_tau=True)
 
     def loglik(self, u: Array, v: Array, theta: Array) -> Array:
         """Return each lane's log-likelihood."""
         return self.search(u, v, theta, 0)[1]
 
     def search(
-        self, u: Array, v: Array, start: Array, steps: int, size: Array | None = None
+        self,
+        u: Array,
+        v: Array,
+        start: Array,
+        steps: int,
+        size: Array | None = None,
+        *,
+        from_tau: bool = False,
     ) -> tuple[Array, Array]:
         """Take at most `steps` within a bracket. With `size`, u and v are features already."""
         found, lanes = np.full((2, start.size), np.nan), np.flatnonzero(start == start)
@@ -71,12 +81,20 @@ class Likelihood:
         numbers = in_blocks(lanes)
         a, b, state = gather(u, numbers), gather(v, numbers), empty(len(numbers), _END)
         state.fill(0.0)
-        first = {_LANE: numbers, _FOUND: start[numbers], _LOW: -np.inf, _HIGH: np.inf}
-        first |= {_SIZE: 0.0 if size is None else size[numbers], _LAST_THETA: np.nan}
+        own = {place: state[:, place : place + numbers.shape[1]] for place in _PLACES[:-1]}
+        if size is None:
+            self.evaluate(a, b, state, left, True)
+        else:
+            own[_SIZE][:] = size[numbers]
+        theta = start[numbers]
+        if from_tau:
+            with np.errstate(all="ignore"):
+                theta = self.start(theta, own[_FIRST] / own[_SIZE]).clip(self.lowest, self.highest)
+        first = {_LANE: numbers, _FOUND: theta, _LOW: -np.inf, _HIGH: np.inf, _LAST_THETA: np.nan}
         for place, value in first.items():
-            state[:, place : place + numbers.shape[1]] = value
-        for step in range(max(steps, 1)):
-            self.evaluate(a, b, state, left, step == 0 and size is None)
+            own[place][:] = value
+        for _ in range(max(steps, 1)):
+            self.evaluate(a, b, state, left, False)
             _advance(state, left, self.lowest, self.highest, steps > 0)
             if not (left := _retire(a, b, state, left, found)):
                 break
@@ -91,7 +109,7 @@ def evaluation(
 ) -> Evaluation:
     """Build the kernel for the log-likelihood and its derivatives in the first `left` lanes.
 
-    If the blocks are `raw`, it first replaces them by their features.
+    If the blocks are `raw`, it only replaces them by their features.
     """
 
     def evaluate(a: Array, b: Array, state: Array, left: int, raw: bool) -> None:
@@ -101,11 +119,15 @@ def evaluation(
             width = whole_turns(left - block * BLOCK)
             for i in range(rows if raw else 0):
                 for j in range(width):
-                    interleave(2)
+                    interleave()
                     u = x[i, j]
-                    x[i, j], y[i, j], fixed = features(interior(u), interior(y[i, j]))
-                    own[_FIXED + j] += fixed if u == u else 0.0
-                    own[_SIZE + j] += 1.0 if u == u else 0.0
+                    first, y[i, j], fixed = features(interior(u), interior(y[i, j]))
+                    x[i, j] = first
+                    own[_FIRST + j] += or_zero(first, u)
+                    own[_FIXED + j] += or_zero(fixed, u)
+                    own[_SIZE + j] += or_zero(1.0, u)
+            if raw:
+                continue
             for j in range(width):
                 interleave(1)
                 own[_THETA + j], own[_CONSTANT + j] = prepare(own[_FOUND + j])
@@ -113,7 +135,7 @@ def evaluation(
                 own[_SLOPE + j] = own[_CURVATURE + j] = own[_LEVEL + j] = own[_EXCESS + j] = 0.0
             for i in range(rows):
                 for j in range(width):
-                    interleave(2)
+                    interleave()
                     parts = point(x[i, j], y[i, j], own[_THETA + j], own[_CONSTANT + j])
                     term, slope, curvature, excess, factor = _or_nothing(parts, x[i, j])
                     own[_VALUE + j] += term

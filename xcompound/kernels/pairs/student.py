@@ -59,7 +59,7 @@ def _lane(rho: float, size: float, level: float) -> Derivatives:
 
 
 _LIKELIHOOD = Likelihood(
-    evaluation(_features, _prepare, _point, _lane), correlation, LOWEST, HIGHEST
+    evaluation(_features, _prepare, _point, _lane), lambda tau, _: correlation(tau), LOWEST, HIGHEST
 )
 
 
