@@ -43,8 +43,8 @@ def measure(size: Size) -> Iterator[Result]:
         "gamma distribution": ((gamma.tails, rain, *gamma.fit(rain)[:2]), 1, 1, 2),
         "beta fit": ((beta.fit, soil), 0, 2, 1),
         "beta distribution": ((beta.tails, soil, *beta.fit(soil)[:2]), 1, 2, 2),
-        "log-logistic fit": ((log_logistic.fit, rain), 1, 2, 1),
-        "log-logistic scores": ((log_logistic.scores, rain, log_logistic.fit(rain)[0]), 0, 2, 2),
+        "log-logistic likelihood": ((log_logistic.loglik, rain, log_logistic.fit(rain)), 1, 2, 1),
+        "log-logistic scores": ((log_logistic.scores, rain, log_logistic.fit(rain)), 0, 2, 2),
         "normal distribution": ((special.to_uniform, z), 1, 0, 2),
         "normal quantile": ((special.to_normal, u), 0, 1, 2),
         # Four exponentials and eight arrays in single precision count as half as many.

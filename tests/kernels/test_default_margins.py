@@ -143,7 +143,7 @@ def test_yeo_johnson_matches_scipy(seed):
 def test_the_log_logistics_own_likelihood_is_the_general_one():
     sample = np.random.default_rng(0).gamma(3, size=(30, 50))
     sample[:4, ::2] = np.nan
-    parameters, found = log_logistic.fit(sample)
+    found = log_logistic.loglik(sample, parameters := log_logistic.fit(sample))
     np.testing.assert_allclose(found, likelihood.loglik(likelihood.LOGISTIC, sample, parameters))
 
 

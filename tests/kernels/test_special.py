@@ -68,6 +68,13 @@ def test_scores_of_tails_match_scipy_down_to_the_least_double():
     np.testing.assert_allclose(found, -reference.ndtri(p), rtol=1e-13, atol=1e-13)
 
 
+def test_added_scores_match_scipy_and_stop_at_the_edge():
+    p = np.concatenate([RANDOM.random(3000), [0, 1e-12, 0.5, 1, np.nan]])
+    special.add_scores(p[None], 1e-10, total := np.ones((1, p.size)))
+    expected = 1 + reference.ndtri(p.clip(1e-10, 1 - 1e-10))
+    np.testing.assert_allclose(total[0], expected, rtol=1e-13, atol=1e-13)
+
+
 def test_a_split_number_is_whole_again():
     mantissa, power = np.transpose(over(elementary.split, TINY_TO_HUGE))
     np.testing.assert_array_equal(np.ldexp(mantissa, power.astype(int)), TINY_TO_HUGE)

@@ -24,7 +24,7 @@ import xarray as xr
 from xcompound.copulas.families import FAMILIES
 from xcompound.errors import SettingError
 from xcompound.indices.definitions import combine, erhardt_czado, scpdsi, spi, ssmi, standardize
-from xcompound.indices.several import indices
+from xcompound.indices.several import fit, indices
 from xcompound.inputs.months import monthly
 from xcompound.kernels.compiler.cache import cache_folder
 from xcompound.kernels.compiler.processes import start_compiling
@@ -115,7 +115,7 @@ def _other_margins() -> None:
     dist: Any
     estimator: Any
     for dist, estimator in product(MARGINS, ESTIMATORS):
-        standardize(_noise("a"), dist=dist, estimator=estimator)
+        fit(_noise("a"), dist=dist, estimator=estimator)
 
 
 def _covariate() -> None:

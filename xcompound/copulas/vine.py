@@ -15,7 +15,7 @@ from xcompound.fits.status import SAMPLE_SIZE, STATUS, flags, is_usable, size_st
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent, pseudo_observations
 from xcompound.kernels.pairs.loops import EDGE
-from xcompound.kernels.special import to_normal, to_uniform
+from xcompound.kernels.special import add_scores, to_uniform
 from xcompound.slots.models import Parameters
 
 
@@ -175,7 +175,7 @@ class VineModel:
         ordered = self.in_order(parameters, values)
         total = ordered[0].copy()
         for residual in self._residuals(parameters, [*map(to_uniform, ordered)])[1:]:
-            total += to_normal(residual.clip(EDGE, 1 - EDGE, out=residual))
+            add_scores(residual, EDGE, total)
         total /= np.sqrt(self.variables)
         return total
 

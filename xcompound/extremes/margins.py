@@ -132,7 +132,9 @@ class Maxima(Margins):
 
     def fit(self, values: Array) -> Columns:
         """Climb from the L-moments' estimate."""
-        return _from_hosking(GEV.estimators["mle"](margin.Sample(values, *extent(values)))[0])
+        return _from_hosking(
+            GEV.estimators["mle"](margin.Sample(values, *extent(values), False))[0]
+        )
 
     def standard(self, values: Array, parameters: Columns) -> Array:
         """Keep a value at the very end of a fitted support from outweighing all the others."""

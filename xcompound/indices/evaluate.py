@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -44,7 +45,7 @@ def evaluate(name: str, data: Data, **arguments: Any) -> Fitted:
 
 def compute_index(name: str, data: Data, **arguments: Any) -> xr.DataArray:
     """Return the index of `evaluate`, without the cost of putting its fit together."""
-    return _build(data, prepare(name, data, **arguments))
+    return _build(data, replace(prepare(name, data, **arguments), keeps_fit=False))
 
 
 def _build(data: Data, steps: Steps) -> xr.DataArray:

@@ -51,6 +51,7 @@ class Steps:
     saved: xr.Dataset | None = None
     memo: dict[Hashable, Any] = field(default_factory=dict)
     parts: dict[str, xr.Dataset] = field(default_factory=dict)
+    keeps_fit: bool = True  # whether anyone will see the `parts`
     only_held_out: bool = False  # whether the copula may skip the years that it was fitted on
     score_folds: Callable[[Sequence[Layout]], xr.Variable] | None = None
     warnings: Warnings = field(default_factory=dict)
@@ -112,7 +113,7 @@ class Steps:
     def margin(self, index: Index, window: int, *, last: bool) -> xr.DataArray:
         """Return an index of one variable, as the `last` step or as an input of a copula."""
         variable, over = self.windowed(index, window)
-        model = margin_model(self.settings, index.label)
+        model = replace(margin_model(self.settings, index.label), wants_loglik=self.keeps_fit)
         limit = self.limit if last else self.settings["limit"]
         if last and not self.climate:  # with a covariate, each fold needs slopes of its own
             self.score_folds = partial(score_folds, model, variable, window=over, limit=limit)

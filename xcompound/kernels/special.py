@@ -165,3 +165,14 @@ def to_normal(probabilities: Array) -> Array:
             interleave()
             out[i, j] = normal_score(probabilities[i, j], 1.0 - probabilities[i, j])
     return out
+
+
+@kernel
+def add_scores(probabilities: Array, edge: float, total: Array) -> None:
+    """Add Φ⁻¹ of lanes to `total`, with probabilities kept `edge` away from 0 and 1."""
+    for i in range(total.shape[0]):
+        for j in range(total.shape[1]):
+            interleave()
+            p = clip(probabilities[i, j], edge, 1.0 - edge)
+            z = score_of_tail(p if p < 0.5 else 1.0 - p)
+            total[i, j] += -z if p < 0.5 else z

@@ -10,19 +10,23 @@ from xcompound.kernels import Array
 
 
 class Sample(NamedTuple):
-    """Lanes of values, with each lane's size, least and greatest value."""
+    """Lanes of values, with each lane's size, least and greatest value.
+
+    Unless it `wants_loglik`, an estimator that has no use for the likelihood may give NaN for it.
+    """
 
     values: Array
     size: Array
     least: Array
     greatest: Array
+    wants_loglik: bool = True
 
 
 class Estimate(NamedTuple):
     """Parameters (parameter, lane), log-likelihoods, and any status that the family itself sets."""
 
     parameters: Array
-    loglik: Array
+    loglik: Array | float = np.nan
     status: Array | None = None
 
 

@@ -23,12 +23,14 @@ _CODES = {name: code for code, name in enumerate(MARGINS)}
 class MarginModel:
     """Turns one variable into normal scores, through the distribution named `dist`.
 
-    With `select_by`, `dist` names several, and each lane takes the best of them.
+    With `select_by`, `dist` names several, and each lane takes the best of them. A fit that
+    nobody will see is quicker without `wants_loglik`.
     """
 
     dist: str | tuple[str, ...]
     estimator: str | None = None
     select_by: str | None = None
+    wants_loglik: bool = True
 
     def __post_init__(self) -> None:
         for name in self.names:
@@ -69,7 +71,9 @@ class MarginModel:
 
     def fit(self, *samples: Array) -> Parameters:
         """Fit each lane, and say why where that is not possible."""
-        sample = Sample(samples[0], *extent(samples[0]))
+        sample = Sample(
+            samples[0], *extent(samples[0]), self.wants_loglik or self.select_by == "aic"
+        )
         with np.errstate(all="ignore"):
             if isinstance(self.dist, str):
                 return _fit(self.dist, self.estimator, sample)

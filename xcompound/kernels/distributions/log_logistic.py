@@ -16,11 +16,17 @@ _SINE_SERIES = tuple(-((-(math.pi**2)) ** n) / math.factorial(2 * n + 1) for n i
 
 
 @np.errstate(all="ignore")
-def fit(sample: Array) -> tuple[Array, Array]:
-    """Return (location, scale, shape) by L-moments, and the log-likelihood of each lane."""
-    location, scale, shape = parameters = _from_lmoments(*lmoments(sample))
+def fit(sample: Array) -> Array:
+    """Return (location, scale, shape) by L-moments."""
+    return _from_lmoments(*lmoments(sample))
+
+
+@np.errstate(all="ignore")
+def loglik(sample: Array, parameters: Array) -> Array:
+    """Return the log-likelihood of each lane."""
+    location, scale, shape = parameters
     total, product, twos = _loglik(sample, location, 1.0 / scale, shape, 1.0 / shape, np.log(scale))
-    return parameters, total - 2.0 * (np.log(product) + LN2 * twos)
+    return np.asarray(total - 2.0 * (np.log(product) + LN2 * twos))
 
 
 @kernel

@@ -11,7 +11,10 @@ from xcompound.margins.margin import Estimate, Margin, Sample
 
 
 def _by_lmoments(sample: Sample) -> Estimate:
-    return Estimate(*log_logistic.fit(sample.values))
+    parameters = log_logistic.fit(sample.values)
+    if not sample.wants_loglik:
+        return Estimate(parameters)
+    return Estimate(parameters, log_logistic.loglik(sample.values, parameters))
 
 
 def _inverse(scores: Array, parameters: Array) -> Array:

@@ -30,16 +30,20 @@ def _by_lmoments(sample: Sample, family: int, matching: Matching) -> Estimate:
     mean, spread, skewness = lmoments(sample.values)
     # All values but one equal: the skewness is ±1, and no such distribution exists.
     skewness[~(np.abs(skewness) < 1 - 1e-9)] = np.nan
-    parameters = np.stack(matching(mean, spread, skewness))
-    return Estimate(parameters, likelihood.loglik(family, sample.values, parameters))
+    return _estimate(sample, family, np.stack(matching(mean, spread, skewness)))
 
 
 def by_likelihood(sample: Sample, family: int, start: Callable[[Sample], Estimate]) -> Estimate:
     """Climb from another estimate to the maximum of the likelihood."""
-    first = start(sample).parameters
+    first = start(sample._replace(wants_loglik=False)).parameters
     if family == likelihood.EXPONENTIAL:  # its likelihood rises with its location
         first[0] = sample.least
-    parameters = likelihood.maximise(family, sample.values, first)
+    return _estimate(sample, family, likelihood.maximise(family, sample.values, first))
+
+
+def _estimate(sample: Sample, family: int, parameters: Array) -> Estimate:
+    if not sample.wants_loglik:
+        return Estimate(parameters)
     return Estimate(parameters, likelihood.loglik(family, sample.values, parameters))
 
 
