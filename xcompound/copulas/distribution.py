@@ -11,7 +11,8 @@ import numpy as np
 
 from xcompound.chunking.batches import batches as cached_batches
 from xcompound.copulas import pairs
-from xcompound.copulas.families import UNFITTED, Selection
+from xcompound.copulas.families import UNFITTED
+from xcompound.copulas.pair_tables import tables
 from xcompound.copulas.pairs import Pair
 from xcompound.copulas.structure import edges, pick, source
 from xcompound.copulas.vine import VineModel, pair_at
@@ -82,14 +83,28 @@ def levels_with_sample(
 def _after_sample(
     model: VineModel, parameters: Parameters, values: Sequence[Array], points: Array
 ) -> list[Array]:
+    """Return (point, lane) of each variable: the sample's scores, and then the values.
+
+    A pair is drawn exactly, since Tawn's copula can be too sharp for a table.
+    """
     count, (rows, width) = points.shape[1], values[0].shape
-    uniforms = [np.broadcast_to(row[:, None], (count, width)) for row in points]
-    sample = model.inverse_rosenblatt(parameters, model.as_given(parameters, uniforms))
     both = np.empty((model.variables, width, count + rows), np.float32)
-    for row, drawn, given in zip(both, sample, values, strict=True):
-        single_scores(np.require(drawn.T, float, ["C", "W"]), row)
-        row[:, count:] = given.T
-    return [row.T for row in both]
+    if model.variables == 2:
+        uniforms = [np.broadcast_to(row[:, None], (count, width)) for row in points]
+        sample = model.inverse_rosenblatt(parameters, model.as_given(parameters, uniforms))
+        for row, drawn in zip(both, model.in_order(parameters, sample), strict=True):
+            single_scores(np.require(drawn.T, float, ["C", "W"]), row)
+    else:
+        moved = np.empty((model.variables, width, count), np.uint16)
+        for lane, drawn in enumerate(_drawn(model, parameters, _as_places(points))):
+            moved[:, lane] = drawn
+        both[..., :count] = scores_at(moved)
+    both[..., count:] = np.swapaxes(model.in_order(parameters, values), 1, 2)
+    return model.as_given(parameters, [row.T for row in both])
+
+
+def _as_places(probabilities: Array) -> Array:
+    return places(to_normal(probabilities).astype(np.float32))
 
 
 def _uniform(scores: Array) -> Array:
@@ -131,7 +146,7 @@ def _sampled(
     (support, weights), count = _support(model.variables), sample.shape[1]
     scores = np.empty((model.variables, count + len(ordered[0])), np.float32)
     given, out = np.array(ordered, np.float32), np.empty((ordered[0].shape[1], scores.shape[1]))
-    both = np.hstack([places(to_normal(sample).astype(np.float32)), support])
+    both = np.hstack([_as_places(sample), support])
     for lane, drawn in enumerate(_drawn(model, parameters, both)):
         scores[:, :count], scores[:, count:] = scores_at(drawn[:, :count]), given[..., lane]
         below = weight_below(drawn[:, count:].copy(), weights, places(scores))
@@ -146,27 +161,27 @@ def _support(variables: int) -> tuple[Array, Array]:
     points = sobol(variables, _SUPPORT) ** powers
     weights = 1 / np.sum([np.prod(points ** (1 / p - 1) / p, axis=0) for p in _POWERS], axis=0)
     order = weights.argsort(kind="stable")  # so that a group's are nearly equal
-    scores = to_normal(points.take(order, axis=1)).astype(np.float32)
-    return places(scores), group_weights(weights[order])
+    return _as_places(points.take(order, axis=1)), group_weights(weights[order])
 
 
 def _drawn(model: VineModel, parameters: Parameters, points: Array) -> Iterator[Array]:
     """Yield the places of points as each lane's vine moves them. The next overwrite them."""
     size, (count, width) = model.variables, parameters["family"].shape
-    steps, is_canonical = _steps(size, model.shape(parameters, "partners"))
+    steps, kinds = _steps(size, model.shape(parameters, "partners"))
     rows = np.empty((2 * size, size, points.shape[1]), np.uint16)
     rows[2 * np.arange(size), np.arange(size)] = points
+    flat, ends = rows.reshape(-1, points.shape[1]), rows[::2, 0]
     for lanes in cached_batches(width, count * PAIR_NODES.size**2):
         own = (np.moveaxis(parameters[name][..., lanes], 0, -1) for name in Pair._fields)
         every = Pair(*(field.reshape(*field.shape[:-2], -1) for field in own))
-        tables = _tables(every, model.selection, is_canonical)
-        for lane, table in enumerate(np.split(tables, len(tables) // steps.shape[1]), lanes.start):
-            look_up(table, steps[lane % len(steps)], rows.reshape(-1, points.shape[1]))
-            yield rows[::2, 0]
+        found = tables(every, model.selection, kinds).reshape(-1, count * kinds, PAIR_NODES.size**2)
+        for lane, table in enumerate(found, lanes.start):
+            look_up(table, steps[lane % len(steps)], flat)
+            yield ends
 
 
-def _steps(size: int, partners: Array) -> tuple[Array, bool]:
-    """Return what `look_up` does in each lane (lane, step, 4), and whether all are C-vines.
+def _steps(size: int, partners: Array) -> tuple[Array, int]:
+    """Return what `look_up` does in each lane (lane, step, 4), and how many kinds of `tables`.
 
     That is `Traversal.backward`, with the row of a probability at its `source` and its tree.
     """
@@ -178,16 +193,4 @@ def _steps(size: int, partners: Array) -> tuple[Array, bool]:
         given, own = sources[tree, place] * size + tree, 2 * place * size + tree
         steps += [(table, given, own + 1, own), (table + 1, given, own + 1, own + size + 1)][:kinds]
     by_lane = np.array([np.broadcast_arrays(*step) for step in steps], np.intp)
-    return np.ascontiguousarray(np.moveaxis(by_lane, -1, 0)), kinds == 1
-
-
-def _tables(pair: Pair, selection: Selection, is_canonical: bool) -> Array:
-    """Tabulate each lane's v = h⁻¹(w | u), and unless in a C-vine, P(U ≤ u | V = v) after it."""
-    grid, shape = to_uniform(PAIR_NODES[None])[0], (PAIR_NODES.size**2, pair.family.size)
-    u, w = (np.broadcast_to(x.reshape(-1, 1), shape) for x in np.meshgrid(grid, grid)[::-1])
-    found = [pairs.hinv(pair, u, w, selection)]
-    if not is_canonical:
-        found.append(pairs.hfunc(pairs.flip(pair), found[0], u, selection))
-    flat = found[0].T if is_canonical else np.hstack([x.T for x in found]).reshape(-1, len(u))
-    single_scores(np.ascontiguousarray(flat), out := np.empty(flat.shape, np.float32))
-    return out
+    return np.ascontiguousarray(np.moveaxis(by_lane, -1, 0)), kinds

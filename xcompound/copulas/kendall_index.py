@@ -14,7 +14,7 @@ from xcompound.copulas import library, pairs
 from xcompound.copulas.canonical import Vine
 from xcompound.copulas.conditional import BELOW
 from xcompound.copulas.distribution import as_level, level, levels_with_sample, sobol
-from xcompound.copulas.families import FAMILIES, NAMES, Selection
+from xcompound.copulas.families import FAMILIES, Selection
 from xcompound.copulas.kendall import kendall_distribution
 from xcompound.copulas.pairs import Pair
 from xcompound.copulas.structure import MOST_VARIABLES
@@ -70,13 +70,11 @@ def _pair_knots(pair: Pair, selection: Selection) -> tuple[Array, Array]:
     centre = _centre(pair, selection)
     a = _diagonal(_FINE, centre)
     scores = np.empty(a.shape)
-    for name, own in pairs.present(pair):
-        for rotation in np.unique(pair.rotation[own]).tolist():
-            lanes = np.flatnonzero(own & (pair.rotation == rotation))
-            if selection.kernels(name) and FAMILIES[name].parameters == 1:
-                scores[:, lanes] = _tabulated(name, rotation)(centre[lanes])
-            else:
-                scores[:, lanes] = _quadrature(pair.take(lanes), selection)
+    for name, rotation, lanes in pairs.alike(pair):
+        if selection.kernels(name) and FAMILIES[name].parameters == 1:
+            scores[:, lanes] = _tabulated(name, rotation)(centre[lanes])
+        else:
+            scores[:, lanes] = _quadrature(pair.take(lanes), selection)
     levels = as_level(pairs.cdf(pair, a, a, selection))
     return np.maximum.accumulate(levels), np.maximum.accumulate(scores)
 
@@ -102,8 +100,7 @@ def _tabulated(name: str, rotation: int) -> Callable[[Array], Array]:
     tau = np.sin(np.linspace(-1 if family.both_signs else 0, 1, 64) * np.pi / 2)
     tau = 0.9999 * (tau if family.both_signs else tau**2)
     theta = np.unique(library.invert_tau(name, tau, kernels.LOWEST, kernels.HIGHEST))
-    codes = np.full(theta.size, NAMES.index(name)), np.full(theta.size, rotation)
-    pair = Pair(*codes, theta[None], np.zeros(theta.size))
+    pair = Pair.of(name, rotation, theta)
     centres, kept = np.unique(_centre(pair, selection), return_index=True)
     return PchipInterpolator(centres, _quadrature(pair.take(kept), selection), axis=1)
 

@@ -26,6 +26,12 @@ class Pair(NamedTuple):
     parameters: Array
     loglik: Array
 
+    @classmethod
+    def of(cls, name: str, rotation: int, thetas: Array) -> "Pair":
+        """Return a lane for each parameter of one family."""
+        codes = np.full(thetas.size, NAMES.index(name)), np.full(thetas.size, rotation)
+        return cls(*codes, thetas[None], np.zeros(thetas.size))
+
     def take(self, lanes: Array) -> "Pair":
         """Return the lanes with these numbers."""
         return Pair(*(field.take(lanes, axis=-1) for field in self))
@@ -133,6 +139,13 @@ def present(pair: Pair) -> Iterator[tuple[str, Array]]:
     """Yield each fitted family other than independence, with the lanes that have it."""
     for code in np.flatnonzero(np.bincount(pair.family[pair.family > INDEPENDENT])):
         yield NAMES[code], pair.family == code
+
+
+def alike(pair: Pair) -> Iterator[tuple[str, int, Array]]:
+    """Yield each of those families and its rotations, with the numbers of their lanes."""
+    for name, own in present(pair):
+        for rotation in np.unique(pair.rotation[own]).tolist():
+            yield name, rotation, np.flatnonzero(own & (pair.rotation == rotation))
 
 
 def hfunc(pair: Pair, u: Array, v: Array, selection: Selection) -> Array:

@@ -53,6 +53,17 @@ def scores_at(places: Array) -> Array:
 
 
 @kernel
+def blend(stock: Array, between: Array, rows: Array, out: Array) -> None:
+    """Write to some rows of `out` what lies at fractional rows of a `stock` of tables."""
+    for n in range(rows.size):
+        below = min(int(between[n]), len(stock) - 2)
+        share, low, high = Single(between[n] - below), stock[below], stock[below + 1]
+        own = out[rows[n]]
+        for k in range(own.size):
+            own[k] = low[k] + share * (high[k] - low[k])
+
+
+@kernel
 def look_up(tables: Array, steps: Array, rows: Array) -> None:
     """For each step (table, a, b, c), fill row c of places from that table at rows a and b.
 

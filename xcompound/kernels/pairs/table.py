@@ -44,17 +44,27 @@ _SERIES = tuple(map(np.float32, chebyshev.cheb2poly(chebyshev.chebinterpolate(_s
 
 
 @inline
-def _single_score(p: float) -> Any:
-    """Return Φ⁻¹(p) as a float32, with p held between `LEAST` and `MOST`."""
+def _single_tail(p: float) -> Any:
+    """Return the nearer of -p and 1 - p as a float32, with p held between `LEAST` and `MOST`.
+
+    A loop of its own does this, since LLVM fills only half a vector where doubles take part.
+    """
     p = clip(p, LEAST, MOST)
-    bits = bitcast(Single(4.0 * p * (1.0 - p)), np.int32)
+    return Single(-p if p < 0.5 else 1.0 - p)
+
+
+@inline
+def _single_score(signed: Any) -> Any:
+    """Return Φ⁻¹(p) as a float32, from its `_single_tail`."""
+    tail = abs(signed)
+    bits = bitcast(Single(4) * tail * (Single(1) - tail), np.int32)
     exponent = np.int32(bits - 0x3F3504F3) >> 23  # those are the bits of √½
     mantissa = bitcast(bits - (exponent << 23), np.float32)
     s = (mantissa - Single(1)) / (mantissa + Single(1))
     logarithm = Single(exponent) * Single(math.log(2)) + s * polynomial(s * s, _ATANH_SERIES)
     root = np.sqrt(Single(6) - logarithm)
     place = Single(2 / (_NEAR - _FAR)) / root - Single((_NEAR + _FAR) / (_NEAR - _FAR))
-    return Single(2.0 * p - 1.0) * root * polynomial(place, _SERIES)
+    return np.copysign(Single(1) - Single(2) * tail, signed) * root * polynomial(place, _SERIES)
 
 
 @kernel
@@ -62,8 +72,10 @@ def single_scores(probabilities: Array, out: Array) -> None:
     """Write Φ⁻¹ of (lane, point) to the first points of a float32 array."""
     for lane in range(probabilities.shape[0]):
         for n in range(probabilities.shape[1]):
+            out[lane, n] = _single_tail(probabilities[lane, n])
+        for n in range(probabilities.shape[1]):
             interleave()
-            out[lane, n] = _single_score(probabilities[lane, n])
+            out[lane, n] = _single_score(out[lane, n])
 
 
 @kernel
@@ -72,13 +84,15 @@ def integrate(slices: Array, weights: Array, table: Array) -> None:
 
     There is a `TURN` of lanes, and the table is of int32.
     """
-    total = np.zeros(_STEP_I)
+    total, tails = np.zeros(_STEP_I), np.empty(_STEP_I, np.float32)
     for i in range(_SIZE):
         given, layer, weight = slices[i * _STEP_I :], table[i * _STEP_I :], weights[i]
         for n in range(_STEP_I):
-            interleave()
             total[n] += weight * given[n]
-            layer[n] = _single_score(total[n]) * Single(_GRAIN)
+            tails[n] = _single_tail(total[n])
+        for n in range(_STEP_I):
+            interleave()
+            layer[n] = np.int32(_single_score(tails[n]) * Single(_GRAIN))
         for j in range(_SIZE):
             _raise(layer[j * _STEP_J :], _STEP_K, _STEP_J - _STEP_K)
         _raise(layer, _STEP_J, _STEP_I - _STEP_J)
