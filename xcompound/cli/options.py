@@ -120,9 +120,11 @@ region = click.option(
 
 
 def _covariate(ctx: click.Context, option: click.Parameter, path: str | None) -> Any:
+    if path is None:  # without the import, which would hold up the start of a run's workers
+        return None
     from xcompound.inputs.covariate import read_covariate
 
-    return None if path is None else read_covariate(path)
+    return read_covariate(path)
 
 
 covariate = click.option(

@@ -1,5 +1,7 @@
 """`xcompound run`: from files to a finished store."""
 
+import atexit
+import gc
 import json
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -156,6 +158,7 @@ def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **said: 
     """
     from xcompound.chunking.forking import forked_workers
 
+    atexit.register(gc.freeze)  # spares a last search for cycles among all the libraries
     if scheduler is None and not said["dry_run"]:  # before the imports, which it makes meanwhile
         click.get_current_context().with_resource(forked_workers("xcompound.batch"))
     from xcompound.batch import run

@@ -1,6 +1,7 @@
 """The dask cluster that a run uses: the current one, or one on this machine."""
 
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -47,12 +48,28 @@ def local_shape(workers: int | None, memory_limit: str | int | None) -> tuple[in
 
 
 @contextmanager
+def _environment_kept() -> Iterator[None]:
+    """Undo what dask sets for its workers, which would slow the caller's later subprocesses."""
+    names = dask.config.get("distributed.nanny.pre-spawn-environ")
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
 def local_client(
     workers: int | None = None, memory_limit: str | int | None = None
 ) -> Iterator[Client]:
     """Start single-threaded worker processes on loopback, each with `memory_limit`."""
     count, memory = local_shape(workers, memory_limit)
     with (
+        _environment_kept(),
         dask.config.set(_CONFIG),
         LocalCluster(
             n_workers=count,

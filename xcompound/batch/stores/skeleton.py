@@ -29,7 +29,8 @@ from xcompound.fits.status import Status
 ZarrFormat: TypeAlias = Literal[2, 3]
 Files: TypeAlias = dict[str, bytes]  # by their names within a store
 
-COMPRESSOR = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+# Indices and fits are mostly noise: zstd takes over twice as long, and saves no more.
+COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle")
 
 # The files of metadata, in the order in which those of one array or group are written.
 _METADATA = (".zattrs", ".zarray", ".zmetadata", ".zgroup", "zarr.json")
