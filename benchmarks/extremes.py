@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from benchmarks.harness import Result, Size, best_time, race
-from calibration.extremes import max_stable_maxima
+from calibration.extremes import max_stable_maxima, members
 from xcompound import extremes
 from xcompound.kernels import Array
 
@@ -23,15 +23,16 @@ _PEER = "the same likelihood and standard errors in numpy, with scipy's L-BFGS-B
 
 def measure(size: Size) -> Iterator[Result]:
     """Race on synthetic sites, and fit and simulate synthetic grids, margins included."""
-    counts = (25,) if size.name == "quick" else (25, 100)
-    for sites, model in product(counts, ("brown-resnick", "schlather")):
+    shapes = [(25, 1)] if size.name == "quick" else [(25, 1), (25, 20), (100, 1)]
+    for (sites, records), model in product(shapes, ("brown-resnick", "schlather")):
         places = np.random.default_rng(0).uniform(0, 500, (2, sites))
-        maxima = max_stable_maxima(places, _YEARS, 0, model, range=150, smooth=1.2)
+        long = max_stable_maxima(places, records * _YEARS, 0, model, range=150, smooth=1.2)
+        maxima = members(long, records)
         yield race(
-            f"{model} fit of {sites} sites and {_YEARS} years",
+            f"{model} fit of {sites} sites and {_YEARS} years, {records} to a call",
             _PEER,
-            partial(extremes.max_stable, maxima, model=model, standardized=True),
-            partial(_by_scipy, model, maxima.values, places),
+            partial(extremes.max_stable, maxima.squeeze(), model=model, standardized=True),
+            partial(_each_by_scipy, model, maxima.values, places),
             _agree,
             size,
             target=5,
@@ -57,6 +58,10 @@ def measure(size: Size) -> Iterator[Result]:
 def _grid(cells: int) -> xr.DataArray:
     places = 10.0 * np.array(np.divmod(np.arange(cells), int(np.sqrt(cells))))
     return 30 + 2 * np.log(max_stable_maxima(places, _YEARS, 0, range=100, smooth=1))
+
+
+def _each_by_scipy(model: str, records: Array, places: Array) -> Array:
+    return np.array([_by_scipy(model, z, places) for z in records]).T
 
 
 def _by_scipy(model: str, z: Array, places: Array) -> tuple[float, float]:
@@ -91,6 +96,7 @@ def _by_scipy(model: str, z: Array, places: Array) -> tuple[float, float]:
     return peak, np.sqrt(len(z)) * changes[0].std(ddof=1)
 
 
-def _agree(ours: xr.Dataset, theirs: tuple[float, float]) -> None:
-    assert -1e-3 < ours.loglik - theirs[0] < 0.1
+def _agree(ours: xr.Dataset, theirs: Array) -> None:
+    gains = ours.loglik.values - theirs[0]
+    assert -1e-3 < gains.min() <= gains.max() < 0.1
     np.testing.assert_allclose(ours.range_se / ours.range, theirs[1], rtol=0.01)

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from scipy.special import log_ndtr, ndtr
 
 from xcompound import XCompoundWarning, extremes
 from xcompound.errors import InputError, SettingError
+from xcompound.extremes.estimation import sandwich
 
 OPTIONS = {
     "brown_resnick": {"model": "brown-resnick"},
@@ -124,6 +127,33 @@ def test_one_close_pair_among_independent_sites_does_not_stall_the_search(statio
 
     best = min(minimize(cost, [start, 2], bounds=bounds).fun for start in (-3, 3))
     assert fit.loglik > -best - 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:The sites' dependence does not fall")
+def test_clusters_of_stations_get_the_higher_of_two_peaks(stations):
+    rng, town = np.random.default_rng(104), np.arange(12) % 3
+    places = np.array([[0, 200, 90], [0, 30, 310]])[:, town] + rng.normal(0, 1, (2, 12))
+    own, local, common = (-1 / np.log(rng.random((30, n))) for n in (12, 3, 1))
+    maxima = stations(np.maximum(np.maximum(0.01 * own, 0.49 * local[:, town]), common / 2), places)
+
+    def cost(point):
+        return -yearly_loglik("brown-resnick", maxima, np.exp(point[0]), point[1]).sum()
+
+    starts, bounds = product((3, 6, 9), (0.4, 1, 1.9)), [(0, 20), (0.02, 2)]
+    peaks = [-minimize(cost, start, method="Nelder-Mead", bounds=bounds).fun for start in starts]
+    assert max(peaks) - min(peaks) > 50
+    fit = extremes.max_stable(maxima, standardized=True)
+    assert fit.loglik == pytest.approx(max(peaks), abs=1e-3)
+
+
+def test_errors_take_in_the_jackknifes_bias_and_students_spread():
+    """A variance over n is too low by s²/n. Its information, in these scores, is n."""
+    x = np.random.default_rng(0).normal(size=20)
+    scores = np.array([[19 * (rest.var() - x.var())] for rest in sandwich.without_blocks(x)])
+    *spread, bias = sandwich.with_bias(scores)[:, 0] / 20
+    assert bias == pytest.approx(-x.var(ddof=1) / 20)
+    jackknife = np.sqrt(19) * np.std([rest.var() for rest in sandwich.without_blocks(x)])
+    assert np.linalg.norm(spread) == pytest.approx(jackknife * stats.t.std(19))
 
 
 def test_neighbours_choose_the_pairs(frechet, stations):

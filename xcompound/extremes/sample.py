@@ -57,7 +57,7 @@ class Sample:
         if _is_dated(array, along):
             array = array if array.indexes[along].is_monotonic_increasing else array.sortby(along)
             rate = _steps_per_year(array.indexes[along])
-        return cls(_plain(array, along).transpose(..., TIME, *dims), dims, rate)
+        return cls(_plain(array, along, dims), dims, rate)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -147,10 +147,13 @@ def _joined(data: xr.Dataset, dims: tuple[str, ...], along: Hashable) -> xr.Data
     return next(iter(series.values()))
 
 
-def _plain(array: xr.DataArray, along: Hashable) -> xr.DataArray:
-    """Drop the steps' labels, and what a file of results could not hold."""
-    stacked = [dim for dim in array.dims if isinstance(array.indexes.get(dim), pd.MultiIndex)]
+def _plain(array: xr.DataArray, along: Hashable, sites: tuple[str, ...]) -> xr.DataArray:
+    """Order the dimensions, and drop the steps' labels and what a file could not hold."""
+    indexes = array.indexes
+    stacked = [dim for dim in array.dims if isinstance(indexes.get(dim), pd.MultiIndex)]
     array = array.reset_index(stacked) if stacked else array
+    if array.dims[-1 - len(sites) :] != (along, *sites):
+        array = array.transpose(..., along, *sites)
     coords = {
         name: xr.Variable(one.dims, one.data, {k: v for k, v in one.attrs.items() if k != "bounds"})
         for name, one in array.coords.variables.items()

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, kernel
-from xcompound.kernels.elementary import LN2, clip, exp, log
+from xcompound.kernels.elementary import LN2, bounded_exp, clip, log
 from xcompound.kernels.intrinsics import interleave, polynomial
 
 # Wichura (1988), algorithm AS 241: numerator and denominator in each of three ranges.
@@ -71,11 +71,17 @@ _ROOT_LN2, _ROOT_PI = math.sqrt(LN2), math.sqrt(math.pi)
 
 
 @inline
+def normal_tail(x: float, bell: float) -> float:
+    """Return Φ(-x) for x from 0 to 24, given exp(-x²/2)."""
+    inverse = 1.0 / (x + 4.0)
+    return bell * inverse * polynomial((x - 3.0) * inverse * (4 / 3), _TAIL_SERIES)
+
+
+@inline
 def normal_cdf(z: float) -> float:
     """Return Φ(z)."""
     x = clip(abs(z), 0.0, _FARTHEST)
-    inverse = 1.0 / (x + 4.0)
-    tail = exp(-0.5 * x * x) * inverse * polynomial((x - 3.0) * inverse * (4 / 3), _TAIL_SERIES)
+    tail = normal_tail(x, bounded_exp(-0.5 * x * x))
     return tail if z < 0.0 else 1.0 - tail
 
 

@@ -31,6 +31,17 @@ def deviations(scores: Iterable[Array]) -> Array:
     return (stacked - stacked.mean(axis=0)) * np.sqrt(len(stacked) / (len(stacked) - 1))
 
 
+def with_bias(scores: Array) -> Array:
+    """Return `deviations` of the scores without each block, for errors of normal intervals.
+
+    One more row holds the jackknife's bias (Quenouille 1956), so the products sum to a mean square
+    error. The others are widened to the spread of Student's t, since the blocks are few.
+    """
+    blocks = len(scores)
+    spread = deviations(scores) * np.sqrt((blocks - 1) / (blocks - 3))
+    return np.vstack([spread, scores.sum(axis=0)])
+
+
 def root_sum_square(changes: Array) -> Array:
     """Return standard errors, from the changes in the estimates that `deviations` cause."""
     return np.sqrt(np.sum(changes**2, axis=0))

@@ -1,7 +1,6 @@
 """Max-stable processes, fitted by the likelihood of near pairs (Padoan et al. 2010)."""
 
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -12,25 +11,23 @@ from xcompound.chunking.cells import Columns
 from xcompound.errors import InputError, SettingError, check_choice, check_count, check_switch
 from xcompound.events.detection.tails import Tail
 from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.estimation.newton import Expansion, Peak, climb
+from xcompound.extremes.estimation.newton import Peak
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
-from xcompound.extremes.margins import Margins, Maxima, probabilities
+from xcompound.extremes.margins import Margins, Maxima
+from xcompound.extremes.models.max_stable_likelihood import BOUNDS, Pairwise, planes
 from xcompound.extremes.models.model import Field, Joined, Model, NoFitError, criteria, with_errors
 from xcompound.extremes.models.processes import LogGaussian, Spectral, Student, draw_maxima
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
-from xcompound.kernels.extremes import pairs as kernels
+from xcompound.kernels.lanes import pseudo_observations
 from xcompound.warning import warn
 
 Process: TypeAlias = Literal["brown-resnick", "schlather", "smith"]
 
-# The search is in ln (h / range)^smooth at the typical distance h, the smoothness and the nugget.
-_BOUNDS = np.array([[-14, 0.02, 0], [20, 2, 0.999]])
-_STARTS = (-6, -4, -2.5, -1, 0, 1, 2.5), (0.4, 1.1, 1.9), (0, 0.2, 0.6)
-_SCREENED_PAIRS, _CHECKED_PAIRS = 48, 200
+_CHECKED_PAIRS = 200
 _SAME_PLACE = 1e-6  # km
 _MOST_DRAWN = 5000
 _SINGLE_STEPS = 100  # a longer sample may be serially dependent
@@ -79,6 +76,7 @@ def max_stable(
         ``range`` in km, ``smooth`` and any ``nugget``, each with a sandwich standard error such as
         ``range_se``, which is missing on a bound; ``loglik``, summed over the years and the
         ``pairs`` on the unit Fréchet scale; ``clic``; the margins; ``status`` and ``site_status``.
+        Fitted margins bias the estimates from short records, and the errors include that bias.
 
     Examples
     --------
@@ -119,20 +117,19 @@ class MaxStable(Model):
         return with_errors(**own) | criteria("pairwise log-likelihood") | counted
 
     def fit(self, joined: Joined) -> dict[str, Any]:
-        """Climb from the best of a grid of starts, and work out the sandwich."""
+        """Find the highest peak, and work out the sandwich."""
         likelihood, typical = self._likelihood(joined)
-        bounds = _BOUNDS[:, : 2 + self.nugget].copy()
+        bounds = BOUNDS[:, : 2 + self.nugget].copy()
         bounds[0, 1] = 2 if self.model == "smith" else bounds[0, 1]
-        peaks = [climb(likelihood.expand, start, bounds) for start in likelihood.starts(bounds)]
-        peak = max(peaks, key=lambda one: one.value)
+        peak = likelihood.peak(bounds)
         if not peak.reached:
             raise NoFitError(Status.NO_SOLUTION, "the likelihood has no maximum. Try another model")
-        inverse, scores = peak.inverse(), _scores(likelihood, peak, joined)
+        inverse, (scores, wider) = peak.inverse(), _scores(likelihood, peak, joined)
         level, smooth = peak.point[:2]
         reach = typical * np.exp(-level / smooth)
         change = np.eye(peak.point.size)
         change[0, :2] = -1 / smooth, level / smooth**2  # of ln range
-        moved = scores @ inverse @ change.T
+        moved = wider @ inverse @ change.T
         errors = peak.errors(moved.T @ moved)
         names = ("range", "smooth", "nugget")
         found = dict(zip(names, [reach, *peak.point[1:]], strict=False))
@@ -143,7 +140,7 @@ class MaxStable(Model):
         found["too_far"] = likelihood.schlather and _beyond_schlather(joined.standard, likelihood)
         return found | {"loglik": peak.value, "clic": clic, "pairs": likelihood.spans.size}
 
-    def _likelihood(self, joined: Joined) -> tuple["_Pairwise", float]:
+    def _likelihood(self, joined: Joined) -> tuple[Pairwise, float]:
         assert joined.places
         pairs = joined.places.near_pairs(self.neighbours)
         present = np.packbits(~np.isnan(joined.standard.T), axis=1)
@@ -157,7 +154,7 @@ class MaxStable(Model):
                 f"{distinct}. Use more sites or neighbours, or bivariate_gev",
             )
         pairs, spans = np.ascontiguousarray(pairs[:, used]), logs - logs.mean()
-        likelihood = _Pairwise(self.model == "schlather", _planes(joined.standard), pairs, spans)
+        likelihood = Pairwise(self.model == "schlather", planes(joined.standard), pairs, spans)
         return likelihood, np.exp(logs.mean())
 
     def doubt(self, found: Columns) -> str | None:
@@ -167,7 +164,7 @@ class MaxStable(Model):
                 "The far sites are more nearly independent than Schlather's process allows, so its "
                 "events are too widespread. Use model='brown-resnick'."
             )
-        if found["smooth"] > _BOUNDS[0, 1] and found["range_se"] < 10 * found["range"]:
+        if found["smooth"] > BOUNDS[0, 1] and found["range_se"] < 10 * found["range"]:
             return None
         return (
             "The sites' dependence does not fall with distance as the process assumes, so its "
@@ -210,88 +207,23 @@ class MaxStable(Model):
         return draw_maxima(spectral, count, rng)
 
 
-def _beyond_schlather(standard: Array, likelihood: "_Pairwise") -> bool:
+def _beyond_schlather(standard: Array, likelihood: Pairwise) -> bool:
     """Tell whether the F-madogram of the farther pairs is plainly above what the process allows."""
     far = np.argsort(likelihood.spans)[likelihood.spans.size // 2 :]
     first, second = likelihood.pairs[:, far[:: max(far.size // _CHECKED_PAIRS, 1)]]
-    ranks = probabilities(standard)
+    ranks = pseudo_observations(standard)
     gaps = np.abs(ranks[:, first] - ranks[:, second])
     yearly = np.nanmean(gaps[np.isfinite(gaps).any(axis=1)], axis=1)
     return bool(yearly.mean() - _WIDEST_GAP > 3 * yearly.std() / np.sqrt(yearly.size))
 
 
-def _planes(standard: Array) -> tuple[Array, Array]:
-    values = np.ascontiguousarray(standard.T)
-    return np.log(values), 1 / values
-
-
-@dataclass(frozen=True, eq=False)
-class _Pairwise:
-    """The likelihood of (2, pair) `pairs`, whose distances have the centred logarithms `spans`."""
-
-    schlather: bool
-    planes: tuple[Array, Array]
-    pairs: Array
-    spans: Array
-
-    def _own(self, point: Array) -> tuple[Array, Array, Array, Array]:
-        """Return the pairs' own parameters, with their derivatives.
-
-        These are the first and second in ln γ, and the first in the nugget.
-        """
-        level = point[0] + point[1] * self.spans
-        if not self.schlather:
-            return (np.log(2) + level) / 2, np.full(level.shape, 0.5), 0 * level, 0 * level
-        power, nugget = np.exp(level), point[2] if len(point) > 2 else 0
-        correlation = np.exp(-power)
-        slope = (1 - nugget) * power * correlation
-        return nugget - (1 - nugget) * np.expm1(-power), slope, slope * (1 - power), correlation
-
-    def _sums(self, pairs: Array, own: Array, slopes: Array | None = None) -> tuple[Array, Array]:
-        kernel = kernels.schlather if self.schlather else kernels.husler_reiss
-        return kernel(*self.planes, pairs, own, 0.0, np.empty((0, 0)) if slopes is None else slopes)
-
-    def scores(self, point: Array) -> Array:
-        """Return the gradient as (step, parameter)."""
-        own, slope, _, by_nugget = self._own(point)
-        slopes = np.array([slope, slope * self.spans, by_nugget][: point.size])
-        return self._sums(self.pairs, own, slopes)[1].T
-
-    def expand(self, point: Array) -> Expansion:
-        """Return the log-likelihood and its derivatives."""
-        own, slope, bend, by_nugget = self._own(point)
-        value, first, second = self._sums(self.pairs, own)[0]
-        design = np.array([np.ones(own.size), self.spans])
-        slopes = np.array([*(slope * design), by_nugget][: point.size])
-        hessian = slopes * second @ slopes.T
-        hessian[:2, :2] += design * (first * bend) @ design.T
-        if point.size > 2:
-            mixed = design @ (first * slope) / (point[2] - 1)
-            hessian[2, :2] += mixed
-            hessian[:2, 2] += mixed
-        return value.sum(), slopes @ first, hessian
-
-    def starts(self, bounds: Array) -> Array:
-        """Return the best points of a grid, by a few pairs at all distances.
-
-        Schlather's likelihood is flat at short ranges, and has the best of each smoothness tried.
-        """
-        axes = [np.unique(np.clip(a, *ends)) for a, ends in zip(_STARTS, bounds.T, strict=False)]
-        grid = np.array(list(product(*axes)))
-        few = np.argsort(self.spans)[:: max(self.spans.size // _SCREENED_PAIRS, 1)]
-        own = replace(self, spans=self.spans[few])._own(grid.T[..., None])[0]
-        values = self._sums(np.tile(self.pairs.take(few, axis=1), len(grid)), own.ravel())[0][0]
-        ranked = grid[np.argsort(-values.reshape(own.shape).sum(axis=1))]
-        if not self.schlather:
-            return ranked[:1]
-        return ranked[np.unique(ranked[:, 1:], axis=0, return_index=True)[1]]
-
-
-def _scores(likelihood: _Pairwise, peak: Peak, joined: Joined) -> Array:
-    """Return (block, parameter), whose products sum to the variance of the score."""
+def _scores(likelihood: Pairwise, peak: Peak, joined: Joined) -> tuple[Array, Array]:
+    """Return two (block, parameter), whose products sum to the score's variance and its error."""
     if joined.margins.family:
-        others = (replace(likelihood, planes=_planes(one)) for one in joined.replicates())
-        return sandwich.deviations(one.scores(peak.point).sum(axis=0) for one in others)
+        others = (replace(likelihood, planes=planes(one)) for one in joined.replicates())
+        scores = np.array([one.scores(peak.point).sum(axis=0) for one in others])
+        return sandwich.deviations(scores), sandwich.with_bias(scores)
     steps = len(joined.standard)
     starts = sandwich.block_starts(steps, steps if steps <= _SINGLE_STEPS else sandwich.BLOCKS)
-    return sandwich.deviations(np.add.reduceat(likelihood.scores(peak.point), starts))
+    scores = sandwich.deviations(np.add.reduceat(likelihood.scores(peak.point), starts))
+    return scores, scores

@@ -13,8 +13,8 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, specialised
-from xcompound.kernels.elementary import clip, exp, log, log1p, or_zero
-from xcompound.kernels.special import HALF_LOG_2PI, normal_cdf
+from xcompound.kernels.elementary import bounded_exp, clip, exp, log, log1p, or_zero
+from xcompound.kernels.special import HALF_LOG_2PI, normal_cdf, normal_tail
 
 Terms: TypeAlias = tuple[float, float, float]
 Sums: TypeAlias = Callable[[Array, Array, Array, Array, float, Array], tuple[Array, Array]]
@@ -31,7 +31,7 @@ def _normal(z: float) -> Terms:
     far = z < -_FAR
     mills = -_HAZARD * (z * z + 2.0) / (z * (z * z + 3.0)) if far else 1.0
     shift = 0.5 * (_FAR * _FAR - z * z) if far else 0.0
-    return normal_cdf(z) * mills, _PEAK * exp(-0.5 * x * x), shift
+    return normal_cdf(z) * mills, _PEAK * bounded_exp(-0.5 * x * x), shift
 
 
 @inline
@@ -41,9 +41,9 @@ def _husler_reiss(x: float, y: float, p: float, q: float, log_a: float, _: float
     larger, smaller = (p, q) if p > q else (q, p)
     w = 0.5 * a + abs(x - y) * inverse
     v = a - w
-    below_w, least = normal_cdf(w), 1.0 / larger
-    below_v, at_v, shift = _normal(v)
+    (below_v, at_v, shift), least = _normal(v), 1.0 / larger
     at_w, own, wv = at_v * smaller * least, at_v * least * inverse, w * v
+    below_w = 1.0 - normal_tail(clip(w, 0.0, _FAR), at_w * (1.0 / _PEAK))
     density = below_w * below_v + own
     slope = at_w * below_v * v + at_v * below_w * w - own * (1.0 + wv)
     curve = at_w * below_v * w * (1.0 - v * v) + at_v * below_w * v * (1.0 - w * w)
