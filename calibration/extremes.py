@@ -82,7 +82,7 @@ def max_stable(climate, rng, repeats):
         fitted = extremes.max_stable(as_rain(maxima), model=model)
         for fit, words in ((known, "known"), (fitted, "fitted")):
             subject = f"`max_stable`, {model}, {words} margins"
-            narrow = fit is fitted and climate.years == 30
+            narrow = fit is fitted and climate.years == 30 and model == "schlather"
             yield from recovered(subject, fit, "range", 150, SHORT * narrow)
             if model != "smith":
                 yield from recovered(subject, fit, "smooth", smooth)

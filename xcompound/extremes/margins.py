@@ -105,10 +105,10 @@ class Given(Margins):
     def check(self, values: Array) -> None:
         """Refuse values that cannot be standard."""
         below, _, (low, high) = SCALES[self.scale]
-        present = values[~np.isnan(values)]
+        present = np.sort(values[~np.isnan(values)])
         if not present.size:
             return
-        least, middle, greatest = present.min(), np.median(present), present.max()
+        least, middle, greatest = present[[0, present.size // 2, -1]]
         if least <= low or greatest >= high or not 0.05 < below(middle) < 0.95:
             raise InputError(
                 f"standardized=True expects {self.scale} margins, but the values run from "

@@ -12,6 +12,7 @@ Expansion: TypeAlias = tuple[float, Array, Array]  # a value, its gradient and i
 _GAIN = 1e-7  # in the log-likelihood, at which the search ends
 _STALLED = 1e-3  # a gain that rounding may keep out of reach
 _STEP = 1e-4
+_LENGTHS = 0.3 ** np.arange(16)  # of a step, as they are tried
 
 
 class Peak(NamedTuple):
@@ -52,14 +53,11 @@ def climb(
     for _ in range(200):
         if not np.isfinite(value + hessian.sum() + gradient.sum()):
             return Peak(point, -np.inf, np.zeros_like(hessian), free, False)
-        free = ~(((point <= low) & (gradient <= 0)) | ((point >= high) & (gradient >= 0)))
-        step = _ascent(gradient, hessian, free)
-        blocked = ((point <= low) & (step < 0)) | ((point >= high) & (step > 0))
-        step = _ascent(gradient, hessian, free & ~blocked) if blocked.any() else step
+        free, step = _step(gradient, hessian, point <= low, point >= high)
         if (gain := gradient @ step / 2) < _GAIN:
             break
-        for length in 0.3 ** np.arange(16) / max(np.abs(step).max(), 1):
-            trial = np.clip(point + length * step, low, high)
+        for length in _LENGTHS / max(np.abs(step).max(), 1):
+            trial = (point + length * step).clip(low, high)
             if value_at and not value_at(trial) > value:
                 continue
             if (found := expand(trial))[0] > value:
@@ -70,12 +68,25 @@ def climb(
     return Peak(point, value, hessian, free, bool(gain < _STALLED))
 
 
-def _ascent(gradient: Array, hessian: Array, free: Array) -> Array:
+def _step(gradient: Array, hessian: Array, lowest: Array, highest: Array) -> tuple[Array, Array]:
+    """Return the parameters that no bound holds, and a step that crosses no bound at once."""
+    if (inside := ~(lowest | highest)).all():
+        return inside, _ascent(gradient, hessian)
+
+    def along(moving: Array) -> Array:
+        step = np.zeros(gradient.size)
+        step[moving] = _ascent(gradient[moving], hessian[moving][:, moving])
+        return step
+
+    step = along(free := ~((lowest & (gradient <= 0)) | (highest & (gradient >= 0))))
+    blocked = (lowest & (step < 0)) | (highest & (step > 0))
+    return free, along(free & ~blocked) if blocked.any() else step
+
+
+def _ascent(gradient: Array, hessian: Array) -> Array:
     """Return Newton's step, turned uphill where the surface curves upwards."""
-    values, vectors = np.linalg.eigh(hessian[free][:, free])
-    step = np.zeros(gradient.size)
-    step[free] = vectors @ (gradient[free] @ vectors / np.maximum(np.abs(values), 1e-8))
-    return step
+    values, vectors = np.linalg.eigh(hessian)
+    return np.asarray(vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-8)))
 
 
 def by_differences(function: Callable[[Array], Array], bounds: Array, point: Array) -> Expansion:

@@ -5,6 +5,7 @@ the smoothness, and any nugget.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -17,7 +18,7 @@ from xcompound.kernels.extremes import pairs as kernels
 BOUNDS = np.array([[-14, 0.02, 0], [20, 2, 0.999]])
 
 _STARTS = (-6, -4, -2.5, -1, 0, 1, 2.5), (0.4, 1.1, 1.9), (0, 0.2, 0.6)
-_SCREENED_PAIRS, _REGRESSED_PAIRS = 48, 500
+_SCREENED_PAIRS, _REGRESSED_PAIRS = 48, 150
 # In simulations, a peak had a higher rival only if its curvature left the level a standard error
 # over 0.2, or the logarithms of the distances had a standard deviation over 1.4, as in clusters.
 _SHARP, _CLUSTERED = 0.1, 1.0
@@ -56,8 +57,7 @@ class Pairwise:
         self._scores[point.tobytes()] = scores.T
         hessian = slopes * second @ slopes.T
         if self.schlather:
-            design = np.array([np.ones(own.size), self.spans])
-            hessian[:2, :2] += design * (first * bend) @ design.T
+            hessian[:2, :2] += self._design * (first * bend) @ self._design.T
         if point.size > 2:
             mixed = slopes[:2] @ first / (point[2] - 1)
             hessian[2, :2] += mixed
@@ -69,6 +69,10 @@ class Pairwise:
         if point.tobytes() not in self._scores:
             self.expand(point)
         return self._scores[point.tobytes()]
+
+    @cached_property
+    def _design(self) -> Array:
+        return np.array([np.ones(self.spans.size), self.spans])
 
     def _own(self, point: Array) -> tuple[Array, Array, Array | float, Array | float]:
         """Return the pairs' own parameters, with their derivatives.
