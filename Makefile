@@ -7,6 +7,8 @@ EXTRA ?= test
 TESTS ?=
 BIN := $(VENV)/bin
 PYTEST := pytest -n 2 --dist loadfile
+# uv leaves bytecode to the first import. Without it, each process would compile the libraries again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-generic test-lowest test-newest lint docs figures benchmarks
 
@@ -17,7 +19,7 @@ test: $(VENV)/.dev
 	$(BIN)/$(PYTEST)
 
 test-slow: $(VENV)/.dev
-	$(BIN)/$(PYTEST) -m '$(SLOW)' --dist load
+	$(BIN)/$(PYTEST) -m '$(SLOW)' --dist worksteal
 
 test-generic: $(VENV)/.dev
 	NUMBA_CPU_NAME=generic $(BIN)/$(PYTEST)
@@ -61,6 +63,6 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+$(VENV)/.dev: pyproject.toml | $(VENV)/.uv
+	$(BIN)/uv pip install --quiet --python $(VENV) --editable '.[dev]'
 	touch $@
