@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 SIZE ?= standard
+BENCHMARKS ?=
 SLOW ?= slow
 NEWEST ?= python3.14
 EXTRA ?= test
@@ -50,7 +51,7 @@ figures: $(VENV)/.dev
 	MPLBACKEND=Agg $(BIN)/python docs/figures.py
 
 benchmarks: $(VENV)/.dev
-	$(BIN)/python -m benchmarks --size $(SIZE)
+	$(BIN)/python -m benchmarks --size $(SIZE) $(BENCHMARKS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
