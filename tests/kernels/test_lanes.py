@@ -31,6 +31,14 @@ def test_ranks_and_tau_match_scipy(seed, rows, width):
         assert lanes.kendall_tau(x, y)[lane] == pytest.approx(tau, abs=1e-14)
 
 
+def test_tau_matches_scipy_for_tiny_probabilities_beside_tied_and_constant_lanes():
+    x, y = np.random.default_rng(0).random((2, 30, 20))
+    x[:, :3], y[:, :3] = x[:, :3] * [1e-170, 1e-300, 1], y[:, :3] * [1e-170, 1e-300, 1e-310]
+    x[:5, 7], y[3:9, 8], x[:, 9] = 0, 1, 0.5
+    expected = [stats.kendalltau(a, b).statistic for a, b in zip(x.T, y.T, strict=True)]
+    np.testing.assert_allclose(lanes.kendall_tau(x, y), expected, atol=1e-14)
+
+
 @given(seeds, st.integers(10, 140))
 def test_lmoments_match_lmoments3(seed, rows):
     x, _ = tied_with_gaps(seed, rows)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from xcompound.kernels.lanes import kendall_tau, pseudo_observations
 from xcompound.kernels.pairs import clayton, frank, gaussian, gumbel, joe
-from xcompound.kernels.pairs.loops import TURN
+from xcompound.kernels.pairs.loops import TURN, gather, in_blocks
 
 KERNELS = {"clayton": clayton, "frank": frank, "joe": joe, "gumbel": gumbel, "gaussian": gaussian}
 # The textbook generators, which decimal arithmetic can take literally.
@@ -112,6 +112,12 @@ def test_a_lane_does_not_depend_on_its_neighbours_or_on_missing_rows(name):
     for lane in (0, 70, 149):
         a, b = (np.insert(w[:, [lane]], 7, np.nan, axis=0).copy() for w in (u, v))
         assert KERNELS[name].fit(a, b, kendall_tau(a, b))[0][0] == together[lane]
+
+
+@pytest.mark.parametrize("lanes", [np.r_[:130], np.r_[3:67, 70:90], np.r_[:14, 15], np.r_[:140:2]])
+def test_blocks_hold_their_lanes_whether_or_not_these_lie_side_by_side(lanes):
+    values, numbers = np.arange(3 * 140.0).reshape(3, -1), in_blocks(lanes)
+    np.testing.assert_array_equal(gather(values, numbers), values[:, numbers].swapaxes(0, 1))
 
 
 @pytest.mark.parametrize("name", KERNELS)

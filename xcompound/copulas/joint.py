@@ -11,7 +11,7 @@ from xcompound.copulas.families import FAMILIES, INDEPENDENT, TAWN
 from xcompound.copulas.vine import VineModel, pair_at, take_lanes
 from xcompound.kernels import Array
 from xcompound.kernels.distributions import yeo_johnson
-from xcompound.kernels.special import to_normal, to_uniform
+from xcompound.kernels.special import add_scores, to_uniform
 from xcompound.slots.models import Parameters
 
 
@@ -51,16 +51,16 @@ class KendallModel(VineModel):
             return _in_batches(kendall_index.sampled, self, parameters, values)
         pair = pair_at(parameters, 0)
         u, v = map(to_uniform, values)  # the copulas with a formula for K are exchangeable
-        out = np.full(u.shape, np.nan)
+        below = np.full(u.shape, np.nan)
         if (free := pair.family == INDEPENDENT).any():
             product = np.maximum(u[:, free] * v[:, free], np.finfo(float).tiny)
-            out[:, free] = product * (1 - np.log(product))
+            below[:, free] = product * (1 - np.log(product))
         left = pair.family > INDEPENDENT
         for name, lanes in pairs.present(pair):
             if formula := getattr(FAMILIES[name].kernels, "kendall", None):
-                formula(u, v, pair.parameters[0], lanes & (pair.rotation == 0), out)
+                formula(u, v, pair.parameters[0], lanes & (pair.rotation == 0), below)
                 left &= ~lanes | (pair.rotation != 0)
-        out = to_normal(out)
+        add_scores(below, 0.0, out := np.zeros(u.shape))
         # Tawn's copula can put much of its mass on one curve, which defeats the quadrature.
         tawn = pair.family == TAWN
         for function, lanes in (

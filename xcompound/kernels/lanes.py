@@ -15,11 +15,12 @@ from xcompound.kernels.distributions.vectors import (
     write,
 )
 from xcompound.kernels.elementary import or_zero
-from xcompound.kernels.intrinsics import fused, look_along
+from xcompound.kernels.intrinsics import look_along
 
 BLOCK = 64  # lanes that an iterating kernel takes at a time, so that they stay in the L1 cache
 SAME = 1e-11  # window sums that differ by less, relatively, differ only by rounding
 _LONG = 1500  # rows from which sorting one lane beats comparing all pairs in many
+_MAGNIFIED = 2.0**540  # so that no product of two differences of probabilities underflows
 
 
 def as_lanes(*arrays: Array, lanes: int = 1) -> tuple[tuple[int, ...], list[Array]]:
@@ -96,10 +97,13 @@ def _count_ranks(sample: Array, gaps: Array) -> Array:
 
 
 def kendall_tau(first: Array, second: Array) -> Array:
-    """Return Kendall's tau-b of lanes that miss the same rows; NaN if one is constant."""
+    """Return Kendall's tau-b of probabilities that miss the same rows; NaN if one is constant."""
     if len(first) < _LONG:
-        balance, untied = _count_concordance(first, second)
-        return np.asarray(balance / np.sqrt(np.where(untied > 0, untied, np.nan)))
+        alike, unlike, pairs = _count_concordance(first, second)
+        if (tied := np.flatnonzero(alike + unlike < pairs)).size:
+            x, y = first.take(tied, axis=1), second.take(tied, axis=1)
+            pairs[tied] = np.sqrt(_count_concordance(x, x)[0] * _count_concordance(y, y)[0])
+        return np.asarray((alike - unlike) / np.where(pairs > 0, pairs, np.nan))
     from scipy.stats import kendalltau
 
     tau = np.full(first.shape[1], np.nan)
@@ -111,23 +115,27 @@ def kendall_tau(first: Array, second: Array) -> Array:
 @whole_vectors
 @kernel
 def _count_concordance(first: Array, second: Array) -> Array:
-    """Return the concordant less the discordant pairs, and the product of the untied in each."""
+    """Return the numbers of concordant, of discordant and of all pairs of rows."""
     rows, lanes = first.shape
-    out = np.empty((2, lanes))
+    out = np.empty((3, lanes))
     xs, ys = aligned(rows * WIDTH, np.float64), aligned(rows * WIDTH, np.float64)
     for start in range(0, lanes, WIDTH):
         lane = min(start, lanes - WIDTH)
-        balance = untied_x = untied_y = full(0.0)
+        alike = unlike = size = full(0.0)
         for i in range(rows):
-            x, y = read(first, i, lane), read(second, i, lane)
+            look_along(first, i, lane + WIDTH)
+            look_along(second, i, lane + WIDTH)
+            x, y = _MAGNIFIED * read(first, i, lane), _MAGNIFIED * read(second, i, lane)
+            size = size + _if_number(x, 1.0, 0.0)
             for k in range(i):
-                a, b = _sign(x, read(xs, 0, k * WIDTH)), _sign(y, read(ys, 0, k * WIDTH))
-                balance = fused(a, b, balance)
-                untied_x, untied_y = fused(a, a, untied_x), fused(b, b, untied_y)
+                product = (x - read(xs, 0, k * WIDTH)) * (y - read(ys, 0, k * WIDTH))
+                alike = alike + if_above(product, 0.0, 1.0, 0.0)
+                unlike = unlike + if_above(0.0, product, 1.0, 0.0)
             write(xs, 0, i * WIDTH, x)
             write(ys, 0, i * WIDTH, y)
-        write(out, 0, lane, balance)
-        write(out, 1, lane, untied_x * untied_y)
+        write(out, 0, lane, alike)
+        write(out, 1, lane, unlike)
+        write(out, 2, lane, 0.5 * size * (size - 1.0))
     return out
 
 

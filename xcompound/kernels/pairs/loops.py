@@ -65,12 +65,23 @@ def gather(values: Array, numbers: Array) -> Array:
     return blocks
 
 
+@inline
+def _is_run(numbers: Array, block: int) -> bool:
+    """Tell whether a block's lanes lie side by side, so that whole vectors can be copied."""
+    first, last = numbers[block, 0], numbers[block, -1]
+    return bool(last - first == numbers.shape[1] - 1 and last != numbers[block, -2])
+
+
 @kernel
 def _gather(values: Array, numbers: Array, blocks: Array) -> None:
     for i in range(values.shape[0]):
         for block in range(numbers.shape[0]):
-            for j in range(numbers.shape[1]):
-                blocks[block, i, j] = values[i, numbers[block, j]]
+            if _is_run(numbers, block):
+                for j in range(numbers.shape[1]):
+                    blocks[block, i, j] = values[i, numbers[block, 0] + np.uint64(j)]
+            else:
+                for j in range(numbers.shape[1]):
+                    blocks[block, i, j] = values[i, numbers[block, j]]
 
 
 @kernel
