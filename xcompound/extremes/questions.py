@@ -258,7 +258,7 @@ def _share(hits: Array, trials: Array, *, warn: WarnOnce) -> Array:
     if np.any((hits < _FEWEST_HITS) & (trials > 0)):
         warn(
             f"An answer rests on under {_FEWEST_HITS} events, so it may be far off, and 0 does not "
-            "mean impossible. Draw more of them, with a greater simulations in simulate()."
+            "mean impossible. Ask it of a larger event set, from simulate()."
         )
     return hits / np.where(trials > 0, trials, np.nan)
 
