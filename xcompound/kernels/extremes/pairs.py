@@ -14,6 +14,8 @@ import numpy as np
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, specialised
 from xcompound.kernels.elementary import bounded_exp, clip, exp, log, log1p, or_zero
+from xcompound.kernels.intrinsics import interleave
+from xcompound.kernels.pairs.loops import TURN
 from xcompound.kernels.special import HALF_LOG_2PI, normal_cdf, normal_tail
 
 Terms: TypeAlias = tuple[float, float, float]
@@ -129,6 +131,17 @@ def _fisher(x: float, y: float, p: float, q: float, angle: float, inverse_nu: fl
     )
 
 
+@inline
+def _whole_turns(values: Array) -> Array:
+    """Add missing steps up to a whole `TURN`, since the loop would take the rest one by one."""
+    sites, steps = values.shape
+    out = np.full((sites, steps + -steps % TURN), np.nan)
+    for site in range(sites):
+        for i in range(steps):
+            out[site, i] = values[site, i]
+    return out
+
+
 def _summed(term: Callable[..., Terms]) -> Sums:
     def sums(
         values: Array, beside: Array, pairs: Array, own: Array, setting: float, slopes: Array
@@ -139,12 +152,15 @@ def _summed(term: Callable[..., Terms]) -> Sums:
         the pairs' `own` have these (parameter, pair) `slopes`. A gap at either site adds nothing.
         """
         steps = values.shape[1]
+        values, beside = _whole_turns(values), _whole_turns(beside)
+        size = values.shape[1]
         totals, scores = np.empty((3, own.size)), np.zeros((slopes.shape[0], steps))
-        value, slope, curve = np.empty(steps), np.empty(steps), np.empty(steps)
+        value, slope, curve = np.empty(size), np.empty(size), np.empty(size)
         for pair in range(own.size):
             x, y = values[pairs[0, pair]], values[pairs[1, pair]]
             p, q, parameter = beside[pairs[0, pair]], beside[pairs[1, pair]], own[pair]
-            for i in range(steps):
+            for i in range(size):
+                interleave()
                 found, both = term(x[i], y[i], p[i], q[i], parameter, setting), x[i] + y[i]
                 value[i] = or_zero(found[0], both)
                 slope[i] = or_zero(found[1], both)
@@ -154,8 +170,9 @@ def _summed(term: Callable[..., Terms]) -> Sums:
                 first, second, third = first + value[i], second + slope[i], third + curve[i]
             totals[0, pair], totals[1, pair], totals[2, pair] = first, second, third
             for k in range(slopes.shape[0]):
+                factor = slopes[k, pair]
                 for i in range(steps):
-                    scores[k, i] += slope[i] * slopes[k, pair]
+                    scores[k, i] += slope[i] * factor
         return totals, scores
 
     return specialised(sums, term)
