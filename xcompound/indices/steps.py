@@ -185,7 +185,8 @@ class Steps:
         values, part = fit_transform(
             model, indices, layout, limit=self.limit, fit=self.saved_part("copula"), checks=checks
         )
-        self.parts["copula"] = copula_step.labelled(part, model, names)
+        if self.keeps_fit:
+            self.parts["copula"] = copula_step.labelled(part, model, names)
         return values
 
     def water_balance(self) -> xr.DataArray:
