@@ -125,9 +125,8 @@ def _tabulated(model: VineModel, parameters: Parameters, ordered: Sequence[Array
     for lanes in _alike(third.family):
         full = lanes.take(np.arange(TURN), mode="clip")
         a, b = given[:, full, : NODES.size**2].swapaxes(1, 2).reshape(2, NODES.size, -1, TURN)
-        integrate(
-            pairs.cdf_on_grid(third.take(full), a, b, model.selection).ravel(), weights, table
-        )
+        slices = pairs.cdf_on_grid(third.take(full), a, b, model.selection)
+        integrate(slices.ravel(), weights, table)
         interpolate(table, lanes, root, other, last, out)
     return out.T
 
