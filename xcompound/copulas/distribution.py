@@ -54,7 +54,7 @@ def batches(model: VineModel, parameters: Parameters) -> Iterator[Array]:
     fitted = np.flatnonzero(parameters["family"][0] != UNFITTED)
     # A table is made for lanes whose last pair has one family, so like goes with like.
     fitted = fitted[np.lexsort(parameters["family"][:, fitted])]
-    size = 8 * BLOCK if model.variables <= 3 else BLOCK
+    size = 4 * BLOCK if model.variables <= 3 else BLOCK
     for start in range(0, fitted.size, size):
         yield fitted[start : start + size]
 
@@ -118,30 +118,18 @@ def _tabulated(model: VineModel, parameters: Parameters, ordered: Sequence[Array
     first = Pair(*(np.where(leads, a, b) for a, b in zip(first, pairs.flip(first), strict=True)))
     turned = pick(ordered, 1 - leads), pick(ordered, 0 + leads), ordered[2]
     root, other, last = (np.ascontiguousarray(x.T, np.float32) for x in turned)
-    weights, points = _slices()
-    w, u = (np.broadcast_to(row[:, None], (row.size, len(root))) for row in points)
-    given = np.array([pairs.hfunc(pair, w, u, model.selection).T for pair in (first, second)])
-    table, out = np.empty(NODES.size**3 * TURN, np.int32), np.empty(root.shape)
-    for lanes in _alike(third.family):
-        full = lanes.take(np.arange(TURN), mode="clip")
-        a, b = given[:, full, : NODES.size**2].swapaxes(1, 2).reshape(2, NODES.size, -1, TURN)
-        slices = pairs.cdf_on_grid(third.take(full), a, b, model.selection)
-        integrate(slices.ravel(), weights, table)
-        interpolate(table, lanes, root, other, last, out)
-    return out.T
-
-
-@cache
-def _slices() -> tuple[Array, Array]:
-    """Return the root's probability between its nodes, and each pair of a centroid and a node.
-
-    The pairs are filled up to whole blocks, which spares `hfunc` from gathering its lanes.
-    """
     bounds = to_uniform(NODES[None])[0]
     weights = np.diff(bounds, prepend=0.0)
     centroids = -np.diff(np.exp(-0.5 * NODES**2), prepend=0.0) / (np.sqrt(2 * np.pi) * weights)
-    points = np.reshape(np.meshgrid(to_uniform(centroids[None]), bounds, indexing="ij"), (2, -1))
-    return weights, np.pad(points, [(0, 0), (0, -points.shape[1] % BLOCK)], "edge")
+    w, u = to_uniform(centroids[None]).reshape(-1, 1, 1), bounds[:, None]
+    a, b = (pairs.hfunc(pair, w, u, model.selection) for pair in (first, second))
+    table, out = np.empty(NODES.size**3 * TURN, np.int32), np.empty(root.shape)
+    for lanes in _alike(third.family):
+        full = lanes.take(np.arange(TURN), mode="clip")
+        given = third.take(full), a.take(full, axis=-1), b.take(full, axis=-1)
+        integrate(pairs.cdf_on_grid(*given, model.selection).ravel(), weights, table)
+        interpolate(table, lanes, root, other, last, out)
+    return out.T
 
 
 def _alike(families: Array) -> Iterator[Array]:
