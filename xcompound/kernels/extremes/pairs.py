@@ -132,7 +132,7 @@ def _fisher(x: float, y: float, p: float, q: float, angle: float, inverse_nu: fl
 
 
 @inline
-def _whole_turns(values: Array) -> Array:
+def _padded(values: Array) -> Array:
     """Add missing steps up to a whole `TURN`, since the loop would take the rest one by one."""
     sites, steps = values.shape
     out = np.full((sites, steps + -steps % TURN), np.nan)
@@ -152,7 +152,7 @@ def _summed(term: Callable[..., Terms]) -> Sums:
         the pairs' `own` have these (parameter, pair) `slopes`. A gap at either site adds nothing.
         """
         steps = values.shape[1]
-        values, beside = _whole_turns(values), _whole_turns(beside)
+        values, beside = _padded(values), _padded(beside)
         size = values.shape[1]
         totals, scores = np.empty((3, own.size)), np.zeros((slopes.shape[0], steps))
         value, slope, curve = np.empty(size), np.empty(size), np.empty(size)
