@@ -75,6 +75,16 @@ def test_importing_the_package_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
+@pytest.mark.parametrize("name", ["extremes", "_several", "spi"])
+def test_a_broken_dependency_is_named(name):
+    script = f"import sys, xcompound; sys.modules['numba'] = None; xcompound.{name}"
+    ended = subprocess.run(
+        [sys.executable, "-c", script], text=True, capture_output=True, check=False
+    )
+    assert ended.stderr.splitlines()[-1].startswith("ModuleNotFoundError: ")
+    assert "numba" in ended.stderr.splitlines()[-1]
+
+
 @pytest.mark.parametrize(
     ("choices", "table"),
     [

@@ -36,9 +36,10 @@ if TYPE_CHECKING:
     _several = several  # for the method `indices`, whose name is a package's here
 else:
     # Each is imported on first use, which keeps `import xcompound` as quick as xarray's own.
+    # Without its colon, a place that fails to import would be sought here again, for ever.
     _PACKAGES = ("diagnostics", "events", "extremes", "probability", "projections")
-    _PLACES = {name: name for name in _PACKAGES} | {
-        "_several": "indices.several",
+    _PLACES = {name: f"{name}:" for name in _PACKAGES} | {
+        "_several": "indices.several:",
         "at_date": "slots.dates:at_date",
         "categories": "indices.categories:categories",
         "combine": "indices.definitions:combine",
