@@ -4,7 +4,6 @@ import os
 import sys
 import threading
 import traceback
-import uuid
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,7 +37,7 @@ class WarnOnce:
     """
 
     def __init__(self, topic: str) -> None:
-        self.topic, self._call = topic, f"xcompound-warning-{uuid.uuid4().hex}"
+        self.topic, self._call = topic, f"xcompound-warning-{os.urandom(16).hex()}"
 
     def __call__(self, message: str) -> None:
         """Warn, unless another task of the call has."""

@@ -7,21 +7,20 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xcompound.chunking.batches import batches
 from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.errors import FitError, InputError, check_count, check_each, check_range, listing
 from xcompound.events.detection.tails import Tail, tail_sign
 from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.estimation.matrices import all_pairs
 from xcompound.extremes.format import GIVEN, check_whole, read_settings
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import probabilities
 from xcompound.extremes.models.max_stable import MaxStable
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.extremes.simulation import model_of
-from xcompound.grid.distances import Places
+from xcompound.grid.distances import Places, all_pairs
 from xcompound.kernels import Array
+from xcompound.kernels.extremes.checks import mean_gaps
 from xcompound.kernels.lanes import extent, is_constant
 from xcompound.slots.layout import FEWEST_VALUES
 
@@ -186,15 +185,11 @@ def _madogram(values: Array, *, places: Places, bins: int) -> Columns:
         return {}
     if sites.size**2 > 2 * _MOST_PAIRS:
         pairs = np.random.default_rng(0).integers(sites.size, size=(2, _MOST_PAIRS))
-        pairs = pairs[:, pairs[0] != pairs[1]]
+        pairs = pairs.compress(pairs[0] != pairs[1], axis=1)
     else:
         pairs = all_pairs(sites.size)
-    ranks, km = probabilities(values.take(sites, axis=1)).T, places.select(sites).between(*pairs)
-    gaps = np.empty(km.size)
-    for batch in batches(km.size, len(values)):
-        apart = np.abs(ranks[pairs[0, batch]] - ranks[pairs[1, batch]])
-        size = np.isfinite(apart).sum(axis=1)
-        gaps[batch] = np.nansum(apart, axis=1) / np.where(size < FEWEST_VALUES, np.nan, size)
+    ranks = np.ascontiguousarray(probabilities(values.take(sites, axis=1)).T)
+    gaps, km = mean_gaps(ranks, pairs, FEWEST_VALUES)[0], places.select(sites).between(*pairs)
     classes = np.where(np.isnan(gaps), -1, np.minimum(km / km.max() * bins // 1, bins - 1))
     rows = np.full((bins, 5), [0, *[np.nan] * 4])
     for number in np.unique(classes[classes >= 0]).astype(int):

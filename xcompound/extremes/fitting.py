@@ -1,6 +1,6 @@
 """Fitting a model to each batch of a sample: the margins, the statuses and the warnings."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from xcompound.extremes.sample import RATE, Sample
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, flags, size_status
 from xcompound.grid.distances import Places
 from xcompound.kernels import Array
+from xcompound.kernels.extremes.checks import block_trend
 from xcompound.kernels.lanes import extent, is_constant
 from xcompound.probability.models.ties import point_mass
 from xcompound.slots.layout import FEWEST_VALUES
@@ -56,10 +57,11 @@ def fields_of(model: Model, margins: Margins, units: str | None = None) -> dict[
 
 def fit_model(model: Model, sample: Sample, tail: str, standardized: bool) -> xr.Dataset:
     """Fit each batch, lazily if the data are."""
-    sample = replace(sample, data=sample.data.drop_vars(RUN_LENGTH, errors="ignore"))  # of events
+    coords = {name: one for name, one in sample.coords.items() if name != RUN_LENGTH}  # of events
+    sample = replace(sample, coords=coords)
     name = None if sample.data.name is None else str(sample.data.name)
     standardized = check_switch("standardized", standardized)
-    settings = Settings(list(sample.dims), tail, standardized, name, asdict(model))
+    settings = Settings(list(sample.dims), tail, standardized, name, dict(vars(model)))
     margins = margins_of(model, settings)
     if sample.sites < 2 or sample.steps < FEWEST_VALUES:
         raise InputError(
@@ -116,44 +118,41 @@ class _Fitting:
             self.margins.check(data)
         size, least, greatest = extent(data)
         status = size_status(size)
-        status[(status == Status.OK) & is_constant(least, greatest)] = Status.CONSTANT
+        status[(size >= FEWEST_VALUES) & is_constant(least, greatest)] = Status.CONSTANT
         found: dict[str, Any] = {"sample_size": size, "site_status": status}
         if not size.any():
             return found
         try:
-            joined = self._usable(self.margins.turned(data), status)
+            joined, sites = self._usable(self.margins.turned(data), status)
             fitted = joined.parameters | self.model.fit(joined)
         except NoFitError as failure:
             self.warn["failure"](f"{self.model.name} found no fit: {failure}. See its status.")
             return found | {"status": failure.status}
         if "location" in fitted:
             fitted["location"] = self.margins.turned(fitted["location"])
-        left_out = int(np.sum(status > Status.NO_DATA))
+        left_out = int(np.count_nonzero(size) - sites.size)
         self._check(joined, fitted, left_out)
-        found |= {name: _scattered(one, status == Status.OK) for name, one in fitted.items()}
+        if sites.size < size.size:
+            fitted = {name: _scattered(one, sites, size.size) for name, one in fitted.items()}
         outcome = SITES_LEFT_OUT if left_out else Status.OK
-        return found | {RUN_LENGTH: run_length(joined.standard), "status": outcome}
+        return found | fitted | {RUN_LENGTH: run_length(joined.standard), "status": outcome}
 
-    def _usable(self, values: Array, status: Array) -> Joined:
-        """Fit the margins, and write into `status` which sites fail."""
+    def _usable(self, values: Array, status: Array) -> tuple[Joined, Array]:
+        """Fit the margins, and return the sites that remain. `status` is told why others fail."""
         sites = _at_least_two(status)
         _check_sites(self.model, sites.size, 1, "with values")
         values = values.take(sites, axis=1)
         parameters = self.margins.fit(values)
         standard = self.margins.standard(values, parameters)
-        status[sites[self.model.informative(standard).sum(axis=0) < FEWEST_VALUES]] = (
-            Status.TOO_FEW_VALUES
-        )
-        status[sites[np.isnan(standard).all(axis=0)]] = Status.NO_SOLUTION
-        kept = np.flatnonzero(status[sites] == Status.OK)
-        sites = _at_least_two(status)
-        return Joined(
-            values.take(kept, axis=1),
-            standard.take(kept, axis=1),
-            self.margins,
-            {name: one[kept] for name, one in parameters.items()},
-            self.places.select(sites) if self.places else None,
-        )
+        kept = self.model.informative(standard).sum(axis=0) >= FEWEST_VALUES
+        if not kept.all():
+            status[sites[~kept]] = Status.TOO_FEW_VALUES
+            status[sites[np.isnan(standard).all(axis=0)]] = Status.NO_SOLUTION
+            sites = _at_least_two(status)
+            values, standard = values.compress(kept, axis=1), standard.compress(kept, axis=1)
+            parameters = {name: one[kept] for name, one in parameters.items()}
+        places = self.places.select(sites) if self.places else None
+        return Joined(values, standard, self.margins, parameters, places), sites
 
     def _check(self, joined: Joined, fitted: Columns, left_out: int) -> None:
         if left_out:
@@ -206,12 +205,12 @@ def _at_least_two(status: Array) -> Array:
     return sites
 
 
-def _scattered(values: Any, used: Array) -> Array:
+def _scattered(values: Any, used: Array, sites: int) -> Array:
     """Put values along the used sites, on each of their axes, among all the sites."""
     rank = np.ndim(values)
-    if not rank or used.all():
+    if not rank:
         return values
-    whole = np.full([used.size] * rank, np.nan)
+    whole = np.full([sites] * rank, np.nan)
     whole[np.ix_(*[used] * rank)] = values
     return whole
 
@@ -219,8 +218,9 @@ def _scattered(values: Any, used: Array) -> Array:
 def run_length(values: Array) -> float:
     """Return how many steps in a row a site stays in its top tenth: 1.1 if they are independent."""
     places = (0.9 * (extent(values)[0] - 1)).astype(int)
-    high = values > np.take_along_axis(np.sort(values, axis=0), places[None], 0)
-    return float(high.sum() / max(high.sum() - np.sum(high[1:] & high[:-1]), 1))
+    high = values > np.sort(values, axis=0)[places, np.arange(places.size)]
+    steps = int(np.count_nonzero(high))
+    return steps / max(steps - int(np.count_nonzero(high[1:] & high[:-1])), 1)
 
 
 def _missed(below: Array) -> float:
@@ -231,9 +231,5 @@ def _missed(below: Array) -> float:
 
 def _trend_chance(below: Array) -> float:
     """Return the p-value of a slope in the means of blocks, over all the sites."""
-    starts = block_starts(len(below))
-    totals, counts = (np.add.reduceat(np.nansum(x, 1), starts) for x in (below, ~np.isnan(below)))
-    if (blocks := np.count_nonzero(counts)) < FEWEST_VALUES:
-        return 1
-    r = np.corrcoef(starts[counts > 0], (totals / counts)[counts > 0])[0, 1]
-    return float(2 * stdtr(blocks - 2, -abs(r) * np.sqrt((blocks - 2) / (1 - r**2))))
+    t, blocks = block_trend(below, block_starts(len(below)))
+    return 1 if blocks < FEWEST_VALUES else float(2 * stdtr(blocks - 2, -abs(t)))

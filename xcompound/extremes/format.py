@@ -34,10 +34,9 @@ def assemble(
     variables: Mapping[str, xr.Variable], sample: Sample, settings: Settings, **attrs: Any
 ) -> xr.Dataset:
     """Label a model's variables, and add the sample."""
-    data = sample.data
-    coords = dict(data.coords.variables)
+    data, coords = sample.data, dict(sample.coords)
     if any(GIVEN in variable.dims for variable in variables.values()):
-        coords |= {dim: data[dim].variable for dim in sample.dims}
+        coords |= {dim: data[dim].variable for dim in sample.dims if dim not in coords}
         coords |= {name: xr.Variable(GIVEN, one) for name, one in _labels(data, settings).items()}
     described = {key: data.attrs[key] for key in ("long_name", "units") if key in data.attrs}
     kept = xr.Variable([STEP if dim == TIME else dim for dim in data.dims], data.data, described)
@@ -82,7 +81,7 @@ def check_whole(fit: xr.Dataset, names: list[str]) -> None:
 def sample_of(fit: xr.Dataset, settings: Settings) -> Sample:
     """Return the data that were fitted."""
     data = fit["sample"].rename({STEP: TIME}).transpose(..., TIME, *settings.dims)
-    return Sample(data, tuple(settings.dims), fit.attrs.get(RATE))
+    return Sample(data, data.coords.variables, tuple(settings.dims), fit.attrs.get(RATE))
 
 
 def in_order(fit: xr.Dataset, settings: Settings) -> xr.Dataset:

@@ -167,7 +167,8 @@ class _Exceedances:
             raise SettingError(
                 f"The events come from a fit to the {own} tail, but {tail=}. Fit that tail instead."
             )
-        self.sign, data = tail_sign(tail or own), self.sample.data
+        self.sign = tail_sign(tail or own)
+        data = xr.DataArray(self.sample.data.variable, self.sample.coords)
         if not isinstance(threshold, xr.DataArray):
             threshold = xr.DataArray(check_range("threshold", threshold, -np.inf, np.inf))
             threshold = threshold.astype(np.result_type(data.dtype, 0.0))
@@ -234,8 +235,8 @@ class _Exceedances:
 
     def run_length(self) -> xr.DataArray:
         """Return how many steps the extremes of the record last."""
-        if RUN_LENGTH in self.sample.data.coords:
-            return xr.DataArray(self.sample.data[RUN_LENGTH].variable)
+        if RUN_LENGTH in self.sample.coords:
+            return xr.DataArray(self.sample.coords[RUN_LENGTH])
         found = self.sample.summarize(partial(_runs, sign=self.sign), {RUN_LENGTH: Output()})
         return xr.DataArray(found[RUN_LENGTH])
 

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.chunking.batches import Tile, fill_tiles
 from xcompound.chunking.cells import Columns
-from xcompound.chunking.tiles import Output
+from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
@@ -25,9 +25,13 @@ RATE = "events_per_year"
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Data as (..., time, sites), in order of time. `rate` is their steps a year, if known."""
+    """Data as (..., time, sites), in order of time. `rate` is their steps a year, if known.
+
+    `coords` are those that a result keeps.
+    """
 
     data: xr.DataArray
+    coords: Mapping[Hashable, xr.Variable]
     dims: tuple[str, ...]
     rate: float | None
 
@@ -57,9 +61,10 @@ class Sample:
         if _is_dated(array, along):
             array = array if array.indexes[along].is_monotonic_increasing else array.sortby(along)
             rate = _steps_per_year(array.indexes[along])
-        return cls(_plain(array, along, dims), dims, rate)
+        array = _ordered(array, along, dims)
+        return cls(array, _plain_coords(array), dims, rate)
 
-    @property
+    @cached_property
     def sizes(self) -> dict[str, int]:
         """The dimensions of the sites."""
         return {dim: self.data.sizes[dim] for dim in self.dims}
@@ -76,7 +81,7 @@ class Sample:
 
     def check_free(self, names: Sequence[Hashable]) -> None:
         """Refuse data whose coordinates or dimensions have the names of a result."""
-        if taken := {*self.data.coords, *self.data.dims} & set(names):
+        if taken := {*self.coords, *self.data.dims} & set(names):
             raise InputError(
                 f"The result needs the name {listing(taken)} for itself. Rename yours, as in "
                 f".rename({min(map(str, taken))}='{'site' if taken & {*self.dims} else 'other'}')."
@@ -87,29 +92,32 @@ class Sample:
     ) -> dict[str, xr.Variable]:
         """Apply a function lazily to each batch, as (step, site). What it omits is filled."""
         self.check_free(list(outputs))
-        task = partial(_summarize_tile, function, outputs)
+        core = TIME, *self.dims
+        task = partial(_summarize_tile, function, outputs, len(core))
         room = max(math.prod(output.sizes.values()) for output in outputs.values())
-        return fill_tiles(task, [self.data.variable], [TIME, *self.dims], outputs, room=room)
+        found = apply_tiles(task, [self.data.variable], core, list(outputs.values()), room=room)
+        return dict(zip(outputs, found, strict=True))
 
     def batch_coords(self) -> dict[Hashable, xr.Variable]:
         """Return the coordinates that do not run along the sites."""
-        coords = self.data.coords.variables
-        return {name: one for name, one in coords.items() if not set(one.dims) & set(self.dims)}
+        sites = set(self.dims)
+        return {name: one for name, one in self.coords.items() if not sites & set(one.dims)}
 
 
 def _summarize_tile(
-    function: Callable[[Array], Columns], outputs: Mapping[str, Output], tile: Tile
-) -> None:
-    for cell in tile.cells:
-        values = tile.inputs[0][cell]
-        values = np.ascontiguousarray(values.reshape(len(values), -1), float)
-        if np.isinf(values).any():
-            raise InputError("The data hold infinite values. Mask them: .where(np.isfinite).")
+    function: Callable[[Array], Columns], outputs: Mapping[str, Output], rank: int, tile: Array
+) -> Any:
+    if np.isinf(tile).any():
+        raise InputError("The data hold infinite values. Mask them: .where(np.isfinite).")
+    shape, steps = tile.shape[:-rank], tile.shape[-rank]
+    results = [np.empty((*shape, *one.sizes.values()), one.dtype) for one in outputs.values()]
+    for batch in product(*map(range, shape)):
         with np.errstate(all="ignore"):  # gaps, and trials outside a model's support
-            found = function(values)
-        for name, result in tile.outputs.items():
-            shape = result.shape[1:]
-            result[cell] = np.reshape(found[name], shape) if name in found else outputs[name].fill
+            found = function(np.ascontiguousarray(tile[batch].reshape(steps, -1), float))
+        for (name, output), result in zip(outputs.items(), results, strict=True):
+            own, value = result.shape[len(shape) :], found.get(name, output.fill)
+            result[batch] = np.reshape(value, own) if own and name in found else value
+    return tuple(results) if len(results) > 1 else results[0]
 
 
 def _is_dated(data: xr.DataArray | xr.Dataset, dim: Hashable) -> bool:
@@ -147,20 +155,27 @@ def _joined(data: xr.Dataset, dims: tuple[str, ...], along: Hashable) -> xr.Data
     return next(iter(series.values()))
 
 
-def _plain(array: xr.DataArray, along: Hashable, sites: tuple[str, ...]) -> xr.DataArray:
-    """Order the dimensions, and drop the steps' labels and what a file could not hold."""
+def _ordered(array: xr.DataArray, along: Hashable, sites: tuple[str, ...]) -> xr.DataArray:
+    """Order the dimensions, and drop the steps' labels and any stacked index."""
     indexes = array.indexes
-    stacked = [dim for dim in array.dims if isinstance(indexes.get(dim), pd.MultiIndex)]
-    array = array.reset_index(stacked) if stacked else array
+    if stacked := [dim for dim in array.dims if isinstance(indexes.get(dim), pd.MultiIndex)]:
+        array = array.reset_index(stacked)
+    coords = array.coords.variables
+    if labels := [name for name, one in coords.items() if along in one.dims or name == TIME]:
+        array = array.drop_vars(labels)
     if array.dims[-1 - len(sites) :] != (along, *sites):
         array = array.transpose(..., along, *sites)
-    coords = {
-        name: xr.Variable(one.dims, one.data, {k: v for k, v in one.attrs.items() if k != "bounds"})
-        for name, one in array.coords.variables.items()
-        if along not in one.dims and name != TIME
-    }
-    dims = [TIME if dim == along else dim for dim in array.dims]
-    return xr.DataArray(array.data, coords, dims, array.name, array.attrs)
+    return array if along == TIME else array.rename({along: TIME})
+
+
+def _plain_coords(array: xr.DataArray) -> dict[Hashable, xr.Variable]:
+    """Return the coordinates without their encoding, or the names of bounds that are not kept."""
+    coords = dict(array.coords.variables)
+    for name, one in coords.items():
+        if one.encoding or "bounds" in one.attrs or isinstance(one, xr.IndexVariable):
+            attrs = {key: value for key, value in one.attrs.items() if key != "bounds"}
+            coords[name] = xr.Variable(one.dims, one.data, attrs)
+    return coords
 
 
 def _steps_per_year(dates: Any) -> float | None:

@@ -111,7 +111,7 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
     )["events"]
     attrs = sample.data.attrs | {"tail": settings.tail, SITE_DIMS: " ".join(sample.dims)}
     attrs |= {"method": model.name} | ({RATE: sample.rate} if sample.rate else {})
-    coords = {**sample.data.coords.variables, RUN_LENGTH: fit[RUN_LENGTH].variable}
+    coords = {**sample.coords, RUN_LENGTH: fit[RUN_LENGTH].variable}
     return xr.DataArray(events.transpose(TIME, ...), coords, name=settings.variable, attrs=attrs)
 
 

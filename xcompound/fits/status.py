@@ -41,8 +41,10 @@ SAMPLE_SIZE = Output("number of values fitted", None, dtype=np.int32, fill=0)
 
 def size_status(size: Array) -> Array:
     """Return the status that a sample's size alone implies."""
-    short = np.where(size == 0, Status.NO_DATA, Status.TOO_FEW_VALUES)
-    return np.where(size < FEWEST_VALUES, short, Status.OK).astype(np.int8)
+    status = np.full(np.shape(size), Status.OK.value, np.int8)
+    status[size < FEWEST_VALUES] = Status.TOO_FEW_VALUES.value
+    status[size == 0] = Status.NO_DATA.value
+    return status
 
 
 def is_usable(status: Array) -> Array:

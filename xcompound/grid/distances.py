@@ -17,6 +17,12 @@ _KILOMETRES |= dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kil
 _DISTORTION = 0.05  # beyond it, as in Mercator's, a projection's distances are not used
 
 
+def all_pairs(sites: int) -> Array:
+    """Return (2, pair), in the order of a square's upper triangle."""
+    numbers = np.arange(sites)
+    return np.array(np.nonzero(numbers[:, None] < numbers))
+
+
 class Places(NamedTuple):
     """Sites as (site, axis): unit vectors, or x and y in km."""
 
@@ -28,6 +34,8 @@ class Places(NamedTuple):
         sizes = {dim: data.sizes[dim] for dim in dims}
         degrees, lengths = _flat(find_positions(data), sizes), _projected(data)
         plane = _flat(lengths, sizes)
+        if plane is not None and lengths:
+            plane *= [_kilometres(axis) for axis in lengths]
         if degrees is not None:
             sphere = cls(unit_vectors(*degrees.T))
             return cls(plane) if plane is not None and sphere._agrees(cls(plane)) else sphere
@@ -48,24 +56,24 @@ class Places(NamedTuple):
 
     def select(self, sites: Array) -> "Places":
         """Keep some sites, which must all have a place."""
-        if not np.isfinite(self.points[sites]).all():
+        if not np.isfinite(points := self.points[sites]).all():
             raise InputError("A site has values but no coordinates. Fill them in, or drop it.")
-        return Places(self.points[sites])
+        return Places(points)
 
     def between(self, first: Array | int, second: Array) -> Array:
         """Return the distances in km between numbered sites."""
         one, other = self.points[first], self.points[second]
         if self.kind == "projected":
-            return np.linalg.norm(one - other, axis=-1)
+            return np.hypot(*(one - other).T)
         return distance(one, other)
 
     def near_pairs(self, neighbours: int) -> Array:
         """Return (2, pair): each site with so many nearest, and any that are as near, once."""
-        from scipy.spatial import KDTree
-
         count = len(self.points)
         if neighbours >= count - 1:
-            return np.array(np.triu_indices(count, 1))
+            return all_pairs(count)
+        from scipy.spatial import KDTree
+
         tree = KDTree(self.points)
         reach = tree.query(self.points, [neighbours + 1])[0][:, 0] * (1 + 1e-9)
         codes = []
@@ -82,16 +90,21 @@ class Places(NamedTuple):
         return bool(np.nansum(np.abs(own - theirs)) < _DISTORTION * np.nansum(own + 0 * theirs))
 
 
+def _kilometres(axis: xr.Variable) -> float | None:
+    """Return the length of an axis's unit, which is 1 if it has none."""
+    return _KILOMETRES.get(str(axis.attrs.get("units", "")).lower())
+
+
 def _projected(data: xr.DataArray) -> list[xr.Variable] | None:
-    """Return x and y in km, with their attributes. Without units they are left as they are."""
-    axes = []
+    """Return x and y, if they are lengths or have no units."""
+    axes, coords = [], data.coords.variables
     for axis in "xy":
-        for name, one in data.coords.variables.items():
+        for name, one in coords.items():
             named = one.attrs.get("standard_name") == f"projection_{axis}_coordinate"
-            factor = _KILOMETRES.get(str(one.attrs.get("units", "")).lower())
-            usable = factor and one.dtype.kind in "fiu" and not axis_of(name, one.attrs)
-            if usable and (named or str(name).lower() == axis):
-                axes.append(xr.Variable(one.dims, one.values.astype(float) * factor, one.attrs))
+            if not (named or str(name).lower() == axis):
+                continue
+            if _kilometres(one) and one.dtype.kind in "fiu" and not axis_of(name, one.attrs):
+                axes.append(one)
                 break
     return axes if len(axes) == 2 else None
 
@@ -100,4 +113,5 @@ def _flat(axes: Sequence[xr.Variable] | None, sizes: dict[Hashable, int]) -> Arr
     """Return (site, axis), if the axes run along exactly the sites' dimensions."""
     if axes is None or {dim for axis in axes for dim in axis.dims} != sizes.keys():
         return None
-    return np.stack([axis.set_dims(sizes).values.ravel() for axis in axes], axis=-1)
+    whole = (axis if axis.dims == tuple(sizes) else axis.set_dims(sizes) for axis in axes)
+    return np.array([axis.values.ravel() for axis in whole], float).T

@@ -10,11 +10,6 @@ from scipy.special import ndtr
 from xcompound.kernels import Array
 
 
-def all_pairs(sites: int) -> Array:
-    """Return (2, pair), in the order of `square`."""
-    return np.array(np.triu_indices(sites, 1))
-
-
 def square(pairs: Array, diagonal: float = np.nan) -> Array:
     """Lay out a value for each pair as a symmetric matrix."""
     matrix = squareform(pairs, checks=False)

@@ -1,18 +1,20 @@
 """Newton's method within bounds: for a few parameters together, or for many one by one."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from xcompound.kernels import Array
+from xcompound.kernels.extremes.newton import bounded_step, inverse
 
 Expansion: TypeAlias = tuple[float, Array, Array]  # a value, its gradient and its Hessian
 
 _GAIN = 1e-7  # in the log-likelihood, at which the search ends
 _STALLED = 1e-3  # a gain that rounding may keep out of reach
 _STEP = 1e-4
-_LENGTHS = 0.3 ** np.arange(16)  # of a step, as they are tried
+_LENGTHS = [0.3**k for k in range(16)]  # of a step, as they are tried
 
 
 class Peak(NamedTuple):
@@ -26,14 +28,11 @@ class Peak(NamedTuple):
 
     def inverse(self) -> Array:
         """Return the inverse of the information, which is 0 for a parameter on its bound."""
-        inverse, free = np.zeros_like(self.hessian), np.ix_(self.free, self.free)
-        values, vectors = np.linalg.eigh(-self.hessian[free])
-        inverse[free] = vectors / np.where(values > 0, values, np.nan) @ vectors.T
-        return inverse
+        return inverse(self.hessian, self.free, False)
 
     def errors(self, covariance: Array) -> Array:
         """Return standard errors, which a parameter on its bound does not have."""
-        return np.where(self.free, np.sqrt(np.diag(covariance)), np.nan)
+        return np.where(self.free, np.sqrt(covariance.diagonal()), np.nan)
 
 
 def climb(
@@ -47,16 +46,15 @@ def climb(
     Outside a model's support, the value is -inf or NaN. `value_at` is a quicker way to it.
     """
     low, high = bounds
-    point, gain = np.clip(start, low, high), np.inf
+    point = start.clip(low, high)
     value, gradient, hessian = expand(point)
-    free = np.ones(point.size, bool)
     for _ in range(200):
-        if not np.isfinite(value + hessian.sum() + gradient.sum()):
+        free, step, gain = bounded_step(point, gradient, hessian, bounds)
+        if not math.isfinite(value + gain):
             return Peak(point, -np.inf, np.zeros_like(hessian), free, False)
-        free, step = _step(gradient, hessian, point <= low, point >= high)
-        if (gain := gradient @ step / 2) < _GAIN:
+        if gain < _GAIN:
             break
-        for length in _LENGTHS / max(np.abs(step).max(), 1):
+        for length in _LENGTHS:
             trial = (point + length * step).clip(low, high)
             if value_at and not value_at(trial) > value:
                 continue
@@ -65,28 +63,7 @@ def climb(
                 break
         else:
             break
-    return Peak(point, value, hessian, free, bool(gain < _STALLED))
-
-
-def _step(gradient: Array, hessian: Array, lowest: Array, highest: Array) -> tuple[Array, Array]:
-    """Return the parameters that no bound holds, and a step that crosses no bound at once."""
-    if (inside := ~(lowest | highest)).all():
-        return inside, _ascent(gradient, hessian)
-
-    def along(moving: Array) -> Array:
-        step = np.zeros(gradient.size)
-        step[moving] = _ascent(gradient[moving], hessian[moving][:, moving])
-        return step
-
-    step = along(free := ~((lowest & (gradient <= 0)) | (highest & (gradient >= 0))))
-    blocked = (lowest & (step < 0)) | (highest & (step > 0))
-    return free, along(free & ~blocked) if blocked.any() else step
-
-
-def _ascent(gradient: Array, hessian: Array) -> Array:
-    """Return Newton's step, turned uphill where the surface curves upwards."""
-    values, vectors = np.linalg.eigh(hessian)
-    return np.asarray(vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-8)))
+    return Peak(point, value, hessian, free, gain < _STALLED)
 
 
 def by_differences(function: Callable[[Array], Array], bounds: Array, point: Array) -> Expansion:

@@ -27,8 +27,9 @@ def without_blocks(values: Array) -> Iterator[Array]:
 
 def deviations(scores: Iterable[Array]) -> Array:
     """Scale the scores of all blocks, or without each, so that their products sum to J."""
-    stacked = np.array(list(scores))
-    return (stacked - stacked.mean(axis=0)) * np.sqrt(len(stacked) / (len(stacked) - 1))
+    stacked = scores if isinstance(scores, np.ndarray) else np.array(list(scores))
+    blocks = len(stacked)
+    return (stacked - stacked.sum(axis=0) / blocks) * (blocks / (blocks - 1)) ** 0.5
 
 
 def with_bias(scores: Array) -> Array:

@@ -12,7 +12,7 @@ from xcompound.chunking.cells import Columns
 from xcompound.errors import check_range
 from xcompound.events.detection.tails import Tail
 from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.estimation.matrices import all_pairs, factor_of, square, valid_correlation
+from xcompound.extremes.estimation.matrices import factor_of, square, valid_correlation
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import Margins, Ranks
@@ -33,6 +33,7 @@ from xcompound.extremes.models.model import (
 )
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.grid.crs import keeps_crs
+from xcompound.grid.distances import all_pairs
 from xcompound.kernels import Array
 
 _MOST_JOINT = 6  # sites in a full likelihood, whose terms double with each

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import poch, stdtrit
 
 from xcompound.chunking.batches import batches
-from xcompound.extremes.estimation.matrices import all_pairs, square
+from xcompound.extremes.estimation.matrices import square
 from xcompound.extremes.estimation.newton import Expansion, Peak, climb, climb_each
+from xcompound.grid.distances import all_pairs
 from xcompound.kernels import Array
 from xcompound.kernels.extremes.pairs import fisher
 

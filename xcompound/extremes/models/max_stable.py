@@ -22,13 +22,14 @@ from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
+from xcompound.kernels.extremes.checks import mean_gaps
+from xcompound.kernels.extremes.max_stable import usable_pairs
 from xcompound.kernels.lanes import pseudo_observations
 from xcompound.warning import warn
 
 Process: TypeAlias = Literal["brown-resnick", "schlather", "smith"]
 
 _CHECKED_PAIRS = 200
-_SAME_PLACE = 1e-6  # km
 _MOST_DRAWN = 5000
 _SINGLE_STEPS = 100  # a longer sample may be serially dependent
 _WIDEST_GAP = 1 / (1 + 2 * np.sqrt(2))  # E|U - V| at Schlather's greatest extremal coefficient
@@ -136,26 +137,23 @@ class MaxStable(Model):
         found |= {
             f"{n}_se": e for n, e in zip(names, [reach * errors[0], *errors[1:]], strict=False)
         }
-        clic = sandwich.clic(peak.value, np.sum(scores @ inverse * scores))
+        clic = sandwich.clic(peak.value, np.vdot(scores @ inverse, scores))
         found["too_far"] = likelihood.schlather and _beyond_schlather(joined.standard, likelihood)
         return found | {"loglik": peak.value, "clic": clic, "pairs": likelihood.spans.size}
 
     def _likelihood(self, joined: Joined) -> tuple[Pairwise, float]:
         assert joined.places
-        pairs = joined.places.near_pairs(self.neighbours)
-        present = np.packbits(~np.isnan(joined.standard.T), axis=1)
-        km = joined.places.between(*pairs)
-        used = (km > _SAME_PLACE) & (present[pairs[0]] & present[pairs[1]]).any(axis=1)
-        logs, needed = np.log(km[used]), 2 + self.nugget - (self.model == "smith")
-        if (distinct := np.unique(logs.round(3)).size) < needed:
+        near, values = joined.places.near_pairs(self.neighbours), planes(joined.standard)
+        pairs, spans, typical, distinct = usable_pairs(
+            values[0], near, joined.places.between(*near)
+        )
+        if distinct < (needed := 2 + self.nugget - (self.model == "smith")):
             raise NoFitError(
                 Status.TOO_FEW_VALUES,
                 f"it needs pairs of sites with common years at {needed} distances, but found "
                 f"{distinct}. Use more sites or neighbours, or bivariate_gev",
             )
-        pairs, spans = np.ascontiguousarray(pairs[:, used]), logs - logs.mean()
-        likelihood = Pairwise(self.model == "schlather", planes(joined.standard), pairs, spans)
-        return likelihood, np.exp(logs.mean())
+        return Pairwise(self.model == "schlather", values, pairs, spans), typical
 
     def doubt(self, found: Columns) -> str | None:
         """Notice a process that cannot describe the far sites, or has no range to speak of."""
@@ -210,11 +208,11 @@ class MaxStable(Model):
 def _beyond_schlather(standard: Array, likelihood: Pairwise) -> bool:
     """Tell whether the F-madogram of the farther pairs is plainly above what the process allows."""
     far = np.argsort(likelihood.spans)[likelihood.spans.size // 2 :]
-    first, second = likelihood.pairs[:, far[:: max(far.size // _CHECKED_PAIRS, 1)]]
-    ranks = pseudo_observations(standard)
-    gaps = np.abs(ranks[:, first] - ranks[:, second])
-    yearly = np.nanmean(gaps[np.isfinite(gaps).any(axis=1)], axis=1)
-    return bool(yearly.mean() - _WIDEST_GAP > 3 * yearly.std() / np.sqrt(yearly.size))
+    pairs = likelihood.pairs.take(far[:: max(far.size // _CHECKED_PAIRS, 1)], axis=1)
+    yearly = mean_gaps(np.ascontiguousarray(pseudo_observations(standard).T), pairs, 1)[1]
+    excess = yearly[~np.isnan(yearly)] - _WIDEST_GAP
+    total, years = excess.sum(), excess.size
+    return bool(total > 3 * np.sqrt(excess @ excess - total**2 / years))
 
 
 def _scores(likelihood: Pairwise, peak: Peak, joined: Joined) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from xcompound.chunking.cells import Columns
 from xcompound.events.detection.tails import Tail
 from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.estimation.matrices import all_pairs, square, valid_variogram
+from xcompound.extremes.estimation.matrices import square, valid_variogram
 from xcompound.extremes.estimation.newton import climb_each
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
@@ -28,6 +28,7 @@ from xcompound.extremes.models.model import (
 from xcompound.extremes.models.processes import LogGaussian
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.grid.crs import keeps_crs
+from xcompound.grid.distances import all_pairs
 from xcompound.kernels import Array
 from xcompound.kernels.extremes.pairs import censored_husler_reiss
 from xcompound.kernels.special import HALF_LOG_2PI

@@ -2,7 +2,8 @@
 
 Arrays are (site, step), and the inner loop runs over the steps. A term takes the two sites'
 values x and y, something worked out beforehand for each, p and q, the pair's parameter, and a
-setting that all pairs share.
+setting that all pairs share. It returns a factor of the density, the logarithm of the rest, and
+the two derivatives.
 """
 
 import math
@@ -13,12 +14,15 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, specialised
+from xcompound.kernels.distributions.vectors import WIDTH, full, read, write
 from xcompound.kernels.elementary import bounded_exp, clip, exp, log, log1p, or_zero
-from xcompound.kernels.intrinsics import interleave
+from xcompound.kernels.intrinsics import fused, interleave
+from xcompound.kernels.lanes import aligned
 from xcompound.kernels.pairs.loops import TURN
 from xcompound.kernels.special import HALF_LOG_2PI, normal_cdf, normal_tail
 
-Terms: TypeAlias = tuple[float, float, float]
+Triple: TypeAlias = tuple[float, float, float]
+Terms: TypeAlias = tuple[float, float, float, float]
 Sums: TypeAlias = Callable[[Array, Array, Array, Array, float, Array], tuple[Array, Array]]
 
 _PEAK = math.exp(-HALF_LOG_2PI)
@@ -27,7 +31,7 @@ _HAZARD = _FAR * (_FAR**2 + 3.0) / (_FAR**2 + 2.0)  # φ / Φ at -_FAR, by a con
 
 
 @inline
-def _normal(z: float) -> Terms:
+def _normal(z: float) -> Triple:
     """Return Φ(z) / s, φ(z) / s and ln s. The factor s is 1, except where they would underflow."""
     x = clip(abs(z), 0.0, _FAR)
     far = z < -_FAR
@@ -53,7 +57,8 @@ def _husler_reiss(x: float, y: float, p: float, q: float, log_a: float, _: float
     scale, change = 1.0 / density, a * at_v * smaller
     slope *= scale
     return (
-        log(density) + shift - below_w * larger - below_v * smaller - 2.0 * (x + y),
+        density,
+        shift - below_w * larger - below_v * smaller - 2.0 * (x + y),
         slope - change,
         curve * scale - slope * slope - change * (1.0 - wv),
     )
@@ -63,18 +68,20 @@ def _husler_reiss(x: float, y: float, p: float, q: float, log_a: float, _: float
 def _schlather(x: float, y: float, p: float, q: float, gap: float, _: float) -> Terms:
     """Take ln z and 1 / z of unit Fréchet values. `gap` is 1 less the correlation."""
     product, total, rest = p * q, p + q, 2.0 - gap
-    square = (p - q) * (p - q) + 2.0 * gap * product
+    square = fused(p - q, p - q, 2.0 * gap * product)
     root = math.sqrt(square)
     inverse = 1.0 / root
     rise = product * inverse
-    bend = -rise * rise * inverse
-    top = square * (root + total) + product * rest * (root + 2.0)
+    bend = rise * rise * inverse
+    top = fused(square, root + total, product * rest * (root + 2.0))
     weight = product / top
-    slope = weight * (2.0 * (root + total - 1.0) + rest * rise)
+    slope = weight * fused(rest, rise, fused(2.0, root + total, -2.0))
+    curve = fused(bend, fused(6.0, inverse, 0.5), -fused(slope, slope, 1.0 / gap**2))
     return (
-        log(0.25 * gap * top * inverse**3) - 0.5 * (total + root) - 2.0 * (x + y),
-        slope + 1.0 / gap - rise * (0.5 + 3.0 * inverse),
-        weight * (rise + rest * bend) - slope**2 - 1.0 / gap**2 - bend * (0.5 + 6.0 * inverse),
+        0.25 * gap * top * inverse**3,
+        fused(-0.5, total + root, -2.0 * (x + y)),
+        fused(-rise, fused(3.0, inverse, 0.5), slope + 1.0 / gap),
+        fused(weight, fused(-rest, bend, rise), curve),
     )
 
 
@@ -88,18 +95,18 @@ def _censored(x: float, y: float, p: float, q: float, log_a: float, _: float) ->
     v, half = a - w, 0.5 * a
     below, at, shift = _normal(w)
     ratio = at / below
-    one = log(below) + shift, ratio * v, ratio * (w - (w + ratio) * v * v)
-    both = -0.5 * w * w - HALF_LOG_2PI - log_a - low, -1.0 - w * v, -v * v - w * w
-    value, slope, curve = both if low > 0.0 else one
+    one = below, shift, ratio * v, ratio * (w - (w + ratio) * v * v)
+    both = 1.0, -0.5 * w * w - HALF_LOG_2PI - log_a - low, -1.0 - w * v, -v * v - w * w
+    factor, value, slope, curve = both if low > 0.0 else one
     below, at, _ = _normal(half)
     rise = half * at / below
-    value, slope = value - 2.0 * high - log(2.0 * below), slope - rise
+    factor, value, slope = factor * (0.5 / below), value - 2.0 * high, slope - rise
     curve -= rise * (1.0 - half * half - rise)
-    return (value, slope, curve) if high > 0.0 else (0.0, 0.0, 0.0)
+    return (factor, value, slope, curve) if high > 0.0 else (1.0, 0.0, 0.0, 0.0)
 
 
 @inline
-def _student(form: float, rise: float, bend: float, inverse_nu: float) -> Terms:
+def _student(form: float, rise: float, bend: float, inverse_nu: float) -> Triple:
     """Take the quadratic form of a bivariate Student density, and its derivatives."""
     power, damping = -0.5 - inverse_nu, 1.0 / (1.0 + inverse_nu * form)
     slope = rise * damping
@@ -125,7 +132,8 @@ def _fisher(x: float, y: float, p: float, q: float, angle: float, inverse_nu: fl
     constant = 0.5 * log(0.125 * (1.0 + cosh)) - 2.0 * HALF_LOG_2PI
     curve = like[2] + share * (unlike[2] - like[2] + (1.0 - share) * apart * apart)
     return (
-        like[0] + log(1.0 + odds) + constant - p - q,
+        1.0 + odds,
+        like[0] + constant - p - q,
         like[1] + share * apart + sinh / (1.0 + cosh),
         curve + 2.0 / (1.0 + cosh),
     )
@@ -142,6 +150,18 @@ def _padded(values: Array) -> Array:
     return out
 
 
+@inline
+def _total(terms: Array, row: int) -> float:
+    """Sum a row of whole vectors, and use up its first one."""
+    sums, total = full(0.0), 0.0
+    for i in range(0, terms.shape[1], WIDTH):
+        sums = sums + read(terms, row, i)
+    write(terms, row, 0, sums)
+    for i in range(WIDTH):
+        total += terms[row, i]
+    return total
+
+
 def _summed(term: Callable[..., Terms]) -> Sums:
     def sums(
         values: Array, beside: Array, pairs: Array, own: Array, setting: float, slopes: Array
@@ -154,26 +174,25 @@ def _summed(term: Callable[..., Terms]) -> Sums:
         steps = values.shape[1]
         values, beside = _padded(values), _padded(beside)
         size = values.shape[1]
-        totals, scores = np.empty((3, own.size)), np.zeros((slopes.shape[0], steps))
-        value, slope, curve = np.empty(size), np.empty(size), np.empty(size)
+        totals, scores = np.empty((3, own.size)), np.zeros((slopes.shape[0], size))
+        terms = aligned(4 * size, np.float64).reshape(4, size)
         for pair in range(own.size):
-            x, y = values[pairs[0, pair]], values[pairs[1, pair]]
-            p, q, parameter = beside[pairs[0, pair]], beside[pairs[1, pair]], own[pair]
+            one, other, parameter = np.uintp(pairs[0, pair]), np.uintp(pairs[1, pair]), own[pair]
             for i in range(size):
                 interleave()
-                found, both = term(x[i], y[i], p[i], q[i], parameter, setting), x[i] + y[i]
-                value[i] = or_zero(found[0], both)
-                slope[i] = or_zero(found[1], both)
-                curve[i] = or_zero(found[2], both)
-            first = second = third = 0.0
-            for i in range(steps):
-                first, second, third = first + value[i], second + slope[i], third + curve[i]
-            totals[0, pair], totals[1, pair], totals[2, pair] = first, second, third
+                x, y, p, q = values[one, i], values[other, i], beside[one, i], beside[other, i]
+                factor, value, slope, curve = term(x, y, p, q, parameter, setting)
+                terms[0, i], terms[1, i] = or_zero(value, x + y), or_zero(slope, x + y)
+                terms[2, i], terms[3, i] = or_zero(curve, x + y), factor if x + y == x + y else 1.0
+            for i in range(size):  # apart, since the processor overlaps short loops better
+                interleave()
+                terms[0, i] += log(terms[3, i])
             for k in range(slopes.shape[0]):
-                factor = slopes[k, pair]
-                for i in range(steps):
-                    scores[k, i] += slope[i] * factor
-        return totals, scores
+                for i in range(0, size, WIDTH):
+                    write(scores, k, i, read(scores, k, i) + read(terms, 1, i) * slopes[k, pair])
+            for k in range(3):
+                totals[k, pair] = _total(terms, k)
+        return totals, scores[:, :steps]
 
     return specialised(sums, term)
 
