@@ -114,6 +114,14 @@ def test_a_peak_on_a_line_through_some_years_warns(stations):
         extremes.bivariate_gev(stations(z), model="asymmetric-logistic", standardized=True)
 
 
+@pytest.mark.parametrize("model", MODELS.values())
+def test_sites_that_are_nearly_copies_warn(stations, model):
+    rng = np.random.default_rng(0)
+    maxima = rng.gumbel(size=(50, 1)) + rng.normal(0, 0.02, (50, 2))
+    with pytest.warns(XCompoundWarning, match="nearly copies"):
+        extremes.bivariate_gev(stations(maxima), model=model)
+
+
 def test_other_than_two_sites_and_unknown_models_are_refused(storms):
     with pytest.raises(InputError, match="joins 2 sites, but found 3"):
         extremes.bivariate_gev(storms(30, 3))

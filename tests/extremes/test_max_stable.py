@@ -146,6 +146,20 @@ def test_clusters_of_stations_get_the_higher_of_two_peaks(stations):
     assert fit.loglik == pytest.approx(max(peaks), abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_one_dependent_pair_gives_no_errors_for_a_range_and_a_smoothness(stations, seed):
+    u = np.random.default_rng(seed).random((60, 3))
+    near = np.maximum(-0.2 / np.log(u[:, :2]), -0.8 / np.log(u[:, 2:]))
+    z = np.hstack([near, -1 / np.log(1 - u[:, 2:])])  # the far site is never extreme with them
+    maxima = stations(z, ([0, 5, 400], [0, 0, 0]))
+    with pytest.warns(XCompoundWarning, match="range means little"):
+        fit = extremes.max_stable(maxima, standardized=True)
+    other = 5 * (float(fit.range) / 5) ** (float(fit.smooth) / 2)
+    same = yearly_loglik("brown-resnick", maxima, other, 2).sum()
+    assert fit.loglik == pytest.approx(same, abs=0.01)
+    assert fit.range_se.isnull() & fit.smooth_se.isnull()
+
+
 def test_errors_take_in_the_jackknifes_bias_and_students_spread():
     """A variance over n is too low by s²/n. Its information, in these scores, is n."""
     x = np.random.default_rng(0).normal(size=20)

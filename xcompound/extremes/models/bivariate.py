@@ -39,6 +39,7 @@ Family: TypeAlias = Literal["logistic", "asymmetric-logistic", "husler-reiss"]
 _MARGIN_BOUNDS = np.repeat([[-np.inf, -np.inf, -1], [np.inf, np.inf, 3]], 2, axis=1)
 _MARGINS = ("location", "scale", "shape")
 _STARTS = 8
+_COPIES = 0.98  # a chi above which differences are too coarse to fit the margins along with it
 _SPIKE = 0.1  # an r below which a few years on one line can make the asymmetric peak
 
 
@@ -185,7 +186,12 @@ class Bivariate(Model):
         return found | {"chi": max(chi, 0), "loglik": loglik, "clic": clic(loglik, point.size)}
 
     def doubt(self, found: Columns) -> str | None:
-        """Notice an asymmetric fit that may rest on a few years."""
+        """Notice sites that hardly differ, or an asymmetric fit that may rest on a few years."""
+        if found["chi"] > _COPIES and "location" in found:
+            return (
+                f"The sites are nearly copies, with a chi over {_COPIES}, so the estimates are "
+                "rough and may lack standard errors. Check that they are two records, not one."
+            )
         if found["dependence"] >= _SPIKE or np.min(found.get("asymmetry", 1)) > 0.95:
             return None
         return (

@@ -30,6 +30,9 @@ from xcompound.warning import warn
 Process: TypeAlias = Literal["brown-resnick", "schlather", "smith"]
 
 _CHECKED_PAIRS = 200
+# Along a ridge of the likelihood all scores vanish, and so does the sandwich. In simulations, the
+# variance from the curvature alone was at most 7 times the sandwich's, but 30,000 or more there.
+_FLAT = 100
 _MOST_DRAWN = 5000
 _SINGLE_STEPS = 100  # a longer sample may be serially dependent
 _WIDEST_GAP = 1 / (1 + 2 * np.sqrt(2))  # E|U - V| at Schlather's greatest extremal coefficient
@@ -75,9 +78,10 @@ def max_stable(
     -------
     Dataset
         ``range`` in km, ``smooth`` and any ``nugget``, each with a sandwich standard error such as
-        ``range_se``, which is missing on a bound; ``loglik``, summed over the years and the
-        ``pairs`` on the unit Fréchet scale; ``clic``; the margins; ``status`` and ``site_status``.
-        Fitted margins bias the estimates from short records, and the errors include that bias.
+        ``range_se``, which is missing on a bound or a flat ridge; ``loglik``, summed over the years
+        and the ``pairs`` on the unit Fréchet scale; ``clic``; the margins; ``status`` and
+        ``site_status``. Fitted margins bias the estimates from short records, and the errors
+        include that bias.
 
     Examples
     --------
@@ -130,8 +134,9 @@ class MaxStable(Model):
         reach = typical * np.exp(-level / smooth)
         change = np.eye(peak.point.size)
         change[0, :2] = -1 / smooth, level / smooth**2  # of ln range
-        moved = wider @ inverse @ change.T
-        errors = peak.errors(moved.T @ moved)
+        moved = wider @ inverse
+        flat = inverse.trace() > _FLAT * np.vdot(moved, moved)
+        errors = peak.errors(change @ moved.T @ moved @ change.T * (np.nan if flat else 1))
         names = ("range", "smooth", "nugget")
         found = dict(zip(names, [reach, *peak.point[1:]], strict=False))
         found |= {
