@@ -80,14 +80,14 @@ def _fill_tile(
     for array in inputs[:needed]:
         series = np.moveaxis(array, 0, -1)
         present &= np.any([has_data(series[at]) for at in np.ndindex(series.shape[:-2])], axis=0)
-    found, cells = {}, np.flatnonzero(present)
+    found = {}
     for name, output in outputs.items():
         own = tuple(output.sizes.values())
         found[name] = np.empty((*own, present.size) if axis else (present.size, *own), output.dtype)
-        if cells.size < present.size:
+        if not present.all():
             found[name].fill(output.fill)
-    if cells.size:
-        function(Tile([np.moveaxis(a, 0, -1) if axis else a for a in inputs], found, cells))
-    results = [np.moveaxis(array, -1, 0) if axis else array for array in found.values()]
+    if present.any():
+        function(Tile([np.moveaxis(a, 0, axis) for a in inputs], found, np.flatnonzero(present)))
+    results = [np.moveaxis(array, axis, 0) for array in found.values()]
     results = [array.reshape(shape + array.shape[1:]) for array in results]
     return tuple(results) if len(results) > 1 else results[0]

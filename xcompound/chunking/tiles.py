@@ -55,16 +55,16 @@ def apply_tiles(
     It takes each variable with those of the dimensions `core` that it has last, whole and of any
     length, and returns each output with its own last. `room` is as in `tile_chunks`.
     """
+    is_tile = len(data) == 1 and not fit and data[0].dims[-len(core) :] == tuple(core)
+    if is_tile and isinstance(tile := data[0].data, np.ndarray):
+        # Nothing needs broadcasting, and `apply_ufunc` would slow a small fit.
+        arrays = function(tile) if len(outputs) > 1 else [function(tile)]
+        cells, paired = data[0].dims[: -len(core)], zip(outputs, arrays, strict=True)
+        return [xr.Variable((*cells, *one.sizes), array, one.attrs) for one, array in paired]
     chunks = tile_chunks(data, core, room)
     variables = [*data, *(variable if chunks else variable.compute() for variable, _ in fit)]
     cores = [[dim for dim in core if dim in variable.dims] for variable in data]
     cores += [list(dims) for _, dims in fit]
-    cells = [dim for dim in variables[0].dims if dim not in cores[0]]
-    if not chunks and len(variables) == 1 and list(variables[0].dims) == cells + cores[0]:
-        # There is nothing to broadcast, and `apply_ufunc` would take longer than a small fit.
-        arrays = function(variables[0].values)
-        paired = zip(outputs, arrays if len(outputs) > 1 else [arrays], strict=True)
-        return [xr.Variable((*cells, *one.sizes), array, one.attrs) for one, array in paired]
     sizes = {dim: size for output in outputs for dim, size in output.sizes.items()}
     found = xr.apply_ufunc(
         partial(_apply_tile, function) if chunks else function,
