@@ -30,7 +30,7 @@ class Likelihood(ABC):
     """The likelihood of (step, site) uniform values, given 1/ν."""
 
     def __init__(self, uniform: Array, inverse_nu: float) -> None:
-        self.inverse_nu = w = max(inverse_nu, 1 / GREATEST_NU)
+        self.inverse_nu = w = max(float(inverse_nu), 1 / GREATEST_NU)
         levels, places = np.unique(uniform.T, return_inverse=True)
         self.quantiles = -stdtrit(1 / w, (1 - levels) / 2)[places].reshape(uniform.T.shape)
         self.densities = _log_constant(w, 1) - (1 + w) / (2 * w) * np.log1p(w * self.quantiles**2)
