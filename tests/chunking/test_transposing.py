@@ -225,6 +225,10 @@ def test_a_folder_that_the_scheduler_cannot_see(folder, client):
         with pytest.raises(SettingError, match="is not shared"):
             lazy.compute()
     finally:
+        # Other tasks outlast the one that fails, and need the name to mean the same until they end.
+        wait_until(
+            lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.tasks)).values())
+        )
         for worker, place in before.items():
             client.run(os.chdir, place, workers=[worker])
     wait_until(lambda: is_empty(folder))
