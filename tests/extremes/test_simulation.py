@@ -62,3 +62,27 @@ def test_what_is_not_a_whole_fit_is_refused(storms):
 def test_one_site_of_a_fit_has_events(fit, data):
     events = extremes.simulate(fit.isel(site=[1]), 2000)
     assert stats.ks_2samp(events[:, 0], data[:, 1]).pvalue > 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "parameter"),
+    [
+        ("max_stable", {"model": "brown-resnick"}, "range"),
+        ("max_stable", {"model": "schlather"}, "range"),
+        ("max_stable", {"model": "smith"}, "range"),
+        ("multivariate_pareto", {}, "variogram"),
+        ("fisher_copula", {}, "correlation"),
+    ],
+)
+def test_a_seed_gives_the_same_events_whatever_the_last_digits(storms, name, settings, parameter):
+    # A square grid has equal distances and equal eigenvalues, between which rounding must not pick.
+    km = 30.0 * np.indices((5, 5)).reshape(2, -1)
+    coords = {axis: ("site", one, {"units": "km"}) for axis, one in zip("xy", km, strict=True)}
+    fit = getattr(extremes, name)(storms(200, 25).assign_coords(coords), **settings)
+    if name != "max_stable":
+        apart = 1 - np.eye(25)
+        fit[parameter].values = apart if parameter == "variogram" else 1 - 0.4 * apart
+    events = extremes.simulate(fit, 50, seed=0)
+    for change in (1e-15, 1e-14, 1e-13):
+        rounded = fit.assign({parameter: fit[parameter] * (1 - change)})
+        np.testing.assert_allclose(extremes.simulate(rounded, 50, seed=0), events, rtol=1e-6)

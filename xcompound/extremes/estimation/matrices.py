@@ -17,11 +17,20 @@ def square(pairs: Array, diagonal: float = np.nan) -> Array:
     return matrix
 
 
-def factor_of(covariance: Array) -> Array:
-    """Return L with LLᵀ the covariance, less its negative and negligible eigenvalues."""
-    values, vectors = np.linalg.eigh(covariance)
-    kept = values >= 1e-13 * values[-1]
-    return vectors[:, kept] * np.sqrt(values[kept])
+def principal_axes(covariance: Array, least: float = 1e-13) -> tuple[Array, Array]:
+    """Return the axes with at least this share of the greatest variance, and their deviations."""
+    variances, axes = np.linalg.eigh(covariance)
+    kept = variances > least * variances[-1]
+    return axes[:, kept], np.sqrt(variances[kept])
+
+
+def root_of(covariance: Array) -> Array:
+    """Return the symmetric L with LLᵀ the covariance, less its negative and negligible part.
+
+    Rounding can flip or turn the axes but not this root, so that a seed keeps its draws.
+    """
+    axes, deviations = principal_axes(covariance)
+    return (axes * deviations) @ axes.T
 
 
 def covariance_of(variogram: Array) -> Array:
@@ -49,7 +58,7 @@ def valid_correlation(matrix: Array) -> Array:
 
     if np.linalg.eigvalsh(matrix)[0] >= 0:
         return matrix
-    factor = _least(misfit, factor_of(matrix))
+    factor = _least(misfit, np.multiply(*principal_axes(matrix)))
     factor /= np.linalg.norm(factor, axis=1, keepdims=True)
     return factor @ factor.T
 
@@ -68,7 +77,7 @@ def valid_variogram(matrix: Array) -> Array:
     covariance = covariance_of(matrix)
     if np.linalg.eigvalsh(covariance)[0] >= -1e-10:
         return matrix
-    return variogram_of(_least(misfit, factor_of(covariance)))
+    return variogram_of(_least(misfit, np.multiply(*principal_axes(covariance))))
 
 
 def _least(misfit: Callable[[Array], tuple[float, Array]], start: Array) -> Array:

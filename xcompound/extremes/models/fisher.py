@@ -12,7 +12,7 @@ from xcompound.chunking.cells import Columns
 from xcompound.errors import check_range
 from xcompound.events.detection.tails import Tail
 from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.estimation.matrices import factor_of, square, valid_correlation
+from xcompound.extremes.estimation.matrices import root_of, square, valid_correlation
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import Margins, Ranks
@@ -194,7 +194,7 @@ class Fisher(Model):
 
     def draw(self, joined: Joined, found: Columns, count: int, rng: np.random.Generator) -> Array:
         """Draw Student values, and return the probabilities of their squares."""
-        factor, nu = factor_of(found["correlation"]), min(float(found["nu"]), GREATEST_NU)
+        factor, nu = root_of(found["correlation"]), min(float(found["nu"]), GREATEST_NU)
         normal = rng.standard_normal((count, factor.shape[1])) @ factor.T
         student = np.abs(normal) / np.sqrt(rng.chisquare(nu, (count, 1)) / nu)
         return 1 - 2 * stdtr(nu, -student)

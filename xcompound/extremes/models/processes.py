@@ -6,7 +6,12 @@ from typing import Any
 import numpy as np
 
 from xcompound.chunking.batches import batches
-from xcompound.extremes.estimation.matrices import covariance_of, factor_of, variogram_of
+from xcompound.extremes.estimation.matrices import (
+    covariance_of,
+    principal_axes,
+    root_of,
+    variogram_of,
+)
 from xcompound.kernels import Array
 
 _SCREENED = 16  # the nearest earlier sites, at which most functions are rejected
@@ -43,7 +48,7 @@ class LogGaussian(Spectral):
     """Those of Brown-Resnick and Hüsler-Reiss, given the variances of the field's differences."""
 
     def __init__(self, variogram: Array) -> None:
-        self.factor = factor_of(covariance_of(variogram))
+        self.factor = root_of(covariance_of(variogram))
         self.apart = variogram_of(self.factor)
 
     def of_field(self, field: Array, own: Array, apart: Array, radius: Array) -> Array:
@@ -55,7 +60,7 @@ class Student(Spectral):
     """Those of Schlather's process, given the field's correlations."""
 
     def __init__(self, correlation: Array) -> None:
-        factor = factor_of(correlation)
+        factor = root_of(correlation)
         self.factor = factor / np.linalg.norm(factor, axis=1, keepdims=True)
         self.apart = 1 - self.factor @ self.factor.T
 
@@ -103,11 +108,11 @@ def _add_functions(
     A function is first drawn at a few near sites alone, and completed only if it passes there, by
     kriging a field from the stock to those values.
     """
-    near = np.append(site, done[np.argsort(spectral.apart[site, done])[:_SCREENED]])
-    variances, axes = np.linalg.eigh(stock.covariance[np.ix_(near, near)])
-    varying = variances > 1e-10 * variances[-1]
-    whitening = axes[:, varying] / np.sqrt(variances[varying])
-    loadings = whitening.T @ stock.covariance[near]
+    apart = spectral.apart[site, done].astype(np.float32)  # so that equal distances tie
+    near = np.append(site, done[np.argsort(apart, kind="stable")[:_SCREENED]])
+    axes, deviations = principal_axes(stock.covariance[np.ix_(near, near)], 1e-10)
+    whitening = (axes / deviations) @ axes.T
+    loadings = whitening @ stock.covariance[near]
     events, arrival = np.arange(len(maxima)), np.zeros((len(maxima), 1))
     while events.size:
         arrival = arrival + rng.standard_exponential(arrival.shape)
