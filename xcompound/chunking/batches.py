@@ -41,7 +41,7 @@ def fill_tiles(
     """
     ranks = [len(set(core) & set(variable.dims)) for variable in data]
     ranks += [len(dims) for _, dims in fit]
-    task = partial(_fill_tile, function, ranks, dict(outputs), needed, -1 if cells_last else 0)
+    task = partial(_fill_tile, function, ranks, dict(outputs), needed, cells_last)
     results = apply_tiles(task, data, core, list(outputs.values()), fit=fit, room=room)
     return dict(zip(outputs, results, strict=True))
 
@@ -69,7 +69,7 @@ def _fill_tile(
     ranks: list[int],
     outputs: dict[str, Output],
     needed: int,
-    axis: int,
+    cells_last: bool,
     *arrays: Array,
 ) -> Any:
     floats = [
@@ -80,14 +80,16 @@ def _fill_tile(
     for array in inputs[:needed]:
         series = np.moveaxis(array, 0, -1)
         present &= np.any([has_data(series[at]) for at in np.ndindex(series.shape[:-2])], axis=0)
-    found = {}
+    found, cells = {}, np.flatnonzero(present)
     for name, output in outputs.items():
         own = tuple(output.sizes.values())
-        found[name] = np.empty((*own, present.size) if axis else (present.size, *own), output.dtype)
-        if not present.all():
+        whole = (*own, present.size) if cells_last else (present.size, *own)
+        found[name] = np.empty(whole, output.dtype)
+        if cells.size < present.size:
             found[name].fill(output.fill)
-    if present.any():
-        function(Tile([np.moveaxis(a, 0, axis) for a in inputs], found, np.flatnonzero(present)))
-    results = [np.moveaxis(array, axis, 0) for array in found.values()]
+    if cells.size:
+        inputs = [np.moveaxis(array, 0, -1) if cells_last else array for array in inputs]
+        function(Tile(inputs, found, cells))
+    results = [np.moveaxis(array, -1, 0) if cells_last else array for array in found.values()]
     results = [array.reshape(shape + array.shape[1:]) for array in results]
     return tuple(results) if len(results) > 1 else results[0]

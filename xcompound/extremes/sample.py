@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.chunking.batches import Tile, fill_tiles
 from xcompound.chunking.cells import Columns
-from xcompound.chunking.tiles import Output, apply_tiles
+from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
@@ -92,11 +92,9 @@ class Sample:
     ) -> dict[str, xr.Variable]:
         """Apply a function lazily to each batch, as (step, site). What it omits is filled."""
         self.check_free(list(outputs))
-        core = TIME, *self.dims
-        task = partial(_summarize_tile, function, outputs, len(core))
+        task = partial(_summarize_tile, function, outputs)
         room = max(math.prod(output.sizes.values()) for output in outputs.values())
-        found = apply_tiles(task, [self.data.variable], core, list(outputs.values()), room=room)
-        return dict(zip(outputs, found, strict=True))
+        return fill_tiles(task, [self.data.variable], [TIME, *self.dims], outputs, room=room)
 
     def batch_coords(self) -> dict[Hashable, xr.Variable]:
         """Return the coordinates that do not run along the sites."""
@@ -105,19 +103,18 @@ class Sample:
 
 
 def _summarize_tile(
-    function: Callable[[Array], Columns], outputs: Mapping[str, Output], rank: int, tile: Array
-) -> Any:
-    if np.isinf(tile).any():
-        raise InputError("The data hold infinite values. Mask them: .where(np.isfinite).")
-    shape, steps = tile.shape[:-rank], tile.shape[-rank]
-    results = [np.empty((*shape, *one.sizes.values()), one.dtype) for one in outputs.values()]
-    for batch in product(*map(range, shape)):
+    function: Callable[[Array], Columns], outputs: Mapping[str, Output], tile: Tile
+) -> None:
+    for cell in tile.cells:
+        values = tile.inputs[0][cell]
+        values = np.ascontiguousarray(values.reshape(len(values), -1), float)
+        if np.isinf(values).any():
+            raise InputError("The data hold infinite values. Mask them: .where(np.isfinite).")
         with np.errstate(all="ignore"):  # gaps, and trials outside a model's support
-            found = function(np.ascontiguousarray(tile[batch].reshape(steps, -1), float))
-        for (name, output), result in zip(outputs.items(), results, strict=True):
-            own, value = result.shape[len(shape) :], found.get(name, output.fill)
-            result[batch] = np.reshape(value, own) if own and name in found else value
-    return tuple(results) if len(results) > 1 else results[0]
+            found = function(values)
+        for name, result in tile.outputs.items():
+            shape, value = result.shape[1:], found.get(name, outputs[name].fill)
+            result[cell] = np.reshape(value, shape) if shape and name in found else value
 
 
 def _is_dated(data: xr.DataArray | xr.Dataset, dim: Hashable) -> bool:
