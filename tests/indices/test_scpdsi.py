@@ -1,10 +1,15 @@
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
 from climate_indices import palmer
+from climate_indices.exceptions import ConvergenceError
 
 import xcompound
 from xcompound import FitError, SettingError, XCompoundWarning
+from xcompound.kernels.palmer import severity
 
 BASELINE = (1982, 2010)
 
@@ -150,3 +155,101 @@ def test_a_run_stores_it_but_cannot_extend_it(bali, tmp_path):
     np.testing.assert_allclose(stored, early.compound.scpdsi(), atol=1e-4)
     with pytest.raises(SettingError, match="depends on the whole record"):
         xcompound.run("scpdsi", corner, out, extend=True, progress=False)
+
+
+def varied_climates(cells, years=60):
+    """Return monthly weather from dry to wet and from even to seasonal, with a soil for each."""
+    rng = np.random.default_rng(2004)
+    time = xr.date_range("1951", periods=12 * years, freq="MS")
+    angle = 2 * np.pi * np.arange(time.size) / 12
+    by_cell = (cells, 1)
+    wet_season = rng.uniform(0, 0.6, by_cell) * np.cos(angle + rng.uniform(0, 2 * np.pi, by_cell))
+    mean_pr = rng.uniform(30, 130, by_cell) * (1 + wet_season)
+    shape = rng.uniform(2, 6, by_cell)
+    pr = rng.gamma(shape, mean_pr / shape)
+    mean_pet = rng.uniform(40, 110, by_cell) * (1 - rng.uniform(0, 0.9, by_cell) * np.cos(angle))
+    pet = mean_pet * rng.lognormal(0, 0.05, pr.shape)
+    mm = {"units": "mm"}
+    variables = {
+        "pr": (("site", "time"), pr, mm),
+        "pet": (("site", "time"), pet, mm),
+        "awc": ("site", rng.uniform(40, 250, cells), mm),
+    }
+    return xr.Dataset(variables, {"time": time, "site": np.arange(cells)})
+
+
+def test_the_original_variant_agrees_with_climate_indices_in_varied_climates():
+    weather = varied_climates(40)
+    inches = weather / 25.4
+    expected = np.full(weather.pr.shape, np.nan)
+    for site in weather.site.values:
+        cell = inches.sel(site=site)
+        with suppress(ConvergenceError):  # then neither has an index
+            expected[site], *_ = palmer.scpdsi(
+                cell.pr.values, cell.pet.values, float(cell.awc), 1951, 1961, 2000
+            )
+    assert np.isfinite(expected).mean() > 0.95
+    ours = weather.compound.scpdsi(awc="awc", baseline=(1961, 2000), variant="original")
+    np.testing.assert_allclose(ours[:, :-12], expected[:, :-12], atol=1e-4)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_weak_spell_keeps_its_memory_within_the_normal_range(sign):
+    # With m = 1 and b = 9, X = 0.9 X + Z / 10. The spell starts at 0.52, and is too weak to end.
+    # It passes through zero, and the fourth month confirms it with the other sign.
+    anomaly = sign * np.array([[5.2, -2, -3, -1, -6]])
+    expected = sign * np.array([[0.52, 0.268, -0.0588, -0.15292, -0.737628]])
+    memory = np.full((1, 3), 0.9)
+    weight = np.full((1, 3), 0.1)
+    np.testing.assert_allclose(severity(anomaly, memory, weight, True), expected)
+
+
+@pytest.fixture(scope="module")
+def troubled():
+    """Return a cell of sea, one without soil, three sound ones, and three whose fit fails."""
+    weather = varied_climates(8, years=30)
+    weather.pr[0] = np.nan
+    weather.awc[1] = np.nan
+    weather.pr[5, 60:] = np.nan
+    weather.pr[6, 6::12] = np.nan
+    # Wet and dry quarters take turns, so scPDSI finds no duration factors.
+    weather.pr[7] = 100 + 20 * np.sin(np.arange(360) * 2 * np.pi / 6.5)
+    weather.pet[7] = 50
+    return weather
+
+
+@pytest.mark.parametrize(
+    ("name", "site", "cause"),
+    [
+        ("pdsi", 5, "fewer than 10 values"),
+        ("pdsi", 6, "needs all twelve"),
+        ("scpdsi", 5, "fewer than 10 values"),
+        ("scpdsi", 6, "needs all twelve"),
+        ("scpdsi", 7, "no_solution"),
+    ],
+)
+def test_a_failed_fit_warns_alike_when_fitted_and_applied(troubled, name, site, cause, tmp_path):
+    weather = troubled.sel(site=[0, 1, 2, 3, 4, site])
+    with pytest.warns(XCompoundWarning, match=f"failed in 25% of the cells.*{cause}") as fitted:
+        weather.compound.fit(name, awc="awc").to_netcdf(tmp_path / "fit.nc")
+    fit = xr.load_dataset(tmp_path / "fit.nc")
+    with pytest.warns(XCompoundWarning) as applied:
+        index = getattr(weather.compound, name)(fit=fit)
+    assert [str(warning.message) for warning in applied] == [str(fitted[0].message)]
+    assert index.notnull().any("time").values.tolist() == [False, False, True, True, True, False]
+
+
+@pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
+@pytest.mark.parametrize("name", ["pdsi", "scpdsi"])
+def test_an_applied_fit_warns_once_when_computed_and_only_of_cells_with_data(troubled, name):
+    with pytest.warns(XCompoundWarning):
+        fit = troubled.compound.fit(name, awc="awc")
+    apply = partial(getattr(xcompound, name), fit=fit)
+    lazy = apply(troubled.chunk(site=1))
+    with pytest.warns(XCompoundWarning, match=f"fit of {name} failed") as applied:
+        lazy.compute()
+    assert len(applied) == 1
+    with pytest.warns(XCompoundWarning, match="100%"):
+        apply(troubled.sel(site=5))
+    apply(troubled.assign(pr=troubled.pr.where(troubled.site < 5)))
+    apply(troubled.sel(site=[0, 1]))

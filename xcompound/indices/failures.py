@@ -45,11 +45,15 @@ _CAUSES: dict[Status, tuple[str, dict[str, str]]] = {
         },
     ),
 }
+_EMPTY_MONTH = (
+    "a calendar month has no values in the baseline, and the index needs all twelve",
+    {"baseline": "data and a baseline= that cover the whole year"},
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Failures:
-    """Warns if many fits failed. With `whole_year`, one failed slot counts as a failed cell."""
+    """Warns if many fits failed. With `whole_year`, one failed or empty slot fails its cell."""
 
     subject: str
     settings: Collection[str]
@@ -59,13 +63,15 @@ class Failures:
     def __call__(self, status: Array) -> None:
         """Test the (slot, cell) statuses of cells that have data. A season may have none."""
         empty = status == Status.NO_DATA
-        counted = ~empty | empty.all(axis=0)
+        counted = ~empty | empty.all(axis=0) | self.whole_year
         failed = counted & (status > Status.FEW_POSITIVE_VALUES)
         share = failed.any(axis=0).mean() if self.whole_year else failed.sum() / counted.sum()
         if share <= _WIDELY:
             return
         commonest = Status(int(np.bincount(status[failed]).argmax()))
         cause, remedies = _CAUSES[commonest]
+        if self.whole_year and commonest == Status.NO_DATA:
+            cause, remedies = _EMPTY_MONTH
         remedy = ", or ".join(words for key, words in remedies.items() if key in self.settings)
         self.warn(
             f"The fit of {self.subject} failed in {share:.0%} of the "

@@ -7,6 +7,7 @@ from xcompound.kernels.compiler import inline, kernel
 
 _NORMAL = 0.5  # an index within this of zero is no spell
 _UPKEEP = 0.15  # the anomaly that just keeps a spell going, as Palmer rounded it
+_TOLERANCE = 1e-5  # what Wells's program takes for zero
 
 
 @kernel
@@ -66,29 +67,36 @@ def _follow_spells(anomaly: Array, memory: Array, weight: Array, wells: bool) ->
 
     While a spell may be ending, its months stay open: they keep its index if it goes on, and get
     that of its successor if it does end.
+
+    Palmer drops a spell whose index has faded to normal. Wells ends one only when the chance of
+    its end reaches 1. That chance is negative for a spell so weak that it would fade unaided,
+    which therefore goes on, even through zero.
     """
     index, wets, drys = np.zeros((3, anomaly.size))
     spell = wet = dry = relief = chance = 0.0
     onset = _NORMAL if wells else 1.0
+    tolerance = _TOLERANCE if wells else 0.0
     first_open = 0
     for t in range(anomaly.size):
         z = anomaly[t]
         settled = chance == 0 or chance == 1
-        if settled and abs(spell) <= _NORMAL:
+        if spell == 0 or (not wells and settled and abs(spell) <= _NORMAL):
             spell = relief = chance = 0.0
         else:
             sign, kind = (1.0, 1) if spell > 0 else (-1.0, 0)
             p, q = memory[kind], weight[kind]
             upkeep = _NORMAL * (1 - p) / q if wells else _UPKEEP
-            against = upkeep - sign * z + max(-sign * relief, 0.0)
+            against = upkeep - sign * z + max(-sign * relief - tolerance, 0.0)
             if (settled and sign * z >= upkeep) or against <= 0:
                 spell = index[t] = p * spell + q * z
                 wet = dry = relief = chance = 0.0
                 first_open = t + 1
                 continue
             needed = (p * abs(spell) - _NORMAL) / q
-            chance = min(against / (needed if chance == 1 else needed - sign * relief), 1.0)
-            relief = -sign * against
+            chance = against / (needed if chance == 1 else needed - sign * relief)
+            if chance >= 1 - tolerance / 100:  # the tolerance is of a percentage
+                chance = 1.0
+            relief = 0.0 if wells and chance == 1 else -sign * against
             spell = 0.0 if chance == 1 else p * spell + q * z
 
         wet = max(memory[1] * wet + weight[1] * z, 0.0)
@@ -98,7 +106,7 @@ def _follow_spells(anomaly: Array, memory: Array, weight: Array, wells: bool) ->
             index[t] = spell if spell != 0 else (wet if wet > -dry else dry)
             continue
         turned_wet = wet >= onset or (dry > -onset and wet > 0)
-        _backtrack(index, wets, drys, first_open, t, turned_wet)
+        _backtrack(index, wets, drys, first_open, t, turned_wet, tolerance)
         first_open = t + 1
         if wet >= onset:
             spell, wet, dry = wet, 0.0, dry if wells else 0.0
@@ -108,9 +116,11 @@ def _follow_spells(anomaly: Array, memory: Array, weight: Array, wells: bool) ->
 
 
 @inline
-def _backtrack(index: Array, wets: Array, drys: Array, first: int, last: int, wet: bool) -> None:
+def _backtrack(
+    index: Array, wets: Array, drys: Array, first: int, last: int, wet: bool, tolerance: float
+) -> None:
     """Give the open months the winning spell back to its start, and the other one before that."""
     for t in range(last, first - 1, -1):
-        if t < last and (wets[t] if wet else drys[t]) == 0:
+        if t < last and abs(wets[t] if wet else drys[t]) <= tolerance:
             wet = not wet
         index[t] = wets[t] if wet else drys[t]

@@ -12,6 +12,7 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import FitError, InputError, listing
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
+from xcompound.indices.failures import Failures
 from xcompound.indices.pdsi.settings import Constants
 from xcompound.indices.steps import Steps
 from xcompound.inputs.months import to_months
@@ -90,15 +91,16 @@ def moisture_anomaly(
         return [xr.DataArray(variable.transpose(*balance.dims), coords) for variable in found]
 
     part = steps.saved_part(name)
+    failures = steps.failures(name, whole_year=True)
     if part is None:
         terms = compute(partial(_terms_of_tile, line), _TERMS)
-        checks = Checks(steps.failures(name, whole_year=True))
-        part = fit_slots(_Climate(constants), terms, steps.layout, checks=checks)
-    elif lacking := {*_COEFFICIENTS, *also_fitted} - part.keys():
+        part = fit_slots(_Climate(constants), terms, steps.layout, checks=Checks(failures))
+    elif lacking := {*_COEFFICIENTS, "status", *also_fitted} - part.keys():
         raise FitError(f"The fit lacks {listing(sorted(lacking))}. Pass it whole, as it was saved.")
     steps.parts[name] = part
-    fitted = [part.variables[field] for field in _COEFFICIENTS]
-    return compute(partial(_anomaly_of_tile, line, constants.total), 1, *fitted)[0]
+    fitted = [part.variables[field] for field in ("status", *_COEFFICIENTS)]
+    check_saved = None if steps.saved is None else failures
+    return compute(partial(_anomaly_of_tile, line, constants.total, check_saved), 1, *fitted)[0]
 
 
 def apply_to_anomaly(
@@ -165,10 +167,25 @@ def _terms_of_tile(line: Timeline, *arrays: Array) -> tuple[Array, ...]:
     return tuple(term[..., line.position] for term in _terms(line, *arrays))
 
 
-def _anomaly_of_tile(line: Timeline, total: float | None, *arrays: Array) -> Array:
-    balance, rain, capacity, *shares, departure, k = arrays
+def _anomaly_of_tile(
+    line: Timeline, total: float | None, failures: Failures | None, *arrays: Array
+) -> Array:
+    balance, rain, capacity, status, *shares, departure, k = arrays
+    terms = _terms(line, balance, rain, capacity)
+    if failures:
+        _check_fit(failures, status, terms[-1])
     weighted = (departure * k).sum(axis=-1, keepdims=True)  # missing if any month has no fit
     k = np.where(np.isnan(weighted), np.nan, k) if total is None else k * total / weighted
     k, *shares = (monthly.take(line.slot, axis=-1) for monthly in (k, *shares))
-    anomaly: Array = k * _departure(_terms(line, balance, rain, capacity), shares)
+    anomaly: Array = k * _departure(terms, shares)
     return anomaly.take(line.position, axis=-1)
+
+
+def _check_fit(failures: Failures, status: Array, budget_term: Array) -> None:
+    """Test a saved fit's statuses in the cells that have a soil budget. Months are last."""
+    has_data = np.isfinite(budget_term).any(axis=-1, keepdims=True)
+    status, has_data = np.broadcast_arrays(status, has_data)
+    if has_data.any():
+        # A file's reader may have masked the fill value.
+        codes = np.nan_to_num(status[has_data[..., 0]], nan=STATUS.fill).astype(STATUS.dtype)
+        failures(codes.T)
