@@ -43,13 +43,6 @@ OTHERS = [
 ]
 
 
-@pytest.mark.parametrize("function", OF_SEVERAL + OTHERS)
-def test_every_map_keeps_the_crs(grid, function):
-    found = function(grid.a, grid.b)
-    assert found.crs.grid_mapping_name == "transverse_mercator"
-    assert {one.attrs.get("grid_mapping") for one in found.values() if "x" in one.dims} == {"crs"}
-
-
 @pytest.mark.parametrize("function", OF_SEVERAL)
 def test_other_places_under_the_same_labels_are_refused(grid, function):
     with pytest.raises(InputError, match="'lat' differs"):

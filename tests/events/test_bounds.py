@@ -14,7 +14,7 @@ SIZES = {
     "concurrent": lambda sti: events.concurrent_stats(
         xr.Dataset({"a": sti, "b": sti}), above={"a": 2, "b": 1}
     ),
-    "seesaws": lambda sti: events.seesaws(sti, dry=-1, wet=1),
+    "seesaws": lambda sti: events.seesaws(sti, dry=1, wet=-1),
     "frequency": lambda sti: events.severity_area_frequency(sti, **HOT),
     "duration": lambda sti: events.severity_area_duration(sti, **HOT, durations=[1, 2]),
     "track": lambda sti: events.track(sti, **HOT),

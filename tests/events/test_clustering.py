@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 from xcompound import InputError
@@ -96,3 +97,10 @@ def test_an_index_in_place_of_an_occurrence_is_refused(index, measure):
 def test_samples_is_an_older_name_of_simulations(series):
     marks = series(1.0 * (np.arange(60) < 20), freq="YS")
     assert ev.scan_statistic(marks, window=20, samples=19).most_p_value == 1 / 20
+
+
+def test_the_rate_of_a_seasons_events_is_per_calendar_year():
+    time = xr.date_range("1991", "2020-12-31", calendar="noleap")
+    marks = xr.DataArray(1.0 * (time.day == 15), {"time": time})
+    rate = ev.occurrence_rate(marks.where(marks.time.dt.season == "JJA"), bandwidth=3)
+    np.testing.assert_allclose(rate.dropna("time"), 3, rtol=0.01)

@@ -227,7 +227,7 @@ def test_thresholds_from_groupby_and_along_time(index, by):
         ({"threshold": xr.DataArray([0, 0, 0], {"lat": [1, 2, 3]})}, InputError, "another grid"),
         ({"threshold": xr.DataArray([0, 0], dims="level")}, InputError, "Select one value"),
         ({"threshold": xr.DataArray([0], {"month": [1]})}, InputError, "no value for month 2"),
-        ({"threshold": xr.DataArray(0, attrs={"units": "K"})}, InputError, "Convert one"),
+        ({"threshold": xr.DataArray(0, attrs={"units": "mm"})}, InputError, "'mm'.*'degC'"),
     ],
 )
 def test_bad_settings_are_refused_before_computing(index, no_compute, settings, error, message):

@@ -26,7 +26,7 @@ CALLS = {
 def months():
     weather = xcompound.synthetic_weather((1991, 2020), (2, 2))
     monthly = weather[["tasmax", "pr"]].resample(time="MS").mean(keep_attrs=True)
-    return monthly.assign(sti=monthly.compound.sti(), spi=monthly.compound.spi())
+    return monthly.assign(**monthly.compound.indices(["sti", "spi"], calibrate=True))
 
 
 def computed(result):
@@ -74,7 +74,7 @@ def test_other_heat_indices_and_arrays_of_thresholds(months):
 
 def test_the_command_takes_each_index_by_its_own_tail(months, tmp_path):
     months[["sti"]].to_netcdf(tmp_path / "sti.nc")
-    for options, sign in ((["--threshold", "1.5"], 1), ([], -1), (["--tail", "upper"], 1)):
+    for options, sign in ((["--threshold", "1.5"], 1), ([], 1), (["--tail", "lower"], -1)):
         arguments = [str(tmp_path / "sti.nc"), "-o", str(tmp_path / "out.csv"), *options]
         assert CliRunner().invoke(command, arguments).exit_code == 0
         assert (sign * pd.read_csv(tmp_path / "out.csv").peak >= 0.8).all()

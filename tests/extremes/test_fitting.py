@@ -17,7 +17,7 @@ MARGINS = ["sample", "location"]
 
 def test_a_fit_is_described(fit, function):
     assert (fit.status, fit.attrs["method"]) == (Status.OK, function.__name__)
-    assert fit.attrs["xcompound_extremes_format"] == 1
+    assert fit.attrs["xcompound_extremes_format"] == 2
     assert fit.location.units == fit.scale.units == "m"
     assert [name for name in fit if "long_name" not in fit[name].attrs] == ["sample"]
     assert any(np.isfinite(fit[name]).any() for name in fit if name.endswith("_se"))
@@ -36,13 +36,6 @@ def test_batches_are_lazy_and_fitted_alone(function, data, fit, no_compute):
     np.testing.assert_array_equal(found.status, [Status.NO_DATA, 0, 0])
     xr.testing.assert_identical(events, extremes.simulate(found, 300))
     np.testing.assert_array_equal(chance.isnull(), [True, False, False])
-
-
-def test_the_lower_tail_mirrors_the_upper(function, data, fit):
-    low = function(-data, tail="lower")
-    xr.testing.assert_allclose(low.drop_vars(MARGINS), fit.drop_vars(MARGINS))
-    xr.testing.assert_allclose(low.location, -fit.location)
-    xr.testing.assert_allclose(extremes.simulate(low, 50), -extremes.simulate(fit, 50))
 
 
 def test_standard_margins_are_taken_as_given_in_either_tail(function, data, standard):

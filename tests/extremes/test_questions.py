@@ -119,3 +119,20 @@ def test_few_events_and_long_spells_warn(coins, storms):
 def test_a_bad_question_is_refused(coins, options, words):
     with pytest.raises(SettingError, match=words):
         widespread_return_period(coins, **(HIGH | {"events_per_year": 1} | options))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_each_batch_has_the_steps_of_its_own_season(lazy):
+    time = xr.date_range("1991", "2020-12-31")
+    values = np.random.default_rng(0).normal(size=(time.size, 3))
+    data = xr.DataArray(values, {"time": time, "site": list("abc")})
+    seasons = xr.concat([data.time.dt.season == "JJA", data.time.dt.month > 6], "batch")
+    masked = data.where(seasons).chunk() if lazy else data.where(seasons)
+    question = {"threshold": 1.5, "counts": 2, "tail": "upper"}
+    counted = 30 / ((masked >= 1.5).sum("site") >= 2).sum("time")
+    np.testing.assert_allclose(extremes.widespread_return_period(masked, **question), counted)
+    events = extremes.simulate(extremes.multivariate_pareto(masked), 20_000)
+    assert events.coords["events_per_year"].values.tolist() == [92, 184]
+    chance = extremes.widespread_probability(events, **question)
+    periods = extremes.widespread_return_period(events, **question)
+    np.testing.assert_allclose(1 / periods, chance * [92, 184])

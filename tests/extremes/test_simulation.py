@@ -51,7 +51,7 @@ def test_what_is_not_a_whole_fit_is_refused(storms):
         (fit.drop_vars("b"), "lacks 'b'"),
         (fit.isel(site=0), "lost the dimension"),
         (fit.isel(given=[0]), "lacks some of its sites"),
-        (fit.assign_attrs(xcompound_extremes_format=2), "Upgrade"),
+        (fit.assign_attrs(xcompound_extremes_format=3), "Upgrade"),
     ):
         with pytest.raises(FitError, match=words):
             extremes.simulate(broken, 10)

@@ -8,12 +8,12 @@ import xarray as xr
 from scipy.stats import norm, rankdata
 
 import xcompound
-from xcompound.events.detection.tails import hazardous_tail
 from xcompound.indices import catalogue, definitions
 from xcompound.indices.readiness import readiness
 from xcompound.indices.record import MONTH, RECORDS, Index, compute
 from xcompound.indices.scales import Scale
 from xcompound.indices.steps import Steps
+from xcompound.indices.tails import hazardous_tail
 from xcompound.plot.drawing.colours import Shading
 
 DEMAND = Scale("demand", {"dry": 0.5, "parched": 1.5}, {"damp": -0.5}, "none")

@@ -171,7 +171,7 @@ def test_an_event_beyond_the_other_years_bound_joins_the_fit():
     x = stats.genextreme(0.4, 30 + GMST).rvs(random_state=0)
     x[-3] = 38
     with pytest.warns(XCompoundWarning, match="its own year is in the fit"):
-        found = ask(januaries(x=x), season=1, low=None, high="x", dist="gev")
+        found = ask(januaries(x=x), season=1, low=None, high="x", dist="gev", include_event=False)
     assert found.event_in_fit.all()
     assert np.isfinite(found.return_period.sel(climate="now")).all()
 
@@ -327,3 +327,57 @@ def test_a_variable_goes_by_its_name_in_the_files_too(shared, gmst):
 def test_mistakes_are_refused_before_computing(grid, options, error, message, no_compute):
     with no_compute(), pytest.raises(error, match=message):
         ask(grid.chunk(), **options)
+
+
+def yearly_heat(seed=3):
+    return 20 + 1.2 * GMST + 1.5 * stats.genextreme(0.25).rvs(YEARS.size, random_state=seed)
+
+
+@pytest.mark.parametrize("dates", ["01-01", "07-02", "12-31", "of the maxima", "numbers"])
+def test_one_value_a_year_is_taken_as_it_is(dates):
+    rain = np.random.default_rng(0).gamma(9, 0.3, YEARS.size)
+    labels = {"time": pd.to_datetime([f"{year}-{dates}" for year in YEARS], errors="coerce")}
+    if dates == "of the maxima":
+        labels = {"time": pd.to_datetime([f"{year}-{1 + year % 12}-20" for year in YEARS])}
+    labels = {"year": YEARS} if dates == "numbers" else labels
+    data = xr.Dataset({"pr": (*labels, rain, {"units": "mm d-1"})}, labels)
+    found = data.compound.rarity(2018, low="pr", simulations=0).sel(of="pr")
+    assert (found.value, found.units, found.dist) == (rain[-3], "mm d-1", "gamma")
+    shape, _, scale = stats.gamma.fit(rain[YEARS != 2018], floc=0)
+    chance = stats.gamma.cdf(found.value, shape, scale=scale)
+    assert found.return_period.item() == pytest.approx(1 / chance, rel=0.05)
+    with pytest.raises(SettingError, match="one value a year"):
+        data.compound.rarity(2018, low="pr", season="JJA")
+
+
+def test_by_default_only_a_gev_fits_the_events_own_year():
+    data = januaries(x=yearly_heat(), y=yearly_heat(4))
+    options = {"season": 1, "high": ["x", "y"], "dist": {"x": "gev"}, "simulations": 0}
+    found = data.compound.rarity(2018, **options)
+    assert found.event_in_fit.values.tolist() == [True, False, False]
+    for name, included in {"x": True, "y": False}.items():
+        explicit = data.compound.rarity(2018, include_event=included, **options)
+        assert found.return_period.sel(of=name) == explicit.return_period.sel(of=name)
+
+
+def test_the_gev_of_low_extremes_is_in_the_datas_sign():
+    years = np.arange(1021, 2021)
+    cold = -20 - stats.genextreme(0.25).rvs(years.size, random_state=0)
+    data = xr.Dataset({"tnn": ("year", cold)}, {"year": years})
+    found = data.compound.rarity(2020, low="tnn", dist="gev", simulations=0).sel(of="tnn")
+    assert found.parameters.sel(parameter="location").item() == pytest.approx(-20, abs=0.1)
+    assert found.xi.item() == pytest.approx(-0.25, abs=0.04)
+    assert found.parameters.sel(parameter="shape").item() == -found.xi.item()
+
+
+def test_lazy_data_that_are_masked_to_a_season_ask_for_it(weather):
+    summer = weather[["tasmax"]].where(weather.time.dt.season == "JJA").chunk()
+    with pytest.warns(XCompoundWarning, match="name it with season="):
+        assert summer.compound.rarity(2018, high="tasmax").return_period.isnull().all()
+
+
+def test_water_under_an_unknown_name_says_how_it_is_treated():
+    data = januaries(nino=np.random.default_rng(0).gamma(9, 9, YEARS.size))
+    data.nino.attrs["units"] = "mm"
+    with pytest.warns(XCompoundWarning, match="rename it to 'pr'"):
+        data.compound.rarity(2018, season=1, low="nino", simulations=0)

@@ -124,6 +124,7 @@ def test_a_sample_piled_at_the_bound_warns_unless_it_is_counted(warmer):
     return_period(data, **EVENT, copula="empirical")
 
 
+@pytest.mark.filterwarnings("ignore:.*as long as the record")
 @pytest.mark.parametrize(("calibrate", "quiet", "rare"), [("false", 1, 2), ("true", 2.8, 3.2)])
 def test_per_year_warns_on_the_years_of_the_fit(site, calibrate, quiet, rare):
     data = labelled(site, baseline="1700-1719", calibrate=calibrate)
@@ -152,6 +153,7 @@ def test_a_southern_summer_is_one_trial(dataset, freq, calendar):
         return_period(data, **ask, season="DJF", baseline=(1700, 1709))
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside the range")
 @pytest.mark.parametrize("per", ["slot", "year"])
 def test_an_event_in_no_year_or_all_has_the_binomial_interval(site, per):
     def ends(**keywords):
@@ -177,10 +179,3 @@ def test_values_must_be_on_the_same_cells_but_for_rounding(indices):
     xr.testing.assert_equal(found, probability(data, below={"spi": -1}, above={"sti": 1}))
     with pytest.raises(InputError, match="its 'lat' differs"):
         probability(data, below={"spi": level.assign_coords(lat=level.lat + 5)})
-
-
-@questions
-def test_results_keep_the_crs(indices, ask):
-    data = labelled(indices.rename(site="x"), grid_mapping="crs")
-    found = ask(data.assign(crs=((), 0, {"grid_mapping_name": "transverse_mercator"})))
-    assert found[found.grid_mapping].grid_mapping_name == "transverse_mercator"

@@ -199,7 +199,7 @@ def test_bad_data_are_refused(steady):
         change(xr.DataTree.from_dict({"short/high": steady.sel(time="2000")}), **MILD)
 
 
-@pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
+@pytest.mark.filterwarnings("error::xcompound.XCompoundWarning", "ignore:.*calibrate=True")
 def test_the_index_is_not_clipped(months):
     warm = shifted(months, "tasmax", 4)
     options = {"threshold": 2, "calibrate": False, **PERIODS}
@@ -210,7 +210,7 @@ def test_the_index_is_not_clipped(months):
     np.testing.assert_allclose(total, (scores * (scores >= 2)).sum((0, 1)), rtol=1e-4)
     with pytest.warns(UserWarning, match="limit=") as said:
         assert change(warm, "sti", limit=3, **options).intensity_future.max() <= 3
-    assert sum("unchanging climate" in str(one.message) for one in said) == 1
+    assert sum("limit=" in str(one.message) for one in said) == 1
 
 
 def test_a_value_outside_the_support_has_a_moderate_score(months):

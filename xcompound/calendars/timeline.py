@@ -18,13 +18,18 @@ Frequency: TypeAlias = Literal["daily", "monthly"]
 _MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
-def time_dim(data: xr.DataArray | xr.Dataset) -> str:
-    """Return the name of the dimension that holds dates."""
-    dated = [
+def dated_dims(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """Return the names of the dimensions that hold dates, of which a map has none."""
+    return [
         str(name)
         for name, index in data.indexes.items()
         if name in data.dims and isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex)
     ]
+
+
+def time_dim(data: xr.DataArray | xr.Dataset) -> str:
+    """Return the name of the dimension that holds dates."""
+    dated = dated_dims(data)
     if "time" in dated:
         return "time"
     if len(dated) != 1:
@@ -52,6 +57,11 @@ def slot_labels(count: int) -> Array:
     lengths = _MONTH_LENGTHS if count == 365 else [30] * 12
     days = [100 * (month + 1) + np.arange(1, length + 1) for month, length in enumerate(lengths)]
     return np.concatenate(days).astype(np.int32)
+
+
+def month_of_slot(slots: Array) -> Array:
+    """Return the month of each slot's label, which is the month, or 100 times it plus the day."""
+    return np.where(slots > 12, slots // 100, slots)
 
 
 def slot_coordinate(count: int) -> xr.Variable:

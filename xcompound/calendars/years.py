@@ -3,6 +3,7 @@
 import re
 from typing import Any, TypeAlias, TypeVar
 
+import cftime
 import numpy as np
 import xarray as xr
 
@@ -56,3 +57,21 @@ def select_years(data: Data, first: int, last: int) -> Data:
     rows = np.flatnonzero((years >= first) & (years <= last))
     together = rows.size and rows[-1] - rows[0] + 1 == rows.size
     return data.isel({dim: slice(rows[0], rows[-1] + 1) if together else rows})
+
+
+def with_dates(data: Data) -> Data:
+    """Give dates to values along numbered years, as ``.groupby("time.year").max()`` leaves them."""
+    if "year" not in data.indexes or data["year"].dtype.kind not in "iu" or "time" in data.dims:
+        return data
+    return at_new_year(data, "year", data["year"].values)
+
+
+def at_new_year(data: Data, dim: str, years: Array) -> Data:
+    """Stamp each step on 1 January of its year."""
+    return data.assign_coords({dim: [cftime.DatetimeNoLeap(year, 1, 1) for year in years]})
+
+
+def is_yearly(data: xr.Dataset | xr.DataArray) -> bool:
+    """Tell whether dated data have one step a year, on whatever dates."""
+    years = np.asarray(data.indexes[time_dim(data)].year)
+    return 1 < years.size == np.unique(years).size

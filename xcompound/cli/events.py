@@ -40,12 +40,12 @@ def _season(text: str) -> str | list[int]:
     multiple=True,
     help="A variable to search; may be repeated. By default, every index.",
 )
-@click.option("--threshold", type=float, help="By default -0.8, or 0.8 for the upper tail.")
+@click.option("--threshold", type=float, help="By default 0.8 to each index's dry or hot side.")
 @click.option(
     "--tail",
     type=click.Choice(["lower", "upper"]),
-    help="Whether events lie below the threshold or above it. By default below, but above a "
-    "positive threshold on a heat index such as STI.",
+    help="Whether events lie below the threshold or above it. By default below, but above for a "
+    "heat index such as STI, unless the threshold is negative.",
 )
 @click.option("--min-duration", default=1, show_default=True, help="The fewest steps of an event.")
 @click.option(

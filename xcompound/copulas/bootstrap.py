@@ -39,8 +39,8 @@ class Bootstrap:
         """Describe the result."""
         tests = {"test": len(TESTS)}
         return {
-            "statistic": Output("distance from the model", None, tests),
-            "p_value": Output("bootstrap p-value", None, tests),
+            "statistic": Output("distance from the model", "1", tests),
+            "p_value": Output("bootstrap p-value", "1", tests),
             "sample_size": SAMPLE_SIZE,
             "status": STATUS,
         }

@@ -133,8 +133,10 @@ class VineModel:
         return {
             "family": Output(sizes=each, dtype=np.int8, fill=UNFITTED, other_attrs=about),
             "rotation": Output("rotation", "degree", each, np.int16, 0),
-            "parameters": Output(sizes=each | {"parameter": self.selection.width}),
-            "loglik": Output("log-likelihood", None, each, np.float32),
+            "parameters": Output(
+                "parameters of the pair copula", None, each | {"parameter": self.selection.width}
+            ),
+            "loglik": Output("log-likelihood", "1", each, np.float32),
             **selected,
             "sample_size": SAMPLE_SIZE,
             "status": STATUS,

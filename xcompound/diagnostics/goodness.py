@@ -132,9 +132,11 @@ def goodness_of_fit(
         p = _adjusted(p)
         # A step of its own: dask.compute loses a variable that it has fused into another.
         kept = p.clip(max=1)
-        result["p_adjusted"] = kept.assign_attrs(long_name="p-value adjusted for false discoveries")
+        result["p_adjusted"] = kept.assign_attrs(
+            long_name="p-value adjusted for false discoveries", units="1"
+        )
     rejected = (p <= level).astype(np.float32).where(p.notnull()).drop_attrs(deep=False)
-    result["rejected"] = rejected.assign_attrs(long_name="the model is rejected")
+    result["rejected"] = rejected.assign_attrs(long_name="the model is rejected", units="1")
     result.attrs = {"index": index, "families": " ".join(model.selection.families)}
     result.attrs |= {"replicates": simulations, "seed": str(seed), "level": level, "fdr": int(fdr)}
     return result.assign_coords(test=np.array(TESTS, object))

@@ -113,7 +113,7 @@ class _Comparison:
     def fields(self, rows: int) -> dict[str, Output]:
         each = {"dist": len(self.names)}
         return {
-            **{name: Output(text, None, each) for name, text in _MEASURES.items()},
+            **{name: Output(text, "1", each) for name, text in _MEASURES.items()},
             "status": STATUS._replace(sizes=each),
             "sample_size": SAMPLE_SIZE,
         }

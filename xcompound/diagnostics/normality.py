@@ -84,7 +84,7 @@ class _Mardia:
     fitted: tuple[bool, ...]
 
     def fields(self, rows: int) -> dict[str, Output]:
-        described = {name: Output(text, None) for name, text in _MEANINGS.items()}
+        described = {name: Output(text) for name, text in _MEANINGS.items()}
         return described | {"sample_size": SAMPLE_SIZE}
 
     def fit(self, *samples: Array) -> Parameters:

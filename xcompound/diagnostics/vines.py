@@ -9,6 +9,7 @@ import xarray as xr
 
 from xcompound.aliases import also_takes
 from xcompound.calendars.seasons import SEASONS, Season, in_season
+from xcompound.calendars.timeline import month_of_slot
 from xcompound.calendars.years import Data
 from xcompound.copulas.families import NAMES
 from xcompound.copulas.pairs import Pair
@@ -20,7 +21,6 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.slots.apply import SLOT
 from xcompound.slots.dates import Slot, slot_label
-from xcompound.slots.layout import month_of_slot
 from xcompound.slots.models import Parameters
 
 
@@ -206,7 +206,7 @@ def compare_copulas(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
     loglik = (each.sum(SLOT, min_count=1) if SLOT in each.dims else each).drop_attrs(deep=False)
     best = _first_greatest(loglik, "fit", list(fits))
     share, _ = shares_of_codes(best, "fit", list(fits), list(best.dims))
-    loglik.attrs["long_name"] = "log-likelihood of the copulas"
+    loglik.attrs = {"long_name": "log-likelihood of the copulas", "units": "1"}
     best.attrs["long_name"] = "fit with the greatest log-likelihood"
     share.attrs["long_name"] = "share of cells won"
     return xr.Dataset({"loglik": loglik, "best": best, "share": share})

@@ -10,10 +10,10 @@ from typing import Any, ParamSpec, TypeVar
 import xarray as xr
 
 from xcompound.calendars.seasons import season_name
+from xcompound.calendars.steps import TimeAxis
 from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import InputError
-from xcompound.events.detection.tails import choose_tail
-from xcompound.events.time_axis import TimeAxis
+from xcompound.indices.tails import tail_of_events, tails_of_seesaw
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result", xr.DataArray, xr.Dataset)
@@ -61,11 +61,12 @@ def event_name(data: Any, options: Mapping[str, Any]) -> str:
         for name, threshold in (options.get(side) or {}).items()
     ]
     if (threshold := options.get("threshold")) is not None:
-        tail = choose_tail(data, threshold, options.get("tail"))
+        tail = tail_of_events(data, threshold, options.get("tail"))
         clauses = [_clause(data.name, tail, threshold)]
     elif "dry" in options:
-        dry = _clause(data.name, "lower", options["dry"])
-        wet = _clause(data.name, "upper", options["wet"])
+        dry_tail, wet_tail = tails_of_seesaw(data, options["dry"], options["wet"])
+        dry = _clause(data.name, dry_tail, options["dry"])
+        wet = _clause(data.name, wet_tail, options["wet"])
         clauses = [f"{dry} to or from {wet}"]
     if not clauses:
         return ""

@@ -9,9 +9,10 @@ import cftime
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.timeline import dated_dims
 from xcompound.errors import InputError, SettingError, check_choice, import_extra, listing
 from xcompound.events.detection.runs import events
-from xcompound.events.detection.tails import Tail, tail_sign
+from xcompound.indices.tails import Tail, recorded_tail, tail_sign
 from xcompound.inputs.units import units_of
 
 _LIGHT = 0.8  # where the "light" category of Li et al. (2021) begins
@@ -27,8 +28,7 @@ def events_of(
     **rule: Any,
 ) -> pd.DataFrame:
     """List the events of the named variables, or of every index, under a column "index"."""
-    dated = [dim for dim, index in dataset.indexes.items() if hasattr(index, "year")]
-    series = {str(name): data for name, data in dataset.items() if set(dated) & set(data.dims)}
+    series = {str(name): data for name, data in dataset.items() if dated_dims(data)}
     indices = [
         name
         for name, data in series.items()
@@ -42,10 +42,11 @@ def events_of(
         check_choice("index", name, series)
         if threshold is None and name not in indices:
             raise SettingError(f"{name!r} is not a standardised index. Give a --threshold for it.")
-    bound = tail_sign(tail or "lower") * _LIGHT if threshold is None else threshold
-    tables = {
-        name: events(series[name], threshold=bound, tail=tail, **rule) for name in names or indices
-    }
+    tables = {}
+    for name in names or indices:
+        light = _LIGHT * tail_sign(tail or recorded_tail(series[name]) or "lower")
+        bound = light if threshold is None else threshold
+        tables[name] = events(series[name], threshold=bound, tail=tail, **rule)
     table = pd.concat(tables.values(), ignore_index=True)
     labels = [name for name, part in tables.items() for _ in range(len(part))]
     table.insert(0, "index_name" if "index" in table else "index", pd.array(labels, dtype="string"))

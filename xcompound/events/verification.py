@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.timeline import slot_of, time_dim
+from xcompound.calendars.timeline import dated_dims, slot_of, time_dim
 from xcompound.calendars.years import parse_years
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, SettingError, check_choice, listing
+from xcompound.events.arrays import checked
 from xcompound.events.detection.occurrences import extreme_steps
-from xcompound.events.time_axis import checked
 from xcompound.grid.crs import keeps_crs, with_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.indices.keywords import Baseline
+from xcompound.indices.tails import role_attrs
 from xcompound.kernels import Array
 
 _FEWEST_YEARS = 3
@@ -42,7 +43,7 @@ def verify(
         either are left out. A comparison such as ``index <= -0.8`` also works, but turns missing
         values into steps without an event.
     dim : str or sequence of str, optional
-        What to count over; by default, time.
+        What to count over; by default time, or the cells of maps without it.
 
     Returns
     -------
@@ -72,7 +73,6 @@ def verify(
     0.5
     """
     found, truth = _in_order(detected, "detected"), _in_order(observed, "observed")
-    time = time_dim(found)
     if not (set(found.dims) <= set(truth.dims) or set(truth.dims) <= set(found.dims)):
         raise InputError(
             f"detected has the dimensions {listing(found.dims)}, but observed has "
@@ -86,7 +86,9 @@ def verify(
         "false_alarms": (found == 1) & (truth == 0),
         "correct_negatives": (found == 0) & (truth == 0),
     }
-    dims = [time] if dim is None else list(dim) if isinstance(dim, list | tuple) else [dim]
+    if dim is None:
+        dim = [time_dim(table["hits"])] if dated_dims(table["hits"]) else table["hits"].dims
+    dims = list(dim) if isinstance(dim, list | tuple) else [dim]
     for name in dims:
         check_choice("dim", name, table["hits"].dims)
     counts = {name: flags.sum(dims) for name, flags in table.items()}
@@ -106,6 +108,8 @@ def verify(
 
 def _in_order(marks: Any, name: str) -> xr.DataArray:
     marks = extreme_steps(checked(marks, name), None, "upper")
+    if not dated_dims(marks):
+        return marks
     dim = time_dim(marks)
     return marks if marks.indexes[dim].is_monotonic_increasing else marks.sortby(dim)
 
@@ -166,7 +170,7 @@ def standardized_anomalies(data: xr.DataArray, *, baseline: Baseline | None = No
     output = Output(f"standardised anomaly of {described}", "1", {dim: slot.size}, np.float32)
     maps = map_cells(partial(_z_scores, slot=slot, sampled=sampled), data, dim, {"__z": output})
     result = maps["__z"].assign_coords(data.coords).rename(name)
-    return result.assign_attrs(baseline=f"{first}-{last}")
+    return result.assign_attrs(role_attrs(data), baseline=f"{first}-{last}")
 
 
 def _once_a_year(label: Array, year: Array) -> bool:

@@ -10,7 +10,6 @@ import xarray as xr
 from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.errors import FitError, InputError, check_count, check_each, check_range, listing
-from xcompound.events.detection.tails import Tail, tail_sign
 from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.format import GIVEN, check_whole, read_settings
 from xcompound.extremes.keywords import with_keywords
@@ -19,6 +18,7 @@ from xcompound.extremes.models.max_stable import MaxStable
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.extremes.simulation import model_of
 from xcompound.grid.distances import Places, all_pairs
+from xcompound.indices.tails import Tail, recorded_tail, tail_sign
 from xcompound.kernels import Array
 from xcompound.kernels.extremes.checks import mean_gaps
 from xcompound.kernels.lanes import extent, is_constant
@@ -37,7 +37,7 @@ def chi(
     dim: Dims = "site",
     *,
     quantiles: float | Sequence[float] = _QUANTILES,
-    tail: Tail = "upper",
+    tail: Tail | None = None,
 ) -> xr.Dataset:
     """Return χ and χ̄ against the level, to tell whether extremes stay together (Coles et al. 1999).
 
@@ -69,6 +69,7 @@ def chi(
     sample = _two_or_more(data, dim)
     levels = np.array(check_each("quantiles", quantiles, check_range, 0, 1))
     sample.check_free(["quantile"])
+    tail = sample.tail(tail)
     names = {"chi": "χ", "chi_bar": "χ̄"}
     names |= {f"{name}_se": f"standard error of {name}" for name in names}
     outputs = {name: Output(text, "1", {"quantile": levels.size}) for name, text in names.items()}
@@ -135,7 +136,8 @@ def extremal_coefficient(
     bins : int
         The number of classes of distance, which are equally wide.
     tail : {"upper", "lower"}, optional
-        Whether the values are maxima or minima. By default as in the fits, or else "upper".
+        Whether the values are maxima or minima. By default as in the fits, an index's hazardous
+        side, or "upper".
 
     Returns
     -------
@@ -155,7 +157,7 @@ def extremal_coefficient(
     tails = {read_settings(one).tail for one in fits.values()} | ({tail} if tail else set())
     if len(tails) > 1:
         raise FitError(f"The fits and tail= have the tails {listing(sorted(tails))}. Use one.")
-    side = tails.pop() if tails else "upper"
+    side = tails.pop() if tails else recorded_tail(sample.data) or "upper"
     tail_sign(side)  # the madogram itself is the same for both
     sample.check_free(["bin", *(["model"] if fits else [])])
     each = {"bin": check_count("bins", bins, 1)}
@@ -171,7 +173,9 @@ def extremal_coefficient(
     if not fits:
         return found
     curves = _along_models({name: _curve(found.distance, one) for name, one in fits.items()})
-    return found.assign(fitted=curves.drop_attrs(deep=False).assign_attrs(long_name="fitted θ"))
+    return found.assign(
+        fitted=curves.drop_attrs(deep=False).assign_attrs(long_name="fitted θ", units="1")
+    )
 
 
 def _curve(distance: xr.DataArray, fit: xr.Dataset) -> xr.DataArray:
@@ -247,7 +251,9 @@ def compare(fits: Fits) -> xr.Dataset:
         }
     )
     difference = found["clic"] - found["clic"].reduce(np.fmin.reduce, "model")
-    return found.assign(difference=difference.assign_attrs(long_name="CLIC above the lowest"))
+    return found.assign(
+        difference=difference.assign_attrs(long_name="CLIC above the lowest", units="1")
+    )
 
 
 def _likelihood(fit: xr.Dataset) -> dict[str, Any]:

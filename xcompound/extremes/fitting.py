@@ -1,5 +1,6 @@
 """Fitting a model to each batch of a sample: the margins, the statuses and the warnings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,18 +10,21 @@ from scipy.special import stdtr
 
 from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
+from xcompound.doubts.baseline import warn_of_own_baseline
 from xcompound.errors import InputError, check_switch
-from xcompound.events.detection.tails import tail_sign
 from xcompound.extremes.estimation.sandwich import block_starts
-from xcompound.extremes.format import GIVEN, STEP, Settings, assemble
+from xcompound.extremes.format import GIVEN, STEP, STEPS_PER_YEAR, Settings, assemble
 from xcompound.extremes.margins import SCALES, Given, Margins, Maxima, probabilities
 from xcompound.extremes.models.model import Field, Joined, Model, NoFitError
-from xcompound.extremes.sample import RATE, Sample
+from xcompound.extremes.sample import RATE, Sample, known_rate
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, flags, size_status
+from xcompound.grid.crs import with_crs
 from xcompound.grid.distances import Places
+from xcompound.indices.tails import Tail, tail_sign
 from xcompound.kernels import Array
 from xcompound.kernels.extremes.checks import block_trend
 from xcompound.kernels.lanes import extent, is_constant
+from xcompound.margins import conventions
 from xcompound.probability.models.ties import point_mass
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.limit import Limit, piled_share
@@ -52,13 +56,25 @@ def fields_of(model: Model, margins: Margins, units: str | None = None) -> dict[
         "location": Field(f"location of the {margins.family}", 1, units),
         "scale": Field(f"scale of the {margins.family}", 1, units),
         "shape": Field(f"shape of the {margins.family}, positive if heavy", 1),
-    } | model.fields()
+    } | {
+        name: field._replace(units=units) if name in ("location_se", "scale_se") else field
+        for name, field in model.fields().items()
+    }
 
 
-def fit_model(model: Model, sample: Sample, tail: str, standardized: bool) -> xr.Dataset:
+def fit_model(model: Model, sample: Sample, tail: Tail | None, standardized: bool) -> xr.Dataset:
     """Fit each batch, lazily if the data are."""
-    coords = {name: one for name, one in sample.coords.items() if name != RUN_LENGTH}  # of events
-    sample = replace(sample, coords=coords)
+    of_event_sets = (RUN_LENGTH, RATE)
+    coords = {name: one for name, one in sample.coords.items() if name not in of_event_sets}
+    data = (
+        sample.data.drop_vars(of_event_sets, errors="ignore")
+        if RATE in sample.coords
+        else sample.data
+    )
+    sample = replace(
+        sample, data=data, coords=coords, rate=sample.rate or (1.0 if model.maxima else None)
+    )
+    tail = sample.tail(tail, maxima=model.maxima)
     name = None if sample.data.name is None else str(sample.data.name)
     standardized = check_switch("standardized", standardized)
     settings = Settings(list(sample.dims), tail, standardized, name, dict(vars(model)))
@@ -69,23 +85,39 @@ def fit_model(model: Model, sample: Sample, tail: str, standardized: bool) -> xr
             f"{sample.steps}. Use more of the data."
         )
     _check_sites(model, sample.sites, 4, "in all")  # a grid may be mostly sea
-    sample.check_free([GIVEN, STEP, "sample"])
+    sample.check_free([GIVEN, STEP, "sample", "xi"])
+    if margins.family:
+        warn_of_own_baseline((sample.own_baseline, None))
     places = Places.of(sample.data, sample.dims) if model.spatial else None
     fields = fields_of(model, margins, sample.data.attrs.get("units"))
     sizes = [{}, sample.sizes, {GIVEN: sample.sites, **sample.sizes}]
     outputs = {name: Output(f.long_name, f.units, sizes[f.rank]) for name, f in fields.items()}
     outputs |= {
         RUN_LENGTH: Output("mean number of steps in a row in a site's most extreme tenth"),
+        RATE: STEPS_PER_YEAR,
         "status": STATUS._replace(other_attrs=_OUTCOMES),
         "site_status": STATUS._replace(long_name="whether a site is used", sizes=sample.sizes),
         "sample_size": SAMPLE_SIZE._replace(sizes=sample.sizes),
     }
     batches = sample.data.size // (sample.sites * sample.steps)
-    fitting = _Fitting(model, margins, places, Limit.of(sample.data), batches)
+    fitting = _Fitting(model, margins, places, Limit.of(sample.data), batches, sample.step_counter)
     variables = sample.summarize(fitting, outputs)
-    rate = sample.rate or (1.0 if model.maxima else None)
+    variables |= _with_conventions(variables)
+    rate = known_rate(variables[RATE], sample.rate)
     attrs = {"method": model.name, RATE: rate, "distance": places.kind if places else None}
-    return assemble(variables, sample, settings, **attrs)
+    return with_crs(assemble(variables, sample, settings, **attrs), sample.data)
+
+
+def _with_conventions(variables: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
+    """Say which sign the margins' shape has, and return it as `xi` too."""
+    if "shape" not in variables:
+        return {}
+    variables["shape"].attrs |= conventions.HEAVY_IF_POSITIVE
+    xi = {"xi": xr.Variable(variables["shape"].dims, variables["shape"].data + 0, conventions.XI)}
+    if "shape_se" in variables:
+        attrs = {"long_name": "standard error of xi", "units": "1"}
+        xi["xi_se"] = xr.Variable(variables["shape"].dims, variables["shape_se"].data + 0, attrs)
+    return xi
 
 
 def _check_sites(model: Model, sites: int, factor: int, which: str) -> None:
@@ -106,6 +138,7 @@ class _Fitting:
     places: Places | None
     limit: Limit
     batches: int
+    steps_per_year: Callable[[Array], float]
     warn: dict[str, WarnOnce] = field(
         default_factory=lambda: {
             topic: WarnOnce(f"extremes: {topic}")
@@ -122,6 +155,7 @@ class _Fitting:
         found: dict[str, Any] = {"sample_size": size, "site_status": status}
         if not size.any():
             return found
+        found[RATE] = self.steps_per_year(data)
         try:
             joined, sites = self._usable(self.margins.turned(data), status)
             fitted = joined.parameters | self.model.fit(joined)

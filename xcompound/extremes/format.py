@@ -2,6 +2,9 @@
 
 Its attributes hold the format version, the function that made it, and its settings as JSON. It
 keeps its `sample`, from which the margins and residuals of an event set are drawn.
+
+Version 2 has `xi` beside `shape`, and each batch's steps a year as a variable. Version 1 had those
+only as an attribute, which counts the dates and so knows of no masked season.
 """
 
 import json
@@ -12,12 +15,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.chunking.tiles import Output
 from xcompound.errors import FitError, listing
 from xcompound.extremes.sample import RATE, TIME, Sample
 
-FORMAT = 1
+FORMAT = 2
 FORMAT_ATTRIBUTE = "xcompound_extremes_format"
 GIVEN, STEP = "given", "step"
+STEPS_PER_YEAR = Output("number of steps in a year", "year-1")
 
 
 class Settings(NamedTuple):
@@ -39,6 +44,7 @@ def assemble(
         coords |= {dim: data[dim].variable for dim in sample.dims if dim not in coords}
         coords |= {name: xr.Variable(GIVEN, one) for name, one in _labels(data, settings).items()}
     described = {key: data.attrs[key] for key in ("long_name", "units") if key in data.attrs}
+    described |= sample.own_baseline.attrs if sample.own_baseline else {}
     kept = xr.Variable([STEP if dim == TIME else dim for dim in data.dims], data.data, described)
     attrs = {FORMAT_ATTRIBUTE: FORMAT, **attrs, "settings": json.dumps(settings._asdict())}
     known = {name: value for name, value in attrs.items() if value is not None}
@@ -70,6 +76,14 @@ def read_settings(fit: Any) -> Settings:
     if lost := [dim for dim in (*settings.dims, STEP) if dim not in fit.dims]:
         raise FitError(f"The fit has lost the dimension {listing(lost)}. Select with a list.")
     return settings
+
+
+def upgraded(fit: xr.Dataset) -> xr.Dataset:
+    """Return a fit of any version with the steps a year that the present one has."""
+    if int(fit.attrs[FORMAT_ATTRIBUTE]) > 1:
+        return fit
+    rates = xr.full_like(fit["status"].variable, fit.attrs.get(RATE, np.nan), float)
+    return fit.assign({RATE: (rates.dims, rates.data, STEPS_PER_YEAR.attrs)})
 
 
 def check_whole(fit: xr.Dataset, names: list[str]) -> None:

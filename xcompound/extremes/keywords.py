@@ -12,8 +12,9 @@ maxima : DataArray or Dataset
     alone, and lazily.
 dim : str or list of str
     The dimension of the sites or variables that are joined, or both those of a grid.
-tail : {"upper", "lower"}
-    Whether high or low values are the extreme ones.
+tail : {"upper", "lower"}, optional
+    Whether high or low values are the extreme ones. By default high ones, except for the yearly
+    minima of a drought index. Other values of such an index warn.
 """
 
 with_keywords = sharing_parameters(_TEXT)

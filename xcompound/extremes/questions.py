@@ -1,6 +1,6 @@
 """How probable, and how rare, it is that many sites are extreme at once."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,14 +9,19 @@ import xarray as xr
 
 from xcompound.chunking.tiles import Output
 from xcompound.docstrings import sharing_parameters
+from xcompound.doubts.baseline import warn_of_own_baseline
+from xcompound.doubts.extrapolation import FarPeriods
+from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import InputError, SettingError, check_count, check_each, check_range, listing
-from xcompound.events.detection.tails import Tail, tail_sign
 from xcompound.events.space.regions import area_weights
 from xcompound.extremes.fitting import RUN_LENGTH, run_length
-from xcompound.extremes.sample import RATE, TIME, Dims, Sample
-from xcompound.extremes.simulation import SITE_DIMS
+from xcompound.extremes.sample import RATE, TIME, Dims, Sample, known_rate
+from xcompound.extremes.simulation import FITTED_STEPS, SITE_DIMS
 from xcompound.grid.coordinates import find_positions
 from xcompound.grid.matching import check_same_cells
+from xcompound.grid.polygons import Region
+from xcompound.indices.tails import Tail, recorded_tail, tail_of_events, tail_sign
+from xcompound.inputs.thresholds import in_units_of
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce
 
@@ -27,22 +32,25 @@ _with_keywords = sharing_parameters("""\
 events : DataArray
     From `simulate`, or a record along ``time``, in which the same is then counted.
 threshold : float or DataArray
-    A site is extreme at or beyond it, in the data's units. It may vary by site, as in
-    ``data.quantile(0.99, "time")``, and a dimension of its own is kept.
+    A site is extreme at or beyond it. A number is in the data's units, and an array is converted
+    from its own. It may vary by site, as in ``data.quantile(0.99, "time")``, and a dimension of
+    its own is kept.
 shares : float or list of float, optional
     The least share of the area that is extreme, above 0 and at most 1. It is a share of the sites
     that have a value and a threshold. Cells weigh as their area, and stations alike.
 counts : int or list of int, optional
-    The least number of sites that are extreme, in place of `shares`. A site without a value is not.
+    The least number of sites that are extreme, in place of `shares`. A site without a value is not,
+    so a record with many gaps warns.
 given : label or dict, optional
     One site that is known to be extreme, such as ``"V2"`` or ``{"lat": 45, "lon": 6}``. It counts
     among the sites.
 dim : str or list of str, optional
     The dimensions of the sites. An event set knows its own; for a record the default is "site".
 tail : {"upper", "lower"}, optional
-    Which side of the threshold is extreme. An event set knows its own, and a record must say.
-region : DataArray, optional
-    A mask of the sites that count, as for ``events.area_share``.
+    Which side of the threshold is extreme. An event set and an index know their own, and any other
+    record must say.
+region : GeoDataFrame, path, polygon, box or DataArray, optional
+    The sites that count, as for ``events.area_share``.
 area : DataArray, optional
     The size of each site, in place of the one worked out from the coordinates.
 """)
@@ -58,7 +66,7 @@ def widespread_probability(
     given: Any = None,
     dim: Dims | None = None,
     tail: Tail | None = None,
-    region: xr.DataArray | None = None,
+    region: Region = None,
     area: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """Return the probability that at least a share of the area, or k sites, are extreme at once.
@@ -90,7 +98,7 @@ def widespread_probability(
     marked = _Exceedances(events, threshold, dim, tail)
     hits = marked.hits(shares, counts, given, region, area)
     trials = marked.trials(given, region, area, conditional=True)
-    found = _ratio(hits, trials).rename("probability")
+    found = marked.ratio(hits, trials).rename("probability")
     return found.assign_attrs(long_name="probability per step of a widespread event", units="1")
 
 
@@ -105,7 +113,7 @@ def widespread_return_period(
     events_per_year: float | None = None,
     dim: Dims | None = None,
     tail: Tail | None = None,
-    region: xr.DataArray | None = None,
+    region: Region = None,
     area: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """Return the mean number of years between steps at which many sites are extreme at once.
@@ -120,8 +128,8 @@ def widespread_return_period(
     Parameters
     ----------
     events_per_year : float, optional
-        How many steps of the fitted data make a year. By default their dates say, and undated
-        maxima are annual.
+        How many steps of the fitted data make a year. By default those of the season that they
+        were selected or masked to, without gaps. Undated maxima are annual.
 
     Returns
     -------
@@ -138,17 +146,19 @@ def widespread_return_period(
     'year'
     """
     marked = _Exceedances(events, threshold, dim, tail)
-    rate = marked.sample.rate if events_per_year is None else events_per_year
-    if rate is None:
+    if events_per_year is None and marked.sample.rate is None:
         raise SettingError(
             "The data had no two years of dates, so nothing says how many events make a year. Pass "
             "events_per_year=, such as 1 for annual values or 52.18 for weekly ones."
         )
-    rate = check_range(RATE, rate, 0, 1e9)
+    run_lengths, rates = marked.timing()
+    if events_per_year is not None:
+        rates = xr.DataArray(check_range(RATE, events_per_year, 0, 1e9))
     hits = marked.hits(shares, counts, given, region, area)
-    chance = _ratio(hits, marked.trials(given, region, area, conditional=False))
-    period = partial(_period, rate=rate, warn=WarnOnce("extremes: runs"))
-    found = _apply(period, chance, marked.run_length()).rename("return_period")
+    chance = marked.ratio(hits, marked.trials(given, region, area, conditional=False))
+    period = partial(_period, warn=WarnOnce("extremes: runs"))
+    found = _apply(period, chance, run_lengths, rates).rename("return_period")
+    rate = known_rate(rates.variable, marked.sample.rate)
     return found.assign_attrs(
         {"long_name": "return period of a widespread event", "units": "year", RATE: rate}
     )
@@ -161,6 +171,8 @@ class _Exceedances:
         attrs = getattr(events, "attrs", {})
         self.sample = Sample.of(events, dim or attrs.get(SITE_DIMS, "site").split())
         own = attrs.get("tail", "") if SITE_DIMS in attrs else ""
+        if not (tail or own) and recorded_tail(self.sample.data):
+            tail = tail_of_events(self.sample.data, threshold, None)
         if not (tail or own):
             raise SettingError("Say which values are extreme, with tail='upper' or tail='lower'.")
         if tail and own and tail != own:
@@ -175,7 +187,11 @@ class _Exceedances:
         if TIME in threshold.dims:
             raise InputError("threshold runs along 'time'. Give one value for each site.")
         check_same_cells(threshold, data, "threshold")
-        data = data.drop_vars(RUN_LENGTH, errors="ignore")
+        daily = (self.sample.rate or 0) >= 360
+        threshold = in_units_of(threshold, self.sample.data, "threshold", daily=daily)
+        warn_of_own_baseline((self.sample.own_baseline, threshold))
+        self.fitted_steps = attrs.get(FITTED_STEPS)
+        data = data.drop_vars([RUN_LENGTH, RATE], errors="ignore")
         shared = [name for name in threshold.coords if name in data.coords]
         threshold = threshold.drop_vars(shared)
         self.extreme = data >= threshold if self.sign > 0 else data <= threshold
@@ -189,8 +205,7 @@ class _Exceedances:
         sites = data.isel({d: 0 for d in data.dims if d not in sizes}, drop=True)
         if counting or (area is None and not find_positions(sites)):
             area = xr.DataArray(np.ones(list(sizes.values())), dims=list(sizes))
-        dated = sites.expand_dims({TIME: np.zeros(1, "M8[ns]")})
-        weights = area_weights(dated, region, area, relative=True).values
+        weights = area_weights(sites, region, area, relative=True).values
         return weights.expand_dims({d: n for d, n in sizes.items() if d not in weights.dims})
 
     def _at(self, marks: xr.DataArray, given: Any) -> xr.DataArray:
@@ -216,6 +231,7 @@ class _Exceedances:
             name, levels = "count", check_each("counts", counts, check_count, 1)
             if max(levels) > self.sample.sites:
                 raise SettingError(f"{counts=}, but there are only {self.sample.sites} sites.")
+            extent = self._checked_for_gaps(extent, weights)
         else:
             name, levels = "share", check_each("shares", shares, check_range, 0, 1)
             whole = self._total(self.known, weights)
@@ -226,6 +242,14 @@ class _Exceedances:
             TIME
         )
 
+    def _checked_for_gaps(self, counts: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
+        """Pass counts of sites through, and warn if gaps at some of the sites lower them."""
+        sites = self._total(self.known, weights)
+        expected = self._total(self.known.any(TIME), weights) * (sites > 0).sum(TIME)
+        return _apply(
+            partial(_after_gap_check, GapDoubt()), counts, expected - sites.sum(TIME), expected
+        )
+
     def trials(self, given: Any, region: Any, area: Any, *, conditional: bool) -> xr.DataArray:
         """Count the events with any value, at which the given site is extreme, or else known."""
         some = self._total(self.known, self._weights(region, area, counting=area is None)) > 0
@@ -233,26 +257,48 @@ class _Exceedances:
             some = some & self._at(self.extreme if conditional else self.known, given)
         return some.sum(TIME)
 
-    def run_length(self) -> xr.DataArray:
-        """Return how many steps the extremes of the record last."""
-        if RUN_LENGTH in self.sample.coords:
-            return xr.DataArray(self.sample.coords[RUN_LENGTH])
-        found = self.sample.summarize(partial(_runs, sign=self.sign), {RUN_LENGTH: Output()})
-        return xr.DataArray(found[RUN_LENGTH])
+    def ratio(self, hits: xr.DataArray, trials: xr.DataArray) -> xr.DataArray:
+        """Return the share of the trials that are hits, and warn if little stands behind it."""
+        share = partial(_share, warn=WarnOnce("extremes: few events"))
+        chances = _apply(share, hits, trials)
+        if self.fitted_steps is None:
+            return chances
+        check = partial(_after_period_check, FarPeriods(), self.fitted_steps, self.sample.rate or 1)
+        return _apply(check, chances, hits)
+
+    def timing(self) -> tuple[xr.DataArray, xr.DataArray]:
+        """Return how many steps the extremes of each batch's record last, and a year has."""
+        timing: Mapping[Any, xr.Variable] = self.sample.coords
+        if RUN_LENGTH not in timing:
+            measure = partial(_timing, sign=self.sign, steps_per_year=self.sample.step_counter)
+            timing = self.sample.summarize(measure, {RUN_LENGTH: Output(), RATE: Output()})
+        return xr.DataArray(timing[RUN_LENGTH]), xr.DataArray(timing.get(RATE, self.sample.rate))
 
 
-def _runs(values: Array, *, sign: float) -> dict[str, Any]:
-    return {RUN_LENGTH: run_length(sign * values)}
+def _timing(
+    values: Array, *, sign: float, steps_per_year: Callable[[Array], float]
+) -> dict[str, Any]:
+    return {RUN_LENGTH: run_length(sign * values), RATE: steps_per_year(values)}
+
+
+def _after_gap_check(doubt: GapDoubt, counts: Array, missing: Array, expected: Array) -> Array:
+    doubt.of_count(missing, expected)
+    return counts
+
+
+def _after_period_check(
+    far: FarPeriods, steps: int, rate: float, chances: Array, hits: Array
+) -> Array:
+    """Judge the answers that rest on enough events. The others have a warning already."""
+    rarest = np.min(chances, where=hits >= _FEWEST_HITS, initial=1)
+    far(np.array(1 / (rate * rarest)), steps / rate)
+    return chances
 
 
 def _apply(function: Any, *arrays: xr.DataArray) -> xr.DataArray:
     return xr.apply_ufunc(
         function, *arrays, dask="parallelized", output_dtypes=[float], keep_attrs=False
     )
-
-
-def _ratio(hits: xr.DataArray, trials: xr.DataArray) -> xr.DataArray:
-    return _apply(partial(_share, warn=WarnOnce("extremes: few events")), hits, trials)
 
 
 def _share(hits: Array, trials: Array, *, warn: WarnOnce) -> Array:
@@ -264,8 +310,8 @@ def _share(hits: Array, trials: Array, *, warn: WarnOnce) -> Array:
     return hits / np.where(trials > 0, trials, np.nan)
 
 
-def _period(chance: Array, runs: Array, *, rate: float, warn: WarnOnce) -> Array:
-    if rate > 1.5 and np.any(runs > _LONGEST_RUN):
+def _period(chance: Array, runs: Array, rate: Array, *, warn: WarnOnce) -> Array:
+    if np.any((rate > 1.5) & (runs > _LONGEST_RUN)):
         warn(
             f"A site's extremes last {np.nanmax(runs):.1f} steps on average, and each step counts, "
             "so whole spells are rarer than this period says. Fit the extremes of longer blocks, "

@@ -4,16 +4,20 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.coverage import Spacing
+from xcompound.calendars.timeline import dated_dims
 from xcompound.chunking.batches import Tile, fill_tiles
 from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
+from xcompound.doubts.baseline import ATTRIBUTES, OwnBaseline
 from xcompound.errors import InputError, SettingError, listing
+from xcompound.indices.tails import Tail, tail_of_extremes
 from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
 
@@ -21,19 +25,23 @@ Dims: TypeAlias = str | Sequence[str]
 
 TIME = "time"
 RATE = "events_per_year"
+_OF_AN_INDEX = ("index", "limit", *ATTRIBUTES)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Data as (..., time, sites), in order of time. `rate` is their steps a year, if known.
+    """Data as (..., time, sites), in order of time. `coords` are those that a result keeps.
 
-    `coords` are those that a result keeps.
+    `rate` is the number of steps in a year, if known, as far as the dates' `spacing` shows it. An
+    index that was fitted to these years has its `own_baseline`.
     """
 
     data: xr.DataArray
     coords: Mapping[Hashable, xr.Variable]
     dims: tuple[str, ...]
     rate: float | None
+    spacing: Spacing | None = None
+    own_baseline: OwnBaseline | None = None
 
     @classmethod
     def of(cls, data: xr.DataArray | xr.Dataset, dim: Dims) -> "Sample":
@@ -58,11 +66,23 @@ class Sample:
         if array.dtype.kind not in "fiu" or not array.size:
             raise InputError(f"Expected numbers, but found {array.size} values of {array.dtype}.")
         rate = 1.0 if along == "year" else array.attrs.get(RATE)
-        if _is_dated(array, along):
+        spacing = None
+        if along in dated_dims(array):
             array = array if array.indexes[along].is_monotonic_increasing else array.sortby(along)
-            rate = _steps_per_year(array.indexes[along])
+            spacing = Spacing(array.indexes[along])
+            rate = known_rate(spacing.steps_per_year())
+        own_baseline = OwnBaseline.of_array(array)
         array = _ordered(array, along, dims)
-        return cls(array, _plain_coords(array), dims, rate)
+        return cls(array, _plain_coords(array), dims, rate, spacing, own_baseline)
+
+    @property
+    def step_counter(self) -> Callable[[Array], float]:
+        """The function that counts a year's steps in one batch, given as (step, site)."""
+        return partial(_steps_per_year, self.spacing, self.rate)
+
+    def tail(self, given: Tail | None, *, maxima: bool = False) -> Tail:
+        """Return the tail to fit. `maxima` says that each step is the extreme of a block."""
+        return tail_of_extremes(self.data, given, blocks=maxima or self.rate == 1)
 
     @cached_property
     def sizes(self) -> dict[str, int]:
@@ -102,6 +122,21 @@ class Sample:
         return {name: one for name, one in self.coords.items() if not sites & set(one.dims)}
 
 
+def _steps_per_year(spacing: Spacing | None, by_dates: float | None, values: Array) -> float:
+    if spacing is None or (known := ~np.isnan(values).all(axis=1)).all():
+        return by_dates or np.nan
+    return spacing.steps_per_year(np.asarray(known))
+
+
+def known_rate(rates: float | xr.Variable, otherwise: float | None = None) -> float | None:
+    """Return the steps a year that all batches have, for an attribute, if they are at hand."""
+    if getattr(rates, "chunks", None) is not None:
+        return otherwise
+    distinct = np.unique(np.asarray(rates))
+    distinct = distinct[~np.isnan(distinct)]
+    return float(distinct[0]) if distinct.size == 1 else otherwise
+
+
 def _summarize_tile(
     function: Callable[[Array], Columns], outputs: Mapping[str, Output], tile: Tile
 ) -> None:
@@ -117,16 +152,10 @@ def _summarize_tile(
             result[cell] = np.reshape(value, shape) if shape and name in found else value
 
 
-def _is_dated(data: xr.DataArray | xr.Dataset, dim: Hashable) -> bool:
-    return dim in data.coords and isinstance(
-        data.indexes.get(dim), pd.DatetimeIndex | xr.CFTimeIndex
-    )
-
-
 def _sample_dim(data: xr.DataArray | xr.Dataset) -> Hashable:
     if TIME in data.dims:
         return TIME
-    found = [dim for dim in data.dims if dim == "year" or _is_dated(data, dim)]
+    found = [dim for dim in data.dims if dim == "year" or dim in dated_dims(data)]
     if len(found) != 1:
         raise InputError(
             f"Expected the sample along 'time', but the dimensions are {listing(data.dims)}. "
@@ -136,14 +165,17 @@ def _sample_dim(data: xr.DataArray | xr.Dataset) -> Hashable:
 
 
 def _screened(array: xr.DataArray, along: Hashable) -> xr.DataArray:
-    return screened(array) if _is_dated(array, along) else array
+    return screened(array) if along in dated_dims(array) else array
 
 
 def _joined(data: xr.Dataset, dims: tuple[str, ...], along: Hashable) -> xr.DataArray:
     series = {name: _screened(one, along) for name, one in data.items() if along in one.dims}
     series = {name: one for name, one in series.items() if one.dtype.kind in "fiu"}
     if len(dims) == 1 and dims[0] not in data.dims and series:
-        return xr.Dataset(series).to_dataarray(dims[0])
+        first, *others = (array.attrs for array in series.values())
+        shared = [key for key in _OF_AN_INDEX if key in first]
+        attrs = {key: first[key] for key in shared if all(o.get(key) == first[key] for o in others)}
+        return xr.Dataset(series, attrs=attrs).to_dataarray(dims[0])
     if len(series) != 1:
         raise InputError(
             f"The Dataset has the variables {listing(series)}. Select one to join its sites, as in "
@@ -173,21 +205,3 @@ def _plain_coords(array: xr.DataArray) -> dict[Hashable, xr.Variable]:
             attrs = {key: value for key, value in one.attrs.items() if key != "bounds"}
             coords[name] = xr.Variable(one.dims, one.data, attrs)
     return coords
-
-
-def _steps_per_year(dates: Any) -> float | None:
-    """Count the steps of a full year or season, or else how often irregular events come."""
-    year = 360 if getattr(dates, "calendar", "") == "360_day" else 365.25
-    gaps = np.diff(dates.values).astype("m8[s]").astype(float) / (86_400 * year)
-    if not gaps.sum() >= 2:
-        return None
-    usual = np.median(gaps)
-    if (regular := gaps[np.abs(gaps / usual - 1) < 0.12]).size < 0.6 * gaps.size:
-        return float(1 / gaps.mean())
-    if usual > 1.5:
-        return float(1 / usual)
-    counts = np.unique(dates.year, return_counts=True)[1]
-    counts = counts[1:-1] if counts.size > 2 else counts
-    full = np.quantile(counts, 0.9, method="lower")
-    # Steps of one length, such as 30 days, do not divide a year: a full one may have one fewer.
-    return float(counts[counts >= min(0.98 * full, full - (np.ptp(regular) == 0))].mean())

@@ -18,6 +18,7 @@ from xcompound.extremes.format import (
     in_order,
     read_settings,
     sample_of,
+    upgraded,
 )
 from xcompound.extremes.margins import Margins
 from xcompound.extremes.models.bivariate import Bivariate
@@ -26,7 +27,7 @@ from xcompound.extremes.models.fisher import Fisher
 from xcompound.extremes.models.max_stable import MaxStable
 from xcompound.extremes.models.model import Joined, Model
 from xcompound.extremes.models.pareto import Pareto
-from xcompound.extremes.sample import RATE, TIME
+from xcompound.extremes.sample import RATE, TIME, known_rate
 from xcompound.fits.status import Status, is_usable
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import Places
@@ -35,6 +36,7 @@ from xcompound.kernels import Array
 from xcompound.warning import WarnOnce, collecting
 
 SITE_DIMS = "site_dimensions"
+FITTED_STEPS = "fitted_steps"
 
 _MODELS: dict[str, type[Model]] = {
     model.name: model for model in (Bivariate, Conditional, Fisher, MaxStable, Pareto)
@@ -72,8 +74,9 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
     -------
     DataArray
         Along ``time``, which holds no dates, the batches and the sites, and lazy if the fit is. It
-        is missing where a site or a batch has no fit. Its attributes hold the ``tail`` and, if the
-        data showed it, the ``events_per_year``.
+        is missing where a site or a batch has no fit. Its attributes hold the ``tail``. The
+        coordinate ``events_per_year`` has each batch's steps a year, if the data showed them. The
+        attribute of that name repeats it, but of a lazy fit knows only the dates, and no mask.
 
     Examples
     --------
@@ -84,14 +87,14 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
     """
     settings = read_settings(fit)
     count, seed = check_count("simulations", simulations, 1), check_count("seed", seed, 0)
-    model, fit = model_of(fit, settings), in_order(fit, settings)
+    model, fit = model_of(fit, settings), in_order(upgraded(fit), settings)
     margins, sample = margins_of(model, settings), sample_of(fit, settings)
     ranks = {name: one.rank for name, one in fields_of(model, margins).items()}
     ranks = {name: rank for name, rank in ranks.items() if not name.endswith("_se")}
     ranks |= {"status": 0, "site_status": 1}
-    check_whole(fit, [*ranks, RUN_LENGTH])
+    check_whole(fit, [*ranks, RUN_LENGTH, RATE])
     status = fit["status"].variable
-    if not status.chunks and not is_usable(status.values).any():
+    if status.chunks is None and not is_usable(status.values).any():
         cause = Status(int(status.values.max())).name.lower()
         raise FitError(f"The fit failed, with the status {cause!r}. Fit again, to more data.")
     with collecting():  # the fit has said what it took the coordinates for
@@ -110,8 +113,11 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
         room=math.prod(output.sizes.values()),
     )["events"]
     attrs = sample.data.attrs | {"tail": settings.tail, SITE_DIMS: " ".join(sample.dims)}
-    attrs |= {"method": model.name} | ({RATE: sample.rate} if sample.rate else {})
-    coords = {**sample.coords, RUN_LENGTH: fit[RUN_LENGTH].variable}
+    attrs |= {"method": model.name, FITTED_STEPS: sample.steps}
+    attrs.setdefault("long_name", f"simulated {settings.variable or 'values'}")
+    if rate := known_rate(fit[RATE].variable, sample.rate):
+        attrs[RATE] = rate
+    coords = {**sample.coords, RUN_LENGTH: fit[RUN_LENGTH].variable, RATE: fit[RATE].variable}
     return xr.DataArray(events.transpose(TIME, ...), coords, name=settings.variable, attrs=attrs)
 
 

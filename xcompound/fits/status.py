@@ -36,7 +36,7 @@ STATUS = Output(
     fill=Status.NO_DATA.value,
     other_attrs=flags(status.name.lower() for status in Status),
 )
-SAMPLE_SIZE = Output("number of values fitted", None, dtype=np.int32, fill=0)
+SAMPLE_SIZE = Output("number of values fitted", "1", dtype=np.int32, fill=0)
 
 
 def size_status(size: Array) -> Array:

@@ -35,7 +35,9 @@ def calibrate(steps: Steps) -> xr.DataArray:
     steps.limit = max(_WIDE_LIMIT, 2 * steps.settings["limit"])
     plain = steps.index.build(steps)
     if steps.saved is None:
-        part = _fit_maps(plain, *_score_held_out(steps), steps.layout)
+        first, last = steps.layout.years
+        held_out = score_held_out(steps, tuple(range(first, last + 1)), _FOLDS)
+        part = _fit_maps(plain, *held_out, steps.layout)
     else:
         part = _saved_maps(steps.saved)
     steps.parts["calibration"] = part
@@ -63,14 +65,15 @@ def _saved_maps(fit: xr.Dataset) -> xr.Dataset:
     return fit[list(names)].rename(names)
 
 
-def _score_held_out(steps: Steps) -> tuple[list[xr.Variable], int]:
-    """Score years with fits that each leave out every k-th one, for k as low as works.
+def score_held_out(
+    steps: Steps, years: tuple[int, ...], fewest: int
+) -> tuple[list[xr.Variable], int]:
+    """Score years with fits that each leave out every k-th one, for the `fewest` k that works.
 
     Return the scores, in an array for each fit or in one for all, and k.
     """
     layout, (first, last) = steps.layout, steps.layout.years
-    years = tuple(range(first, last + 1))
-    for count in range(min(_FOLDS, len(years)), len(years) + 1):
+    for count in range(min(fewest, len(years)), len(years) + 1):
         samplings = [replace(layout.sampling, held_out=years[k::count]) for k in range(count)]
         folds = [replace(layout, sampling=sampling) for sampling in samplings]
         try:

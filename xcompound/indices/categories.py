@@ -10,6 +10,7 @@ from xcompound.errors import check_choice
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.catalogue import SCALES, scale_of
 from xcompound.indices.scales import Scale, ScaleName
+from xcompound.indices.tails import Tail, severe_tail
 from xcompound.kernels import Array
 from xcompound.methods import check_kind
 
@@ -17,7 +18,9 @@ _MISSING = -128
 
 
 @keeps_crs
-def categories(index: xr.DataArray, scale: ScaleName | None = None) -> xr.DataArray:
+def categories(
+    index: xr.DataArray, scale: ScaleName | None = None, *, tail: Tail | None = None
+) -> xr.DataArray:
     """Classify an index. A value on a bound belongs to the more severe category.
 
     Parameters
@@ -31,6 +34,9 @@ def categories(index: xr.DataArray, scale: ScaleName | None = None) -> xr.DataAr
         D0 to D4 as 1 to 5, at Φ⁻¹ of 0.30, 0.20, 0.10, 0.05 and 0.02, and their mirror images W0
         to W4 as -1 to -5. ``"eddi"`` is that scale with high values dry: ED0 to ED4, EW0 to EW4.
         ``"palmer"`` counts droughts from -0.5, -1, -2, -3 and -4, and mirrors them when wet.
+    tail : {"lower", "upper"}, optional
+        The severe side, to which the scale is turned. By default the index's dry or hot one, so
+        that an STI of +2 is extreme. ``-sti`` keeps the attributes of STI, and needs "lower".
 
     Returns
     -------
@@ -46,8 +52,8 @@ def categories(index: xr.DataArray, scale: ScaleName | None = None) -> xr.DataAr
     scale = scale_of(index).name if scale is None else scale
     check_choice("scale", scale, SCALES)
     _, hazardous, opposite, references = SCALES[scale]
-    result = map_values(partial(_classify, scale=SCALES[scale]), index, np.float32)
-    result.encoding = {}
+    turned = SCALES[scale].turned(severe_tail(index, SCALES[scale], tail))
+    result = map_values(partial(_classify, scale=turned), index, np.float32)
     result.attrs = {
         "long_name": f"category of {index.attrs.get('long_name', index.name or 'the index')}",
         "flag_values": np.arange(-len(opposite), len(hazardous) + 1, dtype=np.int8),

@@ -23,6 +23,7 @@ from xcompound.indices.moving.varying import moving_settings
 from xcompound.indices.record import Index, Settings
 from xcompound.indices.settings import resolve
 from xcompound.indices.steps import Steps, Warnings
+from xcompound.indices.tails import role_attrs
 from xcompound.inputs.months import to_months
 from xcompound.inputs.weather import Weather
 from xcompound.meteorology import pet
@@ -59,6 +60,8 @@ def _build(data: Data, steps: Steps) -> xr.DataArray:
     values = values.copy(deep=False).rename(_result_name(index.name, data))
     values.attrs = {"long_name": index.long_name, "units": "1", "references": index.references}
     values.attrs |= {"index": index.name, "frequency": steps.layout.timeline.frequency}
+    if index.name == "standardize":
+        values.attrs |= role_attrs(next(iter(steps.weather.dataset.data_vars.values())))
     values.attrs |= {
         key: _attribute(key, own) for key, own in settings.items() if own not in ((), None)
     }

@@ -18,9 +18,18 @@ class Scale(NamedTuple):
     references: str
 
     @property
-    def sign(self) -> int:
-        """1 if the hazardous categories are the low ones, and -1 if they are the high ones."""
-        return 1 if min(self.hazardous.values()) < 0 else -1
+    def tail(self) -> Literal["lower", "upper"]:
+        """The side that has the hazardous categories."""
+        return "lower" if min(self.hazardous.values()) < 0 else "upper"
+
+    def turned(self, tail: str) -> "Scale":
+        """Return the scale with its hazardous categories on one side."""
+        if tail == self.tail:
+            return self
+        return self._replace(
+            hazardous={name: -bound for name, bound in self.hazardous.items()},
+            opposite={name: -bound for name, bound in self.opposite.items()},
+        )
 
 
 _QUANTILES = [NormalDist().inv_cdf(p) for p in (0.30, 0.20, 0.10, 0.05, 0.02)]

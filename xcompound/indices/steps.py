@@ -27,6 +27,7 @@ from xcompound.slots.models import Checks, Fitted, Model
 from xcompound.warning import WarnOnce
 
 _Result = TypeVar("_Result")
+_FoldScorer: TypeAlias = Callable[[Sequence[Layout]], xr.Variable]
 
 # The warnings of one call, by topic. None turns one off.
 Warnings: TypeAlias = dict[str, WarnOnce | None]
@@ -53,7 +54,7 @@ class Steps:
     parts: dict[str, xr.Dataset] = field(default_factory=dict)
     keeps_fit: bool = True  # whether anyone will see the `parts`
     only_held_out: bool = False  # whether the copula may skip the years that it was fitted on
-    score_folds: Callable[[Sequence[Layout]], xr.Variable] | None = None
+    score_folds: _FoldScorer | None = None
     warnings: Warnings = field(default_factory=dict)
     climate: MovingClimate | None = None  # the covariate that the margins follow
 
@@ -115,12 +116,25 @@ class Steps:
         variable, over = self.windowed(index, window)
         model = replace(margin_model(self.settings, index.label), wants_loglik=self.keeps_fit)
         limit = self.limit if last else self.settings["limit"]
-        if last and not self.climate:  # with a covariate, each fold needs slopes of its own
-            self.score_folds = partial(score_folds, model, variable, window=over, limit=limit)
+        if last:
+            self.score_folds = self._fold_scorer(model, variable, over)
         saturation = self.saturation(window, model.dist, None if last else index)
         checks = Checks(self.failures(index.label, model.dist), saturation)
         method = self.settings["pet"] if "pet" in index.inputs else None
         return self.standardized(index.label, model, variable, over, limit, checks, method)
+
+    def fold_scorer(self, index: Index, window: int) -> _FoldScorer | None:
+        """Return the `score_folds` of an index of one variable, without building the index."""
+        return self._fold_scorer(
+            margin_model(self.settings, index.label), *self.windowed(index, window)
+        )
+
+    def _fold_scorer(
+        self, model: Model, variable: xr.DataArray, over: Window
+    ) -> _FoldScorer | None:
+        if self.climate:  # each fold needs slopes of its own
+            return None
+        return partial(score_folds, model, variable, window=over, limit=self.limit)
 
     def standardized(
         self,

@@ -15,6 +15,7 @@ from xcompound.grid.coordinates import bounds_of
 from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.metadata.description import Description, describe, describe_array
 from xcompound.inputs.metadata.gaps import without_gaps
+from xcompound.inputs.roles import likely_role
 from xcompound.inputs.screening import check_processed, clear_packing, gaps_in
 from xcompound.inputs.units import convert, is_amount, linear_map, route_of
 from xcompound.inputs.vocabulary import EXTREMES, FLOWS, quantity_of
@@ -66,7 +67,7 @@ def monthly(data: Data, *, how: Literal["sum", "mean"] | None = None) -> Data:
 
 
 def _monthly_variable(variable: xr.DataArray, found: Description, how: str | None) -> xr.DataArray:
-    units, role, quantity = found.units, found.role, quantity_of(found.role)
+    units, role, quantity = found.units, found.role, quantity_of(likely_role(variable, found))
     variable = clear_packing(variable, found) if role == "pr" else variable
     variable = without_gaps(drop_repeats(variable), gaps_in(found, role, "daily"))
     line, attrs = Timeline.of(variable), variable.attrs | found.as_attributes()

@@ -1,5 +1,6 @@
 """Which variable of a dataset plays which role."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
@@ -7,13 +8,53 @@ from typing import Any
 import xarray as xr
 
 from xcompound.errors import InputError, SettingError, check_choice, listing
-from xcompound.inputs.metadata.description import Description, describe, describe_array
+from xcompound.inputs.metadata.description import (
+    Description,
+    describe,
+    describe_array,
+    other_statistic,
+)
+from xcompound.inputs.units import route_of
 from xcompound.inputs.vocabulary import EXTREMES, LEFT_OUT, ORIGINAL, ROLES
+
+# How a word of a name or a long name begins, or with the closing guard, all of it.
+_END = "(?![a-z])"
+_LOOSE_NAMES = {
+    "pet": f"(pet|eto|et0){_END}|(potential|reference).evap",
+    "pr": f"rain(f|fall)?{_END}|precip|prectot|prcp|prate|(pr|ppt|prec|rr|tp){_END}",
+    "tasmax": r"t(as|emp\w*|2m)?_?max|max(imum)?.(air.)?temp",
+    "tasmin": r"t(as|emp\w*|2m)?_?min|min(imum)?.(air.)?temp",
+    "tas": f"temperature|t_?air|(t2m|tas|temp|tmean){_END}",
+}
+_NOT_THE_QUANTITY = re.compile(r"anomal|index|standardi|days|deficit|balance|minus|precipitable")
 
 
 def role_of(variable: xr.DataArray) -> str | None:
     """Return the role that a variable's description fits, if any."""
     return describe_array(variable).role
+
+
+def likely_role(variable: xr.DataArray, description: Description | None = None) -> str | None:
+    """Return a variable's role, or else the one that a word in its name suggests.
+
+    This is for a variable that the user has picked out, whose role only decides defaults. Names
+    such as "rainfall_mm" are too loose to find one among others.
+    """
+    description = description or describe_array(variable)
+    if description.candidate or description.objection:
+        return description.role
+    words = f"{description.name} {variable.attrs.get('long_name', '')}".lower()
+    if _NOT_THE_QUANTITY.search(words):
+        return None
+    if str(description.name).lower() == "p" and description.units:
+        words = "pr"
+    for role, pattern in _LOOSE_NAMES.items():
+        fits = not description.units or route_of(
+            description.units, ROLES[role].quantity, monthly=True
+        )
+        if fits and re.search(rf"(?<![a-z])({pattern})", words):
+            return None if other_statistic(role, description.methods, description.habits) else role
+    return None
 
 
 def describe_all(dataset: xr.Dataset) -> dict[Hashable, Description]:

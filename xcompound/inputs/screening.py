@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xcompound.calendars.timeline import Timeline
+from xcompound.calendars.timeline import Timeline, dated_dims
 from xcompound.chunking.tiles import drop_repeats, map_values
 from xcompound.errors import InputError
 from xcompound.inputs.metadata.description import Description, describe_array
@@ -37,7 +37,8 @@ def gaps_in(variable: Description, role: str | None, step: str) -> Gaps:
 
 def screened(array: xr.DataArray) -> xr.DataArray:
     """Return any variable without repeated time stamps, and with its marks for gaps missing."""
-    found, array = describe_array(array), drop_repeats(array)
+    found = describe_array(array)
+    array = drop_repeats(array) if dated_dims(array) else array
     if not found.role and "source" not in array.encoding and found.gaps.valid == Declared().valid:
         return array
     return without_gaps(array, gaps_in(found, found.role, "monthly").marks_only())

@@ -34,7 +34,7 @@ class ArmaModel:
         meaning = {"arma": " ".join([*names, "variance"])}
         return {
             "parameters": Output(sizes={"parameter": len(names) + 1}, other_attrs=meaning),
-            "loglik": Output("log-likelihood", None, dtype=np.float32),
+            "loglik": Output("log-likelihood", "1", dtype=np.float32),
             "sample_size": SAMPLE_SIZE,
             "status": STATUS,
         }

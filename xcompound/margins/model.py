@@ -11,12 +11,13 @@ from xcompound.errors import SettingError, check_choice, listing
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, flags, is_usable, size_status
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent, is_constant
-from xcompound.margins import criteria
+from xcompound.margins import conventions, criteria
 from xcompound.margins.families import ESTIMATORS, MARGINS
 from xcompound.margins.margin import Sample
 from xcompound.slots.models import Parameters
 
 _CODES = {name: code for code, name in enumerate(MARGINS)}
+_EXTREME_VALUE = {"gev", "pareto", "log-logistic"}  # whose shape has two signs in use
 
 
 @dataclass(frozen=True)
@@ -59,13 +60,17 @@ class MarginModel:
             name: " ".join(margin.parameters + ("sorted_sample",) * margin.keeps_sample)
             for name, margin in margins.items()
         }
+        if margins.keys() & _EXTREME_VALUE:
+            meanings |= conventions.HEAVY_IF_NEGATIVE
         return {
             "family": Output(
                 "distribution", None, dtype=np.int8, fill=-1, other_attrs=flags(MARGINS)
             ),
-            "parameters": Output(sizes={"parameter": width}, other_attrs=meanings),
+            "parameters": Output(
+                "parameters of the distribution", None, {"parameter": width}, other_attrs=meanings
+            ),
             "sample_size": SAMPLE_SIZE,
-            "loglik": Output("log-likelihood", None, dtype=np.float32),
+            "loglik": Output("log-likelihood", "1", dtype=np.float32),
             "status": STATUS,
         }
 

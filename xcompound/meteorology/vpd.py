@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.single import takes_one_map
 from xcompound.errors import InputError, listing
 from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.weather import Weather
@@ -14,6 +15,7 @@ from xcompound.slots.apply import shared_coords
 
 
 @keeps_crs
+@takes_one_map
 def vpd(data: xr.Dataset, *, variables: Mapping[str, Any] | None = None) -> xr.DataArray:
     """Compute the vapour pressure deficit, as Erhardt and Czado (2015) do.
 

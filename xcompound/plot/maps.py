@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xcompound.errors import InputError, SettingError, check_choice, check_count
-from xcompound.events.detection.tails import Tail, hazardous_tail, is_index
 from xcompound.grid.overlap import REGION
 from xcompound.indices.catalogue import SCALES
 from xcompound.indices.scales import ScaleName
+from xcompound.indices.tails import Tail, hazardous_tail, is_index
 from xcompound.kernels import Array
 from xcompound.plot.drawing import colours, labels, places
 from xcompound.plot.drawing.canvas import (
@@ -157,7 +157,7 @@ def _label_outer(axes: list[Axes]) -> None:
 
 
 def coloured(
-    data: xr.DataArray, scale: ScaleName | None, tail: str | None, levels: Any = None
+    data: xr.DataArray, scale: ScaleName | None, tail: Tail | None, levels: Any = None
 ) -> tuple[xr.DataArray, Palette]:
     """Compute the data, and return what stands for each value on a palette that suits them."""
     if levels is not None:

@@ -18,7 +18,7 @@ from xcompound.errors import (
     check_range,
     listing,
 )
-from xcompound.events.detection.tails import Tail, hazardous_tail, is_index, tail_sign
+from xcompound.indices.tails import Tail, hazardous_tail, is_index, tail_sign
 from xcompound.kernels import Array
 from xcompound.plot.drawing import colours, labels
 from xcompound.plot.drawing.canvas import colour_bar, new_axes, selected
@@ -127,7 +127,7 @@ def return_periods(
     return ax
 
 
-def _name_rarest(ax: Axes, points: xr.Dataset, log_period: Any, sides: list[str]) -> None:
+def _name_rarest(ax: Axes, points: xr.Dataset, log_period: Any, sides: list[Tail]) -> None:
     """Label the years that reach the longest return periods."""
     values: Array = points.to_dataarray().values.T
     years = points[time_dim(points)].dt.year.values
@@ -167,7 +167,7 @@ def _thresholds(series: xr.DataArray, points: xr.DataArray, dim: str) -> xr.Data
     return xr.DataArray(np.linspace(*ends, _THRESHOLDS), dims=dim)
 
 
-def _title(pair: xr.Dataset, sides: list[str], kind: str) -> str:
+def _title(pair: xr.Dataset, sides: list[Tail], kind: str) -> str:
     words = (
         f"{'low' if side == 'lower' else 'high'} {labels.short_name(name)}"
         for name, side in zip(pair, sides, strict=True)

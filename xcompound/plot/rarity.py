@@ -1,6 +1,7 @@
 """The rarity of one event: its years with the curves or contours of then and now, or a map."""
 
 import calendar
+import textwrap
 from os import PathLike
 from typing import Any
 
@@ -20,10 +21,16 @@ from xcompound.plot import maps
 from xcompound.plot.drawing import colours, labels, places
 from xcompound.plot.drawing.canvas import colour_bar, new_axes, selected
 from xcompound.plot.drawing.colours import INK
-from xcompound.probability.bootstrap import INTERVAL
+from xcompound.probability.bootstrap import INTERVAL, estimate
+from xcompound.probability.nonstationary.doubts import doubts_of
 from xcompound.probability.nonstationary.joint import joint_chance
-from xcompound.probability.nonstationary.results import OWN_DIMS, stored_copula, stored_hazard
-from xcompound.probability.nonstationary.sentences import estimate, paragraphs, rounded
+from xcompound.probability.nonstationary.results import (
+    OWN_DIMS,
+    stored_copula,
+    stored_hazard,
+    stored_parameters,
+)
+from xcompound.probability.nonstationary.sentences import paragraphs, rounded
 from xcompound.probability.nonstationary.variables import JOINT
 
 _SIZE = (7, 5.6)
@@ -33,6 +40,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 _RATIOS = (1.2, 2, 5, 10, 100)
 _MAPPED = np.array([2, 5, 10, 20, 50, 100, 1000])
+_NOTE_WIDTH = 85  # characters
 _POINTS = 61  # along a curve, and each side of the contours
 
 
@@ -46,7 +54,7 @@ def rarity(
     is held at the event's value. The worst years are labelled first, and others where they fit.
 
     A map shows the probability ratio, marked where its interval includes 1. Without a covariate it
-    shows the return period.
+    shows the return period. A rejected fit, or a question far outside the data, is noted in red.
 
     Parameters
     ----------
@@ -72,8 +80,10 @@ def rarity(
     check_choice("of", of, [*names, JOINT])
     names = names if of == JOINT else [of]
     if found["status"].ndim > 1:
-        return _map(found, of, names, new_axes(ax, maps.SIZE), legend)
-    found = found.drop_vars("fit_p_value", errors="ignore").compute()
+        return _map(
+            found.drop_dims("parameter").compute(), of, names, new_axes(ax, maps.SIZE), legend
+        )
+    found = found.compute()
     if not is_usable(found["status"].sel(of=of).values):
         reasons = " ".join(text for text in paragraphs(found) if "no answer" in text)
         raise InputError(f"There is nothing to draw. {reasons} Choose another place.")
@@ -81,6 +91,7 @@ def rarity(
     with np.errstate(all="ignore"):
         x, y = _curves(ax, found.sel(of=names[0])) if len(names) == 1 else _contours(ax, found)
     labels.set_title(ax, f"Return period of {_event(found, names)}", heading(found))
+    _note_doubts(ax, found)
     if legend:
         _legend(ax, found.sel(of=of))
     chance = np.prod([_worse_first(found.sel(of=name)) for name in names], axis=0)
@@ -143,6 +154,22 @@ def _event(found: xr.Dataset, names: list[str]) -> str:
     )
 
 
+def _note_doubts(ax: Axes, found: xr.Dataset) -> None:
+    """Write what is doubtful between the title and the axes, where it cannot be cropped off."""
+    lines = [line for doubt in doubts_of(found) for line in textwrap.wrap(doubt, _NOTE_WIDTH)]
+    if not lines:
+        return
+    style: dict[str, Any] = {
+        "ha": "center",
+        "va": "bottom",
+        "fontsize": 8,
+        "color": colours.WARM[-1],
+    }
+    note = labels.plain("\n".join(lines))
+    ax.annotate(note, (0.5, 1), (0, 4), "axes fraction", "offset points", gid="doubts", **style)
+    ax.set_title(ax.get_title(), pad=10 + 10 * len(lines), fontsize=ax.title.get_fontsize())
+
+
 def _is_observed(found: xr.Dataset) -> bool:
     return bool(found.attrs["event"] == "observed")
 
@@ -165,7 +192,7 @@ def _curves(ax: Axes, part: xr.Dataset) -> tuple[Array, Array]:
     longest = np.clip(3 * periods[np.isfinite(periods)].max(), 1000, 1e5)
     along = 1 + np.geomspace(0.02, longest, _POINTS)
     for climate in part["climate"].values:
-        parameters = part["parameters"].sel(climate=climate).values[:, None]
+        parameters = stored_parameters(part, climate)[:, None]
         ax.plot(along, hazard.value(1 / along, parameters), gid=climate, **_STYLES[climate])
     x, y = 1 / _worse_first(part, "yearly_value_now"), part["yearly_value_now"].values
     event = part["year"].values == part.attrs["year"]
@@ -188,7 +215,7 @@ def _contours(ax: Axes, found: xr.Dataset) -> tuple[Array, Array]:
     ]
     for climate in found["climate"].values:
         chances = [
-            stored_hazard(part).chance(values, part["parameters"].sel(climate=climate).values)
+            stored_hazard(part).chance(values, stored_parameters(part, climate))
             for part, values in zip(parts, grid, strict=True)
         ]
         surface = -np.log10(joint_chance(stored_copula(found), chances).clip(1e-30, 1))
@@ -286,7 +313,7 @@ def _map(found: xr.Dataset, of: str, names: list[str], ax: Axes, legend: bool) -
     values = (
         found["probability_ratio"] if ratio else found["return_period"].isel(climate=0, drop=True)
     )
-    values = values.sel(of=of, drop=True).compute()
+    values = values.sel(of=of, drop=True)
     if "region_name" in values.coords and values["region_name"].ndim:
         values = values.assign_coords({REGION: values["region_name"].values})
     field = places.one_field(estimate(values))
@@ -305,4 +332,5 @@ def _map(found: xr.Dataset, of: str, names: list[str], ax: Axes, legend: bool) -
         colour_bar(ax, palette, "times as likely now as then" if ratio else "return period (years)")
     what = "Probability ratio" if ratio else "Return period"
     labels.set_title(ax, f"{what} of {_event(found, names)}", heading(found))
+    _note_doubts(ax, found)
     return ax

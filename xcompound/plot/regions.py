@@ -9,15 +9,16 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from xcompound.calendars.steps import TimeAxis
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import InputError, SettingError
 from xcompound.events import category_shares
-from xcompound.events.detection.tails import Tail, is_index
-from xcompound.events.time_axis import TimeAxis, quotient
+from xcompound.events.arrays import quotient
 from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.grid.overlap import REGION
 from xcompound.grid.polygons import Region
 from xcompound.indices.scales import ScaleName
+from xcompound.indices.tails import Tail, is_index
 from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels, places
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, new_panels, selected
@@ -115,7 +116,7 @@ def hazard_shares(index: xr.DataArray, shading: Shading, region: Region = None) 
     index = selected(index, [dim, *space], "A share of the area is of one region over time")
     alike = weights_of(index)
     shares = category_shares(
-        shading.on_scale(index), scale=shading.scale, cumulative=True, region=region, area=alike
+        index, scale=shading.scale, tail=shading.tail, cumulative=True, region=region, area=alike
     )
     if listed := [name for name in shares.dims if name not in (dim, "category", REGION)]:
         shares = shares.rename({listed[0]: REGION})  # a mask may call its regions anything

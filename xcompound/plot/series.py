@@ -13,8 +13,8 @@ from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import SettingError
 from xcompound.events import events as find_events
 from xcompound.events.descriptions import event_name
-from xcompound.events.detection.tails import Tail, is_index
 from xcompound.indices.scales import ScaleName
+from xcompound.indices.tails import Tail, is_index
 from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels
 from xcompound.plot.drawing.canvas import colour_bar, legend_beside, new_axes, selected

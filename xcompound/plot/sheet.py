@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
@@ -16,12 +15,12 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from xcompound.calendars.timeline import Timeline, time_dim
+from xcompound.calendars.timeline import Timeline, dated_dims, time_dim
 from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.descriptions import event_name
-from xcompound.events.detection.tails import is_index
 from xcompound.events.space.regions import area_weights
 from xcompound.indices.catalogue import INDICES
+from xcompound.indices.tails import is_index
 from xcompound.plot import maps, regions
 from xcompound.plot.drawing import colours, dates, labels, places
 from xcompound.plot.drawing.colours import INK, Shading
@@ -118,10 +117,7 @@ def _check_path(path: Path) -> None:
 
 def _chosen(indices: xr.Dataset, index: str | None) -> list[xr.DataArray]:
     """Return the indices to draw, the leading one first, each over time and place alone."""
-    dated = {
-        d for d, at in indices.indexes.items() if isinstance(at, pd.DatetimeIndex | xr.CFTimeIndex)
-    }
-    timed = {name: array for name, array in indices.data_vars.items() if dated & {*array.dims}}
+    timed = {name: array for name, array in indices.data_vars.items() if dated_dims(array)}
     names = [name for name, array in timed.items() if is_index(array)]
     if index is not None:
         check_choice("index", index, names or timed)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri, stdtrit
 
+from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.errors import SettingError, check_count, check_range
 from xcompound.kernels import Array
 from xcompound.kernels.quantiles import quantile_places
@@ -20,12 +21,18 @@ INTERVAL = "interval"
 LABELS = ("lower", "estimate", "upper")
 
 
+def estimate(values: xr.DataArray) -> xr.DataArray:
+    """Leave out the interval, if there is one."""
+    return values.sel({INTERVAL: "estimate"}, drop=True) if INTERVAL in values.dims else values
+
+
 @dataclass(frozen=True)
 class ReturnPeriod(Bootstrapped):
     """The years between events, from an estimator of their probability in a trial."""
 
     probability: Bootstrapped
     by_event: bool = False
+    far: FarPeriods | None = None  # if the periods come from a fitted tail
 
     @property
     def biased(self) -> bool:
@@ -39,7 +46,10 @@ class ReturnPeriod(Bootstrapped):
     def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
         """Return T = μ / P."""
         between = self._between(samples if years is None else samples[:, years])
-        return between / self.probability.estimate(samples, values, years)
+        periods = between / self.probability.estimate(samples, values, years)
+        if self.far and years is None:  # a range of thresholds, as for contours, may reach far
+            self.far(np.fmin.reduce(periods[0]), samples.shape[1])
+        return periods
 
     def widened(self, samples: Array, values: Array, ends: Array, tail: float) -> Array:
         """Open the (lower, estimate, upper) of an event that is in no trial, or in every one.

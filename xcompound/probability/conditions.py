@@ -81,11 +81,6 @@ class Conditions:
         return *self.exact, *self.ranges, *self.event
 
     @property
-    def values(self) -> list[tuple[Value, int]]:
-        """Every clause's value, with its lag."""
-        return [(clause.value, clause.term.lag) for clause in self.clauses]
-
-    @property
     def pattern(self) -> Pattern:
         """The conditions without their values."""
         ranges, event = (

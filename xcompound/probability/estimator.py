@@ -54,7 +54,7 @@ class EstimatorTask:
 
     The result lies on the values' own dimensions, then time or slot. `rows` has the places along
     that last axis by (row, column), and `places` those of each column's sample. `shapes` has each
-    value's shape on all those dimensions.
+    value's shape on all those dimensions. `arrange` is that of `WholeYears`.
     """
 
     estimator: Estimator
@@ -62,6 +62,7 @@ class EstimatorTask:
     rows: Array
     shapes: Sequence[tuple[int, ...]]
     check: Callable[[Sequence[Array], Sequence[Array]], None] | None
+    arrange: Callable[[Array, Sequence[Array]], Array] | None
 
     def __call__(self, tile: Tile) -> None:
         """Run the check, and then the estimator on each column of the cells that have data."""
@@ -80,16 +81,20 @@ class EstimatorTask:
         for batch in batches(tile.cells.size * columns, footprint):
             place, column = np.divmod(np.arange(batch.start, batch.stop), columns)
             cell, rows = tile.cells[place], self.rows[:, column]
-            samples = [
-                _pick(array, (cell,), places[..., column])
-                for array, places in zip(series, self.places, strict=True)
-            ]
+            samples = np.array(
+                [
+                    _pick(array, (cell,), places[..., column])
+                    for array, places in zip(series, self.places, strict=True)
+                ]
+            )
+            if self.arrange:
+                samples = self.arrange(samples, [array[cell] for array in series])
             at: Array = np.empty((len(values), extras, depth, column.size))
             for target, array in zip(at, values, strict=True):
                 target[:] = _pick(array, (cell, *extra), rows)
             at = at.reshape(len(values), extras * depth, column.size)
             with np.errstate(all="ignore"):  # lanes without a fit are NaN throughout
-                found = self.estimator.estimate(np.array(samples), at)
+                found = self.estimator.estimate(samples, at)
             row, lane = np.nonzero(rows >= 0)
             found = found.reshape(results, extras, depth, column.size)[:, :, row, lane]
             out[cell[lane], :, :, rows[row, lane]] = np.moveaxis(found, -1, 0)

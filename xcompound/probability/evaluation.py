@@ -69,6 +69,7 @@ def evaluate(
         rows,
         [tuple(variable.sizes.get(dim, 1) for dim in own) for variable in variables],
         check,
+        record.whole_years.arrange if record.whole_years else None,
     )
     result = fill_tiles(
         task,

@@ -44,6 +44,7 @@ seed : int, optional
     The same seed gives the same result, however the data are chunked.
 years : (first year, last year)
     The whole years that were searched for events, both included. Events outside are left out.
+    Time without values does not count, if the table's ``attrs`` still say when that was.
 covariate : DataArray or Series, optional
     What the climate follows, such as global mean temperature: along ``year`` or ``time``, and
     perhaps models or members. It is used as given, so smooth it first. It must have every year.

@@ -1,14 +1,18 @@
 """Dividing a record into samples, by slot or by year."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xcompound.calendars.timeline import Timeline, time_dim
-from xcompound.calendars.years import is_complete, parse_years
+from xcompound.calendars.coverage import Coverage
+from xcompound.calendars.seasons import Season, in_season
+from xcompound.calendars.steps import TimeAxis
+from xcompound.calendars.timeline import Timeline, month_of_slot, slot_labels, time_dim
+from xcompound.calendars.years import Years, is_complete, parse_years
+from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import InputError, SettingError, check_count
 from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
@@ -31,10 +35,42 @@ class SampledRecord:
     years: tuple[int, int]
     timeline: Timeline | None = None
     slotted: bool = False
+    whole_years: "WholeYears | None" = None  # if the samples are all the steps of each year
+    searched: xr.DataArray | float = 1.0  # the share of a table's years that each place has
 
     def attrs(self) -> dict[str, str]:
         """Say which years the samples come from."""
         return {"baseline": "-".join(map(str, self.years))}
+
+
+@dataclass(frozen=True, eq=False)
+class WholeYears:
+    """How the steps of a record's `span` make up years, whose members lie in these `months`."""
+
+    steps: TimeAxis
+    span: Years
+    months: Array
+    season: Season | None = None
+    doubt: GapDoubt = field(default_factory=GapDoubt)
+
+    def arrange(self, samples: Array, series: Sequence[Array]) -> Array:
+        """Join the winters of (variable, year, member, lane) samples, and warn of their gaps.
+
+        `series` has each variable by (lane, row). A `season` that was named is joined already.
+        """
+        steps = self.steps
+        timed = [values for values in series if values.shape[-1] == steps.position.size]
+        known = Coverage.of(steps, *timed).known & in_season(steps.month, self.season)
+        known &= (steps.year >= self.span[0]) & (steps.year <= self.span[1])
+        coverage = Coverage(steps, known, self.season)
+        first_months = coverage.first_month
+        self.doubt.of_complete(coverage, steps.years(first_months.max()))
+        if self.season is not None or (first_months == 1).all():
+            return samples
+        early = (self.months[:, None] >= first_months) & (first_months > 1)
+        year_before = np.roll(samples, 1, axis=1)
+        year_before[:, 0] = np.nan
+        return np.where(early, year_before, samples)
 
 
 def names_of(indices: Any) -> list[Any]:
@@ -72,7 +108,9 @@ def by_year(indices: xr.Dataset, terms: Sequence[Term], baseline: Any) -> Sample
         )
     steps = layout.grid[first - line.year[0] : last - line.year[0] + 1, :, None]
     places = [earlier(line, steps, term.lag) for term in terms]
-    return SampledRecord(arrays, line.dim, places, layout.years, line)
+    months = month_of_slot(slot_labels(line.slots))[layout.column_slots]
+    years = WholeYears(TimeAxis.of(arrays[0]), layout.years, months)
+    return SampledRecord(arrays, line.dim, places, layout.years, line, whole_years=years)
 
 
 def _lay_out(
@@ -95,7 +133,7 @@ def complete(samples: Array) -> Array:
     return np.where(np.isfinite(samples).all(axis=0), samples, np.nan)
 
 
-def whole_years(samples: Array) -> Array:
+def without_partial_years(samples: Array) -> Array:
     """Blank the years of (variable, year, step, lane) samples whose extreme may be in a gap."""
     samples = complete(samples)
     steps = np.isfinite(samples[0]).sum(axis=1, keepdims=True)

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.years import parse_years
+from xcompound.calendars.years import Years, parse_years
+from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
 from xcompound.errors import InputError, listing
+from xcompound.events.detection.searched import searched_share
+from xcompound.indices.tails import Tail
 from xcompound.probability.conditions import check_names
 from xcompound.probability.records import SampledRecord
 from xcompound.slots.layout import FEWEST_VALUES
@@ -52,14 +55,52 @@ def by_event(
     member = pd.Series(year).groupby([cell, year]).cumcount().to_numpy()
     places = np.arange((last - first + 1) * (member.max() + 1)).reshape(last - first + 1, -1)
     coords = {key: np.asarray(unique) for key, (_, unique) in labels.items()}
+    units = events.attrs.get("units")
+    units = units if isinstance(units, dict) else {}
     arrays = []
     for name in names:
         values = np.full(
             (*shape, places.size), np.nan, np.result_type(events[name].dtype.type, 1.0)
         )
         values[(*where, places[year, member])] = events[name].to_numpy(float, na_value=np.nan)
-        arrays.append(xr.DataArray(values, coords, [*keys, _EVENT], name))
-    return SampledRecord(arrays, _EVENT, [places[..., None]] * len(names), (first, last))
+        attrs = {"units": units[name]} if name in units else {}
+        arrays.append(xr.DataArray(values, coords, [*keys, _EVENT], name, attrs))
+    shares = np.ones(shape)
+    shares.flat[cell] = searched_share(events, (first, last))
+    return SampledRecord(
+        arrays,
+        _EVENT,
+        [places[..., None]] * len(names),
+        (first, last),
+        searched=xr.DataArray(shares, coords, keys),
+    )
+
+
+def recorded(events: pd.DataFrame, characteristic: str, key: str) -> Any:
+    """Return what a table's attributes say of a characteristic's variable, such as its "tail"."""
+    prefixes = [name.removesuffix("tail") for name in events.attrs if str(name).endswith("tail")]
+    prefix = max(
+        (name for name in prefixes if characteristic.startswith(name)), key=len, default=""
+    )
+    return events.attrs.get(prefix + key)
+
+
+def tail_of_column(events: pd.DataFrame, characteristic: str) -> Tail:
+    """Return the extreme side of a characteristic: that of the events for a peak, or else high."""
+    if not characteristic.endswith("peak") or recorded(events, characteristic, "tail") != "lower":
+        return "upper"
+    threshold = recorded(events, characteristic, "threshold")
+    is_negated = (
+        threshold is not None and (events[characteristic] > threshold + 1e-6 * abs(threshold)).any()
+    )
+    return "upper" if is_negated else "lower"
+
+
+def check_table_tails(events: pd.DataFrame, names: Sequence[str], years: Years) -> None:
+    """Warn if the events are those of a plain index in its own baseline, and rare ones matter."""
+    thresholds = [value for key, value in events.attrs.items() if str(key).endswith("threshold")]
+    levels = thresholds if set(names) == {"duration"} else None
+    warn_of_own_baseline((OwnBaseline.of(None, events.attrs, years), levels))
 
 
 def _check_apart(events: pd.DataFrame, cell: Any, keys: Sequence[str]) -> None:

@@ -8,8 +8,8 @@ import xarray as xr
 
 from xcompound.calendars.seasons import Season
 from xcompound.calendars.years import select_years
-from xcompound.events.detection.tails import Tail
 from xcompound.grid.crs import GRID_MAPPING, with_crs
+from xcompound.indices.tails import Tail
 from xcompound.projections.comparison import Comparison, ComparisonSettings
 from xcompound.projections.counterfactual import find_drivers, hold_others
 from xcompound.projections.ensembles import labelled
@@ -50,8 +50,8 @@ def change(
     reference, future : (first year, last year)
         Both ends included. They must not overlap.
     threshold, tail, min_duration, merge_gap, season
-        What an event is, as for ``event_stats``: without ``tail``, a positive threshold on STI
-        means the upper one. Li et al. use runs of at least 15 days, from April to September.
+        What an event is, as for ``event_stats``: without ``tail``, events of STI lie above the
+        threshold. Li et al. use runs of at least 15 days, from April to September.
     copula : {"keep", "refit"}
         Keep the reference's copula, or fit it again on the future as Li et al. do. Refitting
         leaves a change of dependence out of the result.
@@ -72,10 +72,17 @@ def change(
 
     Notes
     -----
-    A year is one season's worth of steps that have a value, so periods may have gaps. Events are
-    cut at the ends of a period, while windows reach back before it where the data do. Under strong
-    warming, events merge and their frequency can fall, so read it beside duration. A value outside
-    its distribution's support takes its slot's most extreme score, at least ±3.
+    Events are cut at the ends of a period, while windows reach back before it where the data do.
+    Under strong warming, events merge and their frequency can fall, so read it beside duration. A
+    value outside its distribution's support takes its slot's most extreme score, at least ±3.
+
+    A gap would cut events, and so pass for a change. The index is therefore drawn in its gaps from
+    a first-order autoregression, given the values on either side, and each event counts by the
+    share of its steps that are known. A year is one season's worth of known steps.
+
+    Calibration cannot spread out the ties of dry windows. Where over 1% of a cell's SPI or SSMI
+    ties so, both periods are scored instead by ten fits that each leave out every tenth year. A
+    threshold inside that mass at zero warns.
 
     With ``"refit"``, a future value is new to the margins but was fitted by the copula, so it needs
     a calibration of its own. That is made from margins fitted to the future with years left out,
@@ -184,8 +191,7 @@ def attribute(
 
 def _change(setup: ComparisonSettings, data: xr.Dataset) -> xr.Dataset:
     comparison = Comparison(setup, data)
-    future = comparison.future_events(comparison.later)
-    return with_crs(_compare(comparison, comparison.reference_events(), future), data)
+    return with_crs(_compare(comparison, *comparison.events(comparison.later)), data)
 
 
 def _attribute(setup: ComparisonSettings, to: str | Sequence[str], data: xr.Dataset) -> xr.Dataset:
@@ -193,8 +199,8 @@ def _attribute(setup: ComparisonSettings, to: str | Sequence[str], data: xr.Data
     data = comparison.data
     drivers = find_drivers(data, to, comparison.settings.get("variables"))
     held = hold_others(comparison.later, select_years(data, *setup.reference), drivers)
-    before = comparison.reference_events()
-    alone, together = map(comparison.future_events, (held, comparison.later))
+    before, alone = comparison.events(held)
+    _, together = comparison.events(comparison.later)
     result = _compare(comparison, before, alone)
     for name in CHARACTERISTICS:
         whole = together[name] - before[name]

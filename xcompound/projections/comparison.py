@@ -6,18 +6,22 @@ from typing import Any, Self
 
 import xarray as xr
 
+from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import Years, check_within, parse_years, select_years
+from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
 from xcompound.errors import SettingError, check_choice, check_count, check_switch, listing
 from xcompound.fits.format import read_settings
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import compute_index, evaluate
 from xcompound.indices.given_pet import with_pet
-from xcompound.indices.steps import Warnings
+from xcompound.indices.steps import LIMIT, Warnings
 from xcompound.inputs.weather import Weather
-from xcompound.projections.periods import EventRule, event_rates
+from xcompound.projections.dry import can_be_dry, dry_cells, scored_alike
+from xcompound.projections.periods import EventRule, event_rates, event_totals
 from xcompound.projections.refit import with_future_copula
 from xcompound.slots.limit import UNCLIPPED
 from xcompound.slots.models import Fitted
+from xcompound.warning import WarnOnce
 
 _SPIN_UP = 10  # years, for an index that has a memory instead of a window
 
@@ -61,9 +65,15 @@ class ComparisonSettings:
         calibrate = "calibrate" in takes if calibrate is None else calibrate
         if check_switch("calibrate", calibrate) or "calibrate" in takes:
             settings = settings | {"calibrate": calibrate}
+        if "calibrate" in takes and not calibrate:
+            warn_of_own_baseline((OwnBaseline(index, periods[0], "false"), rule.threshold))
         if "limit" in takes and settings.get("limit") is None:
             settings = settings | {"limit": UNCLIPPED}
         return cls(index, *periods, copula == "refit", rule, settings)
+
+    def warning(self, topic: str) -> WarnOnce:
+        """Return the warning that all runs and both periods share."""
+        return self.warnings.setdefault(topic, WarnOnce(topic)) or WarnOnce(topic)
 
 
 class Comparison:
@@ -81,21 +91,66 @@ class Comparison:
         """The reference's index and fit."""
         return evaluate(self.setup.index, self.past, baseline=self.setup.reference, **self.settings)
 
-    def reference_events(self) -> xr.Dataset:
-        """Return the rate and the means of the reference's events."""
-        return self._events(self.fitted.values, self.setup.reference)
-
-    def future_events(self, later: xr.Dataset) -> xr.Dataset:
-        """Return the same for the weather `later`."""
+    def events(self, later: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+        """Return the rate and the means of the reference's events, and of those in `later`."""
+        setup = self.setup
         fit = self.fitted.fit
-        if self.setup.refit:
-            fit = with_future_copula(fit, later, self.setup.future, self.settings)
-        index = compute_index(self.setup.index, later, fit=fit, **self.settings)
-        return self._events(index, self.setup.future)
+        if setup.refit:
+            fit = with_future_copula(fit, later, setup.future, self.settings)
+        before = select_years(self.fitted.values, *setup.reference)
+        after = select_years(
+            compute_index(setup.index, later, fit=fit, **self.settings), *setup.future
+        )
+        if self._is_dry is not None:
+            before, after = self._alike_where_dry(self._is_dry, before, after, later)
+        of_limit = setup.warning(LIMIT)
+        reference = event_totals(before, setup.rule, of_limit)
+        # A future may well lie on one side of the threshold, so only the reference shows a slip.
+        future = event_totals(after, setup.rule._replace(tail=reference.attrs["tail"]), of_limit)
+        season = reference["season"]
+        return event_rates(reference, season, self._pooled), event_rates(
+            future, season, self._pooled
+        )
 
-    def _events(self, index: xr.DataArray, period: Years) -> xr.Dataset:
-        pooled = read_settings(self.fitted.fit).get("sample_dims", ())
-        return event_rates(index, period, self.setup.rule, pooled)
+    @cached_property
+    def _pooled(self) -> tuple[str, ...]:
+        return tuple(read_settings(self.fitted.fit).get("sample_dims", ()))
+
+    @cached_property
+    def _is_dry(self) -> xr.Variable | None:
+        """Which cells calibration cannot serve, or None if there are known to be none."""
+        setup = self.setup
+        if not can_be_dry(INDICES[setup.index]):
+            return None
+        reference = select_years(self.fitted.values, *setup.reference)
+        is_dry = dry_cells(reference, setup.rule, setup.warning("mass at zero")).any(self._pooled)
+        return (
+            is_dry
+            if self.settings["calibrate"] and (is_dry.chunks is not None or is_dry.any())
+            else None
+        )
+
+    def _alike_where_dry(
+        self, is_dry: xr.Variable, before: xr.DataArray, after: xr.DataArray, later: xr.Dataset
+    ) -> list[xr.DataArray]:
+        """Put scores from fits that have seen neither period in the place of calibrated ones."""
+        setup = self.setup
+        dim = time_dim(later)
+        first, last = setup.reference
+        years = later.indexes[dim].year
+        unseen = later.isel({dim: (years < first) | (years > last)})
+        lead = self.past.isel({dim: ~self.past.indexes[dim].isin(unseen.indexes[dim])})
+        both = xr.concat([lead, unseen], dim, "minimal", "minimal", "override", join="override")
+        scores = scored_alike(
+            setup.index, both.drop_duplicates(dim), is_dry, setup.reference, self.settings
+        )
+        return [
+            index.copy(
+                deep=False,
+                data=index.variable.where(~is_dry, scores.sel({dim: index[dim]}).variable).data,
+            )
+            for index in (before, after)
+        ]
 
     def _with_lead(self, period: Years) -> xr.Dataset:
         """Return a period, with the years before it into which its first windows reach."""

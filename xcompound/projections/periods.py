@@ -1,16 +1,21 @@
 """The rate and the mean size of the events in a period."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xcompound.calendars.seasons import Season, in_season
-from xcompound.calendars.timeline import Timeline, days_in_month
-from xcompound.calendars.years import Years, select_years
-from xcompound.events import event_stats
-from xcompound.events.detection.tails import Tail
+from xcompound.calendars.seasons import Season
+from xcompound.chunking.cells import Columns
+from xcompound.chunking.tiles import Output
+from xcompound.events.arrays import checked
+from xcompound.events.descriptions import described
+from xcompound.events.detection.search import Condition, Exceedance, Rule, Search
+from xcompound.indices.tails import Tail, tail_of_events
+from xcompound.kernels.runs import CALM
+from xcompound.projections.gaps import with_gaps_drawn
+from xcompound.warning import WarnOnce
 
 CHARACTERISTICS = ("frequency", "duration", "severity", "intensity")
 
@@ -25,31 +30,63 @@ class EventRule(NamedTuple):
     season: Season | None
 
 
-def event_rates(
-    index: xr.DataArray, period: Years, rule: EventRule, pooled: Sequence[str]
-) -> xr.Dataset:
-    """Return the events a year in a period, and their means, over the dimensions `pooled` too.
+def event_totals(index: xr.DataArray, rule: EventRule, of_limit: WarnOnce) -> xr.Dataset:
+    """Return the sum of each characteristic over an index's events, and the time that it covers.
 
-    A year is a season's worth of steps that have a value, so gaps do not lower the rate.
+    That is its `years`, and the number of calendar days or months in their `season`.
     """
-    index = select_years(index, *period)
-    stats = event_stats(index, **rule._asdict())
-    line = Timeline.of(index)
-    year, month = np.mgrid[period[0] : period[1] + 1, 1:13]
-    steps = days_in_month(year, month, line.calendar) if line.frequency == "daily" else month > 0
-    months = in_season(month[0], rule.season)
-    counted = index.variable.notnull() & line.along_input(months[line.month - 1])
-    years = counted.sum([line.dim, *pooled]) / steps[:, months].sum(axis=1).mean()
+    return _totals(checked(index), of_limit=of_limit, **rule._asdict())
 
-    events = stats["frequency"].sum(pooled, min_count=1) if pooled else stats["frequency"]
-    rates = {"frequency": events / years.where(years > 0)}
-    for name in CHARACTERISTICS[1:]:
-        rates[name] = stats[name]
-        if pooled:
-            rates[name] = (stats[name] * stats["frequency"]).sum(pooled) / events.where(events > 0)
-    attrs = {name: stats[name].attrs for name in rates}
-    attrs["frequency"] = {"long_name": "frequency of events", "units": "year-1"}
-    labelled = {
-        name: rates[name].drop_attrs(deep=False).assign_attrs(attrs[name]) for name in rates
+
+@described
+def _totals(index: xr.DataArray, *, threshold: float, tail: Tail | None, **rule: Any) -> xr.Dataset:
+    search = Search.of([Condition(index, threshold, tail)], **rule)
+    units = index.attrs.get("units")
+    outputs = {
+        "frequency": Output("frequency of events", "year-1"),
+        "duration": Output("mean duration of events", search.step_unit),
+        "severity": Output("mean severity of events", units),
+        "intensity": Output("mean intensity of events", units),
+        "years": Output(),
+        "season": Output(),
     }
-    return xr.Dataset(labelled, attrs=stats.attrs)
+    attrs = search.attrs(threshold=threshold, tail=tail_of_events(index, threshold, tail))
+    return search.maps(_sum_events, outputs).assign_attrs(attrs)
+
+
+def _sum_events(rule: Rule, series: Exceedance) -> Columns:
+    """Find events across the gaps, and count each by the share of its steps that are known."""
+    coverage = rule.coverage(series.state)
+    if coverage.gaps.any():
+        turned = np.where(series.state >= CALM, series.sign * series.values, np.nan)
+        values = series.sign * with_gaps_drawn(turned, coverage.gaps)
+        series = Exceedance.of(values, series.threshold, series.sign, rule.in_season)
+    runs = rule.find(series)
+    cell, first, last = runs.rows.T
+    duration = last - first + 1
+    known_so_far = np.cumsum(coverage.known, axis=-1, dtype=np.int32)
+    known_steps = known_so_far[cell, last] - known_so_far[cell, first] + coverage.known[cell, first]
+    weight = known_steps / duration
+    severity = runs.measure(series)[0]
+    each = dict(zip(CHARACTERISTICS, (1, duration, severity, severity / duration), strict=True))
+    totals = {
+        name: np.bincount(cell, weight * value, len(series.state)) for name, value in each.items()
+    }
+    return totals | {"years": coverage.years, "season": coverage.season_slots.sum(axis=-1)}
+
+
+def event_rates(totals: xr.Dataset, season: xr.DataArray, pooled: Sequence[str]) -> xr.Dataset:
+    """Return the events a year, and their means, over the dimensions `pooled` too.
+
+    A year has the `season` of the reference. A future that never has a part of it has gaps there.
+    """
+    years = (totals["years"] * totals["season"] / season.where(season > 0)).sum(pooled)
+    sums = {name: totals[name].sum(pooled) for name in CHARACTERISTICS}
+    events = sums["frequency"].where(sums["frequency"] > 0)
+    rates = {name: total / events for name, total in sums.items()}
+    rates["frequency"] = sums["frequency"] / years.where(years > 0)
+    labelled = {
+        name: rate.drop_attrs(deep=False).assign_attrs(totals[name].attrs)
+        for name, rate in rates.items()
+    }
+    return xr.Dataset(labelled, attrs=totals.attrs)

@@ -126,8 +126,3 @@ class Layout:
                 f"of {window.length} {line.frequency} steps, but a fit needs {FEWEST_VALUES}. Use "
                 "more years, add neighbouring slots with pool=, or apply a saved fit with fit=."
             )
-
-
-def month_of_slot(slots: Array) -> Array:
-    """Return the month of each slot's label, which is the month, or 100 times it plus the day."""
-    return np.where(slots > 12, slots // 100, slots)

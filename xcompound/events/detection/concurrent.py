@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.seasons import Season
+from xcompound.calendars.single import takes_one_map
 from xcompound.errors import InputError, SettingError, check_choice, listing
+from xcompound.events.arrays import checked
 from xcompound.events.descriptions import described
 from xcompound.events.detection.runs import list_events, map_events, mark_events
 from xcompound.events.detection.search import Condition, Search
 from xcompound.events.detection.thresholds import Threshold
-from xcompound.events.time_axis import checked
 from xcompound.grid.crs import keeps_crs
 
 
@@ -90,6 +91,7 @@ def concurrent_stats(
 
 
 @keeps_crs
+@takes_one_map
 @described
 def concurrence(
     indices: xr.Dataset,
@@ -141,7 +143,7 @@ def _conditions(indices: Any, below: Any, above: Any) -> list[Condition]:
     for name in thresholds:
         check_choice("variable", name, indices.data_vars)
     arrays = xr.broadcast(*(checked(indices[name], repr(name)) for name in thresholds))
-    tails = dict.fromkeys(below, "lower") | dict.fromkeys(above, "upper")
+    tails: dict[str, Any] = dict.fromkeys(below, "lower") | dict.fromkeys(above, "upper")
     return [
         Condition(array, thresholds[name], tails[name], f"The threshold of {name!r}", f"{name}_")
         for name, array in zip(thresholds, arrays, strict=True)

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.coverage import Coverage
 from xcompound.calendars.seasons import Season, season_months
+from xcompound.calendars.steps import StepGroups, TimeAxis, floating
 from xcompound.calendars.years import is_complete
 from xcompound.chunking.tiles import map_values
+from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import InputError
 from xcompound.events.detection.runs import occurrence
 from xcompound.events.detection.saturation import BoundCheck
-from xcompound.events.detection.tails import choose_tail, tail_sign
 from xcompound.events.detection.thresholds import check_number
-from xcompound.events.time_axis import StepGroups, TimeAxis, floating
+from xcompound.indices.tails import Tail, tail_of_events, tail_sign
 from xcompound.kernels import Array
 
 
@@ -30,9 +32,9 @@ def check_marks(values: Array, *, counts: bool = False) -> Array:
     return values
 
 
-def extreme_steps(data: xr.DataArray, threshold: Any, tail: str | None) -> xr.DataArray:
+def extreme_steps(data: xr.DataArray, threshold: Any, tail: Tail | None) -> xr.DataArray:
     """Mark the steps at or beyond a threshold. Without one, the data are marks already."""
-    sign = tail_sign(choose_tail(data, threshold, tail))
+    sign = tail_sign(tail_of_events(data, threshold, tail))
     if isinstance(threshold, xr.DataArray):
         return occurrence(data, threshold=threshold, tail="upper" if sign > 0 else "lower")
     # Step by step, so that the data keep their chunks.
@@ -58,7 +60,20 @@ def period_totals(series: Array, periods: StepGroups) -> Array:
     return np.where(is_complete(held, -1), totals, np.nan)
 
 
-def years_of(steps: TimeAxis, season: Season | None) -> StepGroups:
-    """Cut a record into years that begin with the season, so that none is split."""
-    year = steps.year - (steps.month < season_months(season)[0])
-    return StepGroups(year - year[0], xr.Variable(steps.dim, np.arange(year[0], year[-1] + 1)))
+def yearly_totals(series: Array, steps: TimeAxis, season: Season | None, doubt: GapDoubt) -> Array:
+    """Sum (cell, step) values over the `TimeAxis.years` that begin with the season.
+
+    Without `season`, each cell's own values show it, so that no winter is split.
+    """
+    known = np.isfinite(series)
+    if season is None:
+        first_months = Coverage(steps, known).first_month
+    else:
+        first_months = np.full(len(series), season_months(season)[0])
+    totals = np.empty((len(series), steps.years().count))
+    for month in np.unique(first_months):
+        cells = first_months == month
+        years = steps.years(month)
+        totals[cells] = period_totals(series[cells], years)
+        doubt.of_complete(Coverage(steps, known[cells], season), years)
+    return totals

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.steps import TimeAxis, floating
 from xcompound.calendars.timeline import Timeline
 from xcompound.calendars.years import parse_years
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_count, check_range, check_switch
-from xcompound.events.time_axis import TimeAxis, checked, floating
+from xcompound.events.arrays import checked
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.keywords import Baseline
 from xcompound.kernels import Array

@@ -8,15 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.seasons import Season
+from xcompound.calendars.single import takes_one_map
+from xcompound.calendars.steps import StepGroups
 from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.errors import check_choice
+from xcompound.events.arrays import checked
 from xcompound.events.descriptions import described
 from xcompound.events.detection.search import Condition, Exceedance, Rule, Search, summarise
-from xcompound.events.detection.tails import Tail, choose_tail
 from xcompound.events.detection.thresholds import Threshold
-from xcompound.events.time_axis import StepGroups, checked
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.tails import Tail, tail_of_events
 from xcompound.kernels.runs import CALM, mark_runs
 
 
@@ -39,12 +41,12 @@ def events(
     data : DataArray
         An index or any other variable: daily, monthly, quarterly or yearly.
     threshold : float or DataArray
-        In the data's units. An array may vary by cell, and along time, ``month``, ``dayofyear``
-        or the ``slot`` of `percentile_threshold`.
+        A number is in the data's units, and an array is converted from its own. It may vary by
+        cell, and along time, ``month``, ``dayofyear`` or the ``slot`` of `percentile_threshold`.
     tail : {"lower", "upper"}, optional
         Whether events lie at or below the threshold, or at or above it. Left out, it is "upper"
-        for a positive threshold on a heat index such as STI. Otherwise it is "lower", with a
-        warning if that marks most steps.
+        for a heat index such as STI, unless the threshold is negative. Otherwise it is "lower",
+        with a warning if that marks most steps.
     min_duration : int
         The fewest steps of an event, after merging.
     merge_gap : int
@@ -62,14 +64,16 @@ def events(
         ``onset_rate`` and ``termination_rate``, abs(peak − threshold) over the steps from the
         start to the peak and from the peak to the end, both counted; and ``truncated``, true if
         the event touches an end of the record or a missing value, and so may have been longer, or
-        if it goes on outside the season.
+        if it goes on outside the season. Its ``attrs`` hold the ``tail``, the index's ``limit``,
+        the ``units`` and the ``coverage`` of each year, which analyses of the table go by.
 
     Notes
     -----
     The papers give no formulas, so these definitions are xcompound's own. The season is applied
     first, then the threshold, in the data's precision, then `merge_gap` and last `min_duration`. A
-    missing or infinite value, an absent step and the end of a season are never bridged. Time need
-    not be sorted. Without `tail`, a threshold that marks over 60% of the steps warns.
+    missing or infinite value, an absent step and the end of a season are never bridged, and
+    gaps that cut over a tenth of the events warn. Time need not be sorted. Without `tail`, a
+    threshold that marks over 60% of the steps warns.
 
     Sums run over the extreme steps only, and of equal peaks the first counts. Severity and
     intensity suit standardised indices. For a physical variable, use the deficit.
@@ -94,6 +98,7 @@ def events(
 def list_events(rule: Rule, *series: Exceedance) -> Columns:
     """Return the rows of the event table for a batch of cells."""
     runs = rule.find(*series)
+    rule.check_gaps(runs)
     measures = {name: column for one in series for name, column in runs.describe(one).items()}
     return runs.extent() | measures | {"truncated": runs.truncated(rule.merge_gap)}
 
@@ -132,7 +137,8 @@ def event_stats(
 
     Notes
     -----
-    Truncated events count, and so do periods that the record covers only in part.
+    Truncated events count, and so do periods that the record covers only in part. It warns if gaps
+    take over 5% of a cell's steps in the periods that have a count.
 
     Examples
     --------
@@ -146,23 +152,22 @@ def event_stats(
 
 def map_events(search: Search, freq: str | None) -> xr.Dataset:
     """Map the events' frequency and duration, and each variable's severity and intensity."""
-    # In the singular, since xarray may decode a variable in "days" as a time span.
-    unit = {"days": "day", "months": "month", "years": "year"}.get(search.rule.steps.unit, "1")
     outputs = {
         "frequency": Output("number of events"),
-        "duration": Output("mean duration of events", unit),
+        "duration": Output("mean duration of events", search.step_unit),
     }
     attrs = {}
     for data, threshold, tail, _, prefix in search.conditions:
         for name in ("severity", "intensity"):
             outputs[prefix + name] = Output(f"mean {name} of events", data.attrs.get("units"))
         attrs[f"{prefix}threshold"] = threshold
-        attrs[f"{prefix}tail"] = choose_tail(data, threshold, tail)
+        attrs[f"{prefix}tail"] = tail_of_events(data, threshold, tail)
     return search.by_period(_stats, outputs, freq).assign_attrs(search.attrs(**attrs))
 
 
 def _stats(rule: Rule, *series: Exceedance, periods: StepGroups) -> Columns:
     runs = rule.find(*series)
+    rule.check_gaps(runs, periods)
     columns = runs.extent()
     del columns["end"]
     for one in series:
@@ -172,6 +177,7 @@ def _stats(rule: Rule, *series: Exceedance, periods: StepGroups) -> Columns:
 
 
 @keeps_crs
+@takes_one_map
 @described
 def occurrence(
     data: xr.DataArray,
@@ -220,6 +226,8 @@ def mark_events(search: Search, mark: str) -> xr.DataArray:
 
 def _mark(rule: Rule, *series: Exceedance, mark: str) -> Columns:
     runs = rule.find(*series)
+    if rule.min_duration > 1 or mark != "all":
+        rule.check_gaps(runs)
     cell, first, last = runs.rows.T.copy()
     if mark != "all":
         first = last = first if mark == "start" else runs.measure(series[0])[2]

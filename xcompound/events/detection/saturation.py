@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcompound.events.detection.tails import is_index
+from xcompound.indices.tails import is_index
 from xcompound.kernels import Array
 from xcompound.slots.limit import Limit, piled_share
 from xcompound.warning import WarnOnce

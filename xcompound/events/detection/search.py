@@ -1,26 +1,37 @@
 """Run theory: finding and measuring the runs of steps beyond a threshold, in batches of cells."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial, reduce
 from itertools import count
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.coverage import Coverage
 from xcompound.calendars.seasons import Season, in_season
+from xcompound.calendars.steps import StepGroups, TimeAxis
 from xcompound.chunking.cells import Columns, map_cells, tabulate_cells
 from xcompound.chunking.tiles import Output
+from xcompound.doubts import baseline
+from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import check_count
+from xcompound.events.arrays import quotient
 from xcompound.events.detection.saturation import BoundCheck
-from xcompound.events.detection.tails import TailCheck, choose_tail, tail_sign
+from xcompound.events.detection.searched import COVERAGE, describe_coverage, partial_years
+from xcompound.events.detection.tails import TailCheck
 from xcompound.events.detection.thresholds import align_threshold
-from xcompound.events.time_axis import StepGroups, TimeAxis, quotient
+from xcompound.indices.tails import Tail, tail_of_events, tail_sign
 from xcompound.kernels import Array
 from xcompound.kernels.runs import CALM, EXTREME, MISSING, OFF_SEASON, find_runs, measure_runs
+from xcompound.slots.limit import Limit
 from xcompound.warning import WarnOnce
+
+_PARTIAL_YEARS = "__partial_years"
+_IN_DATA_UNITS = ("severity", "intensity", "peak", "deficit")
 
 
 class Condition(NamedTuple):
@@ -31,7 +42,7 @@ class Condition(NamedTuple):
 
     data: xr.DataArray
     threshold: Any
-    tail: str | None
+    tail: Tail | None
     name: str = "threshold"
     prefix: str = ""
 
@@ -45,6 +56,16 @@ class Exceedance(NamedTuple):
     state: Array
     prefix: str
 
+    @classmethod
+    def of(
+        cls, values: Array, threshold: Array, sign: float, in_season: Array, prefix: str = ""
+    ) -> "Exceedance":
+        """Compare values with a threshold that broadcasts against them."""
+        state = (values >= threshold if sign > 0 else values <= threshold).view(np.int8)
+        np.copyto(state, MISSING, where=np.isnan(values) | np.isnan(threshold))
+        state[:, ~in_season] += OFF_SEASON
+        return cls(values, np.broadcast_to(threshold, values.shape), sign, state, prefix)
+
 
 @dataclass(frozen=True, eq=False)
 class Rule:
@@ -53,6 +74,7 @@ class Rule:
     steps: TimeAxis
     signs: list[float]
     columns: list[Array | None]
+    season: Season | None
     in_season: Array
     min_duration: int
     merge_gap: int
@@ -60,6 +82,7 @@ class Rule:
     bounds: list[BoundCheck]
     prefixes: list[str]
     magnitudes: bool
+    gap_doubt: GapDoubt = field(default_factory=GapDoubt)
 
     def apply(self, function: Callable[..., Columns], *arrays: Array) -> Columns:
         """Call a function on the exceedances of arrays, which alternate values and thresholds."""
@@ -73,20 +96,39 @@ class Rule:
         bound.threshold(threshold)
         if columns is not None:
             threshold = threshold.take(columns, axis=-1)
-        state = (values >= threshold if sign > 0 else values <= threshold).view(np.int8)
-        np.copyto(state, MISSING, where=np.isnan(values) | np.isnan(threshold))
-        state[:, ~self.in_season] += OFF_SEASON
+        series = Exceedance.of(values, threshold, sign, self.in_season, self.prefixes[number])
+        state = series.state
         if self.tail_check:
             self.tail_check(_count(state > CALM) / max(1, _count(state >= CALM)))
         if self.magnitudes and bound.count(values, sign):
             bound.share(bound.count(values[state > CALM], sign), _count(state >= CALM))
-        threshold = np.broadcast_to(threshold, values.shape)
-        return Exceedance(values, threshold, sign, state, self.prefixes[number])
+        return series
 
     def find(self, *series: Exceedance) -> "Runs":
         """Find the events in which all the series are extreme."""
-        state = reduce(np.minimum, (one.state for one in series))
+        state = _joint_state(series)
         return Runs(state, find_runs(state, self.min_duration, self.merge_gap))
+
+    def coverage(self, state: Array) -> Coverage:
+        """Return which of the steps in season have a value."""
+        return Coverage(self.steps, state >= CALM, self.season)
+
+    def check_gaps(self, runs: "Runs", periods: StepGroups | None = None) -> None:
+        """Warn if gaps cut many events, or hide many from a count in each of the periods."""
+        missing = runs.state == MISSING
+        if not (missing[:, 1:] > missing[:, :-1]).any():
+            return
+        coverage = self.coverage(runs.state)
+        cell, first, last = runs.rows.T
+        events = np.bincount(cell, minlength=len(missing))
+        steps = np.bincount(cell, last - first + 1, len(missing))
+        self.gap_doubt.of_events(coverage, steps / np.maximum(events, 1))
+        if periods is not None:
+            self.gap_doubt.of_record(coverage, periods)
+
+
+def _joint_state(series: Sequence[Exceedance]) -> Array:
+    return reduce(np.minimum, (variable.state for variable in series))
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,21 +210,25 @@ class Search:
         season: Season | None = None,
         *,
         magnitudes: bool = True,
+        of_limit: WarnOnce | None = None,
     ) -> "Search":
         """Check the settings. The conditions' arrays must share their coordinates.
 
-        `magnitudes` says that the answer depends on how far values lie beyond the threshold.
+        `magnitudes` says that the answer depends on how far values lie beyond the threshold. A
+        call that has other checks of an index's limit passes the warning that they share.
         """
-        steps, warn = TimeAxis.of(conditions[0].data), WarnOnce("limit")
+        steps = TimeAxis.of(conditions[0].data)
+        warn = of_limit or WarnOnce("limit")
         laid = [align_threshold(c.threshold, c.data, steps, c.name) for c in conditions]
         rule = Rule(
             steps,
-            [tail_sign(choose_tail(*condition[:3])) for condition in conditions],
+            [tail_sign(tail_of_events(*condition[:3])) for condition in conditions],
             [columns for _, columns in laid],
+            season,
             in_season(steps.month, season),
             check_count("min_duration", min_duration, 1),
             min(check_count("merge_gap", merge_gap, 0), steps.size),
-            TailCheck.of(*conditions[0][:3], steps.size / steps.per_year),
+            TailCheck.of(*conditions[0][:3]),
             [BoundCheck.of(condition.data, warn) for condition in conditions],
             [condition.prefix for condition in conditions],
             magnitudes,
@@ -195,11 +241,36 @@ class Search:
     def table(self, function: Callable[..., Columns]) -> pd.DataFrame:
         """Gather rows. Columns whose names end in "start" or "end" turn from steps into dates."""
         data, steps = self.conditions[0].data, self.rule.steps
-        table = tabulate_cells(partial(self.rule.apply, function), data, steps.dim, self.others)
+        rows = partial(self.rule.apply, partial(_with_partial_years, function))
+        table = tabulate_cells(rows, data, steps.dim, self.others)
+        places = table[[name for name in table if name in (*data.dims, *data.indexes)]]
+        coverage = describe_coverage(places, table.pop(_PARTIAL_YEARS), steps)
         for name in set(table) - set(data.coords) - set(data.dims):
             if name.rpartition("_")[2] in ("start", "end"):
                 table[name] = data[steps.dim].values[steps.source[table[name].to_numpy()]]
+        table.attrs = self._table_attrs(table) | {COVERAGE: coverage}
         return table
+
+    def _table_attrs(self, table: pd.DataFrame) -> dict[str, Any]:
+        """Return what an analysis of a table must know of the data behind it."""
+        attrs: dict[str, Any] = {}
+        units = dict.fromkeys(table.filter(regex="duration$"), self.step_unit)
+        for data, threshold, tail, _, prefix in self.conditions:
+            attrs[f"{prefix}tail"] = tail_of_events(data, threshold, tail)
+            if isinstance(threshold, Real):
+                attrs[f"{prefix}threshold"] = float(threshold)
+            if np.isfinite(limit := Limit.of(data).size):
+                attrs[f"{prefix}limit"] = limit
+            if set(baseline.ATTRIBUTES) <= data.attrs.keys() and attrs.get("calibrate") != "false":
+                attrs |= {key: str(data.attrs[key]) for key in baseline.ATTRIBUTES}
+            if "units" in data.attrs:
+                units |= {prefix + name: str(data.attrs["units"]) for name in _IN_DATA_UNITS}
+        return attrs | {"units": units}
+
+    @property
+    def step_unit(self) -> str:
+        """The unit of a duration. It is singular, since xarray may decode "days" as a time span."""
+        return {"days": "day", "months": "month", "years": "year"}.get(self.rule.steps.unit, "1")
 
     def maps(self, function: Callable[..., Columns], outputs: Mapping[str, Output]) -> xr.Dataset:
         """Make lazy maps."""
@@ -227,6 +298,13 @@ class Search:
             elif value is not None:
                 attrs[name] = np.asarray(list(value) if isinstance(value, set) else value).tolist()
         return attrs
+
+
+def _with_partial_years(
+    function: Callable[..., Columns], rule: Rule, *series: Exceedance
+) -> Columns:
+    rows = function(rule, *series)
+    return rows | {_PARTIAL_YEARS: partial_years(rule.coverage(_joint_state(series)), rows["cell"])}
 
 
 def _count(flags: Array) -> int:

@@ -8,15 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.seasons import Season
+from xcompound.calendars.steps import StepGroups
 from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_count
+from xcompound.events.arrays import checked
 from xcompound.events.descriptions import described
 from xcompound.events.detection.search import Condition, Exceedance, Rule, Runs, Search, summarise
 from xcompound.events.detection.thresholds import Threshold
-from xcompound.events.time_axis import StepGroups, checked
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.tails import recorded_tail, tails_of_seesaw
 from xcompound.kernels.runs import CALM, EXTREME, MISSING
+from xcompound.warning import warn
 
 _DIRECTIONS = ("dry-to-wet", "wet-to-dry")
 _RATES = [f"{phase}_{end}_rate" for phase in ("dry", "wet") for end in ("onset", "termination")]
@@ -40,9 +43,10 @@ def seesaws(
     Parameters
     ----------
     data : DataArray
-        An index or any other variable in which low is dry.
+        An index, or any other variable in which low is dry.
     dry, wet : float or DataArray
-        Thresholds, as for `events`: dry at or below one, wet at or above the other.
+        Thresholds, as for `events`: dry at or below one, wet at or above the other. For an index
+        that is high when dry, such as EDDI, it is the reverse, as in ``dry=1, wet=-1``.
     buffer : int
         The longest transition, in days, also for monthly data.
     min_duration, merge_gap, season
@@ -110,10 +114,11 @@ def seesaw_stats(
     """
     search = _search(data, dry, wet, min_duration, merge_gap, season)
     both = {"direction": len(_DIRECTIONS)}
+    units = data.attrs.get("units")
     outputs = {
         "frequency": Output("number of seesaws", "1", both),
         "transition_time": Output("mean time between the phases", "day", both),
-    } | {name: Output(f"mean {name.replace('_', ' ')} per step", None, both) for name in _RATES}
+    } | {name: Output(f"mean {name.replace('_', ' ')} per step", units, both) for name in _RATES}
     stats = partial(_stats, buffer=check_count("buffer", buffer, 0))
     maps = search.by_period(stats, outputs, freq).assign_coords(direction=list(_DIRECTIONS))
     return maps.assign_attrs(search.attrs(dry=dry, wet=wet, buffer=buffer))
@@ -123,23 +128,37 @@ def _search(
     data: Any, dry: Any, wet: Any, min_duration: int, merge_gap: int, season: Season | None
 ) -> Search:
     data = checked(data)
-    sides = {"dry": (dry, "lower"), "wet": (wet, "upper")}
-    phases = [Condition(data, *side, name, f"{name}_") for name, side in sides.items()]
+    dry_tail, wet_tail = tails_of_seesaw(data, dry, wet)
+    phases = [
+        Condition(data, dry, dry_tail, "dry", "dry_"),
+        Condition(data, wet, wet_tail, "wet", "wet_"),
+    ]
     search = Search.of(phases, min_duration, merge_gap, season)
+    if dry_tail == "upper":
+        return search
     if np.ndim(dry) == np.ndim(wet) == 0 and not dry < wet:
         raise SettingError(
             f"dry must lie below wet, but they are {float(dry):g} and {float(wet):g}."
         )
+    if recorded_tail(data) == "upper":
+        warn(
+            f"High values of {data.name or 'the index'!r} are the dry or hot ones, but dry= lies "
+            "below wet=, so the phases have each other's names. Exchange the two thresholds."
+        )
     return search
 
 
-def _list(rule: Rule, *phases: Exceedance, buffer: int) -> Columns:
+def _list(
+    rule: Rule, *phases: Exceedance, buffer: int, periods: StepGroups | None = None
+) -> Columns:
     # Where thresholds that vary meet, as in a river that is often dry, a step is neither.
     both = (phases[0].state == EXTREME) & (phases[1].state == EXTREME)
     known = np.minimum(np.minimum(phases[0].state, phases[1].state), CALM)
     for phase in phases:
         np.copyto(phase.state, known, where=both | (known == MISSING))
     runs = [rule.find(phase) for phase in phases]
+    for run in runs:
+        rule.check_gaps(run, periods)
     rows = np.concatenate([run.rows for run in runs]).astype(np.int64)
     is_wet = np.arange(len(rows)) >= len(runs[0].rows)
     cell, start, end = rows.T
@@ -173,7 +192,7 @@ def _list(rule: Rule, *phases: Exceedance, buffer: int) -> Columns:
 
 
 def _stats(rule: Rule, *phases: Exceedance, buffer: int, periods: StepGroups) -> Columns:
-    found = _list(rule, *phases, buffer=buffer)
+    found = _list(rule, *phases, buffer=buffer, periods=periods)
     names = ["cell", "start", "transition_time", *_RATES]
     sides = [
         summarise(phases[0].state, periods, **{n: found[n][found["direction"] == k] for n in names})

@@ -4,14 +4,13 @@ from math import isfinite
 from numbers import Real
 from typing import Any, TypeAlias
 
-import numpy as np
 import xarray as xr
 
+from xcompound.calendars.steps import TimeAxis
 from xcompound.calendars.timeline import slot_labels, slot_of
 from xcompound.errors import InputError, SettingError, listing
-from xcompound.events.time_axis import TimeAxis
 from xcompound.grid.matching import check_same_cells
-from xcompound.inputs.units import linear_map
+from xcompound.inputs.thresholds import in_units_of
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT
 
@@ -35,7 +34,7 @@ def align_threshold(
     if not isinstance(threshold, xr.DataArray):
         return xr.Variable(steps.dim, [check_number(name, threshold)]), None
     check_same_cells(threshold, data, name)
-    _check_units(threshold, data, name)
+    threshold = in_units_of(threshold, data, name, daily=steps.unit == "days")
     changing = [dim for dim in threshold.dims if dim == steps.dim or dim not in data.dims]
     variable = threshold.variable.to_base_variable()
     if not changing:
@@ -48,14 +47,6 @@ def align_threshold(
         )
     dims = [steps.dim if dim in changing else dim for dim in variable.dims]
     return xr.Variable(dims, variable.data), _columns(threshold[changing[0]], data, steps, name)
-
-
-def _check_units(threshold: xr.DataArray, data: xr.DataArray, name: str) -> None:
-    theirs, ours = threshold.attrs.get("units"), data.attrs.get("units")
-    if theirs and ours and theirs != ours:
-        conversion = linear_map(theirs, ours)
-        if conversion and not np.allclose(conversion, (1, 0)):
-            raise InputError(f"{name} is in {theirs!r}, but the data in {ours!r}. Convert one.")
 
 
 def _columns(labels: xr.DataArray, data: xr.DataArray, steps: TimeAxis, name: str) -> Array:

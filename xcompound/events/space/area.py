@@ -1,6 +1,6 @@
 """The area or share of a region that is in an event or a category."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -8,19 +8,23 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.seasons import Season, in_season
+from xcompound.calendars.steps import TimeAxis
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
-from xcompound.errors import InputError, check_choice, check_each, check_range, check_switch
+from xcompound.doubts.baseline import check_tails
+from xcompound.doubts.gaps import GapDoubt
+from xcompound.errors import check_choice, check_each, check_range, check_switch
+from xcompound.events.arrays import checked, quotient
 from xcompound.events.descriptions import described
-from xcompound.events.detection.occurrences import extreme_steps, period_totals, years_of
-from xcompound.events.detection.tails import Tail, TailCheck
+from xcompound.events.detection.occurrences import extreme_steps, yearly_totals
+from xcompound.events.detection.tails import TailCheck
 from xcompound.events.detection.thresholds import Threshold
 from xcompound.events.space.regions import Weights, area_weights
-from xcompound.events.time_axis import StepGroups, TimeAxis, checked, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.polygons import Region
 from xcompound.indices.categories import categories
 from xcompound.indices.scales import ScaleName
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 
 
@@ -42,7 +46,8 @@ def area_share(
     Parameters
     ----------
     data : DataArray
-        A grid with latitude and longitude, or stations. Other dimensions are kept.
+        A grid with latitude and longitude, or stations. Other dimensions are kept, and one map
+        needs no date.
     threshold, tail
         As for `events`. Without a threshold, the data must be an `occurrence`.
     region : GeoDataFrame, path, polygon, box or DataArray, optional
@@ -122,6 +127,7 @@ def category_shares(
     index: xr.DataArray,
     *,
     scale: ScaleName | None = None,
+    tail: Tail | None = None,
     cumulative: bool = False,
     region: Region = None,
     area: xr.DataArray | None = None,
@@ -132,8 +138,8 @@ def category_shares(
     ----------
     index : DataArray
         A dimensionless index.
-    scale : {"scdhi", "erhardt-czado"}, optional
-        By default the index's own, as for ``categories``.
+    scale, tail : optional
+        As for ``categories``. By default the index's own.
     cumulative : bool
         Count each category together with the more severe ones on its side of normal.
     region, area
@@ -152,7 +158,7 @@ def category_shares(
     """
     index = checked(index, "index")
     cumulative = check_switch("cumulative", cumulative)
-    codes = categories(index.where(np.isfinite(index)).assign_attrs(index.attrs), scale)
+    codes = categories(index.where(np.isfinite(index)).assign_attrs(index.attrs), scale, tail=tail)
     weights = area_weights(index, region, area, relative=True)
     totals = [
         _total(
@@ -210,9 +216,14 @@ def regional_probability(
     levels = np.array(check_each("shares", shares, check_range, 0, 1))
     share = area_share(data, threshold=threshold, tail=tail, region=region, area=area)
     steps = TimeAxis.of(share)
-    years = years_of(steps, season) if per == "year" else None
+    check_tails(data, threshold)
+    by_year = partial(yearly_totals, steps=steps, season=season, doubt=GapDoubt())
     count = partial(
-        _reached, steps=steps, season=in_season(steps.month, season), levels=levels, years=years
+        _reached,
+        steps=steps,
+        counted=in_season(steps.month, season),
+        levels=levels,
+        to_trials=by_year if per == "year" else np.asarray,
     )
     output = Output(f"probability per {per} of a regional extreme", "1", {"share": levels.size})
     maps = map_cells(count, share, steps.dim, {"regional_probability": output})
@@ -220,20 +231,25 @@ def regional_probability(
 
 
 def _reached(
-    values: Array, *, steps: TimeAxis, season: Array, levels: Array, years: StepGroups | None
+    values: Array,
+    *,
+    steps: TimeAxis,
+    counted: Array,
+    levels: Array,
+    to_trials: Callable[[Array], Array],
 ) -> Columns:
-    share = np.where(season, steps.complete(values), np.nan)
+    share = np.where(counted, steps.complete(values), np.nan)
     chances = []
     for level in levels:
         # Sums of areas are rounded, and half of the cells must reach 0.5.
         reached = np.heaviside(share - level + 1e-9, 1)
-        trials = reached if years is None else period_totals(reached, years)
+        trials = to_trials(reached)
         chances.append(quotient((trials > 0).sum(axis=-1), np.isfinite(trials).sum(axis=-1)))
     return {"regional_probability": np.stack(chances, axis=-1)}
 
 
 def _extreme_area(
-    data: xr.DataArray, threshold: Any, tail: str | None, region: Any, area: Any, *, relative: bool
+    data: xr.DataArray, threshold: Any, tail: Tail | None, region: Any, area: Any, *, relative: bool
 ) -> xr.DataArray:
     """Return the extreme area or its share, which checks a tail left out when it is computed."""
     data = checked(data)
@@ -242,14 +258,7 @@ def _extreme_area(
     extent, known = _total(marks == 1, weights), _known_area(marks, weights)
     share = (extent / known).clip(max=1)
     result = share if relative else extent.where(known.notnull())
-    if tail is not None or threshold is None:
-        return result
-    try:
-        steps = TimeAxis.of(data)
-        years = max(data.variable.chunksizes.get(steps.dim, [steps.size])) / steps.per_year
-    except InputError:  # a map without time
-        years = 0
-    if not (check := TailCheck.of(data, threshold, tail, years)):
+    if not (check := TailCheck.of(data, threshold, tail)):
         return result
     mean = share.variable.sum() / share.variable.count().clip(min=1)
     passed = xr.apply_ufunc(

@@ -9,16 +9,17 @@ import xarray as xr
 from xcompound.calendars.seasons import Season
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output, rechunk, tile_chunks
+from xcompound.doubts.baseline import check_tails
 from xcompound.errors import SettingError, check_count, check_each, check_range
+from xcompound.events.arrays import checked, quotient
 from xcompound.events.descriptions import described
-from xcompound.events.detection.occurrences import period_totals, years_of
+from xcompound.events.detection.occurrences import yearly_totals
 from xcompound.events.detection.search import Condition, Exceedance, Rule, Search
-from xcompound.events.detection.tails import Tail
 from xcompound.events.detection.thresholds import Threshold
 from xcompound.events.space.regions import Weights, area_weights
-from xcompound.events.time_axis import StepGroups, checked, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.polygons import Region
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.kernels.runs import CALM
 from xcompound.slots.layout import Window
@@ -78,9 +79,10 @@ def severity_area_frequency(
     periods = check_each("return_periods", return_periods, check_range, 1, 1e9)
     weights = area_weights(data, region, area, relative=True)
     search = Search.of([Condition(data, threshold, tail)], season=season)
-    dim, years = search.rule.steps.dim, years_of(search.rule.steps, season)
-    totals = {"__values": Output("", sizes={dim: years.count})}
-    yearly = search.maps(partial(_yearly, years=years), totals)["__values"]
+    check_tails(data, threshold)
+    dim = search.rule.steps.dim
+    totals = {"__values": Output("", sizes={dim: search.rule.steps.years().count})}
+    yearly = search.maps(_yearly, totals)["__values"]
     meaning = "yearly deficit over the worst share of the area"
     output = Output(meaning, data.attrs.get("units"), {"return_period": len(periods)})
     worst = _over_worst(yearly, weights, levels)
@@ -155,11 +157,13 @@ def _deficit(series: Exceedance) -> Array:
     return np.where(series.state >= CALM, np.maximum(beyond, 0), np.nan)
 
 
-def _yearly(rule: Rule, series: Exceedance, *, years: StepGroups) -> Columns:
-    return {"__values": period_totals(_deficit(series), years)}
+def _yearly(rule: Rule, series: Exceedance) -> Columns:
+    rule.gap_doubt.of_record(rule.coverage(series.state))  # a year's worst cells may be left out
+    return {"__values": yearly_totals(_deficit(series), rule.steps, rule.season, rule.gap_doubt)}
 
 
 def _running(rule: Rule, series: Exceedance, *, length: int) -> Columns:
+    rule.gap_doubt.of_record(rule.coverage(series.state))
     return {"__values": Window(length, "mean").apply(np.ascontiguousarray(_deficit(series).T), 0).T}
 
 

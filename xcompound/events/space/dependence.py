@@ -9,10 +9,11 @@ from scipy.optimize import minimize_scalar
 
 from xcompound.chunking.cells import cell_labels
 from xcompound.chunking.tiles import Output
+from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import InputError, check_count, check_range, listing
+from xcompound.events.arrays import quotient
 from xcompound.events.descriptions import described
 from xcompound.events.space.neighbours import Neighbourhood, SiteNetwork, neighbourhoods
-from xcompound.events.time_axis import quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 
@@ -112,7 +113,7 @@ def connectedness(
     """
     measure = partial(_degree, least=check_count("min_events", min_events, 1))
     output = Output("number of sites with events in common")
-    return SiteNetwork.of(occurrence, radius, lag).map(measure, "connectedness", output)
+    return SiteNetwork.of(occurrence, radius, lag, GapDoubt()).map(measure, "connectedness", output)
 
 
 def _degree(around: Neighbourhood, *, least: int) -> float:

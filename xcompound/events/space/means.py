@@ -52,7 +52,7 @@ def regional_mean(data: Data, regions: Region) -> Data:
     """
     found = lay_regions(data, regions)
     if isinstance(data, xr.DataArray):
-        return _labelled(_means(_screened(data), found), data, found)
+        return _labelled(_means(screened(data), found), data, found)
     return _labelled(_dataset_means(data, found), data, found).assign_attrs(data.attrs)
 
 
@@ -61,7 +61,7 @@ def _dataset_means(data: xr.Dataset, found: Overlaps) -> xr.Dataset:
     elevation = [n for n in gone if n not in data.indexes and role_of(data[n]) == "orog"]
     arrays = {name: data[name] for name in [*data.data_vars, *elevation]}
     means = {
-        name: _means(_screened(array), found) if found.sizes.keys() <= set(array.dims) else array
+        name: _means(screened(array), found) if found.sizes.keys() <= set(array.dims) else array
         for name, array in arrays.items()
         if _is_kept(array, found)
     }
@@ -118,11 +118,6 @@ def _middles(found: Overlaps) -> dict[str, Any]:
         "lat": (REGION, lat, {"standard_name": "latitude", "units": "degrees_north"}),
         "lon": (REGION, lon, {"standard_name": "longitude", "units": "degrees_east"}),
     }
-
-
-def _screened(array: xr.DataArray) -> xr.DataArray:
-    dated = any(hasattr(index, "year") for index in array.indexes.values())
-    return screened(array) if dated else array
 
 
 def _means(array: xr.DataArray, found: Overlaps, steps: Hashable = None) -> xr.DataArray:

@@ -15,12 +15,15 @@ import xarray as xr
 from scipy.ndimage import maximum_filter1d
 from scipy.spatial import KDTree
 
+from xcompound.calendars.coverage import Coverage
+from xcompound.calendars.steps import TimeAxis
 from xcompound.chunking.cells import Columns, cell_coords, map_cells
 from xcompound.chunking.tiles import Output, apply_tiles
+from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import InputError, check_count, check_range, listing
+from xcompound.events.arrays import checked
 from xcompound.events.detection.occurrences import check_marks
 from xcompound.events.space.regions import site_dim
-from xcompound.events.time_axis import TimeAxis, checked
 from xcompound.grid.coordinates import find_positions, positions, space_dims
 from xcompound.grid.geometry import EARTH_RADIUS, distance, unit_vectors
 from xcompound.kernels import Array
@@ -106,8 +109,13 @@ class SiteNetwork:
     radius: float | None
 
     @classmethod
-    def of(cls, marks: Any, radius: float | None, lag: int) -> "SiteNetwork":
-        """Pack an occurrence lazily. Without a radius, stations need no coordinates."""
+    def of(
+        cls, marks: Any, radius: float | None, lag: int, doubt: GapDoubt | None = None
+    ) -> "SiteNetwork":
+        """Pack an occurrence lazily. Without a radius, stations need no coordinates.
+
+        A measure that counts events, and so falls with gaps, passes its `doubt`.
+        """
         marks = checked(marks, "occurrence")
         steps = TimeAxis.of(marks)
         space = [site_dim(marks)]
@@ -124,7 +132,9 @@ class SiteNetwork:
             points = unit_vectors(*(v.set_dims(sizes).values.ravel() for v in (lat, lon)))
         else:
             points = np.full((marks.sizes[space[0]], 3), np.nan)
-        pack = partial(_pack, steps=steps, lag=min(check_count("lag", lag, 0), steps.size))
+        pack = partial(
+            _pack, steps=steps, lag=min(check_count("lag", lag, 0), steps.size), doubt=doubt
+        )
         output = Output("", None, {_PLANE: 3, _WORD: -(-steps.size // 64)}, np.uint64)
         bits = map_cells(pack, marks, steps.dim, {"__bits": output})["__bits"].variable
         if bits.chunks:
@@ -165,9 +175,11 @@ class SiteNetwork:
         return apply_tiles(visit, [renamed], [_NEARBY, _PLANE, _WORD], [output])[0]
 
 
-def _pack(values: Array, *, steps: TimeAxis, lag: int) -> Columns:
+def _pack(values: Array, *, steps: TimeAxis, lag: int, doubt: GapDoubt | None) -> Columns:
     series = check_marks(steps.complete(values))
     marked, known = series == 1, np.isfinite(series)
+    if doubt:
+        doubt.of_record(Coverage(steps, known))
     near = maximum_filter1d(marked, 2 * lag + 1, axis=-1, mode="constant") & known
     planes = np.pad(np.stack([marked, near, known], 1), [(0, 0), (0, 0), (0, -steps.size % 64)])
     return {"__bits": np.packbits(planes, axis=-1).view(np.uint64)}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xcompound.calendars.timeline import time_dim
+from xcompound.calendars.timeline import dated_dims
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_positions, space_dims
 from xcompound.grid.geometry import grid_areas
@@ -22,9 +22,14 @@ class Weights(NamedTuple):
     space: list[Hashable]
 
 
+def _step_dims(data: xr.DataArray) -> set[str]:
+    """Return the dimensions of dates, or of the events in a set."""
+    return {"time", *dated_dims(data)}
+
+
 def site_dim(data: xr.DataArray) -> Hashable | None:
     """Return the only dimension beside time, if there is one that is not an axis of a grid."""
-    others = [dim for dim in data.dims if dim != time_dim(data)]
+    others = [dim for dim in data.dims if dim not in _step_dims(data)]
     axes = ("lat", "latitude", "lon", "longitude", "rlat", "rlon", "x", "y")
     return others[0] if len(others) == 1 and others[0] not in axes else None
 
@@ -33,7 +38,7 @@ def area_weights(data: xr.DataArray, region: Any, area: Any, *, relative: bool) 
     """Weigh cells by area. If weights need only be `relative`, stations count alike."""
     sizes = _areas(data, area, relative)
     space = space_dims(data, sizes)
-    if not space or time_dim(data) in space:
+    if not space or _step_dims(data) & set(space):
         raise InputError(
             f"Expected cells or stations to measure an area over, but the data have the "
             f"dimensions {listing(data.dims)}, and their sizes run along {listing(space)}."

@@ -10,18 +10,22 @@ from dask.array.overlap import overlap
 from dask.base import compute
 from dask.delayed import delayed
 
+from xcompound.calendars.coverage import Coverage
+from xcompound.calendars.steps import TimeAxis
 from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import check_count, check_range, check_switch
+from xcompound.events.arrays import checked
 from xcompound.events.detection.occurrences import extreme_steps
 from xcompound.events.detection.saturation import BoundCheck
-from xcompound.events.detection.tails import Tail, TailCheck, choose_tail, tail_sign
+from xcompound.events.detection.tails import TailCheck
 from xcompound.events.detection.thresholds import Threshold, check_number
 from xcompound.events.space.patches import PatchFinder, Raster, components
 from xcompound.events.space.regions import Weights, area_weights
-from xcompound.events.time_axis import TimeAxis, checked
 from xcompound.grid.coordinates import positions
 from xcompound.grid.geometry import distance, unit_vectors
 from xcompound.grid.polygons import Region
+from xcompound.indices.tails import Tail, tail_of_events, tail_sign
 from xcompound.kernels import Array
 
 
@@ -124,7 +128,7 @@ def _tracks(
     min_duration: int,
     diagonal: bool,
 ) -> Tracks:
-    sign = tail_sign(choose_tail(data, threshold, tail))
+    sign = tail_sign(tail_of_events(data, threshold, tail))
     grid = Raster.of(data, weights, diagonal=diagonal)
     steps = TimeAxis.of(data)
     marks = extreme_steps(data, threshold, tail).variable
@@ -137,7 +141,8 @@ def _tracks(
     finder = PatchFinder(grid, sign, min_area, BoundCheck.of(data))
     patches, (known, cells, clipped) = _linked(cube, follows, finder)
     finder.bound.share(clipped.sum(), cells.sum())
-    if known.any() and (check := TailCheck.of(data, threshold, tail, steps.size / steps.per_year)):
+    _check_gaps(steps, cells)
+    if known.any() and (check := TailCheck.of(data, threshold, tail)):
         check(patches["area"].sum() / known.sum())
     follows &= (known > 0) & np.roll(known > 0, 1)
     sums = dict.fromkeys(["area", "severity", *"xyz"], "sum") | {"height": "max"}
@@ -165,6 +170,15 @@ def _tracks(
     }
     path = {"event": paths["event"], "time": dates[paths["row"]], "area": paths["area"], **along}
     return Tracks(pd.DataFrame(events), pd.DataFrame(path))
+
+
+def _check_gaps(steps: TimeAxis, cells: Array) -> None:
+    """Warn of gaps, from the number of cells with a value at each step that the data have."""
+    counts = np.zeros(steps.size)
+    counts[steps.source >= 0] = cells
+    coverage = Coverage(steps, counts[None] > 0)
+    expected = counts.max() * np.count_nonzero(coverage.known | coverage.gaps)
+    GapDoubt().of_count(expected - counts.sum(), expected)
 
 
 def _linked(cube: xr.Variable, follows: Array, finder: PatchFinder) -> tuple[pd.DataFrame, Array]:

@@ -9,12 +9,14 @@ from scipy.signal import fftconvolve
 from scipy.stats import chi2
 
 from xcompound.aliases import also_takes
+from xcompound.calendars.coverage import Coverage
+from xcompound.calendars.steps import StepGroups, TimeAxis
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_count, check_each, check_range
+from xcompound.events.arrays import checked, mean_of_known, quotient
 from xcompound.events.descriptions import described
 from xcompound.events.detection.occurrences import check_marks, period_totals
-from xcompound.events.time_axis import StepGroups, TimeAxis, checked, mean_of_known, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 
@@ -145,8 +147,8 @@ def occurrence_rate(occurrence: xr.DataArray, *, bandwidth: float) -> xr.DataArr
     Returns
     -------
     DataArray
-        Events per year of known steps, shaped like the input and missing where it is. After
-        ``season=``, fill the other months with 0 to get events per calendar year.
+        Events a year, shaped like the input and missing where it is. A time of year that never has
+        a value, as outside ``season=``, has no events.
 
     Examples
     --------
@@ -168,7 +170,8 @@ def _rate(values: Array, *, steps: TimeAxis, width: float) -> Columns:
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     both = np.stack([np.nan_to_num(series), known])
     sums = fftconvolve(both, kernel[None, None], "same", axes=-1)
-    rate = np.where(known, steps.per_year * quotient(sums[0].clip(0), sums[1]), np.nan)
+    steps_per_year = steps.per_year * Coverage(steps, known).season_share[:, None]
+    rate = np.where(known, steps_per_year * quotient(sums[0].clip(0), sums[1]), np.nan)
     return {"rate": rate[:, steps.position]}
 
 
@@ -217,7 +220,7 @@ def scan_statistic(
     outputs = {}
     for side in ("most", "fewest"):
         outputs[side] = Output(f"{side} events in {window} {steps.unit}")
-        outputs[f"{side}_year"] = Output(f"year in which the window with the {side} starts", None)
+        outputs[f"{side}_year"] = Output(f"year in which the window with the {side} starts")
         outputs[f"{side}_p_value"] = Output(f"p-value of the {side} events")
     return map_cells(partial(_scan, steps, null, list(outputs)), marks, steps.dim, outputs)
 

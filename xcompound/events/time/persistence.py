@@ -8,13 +8,16 @@ import numpy as np
 import xarray as xr
 from scipy.signal import spectrogram
 
+from xcompound.calendars.coverage import Coverage
+from xcompound.calendars.steps import StepGroups, TimeAxis
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
+from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import SettingError, check_count, check_each
+from xcompound.events.arrays import checked, mean_of_known, quotient
 from xcompound.events.descriptions import described
 from xcompound.events.detection.occurrences import check_marks, period_totals
 from xcompound.events.detection.saturation import BoundCheck
-from xcompound.events.time_axis import StepGroups, TimeAxis, checked, mean_of_known, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.kernels.runs import find_runs
@@ -52,11 +55,15 @@ def consecutive_counts(occurrence: xr.DataArray, *, freq: str | None = "YS") -> 
         "sequences": Output("number of sequences of periods with an event"),
         "periods": Output("number of periods in sequences"),
     }
-    return _map_states(_sequences, occurrence, freq, outputs)
+    return _map_states(_sequences, occurrence, freq, outputs, GapDoubt())
 
 
 def _map_states(
-    measure: Callable[[Array], Columns], marks: Any, freq: str | None, outputs: dict[str, Output]
+    measure: Callable[[Array], Columns],
+    marks: Any,
+    freq: str | None,
+    outputs: dict[str, Output],
+    doubt: GapDoubt | None,
 ) -> xr.Dataset:
     """Map a measure of (cell, period) states: 1 with an event, 0 without, and -1 if unknown."""
     marks = checked(marks, "occurrence")
@@ -64,11 +71,15 @@ def _map_states(
     periods = None if freq is None else steps.periods(marks, freq)
     if periods and periods.count > steps.size:
         raise SettingError(f"freq={freq!r} is finer than the {steps.unit} of the data. Use None.")
-    return map_cells(partial(_on_states, measure, steps, periods), marks, steps.dim, outputs)
+    return map_cells(partial(_on_states, measure, steps, periods, doubt), marks, steps.dim, outputs)
 
 
-def _on_states(measure: Any, steps: TimeAxis, periods: StepGroups | None, values: Array) -> Columns:
+def _on_states(
+    measure: Any, steps: TimeAxis, periods: StepGroups | None, doubt: GapDoubt | None, values: Array
+) -> Columns:
     counts = check_marks(steps.complete(values), counts=True)
+    if doubt:
+        doubt.of_record(Coverage(steps, np.isfinite(counts)))
     if periods:
         some = periods.reduce(np.logical_or, counts > 0)
         counts = np.where(some, 1, period_totals(counts, periods))
@@ -114,7 +125,7 @@ def transition_probabilities(occurrence: xr.DataArray, *, freq: str | None = Non
         "persistence": Output("probability of an event after a period with one"),
         "onset": Output("probability of an event after a period without one"),
     }
-    return _map_states(_transitions, occurrence, freq, outputs)
+    return _map_states(_transitions, occurrence, freq, outputs, GapDoubt() if freq else None)
 
 
 def _transitions(state: Array) -> Columns:

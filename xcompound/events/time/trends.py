@@ -9,12 +9,13 @@ import xarray as xr
 from scipy.special import bdtrc, ndtr, ndtri, softmax, stdtr
 from scipy.stats import rankdata
 
+from xcompound.calendars.steps import TimeAxis
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, check_choice, check_switch
+from xcompound.events.arrays import checked, mean_of_known, quotient
 from xcompound.events.descriptions import described
 from xcompound.events.detection.saturation import BoundCheck
-from xcompound.events.time_axis import TimeAxis, checked, mean_of_known, quotient
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce

@@ -12,7 +12,6 @@ from scipy.special import log_ndtr, ndtr
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import InputError, check_choice
-from xcompound.events.detection.tails import Tail
 from xcompound.extremes.estimation.newton import Peak, by_differences, climb
 from xcompound.extremes.estimation.sandwich import clic
 from xcompound.extremes.fitting import fit_model
@@ -30,6 +29,7 @@ from xcompound.extremes.models.model import (
 from xcompound.extremes.models.processes import LogGaussian, draw_maxima
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.kernels.special import HALF_LOG_2PI
 from xcompound.margins.distributions import shaped
@@ -49,7 +49,7 @@ def bivariate_gev(
     dim: Dims = "site",
     *,
     model: Family = "logistic",
-    tail: Tail = "upper",
+    tail: Tail | None = None,
     standardized: bool = False,
 ) -> xr.Dataset:
     """Fit a bivariate extreme-value distribution to two sites, by maximum likelihood (Tawn 1988).
@@ -74,7 +74,7 @@ def bivariate_gev(
     -------
     Dataset
         ``chi`` = 2 − V(1, 1), ``dependence`` r, any ``asymmetry`` t, and ``location``, ``scale``
-        and ``shape``, each with a standard error such as ``chi_se`` from the observed information,
+        and ``xi``, each with a standard error such as ``chi_se`` from the observed information,
         which is missing on a bound; ``loglik``; ``clic``, which here is AIC; and ``status``.
 
     Examples
@@ -147,7 +147,7 @@ class Bivariate(Model):
         """Describe the parameters."""
         own = {"chi": Field("tail dependence coefficient"), "dependence": Field("dependence r")}
         own |= {"asymmetry": Field("asymmetry t", 1)} if self.model == "asymmetric-logistic" else {}
-        errors = {f"{name}_se": Field(f"standard error of {name}", 1, None) for name in _MARGINS}
+        errors = {f"{name}_se": Field(f"standard error of {name}", 1) for name in _MARGINS}
         return errors | with_errors(**own) | criteria("log-likelihood")
 
     def fit(self, joined: Joined) -> dict[str, Any]:

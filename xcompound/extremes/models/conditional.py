@@ -8,7 +8,6 @@ import xarray as xr
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import check_switch
-from xcompound.events.detection.tails import Tail
 from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
@@ -26,6 +25,7 @@ from xcompound.extremes.models.model import (
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.kernels.extremes import conditional
 from xcompound.kernels.special import HALF_LOG_2PI
@@ -39,7 +39,7 @@ def heffernan_tawn(
     *,
     quantile: float = 0.9,
     constrain: bool = True,
-    tail: Tail = "upper",
+    tail: Tail | None = None,
     standardized: bool = False,
 ) -> xr.Dataset:
     """Fit each site given that another is extreme (Heffernan and Tawn 2004).

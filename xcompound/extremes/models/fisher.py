@@ -10,7 +10,6 @@ from scipy.special import stdtr
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import check_range
-from xcompound.events.detection.tails import Tail
 from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.estimation.matrices import root_of, square, valid_correlation
 from xcompound.extremes.fitting import fit_model
@@ -34,6 +33,7 @@ from xcompound.extremes.models.model import (
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import all_pairs
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 
 _MOST_JOINT = 6  # sites in a full likelihood, whose terms double with each
@@ -47,7 +47,7 @@ def fisher_copula(
     dim: Dims = "site",
     *,
     nu: float | None = None,
-    tail: Tail = "upper",
+    tail: Tail | None = None,
     standardized: bool = False,
 ) -> xr.Dataset:
     """Fit the copula of squared Student variables (Favre et al. 2018; Brunner et al. 2019).

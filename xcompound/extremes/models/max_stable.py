@@ -9,7 +9,6 @@ from scipy.special import ndtr
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import InputError, SettingError, check_choice, check_count, check_switch
-from xcompound.events.detection.tails import Tail
 from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.estimation.newton import Peak
 from xcompound.extremes.fitting import fit_model
@@ -21,6 +20,7 @@ from xcompound.extremes.models.processes import LogGaussian, Spectral, Student, 
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.kernels.extremes.checks import mean_gaps
 from xcompound.kernels.extremes.max_stable import usable_pairs
@@ -47,7 +47,7 @@ def max_stable(
     model: Process = "brown-resnick",
     nugget: bool = False,
     neighbours: int = 100,
-    tail: Tail = "upper",
+    tail: Tail | None = None,
     standardized: bool = False,
 ) -> xr.Dataset:
     """Fit an isotropic max-stable process by pairwise likelihood (Padoan et al. 2010).

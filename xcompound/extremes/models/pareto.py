@@ -9,7 +9,6 @@ import xarray as xr
 from scipy.special import ndtr
 
 from xcompound.chunking.cells import Columns
-from xcompound.events.detection.tails import Tail
 from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.estimation.matrices import square, valid_variogram
 from xcompound.extremes.estimation.newton import climb_each
@@ -29,6 +28,7 @@ from xcompound.extremes.models.processes import LogGaussian
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import all_pairs
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.kernels.extremes.pairs import censored_husler_reiss
 from xcompound.kernels.special import HALF_LOG_2PI
@@ -43,7 +43,7 @@ def multivariate_pareto(
     dim: Dims = "site",
     *,
     quantile: float = 0.9,
-    tail: Tail = "upper",
+    tail: Tail | None = None,
     standardized: bool = False,
 ) -> xr.Dataset:
     """Fit the Hüsler-Reiss Pareto distribution to steps with an extreme (Engelke and Hitz 2020).

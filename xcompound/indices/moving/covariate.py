@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from xcompound.doubts.extrapolation import is_far_covariate
 from xcompound.errors import FitError, InputError, listing
 from xcompound.fits.format import COVARIATE, read_settings
 from xcompound.inputs.covariate import Covariate, covariate_by_year
@@ -20,7 +21,6 @@ YEAR = "covariate_year"
 
 _PREFIX = "covariate_"
 ROUNDING = 1e-3  # the share of its range by which a covariate may differ from the fit's
-_FAR = 0.5  # the leverage at which a slope's error adds about a quarter to an index's variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +83,9 @@ class MovingClimate:
 
     def doubt(self) -> str | None:
         """Word a warning if the data reach far beyond the covariate's fitted range."""
-        own = _own(self.fitted.dims)
-        leverage = self.excess / (self.fitted.var(own) * self.fitted.count(own))
-        far = (leverage > _FAR).any([dim for dim in leverage.dims if dim != YEAR]).values
+        is_far = is_far_covariate(self.values.variable, self.fitted, _own(self.fitted.dims))
+        is_far = is_far & (self.excess > 0)
+        far = is_far.any([dim for dim in is_far.dims if dim != YEAR]).values
         if not far.any():
             return None
         return (

@@ -6,7 +6,7 @@ from typing import Any, get_args
 from xcompound.errors import FitError, SettingError, check_choice
 from xcompound.indices.keywords import Varying
 from xcompound.indices.record import RECORDS, Index, Settings
-from xcompound.inputs.roles import role_of
+from xcompound.inputs.roles import likely_role
 from xcompound.inputs.weather import Weather
 from xcompound.margins.families import MARGINS
 from xcompound.margins.model import margin_model
@@ -73,7 +73,7 @@ def _usual(index: Index, weather: Weather, settings: Settings) -> Varying:
     """Scale an amount, which cannot be negative, and shift anything else."""
     from_zero, roles = _start_at_zero(settings, index.label), list[Any](index.inputs)
     if not roles:  # any variable
-        roles, from_zero = [*map(role_of, weather.dataset.data_vars.values())], [any(from_zero)]
+        roles, from_zero = [*map(likely_role, weather.dataset.data_vars.values())], [any(from_zero)]
     return "proportional" if all(from_zero) or {*roles} <= {*_AMOUNTS} else "location"
 
 

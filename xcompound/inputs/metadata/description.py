@@ -105,7 +105,7 @@ def describe(file: xr.Dataset, name: Hashable) -> Description:
     if candidate and not objection:
         objection = (
             (level.away if quantity in IN_THE_AIR else "")
-            or _other_statistic(candidate, methods, habits)
+            or other_statistic(candidate, methods, habits)
             or _other_thing(header, candidate, habits, units)
         )
     rank += 2 * (level.height == _usual_height(quantity)) - 6 * habits.second_choice
@@ -147,7 +147,7 @@ def _candidate(
     return role, evidence, rank
 
 
-def _other_statistic(role: str, methods: Methods, habits: Habits) -> str:
+def other_statistic(role: str, methods: Methods, habits: Habits) -> str:
     """Say why a variable's statistic is not that of its role, if it is not."""
     flow = quantity_of(role) in FLOWS
     fitting = {None, "point", "mean", "mid_range", EXTREMES.get(role), "sum" if flow else None}

@@ -15,9 +15,9 @@ from matplotlib.colors import (
 from matplotlib.ticker import MaxNLocator
 
 from xcompound.errors import check_choice
-from xcompound.events.detection.tails import hazardous_tail
 from xcompound.indices.catalogue import SCALES, scale_of
 from xcompound.indices.scales import ScaleName
+from xcompound.indices.tails import Tail, severe_tail
 from xcompound.kernels import Array
 
 INK, NORMAL, MISSING = "#2b2b2b", "#eef1f2", "#b8b8b8"
@@ -47,14 +47,14 @@ class Shading(NamedTuple):
     """A scale of categories, turned so that the dry or hot tail is the warm one."""
 
     scale: ScaleName
-    tail: str
+    tail: Tail
 
     @classmethod
-    def of(cls, index: xr.DataArray, scale: ScaleName | None, tail: str | None) -> "Shading":
+    def of(cls, index: xr.DataArray, scale: ScaleName | None, tail: Tail | None) -> "Shading":
         """Take the scale of the index's own paper, unless another is named."""
         scale = scale_of(index).name if scale is None else scale
         check_choice("scale", scale, SCALES)
-        return cls(scale, hazardous_tail(index.assign_attrs(long_name="standardised"), tail))
+        return cls(scale, severe_tail(index, SCALES[scale], tail))
 
     @property
     def sign(self) -> int:
@@ -87,10 +87,6 @@ class Shading(NamedTuple):
         named = [(name, abs(bound)) for name, bound in (dry if side > 0 else wet).items()]
         named = named or [("", last)]
         return named + [(named[-1][0], last * factor) for factor in _DEEPER]
-
-    def on_scale(self, index: xr.DataArray) -> xr.DataArray:
-        """Return the index, negated if its hazardous tail is not the scale's."""
-        return self.sign * SCALES[self.scale].sign * index
 
     def classify(self, values: Array) -> Array:
         """Return the code of each value's class. One on a bound is in the more severe class."""

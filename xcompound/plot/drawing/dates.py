@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib import dates as mdates
 from matplotlib.axes import Axes
 
+from xcompound.calendars.steps import TimeAxis
 from xcompound.calendars.timeline import Timeline, days_in_month
 from xcompound.errors import InputError
-from xcompound.events.time_axis import TimeAxis
 from xcompound.kernels import Array
 
 

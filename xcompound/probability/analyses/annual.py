@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from xcompound.calendars.seasons import Season, in_season, season_year
-from xcompound.calendars.timeline import slot_labels
 from xcompound.copulas.conditional import Bound, to_score
 from xcompound.errors import SettingError
 from xcompound.kernels import Array
@@ -24,8 +23,8 @@ from xcompound.probability.conditions import Pattern
 from xcompound.probability.estimator import Bootstrapped
 from xcompound.probability.models import kendall
 from xcompound.probability.models.model import Model
-from xcompound.probability.records import SampledRecord, whole_years
-from xcompound.slots.layout import FEWEST_VALUES, month_of_slot
+from xcompound.probability.records import SampledRecord, without_partial_years
+from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
 
 _GEV = MarginModel("gev")
@@ -33,9 +32,8 @@ _GEV = MarginModel("gev")
 
 def by_season(record: SampledRecord, season: Season) -> SampledRecord:
     """Keep a season of each year. One that crosses the new year is joined, which costs a year."""
-    assert record.timeline
-    months = np.append(month_of_slot(slot_labels(record.timeline.slots)), 2)  # leap days come last
-    months = months[: record.places[0].shape[1]]
+    assert record.whole_years
+    months = record.whole_years.months
     kept = in_season(months, season)
     early = kept & (season_year(0 * months, months, season) > 0)
     places = [
@@ -47,7 +45,7 @@ def by_season(record: SampledRecord, season: Season) -> SampledRecord:
             f"season={season!r} has data in {found} of the years {record.attrs()['baseline']}, but "
             f"a fit needs {FEWEST_VALUES}. Use more years, or a season that the data have."
         )
-    return replace(record, places=places)
+    return replace(record, places=places, whole_years=replace(record.whole_years, season=season))
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ class AnnualProbability(Bootstrapped):
 
         Separate fits could contradict logic, so each of them is bounded by the others.
         """
-        samples, chance_of = whole_years(samples), partial(self._chance, years=years)
+        samples, chance_of = without_partial_years(samples), partial(self._chance, years=years)
         _, ranges, event = self.pattern.split(values)
         depths = [_depth(samples, [bound, *ranges]) for bound in event]
         each = [chance_of(depth) for depth in depths]

@@ -12,6 +12,7 @@ from xcompound.copulas.conditional import weighted
 from xcompound.errors import check_choice, check_range
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
+from xcompound.probability.analyses.trial import values_for
 from xcompound.probability.conditions import Lag, Values, check_names, read_conditions
 from xcompound.probability.estimator import RESULT, Estimator
 from xcompound.probability.evaluation import evaluate
@@ -77,7 +78,8 @@ def conditional_distribution(
     record = by_slot(indices, conditions.terms, baseline, pool)
     model = model.on(record)
     check = model.check(record, conditions)
-    found = evaluate(_Description(model, tuple(levels)), record, conditions.values, check=check)
+    values = values_for(conditions, record, copula)
+    found = evaluate(_Description(model, tuple(levels)), record, values, check=check)
     parts = {
         "expected": ("mean", found.isel({RESULT: 0})),
         "spread": ("standard deviation", found.isel({RESULT: 1})),

@@ -19,8 +19,8 @@ from xcompound.errors import (
     check_range,
     listing,
 )
-from xcompound.events.detection.tails import Tail, tail_sign
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.tails import Tail, tail_sign
 from xcompound.kernels import Array
 from xcompound.probability.analyses.event_periods import event_return_period
 from xcompound.probability.analyses.periods import return_period
@@ -145,7 +145,8 @@ def _signs(data: Any, tails: Any, options: Mapping[str, Any]) -> dict[str, float
 
 
 def _described(data: xr.Dataset | pd.DataFrame, name: str) -> dict[str, Any]:
-    units = data[name].attrs.get("units") if isinstance(data, xr.Dataset) else None
+    is_table = isinstance(data, pd.DataFrame)
+    units = data.attrs.get("units", {}).get(name) if is_table else data[name].attrs.get("units")
     return {"long_name": f"design level of {name}"} | ({"units": units} if units else {})
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.copulas.conditional import Bound
+from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.errors import SettingError, listing
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
@@ -23,7 +24,7 @@ from xcompound.probability.models.extremes_check import ExtremesCheck, warn_of_c
 from xcompound.probability.models.model import CopulaName, Dist, Families, Fit, Model
 from xcompound.probability.models.tails import Ranks, normal_scores
 from xcompound.probability.records import complete
-from xcompound.probability.tables import by_event, characteristics_of
+from xcompound.probability.tables import by_event, characteristics_of, check_table_tails
 from xcompound.slots.layout import FEWEST_VALUES
 
 
@@ -95,6 +96,7 @@ def event_return_period(
     record = by_event(events, names, years, by)
     if copula != "empirical" and set(names) != {"duration"}:
         warn_of_clipped_peaks(events, record, by)
+    check_table_tails(events, names, record.years)
     chance = _EventProbability(
         model,
         conditions.pattern,
@@ -105,9 +107,11 @@ def event_return_period(
         check=ExtremesCheck.of(record),
     )
     values = values_for(conditions, record, copula)
-    result = Bootstrap(bootstrap, confidence, seed).evaluate(
-        ReturnPeriod(chance, True), record, values
+    periods = ReturnPeriod(
+        chance, by_event=True, far=None if copula == "empirical" else FarPeriods()
     )
+    result = Bootstrap(bootstrap, confidence, seed).evaluate(periods, record, values)
+    result = (result * record.searched).assign_attrs(result.attrs)
     named = "ranks" if by_ranks else copula
     return described(result, conditions, record, kind=kind, per="year", copula=named)
 

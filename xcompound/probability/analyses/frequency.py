@@ -2,18 +2,25 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, Literal
+from typing import Any
 
-import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xcompound.aliases import also_takes
-from xcompound.errors import InputError, SettingError, check_choice, check_count
+from xcompound.calendars.years import is_yearly, with_dates
+from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
+from xcompound.doubts.extrapolation import FarPeriods, covariate_doubt
+from xcompound.doubts.rejection import Rejections
+from xcompound.errors import InputError, SettingError, check_count
 from xcompound.fits.status import STATUS
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.tails import Tail, recorded_tail, tail_of_extremes, tail_sign
 from xcompound.inputs.covariate import Covariate
+from xcompound.inputs.thresholds import in_units_of
+from xcompound.margins import conventions
+from xcompound.margins.distributions.shaped import PARAMETERS
 from xcompound.probability.analyses.levels import SIMULATED, Levels, Periods, Summary
 from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.conditions import Term, check_names
@@ -29,7 +36,15 @@ from xcompound.probability.nonstationary.extremes import (
 )
 from xcompound.probability.nonstationary.margin import Varying
 from xcompound.probability.records import SampledRecord, by_year
-from xcompound.probability.tables import by_event, characteristics_of
+from xcompound.probability.tables import (
+    by_event,
+    characteristics_of,
+    check_table_tails,
+    tail_of_column,
+)
+from xcompound.warning import warn
+
+_IN_DATA_UNITS = ("location", "scale", "point_mass", "location_slope")
 
 
 @also_takes(periods="return_periods")
@@ -41,7 +56,7 @@ def frequency_analysis(
     *,
     years: tuple[Any, Any] | None = None,
     threshold: float | None = None,
-    tail: Literal["upper", "lower"] = "upper",
+    tail: Tail | None = None,
     return_periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
     levels: Sequence[float] | None = None,
     by: str | Sequence[str] | None = None,
@@ -73,15 +88,17 @@ def frequency_analysis(
         without events.
     threshold : float, optional
         Fit the table's events beyond this value instead of annual maxima.
-    tail : {"upper", "lower"}
-        Whether high or low values are extreme. For "lower", the negated values are fitted.
+    tail : {"upper", "lower"}, optional
+        Whether high or low values are extreme. By default high ones, except for the peaks of
+        events below a threshold, and the yearly minima or negative `levels` of a drought index.
+        Other values of such an index warn.
     return_periods : list of float
         The return periods, in years, for which to give levels.
     levels : list of float, optional
         Levels for which to give return periods.
     simulations : int
         Samples from the fitted distribution, each fitted again, that give the tests' p-values.
-        With 0, which is much quicker on a grid, there are none.
+        A fit that they reject warns. With 0, which is much quicker on a grid, there are none.
     bootstrap : int
         Draws of the parameters that could have given the sample, for a confidence interval along
         a new dimension ``interval``: "lower", "estimate" and "upper". By default none.
@@ -97,10 +114,11 @@ def frequency_analysis(
     -------
     Dataset
         ``return_level`` over ``period``, and ``return_period`` over ``level`` if asked for;
-        ``location``, ``scale`` and ``shape`` (negative for a heavy tail); ``rate`` λ,
-        ``point_mass``, ``point_mass_rate``, ``sample_size`` and ``status``; and the statistics
-        ``anderson_darling`` and ``cramer_von_mises``, each with a ``_p_value``. Lazy when the
-        input is. Where the cells are named ``location``, the parameter is ``location_parameter``.
+        ``location``, in the data's own sign, ``scale``, and ``xi``, which is positive for a heavy
+        tail (``shape`` is its negative); ``rate`` λ, ``point_mass``, ``point_mass_rate``,
+        ``sample_size`` and ``status``; and the statistics ``anderson_darling`` and
+        ``cramer_von_mises``, each with a ``_p_value``. Lazy when the input is. Where the cells are
+        named ``location``, the parameter is ``location_parameter``.
 
         With a covariate, levels and periods also run over ``covariate``, and the parameters are
         those at g = 0. ``location_slope`` a and ``log_scale_slope`` b are there if they were
@@ -121,14 +139,18 @@ def frequency_analysis(
     >>> frequency_analysis(ds.tasmax, covariate=warming, at=[0, 1.2]).return_level.dims
     ('lat', 'lon', 'period', 'covariate')
     """
-    check_choice("tail", tail, ("upper", "lower"))
     if threshold is not None and not (isinstance(threshold, Real) and np.isfinite(threshold)):
         raise SettingError(f"threshold must be a finite number, not {threshold!r:.60}.")
     resampling = Bootstrap(bootstrap, confidence, seed)
+    simulations = check_count("simulations", simulations, 0)
     record = _record(data, characteristic, years, threshold, by)
-    sign, simulations = 1 if tail == "upper" else -1, check_count("simulations", simulations, 0)
+    periods = _axis("period", "return_periods", return_periods, above=0).assign_attrs(units="year")
+    periods = periods.assign_coords(period=periods)
+    asked_levels = None if levels is None else _levels(levels, record)
+    tail = _tail(data, characteristic, asked_levels, tail)
+    far = _check_question(data, record, periods, asked_levels)
+    sign = int(tail_sign(tail))
     extremes = Extremes(sign, threshold, record.timeline is None, ExtremesCheck.of(record))
-    units = {key: value for key, value in record.arrays[0].attrs.items() if key == "units"}
     method = "block maxima" if threshold is None else f"peaks over the threshold {threshold:g}"
     attrs = {"method": method, "dist": extremes.dist, "tail": tail, **record.attrs()}
     summary: Summary | MovingSummary = Summary(extremes, simulations, seed)
@@ -137,33 +159,98 @@ def frequency_analysis(
         extremes = MovingExtremes.of(extremes, varying)
         summary, attrs["varying"] = MovingSummary(extremes, simulations, seed), extremes.varying
         record, ends = with_covariate(record, covariate, needs_ends=at is None)
-        climates = [(_axis("covariate", "at", ends if at is None else at), 0)]
+        climates = [(_climates(ends if at is None else at, record), 0)]
     elif varying is not None or at is not None:
         raise SettingError("varying= and at= are about a covariate. Pass covariate=, or drop them.")
-
-    wanted = _axis("period", "return_periods", return_periods, above=0).assign_attrs(units="year")
-    asked = [(wanted.assign_coords(period=wanted), 0), *climates]
-    found = resampling.evaluate(Levels(extremes), record, asked)
+    units = _units(record.arrays[0])
+    # The fit counts all of a table's years, of which a place may have only a share.
+    found = resampling.evaluate(
+        Levels(extremes), record, [(periods / record.searched, 0), *climates]
+    )
     result = found.assign_attrs(long_name="return level", **units).to_dataset(name="return_level")
-    if levels is not None:
-        asked = [(_axis("level", "levels", levels), 0), *climates]
-        found = resampling.evaluate(Periods(extremes), record, asked)
-        result["return_period"] = found.assign_attrs(long_name="return period", units="year")
-    return result.assign(_fields(summary, record)).assign_attrs(attrs)
+    if asked_levels is not None:
+        found = resampling.evaluate(Periods(extremes, far), record, [(asked_levels, 0), *climates])
+        result["return_period"] = (found * record.searched).assign_attrs(
+            found.attrs, long_name="return period", units="year"
+        )
+    result = result.assign(_fields(summary, record, sign)).assign_attrs(attrs)
+    if not simulations:
+        return result
+    remedy = "Fit another season or threshold=, or let the fit follow a covariate=."
+    rejections = Rejections(["the extremes"], extremes.check.cells, remedy)
+    return rejections.checked(result, "anderson_darling_p_value")
 
 
-def _fields(summary: Summary | MovingSummary, record: SampledRecord) -> dict[str, xr.DataArray]:
+def _units(array: xr.DataArray) -> dict[str, str]:
+    return {"units": array.attrs["units"]} if "units" in array.attrs else {}
+
+
+def _levels(levels: Any, record: SampledRecord) -> xr.DataArray:
+    if isinstance(levels, xr.DataArray):
+        daily = record.timeline is not None and record.timeline.frequency == "daily"
+        levels = in_units_of(levels, record.arrays[0], "levels", daily=daily)
+    return _axis("level", "levels", levels)
+
+
+def _climates(at: Any, record: SampledRecord) -> xr.DataArray:
+    """Return the covariate's values to ask about, and warn of those far from the fitted ones."""
+    covariate = record.arrays[1]
+    if isinstance(at, xr.DataArray):
+        at = in_units_of(at, covariate, "at")
+    climates = _axis("covariate", "at", at)
+    if doubt := covariate_doubt("at=", climates.variable, covariate.variable, record.dim):
+        warn(doubt)
+    return climates
+
+
+def _tail(data: Any, characteristic: Any, levels: xr.DataArray | None, tail: Tail | None) -> Tail:
+    if not isinstance(data, xr.DataArray):
+        return tail or tail_of_column(data, characteristic)
+    sides = set() if levels is None else set(np.sign(levels.values))
+    if tail is None and len(sides) == 1 and recorded_tail(data) == "lower":
+        return "lower" if sides == {-1} else "upper"
+    return tail_of_extremes(data, tail, blocks=is_yearly(with_dates(data)))
+
+
+def _check_question(
+    data: Any, record: SampledRecord, periods: xr.DataArray, levels: xr.DataArray | None
+) -> FarPeriods:
+    """Warn of what is doubtful before any fit, and return the check of the levels' periods."""
+    if isinstance(data, xr.DataArray):
+        index = OwnBaseline.of(data.name, data.attrs, record.years)
+        warn_of_own_baseline((index, None), (index, levels))
+    else:
+        check_table_tails(data, [str(record.arrays[0].name)], record.years)
+    far = FarPeriods()
+    far(periods.values.max(keepdims=True), record.years[1] - record.years[0] + 1)
+    return far
+
+
+def _fields(
+    summary: Summary | MovingSummary, record: SampledRecord, sign: int
+) -> dict[str, xr.DataArray]:
     """Return the fit's parameters and tests by name."""
-    found, fields = evaluate(summary, record, []), {}
+    stacked = evaluate(summary, record, [])
+    units = _units(record.arrays[0])
+    fields = {}
     for place, (name, long_name) in enumerate(summary.fields.items()):
-        if summary.simulations or name not in SIMULATED:
-            taken = name in found.dims or name in found.coords
-            key = f"{name}_parameter" if taken and place < 3 else name
-            fields[key] = found.isel({RESULT: place}).assign_attrs(long_name=long_name)
+        if not summary.simulations and name in SIMULATED:
+            continue
+        field = stacked.isel({RESULT: place})
+        if name.startswith("location"):  # low extremes were fitted as negated values
+            field = sign * field
+        if name.endswith("rate"):
+            field = (field / record.searched).assign_attrs(units="year-1")
+        else:
+            field = field.assign_attrs(units if name in _IN_DATA_UNITS else {"units": "1"})
+        fields[name] = field.assign_attrs(long_name=long_name)
+    fields["xi"] = (-fields["shape"]).assign_attrs(conventions.XI)
+    fields["shape"].attrs |= conventions.HEAVY_IF_NEGATIVE
     fields["sample_size"] = fields["sample_size"].fillna(0).astype(np.int32)
     fields["status"] = fields["status"].fillna(STATUS.fill).astype(STATUS.dtype)
     fields["status"].attrs = dict(STATUS.attrs)
-    return fields
+    taken = {*stacked.dims, *stacked.coords} & {*PARAMETERS, "xi"}
+    return {f"{name}_parameter" if name in taken else name: field for name, field in fields.items()}
 
 
 def _record(
@@ -180,14 +267,7 @@ def _record(
             "characteristic, threshold and by are for a table of events, but found a DataArray. "
             "Its steps are not independent peaks: pass the result of .compound.events() instead."
         )
-    return by_year(_dated(data).to_dataset(name="values"), [Term("values")], years)
-
-
-def _dated(data: xr.DataArray) -> xr.DataArray:
-    """Give dates to values along numbered years, as ``.groupby("time.year").max()`` leaves them."""
-    if "year" not in data.indexes or data["year"].dtype.kind not in "iu" or "time" in data.dims:
-        return data
-    return data.assign_coords(year=[cftime.DatetimeNoLeap(y, 1, 1) for y in data["year"].values])
+    return by_year(with_dates(data).to_dataset(name="values"), [Term("values")], years)
 
 
 def _axis(name: str, keyword: str, numbers: Any, above: float = -np.inf) -> xr.DataArray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
+from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.fits.status import is_usable
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent
@@ -50,13 +51,19 @@ class Periods(Bootstrapped):
     """The return periods of some levels."""
 
     extremes: Extremes
+    far: FarPeriods
 
     def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
         """Return NaN for a level short of the threshold, of which the fit knows nothing."""
-        fit, values = self.extremes.fit_for(samples, values, years), values[:1]
+        fit = self.extremes.fit_for(samples, values, years)
+        has_climates = len(values) > 1
+        values = values[:1]
         sign, threshold = self.extremes.sign, self.extremes.threshold
         short = threshold is not None and sign * values < sign * threshold
-        return np.where(short, np.nan, 1 / fit.exceedances(sign * values))
+        periods = np.where(short, np.nan, 1 / fit.exceedances(sign * values))
+        if years is None:  # a level of one climate may well be all but impossible in another
+            self.far((np.fmin if has_climates else np.fmax).reduce(periods[0]), samples.shape[1])
+        return periods
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import xarray as xr
 
 from xcompound.calendars.seasons import Season, season_name
 from xcompound.calendars.timeline import Timeline
+from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.errors import SettingError, check_choice
 from xcompound.grid.crs import keeps_crs
 from xcompound.probability.analyses.annual import AnnualProbability, by_season
@@ -97,12 +98,14 @@ def return_period(
         record = record if season is None else by_season(record, season)
         model = model.on(record) if kind in kendall.KINDS else model
         chance = AnnualProbability(model, conditions.pattern, kind)
+    if per == "year" or copula == "empirical":
         warn_of_fitted_years(record, conditions)
+    far = FarPeriods() if per == "year" and copula != "empirical" else None
     margins = per == "slot" or kind in kendall.KINDS
     check = model.check(record, conditions, margins=margins)
     counted = "empirical" if per == "year" else copula
     result = resampling.evaluate(
-        ReturnPeriod(chance), record, values_for(conditions, record, counted), check
+        ReturnPeriod(chance, far=far), record, values_for(conditions, record, counted), check
     )
     settings = model.attrs(conditions) if margins else {"copula": copula}
     settings |= {} if season is None else {"season": season_name(season)}

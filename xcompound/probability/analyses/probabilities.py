@@ -11,6 +11,7 @@ from xcompound.probability.conditions import Conditions, Lag, Values, read_condi
 from xcompound.probability.estimator import RESULT
 from xcompound.probability.evaluation import evaluate
 from xcompound.probability.keywords import with_keywords
+from xcompound.probability.models.margins_check import warn_of_fitted_years
 from xcompound.probability.models.model import CopulaName, Dist, Families, Model
 from xcompound.probability.records import by_slot, names_of
 
@@ -128,6 +129,8 @@ def _per_slot(
     model = Model.of(conditions, copula, families, dist, names_of(indices))
     record = by_slot(indices, conditions.terms, baseline, pool)
     model = model.on(record)
+    if copula == "empirical":
+        warn_of_fitted_years(record, conditions)
     estimator = TrialProbability(model, conditions.pattern, kind)
     values = values_for(conditions, record, copula)
     result = evaluate(estimator, record, values, check=model.check(record, conditions)).squeeze(

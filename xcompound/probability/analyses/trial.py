@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
+import xarray as xr
 
 from xcompound.copulas.conditional import NODES, Bound, any_of
 from xcompound.copulas.kendall import TABLE
 from xcompound.errors import SettingError, check_choice
+from xcompound.inputs.thresholds import in_units_of
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Conditions, Pattern, Value
 from xcompound.probability.estimator import Bootstrapped
@@ -96,14 +98,14 @@ def check_kind(kind: str, conditions: Conditions, copula: str) -> None:
 def values_for(
     conditions: Conditions, record: SampledRecord, copula: str
 ) -> list[tuple[Value, int]]:
-    """Return the values with their lags. Counting compares a number as numpy would."""
-    if copula != "empirical":
-        return conditions.values
-    dtypes = [record.arrays[conditions.terms.index(c.term)].dtype for c in conditions.clauses]
-    return [
-        (
-            float(np.result_type(dtype, value).type(value)) if isinstance(value, float) else value,
-            lag,
-        )
-        for dtype, (value, lag) in zip(dtypes, conditions.values, strict=True)
-    ]
+    """Return the values in their variables' units, with their lags."""
+    daily = record.timeline is not None and record.timeline.frequency == "daily"
+    values = []
+    for term, _, value in conditions.clauses:
+        array = record.arrays[conditions.terms.index(term)]
+        if isinstance(value, xr.DataArray):
+            value = in_units_of(value, array, f"The value for {term.name!r}", daily=daily)
+        elif copula == "empirical":  # counting compares a number as numpy would
+            value = float(np.result_type(array.dtype, value).type(value))
+        values.append((value, term.lag))
+    return values

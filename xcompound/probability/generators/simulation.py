@@ -13,6 +13,7 @@ from xcompound.errors import InputError, SettingError, check_choice, check_count
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.probability.analyses.conditional import as_given
+from xcompound.probability.analyses.trial import values_for
 from xcompound.probability.conditions import Lag, Value, Values, read_conditions
 from xcompound.probability.estimator import RESULT, Estimator
 from xcompound.probability.evaluation import evaluate
@@ -88,7 +89,7 @@ def simulate(
     model = Model.of(conditions, copula, families, dist, known)
     record = by_slot(indices, conditions.terms, baseline, pool)
     model = model.on(record)
-    values = [*conditions.values, *_lane_numbers(record)]
+    values = [*values_for(conditions, record, copula), *_lane_numbers(record)]
     check_room(indices, len(known) * size * _places(record, values), max_values)
     margins = saved_margins(fit, indices, record)
 

@@ -14,7 +14,7 @@ from xcompound.margins.distributions.gev import GEV
 from xcompound.margins.margin import Margin, Sample
 from xcompound.probability.models import pivots, ties
 from xcompound.probability.models.extremes_check import ExtremesCheck
-from xcompound.probability.records import whole_years
+from xcompound.probability.records import without_partial_years
 from xcompound.slots.layout import FEWEST_VALUES
 
 _FEWEST_BESIDE_MASS = 4
@@ -94,7 +94,7 @@ class Extremes:
 
     def _select(self, samples: Array) -> Array:
         """Return the extremes by (year, member, lane)."""
-        values = self.sign * (samples if self.by_event else whole_years(samples))[0]
+        values = self.sign * (samples if self.by_event else without_partial_years(samples))[0]
         if self.threshold is None:
             return np.fmax.reduce(values, axis=1, keepdims=True)
         return np.where(values >= self.sign * self.threshold, values, np.nan)

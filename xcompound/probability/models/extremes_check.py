@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 
 from xcompound.kernels import Array
 from xcompound.probability.records import SampledRecord
+from xcompound.probability.tables import recorded
 from xcompound.slots.limit import USUAL_LIMIT, Limit, piled_share
 from xcompound.warning import WarnOnce, warn
 
@@ -22,10 +23,14 @@ _UNKNOWN_TAIL = (
 
 @dataclass(frozen=True, eq=False)
 class ExtremesCheck:
-    """A check of extremes for a trend, and for piling at a limit. A call has so many `cells`."""
+    """A check of extremes for a trend, and for piling at a limit. A call has so many `cells`.
+
+    In a table that `has_gaps`, a year without an event may be one without data.
+    """
 
     cells: int
     limit: Limit
+    has_gaps: bool = False
     of_trend: WarnOnce = field(default_factory=lambda: WarnOnce("trend in extremes"))
     of_bound: WarnOnce = field(default_factory=lambda: WarnOnce("extremes at a bound"))
 
@@ -33,11 +38,13 @@ class ExtremesCheck:
     def of(cls, record: SampledRecord) -> "ExtremesCheck":
         """Prepare for a record."""
         array = record.arrays[0]
-        return cls(max(array.size // array.sizes[record.dim], 1), Limit(Limit.of(array).size))
+        cells = max(array.size // array.sizes[record.dim], 1)
+        return cls(cells, Limit(Limit.of(array).size), bool(np.min(record.searched) < 1))
 
     def __call__(self, extremes: Array, *, by_event: bool) -> None:
         """Judge (year, member, lane) extremes. A year without an event counts as the mildest."""
-        maxima = np.fmax.reduce(extremes, axis=1, initial=-np.inf if by_event else np.nan)
+        without_event = -np.inf if by_event and not self.has_gaps else np.nan
+        maxima = np.fmax.reduce(extremes, axis=1, initial=without_event)
         self.piling(maxima)
         if self.has_trend(maxima):
             self.of_trend(
@@ -54,7 +61,7 @@ class ExtremesCheck:
 
     def counts(self, counts: Array) -> None:
         """Judge (year, lane) numbers of extremes, which a fit with a covariate holds fixed."""
-        if self.has_trend(counts.astype(float)):
+        if self.has_trend(np.where(self.has_gaps & (counts == 0), np.nan, counts)):
             self.of_trend(
                 "The number of extremes a year, beyond the threshold or beside a point mass, has a "
                 "plain trend, but only their size follows the covariate. So the levels change too "
@@ -75,10 +82,16 @@ class ExtremesCheck:
 
 
 def warn_of_clipped_peaks(events: pd.DataFrame, record: SampledRecord, by: Any) -> None:
-    """Warn if many events peak at an index's bound. A table need not say what that was."""
-    if "peak" not in events:
+    """Warn if many events peak at an index's bound. A table from a file does not say which."""
+    name = str(record.arrays[0].name)
+    column = next(
+        (key for key in (name.rpartition("_")[0] + "_peak", "peak") if key in events), None
+    )
+    if column is None:
         return
-    limit, peaks = Limit(events.attrs.get("limit", USUAL_LIMIT)), events["peak"].abs()
+    unknown = np.inf if recorded(events, column, "tail") else USUAL_LIMIT
+    limit = Limit(recorded(events, column, "limit") or unknown)
+    peaks = events[column].abs()
     first, last = record.years
     at = events[limit.holds(peaks)]
     at = at.loc[[first <= start.year <= last for start in at["start"]]]

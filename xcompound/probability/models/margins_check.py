@@ -6,48 +6,29 @@ from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
-import xarray as xr
 from scipy.special import ndtr, stdtrit
 
+from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
+from xcompound.doubts.extrapolation import is_far_value, value_doubt
 from xcompound.kernels import Array
 from xcompound.margins.families import MARGINS
 from xcompound.probability.conditions import Conditions
 from xcompound.probability.records import SampledRecord
 from xcompound.slots.limit import Limit, piled_share
-from xcompound.warning import WarnOnce, warn
+from xcompound.warning import WarnOnce
 
 # An unchanging climate has up to about 5% of a cell's values at a bound, outside the baseline.
 _PILED = 0.1
 _FEWEST_PILED = 10
 _FALSE_ALARM = 1e-6  # for each cell of a standard normal variable
-# The years of a fit reach these levels about as often as others do, by the index's `calibrate`.
-_REACHED = {"false": 1.0, "true": 2.8}
-
-
-def fitted_years(array: xr.DataArray) -> tuple[int, int] | None:
-    """Return the baseline of an index, if its attributes have one."""
-    first, _, last = str(array.attrs.get("baseline", "")).partition("-")
-    return (int(first), int(last)) if first.isdigit() and last.isdigit() else None
 
 
 def warn_of_fitted_years(record: SampledRecord, conditions: Conditions) -> None:
     """Warn if a rare level is sought in the years that an index was fitted to."""
-    for term, _, value in conditions.event:
-        array = record.arrays[conditions.terms.index(term)]
-        years, calibrate = fitted_years(array), str(array.attrs.get("calibrate"))
-        if not years or calibrate not in _REACHED:
-            continue
-        shared = min(years[1], record.years[1]) - max(years[0], record.years[0]) + 1
-        if shared > (record.years[1] - record.years[0] + 1) / 4 and (
-            getattr(value, "chunks", None) or np.any(np.abs(value) > _REACHED[calibrate])
-        ):
-            warn(
-                f"{array.name!r} was fitted to {years[0]}-{years[1]}, so those years have milder "
-                "extremes than others of the same climate, and per='year' gives too long a period. "
-                f"Up to ±{_REACHED['true']}, an index with calibrate=True mends that. Beyond, ask "
-                "about other years with baseline=, or about the physical variable."
-            )
-            return
+    indices = [OwnBaseline.of(array.name, array.attrs, record.years) for array in record.arrays]
+    warn_of_own_baseline(
+        *((indices[conditions.terms.index(term)], value) for term, _, value in conditions.event)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +36,15 @@ class MarginsCheck:
     """A check of each cell for values at an index's bound, or far from standard normal.
 
     By variable, `margins` is "standard", the name of what is fitted, or "" where none is used, and
-    `rows` has the places by (year, step). `owners` has the variable of each value.
+    `rows` has the places by (year, step). `owners` has the variable of each value, and `sides` the
+    side of it that is asked about.
     """
 
     limits: Sequence[Limit]
     margins: Sequence[str]
     rows: Sequence[Array]
     owners: Sequence[int]
+    sides: Sequence[int]
     counted: bool
     warn: WarnOnce = field(default_factory=lambda: WarnOnce("scale of an index"))
 
@@ -76,6 +59,7 @@ class MarginsCheck:
             margins,
             own,
             [conditions.terms.index(clause.term) for clause in conditions.clauses],
+            [-clause.sign for clause in conditions.clauses],
             counted,
         )
 
@@ -86,6 +70,10 @@ class MarginsCheck:
                 self.warn(" ".join(found))
 
     def _findings(self, series: Sequence[Array], values: Sequence[Array]) -> Iterator[str]:
+        for variable, side, value in zip(self.owners, self.sides, values, strict=False):
+            limit = self.limits[variable]
+            if not limit.is_passed(value) and is_far_value(value, series[variable], side):
+                yield value_doubt(limit.name)
         for variable, limit in enumerate(self.limits):
             asked = [v for owner, v in zip(self.owners, values, strict=False) if owner == variable]
             for value in asked if math.isfinite(limit.size) else ():

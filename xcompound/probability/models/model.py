@@ -12,6 +12,7 @@ from xcompound.copulas.canonical import Vine
 from xcompound.copulas.conditional import BELOW, FARTHEST, NODES, Bound, Copula
 from xcompound.copulas.families import Selection, parse_families
 from xcompound.copulas.vine import check_variables
+from xcompound.doubts.baseline import fitted_years
 from xcompound.errors import InputError, SettingError, check_choice
 from xcompound.fits.status import is_usable
 from xcompound.indices.catalogue import RECORDS
@@ -25,7 +26,7 @@ from xcompound.margins.model import MarginModel
 from xcompound.probability.conditions import Conditions, check_names
 from xcompound.probability.models.empirical import Empirical
 from xcompound.probability.models.gaussian import Gaussian
-from xcompound.probability.models.margins_check import MarginsCheck, fitted_years
+from xcompound.probability.models.margins_check import MarginsCheck
 from xcompound.probability.records import SampledRecord, complete
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
@@ -120,7 +121,7 @@ class Model:
         """Fit a normal margin to each index whose baseline is other than the record's years."""
         self.check_standardised(record)
         margins = (
-            margin or (None if fitted_years(array) in (None, record.years) else _NORMAL)
+            margin or (None if fitted_years(array.attrs) in (None, record.years) else _NORMAL)
             for array, margin in zip(record.arrays, self.margins, strict=True)
         )
         return replace(self, margins=tuple(margins))
@@ -145,7 +146,7 @@ class Model:
     def check_standardised(self, record: SampledRecord) -> None:
         """Refuse a variable that is to be standard normal, but says that it is something else."""
         for array, margin in zip(record.arrays, self.margins, strict=True):
-            if margin is None and self.copula != "empirical" and not _is_index(array):
+            if margin is None and self.copula != "empirical" and not _may_be_standard(array):
                 raise InputError(
                     f"{array.name!r}, with units {units_of(array)!r}, is no standardised index. "
                     "Standardise it first, or name a distribution to fit, as in "
@@ -189,7 +190,7 @@ def _share_of_zeros(margin: MarginModel | None, sample: Array) -> Array | float:
     return np.where(signed, 0, (sample <= 0).sum(axis=0) / (size + 1))
 
 
-def _is_index(array: xr.DataArray) -> bool:
+def _may_be_standard(array: xr.DataArray) -> bool:
     record = RECORDS.get(array.attrs.get("index", ""))
     return units_of(array) in ("", "1") and (record is None or record.standardised)
 

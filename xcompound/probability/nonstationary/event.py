@@ -10,6 +10,7 @@ from xcompound.chunking.batches import Tile, batches
 from xcompound.copulas import bootstrap as copula_test
 from xcompound.copulas.families import Selection
 from xcompound.copulas.vine import VineModel
+from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.fits.status import Status, is_usable, size_status
 from xcompound.kernels import Array
 from xcompound.kernels.quantiles import quantile_places
@@ -45,21 +46,31 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """The question: its variables, the event's `row` among the years, and the rows to fit."""
+    """The question: its variables, and the event's `row` among the years.
+
+    `fitted` marks the years to fit, by (variable, year). The call has so many `places`.
+    """
 
     hazards: Sequence[Hazard]
     selection: Selection
     row: int
     fitted: Array
+    places: int
     resampling: Bootstrap
     simulations: int
     check: ExtremesCheck
     of_gap: WarnOnce = field(default_factory=lambda: WarnOnce("event in a gap"))
     of_bound: WarnOnce = field(default_factory=lambda: WarnOnce("event beyond the fit"))
+    of_periods: FarPeriods = field(default_factory=FarPeriods)
+
+    @property
+    def years(self) -> int:
+        """The number of years, fitted or not."""
+        return self.fitted.shape[1]
 
     def answer(self, tile: Tile) -> None:
         """Fill a tile's outputs with the fit, and what follows from it."""
-        for batch in batches(tile.cells.size, _FOOTPRINT * self.fitted.size):
+        for batch in batches(tile.cells.size, _FOOTPRINT * self.years):
             cells = Cells.of(tile.inputs, len(self.hazards), tile.cells[batch])
             with np.errstate(all="ignore"):  # lanes without a fit are NaN throughout
                 fit = self._fit(cells)
@@ -71,7 +82,7 @@ class Event:
     def test(self, tile: Tile) -> None:
         """Fill a tile's one output with the p-values of each margin, and of the copula."""
         (output,), settings = tile.outputs.values(), (self.simulations, self.resampling.seed)
-        for batch in batches(tile.cells.size, _FOOTPRINT * self.fitted.size):
+        for batch in batches(tile.cells.size, _FOOTPRINT * self.years):
             cells = Cells.of(tile.inputs, len(self.hazards), tile.cells[batch])
             with np.errstate(all="ignore"):
                 fit = self._fit(cells)
@@ -84,14 +95,13 @@ class Event:
             output[tile.cells[batch]] = np.transpose([*found, joint])
 
     def _fit(self, cells: Cells) -> JointFit:
-        fits = [
-            self._fit_one(*each, cells) for each in zip(self.hazards, cells.series, strict=True)
-        ]
+        variables = zip(self.hazards, cells.series, self.fitted, strict=True)
+        fits = [self._fit_one(*variable, cells) for variable in variables]
         return JointFit.of(self.hazards, fits, cells.covariate, self.selection)
 
-    def _fit_one(self, hazard: Hazard, series: Array, cells: Cells) -> HazardFit:
+    def _fit_one(self, hazard: Hazard, series: Array, fitted: Array, cells: Cells) -> HazardFit:
         """Fit the chosen years, and the event's too where they alone would rule it out."""
-        sample, value = np.where(self.fitted[:, None], series, np.nan), series[self.row]
+        sample, value = np.where(fitted[:, None], series, np.nan), series[self.row]
         fit = hazard.fit(sample, cells.covariate)
         if cells.periods is not None:
             return fit
@@ -124,7 +134,8 @@ class Event:
             "value": values,
             "yearly_value": cells.series,
             "yearly_value_now": moved,
-            "parameters": np.swapaxes(parameters, 1, 2),
+            "parameters": np.swapaxes([*map(Hazard.mirrored, self.hazards, parameters)], 1, 2),
+            "xi": [*map(Hazard.xi, self.hazards, parameters)],
         }
         found = {name: np.array([*own, np.nan * own[0]]) for name, own in found.items()}
         found |= {"status": np.array([*status, joint]), "sample_size": sizes}
@@ -171,14 +182,16 @@ class Event:
                 "The event's season has a gap in some cells, which therefore have no answer, and "
                 "the status no_data. Fill the gap, or choose a season= that avoids it."
             )
-        if not self.fitted[self.row] and found["event_in_fit"].any():
+        if found["event_in_fit"][:-1][~self.fitted[:, self.row]].any():
             self.of_bound(
                 "By the other years alone the event was impossible in some cells, so there its "
                 "own year is in the fit, as event_in_fit shows. include_event=True does so in all."
             )
-        if len(cells.climates) == 1 and any(
-            map(self.check.has_trend, cells.series[:, self.fitted])
-        ):
+        periods = found["return_period"][1] if self.resampling.resamples else found["return_period"]
+        for periods_now in periods[:, 0]:
+            self.of_periods(periods_now, found["sample_size"].max(), self.places)
+        samples = (series[fitted] for series, fitted in zip(cells.series, self.fitted, strict=True))
+        if len(cells.climates) == 1 and any(map(self.check.has_trend, samples)):
             self.check.of_trend(
                 "The years have a plain trend, but the fit takes the climate to be unchanging. Its "
                 "periods describe the years taken together, not the event's own. Pass covariate=."

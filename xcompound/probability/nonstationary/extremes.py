@@ -52,7 +52,7 @@ def with_covariate(
             f"covariate= differs along {listing(values.dims[:-1])}, so say at which of its values "
             "the levels are wanted, as in at=[0, 1.2]."
         )
-    along = xr.DataArray(values.data, dims=[*values.dims[:-1], record.dim])
+    along = xr.DataArray(values.data, dims=[*values.dims[:-1], record.dim], attrs=values.attrs)
     along = along.assign_coords(
         {d: values[d] for d in values.indexes if d not in (*data.dims, "year")}
     )

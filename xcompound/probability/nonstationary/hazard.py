@@ -48,6 +48,19 @@ class Hazard:
     def _mirror(self) -> int:
         return self.sign if self.margin.dist == "gev" else 1
 
+    @property
+    def may_be_bounded(self) -> bool:
+        """Whether a fit can put an end to the extreme tail."""
+        return self.margin.dist == "gev"
+
+    def mirrored(self, parameters: Array) -> Array:
+        """Turn the location of the `PARAMETERS` into the data's own sign, or back."""
+        return np.array([self._mirror * parameters[0], *parameters[1:]])
+
+    def xi(self, parameters: Array) -> Array:
+        """Return a GEV distribution's shape, positive for a heavy tail. Others have none."""
+        return parameters[2, 0] * (-1 if self.margin.dist == "gev" else np.nan)
+
     def _continuous(self, sample: Array) -> Array:
         return self._mirror * (np.where(sample > 0, sample, np.nan) if self.has_zeros else sample)
 

@@ -14,10 +14,13 @@ from xcompound.calendars.years import parse_years
 from xcompound.chunking.batches import fill_tiles
 from xcompound.chunking.tiles import Output
 from xcompound.copulas.families import Selection, parse_families
+from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
+from xcompound.doubts.rejection import Rejections
 from xcompound.errors import InputError, SettingError, check_count, check_switch, listing
 from xcompound.grid.crs import with_crs
 from xcompound.grid.polygons import Region
 from xcompound.inputs.covariate import Covariate, on_cells
+from xcompound.inputs.thresholds import in_units_of
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
 from xcompound.methods import check_kind
@@ -25,13 +28,15 @@ from xcompound.probability.bootstrap import INTERVAL, Bootstrap
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.extremes_check import ExtremesCheck
 from xcompound.probability.nonstationary import results
+from xcompound.probability.nonstationary.doubts import climate_doubt, tested_subjects
 from xcompound.probability.nonstationary.event import Event
 from xcompound.probability.nonstationary.margin import Varying, changing_covariate
 from xcompound.probability.nonstationary.places import over_regions, region_name
 from xcompound.probability.nonstationary.results import CLIMATE, OF
-from xcompound.probability.nonstationary.seasons import YEAR, Seasons
+from xcompound.probability.nonstationary.seasons import YEAR, Seasons, as_dated, season_of
 from xcompound.probability.nonstationary.variables import (
     JOINT,
+    Variable,
     by_name,
     parse_signs,
     read_variable,
@@ -39,6 +44,7 @@ from xcompound.probability.nonstationary.variables import (
 from xcompound.slots.apply import shared_coords
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.limit import Limit
+from xcompound.warning import warn
 
 Dist: TypeAlias = Literal["normal", "gamma", "log-normal", "gev"]
 
@@ -59,7 +65,7 @@ def rarity(
     varying: Varying | Mapping[str, Varying] | None = None,
     families: str | Sequence[str] = ("gaussian", "clayton", "gumbel", "frank", "joe"),
     baseline: tuple[Any, Any] | None = None,
-    include_event: bool = False,
+    include_event: bool | None = None,
     return_periods: Mapping[str, float | xr.DataArray] | None = None,
     simulations: int = 199,
     bootstrap: int = 0,
@@ -80,11 +86,13 @@ def rarity(
     ----------
     data : Dataset
         Daily or monthly variables, or indices with ``limit=8``. Any dimensions beside time are
-        cells. A season that lacks any step is left out.
+        cells. A season that lacks any step is left out. One value a year, along time or ``year``,
+        is taken as it is, without `season` or `window`.
     year : int
         The event's year. A season that crosses the new year has that of its last month.
     season : str, int or list of int, optional
-        Months, such as "JJA", or the first and the last, such as (11, 3). By default the year.
+        Months, such as "JJA", or the first and the last, such as (11, 3). By default all the
+        months that the data have. Lazy data that are masked to a season must name it.
     low : str or list of str, optional
         The variables that were extremely low. Precipitation and evapotranspiration are summed over
         the season, in mm. All else is averaged, temperature in °C.
@@ -97,7 +105,8 @@ def rarity(
         Ask about the `regional_mean`, in place of each cell. A frame or a vector file, in any CRS,
         gives one answer for each row, along ``region``. A gap in one cell is a gap in the mean.
     then : float or DataArray, optional
-        The covariate's value in the climate to compare with. It may differ between models.
+        The covariate's value in the climate to compare with. It may differ between models. One
+        far beyond the covariate's range in the fitted years warns.
     dist : {"normal", "gamma", "log-normal", "gev"} or dict, optional
         For all variables or by name. By default "gamma" for precipitation and "normal" for the
         rest; with a window "gev", except for low precipitation.
@@ -110,14 +119,17 @@ def rarity(
         between them, and change a long joint period severalfold.
     baseline : (first year, last year), optional
         The years to fit, both included. By default all.
-    include_event : bool
+    include_event : bool, optional
         Whether the event's own year is fitted. It was picked for being extreme, so that makes it
-        seem commoner. It is fitted in any case where the other years would rule it out.
+        seem commoner. By default it is fitted for a GEV distribution, whose bound the other years
+        may put just beyond the event, and for no other. It is fitted in any case where the other
+        years would rule it out.
     return_periods : dict, optional
         Ask about the values that have these periods now, by name, in place of the year's own. That
         puts an observed event to a model, whose weather in that year is unrelated.
     simulations : int
-        Samples from the fit, each fitted again, for the tests. With 0 there are none.
+        Samples from the fit, each fitted again, for the tests. A fit that they reject warns. With
+        0 there are none.
     bootstrap : int
         Draws for a confidence interval, along a new dimension ``interval``: "lower", "estimate" and
         "upper". Each has margins that could have given the record, and the copula of a resample of
@@ -136,8 +148,10 @@ def rarity(
           climate of now. The coordinate ``units`` has their units.
         - ``status``, ``sample_size``, ``event_in_fit``, and ``fit_p_value``: of the
           Anderson-Darling test for a variable, and of a Cramér-von Mises test for the copula.
-        - The margins' ``parameters``, the ``copula_family``, ``copula_rotation`` and
-          ``copula_parameters`` of the variables' chances.
+        - The margins' ``parameters``, with the location in the data's own sign, and for a GEV
+          distribution ``xi``, which is positive for a heavy tail.
+        - The ``copula_family``, ``copula_rotation`` and ``copula_parameters`` of the variables'
+          chances.
         - The ``covariate`` of each year, and the ``climate_covariate`` now and then.
 
     Examples
@@ -151,46 +165,79 @@ def rarity(
     (['pr', 'tasmax', 'joint'], True)
     """
     check_kind("rarity", data, xr.Dataset)
-    moving, signs = covariate is not None, parse_signs(low, high)
+    moving = covariate is not None
+    signs = parse_signs(low, high)
+    names = list(signs)
     _check_climates(moving, then, varying)
-    weather, names = Weather(data, tiled=False), list(signs)
-    seasons = Seasons.of(weather.timeline, season)
-    included = check_switch("include_event", include_event) or return_periods is not None
-    row, fitted = _rows(seasons.years, year, season, baseline, included)
+    data, yearly = as_dated(data, season, window)
+    weather = Weather(data, tiled=False)
     settings = {"window": window, "dist": dist, "varying": varying}
     each = [by_name(keyword, given, names) for keyword, given in settings.items()]
-    variables = [*map(partial(read_variable, weather, moving=moving), names, signs.values(), *each)]
-    steps = [one.series for one in variables]
+    read = partial(read_variable, weather, moving=moving, yearly=yearly)
+    variables = [*map(read, names, signs.values(), *each)]
+    steps = [variable.series for variable in variables]
+    if season is None and not yearly:
+        season = season_of(steps)
+    seasons = Seasons.of(weather.timeline, 1 if yearly else season)
+    included = _included(variables, include_event, given_by_periods=return_periods is not None)
+    row, fitted = _rows(seasons.years, year, season, baseline, included)
+    ever_fitted = np.asarray(fitted.any(axis=0))
+    first, last = seasons.years[ever_fitted][[0, -1]]
+    indices = [
+        OwnBaseline.of(name, values.attrs, (first, last))
+        for name, values in zip(names, steps, strict=True)
+    ]
+    warn_of_own_baseline(*((index, None) for index in indices))
     steps = steps if region is None else over_regions(steps, data, region)
     series = [
-        seasons.reduce(own, summed=one.summed, window=one.window, sign=one.hazard.sign)
-        for one, own in zip(variables, steps, strict=True)
+        seasons.reduce(
+            values, summed=variable.summed, window=variable.window, sign=variable.hazard.sign
+        )
+        for variable, values in zip(variables, steps, strict=True)
     ]
-
     cells = shared_coords(series).to_dataset()
-    climates = _climates(covariate, then, seasons.years, fitted, row, cells)
+    climates = _climates(covariate, then, seasons.years, ever_fitted, row, cells)
     inputs = [*series, *climates.values(), *_periods(return_periods, names, cells)]
-    sizes = {dim: size for one in inputs for dim, size in one.sizes.items()}
+    sizes = {dim: size for array in inputs for dim, size in array.sizes.items()}
+    places = math.prod(size for dim, size in sizes.items() if dim not in (YEAR, CLIMATE))
     event = Event(
-        [one.hazard for one in variables],
+        [variable.hazard for variable in variables],
         Selection(parse_families(families), rotations=True),
         row,
         fitted,
+        places,
         Bootstrap(bootstrap, confidence, seed),
         check_count("simulations", simulations, 0),
-        ExtremesCheck(math.prod(sizes.values()) // fitted.size * len(names), Limit()),
+        ExtremesCheck(places * sizes[CLIMATE] * len(names), Limit()),
     )
     result = _evaluate(event, inputs, sizes[CLIMATE]) | (climates if moving else {})
     labels = results.coordinates(variables, seasons, sizes[CLIMATE], resampled=bootstrap > 0)
     if taken := {*cells.coords, *series[0].dims} & {*result, *labels} - {YEAR}:
         raise InputError(f"The result needs the name {listing(taken)} for itself. Rename yours.")
-    first, last = seasons.years[fitted][[0, -1]]
     attrs = {"year": int(year), "season": season_name(season), "baseline": f"{first}-{last}"}
     attrs |= {"event": "observed" if return_periods is None else "given by its return periods"}
-    found = xr.Dataset(result, shared_coords(inputs), attrs).assign_coords(labels)
-    return (
-        with_crs(found, data) if region is None else found.assign_attrs(region=region_name(region))
-    )
+    answer = xr.Dataset(result, shared_coords(inputs), attrs).assign_coords(labels)
+    if doubt := climate_doubt(answer):
+        warn(doubt)
+    if event.simulations:
+        remedy = "Try another dist= or families=, or include_event=True."
+        answer = Rejections(tested_subjects(answer), places, remedy).checked(
+            answer, "fit_p_value", OF
+        )
+    if region is None:
+        return with_crs(answer, data)
+    return answer.assign_attrs(region=region_name(region))
+
+
+def _included(
+    variables: Sequence[Variable], include_event: Any, *, given_by_periods: bool
+) -> Array:
+    """Tell for each variable whether the event's own year is fitted."""
+    if include_event is None:
+        included = [variable.hazard.may_be_bounded for variable in variables]
+    else:
+        included = [check_switch("include_event", include_event)] * len(variables)
+    return np.array(included) | given_by_periods
 
 
 def _check_climates(moving: bool, then: Any, varying: Any) -> None:
@@ -206,9 +253,9 @@ def _check_climates(moving: bool, then: Any, varying: Any) -> None:
 
 
 def _rows(
-    years: Array, year: Any, season: Season | None, baseline: Any, included: bool
+    years: Array, year: Any, season: Season | None, baseline: Any, included: Array
 ) -> tuple[int, Array]:
-    """Return the event's place among the years, and which of them are to be fitted."""
+    """Return the event's place among the years, and those to fit, by (variable, year)."""
     year, months = check_count("year", year, 0), season_name(season)
     if year not in years:
         held = f"whole ones from {years[0]} to {years[-1]}" if years.size else "no whole one"
@@ -217,10 +264,10 @@ def _rows(
             f"has {held}. A season that crosses the new year has the year of its last month."
         )
     first, last = years[[0, -1]] if baseline is None else parse_years(baseline)
-    fitted = np.where(years == year, included, (years >= first) & (years <= last))
-    if fitted.sum() < FEWEST_VALUES:
+    fitted = np.where(years == year, included[:, None], (years >= first) & (years <= last))
+    if (count := fitted.sum(axis=1).min()) < FEWEST_VALUES:
         raise InputError(
-            f"{first}-{last} gives {fitted.sum()} whole seasons {months} to fit, but a fit needs "
+            f"{first}-{last} gives {count} whole seasons {months} to fit, but a fit needs "
             f"{FEWEST_VALUES}. Use more years."
         )
     return int(np.flatnonzero(years == year)[0]), fitted
@@ -235,9 +282,16 @@ def _climates(
         return {"covariate": zeros, "climate_covariate": xr.DataArray([0.0], dims=CLIMATE)}
     needed = years[fitted | (years == years[row])]
     yearly = changing_covariate(covariate, needed, cells).reindex({YEAR: years}).drop_vars(YEAR)
+    if isinstance(then, xr.DataArray):
+        then = in_units_of(then, yearly, "then")
     earlier = _for_cells("then", then, cells.assign_coords(shared_coords([yearly])), -np.inf)
     both = xr.concat(xr.broadcast(yearly.isel({YEAR: row}), earlier), CLIMATE)
-    return {"covariate": yearly, "climate_covariate": both.assign_attrs(yearly.attrs)}
+    return {
+        "covariate": yearly.assign_attrs({"long_name": "covariate of each year"} | yearly.attrs),
+        "climate_covariate": both.assign_attrs(
+            {"long_name": "covariate of each climate"} | yearly.attrs
+        ),
+    }
 
 
 def _periods(given: Any, names: list[str], cells: xr.Dataset) -> list[xr.DataArray]:
@@ -273,7 +327,7 @@ def _evaluate(event: Event, inputs: Sequence[xr.DataArray], climates: int) -> di
     """Answer lazily. The tests are tasks of their own, which cost nothing unless computed."""
     variables, outputs = [one.variable for one in inputs], results.outputs(event, climates)
     fill = partial(fill_tiles, data=variables, core=[YEAR, CLIMATE], needed=len(event.hazards))
-    found = fill(event.answer, outputs=outputs, room=10 * event.fitted.size)
+    found = fill(event.answer, outputs=outputs, room=10 * event.years)
     if event.simulations:
         test = Output("p-value of the test of fit", "1", outputs["value"].sizes)
         found |= fill(event.test, outputs={"fit_p_value": test})

@@ -12,6 +12,8 @@ from xcompound.copulas.families import NAMES, UNFITTED, Selection
 from xcompound.copulas.pairs import Pair
 from xcompound.copulas.structure import edges
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, flags
+from xcompound.kernels import Array
+from xcompound.margins import conventions
 from xcompound.probability.bootstrap import INTERVAL, LABELS
 from xcompound.probability.nonstationary.event import Event
 from xcompound.probability.nonstationary.hazard import PARAMETERS, POSITIVE, Hazard
@@ -22,6 +24,13 @@ from xcompound.probability.nonstationary.variables import JOINT, Variable
 OF, CLIMATE, PAIR = "of", "climate", "pair"
 OWN_DIMS = (INTERVAL, OF, CLIMATE, YEAR, PAIR, "parameter", "copula_parameter")
 _CLIMATES = ("now", "then")
+_CONVENTION = {
+    "convention": (
+        f"Of a GEV distribution, {conventions.HEAVY_IF_NEGATIVE['convention']}. For low extremes "
+        "it is mirrored about its location, which is in the data's own sign. A gamma distribution "
+        "has its usual shape and scale, and a log-normal one the parameters of the logarithm."
+    )
+}
 
 
 def outputs(event: Event, climates: int) -> dict[str, Output]:
@@ -32,12 +41,15 @@ def outputs(event: Event, climates: int) -> dict[str, Output]:
     if climates > 1:
         answers["probability_ratio"] = Output("probability now over probability then", "1", ends)
         answers["intensity_change"] = Output("value now less an equally rare one then", None, ends)
-    years, parameters = {YEAR: event.fitted.size}, {CLIMATE: climates, "parameter": len(PARAMETERS)}
+    years, parameters = {YEAR: event.years}, {CLIMATE: climates, "parameter": len(PARAMETERS)}
     found = {name: output._replace(other_attrs=attrs) for name, output in answers.items()} | {
         "value": Output("value of the event", None, of),
         "yearly_value": Output("value of each year", None, of | years),
         "yearly_value_now": Output("equally rare value in the climate of now", None, of | years),
-        "parameters": Output("parameters of the distribution", None, of | parameters),
+        "parameters": Output(
+            "parameters of the distribution", None, of | parameters, other_attrs=_CONVENTION
+        ),
+        "xi": Output(sizes=of, other_attrs=conventions.XI),
         "status": STATUS._replace(sizes=of),
         "sample_size": SAMPLE_SIZE._replace(sizes=of),
         "event_in_fit": Output("whether the event's own year is in the fit", None, of, bool, False),
@@ -75,6 +87,12 @@ def stored_hazard(part: xr.Dataset) -> Hazard:
     dist, sign = part["dist"].item(), 1 if part["extreme"].item() == "high" else -1
     zeros = dist in POSITIVE or bool(part["parameters"].sel(parameter="zero").max() > 0)
     return Hazard(sign, MovingMargin(dist, None), zeros)
+
+
+def stored_parameters(part: xr.Dataset, climate: str) -> Array:
+    """Return the parameters that `stored_hazard` takes. Results without `xi` have them so."""
+    parameters = part["parameters"].sel(climate=climate).values
+    return stored_hazard(part).mirrored(parameters) if "xi" in part else parameters
 
 
 def stored_copula(found: xr.Dataset) -> Vine:

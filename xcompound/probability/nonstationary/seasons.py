@@ -1,19 +1,61 @@
 """Reducing a series to one value a year: a season's total or mean, or its worst run of steps."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.coverage import Coverage
 from xcompound.calendars.seasons import Season, in_season, season_months, season_year
-from xcompound.calendars.timeline import Timeline, days_in_month
+from xcompound.calendars.steps import TimeAxis
+from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
+from xcompound.calendars.years import at_new_year, is_yearly, with_dates
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError
 from xcompound.kernels import Array
+from xcompound.warning import WarnOnce
 
 YEAR = "year"
+
+
+def as_dated(data: xr.Dataset, season: Season | None, window: Any) -> tuple[xr.Dataset, bool]:
+    """Return data with dates, and whether they have one value a year, to be taken as it is.
+
+    Such values are stamped on 1 January. One month of each year, if `season` names it, is monthly.
+    """
+    data = with_dates(data)
+    if not is_yearly(data):
+        return data, False
+    dim = time_dim(data)
+    dates = data.indexes[dim]
+    if season is not None and set(season_months(season)) == set(dates.month):
+        return data, False
+    if season is not None or window not in (None, 1):
+        raise SettingError(
+            "The data have one value a year, so they have no season= or window= to choose. Leave "
+            "those out, or pass daily or monthly data."
+        )
+    return at_new_year(data, dim, np.asarray(dates.year)), True
+
+
+def season_of(series: Sequence[xr.DataArray]) -> Season | None:
+    """Return the months that were selected, or that masks leave, or None for the whole year.
+
+    The masks of lazy data are not read.
+    """
+    steps = TimeAxis.of(series[0])
+    present = np.ones(steps.position.size, bool)
+    for array in series:
+        if not array.chunks:
+            present &= array.notnull().any(set(array.dims) - {steps.dim}).values
+    (in_months,) = Coverage.of(steps, np.where(present, 0.0, np.nan)[None]).months
+    months = (1 + np.flatnonzero(in_months)).tolist()
+    # Two months alone would be read as a first and a last.
+    return None if len(months) in (0, 12) else 3 * months
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +68,7 @@ class Seasons:
     line: Timeline
     years: Array
     steps: Array
+    of_gaps: WarnOnce = field(default_factory=lambda: WarnOnce("no whole season"))
 
     @classmethod
     def of(cls, line: Timeline, season: Season | None) -> "Seasons":
@@ -61,16 +104,36 @@ class Seasons:
                 )
         weights = (self.steps >= 0) * (1 if summed else self.line.step_days[self.steps])
         rows = self.line.source[np.where(self.steps >= 0, self.steps, self.steps[:, :1])]
-        reduce = partial(_reduce, rows=rows, weights=weights, summed=summed, runs=runs, sign=sign)
+        reduce = partial(
+            _reduce,
+            rows=rows,
+            weights=weights,
+            summed=summed,
+            runs=runs,
+            sign=sign,
+            warn=self.of_gaps,
+        )
         outputs = {"yearly_value": Output(sizes={YEAR: self.years.size})}
         return map_cells(reduce, series, self.line.dim, outputs)["yearly_value"]
 
 
 def _reduce(
-    values: Array, *, rows: Array, weights: Array, summed: bool, runs: Array | None, sign: int
+    values: Array,
+    *,
+    rows: Array,
+    weights: Array,
+    summed: bool,
+    runs: Array | None,
+    sign: int,
+    warn: WarnOnce,
 ) -> Columns:
     chosen = values[:, rows].astype(float)
     totals = np.cumsum(np.where(np.isfinite(chosen), chosen, np.nan) * weights, axis=-1)
+    if (np.isnan(totals[..., -1]).all(axis=1) & np.isfinite(chosen).any(axis=(1, 2))).any():
+        warn(
+            "In some or all cells every year's season lacks a value, so they have no answer. If "
+            "the data are masked to a season, name it with season=. If they have gaps, fill them."
+        )
     lengths = np.cumsum(weights, axis=-1)
     if runs is None:
         return {"yearly_value": totals[..., -1] / (1 if summed else lengths[:, -1])}

@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from xcompound.doubts.rejection import LEVEL
 from xcompound.fits.status import Status, is_usable
-from xcompound.probability.bootstrap import INTERVAL
+from xcompound.probability.bootstrap import INTERVAL, estimate
+from xcompound.probability.nonstationary.doubts import doubts_of
 from xcompound.probability.nonstationary.variables import JOINT
 
-_LEVEL = 0.05
 _MOST = 1e6  # no fit to a century of years tells larger numbers apart
 _FAILURES = {
     Status.NO_DATA: "the event's season has a gap, or the place has no data",
@@ -23,12 +24,7 @@ def paragraphs(found: xr.Dataset) -> list[str]:
     names = found["of"].values.tolist()
     parts = [found.sel(of=name) for name in (names if len(names) > 2 else names[:1])]
     fitted = [part for part in parts if is_usable(part["status"].values)]
-    return [*map(_answer, parts), *([_fit(fitted)] if fitted else [])]
-
-
-def estimate(values: xr.DataArray) -> xr.DataArray:
-    """Leave out the interval, if there is one."""
-    return values.sel({INTERVAL: "estimate"}, drop=True) if INTERVAL in values.dims else values
+    return [*map(_answer, parts), *([_fit(fitted, doubts_of(found))] if fitted else [])]
 
 
 def rounded(value: float) -> str:
@@ -78,7 +74,7 @@ def _interval(values: xr.DataArray, form: str = "") -> str:
     return f" ({100 * values.attrs['confidence']:g}% interval: {lower} to {upper})"
 
 
-def _fit(parts: list[xr.Dataset]) -> str:
+def _fit(parts: list[xr.Dataset], doubts: list[str]) -> str:
     """Say which years were fitted, and what the tests make of it."""
     first = parts[0]
     sizes = sorted({int(part["sample_size"]) for part in parts})
@@ -87,18 +83,9 @@ def _fit(parts: list[xr.Dataset]) -> str:
     own = "with" if len(within) == len(parts) else "without"
     but = f" except for {' and '.join(within)}" if 0 < len(within) < len(parts) else ""
     said = [f"The fit has {count} years of {first.attrs['baseline']}, {own} the event's own{but}."]
-    if "fit_p_value" in first:
-        p_values = {part["of"].item(): float(part["fit_p_value"]) for part in parts}
-        poor = [
-            f"{'the copula' if name == JOINT else name} (p = {p:.2g})"
-            for name, p in p_values.items()
-            if p <= _LEVEL
-        ]
-        said.append(
-            f"Its test rejects the model of {' and '.join(poor)}, so doubt the answer."
-            if poor
-            else f"No test rejects it at {_LEVEL:.0%}."
-        )
+    if "fit_p_value" in first and not any("rejects" in doubt for doubt in doubts):
+        said.append(f"No test rejects it at {LEVEL:.0%}.")
+    said += doubts
     if "climate_covariate" in first:
         now, then = first["climate_covariate"].values
         said.append(

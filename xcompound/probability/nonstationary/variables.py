@@ -8,12 +8,14 @@ import xarray as xr
 
 from xcompound.errors import InputError, SettingError, check_choice, check_count, listing
 from xcompound.inputs.metadata.description import describe
+from xcompound.inputs.roles import likely_role
 from xcompound.inputs.units import route_of, units_of
 from xcompound.inputs.vocabulary import ORIGINAL, ROLES, quantity_of
 from xcompound.inputs.weather import Weather
 from xcompound.probability.nonstationary.hazard import POSITIVE, Hazard
 from xcompound.probability.nonstationary.margin import DISTS, MovingMargin
 from xcompound.slots.limit import Limit
+from xcompound.warning import warn
 
 JOINT = "joint"
 _MOST_VARIABLES = 3
@@ -29,12 +31,15 @@ class Variable:
     summed: bool
     window: int | None
     hazard: Hazard
+    yearly: bool
 
     def labels(self, frequency: str) -> dict[str, str]:
         """Describe it, for the coordinates of a result."""
         margin, high = self.hazard.margin, self.hazard.sign > 0
         statistic = "total" if self.summed else "mean"
-        if self.window:
+        if self.yearly:
+            statistic = "value"
+        elif self.window:
             unit = "day" if frequency == "daily" else "month"
             statistic = f"{'highest' if high else 'lowest'} {self.window}-{unit} {statistic}"
         return {
@@ -74,10 +79,24 @@ def by_name(keyword: str, given: Any, names: Sequence[str]) -> list[Any]:
 
 
 def read_variable(
-    weather: Weather, name: str, sign: int, window: Any, dist: Any, varying: Any, *, moving: bool
+    weather: Weather,
+    name: str,
+    sign: int,
+    window: Any,
+    dist: Any,
+    varying: Any,
+    *,
+    moving: bool,
+    yearly: bool,
 ) -> Variable:
     """Find a variable by its role or by any of its names, and settle what the user left open."""
-    series, role = _read(weather, name)
+    series, role = _read(weather, name, yearly)
+    if role is None and dist is None and route_of(units_of(series), "water", monthly=True):
+        warn(
+            f"{name!r} is in {units_of(series)!r}, but its name is not that of precipitation, so "
+            "it is averaged and fitted with a normal or GEV distribution. If it is precipitation, "
+            "rename it to 'pr'. If not, choose its dist=."
+        )
     if (limit := Limit.of(series)).size < _LEAST_LIMIT:
         raise InputError(limit.message("which hides how rare its extremes are"))
     window = None if window is None else check_count("window", window, 1)
@@ -94,11 +113,14 @@ def read_variable(
         check_choice(f"For {name!r}, with dist={dist!r}, varying", varying, DISTS[dist][1])
     zeros = dist in POSITIVE or (rain and dist == "gev" and sign > 0)
     hazard = Hazard(sign, MovingMargin(dist, varying, adjusted=True), zeros)
-    return Variable(name, series, quantity_of(role) == "water", window, hazard)
+    return Variable(name, series, quantity_of(role) == "water", window, hazard, yearly)
 
 
-def _read(weather: Weather, name: str) -> tuple[xr.DataArray, str | None]:
-    """Return water in mm a step, temperature in °C, and all else as it is, with its role."""
+def _read(weather: Weather, name: str, yearly: bool) -> tuple[xr.DataArray, str | None]:
+    """Return water in mm a step, temperature in °C, and all else as it is, with its role.
+
+    The water of a year stays as it is too, since nothing says how long its season was.
+    """
     dataset = weather.dataset
     in_files = [str(own) for own, array in dataset.items() if array.attrs.get(ORIGINAL) == name]
     if name not in dataset.data_vars and len(in_files) == 1:
@@ -106,13 +128,16 @@ def _read(weather: Weather, name: str) -> tuple[xr.DataArray, str | None]:
     if name not in dataset.data_vars:
         if name not in ROLES or name not in weather:
             check_choice("variable", name, dataset.data_vars)
-        return weather[name], name
-    found = describe(dataset, name)
-    if found.role is None or (quantity := ROLES[found.role].quantity) not in (
-        "water",
-        "temperature",
-    ):
+        if not (yearly and quantity_of(name) == "water"):
+            return weather[name], name
+        name = str(weather.description(name).name)
+    description = describe(dataset, name)
+    role = likely_role(dataset[name], description)
+    quantity = quantity_of(role)
+    if role is None or quantity not in ("water", "temperature"):
         return weather.prepare(dataset[name]), None
-    own = Weather(dataset, {found.role: name}, tiled=False)
-    known = route_of(found.units, quantity, monthly=weather.timeline.frequency == "monthly")
-    return own[found.role] if known else own.in_any_units(found.role), found.role
+    if yearly and quantity == "water":
+        return weather.prepare(dataset[name]), role
+    as_role = Weather(dataset, {role: name}, tiled=False)
+    known = route_of(description.units, quantity, monthly=weather.timeline.frequency == "monthly")
+    return as_role[role] if known else as_role.in_any_units(role), role

@@ -1,4 +1,4 @@
-"""Input to the event functions: its checks, and its time axis put in order and without gaps."""
+"""A record's time steps in order and without a break, and grouping them into periods."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,36 +9,15 @@ import xarray as xr
 from xarray.groupers import TimeResampler
 
 from xcompound.calendars.timeline import Timeline
-from xcompound.errors import InputError, SettingError
-from xcompound.inputs.screening import screened
+from xcompound.errors import SettingError
 from xcompound.kernels import Array
 
 _MONTHS_APART = {12: "years", 6: "half-years", 3: "quarters", 1: "months"}
 
 
-def checked(data: Any, name: str = "data") -> xr.DataArray:
-    """Return a DataArray of numbers with each time stamp once, or refuse it."""
-    if not isinstance(data, xr.DataArray):
-        hint = " Pick one of its variables." if isinstance(data, xr.Dataset) else ""
-        raise InputError(f"{name} must be a DataArray, not a {type(data).__name__}.{hint}")
-    if data.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold numbers, not {data.dtype}.")
-    return screened(data)
-
-
 def floating(dtype: Any) -> Any:
     """Return the precision in which values of a type are compared with a threshold."""
     return np.float32 if dtype in (np.float32, np.bool_) else np.float64
-
-
-def quotient(part: Array, whole: Array) -> Array:
-    """Divide, with NaN where the divisor is not positive."""
-    return part / np.where(whole > 0, whole, np.nan)
-
-
-def mean_of_known(values: Array) -> Array:
-    """Average along the last axis like `numpy.nanmean`, which would warn of an empty row."""
-    return quotient(np.nansum(values, axis=-1), np.isfinite(values).sum(axis=-1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +99,11 @@ class TimeAxis:
         return self.line.month[:: self.stride]
 
     @property
+    def slot(self) -> Array:
+        """The calendar day or month of each step, from 0."""
+        return self.line.slot[:: self.stride]
+
+    @property
     def day(self) -> Array:
         """The days from the start of the record to the start of each step."""
         lengths = self.line.step_days
@@ -138,6 +122,16 @@ class TimeAxis:
             series[..., self.source < 0] = np.nan
         series[np.isinf(series)] = np.nan
         return series
+
+    def years(self, first_month: int = 1) -> StepGroups:
+        """Cut the record into years that begin in a month, each named after the year of its end.
+
+        There is always one more than the record has calendar years, so that the count is the same
+        for every month.
+        """
+        ends = self.year + ((self.month >= first_month) & (first_month > 1))
+        labels = np.arange(self.year[0], self.year[-1] + 2)
+        return StepGroups(ends - labels[0], xr.Variable(self.dim, labels))
 
     def periods(self, data: xr.DataArray, freq: str | None) -> StepGroups:
         """Cut the record as ``data.resample(time=freq)`` would."""

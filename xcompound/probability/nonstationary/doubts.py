@@ -1,0 +1,42 @@
+"""What is doubtful about a result of `rarity`, for its warnings, its sentences and its figure."""
+
+import numpy as np
+import xarray as xr
+
+from xcompound.doubts.extrapolation import covariate_doubt, has_far_periods, period_doubt
+from xcompound.doubts.rejection import rejection_doubt
+from xcompound.probability.bootstrap import estimate
+from xcompound.probability.nonstationary.results import CLIMATE, OF
+from xcompound.probability.nonstationary.seasons import YEAR
+from xcompound.probability.nonstationary.variables import JOINT
+
+
+def tested_subjects(result: xr.Dataset) -> list[str | None]:
+    """Name what each p-value along `OF` tests. That of one variable alone is repeated as joint."""
+    names = result[OF].values.tolist()
+    return [name if name != JOINT else "the copula" if len(names) > 2 else None for name in names]
+
+
+def climate_doubt(result: xr.Dataset) -> str | None:
+    """Word a warning if now or then lies far beyond the covariate of the other years."""
+    if "climate_covariate" not in result:
+        return None
+    fitted = result["covariate"].drop_sel({YEAR: result.attrs["year"]}).variable
+    now, then = result["climate_covariate"].variable.transpose(CLIMATE, ...)
+    return covariate_doubt("The climate then=", then, fitted, YEAR) or covariate_doubt(
+        "The event's own year", now, fitted, YEAR
+    )
+
+
+def doubts_of(result: xr.Dataset) -> list[str]:
+    """Return the first sentence of each warning that a computed result has cause for."""
+    places = result["status"].size // result.sizes[OF]
+    doubts = [climate_doubt(result)]
+    if "fit_p_value" in result:
+        p_values = result["fit_p_value"].transpose(..., OF).values.reshape(places, -1)
+        doubts.insert(0, rejection_doubt(p_values, tested_subjects(result), places))
+    years = int(result["sample_size"].max())
+    periods = estimate(result["return_period"]).isel({CLIMATE: 0}).transpose(OF, ...).values
+    if any(has_far_periods(np.ravel(each), years, places) for each in periods):
+        doubts.append(period_doubt(years))
+    return [doubt.split(". ")[0].rstrip(".") + "." for doubt in doubts if doubt]
