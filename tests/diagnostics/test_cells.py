@@ -32,15 +32,6 @@ OF_SEVERAL = [
     lambda a, b: diagnostics.goodness_of_fit([a, b], slots=[1], simulations=19, fdr=True),
     lambda a, b: diagnostics.compare_copulas({"one": fit(a, b), "other": fit(b, a)}),
 ]
-OTHERS = [
-    lambda a, b: diagnostics.correlation(a.isel(x=0, y=0, drop=True).drop_vars("crs"), b),
-    lambda a, b: diagnostics.compare_margins(a, dist="normal"),
-    lambda a, b: diagnostics.vine_roots(fit(a, b, order="dissmann")),
-    lambda a, b: diagnostics.common_families(fit(a, b), dim=()),
-    lambda a, b: diagnostics.order_sensitivity(
-        xr.Dataset({"a": a, "b": b}), ["a", "b"], families="frank"
-    ),
-]
 
 
 @pytest.mark.parametrize("function", OF_SEVERAL)

@@ -12,8 +12,6 @@ from xcompound.fits.status import Status
 
 pytestmark = pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
 
-MARGINS = ["sample", "location"]
-
 
 def test_a_fit_is_described(fit, function):
     assert (fit.status, fit.attrs["method"]) == (Status.OK, function.__name__)
