@@ -15,6 +15,7 @@ from xcompound.version import __version__ as __version__
 from xcompound.warning import XCompoundWarning as XCompoundWarning
 
 if TYPE_CHECKING:
+    from xcompound import attribution as attribution
     from xcompound import diagnostics as diagnostics
     from xcompound import events as events
     from xcompound import extremes as extremes
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 else:
     # Each is imported on first use, which keeps `import xcompound` as quick as xarray's own.
     # Without its colon, a place that fails to import would be sought here again, for ever.
-    _PACKAGES = ("diagnostics", "events", "extremes", "probability", "projections")
+    _PACKAGES = ("attribution", "diagnostics", "events", "extremes", "probability", "projections")
     _PLACES = {name: f"{name}:" for name in _PACKAGES} | {
         "_several": "indices.several:",
         "at_date": "slots.dates:at_date",

@@ -49,7 +49,7 @@ class DatasetAccessor(_Accessor):
     pet = Method(lambda: xcompound.pet)
     vpd = Method(lambda: xcompound.vpd)
     probability = Method(lambda: xcompound.probability.probability)
-    rarity = Method(lambda: xcompound.probability.rarity)
+    rarity = Method(lambda: xcompound.attribution.rarity)
     return_period = Method(lambda: xcompound.probability.return_period)
     simulate = Method(lambda: xcompound.probability.simulate)
 
@@ -106,7 +106,7 @@ class DataTreeAccessor:
     at_date = TreeMethod(lambda: xcompound.at_date)
     regional_mean = TreeMethod(lambda: xcompound.events.regional_mean)
     probability = TreeMethod(lambda: xcompound.probability.probability)
-    rarity = TreeMethod(lambda: xcompound.probability.rarity)
+    rarity = TreeMethod(lambda: xcompound.attribution.rarity)
     return_period = TreeMethod(lambda: xcompound.probability.return_period)
 
 

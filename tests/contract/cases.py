@@ -17,7 +17,7 @@ from xcompound.plot.kinds import DataArrayPlots, DatasetPlots
 
 
 def public_functions():
-    """Return each public function by its name, from every `__all__` and every accessor."""
+    """Return each public function by its first name, from every `__all__` and every accessor."""
     functions = {}
     for name in xcompound.__all__:
         public = getattr(xcompound, name)
@@ -25,6 +25,8 @@ def public_functions():
             functions |= {f"{name}.{inner}": getattr(public, inner) for inner in public.__all__}
         elif inspect.isfunction(public):
             functions[name] = public
+    first_names = {function: name for name, function in reversed(functions.items())}
+    functions = {name: function for function, name in reversed(first_names.items())}
     owners = {DatasetAccessor: "", DataArrayAccessor: "", DataTreeAccessor: ""}
     owners |= {DatasetPlots: "plot.", DataArrayPlots: "plot."}
     for owner, prefix in owners.items():
@@ -312,10 +314,10 @@ CASES = [
     ),
     _indices("probability.event_return_period", table, below={"peak": -2.0}, **_TABLE),
     _weather(
-        "probability.rarity", answer="return_period", covariate=COVARIATE, then=0.0, **_HOT_DRY
+        "attribution.rarity", answer="return_period", covariate=COVARIATE, then=0.0, **_HOT_DRY
     ),
     _indices(
-        "probability.rarity by a GEV", whole, year=2015, low="first", window=1, simulations=39
+        "attribution.rarity by a GEV", whole, year=2015, low="first", window=1, simulations=39
     ),
     Case("probability.simulate", records.indices, whole, {"size": 200}, random=True),
     Case("probability.phase_randomize", records.indices, first, {"size": 2}, random=True),

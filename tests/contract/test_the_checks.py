@@ -136,7 +136,7 @@ FAULTS = {
     "alone": (STATS, centres_on_all_cells),
     "units_of_data": ("sti", takes_kelvin_for_celsius),
     "units_of_threshold": (STATS, strips_units("threshold")),
-    "units_of_covariate": ("probability.rarity", strips_units("then")),
+    "units_of_covariate": ("attribution.rarity", strips_units("then")),
     "names": ("monthly", averages_unknown_rain),
     "other_tail": (STATS, always_lower),
     "high_hazard": ("categories", lower_by_default),

@@ -100,11 +100,11 @@ def command(
     """
     import inspect
 
+    from xcompound.attribution.event_rarity import rarity
+    from xcompound.attribution.places import select_place
     from xcompound.inputs import archives
     from xcompound.plot.rarity import check_drawable, save
     from xcompound.plot.sheet import _check_path
-    from xcompound.probability.nonstationary.places import select_place
-    from xcompound.probability.nonstationary.rarity import rarity
 
     if point and said["region"]:
         raise click.UsageError("Give either --point or --region, not both.")
@@ -142,8 +142,8 @@ def _report(found: Any) -> list[str]:
     """Return a heading and paragraphs for each place."""
     import numpy as np
 
+    from xcompound.attribution.sentences import paragraphs
     from xcompound.plot.rarity import heading
-    from xcompound.probability.nonstationary.sentences import paragraphs
 
     sizes = found["status"].isel(of=0).sizes
     places = (found.isel(dict(zip(sizes, at, strict=True))) for at in np.ndindex(*sizes.values()))

@@ -12,6 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
+from xcompound.attribution.doubts import doubts_of
+from xcompound.attribution.joint import joint_chance
+from xcompound.attribution.results import (
+    OWN_DIMS,
+    stored_copula,
+    stored_hazard,
+    stored_parameters,
+)
+from xcompound.attribution.sentences import paragraphs, rounded
+from xcompound.attribution.variables import JOINT
 from xcompound.calendars.seasons import season_months
 from xcompound.errors import InputError, check_choice
 from xcompound.fits.status import is_usable
@@ -22,16 +32,6 @@ from xcompound.plot.drawing import colours, labels, places
 from xcompound.plot.drawing.canvas import colour_bar, new_axes, selected
 from xcompound.plot.drawing.colours import INK
 from xcompound.probability.bootstrap import INTERVAL, estimate
-from xcompound.probability.nonstationary.doubts import doubts_of
-from xcompound.probability.nonstationary.joint import joint_chance
-from xcompound.probability.nonstationary.results import (
-    OWN_DIMS,
-    stored_copula,
-    stored_hazard,
-    stored_parameters,
-)
-from xcompound.probability.nonstationary.sentences import paragraphs, rounded
-from xcompound.probability.nonstationary.variables import JOINT
 
 _SIZE = (7, 5.6)
 _STYLES: dict[str, dict[str, Any]] = {

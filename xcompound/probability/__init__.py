@@ -1,5 +1,8 @@
 """How likely and how rare: probabilities, return periods, frequency analysis and simulation."""
 
+from typing import TYPE_CHECKING, Any
+
+import xcompound
 from xcompound.probability.analyses.conditional import conditional_distribution
 from xcompound.probability.analyses.design import design_level
 from xcompound.probability.analyses.event_periods import event_return_period
@@ -11,7 +14,20 @@ from xcompound.probability.analyses.probabilities import (
 )
 from xcompound.probability.generators.phases import phase_randomize
 from xcompound.probability.generators.simulation import simulate
-from xcompound.probability.nonstationary.rarity import rarity
+
+# `rarity` lives in `attribution`, which builds on this package. It keeps its name here too.
+if TYPE_CHECKING:
+    from xcompound.attribution import rarity
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name != "rarity":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return xcompound.attribution.rarity
+
+    def __dir__() -> list[str]:
+        return __all__
+
 
 __all__ = [
     "conditional_distribution",

@@ -21,7 +21,13 @@ from xcompound.inputs.covariate import Covariate
 from xcompound.inputs.thresholds import in_units_of
 from xcompound.margins import conventions
 from xcompound.margins.distributions.shaped import PARAMETERS
+from xcompound.margins.moving import Varying
 from xcompound.probability.analyses.levels import SIMULATED, Levels, Periods, Summary
+from xcompound.probability.analyses.moving_levels import (
+    MovingExtremes,
+    MovingSummary,
+    with_covariate,
+)
 from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.conditions import Term, check_names
 from xcompound.probability.estimator import RESULT
@@ -29,12 +35,6 @@ from xcompound.probability.evaluation import evaluate
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.extremes import Extremes
 from xcompound.probability.models.extremes_check import ExtremesCheck, warn_of_clipped_peaks
-from xcompound.probability.nonstationary.extremes import (
-    MovingExtremes,
-    MovingSummary,
-    with_covariate,
-)
-from xcompound.probability.nonstationary.margin import Varying
 from xcompound.probability.records import SampledRecord, by_year
 from xcompound.probability.tables import (
     by_event,

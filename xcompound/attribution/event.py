@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from xcompound.attribution.hazard import Hazard, HazardFit
+from xcompound.attribution.joint import Answer, JointFit
 from xcompound.chunking.batches import Tile, batches
 from xcompound.copulas import bootstrap as copula_test
 from xcompound.copulas.families import Selection
@@ -16,8 +18,6 @@ from xcompound.kernels import Array
 from xcompound.kernels.quantiles import quantile_places
 from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.models.extremes_check import ExtremesCheck
-from xcompound.probability.nonstationary.hazard import Hazard, HazardFit
-from xcompound.probability.nonstationary.joint import Answer, JointFit
 from xcompound.warning import WarnOnce
 
 _FOOTPRINT = 10  # about how many arrays of a cell's years are alive at once

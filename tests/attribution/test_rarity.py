@@ -381,3 +381,11 @@ def test_water_under_an_unknown_name_says_how_it_is_treated():
     data.nino.attrs["units"] = "mm"
     with pytest.warns(XCompoundWarning, match="rename it to 'pr'"):
         data.compound.rarity(2018, season=1, low="nino", simulations=0)
+
+
+def test_rarity_keeps_its_name_in_probability():
+    from xcompound.probability import rarity
+
+    assert rarity is xcompound.attribution.rarity
+    assert "rarity" in dir(xcompound.probability)
+    assert not hasattr(xcompound.probability, "rareness")

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from xcompound.attribution.doubts import doubts_of
+from xcompound.attribution.variables import JOINT
 from xcompound.doubts.rejection import LEVEL
 from xcompound.fits.status import Status, is_usable
 from xcompound.probability.bootstrap import INTERVAL, estimate
-from xcompound.probability.nonstationary.doubts import doubts_of
-from xcompound.probability.nonstationary.variables import JOINT
 
 _MOST = 1e6  # no fit to a century of years tells larger numbers apart
 _FAILURES = {

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from xcompound.attribution.zeros import Zeros
 from xcompound.fits.status import Status, is_usable
 from xcompound.kernels import Array
-from xcompound.probability.nonstationary.goodness import goodness_of_fit
-from xcompound.probability.nonstationary.margin import MovingMargin, Trend, status_of
-from xcompound.probability.nonstationary.zeros import Zeros
+from xcompound.margins.moving import MovingMargin, Trend, status_of
+from xcompound.probability.analyses.goodness import goodness_of_fit
 
 PARAMETERS = ("location", "scale", "shape", "zero")
 POSITIVE = ("gamma", "log-normal")

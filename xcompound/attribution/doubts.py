@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from xcompound.attribution.results import CLIMATE, OF
+from xcompound.attribution.seasons import YEAR
+from xcompound.attribution.variables import JOINT
 from xcompound.doubts.extrapolation import covariate_doubt, has_far_periods, period_doubt
 from xcompound.doubts.rejection import rejection_doubt
 from xcompound.probability.bootstrap import estimate
-from xcompound.probability.nonstationary.results import CLIMATE, OF
-from xcompound.probability.nonstationary.seasons import YEAR
-from xcompound.probability.nonstationary.variables import JOINT
 
 
 def tested_subjects(result: xr.Dataset) -> list[str | None]:

@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.attribution.event import Event
+from xcompound.attribution.hazard import PARAMETERS, POSITIVE, Hazard
+from xcompound.attribution.seasons import YEAR, Seasons
+from xcompound.attribution.variables import JOINT, Variable
 from xcompound.chunking.tiles import Output
 from xcompound.copulas.canonical import Vine
 from xcompound.copulas.families import NAMES, UNFITTED, Selection
@@ -14,12 +18,8 @@ from xcompound.copulas.structure import edges
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, flags
 from xcompound.kernels import Array
 from xcompound.margins import conventions
+from xcompound.margins.moving import MovingMargin
 from xcompound.probability.bootstrap import INTERVAL, LABELS
-from xcompound.probability.nonstationary.event import Event
-from xcompound.probability.nonstationary.hazard import PARAMETERS, POSITIVE, Hazard
-from xcompound.probability.nonstationary.margin import MovingMargin
-from xcompound.probability.nonstationary.seasons import YEAR, Seasons
-from xcompound.probability.nonstationary.variables import JOINT, Variable
 
 OF, CLIMATE, PAIR = "of", "climate", "pair"
 OWN_DIMS = (INTERVAL, OF, CLIMATE, YEAR, PAIR, "parameter", "copula_parameter")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from xcompound.attribution.hazard import Hazard, HazardFit
 from xcompound.copulas.canonical import Vine
 from xcompound.copulas.conditional import BELOW, FARTHEST, Bound
 from xcompound.copulas.families import Selection
@@ -14,7 +15,6 @@ from xcompound.kernels import Array
 from xcompound.kernels.lanes import pseudo_observations
 from xcompound.kernels.special import to_normal
 from xcompound.probability.models.gaussian import Gaussian
-from xcompound.probability.nonstationary.hazard import Hazard, HazardFit
 from xcompound.probability.records import complete
 from xcompound.slots.layout import FEWEST_VALUES
 

@@ -14,11 +14,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent
 from xcompound.margins.distributions.shaped import PARAMETERS
 from xcompound.margins.margin import Margin
-from xcompound.probability.analyses.levels import FIELDS
-from xcompound.probability.estimator import Estimator
-from xcompound.probability.models.extremes import Extremes, ExtremeSample, Mixture
-from xcompound.probability.nonstationary.goodness import goodness_of_fit
-from xcompound.probability.nonstationary.margin import (
+from xcompound.margins.moving import (
     DISTS,
     MovingMargin,
     Trend,
@@ -26,6 +22,10 @@ from xcompound.probability.nonstationary.margin import (
     changing_covariate,
     status_of,
 )
+from xcompound.probability.analyses.goodness import goodness_of_fit
+from xcompound.probability.analyses.levels import FIELDS
+from xcompound.probability.estimator import Estimator
+from xcompound.probability.models.extremes import Extremes, ExtremeSample, Mixture
 from xcompound.probability.records import SampledRecord
 
 _SLOPES = {

@@ -9,6 +9,19 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xcompound.attribution import results
+from xcompound.attribution.doubts import climate_doubt, tested_subjects
+from xcompound.attribution.event import Event
+from xcompound.attribution.places import over_regions, region_name
+from xcompound.attribution.results import CLIMATE, OF
+from xcompound.attribution.seasons import YEAR, Seasons, as_dated, season_of
+from xcompound.attribution.variables import (
+    JOINT,
+    Variable,
+    by_name,
+    parse_signs,
+    read_variable,
+)
 from xcompound.calendars.seasons import Season, season_name
 from xcompound.calendars.years import parse_years
 from xcompound.chunking.batches import fill_tiles
@@ -23,24 +36,11 @@ from xcompound.inputs.covariate import Covariate, on_cells
 from xcompound.inputs.thresholds import in_units_of
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
+from xcompound.margins.moving import Varying, changing_covariate
 from xcompound.methods import check_kind
 from xcompound.probability.bootstrap import INTERVAL, Bootstrap
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.extremes_check import ExtremesCheck
-from xcompound.probability.nonstationary import results
-from xcompound.probability.nonstationary.doubts import climate_doubt, tested_subjects
-from xcompound.probability.nonstationary.event import Event
-from xcompound.probability.nonstationary.margin import Varying, changing_covariate
-from xcompound.probability.nonstationary.places import over_regions, region_name
-from xcompound.probability.nonstationary.results import CLIMATE, OF
-from xcompound.probability.nonstationary.seasons import YEAR, Seasons, as_dated, season_of
-from xcompound.probability.nonstationary.variables import (
-    JOINT,
-    Variable,
-    by_name,
-    parse_signs,
-    read_variable,
-)
 from xcompound.slots.apply import shared_coords
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.limit import Limit

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from xcompound.kernels import Array
+from xcompound.margins.moving import MovingMargin, Trend
 from xcompound.probability.analyses.levels import distances
 from xcompound.probability.models import ties
-from xcompound.probability.nonstationary.margin import MovingMargin, Trend
 
 _SHAPES = -1.0, 0.6  # of the GEV and Pareto samples that are simulated
 _LOCATION = 5.0  # in scales

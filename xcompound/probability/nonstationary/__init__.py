@@ -1,1 +1,0 @@
-"""Distributions that follow a covariate: extreme values, and the rarity of one event."""
