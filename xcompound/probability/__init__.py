@@ -1,8 +1,8 @@
 """How likely and how rare: probabilities, return periods, frequency analysis and simulation."""
 
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-import xcompound
 from xcompound.probability.analyses.conditional import conditional_distribution
 from xcompound.probability.analyses.design import design_level
 from xcompound.probability.analyses.event_periods import event_return_period
@@ -23,7 +23,7 @@ else:
     def __getattr__(name: str) -> Any:
         if name != "rarity":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return xcompound.attribution.rarity
+        return resolve_name("xcompound.attribution:rarity")
 
     def __dir__() -> list[str]:
         return __all__
