@@ -12,10 +12,10 @@ from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.doubts.baseline import warn_of_own_baseline
 from xcompound.errors import InputError, check_switch
+from xcompound.extremes.dependence import Field, Joined, Model, NoFitError
 from xcompound.extremes.estimation.sandwich import block_starts
 from xcompound.extremes.format import GIVEN, STEP, STEPS_PER_YEAR, Settings, assemble
 from xcompound.extremes.margins import SCALES, Given, Margins, Maxima, probabilities
-from xcompound.extremes.models.model import Field, Joined, Model, NoFitError
 from xcompound.extremes.sample import RATE, Sample, known_rate
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, flags, size_status
 from xcompound.grid.crs import with_crs

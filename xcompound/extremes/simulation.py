@@ -10,6 +10,7 @@ from xcompound.chunking.batches import Tile, fill_tiles
 from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.errors import FitError, check_count
+from xcompound.extremes.dependence import Joined, Model
 from xcompound.extremes.fitting import RUN_LENGTH, fields_of, margins_of
 from xcompound.extremes.format import (
     GIVEN,
@@ -25,7 +26,6 @@ from xcompound.extremes.models.bivariate import Bivariate
 from xcompound.extremes.models.conditional import Conditional
 from xcompound.extremes.models.fisher import Fisher
 from xcompound.extremes.models.max_stable import MaxStable
-from xcompound.extremes.models.model import Joined, Model
 from xcompound.extremes.models.pareto import Pareto
 from xcompound.extremes.sample import RATE, TIME, known_rate
 from xcompound.fits.status import Status, is_usable

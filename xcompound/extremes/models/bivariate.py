@@ -12,12 +12,7 @@ from scipy.special import log_ndtr, ndtr
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import InputError, check_choice
-from xcompound.extremes.estimation.newton import Peak, by_differences, climb
-from xcompound.extremes.estimation.sandwich import clic
-from xcompound.extremes.fitting import fit_model
-from xcompound.extremes.keywords import with_keywords
-from xcompound.extremes.margins import Margins, Maxima
-from xcompound.extremes.models.model import (
+from xcompound.extremes.dependence import (
     Field,
     Joined,
     Model,
@@ -26,6 +21,11 @@ from xcompound.extremes.models.model import (
     criteria,
     with_errors,
 )
+from xcompound.extremes.estimation.newton import Peak, by_differences, climb
+from xcompound.extremes.estimation.sandwich import clic
+from xcompound.extremes.fitting import fit_model
+from xcompound.extremes.keywords import with_keywords
+from xcompound.extremes.margins import Margins, Maxima
 from xcompound.extremes.models.processes import LogGaussian, draw_maxima
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status

@@ -8,12 +8,7 @@ import xarray as xr
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import check_switch
-from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.fitting import fit_model
-from xcompound.extremes.keywords import with_keywords
-from xcompound.extremes.margins import SCALES, Margins, Ranks
-from xcompound.extremes.models.exceedances import check_quantile, draw_steps, filled
-from xcompound.extremes.models.model import (
+from xcompound.extremes.dependence import (
     Field,
     Joined,
     Model,
@@ -22,6 +17,11 @@ from xcompound.extremes.models.model import (
     criteria,
     with_errors,
 )
+from xcompound.extremes.estimation import sandwich
+from xcompound.extremes.fitting import fit_model
+from xcompound.extremes.keywords import with_keywords
+from xcompound.extremes.margins import SCALES, Margins, Ranks
+from xcompound.extremes.models.exceedances import check_quantile, draw_steps, filled
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status
 from xcompound.grid.crs import keeps_crs

@@ -10,6 +10,14 @@ from scipy.special import stdtr
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import check_range
+from xcompound.extremes.dependence import (
+    Field,
+    Joined,
+    Model,
+    check_overlap,
+    criteria,
+    with_errors,
+)
 from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.estimation.matrices import root_of, square, valid_correlation
 from xcompound.extremes.fitting import fit_model
@@ -21,14 +29,6 @@ from xcompound.extremes.models.fisher_likelihood import (
     Full,
     Likelihood,
     Pairwise,
-)
-from xcompound.extremes.models.model import (
-    Field,
-    Joined,
-    Model,
-    check_overlap,
-    criteria,
-    with_errors,
 )
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.grid.crs import keeps_crs

@@ -9,13 +9,13 @@ from scipy.special import ndtr
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import InputError, SettingError, check_choice, check_count, check_switch
+from xcompound.extremes.dependence import Field, Joined, Model, NoFitError, criteria, with_errors
 from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.estimation.newton import Peak
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import Margins, Maxima
 from xcompound.extremes.models.max_stable_likelihood import BOUNDS, Pairwise, planes
-from xcompound.extremes.models.model import Field, Joined, Model, NoFitError, criteria, with_errors
 from xcompound.extremes.models.processes import LogGaussian, Spectral, Student, draw_maxima
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status

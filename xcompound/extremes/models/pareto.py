@@ -9,14 +9,7 @@ import xarray as xr
 from scipy.special import ndtr
 
 from xcompound.chunking.cells import Columns
-from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.estimation.matrices import square, valid_variogram
-from xcompound.extremes.estimation.newton import climb_each
-from xcompound.extremes.fitting import fit_model
-from xcompound.extremes.keywords import with_keywords
-from xcompound.extremes.margins import Margins, Ranks
-from xcompound.extremes.models.exceedances import check_quantile, draw_steps
-from xcompound.extremes.models.model import (
+from xcompound.extremes.dependence import (
     Field,
     Joined,
     Model,
@@ -24,6 +17,13 @@ from xcompound.extremes.models.model import (
     criteria,
     with_errors,
 )
+from xcompound.extremes.estimation import sandwich
+from xcompound.extremes.estimation.matrices import square, valid_variogram
+from xcompound.extremes.estimation.newton import climb_each
+from xcompound.extremes.fitting import fit_model
+from xcompound.extremes.keywords import with_keywords
+from xcompound.extremes.margins import Margins, Ranks
+from xcompound.extremes.models.exceedances import check_quantile, draw_steps
 from xcompound.extremes.models.processes import LogGaussian
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.grid.crs import keeps_crs
