@@ -8,8 +8,8 @@ import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, check_range, listing
+from xcompound.inputs.header import Header
 from xcompound.inputs.metadata.description import Description
-from xcompound.inputs.metadata.header import Header
 from xcompound.inputs.metadata.levels import depth_bounds, depth_of
 from xcompound.inputs.units import convert, linear_map, rescale, units_of
 

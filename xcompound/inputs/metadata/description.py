@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.inputs.header import Header
 from xcompound.inputs.metadata.gaps import Declared, declared_gaps
-from xcompound.inputs.metadata.header import Header
 from xcompound.inputs.metadata.levels import Level, depth_bounds, depth_of, level_of
 from xcompound.inputs.metadata.methods import Methods, methods_of
 from xcompound.inputs.products import Habits, habits_of

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.grid.coordinates import bounds_of
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products import Habits
 from xcompound.inputs.units import linear_map, units_of
 from xcompound.inputs.vocabulary import ROLES

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product, Run
 
 __all__ = ["PRODUCTS", "RUN_KEYS", "Habits", "calendar_of", "experiment_of", "habits_of", "run_of"]

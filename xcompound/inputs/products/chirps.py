@@ -1,6 +1,6 @@
 """CHIRPS (Funk et al. 2015), whose standard name calls all precipitation convective."""
 
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product
 
 

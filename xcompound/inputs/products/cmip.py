@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import MEMBER_LABEL, Habits, Product, Run, first_attribute
 
 _WINDS = ("sfcWind", "uas", "vas")

@@ -1,6 +1,6 @@
 """Daymet (Thornton et al. 2021): radiation is a mean over daylight, and a year has 365 days."""
 
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product
 
 _SHORT_YEARS = "Daymet has 29 February but no 31 December in leap years, so that day is missing"

@@ -1,6 +1,6 @@
 """E-OBS (Cornes et al. 2018). Its files of the ensemble's spread use the same variable names."""
 
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product
 
 _VARIABLES = {

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from xcompound.grid.coordinates import axis_of
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product
 from xcompound.inputs.vocabulary import ROLES, SHORT_NAMES
 

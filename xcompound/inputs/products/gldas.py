@@ -2,7 +2,7 @@
 
 import re
 
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product
 
 _ROLES = {

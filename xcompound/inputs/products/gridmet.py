@@ -3,7 +3,7 @@
 Several of its variables share a name, such as `air_temperature` for both extremes.
 """
 
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product
 
 _VARIABLES = {

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """TerraClimate (Abatzoglou et al. 2018), whose water is in monthly totals."""
 
-from xcompound.inputs.metadata.header import Header
+from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product
 
 _VARIABLES = {
