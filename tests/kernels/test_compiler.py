@@ -90,7 +90,7 @@ def test_a_lock_that_is_held_too_long_is_passed_by(tmp_path):
 
 @pytest.mark.parametrize(
     ("edited", "stale"),
-    [("elementary", True), ("distributions.vectors", True), ("compiler", True), ("runs", False)],
+    [("elementary", True), ("vectors", True), ("compiler", True), ("runs", False)],
 )
 def test_an_edit_makes_only_the_kernels_that_import_it_stale(edited, stale, monkeypatch):
     module, source = "xcompound.kernels.distributions.beta", cache._source

@@ -5,8 +5,8 @@ from scipy import special, stats
 
 from xcompound.kernels.distributions import beta, gamma
 from xcompound.kernels.distributions.lmoments import lmoments
-from xcompound.kernels.distributions.vectors import WIDTH, any_above, if_above, read, write
 from xcompound.kernels.distributions.zeros import UNSOLVED
+from xcompound.kernels.vectors import WIDTH, any_above, if_above, read, write
 
 WIDTHS = [0, 1, WIDTH - 1, WIDTH, WIDTH + 1, 3 * WIDTH + 5]
 

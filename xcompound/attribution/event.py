@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from xcompound.attribution.hazard import Hazard, HazardFit
 from xcompound.attribution.joint import Answer, JointFit
 from xcompound.chunking.batches import Tile, batches
 from xcompound.copulas import bootstrap as copula_test
@@ -16,6 +15,7 @@ from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.fits.status import Status, is_usable, size_status
 from xcompound.kernels import Array
 from xcompound.kernels.quantiles import quantile_places
+from xcompound.margins.moving.hazard import Hazard, HazardFit
 from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.models.extremes_check import ExtremesCheck
 from xcompound.warning import WarnOnce

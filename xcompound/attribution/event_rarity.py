@@ -36,7 +36,8 @@ from xcompound.inputs.covariate import Covariate, on_cells
 from xcompound.inputs.thresholds import in_units_of
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
-from xcompound.margins.moving import Varying, changing_covariate
+from xcompound.margins.moving.margin import changing_covariate
+from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.methods import check_kind
 from xcompound.probability.bootstrap import INTERVAL, Bootstrap
 from xcompound.probability.keywords import with_keywords
@@ -62,7 +63,7 @@ def rarity(
     covariate: Covariate | None = None,
     then: float | xr.DataArray | None = None,
     dist: Dist | Mapping[str, Dist] | None = None,
-    varying: Varying | Mapping[str, Varying] | None = None,
+    varying: VaryingOrScale | Mapping[str, VaryingOrScale] | None = None,
     families: str | Sequence[str] = ("gaussian", "clayton", "gumbel", "frank", "joe"),
     baseline: tuple[Any, Any] | None = None,
     include_event: bool | None = None,

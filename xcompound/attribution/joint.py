@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from xcompound.attribution.hazard import Hazard, HazardFit
 from xcompound.copulas.canonical import Vine
 from xcompound.copulas.conditional import BELOW, FARTHEST, Bound
 from xcompound.copulas.families import Selection
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import pseudo_observations
 from xcompound.kernels.special import to_normal
+from xcompound.margins.moving.hazard import Hazard, HazardFit
 from xcompound.probability.models.gaussian import Gaussian
 from xcompound.probability.records import complete
 from xcompound.slots.layout import FEWEST_VALUES
@@ -65,7 +65,7 @@ class JointFit:
     ) -> "JointFit":
         """Join what the covariate leaves: each year's chances in its own climate."""
         pairs = zip(hazards, fits, strict=True)
-        own = [hazard.own_chances(fit, covariate) for hazard, fit in pairs]
+        own = [hazard.yearly_chances(fit, covariate) for hazard, fit in pairs]
         chances = np.ascontiguousarray(complete(np.array(own)))
         copula = Vine.fit(chances, selection) if len(fits) > 1 else None
         return cls(hazards, fits, covariate, chances, copula)

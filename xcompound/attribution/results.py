@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from xcompound.attribution.event import Event
-from xcompound.attribution.hazard import PARAMETERS, POSITIVE, Hazard
 from xcompound.attribution.seasons import YEAR, Seasons
 from xcompound.attribution.variables import JOINT, Variable
 from xcompound.chunking.tiles import Output
@@ -18,7 +17,8 @@ from xcompound.copulas.structure import edges
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, flags
 from xcompound.kernels import Array
 from xcompound.margins import conventions
-from xcompound.margins.moving import MovingMargin
+from xcompound.margins.moving.hazard import PARAMETERS, POSITIVE, Hazard
+from xcompound.margins.moving.margin import MovingMargin
 from xcompound.probability.bootstrap import INTERVAL, LABELS
 
 OF, CLIMATE, PAIR = "of", "climate", "pair"

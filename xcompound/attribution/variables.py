@@ -6,14 +6,14 @@ from typing import Any
 
 import xarray as xr
 
-from xcompound.attribution.hazard import POSITIVE, Hazard
 from xcompound.errors import InputError, SettingError, check_choice, check_count, listing
 from xcompound.inputs.metadata.description import describe
 from xcompound.inputs.roles import likely_role
 from xcompound.inputs.units import route_of, units_of
 from xcompound.inputs.vocabulary import ORIGINAL, ROLES, quantity_of
 from xcompound.inputs.weather import Weather
-from xcompound.margins.moving import DISTS, MovingMargin
+from xcompound.margins.moving.hazard import POSITIVE, Hazard
+from xcompound.margins.moving.margin import DISTS, MovingMargin
 from xcompound.slots.limit import Limit
 from xcompound.warning import warn
 

@@ -17,7 +17,14 @@ from xcompound.extremes.estimation.sandwich import block_starts
 from xcompound.extremes.format import GIVEN, STEP, STEPS_PER_YEAR, Settings, assemble
 from xcompound.extremes.margins import SCALES, Given, Margins, Maxima, probabilities
 from xcompound.extremes.sample import RATE, Sample, known_rate
-from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, flags, size_status
+from xcompound.fits.status import (
+    SAMPLE_SIZE,
+    SPATIAL_STATUS,
+    STATUS,
+    SpatialStatus,
+    Status,
+    size_status,
+)
 from xcompound.grid.crs import with_crs
 from xcompound.grid.distances import Places
 from xcompound.indices.tails import Tail, tail_sign
@@ -25,15 +32,13 @@ from xcompound.kernels import Array
 from xcompound.kernels.extremes.checks import block_trend
 from xcompound.kernels.lanes import extent, is_constant
 from xcompound.margins import conventions
-from xcompound.probability.models.ties import point_mass
+from xcompound.margins.ties import point_mass
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.limit import Limit, piled_share
 from xcompound.warning import WarnOnce
 
-SITES_LEFT_OUT = 1  # the status of a fit that holds for the other sites
 RUN_LENGTH = "run_length"
 
-_OUTCOMES = flags("sites_left_out" if s == SITES_LEFT_OUT else s.name.lower() for s in Status)
 _FALSE_ALARM = 0.001  # of the test for a trend, in a whole call
 _PILED = 0.1, 4  # fitted values at an index's limit that warn: such a share, and so many
 _TIED = 0.2
@@ -95,7 +100,7 @@ def fit_model(model: Model, sample: Sample, tail: Tail | None, standardized: boo
     outputs |= {
         RUN_LENGTH: Output("mean number of steps in a row in a site's most extreme tenth"),
         RATE: STEPS_PER_YEAR,
-        "status": STATUS._replace(other_attrs=_OUTCOMES),
+        "status": SPATIAL_STATUS,
         "site_status": STATUS._replace(long_name="whether a site is used", sizes=sample.sizes),
         "sample_size": SAMPLE_SIZE._replace(sizes=sample.sizes),
     }
@@ -161,14 +166,14 @@ class _Fitting:
             fitted = joined.parameters | self.model.fit(joined)
         except NoFitError as failure:
             self.warn["failure"](f"{self.model.name} found no fit: {failure}. See its status.")
-            return found | {"status": failure.status}
+            return found | {"status": SpatialStatus(failure.status)}
         if "location" in fitted:
             fitted["location"] = self.margins.turned(fitted["location"])
         left_out = int(np.count_nonzero(size) - sites.size)
         self._check(joined, fitted, left_out)
         if sites.size < size.size:
             fitted = {name: _scattered(one, sites, size.size) for name, one in fitted.items()}
-        outcome = SITES_LEFT_OUT if left_out else Status.OK
+        outcome = SpatialStatus.SITES_LEFT_OUT if left_out else SpatialStatus.OK
         return found | fitted | {RUN_LENGTH: run_length(joined.standard), "status": outcome}
 
     def _usable(self, values: Array, status: Array) -> tuple[Joined, Array]:

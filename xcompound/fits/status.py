@@ -23,6 +23,21 @@ class Status(IntEnum):
     NO_SOLUTION = 6
 
 
+class SpatialStatus(IntEnum):
+    """The outcome of fitting a model of extremes to many sites together. Fits store these too.
+
+    A failure has the number that it has in `Status`. In both, 1 is a usable fit with a caveat.
+    """
+
+    OK = Status.OK
+    SITES_LEFT_OUT = 1  # the fit holds for the other sites
+    NO_DATA = Status.NO_DATA
+    TOO_FEW_VALUES = Status.TOO_FEW_VALUES
+    CONSTANT = Status.CONSTANT
+    OUTSIDE_SUPPORT = Status.OUTSIDE_SUPPORT
+    NO_SOLUTION = Status.NO_SOLUTION
+
+
 def flags(meanings: Iterable[str]) -> dict[str, Any]:
     """Return the CF attributes of a variable that counts its meanings from 0."""
     words = list(meanings)
@@ -36,6 +51,7 @@ STATUS = Output(
     fill=Status.NO_DATA.value,
     other_attrs=flags(status.name.lower() for status in Status),
 )
+SPATIAL_STATUS = STATUS._replace(other_attrs=flags(status.name.lower() for status in SpatialStatus))
 SAMPLE_SIZE = Output("number of values fitted", "1", dtype=np.int32, fill=0)
 
 
@@ -48,5 +64,5 @@ def size_status(size: Array) -> Array:
 
 
 def is_usable(status: Array) -> Array:
-    """Tell which slots give an index."""
+    """Tell which fits can be used."""
     return np.asarray(status <= Status.FEW_POSITIVE_VALUES)

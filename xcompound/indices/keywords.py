@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import xarray as xr
 
 from xcompound.docstrings import sharing_parameters
+from xcompound.margins.moving import varying
 from xcompound.meteorology.pet import PetMethod
 
 Data: TypeAlias = xr.Dataset | xr.DataArray | Sequence[xr.DataArray] | Mapping[str, xr.DataArray]
@@ -28,7 +29,7 @@ Dist: TypeAlias = Literal[
 Dists: TypeAlias = Dist | Sequence[Dist]
 Estimator: TypeAlias = Literal["lmoments", "mle"]
 SelectBy: TypeAlias = Literal["aic", "ks", "shapiro"]
-Varying: TypeAlias = Literal["location", "location-scale", "proportional"]
+Varying: TypeAlias = varying.Varying
 Pet: TypeAlias = PetMethod | xr.DataArray
 Family: TypeAlias = Literal[
     "indep",

@@ -1,6 +1,6 @@
 """Processor instructions for kernels: bit casts, fused multiply-add, prefetch, and interleaving.
 
-Only this module, `compiler` and `distributions.vectors` write LLVM code.
+Only this module, `compiler` and `vectors` write LLVM code.
 """
 
 from typing import Any

@@ -6,7 +6,9 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, kernel
-from xcompound.kernels.distributions.vectors import (
+from xcompound.kernels.elementary import or_zero
+from xcompound.kernels.intrinsics import look_along
+from xcompound.kernels.vectors import (
     WIDTH,
     full,
     if_above,
@@ -14,8 +16,6 @@ from xcompound.kernels.distributions.vectors import (
     whole_vectors,
     write,
 )
-from xcompound.kernels.elementary import or_zero
-from xcompound.kernels.intrinsics import look_along
 
 BLOCK = 64  # lanes that an iterating kernel takes at a time, so that they stay in the L1 cache
 SAME = 1e-11  # window sums that differ by less, relatively, differ only by rounding
@@ -32,7 +32,7 @@ def as_lanes(*arrays: Array, lanes: int = 1) -> tuple[tuple[int, ...], list[Arra
 
 @inline
 def aligned(size: int, kind: Any) -> Array:
-    """Return room for values of 8 bytes, which begins at a line of the cache.
+    """Return an empty array of 8-byte values that begins at the start of a cache line.
 
     A vector that spans two lines is slower to read, and much slower to write.
     """
@@ -45,10 +45,12 @@ def aligned(size: int, kind: Any) -> Array:
 def extent(sample: Array) -> tuple[Array, Array, Array]:
     """Return each lane's number of values, its least and its greatest."""
     width = sample.shape[1]
-    size, least, greatest = np.zeros(width), np.full(width, np.inf), np.full(width, -np.inf)
+    size = np.zeros(width)
+    least, greatest = np.full(width, np.inf), np.full(width, -np.inf)
     for i in range(sample.shape[0]):
         for j in range(width):
-            x, low, high = sample[i, j], least[j], greatest[j]
+            x = sample[i, j]
+            low, high = least[j], greatest[j]
             size[j] += or_zero(1.0, x)
             least[j], greatest[j] = x if x < low else low, x if x > high else high
     return size, least, greatest
@@ -73,37 +75,41 @@ def pseudo_observations(sample: Array, gaps: Array | None = None) -> Array:
 @whole_vectors
 @kernel
 def _count_ranks(sample: Array, gaps: Array) -> Array:
+    """Rank each value by its balance: the number of values below it, less the number above."""
     rows, lanes = sample.shape
     out = np.empty(sample.shape)
-    own, balances = aligned(rows * WIDTH, np.float64), aligned(rows * WIDTH, np.float64)
+    values = aligned(rows * WIDTH, np.float64)
+    balances = aligned(rows * WIDTH, np.float64)
     for start in range(0, lanes, WIDTH):
-        lane, beyond = min(start, lanes - WIDTH), full(1.0)
+        lane = min(start, lanes - WIDTH)
+        n_plus_one = full(1.0)
         for i in range(rows):
             look_along(sample, i, lane + WIDTH)
             look_along(gaps, i, lane + WIDTH)
             look_along(out, i, lane + WIDTH)
             x = _if_number(read(gaps, i, lane), read(sample, i, lane), np.nan)
-            balance, beyond = full(0.0), beyond + _if_number(x, 1.0, 0.0)
+            n_plus_one = n_plus_one + _if_number(x, 1.0, 0.0)
+            balance = full(0.0)
             for k in range(i):
-                sign = _sign(x, read(own, 0, k * WIDTH))
+                sign = _sign(x, read(values, 0, k * WIDTH))
                 balance = balance + sign
                 write(balances, 0, k * WIDTH, read(balances, 0, k * WIDTH) - sign)
-            write(own, 0, i * WIDTH, x)
+            write(values, 0, i * WIDTH, x)
             write(balances, 0, i * WIDTH, balance)
         for i in range(rows):
-            rank = 0.5 * (read(balances, 0, i * WIDTH) + beyond)
-            write(out, i, lane, _if_number(read(own, 0, i * WIDTH), rank / beyond, np.nan))
+            rank = 0.5 * (read(balances, 0, i * WIDTH) + n_plus_one)
+            write(out, i, lane, _if_number(read(values, 0, i * WIDTH), rank / n_plus_one, np.nan))
     return out
 
 
 def kendall_tau(first: Array, second: Array) -> Array:
     """Return Kendall's tau-b of probabilities that miss the same rows; NaN if one is constant."""
     if len(first) < _LONG:
-        alike, unlike, pairs = _count_concordance(first, second)
-        if (tied := np.flatnonzero(alike + unlike < pairs)).size:
+        concordant, discordant, pairs = _count_concordance(first, second)
+        if (tied := np.flatnonzero(concordant + discordant < pairs)).size:
             x, y = first.take(tied, axis=1), second.take(tied, axis=1)
             pairs[tied] = np.sqrt(_count_concordance(x, x)[0] * _count_concordance(y, y)[0])
-        return np.asarray((alike - unlike) / np.where(pairs > 0, pairs, np.nan))
+        return np.asarray((concordant - discordant) / np.where(pairs > 0, pairs, np.nan))
     from scipy.stats import kendalltau
 
     tau = np.full(first.shape[1], np.nan)
@@ -121,7 +127,7 @@ def _count_concordance(first: Array, second: Array) -> Array:
     xs, ys = aligned(rows * WIDTH, np.float64), aligned(rows * WIDTH, np.float64)
     for start in range(0, lanes, WIDTH):
         lane = min(start, lanes - WIDTH)
-        alike = unlike = size = full(0.0)
+        concordant = discordant = size = full(0.0)
         for i in range(rows):
             look_along(first, i, lane + WIDTH)
             look_along(second, i, lane + WIDTH)
@@ -129,12 +135,12 @@ def _count_concordance(first: Array, second: Array) -> Array:
             size = size + _if_number(x, 1.0, 0.0)
             for k in range(i):
                 product = (x - read(xs, 0, k * WIDTH)) * (y - read(ys, 0, k * WIDTH))
-                alike = alike + if_above(product, 0.0, 1.0, 0.0)
-                unlike = unlike + if_above(0.0, product, 1.0, 0.0)
+                concordant = concordant + if_above(product, 0.0, 1.0, 0.0)
+                discordant = discordant + if_above(0.0, product, 1.0, 0.0)
             write(xs, 0, i * WIDTH, x)
             write(ys, 0, i * WIDTH, y)
-        write(out, 0, lane, alike)
-        write(out, 1, lane, unlike)
+        write(out, 0, lane, concordant)
+        write(out, 1, lane, discordant)
         write(out, 2, lane, 0.5 * size * (size - 1.0))
     return out
 

@@ -4,7 +4,11 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import kernel
-from xcompound.kernels.distributions.vectors import (
+from xcompound.kernels.distributions.zeros import UNSOLVED, positive_sums
+from xcompound.kernels.elementary import LN2, exp, log, log1p, split
+from xcompound.kernels.intrinsics import fused, interleave
+from xcompound.kernels.special import log_gamma, polygammas
+from xcompound.kernels.vectors import (
     WIDTH,
     any_above,
     full,
@@ -13,10 +17,6 @@ from xcompound.kernels.distributions.vectors import (
     whole_vectors,
     write,
 )
-from xcompound.kernels.distributions.zeros import UNSOLVED, positive_sums
-from xcompound.kernels.elementary import LN2, exp, log, log1p, split
-from xcompound.kernels.intrinsics import fused, interleave
-from xcompound.kernels.special import log_gamma, polygammas
 
 _NARROW = 1e7  # a + b beyond which the likelihood's terms cancel, and moments are as good
 _NARROWEST = 1e14  # and beyond which the distribution function is all rounding

@@ -6,7 +6,11 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import kernel
-from xcompound.kernels.distributions.vectors import (
+from xcompound.kernels.distributions.zeros import UNSOLVED, positive_sums
+from xcompound.kernels.elementary import exp, log
+from xcompound.kernels.intrinsics import fused, interleave
+from xcompound.kernels.special import log_gamma, polygammas
+from xcompound.kernels.vectors import (
     WIDTH,
     any_above,
     full,
@@ -15,10 +19,6 @@ from xcompound.kernels.distributions.vectors import (
     whole_vectors,
     write,
 )
-from xcompound.kernels.distributions.zeros import UNSOLVED, positive_sums
-from xcompound.kernels.elementary import exp, log
-from xcompound.kernels.intrinsics import fused, interleave
-from xcompound.kernels.special import log_gamma, polygammas
 
 _LARGEST_SHAPE = 1000.0  # beyond it the series is too long to pay
 _MOST_TERMS = 450  # more than that shape needs

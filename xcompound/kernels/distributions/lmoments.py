@@ -4,7 +4,8 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import kernel
-from xcompound.kernels.distributions.vectors import (
+from xcompound.kernels.intrinsics import look_along
+from xcompound.kernels.vectors import (
     WIDTH,
     full,
     if_above,
@@ -13,7 +14,6 @@ from xcompound.kernels.distributions.vectors import (
     whole_vectors,
     write,
 )
-from xcompound.kernels.intrinsics import look_along
 
 
 def lmoments(sample: Array) -> tuple[Array, Array, Array]:

@@ -14,12 +14,12 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, specialised
-from xcompound.kernels.distributions.vectors import WIDTH, full, read, write
 from xcompound.kernels.elementary import bounded_exp, clip, exp, log, log1p, or_zero
 from xcompound.kernels.intrinsics import fused, interleave
 from xcompound.kernels.lanes import aligned
 from xcompound.kernels.pairs.loops import TURN
 from xcompound.kernels.special import HALF_LOG_2PI, normal_cdf, normal_tail
+from xcompound.kernels.vectors import WIDTH, full, read, write
 
 Triple: TypeAlias = tuple[float, float, float]
 Terms: TypeAlias = tuple[float, float, float, float]

@@ -21,7 +21,7 @@ from xcompound.inputs.covariate import Covariate
 from xcompound.inputs.thresholds import in_units_of
 from xcompound.margins import conventions
 from xcompound.margins.distributions.shaped import PARAMETERS
-from xcompound.margins.moving import Varying
+from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.probability.analyses.levels import SIMULATED, Levels, Periods, Summary
 from xcompound.probability.analyses.moving_levels import (
     MovingExtremes,
@@ -65,7 +65,7 @@ def frequency_analysis(
     confidence: float = 0.9,
     seed: int = 0,
     covariate: Covariate | None = None,
-    varying: Varying | None = None,
+    varying: VaryingOrScale | None = None,
     at: float | Sequence[float] | None = None,
 ) -> xr.Dataset:
     """Fit an extreme value distribution, test it, and give return levels (Brunner 2023).

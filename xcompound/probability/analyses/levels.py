@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
 
 from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.fits.status import is_usable
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent
+from xcompound.margins import ties
+from xcompound.margins.goodness import distances
 from xcompound.probability.estimator import Bootstrapped, Estimator
-from xcompound.probability.models import ties
 from xcompound.probability.models.extremes import Extremes, Mixture
 
 FIELDS = {
@@ -28,7 +28,6 @@ FIELDS = {
     "cramer_von_mises_p_value": "p-value of the Cramér-von Mises test",
 }
 SIMULATED = ("anderson_darling_p_value", "cramer_von_mises_p_value")
-_FARTHEST = 6.0  # the score of a value outside the fitted support, in a test
 
 
 @dataclass(frozen=True)
@@ -107,13 +106,3 @@ class Summary(Estimator):
         simulated = distances(fit.margin.scores(drawn, refitted))
         worse, valid = (simulated >= observed).sum(axis=1), np.isfinite(simulated).sum(axis=1)
         return np.append(observed, (1 + worse) / (1 + valid))
-
-
-def distances(ordered: Array) -> Array:
-    """Return A² and W² of lanes of normal scores that are sorted and miss no value."""
-    scores, size = ordered.clip(-_FARTHEST, _FARTHEST), len(ordered)
-    midpoint = (np.arange(size)[:, None] + 0.5) / size
-    logs = midpoint * log_ndtr(scores) + (1 - midpoint) * log_ndtr(-scores)
-    squares = (ndtr(scores) - midpoint) ** 2
-    # A running sum adds in the same order, however many lanes there are.
-    return np.stack([-size - 2 * logs.cumsum(0)[-1], 1 / (12 * size) + squares.cumsum(0)[-1]])

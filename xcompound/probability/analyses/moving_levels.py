@@ -14,15 +14,15 @@ from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent
 from xcompound.margins.distributions.shaped import PARAMETERS
 from xcompound.margins.margin import Margin
-from xcompound.margins.moving import (
+from xcompound.margins.moving.goodness import goodness_of_fit
+from xcompound.margins.moving.margin import (
     DISTS,
+    MovingFit,
     MovingMargin,
-    Trend,
-    Varying,
     changing_covariate,
     status_of,
 )
-from xcompound.probability.analyses.goodness import goodness_of_fit
+from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.probability.analyses.levels import FIELDS
 from xcompound.probability.estimator import Estimator
 from xcompound.probability.models.extremes import Extremes, ExtremeSample, Mixture
@@ -65,10 +65,10 @@ def with_covariate(
 class MovingExtremes(Extremes):
     """Extremes of a record whose second variable is the covariate."""
 
-    varying: Varying
+    varying: VaryingOrScale
 
     @classmethod
-    def of(cls, extremes: Extremes, varying: Varying | None) -> "MovingExtremes":
+    def of(cls, extremes: Extremes, varying: VaryingOrScale | None) -> "MovingExtremes":
         """Refuse a way of varying that the distribution does not have."""
         choices = DISTS[extremes.dist][1]
         varying = choices[0] if varying is None else varying
@@ -105,7 +105,7 @@ class MovingExtremes(Extremes):
     def at(
         self,
         sample: ExtremeSample,
-        trend: Trend,
+        trend: MovingFit,
         covariate: Array | float,
         years: Array | None = None,
     ) -> Mixture:
@@ -148,7 +148,7 @@ class MovingSummary(Estimator):
         margin, (sample, excess, covariate) = self.extremes.margin, self.extremes.paired(samples)
         trend = margin.fit(excess, covariate)
         fit = self.extremes.at(sample, trend, 0.0)
-        trend = Trend(*np.where(is_usable(fit.status), trend, np.nan))
+        trend = MovingFit(*np.where(is_usable(fit.status), trend, np.nan))
         unchanging = replace(margin, varying=None).fit(excess, covariate)
         gain = np.maximum(2 * (trend.loglik - unchanging.loglik), 0)
         fields = [

@@ -9,10 +9,10 @@ from scipy.special import ndtr, ndtri
 from xcompound.fits.status import Status, is_usable, size_status
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent, is_constant
+from xcompound.margins import pivots, ties
 from xcompound.margins.distributions import pareto
 from xcompound.margins.distributions.gev import GEV
 from xcompound.margins.margin import Margin, Sample
-from xcompound.probability.models import pivots, ties
 from xcompound.probability.models.extremes_check import ExtremesCheck
 from xcompound.probability.records import without_partial_years
 from xcompound.slots.layout import FEWEST_VALUES

@@ -13,9 +13,9 @@ from scipy.special import digamma, ndtr, ndtri
 
 from xcompound.copulas.conditional import ABOVE, BELOW, FARTHEST, Bound, any_of
 from xcompound.kernels import Array
+from xcompound.margins import pivots, ties
 from xcompound.margins.distributions.empirical import GRINGORTEN
 from xcompound.margins.distributions.pareto import PARETO
-from xcompound.probability.models import pivots, ties
 from xcompound.probability.models.empirical import Empirical
 
 _SEEN = 0.1  # a value in the record is at least this part as likely as it was frequent

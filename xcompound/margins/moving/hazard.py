@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from xcompound.attribution.zeros import Zeros
 from xcompound.fits.status import Status, is_usable
 from xcompound.kernels import Array
-from xcompound.margins.moving import MovingMargin, Trend, status_of
-from xcompound.probability.analyses.goodness import goodness_of_fit
+from xcompound.margins.moving.goodness import goodness_of_fit
+from xcompound.margins.moving.margin import MovingFit, MovingMargin, status_of
+from xcompound.margins.moving.zeros import Zeros
 
 PARAMETERS = ("location", "scale", "shape", "zero")
 POSITIVE = ("gamma", "log-normal")
@@ -22,7 +22,7 @@ class HazardFit(NamedTuple):
     """The `sample` that was fitted, by (year, lane), and the fit to its zeros and to the rest."""
 
     sample: Array
-    trend: Trend
+    trend: MovingFit
     zeros: Zeros
     status: Array
 
@@ -72,7 +72,9 @@ class Hazard:
         status[self.has_zeros & (sample < 0).any(axis=0)] = Status.OUTSIDE_SUPPORT
         zero, moving = self.has_zeros & (sample == 0), self.margin.varying is not None
         zeros = Zeros.fit(zero, np.where(present, covariate, np.nan), moving=moving)
-        return HazardFit(sample, Trend(*np.where(is_usable(status), trend, np.nan)), zeros, status)
+        return HazardFit(
+            sample, MovingFit(*np.where(is_usable(status), trend, np.nan)), zeros, status
+        )
 
     def at(self, fit: HazardFit, covariate: Array) -> Array:
         """Return the `PARAMETERS` at values of the covariate."""
@@ -89,7 +91,7 @@ class Hazard:
         at_zero = zero if self.sign < 0 else 1 + 0 * zero
         return np.where(self.has_zeros & (values <= 0), at_zero, found)
 
-    def own_chances(self, fit: HazardFit, covariate: Array) -> Array:
+    def yearly_chances(self, fit: HazardFit, covariate: Array) -> Array:
         """Return each year's chance in its own climate. A zero has the middle of its span."""
         parameters = self.at(fit, covariate)
         return self.chance(fit.sample, parameters) - (fit.sample == 0) * parameters[3] / 2

@@ -31,7 +31,8 @@ class _Vector(types.Type):  # type: ignore[misc]
     pass
 
 
-_DOUBLES, _VECTOR = _Doubles(ir.DoubleType(), WIDTH), _Vector("vector")
+_DOUBLES = _Doubles(ir.DoubleType(), WIDTH)
+_VECTOR = _Vector("vector")
 register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 
 
@@ -56,16 +57,16 @@ def whole_vectors(kernel: Callable[..., Array]) -> Callable[..., Array]:
 
 def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """Return the arguments, with each number spread over a vector."""
-    found = []
+    vectors = []
     for kind, value in zip(signature.args, arguments, strict=True):
         vector = value
         if kind != _VECTOR:
-            number, vector = context.cast(builder, value, kind, types.float64), _DOUBLES(None)
-            vector = builder.insert_element(vector, number, ir.IntType(32)(0))
+            number = context.cast(builder, value, kind, types.float64)
+            vector = builder.insert_element(_DOUBLES(None), number, ir.IntType(32)(0))
             first = ir.VectorType(ir.IntType(32), WIDTH)(None)
             vector = builder.shuffle_vector(vector, vector, first)
-        found.append(vector)
-    return found
+        vectors.append(vector)
+    return vectors
 
 
 def _define(symbol: Any, instruction: str) -> None:
@@ -84,7 +85,8 @@ _define(operator.truediv, "fdiv")
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, (array, *index) = signature.args[0], arguments[:3]
+    kind = signature.args[0]
+    array, *index = arguments[:3]
     array = context.make_array(kind)(context, builder, array)
     pointer = cgutils.get_item_pointer(context, builder, kind, array, index[-kind.ndim :])
     return builder.bitcast(pointer, _DOUBLES.as_pointer())

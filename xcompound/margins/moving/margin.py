@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,13 +16,12 @@ from xcompound.kernels.distributions import nonstationary
 from xcompound.kernels.lanes import as_lanes, extent, is_constant
 from xcompound.margins.distributions.gev import GEV
 from xcompound.margins.distributions.pareto import PARETO
+from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.slots.layout import FEWEST_VALUES
 
-Varying: TypeAlias = Literal["location", "location-scale", "proportional", "scale"]
-
-_ANY: tuple[Varying, ...] = ("location", "location-scale", "proportional")
+_ANY: tuple[VaryingOrScale, ...] = ("location", "location-scale", "proportional")
 # Each distribution's kernel, and the ways in which it can follow a covariate, the usual one first.
-DISTS: dict[str, tuple[int, tuple[Varying, ...]]] = {
+DISTS: dict[str, tuple[int, tuple[VaryingOrScale, ...]]] = {
     "normal": (nonstationary.NORMAL, _ANY),
     "gev": (nonstationary.GEV, _ANY),
     "gamma": (nonstationary.GAMMA, ("proportional", "scale")),
@@ -35,7 +34,7 @@ _FEWEST_BESIDE_MASS = 6
 _NODES = np.linspace(-6, 6, 241)  # the normal scores at which a gamma quantile is tabulated
 
 
-class Trend(NamedTuple):
+class MovingFit(NamedTuple):
     """Each lane's parameters at the covariate `centre`, and their slopes. `rate` is of ln scale.
 
     A gamma distribution has its mean for a scale, and the logarithm of its shape. A log-normal one
@@ -50,9 +49,9 @@ class Trend(NamedTuple):
     centre: Array
     loglik: Array
 
-    def take(self, lanes: Array | list[int]) -> "Trend":
+    def take(self, lanes: Array | list[int]) -> "MovingFit":
         """Return the lanes with these numbers."""
-        return Trend(*(field[lanes] for field in self))
+        return MovingFit(*(field[lanes] for field in self))
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class MovingMargin:
     """
 
     dist: str
-    varying: Varying | None
+    varying: VaryingOrScale | None
     adjusted: bool = False
 
     @property
@@ -79,15 +78,17 @@ class MovingMargin:
     def _proportional(self) -> bool:
         return self.slopes[1] and (self.varying == "proportional" or self.dist == "gamma")
 
-    def fit(self, sample: Array, covariate: Array) -> Trend:
+    def fit(self, sample: Array, covariate: Array) -> MovingFit:
         """Fit (rows, lanes) by maximum likelihood. A lane without a maximum is NaN."""
         family, (shifts, scales) = DISTS[self.dist][0], self.slopes
         located = self.dist not in ("gamma", "pareto")
         free = np.array([located, shifts, True, scales, family != nonstationary.NORMAL])
         _, lanes = as_lanes(np.log(sample) if self.dist == "log-normal" else sample, covariate)
-        return Trend(*nonstationary.fit(family, free, self._proportional, self.adjusted, *lanes))
+        return MovingFit(
+            *nonstationary.fit(family, free, self._proportional, self.adjusted, *lanes)
+        )
 
-    def at(self, trend: Trend, covariate: Array | float) -> Array:
+    def at(self, trend: MovingFit, covariate: Array | float) -> Array:
         """Return the location, scale and shape at values of the covariate."""
         distance = covariate - trend.centre
         factor = np.exp(trend.rate * distance)
@@ -118,7 +119,7 @@ class MovingMargin:
         values = location + scale * scores
         return np.exp(values) if self.dist == "log-normal" else values
 
-    def simulate(self, trend: Trend, covariate: Array, scores: Array) -> Array:
+    def simulate(self, trend: MovingFit, covariate: Array, scores: Array) -> Array:
         """Return samples with these normal scores. Those of a gamma distribution share one lane."""
         parameters = self.at(trend, covariate)
         if self.dist != "gamma":
@@ -126,7 +127,7 @@ class MovingMargin:
         table = self.inverse(_NODES, np.array([0, 1, np.exp(trend.shape.item())]))
         return parameters[1] * np.exp(np.interp(scores, _NODES, np.log(table.clip(1e-300))))
 
-    def draw(self, trend: Trend, covariate: Array, scores: Array) -> Trend:
+    def draw(self, trend: MovingFit, covariate: Array, scores: Array) -> MovingFit:
         """Return parameters that could have given a fit, one set for each lane of scores.
 
         Each set is moved until the sample that it makes of its scores has that fit (Weerahandi
@@ -137,10 +138,10 @@ class MovingMargin:
             own = self.fit(self.simulate(drawn, covariate, scores), covariate)
             moved = self._moved(drawn, own, trend)
             kept = np.isnan(own.loglik) & (drawn is not trend)
-            drawn = Trend(*(np.where(kept, *pair) for pair in zip(drawn, moved, strict=True)))
+            drawn = MovingFit(*(np.where(kept, *pair) for pair in zip(drawn, moved, strict=True)))
         return drawn
 
-    def _moved(self, drawn: Trend, own: Trend, goal: Trend) -> Trend:
+    def _moved(self, drawn: MovingFit, own: MovingFit, goal: MovingFit) -> MovingFit:
         """Take the error of a sample's `own` fit from the goal, in units of the goal's spread."""
         widening = goal.scale / own.scale
         scale = drawn.scale * widening
@@ -176,7 +177,7 @@ def _flat(function: Callable[[Array, Array], Array], values: Array, parameters: 
     return function(values.ravel(), np.reshape(each, (3, -1))).reshape(values.shape)
 
 
-def status_of(sample: Array, size: Array, trend: Trend) -> Array:
+def status_of(sample: Array, size: Array, trend: MovingFit) -> Array:
     """Judge a fit to the values beside a point mass, out of `size` in all."""
     own, least, greatest = extent(sample)
     judged: list[tuple[Array, Any]] = [

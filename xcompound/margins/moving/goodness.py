@@ -5,16 +5,21 @@ from functools import lru_cache
 import numpy as np
 
 from xcompound.kernels import Array
-from xcompound.margins.moving import MovingMargin, Trend
-from xcompound.probability.analyses.levels import distances
-from xcompound.probability.models import ties
+from xcompound.margins import ties
+from xcompound.margins.goodness import distances
+from xcompound.margins.moving.margin import MovingFit, MovingMargin
 
 _SHAPES = -1.0, 0.6  # of the GEV and Pareto samples that are simulated
 _LOCATION = 5.0  # in scales
 
 
 def goodness_of_fit(
-    margin: MovingMargin, trend: Trend, sample: Array, covariate: Array, simulations: int, seed: int
+    margin: MovingMargin,
+    trend: MovingFit,
+    sample: Array,
+    covariate: Array,
+    simulations: int,
+    seed: int,
 ) -> Array:
     """Return each lane's A², W² and their p-values, which need `simulations`.
 
@@ -43,7 +48,7 @@ def goodness_of_fit(
 def _simulated(margin: MovingMargin, size: int, shape: float, simulations: int, seed: int) -> Array:
     """Return the sorted statistics of samples from the distribution, each fitted again."""
     location = 0 if margin.dist in ("gamma", "pareto") else _LOCATION
-    truth = Trend(*np.array([location, 0, 1, 0, shape, 0, 0])[:, None])
+    truth = MovingFit(*np.array([location, 0, 1, 0, shape, 0, 0])[:, None])
     covariate = np.linspace(-1, 1, size)[:, None]
     scores = np.random.default_rng(seed).standard_normal((size, simulations))
     drawn = margin.simulate(truth, covariate, scores)

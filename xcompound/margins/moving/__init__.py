@@ -1,0 +1,1 @@
+"""Margins whose parameters follow covariates, such as the global mean temperature."""
