@@ -16,6 +16,7 @@ from xcompound.probability.estimator import RESULT, Bootstrapped, Estimator
 from xcompound.probability.evaluation import evaluate
 from xcompound.probability.models.margins_check import MarginsCheck
 from xcompound.probability.records import SampledRecord
+from xcompound.probability.resample import Resample, resampled
 
 INTERVAL = "interval"
 LABELS = ("lower", "estimate", "upper")
@@ -43,11 +44,11 @@ class ReturnPeriod(Bootstrapped):
         """Return that of the probability."""
         return self.probability.footprint(rows)
 
-    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
+    def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
         """Return T = μ / P."""
-        between = self._between(samples if years is None else samples[:, years])
-        periods = between / self.probability.estimate(samples, values, years)
-        if self.far and years is None:  # a range of thresholds, as for contours, may reach far
+        between = self._between(resampled(samples, resample, axis=1))
+        periods = between / self.probability.estimate(samples, values, resample)
+        if self.far and resample is None:  # a range of thresholds, as for contours, may reach far
             self.far(np.fmin.reduce(periods[0]), samples.shape[1])
         return periods
 
@@ -134,7 +135,9 @@ class _Interval(Estimator):
         # Every lane draws the same years, so no result depends on how the cells are chunked.
         count, resamples = samples.shape[1], self.bootstrap.resamples
         draws = np.random.default_rng(self.bootstrap.seed).integers(count, size=(resamples, count))
-        found = np.concatenate([self.estimator.estimate(samples, values, draw) for draw in draws])
+        found = np.concatenate(
+            [self.estimator.estimate(samples, values, Resample(draw)) for draw in draws]
+        )
         found.sort(axis=0)  # Order statistics, since a period may be infinite. NaN goes last.
         valid = (~np.isnan(found)).sum(axis=0, keepdims=True)
         tail = (1 - self.bootstrap.confidence) / 2

@@ -10,6 +10,7 @@ import numpy as np
 from xcompound.chunking.batches import Tile, batches
 from xcompound.copulas.conditional import Bound
 from xcompound.kernels import Array
+from xcompound.probability.resample import Resample
 
 RESULT = "__result"
 
@@ -40,8 +41,8 @@ class Bootstrapped(Estimator):
         return False
 
     @abstractmethod
-    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
-        """Return the estimate, or its replicate from a resample of whole `years`."""
+    def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
+        """Return the point estimate, or the bootstrap replicate that belongs to `resample`."""
 
     def ranges(self, values: Array) -> list[Bound]:
         """Return what must hold for a point of the sample to be a trial."""

@@ -24,6 +24,7 @@ from xcompound.probability.estimator import Bootstrapped
 from xcompound.probability.models import kendall
 from xcompound.probability.models.model import Model
 from xcompound.probability.records import SampledRecord, without_partial_years
+from xcompound.probability.resample import Resample, resampled
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
 
@@ -65,12 +66,15 @@ class AnnualProbability(Bootstrapped):
     def _by_level(self) -> bool:
         return self.kind in kendall.KINDS and len(self.pattern.event) > 1
 
-    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
+    def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
         """Return the probability, or from a resample one that could have given these data.
 
         Separate fits could contradict logic, so each of them is bounded by the others.
         """
-        samples, chance_of = without_partial_years(samples), partial(self._chance, years=years)
+        samples, chance_of = (
+            without_partial_years(samples),
+            partial(self._chance, resample=resample),
+        )
         _, ranges, event = self.pattern.split(values)
         depths = [_depth(samples, [bound, *ranges]) for bound in event]
         each = [chance_of(depth) for depth in depths]
@@ -90,16 +94,16 @@ class AnnualProbability(Bootstrapped):
         """Return the given ranges."""
         return self.pattern.split(values)[1]
 
-    def _chance(self, depths: Array, years: Array | None) -> Array:
+    def _chance(self, depths: Array, resample: Resample | None) -> Array:
         """Return P(depth ≥ 0) from (year, row, lane). Counts stand in where a GEV fails."""
-        drawn = depths if years is None else depths[years]
+        drawn = resampled(depths, resample, axis=0)
         size = np.isfinite(drawn).sum(axis=0)
         share = np.where(size < FEWEST_VALUES, np.nan, (drawn >= 0).sum(axis=0) / size)
         if self.model.copula == "empirical":
             return share
         lanes = np.ascontiguousarray(depths.reshape(len(depths), -1))
         fit = _GEV.fit(lanes)
-        fit = fit if years is None else _reversed_error(fit, lanes, years)
+        fit = fit if resample is None else _reversed_error(fit, lanes, resample)
         fitted = ndtr(-_GEV.transform(fit, np.zeros((1, lanes.shape[1])))).reshape(share.shape)
         return np.where(fitted > 0, fitted, share)
 
@@ -115,15 +119,15 @@ class AnnualProbability(Bootstrapped):
         return np.where(fit.usable, depths, np.nan)
 
 
-def _reversed_error(fit: Parameters, lanes: Array, years: Array) -> Parameters:
+def _reversed_error(fit: Parameters, lanes: Array, resample: Resample) -> Parameters:
     """Return the GEV that is as far from the fit as the fit is from that to a sample of itself.
 
     The resample's ranks, spread evenly between their neighbours, are the sample's probabilities.
     That keeps the dependence between the fits to the same years.
     """
     size = np.isfinite(lanes).sum(axis=0)
-    ranks = pseudo_observations(lanes)[years] * (size + 1)
-    within = np.random.default_rng(years).random((len(years), 1))
+    ranks = pseudo_observations(lanes)[resample.year_indices] * (size + 1)
+    within = resample.generator().random((len(ranks), 1))
     again = _GEV.fit(_GEV.inverse(fit, ndtri((ranks - within) / size)))
     (location, scale, shape), found = fit["parameters"], again["parameters"]
     ratio = scale / found[1]

@@ -24,6 +24,7 @@ from xcompound.probability.models.extremes_check import ExtremesCheck, warn_of_c
 from xcompound.probability.models.model import CopulaName, Dist, Families, Fit, Model
 from xcompound.probability.models.tails import Ranks, normal_scores
 from xcompound.probability.records import complete
+from xcompound.probability.resample import Resample, resampled
 from xcompound.probability.tables import by_event, characteristics_of, check_table_tails
 from xcompound.slots.layout import FEWEST_VALUES
 
@@ -128,28 +129,28 @@ class _EventProbability(TrialProbability):
     def footprint(self, rows: int) -> int:
         return max(super().footprint(rows), rows * self.rows * self.tails)
 
-    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
-        if years is None:
+    def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
+        if resample is None:
             for variable, sign in self.pattern.event:
                 self.check(-sign * samples[variable], by_event=True)
         if not self.tails:
-            return self._evaluate(self.model.fit(samples, years), values)
+            return self._evaluate(self.model.fit(samples, resample), values)
         samples = complete(samples)
-        sample, resample = _rows(samples), _rows(samples if years is None else samples[:, years])
+        sample, redrawn = _rows(samples), _rows(resampled(samples, resample, axis=1))
         exact = [(variable, 0) for variable in range(self.pattern.exact)]
         places = [*exact, *self.pattern.ranges, *self.pattern.event]
         scores = np.array(
             [
-                normal_scores(sample[i], resample[i], Bound(i, sign, value), years)
+                normal_scores(sample[i], redrawn[i], Bound(i, sign, value), resample)
                 for (i, sign), value in zip(places, values, strict=True)
             ]
         )
         if self.by_ranks:
-            size, least, greatest = np.stack([extent(np.ascontiguousarray(x)) for x in resample], 1)
+            size, least, greatest = np.stack([extent(np.ascontiguousarray(x)) for x in redrawn], 1)
             usable = (size >= FEWEST_VALUES) & ~is_constant(least, greatest)
-            fit = Fit(Ranks.fit(resample), (), usable.all(axis=0))  # type: ignore[arg-type]
+            fit = Fit(Ranks.fit(redrawn), (), usable.all(axis=0))  # type: ignore[arg-type]
         else:
-            fit = replace(self.model.fit(samples, years), margins=())
+            fit = replace(self.model.fit(samples, resample), margins=())
         if isinstance(fit.joint, Ranks) and self.kind in kendall.KINDS and len(places) > 1:
             chance = fit.joint.more_critical(self.pattern.split(scores)[2], self.kind)
             return np.where(fit.usable & ~np.isnan(values).any(axis=0), chance, np.nan)[None]

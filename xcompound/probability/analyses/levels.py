@@ -12,6 +12,7 @@ from xcompound.margins import ties
 from xcompound.margins.goodness import distances
 from xcompound.probability.estimator import Bootstrapped, Estimator
 from xcompound.probability.models.extremes import Extremes, Mixture
+from xcompound.probability.resample import Resample
 
 FIELDS = {
     "location": "location",
@@ -36,13 +37,15 @@ class Levels(Bootstrapped):
 
     extremes: Extremes
 
-    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
+    def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
         """Return NaN for a period that is shorter than the time between extremes.
 
         An interval stays open where it reaches values too few to fit.
         """
-        fit = self.extremes.fit_for(samples, values, years)
-        return self.extremes.sign * fit.levels(1 / values[:1], np.nan if years is None else np.inf)
+        fit = self.extremes.fit_for(samples, values, resample)
+        return self.extremes.sign * fit.levels(
+            1 / values[:1], np.nan if resample is None else np.inf
+        )
 
 
 @dataclass(frozen=True)
@@ -52,15 +55,15 @@ class Periods(Bootstrapped):
     extremes: Extremes
     far: FarPeriods
 
-    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
+    def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
         """Return NaN for a level short of the threshold, of which the fit knows nothing."""
-        fit = self.extremes.fit_for(samples, values, years)
+        fit = self.extremes.fit_for(samples, values, resample)
         has_climates = len(values) > 1
         values = values[:1]
         sign, threshold = self.extremes.sign, self.extremes.threshold
         short = threshold is not None and sign * values < sign * threshold
         periods = np.where(short, np.nan, 1 / fit.exceedances(sign * values))
-        if years is None:  # a level of one climate may well be all but impossible in another
+        if resample is None:  # a level of one climate may well be all but impossible in another
             self.far((np.fmin if has_climates else np.fmax).reduce(periods[0]), samples.shape[1])
         return periods
 

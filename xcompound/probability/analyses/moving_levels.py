@@ -27,6 +27,7 @@ from xcompound.probability.analyses.levels import FIELDS
 from xcompound.probability.estimator import Estimator
 from xcompound.probability.models.extremes import Extremes, ExtremeSample, Mixture
 from xcompound.probability.records import SampledRecord
+from xcompound.probability.resample import Resample
 
 _SLOPES = {
     "location_slope": "change in the location for a unit of the covariate",
@@ -91,30 +92,30 @@ class MovingExtremes(Extremes):
         covariate = samples[1, shuffle[order[: len(sample.values)] // members], 0, np.arange(lanes)]
         return sample, sample.values - sample.start, covariate
 
-    def fit_for(self, samples: Array, values: Array, years: Array | None) -> Mixture:
-        """Return the fit at the covariate `values[1]`, or given `years`, one that could be true."""
+    def fit_for(self, samples: Array, values: Array, resample: Resample | None) -> Mixture:
+        """Return the fit at the covariate `values[1]`, or a bootstrap replicate of it."""
         sample, excess, covariate = self.paired(samples)
-        if years is None:
+        if resample is None:
             self._check(sample)
             return self.at(sample, self.margin.fit(excess, covariate), values[1])
-        margin, rng = replace(self.margin, adjusted=True), np.random.default_rng(years)
+        margin, rng = replace(self.margin, adjusted=True), resample.generator()
         scores = np.where(np.isnan(excess), np.nan, rng.standard_normal((len(excess), 1)))
         drawn = margin.draw(margin.fit(excess, covariate), covariate, scores)
-        return self.at(sample, drawn, values[1], years)
+        return self.at(sample, drawn, values[1], resample)
 
     def at(
         self,
         sample: ExtremeSample,
         trend: MovingFit,
         covariate: Array | float,
-        years: Array | None = None,
+        resample: Resample | None = None,
     ) -> Mixture:
         """Return the distribution at some values of the covariate."""
         parameters = self.margin.at(trend, covariate)
         parameters[0] += sample.start
         fixed = Margin(PARAMETERS, {}, self.margin.scores, self.margin.inverse)
         status = status_of(sample.values, sample.size, trend)
-        return self.mixture(sample, fixed, parameters, status, years)
+        return self.mixture(sample, fixed, parameters, status, resample)
 
     def _check(self, sample: ExtremeSample) -> None:
         self.check.piling(np.fmax.reduce(sample.extremes, axis=1))

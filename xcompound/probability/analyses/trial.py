@@ -17,6 +17,7 @@ from xcompound.probability.estimator import Bootstrapped
 from xcompound.probability.models import kendall
 from xcompound.probability.models.model import Fit, Model
 from xcompound.probability.records import SampledRecord
+from xcompound.probability.resample import Resample
 
 Kind: TypeAlias = Literal["and", "or", "conditional", "kendall", "survival-kendall"]
 
@@ -46,9 +47,9 @@ class TrialProbability(Bootstrapped):
             rows += min(rows, TABLE) * NODES.size ** (free - 1)
         return rows * self.model.nodes(free)
 
-    def estimate(self, samples: Array, values: Array, years: Array | None = None) -> Array:
+    def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
         """Fit the model, and evaluate it."""
-        return self._evaluate(self.model.fit(samples, years), values)
+        return self._evaluate(self.model.fit(samples, resample), values)
 
     def ranges(self, values: Array) -> list[Bound]:
         """Return the given ranges."""

@@ -15,6 +15,7 @@ from xcompound.margins.distributions.gev import GEV
 from xcompound.margins.margin import Margin, Sample
 from xcompound.probability.models.extremes_check import ExtremesCheck
 from xcompound.probability.records import without_partial_years
+from xcompound.probability.resample import Resample, resampled
 from xcompound.slots.layout import FEWEST_VALUES
 
 _FEWEST_BESIDE_MASS = 4
@@ -115,24 +116,24 @@ class Extremes:
         values = np.where(values == mass, np.nan, values)
         return ExtremeSample(extremes, values, size, start, tied, mass, least, greatest)
 
-    def fit(self, samples: Array, years: Array | None = None) -> Mixture:
-        """Fit by L-moments. Given a resample of `years`, draw a fit that could be true."""
+    def fit(self, samples: Array, resample: Resample | None = None) -> Mixture:
+        """Fit by L-moments, or for a bootstrap replicate draw the parameters as in `pivots`."""
         sample = self.sample(samples)
         values, start = sample.values, sample.start
-        if years is None:
+        if resample is None:
             self.check(sample.extremes, by_event=self.by_event)
             parameters = self.estimate(values, start)
         elif self.threshold is None:
-            parameters = pivots.draw_gev(values, np.random.default_rng(years))
+            parameters = pivots.draw_gev(values, resample.generator())
         else:
-            parameters = pivots.draw_pareto(values, start, np.random.default_rng(years))
+            parameters = pivots.draw_pareto(values, start, resample.generator())
         margin = GEV if self.threshold is None else pareto.PARETO
         status = _status(values, sample.size, parameters)
-        return self.mixture(sample, margin, parameters, status, years)
+        return self.mixture(sample, margin, parameters, status, resample)
 
-    def fit_for(self, samples: Array, values: Array, years: Array | None) -> Mixture:
+    def fit_for(self, samples: Array, values: Array, resample: Resample | None) -> Mixture:
         """Return the fit for (value, row, lane) questions, which is the same for them all."""
-        return self.fit(samples, years)
+        return self.fit(samples, resample)
 
     def mixture(
         self,
@@ -140,10 +141,11 @@ class Extremes:
         margin: Margin,
         parameters: Array,
         status: Array,
-        years: Array | None,
+        resample: Resample | None,
     ) -> Mixture:
-        """Count the extremes a year, of the record or a resample of its `years`, beside a fit."""
-        chosen, mass = sample.extremes if years is None else sample.extremes[years], sample.mass
+        """Count the extremes a year, of the record or a resample of its years, beside a fit."""
+        chosen = resampled(sample.extremes, resample, axis=0)
+        mass = sample.mass
         # A year without an event has had a mild maximum; one without data has an unknown one.
         count = np.isfinite(chosen).sum(axis=(0, 1))
         span, at_mass = len(chosen) if self.by_event else count, (chosen == mass).sum(axis=(0, 1))

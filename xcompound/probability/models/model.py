@@ -28,6 +28,7 @@ from xcompound.probability.models.empirical import Empirical
 from xcompound.probability.models.gaussian import Gaussian
 from xcompound.probability.models.margins_check import MarginsCheck
 from xcompound.probability.records import SampledRecord, complete
+from xcompound.probability.resample import Resample
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
 
@@ -158,10 +159,12 @@ class Model:
         closed = {"gaussian": 3, "vine": 2}.get(self.copula, variables)
         return (3 * NODES.size) ** max(variables - closed, 0)
 
-    def fit(self, samples: Array, years: Array | None = None) -> Fit:
-        """Fit (variable, year, member, lane) samples, or a resample of their `years`."""
+    def fit(self, samples: Array, resample: Resample | None = None) -> Fit:
+        """Fit (variable, year, member, lane) samples, or a resample of their years."""
         original = _as_rows(complete(samples))
-        lanes = original if years is None else _as_rows(complete(samples[:, years]))
+        lanes = (
+            original if resample is None else _as_rows(complete(samples[:, resample.year_indices]))
+        )
         usable = extent(lanes[0])[0] >= FEWEST_VALUES
         if self.copula == "empirical":
             return Fit(Empirical(lanes), (), usable)

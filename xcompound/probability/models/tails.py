@@ -17,31 +17,32 @@ from xcompound.margins import pivots, ties
 from xcompound.margins.distributions.empirical import GRINGORTEN
 from xcompound.margins.distributions.pareto import PARETO
 from xcompound.probability.models.empirical import Empirical
+from xcompound.probability.resample import Resample
 
 _SEEN = 0.1  # a value in the record is at least this part as likely as it was frequent
 
 
-def normal_scores(sample: Array, resample: Array, bound: Bound, years: Array | None) -> Array:
+def normal_scores(sample: Array, redrawn: Array, bound: Bound, resample: Resample | None) -> Array:
     """Return the scores of a bound: by the resample's shares, and the sample's Pareto tails.
 
-    Given the `years` of a resample, each tail is drawn from those that could be true.
+    For a bootstrap replicate, the parameters of each tail are drawn as in `pivots`.
     """
     whole, value = ties.is_whole(sample), bound.value
     ends = {ABOVE: np.ceil(value), BELOW: np.floor(value) + 1}.get(bound.sign, value + 0.5)
     value = np.where(whole, ends, value)
-    sample, resample = (np.sort(x, axis=0) for x in (sample, resample))
+    sample, redrawn = (np.sort(x, axis=0) for x in (sample, redrawn))
     if whole.any():
-        sample, resample = (np.where(whole, ties.spread(x), x) for x in (sample, resample))
+        sample, redrawn = (np.where(whole, ties.spread(x), x) for x in (sample, redrawn))
     above, below = (
-        _share_above(sign * sample, sign * resample, sign * value, years) for sign in (1, -1)
+        _share_above(sign * sample, sign * redrawn, sign * value, resample) for sign in (1, -1)
     )
     return np.where(below < above, ndtri(below), -ndtri(above)).clip(-5 * FARTHEST, 5 * FARTHEST)
 
 
-def _share_above(sample: Array, resample: Array, levels: Array, years: Array | None) -> Array:
+def _share_above(sample: Array, redrawn: Array, levels: Array, resample: Resample | None) -> Array:
     top, inside, outside = _tail(sample)
-    start, rng = (inside + outside) / 2, None if years is None else np.random.default_rng(years)
-    share = ndtr(-GRINGORTEN.scores(np.minimum(levels, start), np.sort(resample, axis=0)))
+    start, rng = (inside + outside) / 2, None if resample is None else resample.generator()
+    share = ndtr(-GRINGORTEN.scores(np.minimum(levels, start), np.sort(redrawn, axis=0)))
     beyond = np.nan_to_num(ndtr(-PARETO.scores(levels, pivots.draw_pareto(top, start, rng))))
     seen = 0 if rng else _SEEN * np.sum(top[:, None] >= levels, axis=0) / np.isfinite(top).sum(0)
     return share * np.where(levels > start, np.maximum(beyond, seen), 1)
