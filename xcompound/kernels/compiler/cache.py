@@ -24,7 +24,8 @@ from numba.core.serialize import dumps
 from xcompound.kernels.compiler.processes import announce, locked, start_ahead
 
 _KERNEL_IMPORT = re.compile(r"^from (xcompound\.kernels\.[\w.]+) import", re.MULTILINE)
-_NO_CODE = Path(__file__), Path(__file__).with_name("processes.py")  # they change no kernel
+# These files change no kernel.
+_NO_CODE = [Path(__file__).with_stem(name) for name in ("cache", "internals", "processes")]
 _USUAL = "xcompound.kernels.lanes"  # where this is compiled anew, so is nearly all that indices use
 
 

@@ -1,12 +1,13 @@
 """numba's dispatchers, changed so that each loop is optimised and turned into machine code once.
 
 Left alone, numba does both for every function that a kernel calls, and again within each caller.
+Whatever is used here of numba's private interface is listed in `internals`.
 """
 
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from llvmlite import binding, ir
@@ -15,20 +16,31 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
 from numba.core.registry import CPUDispatcher
+from numba.core.typing.templates import infer_global
 
 from xcompound.kernels.compiler.cache import MachineCode
 
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "no_cfunc_wrapper": True}
 _WRAPPERS = _FROM_PYTHON, _FROM_C = "_ZN7cpython", "cfunc."  # how numba begins their names
+
+
+def jit(**options: Any) -> Callable[..., Any]:
+    """Return a decorator that stands in for `numba.njit`."""
+    return partial(Kernel, targetoptions=_OPTIONS | options)
+
+
+def jitable(**options: Any) -> Callable[..., Any]:
+    """Return a function that stands in for `numba.extending.register_jitable`."""
+    return lambda function: infer_global(function, Callee.of(function, options))
 
 
 class Callee(CPUDispatcher):  # type: ignore[misc]
     """A function as kernels call it. It is compiled as a part of each of them."""
 
     @classmethod
-    def of(cls, function: Callable[..., Any], *, forceinline: bool) -> Any:
+    def of(cls, function: Callable[..., Any], options: dict[str, Any]) -> Any:
         """Return the type that stands for a function within kernels."""
-        options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
+        options = _OPTIONS | options | {"no_cpython_wrapper": True}
         callee = cls(function, targetoptions=options)
         kind = types.Dispatcher(callee)
         kind.owner = callee  # the type itself holds only a weak reference
@@ -45,13 +57,13 @@ class Callee(CPUDispatcher):  # type: ignore[misc]
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     """A function as Python calls it."""
 
-    def __init__(self, py_func: Callable[..., Any], *_: Any) -> None:
-        super().__init__(py_func, targetoptions=_OPTIONS | {"nogil": True})
+    def __init__(self, py_func: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
+        super().__init__(py_func, *arguments, **keywords)
         self._cache = MachineCode(py_func)
 
     @cached_property
     def _numba_type_(self) -> Any:
-        return Callee.of(self.py_func, forceinline=False)
+        return Callee.of(self.py_func, self.targetoptions | {"nogil": False})
 
     def compile(self, sig: Any) -> Any:
         """Load the machine code for these types, or make it."""
@@ -76,20 +88,24 @@ def _no_collection() -> Iterator[None]:
 
 @contextmanager
 def _libraries(codegen: Any) -> Iterator[None]:
-    usual, codegen._library_class = codegen._library_class, _Library
+    """Have numba put the code that it generates in a `_Library`."""
+    original = codegen._library_class
+    codegen._library_class = _Library
     try:
         yield
     finally:
-        codegen._library_class = usual
+        codegen._library_class = original
 
 
 def _annotate_loop(body: Any, name: str, value: int) -> None:
     """Put a hint where LLVM looks for it: on each branch back to the head of a body's loop."""
-    module, blocks = body.module, body.function.blocks
+    module = body.module
+    blocks = body.function.blocks
     loop = ir.MDValue(module, [], name=str(len(module.metadata)))
     loop.operands = loop, module.add_metadata([name, ir.IntType(32)(value)])
     loop.operands += (module.add_metadata(["llvm.loop.unroll.disable"]),)
-    waiting, seen = [body], {body}
+    waiting = [body]
+    seen = {body}
     while waiting:
         branch = waiting.pop().terminator
         for target in {operand for operand in branch.operands if isinstance(operand, ir.Block)}:
@@ -118,8 +134,8 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
         super().add_ir_module(ir_module)
 
     def finalize(self) -> None:
-        own = [f.name for f in self.get_defined_functions() if f.linkage.name == "external"]
-        self._has_entry = not own or not all(map(_is_internal, own))
+        exported = [f.name for f in self.get_defined_functions() if f.linkage.name == "external"]
+        self._has_entry = not exported or not all(map(_is_internal, exported))
         super().finalize()
 
     def _optimize_functions(self, ll_module: Any) -> None:
