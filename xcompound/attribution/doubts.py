@@ -37,6 +37,6 @@ def doubts_of(result: xr.Dataset) -> list[str]:
         doubts.insert(0, rejection_doubt(p_values, tested_subjects(result), places))
     years = int(result["sample_size"].max())
     periods = estimate(result["return_period"]).isel({CLIMATE: 0}).transpose(OF, ...).values
-    if any(has_far_periods(np.ravel(each), years, places) for each in periods):
+    if any(has_far_periods(np.ravel(period), years, places) for period in periods):
         doubts.append(period_doubt(years))
     return [doubt.split(". ")[0].rstrip(".") + "." for doubt in doubts if doubt]

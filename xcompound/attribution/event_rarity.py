@@ -3,20 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from numbers import Real
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from xcompound.attribution import results
+from xcompound.attribution.climates import covariate_and_climates, periods_on_cells
 from xcompound.attribution.doubts import climate_doubt, tested_subjects
 from xcompound.attribution.event import Event
-from xcompound.attribution.places import over_regions, region_name
+from xcompound.attribution.regions import over_regions, region_name
 from xcompound.attribution.results import CLIMATE, OF
 from xcompound.attribution.seasons import YEAR, Seasons, as_dated, season_of
 from xcompound.attribution.variables import (
-    JOINT,
     Variable,
     by_name,
     parse_signs,
@@ -32,11 +31,9 @@ from xcompound.doubts.rejection import Rejections
 from xcompound.errors import InputError, SettingError, check_count, check_switch, listing
 from xcompound.grid.crs import with_crs
 from xcompound.grid.polygons import Region
-from xcompound.inputs.covariate import Covariate, on_cells
-from xcompound.inputs.thresholds import in_units_of
+from xcompound.inputs.covariate import Covariate
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
-from xcompound.margins.moving.margin import changing_covariate
 from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.methods import check_kind
 from xcompound.probability.bootstrap import INTERVAL, Bootstrap
@@ -76,7 +73,7 @@ def rarity(
     """Say how rare one year's season was, and how much likelier it has become (Philip et al. 2020).
 
     Each variable has one value a year, whose distribution follows the covariate g, and a copula
-    joins what is left. With P(g) the chance in a year of the event's values or more extreme ones,
+    joins the residuals. With P(g) the chance in a year of the event's values or more extreme ones,
     the return period is 1 / P, and the probability ratio P(now) / P(then).
 
     The margins are fitted by maximum likelihood, adjusted for the fitted means (Cox and Reid 1987)
@@ -133,8 +130,9 @@ def rarity(
         0 there are none.
     bootstrap : int
         Draws for a confidence interval, along a new dimension ``interval``: "lower", "estimate" and
-        "upper". Each has margins that could have given the record, and the copula of a resample of
-        its years, so the interval allows for the choice of family. By default none.
+        "upper". Each takes the margins' parameters from their sampling uncertainty (Weerahandi
+        1993), and the copula from a resample of the years, so the interval allows for the choice
+        of family. By default none.
 
     Returns
     -------
@@ -159,10 +157,10 @@ def rarity(
     --------
     >>> hot = xcompound.synthetic_weather((1961, 2020), (1, 1), warming=2).squeeze()
     >>> gmst = xr.DataArray(np.linspace(0, 1, 60), {"year": np.arange(1961, 2021)})
-    >>> found = hot.compound.rarity(
+    >>> result = hot.compound.rarity(
     ...     2018, season=(6, 8), low="pr", high="tasmax", covariate=gmst, then=0
     ... )
-    >>> found.of.values.tolist(), bool(found.probability_ratio.sel(of="tasmax") > 2)
+    >>> result.of.values.tolist(), bool(result.probability_ratio.sel(of="tasmax") > 2)
     (['pr', 'tasmax', 'joint'], True)
     """
     check_kind("rarity", data, xr.Dataset)
@@ -172,73 +170,81 @@ def rarity(
     _check_climates(moving, then, varying)
     data, yearly = as_dated(data, season, window)
     weather = Weather(data, tiled=False)
-    settings = {"window": window, "dist": dist, "varying": varying}
-    each = [by_name(keyword, given, names) for keyword, given in settings.items()]
-    read = partial(read_variable, weather, moving=moving, yearly=yearly)
-    variables = [*map(read, names, signs.values(), *each)]
-    steps = [variable.series for variable in variables]
+    variables = [
+        read_variable(weather, name, sign, *settings, moving=moving, yearly=yearly)
+        for name, sign, *settings in zip(
+            names,
+            signs.values(),
+            by_name("window", window, names),
+            by_name("dist", dist, names),
+            by_name("varying", varying, names),
+            strict=True,
+        )
+    ]
+    series = [variable.series for variable in variables]
+
     if season is None and not yearly:
-        season = season_of(steps)
+        season = season_of(series)
     seasons = Seasons.of(weather.timeline, 1 if yearly else season)
-    included = _included(variables, include_event, given_by_periods=return_periods is not None)
-    row, fitted = _rows(seasons.years, year, season, baseline, included)
+    event_row = _event_row(seasons.years, year, season)
+    included = _event_in_fit(variables, include_event, given_by_periods=return_periods is not None)
+    fitted = _fitted_years(seasons.years, event_row, included, baseline, season)
     ever_fitted = np.asarray(fitted.any(axis=0))
     first, last = seasons.years[ever_fitted][[0, -1]]
-    indices = [
+    own_baselines = [
         OwnBaseline.of(name, values.attrs, (first, last))
-        for name, values in zip(names, steps, strict=True)
+        for name, values in zip(names, series, strict=True)
     ]
-    warn_of_own_baseline(*((index, None) for index in indices))
-    steps = steps if region is None else over_regions(steps, data, region)
-    series = [
+    warn_of_own_baseline(*((own_baseline, None) for own_baseline in own_baselines))
+
+    if region is not None:
+        series = over_regions(series, data, region)
+    yearly_values = [
         seasons.reduce(
             values, summed=variable.summed, window=variable.window, sign=variable.hazard.sign
         )
-        for variable, values in zip(variables, steps, strict=True)
+        for variable, values in zip(variables, series, strict=True)
     ]
-    cells = shared_coords(series).to_dataset()
-    climates = _climates(covariate, then, seasons.years, ever_fitted, row, cells)
-    inputs = [*series, *climates.values(), *_periods(return_periods, names, cells)]
+    cells = shared_coords(yearly_values).to_dataset()
+    covariates = covariate_and_climates(
+        covariate, then, seasons.years, ever_fitted, event_row, cells
+    )
+    periods = periods_on_cells(return_periods, names, cells)
+    inputs = [*yearly_values, *covariates.values(), *periods]
     sizes = {dim: size for array in inputs for dim, size in array.sizes.items()}
     places = math.prod(size for dim, size in sizes.items() if dim not in (YEAR, CLIMATE))
+
     event = Event(
-        [variable.hazard for variable in variables],
-        Selection(parse_families(families), rotations=True),
-        row,
-        fitted,
-        places,
-        Bootstrap(bootstrap, confidence, seed),
-        check_count("simulations", simulations, 0),
-        ExtremesCheck(places * sizes[CLIMATE] * len(names), Limit()),
+        hazards=[variable.hazard for variable in variables],
+        selection=Selection(parse_families(families), rotations=True),
+        row=event_row,
+        fitted=fitted,
+        places=places,
+        resampling=Bootstrap(bootstrap, confidence, seed),
+        simulations=check_count("simulations", simulations, 0),
+        check=ExtremesCheck(places * sizes[CLIMATE] * len(names), Limit()),
     )
-    result = _evaluate(event, inputs, sizes[CLIMATE]) | (climates if moving else {})
+    fields = _evaluate(event, inputs, sizes[CLIMATE]) | (covariates if moving else {})
     labels = results.coordinates(variables, seasons, sizes[CLIMATE], resampled=bootstrap > 0)
-    if taken := {*cells.coords, *series[0].dims} & {*result, *labels} - {YEAR}:
+    if taken := {*cells.coords, *yearly_values[0].dims} & {*fields, *labels} - {YEAR}:
         raise InputError(f"The result needs the name {listing(taken)} for itself. Rename yours.")
-    attrs = {"year": int(year), "season": season_name(season), "baseline": f"{first}-{last}"}
-    attrs |= {"event": "observed" if return_periods is None else "given by its return periods"}
-    answer = xr.Dataset(result, shared_coords(inputs), attrs).assign_coords(labels)
-    if doubt := climate_doubt(answer):
+    attrs = {
+        "year": int(year),
+        "season": season_name(season),
+        "baseline": f"{first}-{last}",
+        "event": "observed" if return_periods is None else "given by its return periods",
+    }
+    result = xr.Dataset(fields, shared_coords(inputs), attrs).assign_coords(labels)
+
+    if doubt := climate_doubt(result):
         warn(doubt)
     if event.simulations:
         remedy = "Try another dist= or families=, or include_event=True."
-        answer = Rejections(tested_subjects(answer), places, remedy).checked(
-            answer, "fit_p_value", OF
-        )
+        rejections = Rejections(tested_subjects(result), places, remedy)
+        result = rejections.checked(result, "fit_p_value", OF)
     if region is None:
-        return with_crs(answer, data)
-    return answer.assign_attrs(region=region_name(region))
-
-
-def _included(
-    variables: Sequence[Variable], include_event: Any, *, given_by_periods: bool
-) -> Array:
-    """Tell for each variable whether the event's own year is fitted."""
-    if include_event is None:
-        included = [variable.hazard.may_be_bounded for variable in variables]
-    else:
-        included = [check_switch("include_event", include_event)] * len(variables)
-    return np.array(included) | given_by_periods
+        return with_crs(result, data)
+    return result.assign_attrs(region=region_name(region))
 
 
 def _check_climates(moving: bool, then: Any, varying: Any) -> None:
@@ -253,85 +259,59 @@ def _check_climates(moving: bool, then: Any, varying: Any) -> None:
         )
 
 
-def _rows(
-    years: Array, year: Any, season: Season | None, baseline: Any, included: Array
-) -> tuple[int, Array]:
-    """Return the event's place among the years, and those to fit, by (variable, year)."""
-    year, months = check_count("year", year, 0), season_name(season)
+def _event_row(years: Array, year: Any, season: Season | None) -> int:
+    """Return the position of the event's year among the years that have a whole season."""
+    year = check_count("year", year, 0)
     if year not in years:
         held = f"whole ones from {years[0]} to {years[-1]}" if years.size else "no whole one"
         raise InputError(
-            f"The season {months} of {year} is not in the record, or lacks some dates. The record "
-            f"has {held}. A season that crosses the new year has the year of its last month."
+            f"The season {season_name(season)} of {year} is not in the record, or lacks some "
+            f"dates. The record has {held}. A season that crosses the new year has the year of its "
+            "last month."
         )
+    return int(np.flatnonzero(years == year)[0])
+
+
+def _event_in_fit(
+    variables: Sequence[Variable], include_event: Any, *, given_by_periods: bool
+) -> Array:
+    """Tell for each variable whether the event's own year is fitted."""
+    if include_event is None:
+        included = [variable.hazard.may_be_bounded for variable in variables]
+    else:
+        included = [check_switch("include_event", include_event)] * len(variables)
+    return np.array(included) | given_by_periods
+
+
+def _fitted_years(
+    years: Array, event_row: int, included: Array, baseline: Any, season: Season | None
+) -> Array:
+    """Mark the years to fit, by (variable, year): the baseline, with or without the event."""
     first, last = years[[0, -1]] if baseline is None else parse_years(baseline)
-    fitted = np.where(years == year, included[:, None], (years >= first) & (years <= last))
+    in_baseline = (years >= first) & (years <= last)
+    fitted = np.where(years == years[event_row], included[:, None], in_baseline)
     if (count := fitted.sum(axis=1).min()) < FEWEST_VALUES:
         raise InputError(
-            f"{first}-{last} gives {count} whole seasons {months} to fit, but a fit needs "
-            f"{FEWEST_VALUES}. Use more years."
+            f"{first}-{last} gives {count} whole seasons {season_name(season)} to fit, but a fit "
+            f"needs {FEWEST_VALUES}. Use more years."
         )
-    return int(np.flatnonzero(years == year)[0]), fitted
-
-
-def _climates(
-    covariate: Covariate | None, then: Any, years: Array, fitted: Array, row: int, cells: xr.Dataset
-) -> dict[str, xr.DataArray]:
-    """Return the covariate in the years that need it, and now and then. Without one it is 0."""
-    if covariate is None:
-        zeros = xr.DataArray(np.zeros(years.size), dims=YEAR)
-        return {"covariate": zeros, "climate_covariate": xr.DataArray([0.0], dims=CLIMATE)}
-    needed = years[fitted | (years == years[row])]
-    yearly = changing_covariate(covariate, needed, cells).reindex({YEAR: years}).drop_vars(YEAR)
-    if isinstance(then, xr.DataArray):
-        then = in_units_of(then, yearly, "then")
-    earlier = _for_cells("then", then, cells.assign_coords(shared_coords([yearly])), -np.inf)
-    both = xr.concat(xr.broadcast(yearly.isel({YEAR: row}), earlier), CLIMATE)
-    return {
-        "covariate": yearly.assign_attrs({"long_name": "covariate of each year"} | yearly.attrs),
-        "climate_covariate": both.assign_attrs(
-            {"long_name": "covariate of each climate"} | yearly.attrs
-        ),
-    }
-
-
-def _periods(given: Any, names: list[str], cells: xr.Dataset) -> list[xr.DataArray]:
-    if given is None:
-        return []
-    if not isinstance(given, Mapping) or given.keys() - {JOINT} != set(names):
-        raise SettingError(
-            f"return_periods must give the years of each of {listing(names)}, as in "
-            f"{dict.fromkeys(names, 20)}, not {given!r:.60}."
-        )
-    return [_for_cells(f"return_periods[{name!r}]", given[name], cells, 1) for name in names]
-
-
-def _for_cells(keyword: str, given: Any, cells: xr.Dataset, above: float) -> xr.DataArray:
-    """Return a finite number, or an array of them on the cells, where some may be missing."""
-    if isinstance(given, Real) and not isinstance(given, bool):
-        given = xr.DataArray(float(given))
-    if isinstance(given, xr.DataArray) and not {YEAR, "time", OF, CLIMATE, INTERVAL} & {
-        *given.dims
-    }:
-        values = on_cells(given, cells, keyword).reset_coords(drop=True).astype(float).compute()
-        known = values.values[~np.isnan(values.values)]
-        if known.size and ((known > above) & (known < np.inf)).all():
-            return values.drop_attrs()
-    bound = f" above {above:g}" if np.isfinite(above) else ""
-    raise SettingError(
-        f"{keyword} must be a finite number{bound}, or a DataArray with one for each model or "
-        f"cell, not {given!r:.60}."
-    )
+    return fitted
 
 
 def _evaluate(event: Event, inputs: Sequence[xr.DataArray], climates: int) -> dict[str, Any]:
-    """Answer lazily. The tests are tasks of their own, which cost nothing unless computed."""
-    variables, outputs = [one.variable for one in inputs], results.outputs(event, climates)
-    fill = partial(fill_tiles, data=variables, core=[YEAR, CLIMATE], needed=len(event.hazards))
-    found = fill(event.answer, outputs=outputs, room=10 * event.years)
+    """Return the result's variables. The tests are separate tasks, run only if asked for."""
+    outputs = results.outputs(event, climates)
+    fill = partial(
+        fill_tiles,
+        data=[array.variable for array in inputs],
+        core=[YEAR, CLIMATE],
+        needed=len(event.hazards),
+    )
+    fields = fill(event.answer, outputs=outputs, room=10 * event.years)
     if event.simulations:
-        test = Output("p-value of the test of fit", "1", outputs["value"].sizes)
-        found |= fill(event.test, outputs={"fit_p_value": test})
+        p_value = Output("p-value of the test of fit", "1", outputs["value"].sizes)
+        fields |= fill(event.test, outputs={"fit_p_value": p_value})
     return {
-        name: one.transpose(INTERVAL, ..., missing_dims="ignore") for name, one in found.items()
+        name: field.transpose(INTERVAL, ..., missing_dims="ignore")
+        for name, field in fields.items()
     }

@@ -31,26 +31,29 @@ class Answer(NamedTuple):
 
 
 def joint_chance(copula: Vine | None, chances: Sequence[Array]) -> Array:
-    """Return the probability that all variables are as extreme as they are with these chances.
+    """Return the joint exceedance probability, given that of each variable alone.
 
-    Beyond `_RAREST`, it falls in proportion to each chance.
+    Beyond `_RAREST`, it falls in proportion to each variable's own.
     """
     if copula is None:
         return chances[0]
     scores = ndtri(np.broadcast_arrays(*chances)).clip(_RAREST, FARTHEST)
-    found = copula.all_of([Bound(place, BELOW, own) for place, own in enumerate(scores)])
-    found = np.maximum(found, _LEAST_DEPENDENCE * ndtr(scores).prod(axis=0))
+    joint = copula.all_of([Bound(variable, BELOW, score) for variable, score in enumerate(scores)])
+    joint = np.maximum(joint, _LEAST_DEPENDENCE * ndtr(scores).prod(axis=0))
     for chance in chances:
-        found = found * np.minimum(chance / ndtr(_RAREST), 1)
-    return found
+        joint = joint * np.minimum(chance / ndtr(_RAREST), 1)
+    return joint
 
 
 @dataclass(frozen=True)
 class JointFit:
-    """Each variable's fit on a (year, lane) covariate, and the copula of their `chances`."""
+    """Each variable's margin on a (year, lane) covariate, and the copula of their `chances`.
+
+    A year's chance is the exceedance probability of its value in the climate of that year.
+    """
 
     hazards: Sequence[Hazard]
-    fits: Sequence[HazardFit]
+    margins: Sequence[HazardFit]
     covariate: Array
     chances: Array
     copula: Vine | None
@@ -59,80 +62,101 @@ class JointFit:
     def of(
         cls,
         hazards: Sequence[Hazard],
-        fits: Sequence[HazardFit],
+        margins: Sequence[HazardFit],
         covariate: Array,
         selection: Selection,
     ) -> "JointFit":
-        """Join what the covariate leaves: each year's chances in its own climate."""
-        pairs = zip(hazards, fits, strict=True)
-        own = [hazard.yearly_chances(fit, covariate) for hazard, fit in pairs]
-        chances = np.ascontiguousarray(complete(np.array(own)))
-        copula = Vine.fit(chances, selection) if len(fits) > 1 else None
-        return cls(hazards, fits, covariate, chances, copula)
+        """Fit the copula to the chances of the years that have all variables."""
+        by_variable = [
+            hazard.yearly_chances(margin, covariate)
+            for hazard, margin in zip(hazards, margins, strict=True)
+        ]
+        chances = np.ascontiguousarray(complete(np.array(by_variable)))
+        copula = Vine.fit(chances, selection) if len(margins) > 1 else None
+        return cls(hazards, margins, covariate, chances, copula)
 
     def parameters(self, climates: Array) -> list[Array]:
         """Return each variable's parameters at (climate, lane) values of the covariate."""
-        return [h.at(fit, climates) for h, fit in zip(self.hazards, self.fits, strict=True)]
+        return [
+            hazard.at(margin, climates)
+            for hazard, margin in zip(self.hazards, self.margins, strict=True)
+        ]
 
     def values(self, chances: Array, now: Array) -> Array:
         """Return the (variable, lane) values that have these chances now."""
-        each = zip(self.hazards, chances, self.parameters(now), strict=True)
-        return np.array([hazard.value(chance, own) for hazard, chance, own in each])
+        return np.array([*map(Hazard.value, self.hazards, chances, self.parameters(now))])
 
     def answer(self, values: Array, climates: Array) -> Answer:
-        """Ask about (variable, lane) values. The first climate is now, and the last then."""
-        chances, ratios, changes = [], [], []
-        for hazard, value, own in zip(self.hazards, values, self.parameters(climates), strict=True):
-            chance = hazard.chance(value, own)
-            alike = hazard.value(chance[0], own)
-            change = alike[0] - alike[-1]
+        """Assess (variable, lane) values. The first climate is now, and the last then."""
+        chances = []
+        ratios = []
+        changes = []
+        for hazard, value, parameters in zip(
+            self.hazards, values, self.parameters(climates), strict=True
+        ):
+            chance = hazard.chance(value, parameters)
+            equally_rare = hazard.value(chance[0], parameters)
+            change = equally_rare[0] - equally_rare[-1]
             # Beyond the bounds of both climates, the ratio is what it was just inside the wider.
-            beyond = np.where(hazard.sign * change > 0, np.inf, 0)
-            ratios.append(np.where(chance.any(axis=0), chance[0] / chance[-1], beyond))
+            ratio_at_bound = np.where(hazard.sign * change > 0, np.inf, 0)
+            ratios.append(np.where(chance.any(axis=0), chance[0] / chance[-1], ratio_at_bound))
             chances.append(chance)
             changes.append(change)
         joint = joint_chance(self.copula, chances)
-        ratio = np.where(joint.any(axis=0), joint[0] / joint[-1], np.prod(ratios, axis=0))
+        joint_ratio = np.where(joint.any(axis=0), joint[0] / joint[-1], np.prod(ratios, axis=0))
         return Answer(
-            1 / np.array([*chances, joint]),
-            np.array([*ratios, ratio]),
-            np.array([*changes, np.nan * ratio]),
+            return_period=1 / np.array([*chances, joint]),
+            probability_ratio=np.array([*ratios, joint_ratio]),
+            intensity_change=np.array([*changes, np.nan * joint_ratio]),
         )
 
     def draw(self, lane: int, resamples: int, seed: int) -> "JointFit":
-        """Return fits that could be true of one lane, with a lane for each.
+        """Draw one lane's parameters from their sampling uncertainty, with a lane for each draw.
 
         The margins come from samples that correlate as the record does, since their errors do too.
-        The copula is chosen anew for each resample of half as many years: whole ones choose the
-        record's own family too often, and intervals then miss a tail that is more dependent.
         """
-        rng, chances = np.random.default_rng(seed), self.chances[..., [lane]]
-        noise = rng.standard_normal((len(chances), chances.shape[1] + 2, resamples))
-        covariate, scores = self.covariate[:, [lane]], _correlated(noise[:, 2:], chances)
-        each = zip(self.hazards, self.fits, scores, noise[:, :2], strict=True)
-        fits = [hazard.draw(fit.take([lane]), covariate, *own) for hazard, fit, *own in each]
+        rng = np.random.default_rng(seed)
+        chances = self.chances[..., [lane]]
+        covariate = self.covariate[:, [lane]]
+        variables, years, _ = chances.shape
+        noise = rng.standard_normal((variables, 2 + years, resamples))
+        noise_of_zeros = noise[:, :2]
+        scores = _correlated(noise[:, 2:], chances)
+        margins = [
+            hazard.draw(self.margins[row].take([lane]), covariate, scores[row], noise_of_zeros[row])
+            for row, hazard in enumerate(self.hazards)
+        ]
         copula = self.copula
         if copula is not None:
-            rows = np.flatnonzero(~np.isnan(chances[0]))
-            rows = rows if rows.size else np.zeros(1, int)
-            size = min(rows.size, max(rows.size // 2, FEWEST_VALUES))
-            resampled = chances[:, rng.choice(rows, (size, resamples)), 0]
-            copula = Vine.fit(np.ascontiguousarray(resampled), copula.selection)
-        return JointFit(self.hazards, fits, covariate, chances, copula)
+            copula = Vine.fit(_half_samples(chances[..., 0], resamples, rng), copula.selection)
+        return JointFit(self.hazards, margins, covariate, chances, copula)
 
     def unbounded(self) -> "JointFit":
         """Return the fit with exponential tails in place of bounded ones."""
-        return replace(self, fits=[*map(Hazard.unbounded, self.hazards, self.fits)])
+        return replace(self, margins=[*map(Hazard.unbounded, self.hazards, self.margins)])
+
+
+def _half_samples(chances: Array, resamples: int, rng: np.random.Generator) -> Array:
+    """Resample half as many years of (variable, year) chances, with a lane for each resample.
+
+    The copula is chosen anew for each. Resamples of full size choose the record's own family too
+    often, and intervals then miss a tail that is more dependent.
+    """
+    years = np.flatnonzero(~np.isnan(chances[0]))
+    if not years.size:
+        years = np.zeros(1, int)
+    size = min(years.size, max(years.size // 2, FEWEST_VALUES))
+    return np.ascontiguousarray(chances[:, rng.choice(years, (size, resamples))])
 
 
 def _correlated(noise: Array, chances: Array) -> Array:
     """Give (variable, ...) noise the correlations of one lane's normal scores, if it has any."""
-    ranks = [pseudo_observations(np.ascontiguousarray(own)) for own in chances]
-    known = Gaussian.fit(np.array([*map(to_normal, ranks)]))
-    if np.isnan(known.covariance).any():
+    ranks = [pseudo_observations(np.ascontiguousarray(chance)) for chance in chances]
+    conditional = Gaussian.fit(np.array([*map(to_normal, ranks)]))
+    if np.isnan(conditional.covariance).any():
         return noise
     scores = []
-    for own in noise:
-        scores.append(known.value(own))
-        known = known.at(own)
+    for innovation in noise:
+        scores.append(conditional.value(innovation))
+        conditional = conditional.at(innovation)
     return np.array(scores)

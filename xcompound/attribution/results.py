@@ -1,6 +1,7 @@
 """The variables of the result of `rarity`, and their coordinates."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,19 +36,25 @@ _CONVENTION = {
 
 def outputs(event: Event, climates: int) -> dict[str, Output]:
     """Describe what `Event.answer` fills. Each value has the units of its own variable."""
-    of, resampled = {OF: len(event.hazards) + 1}, event.resampling.resamples
-    ends, attrs = ({INTERVAL: len(LABELS)} | of, event.resampling.attrs) if resampled else (of, {})
-    answers = {"return_period": Output("return period", "year", ends | {CLIMATE: climates})}
+    of = {OF: len(event.hazards) + 1}
+    resampled = event.resampling.resamples > 0
+    of_answer = {INTERVAL: len(LABELS)} | of if resampled else of
+    of_years = of | {YEAR: event.years}
+    of_parameters = of | {CLIMATE: climates, "parameter": len(PARAMETERS)}
+    answer = partial(Output, other_attrs=event.resampling.attrs if resampled else {})
+
+    fields = {"return_period": answer("return period", "year", of_answer | {CLIMATE: climates})}
     if climates > 1:
-        answers["probability_ratio"] = Output("probability now over probability then", "1", ends)
-        answers["intensity_change"] = Output("value now less an equally rare one then", None, ends)
-    years, parameters = {YEAR: event.years}, {CLIMATE: climates, "parameter": len(PARAMETERS)}
-    found = {name: output._replace(other_attrs=attrs) for name, output in answers.items()} | {
+        fields |= {
+            "probability_ratio": answer("probability now over probability then", "1", of_answer),
+            "intensity_change": answer("value now less an equally rare one then", None, of_answer),
+        }
+    fields |= {
         "value": Output("value of the event", None, of),
-        "yearly_value": Output("value of each year", None, of | years),
-        "yearly_value_now": Output("equally rare value in the climate of now", None, of | years),
+        "yearly_value": Output("value of each year", None, of_years),
+        "yearly_value_now": Output("equally rare value in the climate of now", None, of_years),
         "parameters": Output(
-            "parameters of the distribution", None, of | parameters, other_attrs=_CONVENTION
+            "parameters of the distribution", None, of_parameters, other_attrs=_CONVENTION
         ),
         "xi": Output(sizes=of, other_attrs=conventions.XI),
         "status": STATUS._replace(sizes=of),
@@ -55,14 +62,16 @@ def outputs(event: Event, climates: int) -> dict[str, Output]:
         "event_in_fit": Output("whether the event's own year is in the fit", None, of, bool, False),
     }
     if pairs := len(edges(len(event.hazards))):
-        each = {PAIR: pairs}
-        found["copula_family"] = Output(
-            "copula family", None, each, np.int8, UNFITTED, flags(NAMES)
-        )
-        found["copula_rotation"] = Output("copula rotation", "degree", each, np.int16, 0)
-        places = each | {"copula_parameter": event.selection.width}
-        found["copula_parameters"] = Output("copula parameters", None, places)
-    return found
+        of_pairs = {PAIR: pairs}
+        of_copula_parameters = of_pairs | {"copula_parameter": event.selection.width}
+        fields |= {
+            "copula_family": Output(
+                "copula family", None, of_pairs, np.int8, UNFITTED, flags(NAMES)
+            ),
+            "copula_rotation": Output("copula rotation", "degree", of_pairs, np.int16, 0),
+            "copula_parameters": Output("copula parameters", None, of_copula_parameters),
+        }
+    return fields
 
 
 def coordinates(
@@ -75,28 +84,35 @@ def coordinates(
         labels[INTERVAL] = LABELS
     if pairs := edges(len(names)):
         labels[PAIR] = [f"{names[i]},{names[j]}" + f"|{names[0]}" * i for i, j in pairs]
-    coords: dict[str, Any] = {name: np.array(own, object) for name, own in labels.items()}
-    described = [variable.labels(seasons.line.frequency) for variable in variables]
-    for key in described[0]:
-        coords[key] = OF, np.array([*(own[key] for own in described), ""], object)
+    coords: dict[str, Any] = {dim: np.array(texts, object) for dim, texts in labels.items()}
+    descriptions = [variable.labels(seasons.line.frequency) for variable in variables]
+    for key in descriptions[0]:
+        texts = [description[key] for description in descriptions]
+        coords[key] = OF, np.array([*texts, ""], object)
     return coords | {YEAR: seasons.years}
 
 
 def stored_hazard(part: xr.Dataset) -> Hazard:
     """Return what evaluates the `parameters` of a result for one variable and place."""
-    dist, sign = part["dist"].item(), 1 if part["extreme"].item() == "high" else -1
+    dist = part["dist"].item()
+    sign = 1 if part["extreme"].item() == "high" else -1
     zeros = dist in POSITIVE or bool(part["parameters"].sel(parameter="zero").max() > 0)
     return Hazard(sign, MovingMargin(dist, None), zeros)
 
 
 def stored_parameters(part: xr.Dataset, climate: str) -> Array:
-    """Return the parameters that `stored_hazard` takes. Results without `xi` have them so."""
+    """Return the parameters that `stored_hazard` takes.
+
+    An older result, which has no `xi`, holds the location of low extremes negated already.
+    """
     parameters = part["parameters"].sel(climate=climate).values
     return stored_hazard(part).mirrored(parameters) if "xi" in part else parameters
 
 
-def stored_copula(found: xr.Dataset) -> Vine:
+def stored_copula(result: xr.Dataset) -> Vine:
     """Return the copula of a result for one place."""
-    fields = (found[f"copula_{name}"].values[..., None] for name in Pair._fields[:3])
-    pairs = [Pair(*own, np.zeros(1)) for own in zip(*fields, strict=True)]  # type: ignore[call-arg]
-    return Vine(dict(zip(edges(found.sizes[OF] - 1), pairs, strict=True)), Selection(NAMES, True))
+    families = result["copula_family"].values[..., None]
+    rotations = result["copula_rotation"].values[..., None]
+    parameters = result["copula_parameters"].values[..., None]
+    pairs = map(Pair, families, rotations, parameters, np.zeros(families.shape))
+    return Vine(dict(zip(edges(result.sizes[OF] - 1), pairs, strict=True)), Selection(NAMES, True))

@@ -60,9 +60,9 @@ def season_of(series: Sequence[xr.DataArray]) -> Season | None:
 
 @dataclass(frozen=True, eq=False)
 class Seasons:
-    """The years whose season is whole on a time axis, and their steps by (year, place).
+    """The years whose season is whole on a time axis, and their steps by (year, position).
 
-    A season that is shorter than the longest ends in -1.
+    A season that is shorter than the longest is padded with -1.
     """
 
     line: Timeline
@@ -77,16 +77,16 @@ class Seasons:
         labels = season_year(line.year[steps], line.month[steps], season)
         years, starts, counts = np.unique(labels, return_index=True, return_counts=True)
         months = np.array(season_months(season))
-        lengths = np.ones((years.size, months.size), int)
+        steps_in_month = np.ones((years.size, months.size), int)
         if line.frequency == "daily" and years.size:
-            own = years[:, None] - season_year(0 * months, months, season)
-            days = days_in_month(own.ravel(), np.tile(months, years.size), line.calendar)
-            lengths = days.reshape(own.shape)
-        whole, place = counts == lengths.sum(axis=1), np.arange(counts.max(initial=0))
-        inside = place < counts[whole, None]
-        return cls(
-            line, years[whole], np.where(inside, steps[(starts[whole, None] + place) * inside], -1)
-        )
+            calendar_years = years[:, None] - season_year(0 * months, months, season)
+            days = days_in_month(calendar_years.ravel(), np.tile(months, years.size), line.calendar)
+            steps_in_month = days.reshape(calendar_years.shape)
+        whole = counts == steps_in_month.sum(axis=1)
+        position = np.arange(counts.max(initial=0))
+        inside = position < counts[whole, None]
+        steps_by_year = steps[(starts[whole, None] + position) * inside]
+        return cls(line, years[whole], np.where(inside, steps_by_year, -1))
 
     def reduce(
         self, series: xr.DataArray, *, summed: bool, window: int | None, sign: int
@@ -94,7 +94,8 @@ class Seasons:
         """Return each season's value along `YEAR`. One with any gap has none."""
         runs = None
         if window is not None:
-            first, last = self.steps[:, : 1 - window or None], self.steps[:, window - 1 :]
+            first = self.steps[:, : 1 - window or None]
+            last = self.steps[:, window - 1 :]
             runs = (last - first == window - 1) & (first >= 0)
             if not runs.any(axis=1).all():
                 unit = "days" if self.line.frequency == "daily" else "months"
@@ -127,9 +128,12 @@ def _reduce(
     sign: int,
     warn: WarnOnce,
 ) -> Columns:
-    chosen = values[:, rows].astype(float)
-    totals = np.cumsum(np.where(np.isfinite(chosen), chosen, np.nan) * weights, axis=-1)
-    if (np.isnan(totals[..., -1]).all(axis=1) & np.isfinite(chosen).any(axis=(1, 2))).any():
+    """Reduce (cell, time) values to (cell, year). `runs` marks where a window may start."""
+    in_seasons = values[:, rows].astype(float)
+    present = np.isfinite(in_seasons)
+    totals = np.cumsum(np.where(present, in_seasons, np.nan) * weights, axis=-1)
+    has_gap = np.isnan(totals[..., -1])
+    if (has_gap.all(axis=1) & present.any(axis=(1, 2))).any():
         warn(
             "In some or all cells every year's season lacks a value, so they have no answer. If "
             "the data are masked to a season, name it with season=. If they have gaps, fill them."
@@ -138,9 +142,9 @@ def _reduce(
     if runs is None:
         return {"yearly_value": totals[..., -1] / (1 if summed else lengths[:, -1])}
     window = rows.shape[1] - runs.shape[1] + 1
-    found = _over_runs(totals, window) / (1 if summed else _over_runs(lengths, window).clip(1))
-    worst = sign * np.max(sign * found, axis=-1, where=runs, initial=-np.inf)
-    return {"yearly_value": worst + 0 * totals[..., -1]}
+    of_runs = _over_runs(totals, window) / (1 if summed else _over_runs(lengths, window).clip(1))
+    worst = sign * np.max(sign * of_runs, axis=-1, where=runs, initial=-np.inf)
+    return {"yearly_value": np.where(has_gap, np.nan, worst)}
 
 
 def _over_runs(totals: Array, window: int) -> Array:

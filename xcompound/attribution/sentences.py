@@ -19,12 +19,15 @@ _FAILURES = {
 }
 
 
-def paragraphs(found: xr.Dataset) -> list[str]:
+def paragraphs(result: xr.Dataset) -> list[str]:
     """Return a paragraph on each variable, one on all at once, and one on the fit."""
-    names = found["of"].values.tolist()
-    parts = [found.sel(of=name) for name in (names if len(names) > 2 else names[:1])]
+    names = result["of"].values.tolist()
+    parts = [result.sel(of=name) for name in (names if len(names) > 2 else names[:1])]
     fitted = [part for part in parts if is_usable(part["status"].values)]
-    return [*map(_answer, parts), *([_fit(fitted, doubts_of(found))] if fitted else [])]
+    return [
+        *map(_answer_paragraph, parts),
+        *([_fit_paragraph(fitted, doubts_of(result))] if fitted else []),
+    ]
 
 
 def rounded(value: float) -> str:
@@ -36,27 +39,33 @@ def rounded(value: float) -> str:
     return "under 0.001" if 0 < value < 0.001 else f"{float(f'{value:.2g}'):,g}"
 
 
-def _answer(part: xr.Dataset) -> str:
-    name, units = part["of"].item(), part["units"].item()
+def _answer_paragraph(part: xr.Dataset) -> str:
+    """Return the paragraph on one variable, or on all at once."""
+    name = part["of"].item()
+    units = part["units"].item()
     units = "" if units in ("", "1") else f" {units}"
     subject = "All at once" if name == JOINT else f"{part['extreme'].item().capitalize()} {name}"
     if not is_usable(part["status"].values):
         return f"{subject}: no answer, since {_FAILURES[Status(int(part['status']))]}."
-    said = [f"{subject}:"]
+    sentences = [f"{subject}:"]
     if name != JOINT:
-        said.append(f"the {part['statistic'].item()} was {float(part['value']):.4g}{units}.")
-    opening, periods = "that" if name == JOINT else "That", part["return_period"]
+        sentences.append(f"the {part['statistic'].item()} was {float(part['value']):.4g}{units}.")
+    opening = "that" if name == JOINT else "That"
+    periods = part["return_period"]
     if "probability_ratio" not in part:
-        return " ".join([*said, f"{opening} comes {_how_often(periods.squeeze('climate'))}."])
+        return " ".join([*sentences, f"{opening} comes {_how_often(periods.squeeze('climate'))}."])
     now, then = (periods.sel(climate=climate) for climate in ("now", "then"))
     came = "was impossible" if np.isinf(estimate(then)) else "came"
-    said.append(f"{opening} comes {_how_often(now)} now, and {came} {_how_often(then)} then.")
-    ratio, change = part["probability_ratio"], part["intensity_change"]
-    said.append(f"The probability ratio is {rounded(float(estimate(ratio)))}{_interval(ratio)}.")
+    sentences.append(f"{opening} comes {_how_often(now)} now, and {came} {_how_often(then)} then.")
+    ratio = part["probability_ratio"]
+    sentences.append(
+        f"The probability ratio is {rounded(float(estimate(ratio)))}{_interval(ratio)}."
+    )
     if name != JOINT:
+        change = part["intensity_change"]
         size = f"{float(estimate(change)):+.3g}{units}{_interval(change, '+.3g')}"
-        said.append(f"An equally rare value has changed by {size}.")
-    return " ".join(said)
+        sentences.append(f"An equally rare value has changed by {size}.")
+    return " ".join(sentences)
 
 
 def _how_often(periods: xr.DataArray) -> str:
@@ -74,22 +83,26 @@ def _interval(values: xr.DataArray, form: str = "") -> str:
     return f" ({100 * values.attrs['confidence']:g}% interval: {lower} to {upper})"
 
 
-def _fit(parts: list[xr.Dataset], doubts: list[str]) -> str:
+def _fit_paragraph(parts: list[xr.Dataset], doubts: list[str]) -> str:
     """Say which years were fitted, and what the tests make of it."""
     first = parts[0]
     sizes = sorted({int(part["sample_size"]) for part in parts})
     count = f"{sizes[0]}" if len(sizes) == 1 else f"{sizes[0]} to {sizes[-1]}"
-    within = [p["of"].item() for p in parts if p["event_in_fit"]]
-    own = "with" if len(within) == len(parts) else "without"
-    but = f" except for {' and '.join(within)}" if 0 < len(within) < len(parts) else ""
-    said = [f"The fit has {count} years of {first.attrs['baseline']}, {own} the event's own{but}."]
+    with_event = [part["of"].item() for part in parts if part["event_in_fit"]]
+    if len(with_event) == len(parts):
+        event_year = "with the event's own"
+    elif with_event:
+        event_year = f"without the event's own except for {' and '.join(with_event)}"
+    else:
+        event_year = "without the event's own"
+    sentences = [f"The fit has {count} years of {first.attrs['baseline']}, {event_year}."]
     if "fit_p_value" in first and not any("rejects" in doubt for doubt in doubts):
-        said.append(f"No test rejects it at {LEVEL:.0%}.")
-    said += doubts
+        sentences.append(f"No test rejects it at {LEVEL:.0%}.")
+    sentences += doubts
     if "climate_covariate" in first:
         now, then = first["climate_covariate"].values
-        said.append(
+        sentences.append(
             f"The covariate is {now:.3g} now, in {first.attrs['year']}, and {then:.3g} then."
         )
-        said.append("A trend in observations alone does not prove a cause.")
-    return " ".join(said)
+        sentences.append("A trend in observations alone does not prove a cause.")
+    return " ".join(sentences)

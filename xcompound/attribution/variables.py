@@ -35,7 +35,8 @@ class Variable:
 
     def labels(self, frequency: str) -> dict[str, str]:
         """Describe it, for the coordinates of a result."""
-        margin, high = self.hazard.margin, self.hazard.sign > 0
+        margin = self.hazard.margin
+        high = self.hazard.sign > 0
         statistic = "total" if self.summed else "mean"
         if self.yearly:
             statistic = "value"
@@ -55,8 +56,8 @@ def parse_signs(low: Any, high: Any) -> dict[str, int]:
     """Return the sign that makes each named variable's extremes high."""
     named = [
         (name, sign)
-        for given, sign in ((low, -1), (high, 1))
-        for name in (given if isinstance(given, list | tuple) else [given])
+        for side, sign in ((low, -1), (high, 1))
+        for name in (side if isinstance(side, list | tuple) else [side])
         if name is not None
     ]
     names = [name for name, _ in named]
@@ -69,13 +70,13 @@ def parse_signs(low: Any, high: Any) -> dict[str, int]:
     return dict(named)
 
 
-def by_name(keyword: str, given: Any, names: Sequence[str]) -> list[Any]:
+def by_name(keyword: str, setting: Any, names: Sequence[str]) -> list[Any]:
     """Return each variable's setting, from one for all or a dict of some."""
-    if not isinstance(given, Mapping):
-        return [given] * len(names)
-    for name in given:
+    if not isinstance(setting, Mapping):
+        return [setting] * len(names)
+    for name in setting:
         check_choice(f"{keyword}: variable", name, names)
-    return [given.get(name) for name in names]
+    return [setting.get(name) for name in names]
 
 
 def read_variable(
@@ -103,9 +104,9 @@ def read_variable(
     rain = role == "pr"
     if dist is None:
         # The driest run of days lies close to 0, where a GEV distribution would run past it.
-        extreme = window is not None and not (rain and sign < 0)
+        block_extreme = window is not None and not (rain and sign < 0)
         scales = rain and varying in (None, *DISTS["gamma"][1])
-        dist = "gev" if extreme else "gamma" if scales else "normal"
+        dist = "gev" if block_extreme else "gamma" if scales else "normal"
     check_choice("dist", dist, [known for known in DISTS if known != "pareto"])
     if varying is None and moving:
         varying = "proportional" if rain else DISTS[dist][1][0]
@@ -122,9 +123,9 @@ def _read(weather: Weather, name: str, yearly: bool) -> tuple[xr.DataArray, str 
     The water of a year stays as it is too, since nothing says how long its season was.
     """
     dataset = weather.dataset
-    in_files = [str(own) for own, array in dataset.items() if array.attrs.get(ORIGINAL) == name]
-    if name not in dataset.data_vars and len(in_files) == 1:
-        (name,) = in_files
+    renamed = [str(key) for key, array in dataset.items() if array.attrs.get(ORIGINAL) == name]
+    if name not in dataset.data_vars and len(renamed) == 1:
+        (name,) = renamed
     if name not in dataset.data_vars:
         if name not in ROLES or name not in weather:
             check_choice("variable", name, dataset.data_vars)
@@ -139,5 +140,6 @@ def _read(weather: Weather, name: str, yearly: bool) -> tuple[xr.DataArray, str 
     if yearly and quantity == "water":
         return weather.prepare(dataset[name]), role
     as_role = Weather(dataset, {role: name}, tiled=False)
-    known = route_of(description.units, quantity, monthly=weather.timeline.frequency == "monthly")
-    return as_role[role] if known else as_role.in_any_units(role), role
+    monthly = weather.timeline.frequency == "monthly"
+    convertible = route_of(description.units, quantity, monthly=monthly)
+    return as_role[role] if convertible else as_role.in_any_units(role), role

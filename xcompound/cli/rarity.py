@@ -21,11 +21,11 @@ class _Command(events._Command):
 def _one_or_each(kind: Callable[..., Any]) -> Any:
     """Return the callback of an option that is a VALUE for all variables, or NAME=VALUE."""
 
-    def read(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
-        found = options._one_or_each(ctx, option, given)
-        if isinstance(found, dict):
-            return {name: kind(value, option, ctx) for name, value in found.items()}
-        return kind(found, option, ctx)
+    def read(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+        setting = options._one_or_each(ctx, option, texts)
+        if isinstance(setting, dict):
+            return {name: kind(value, option, ctx) for name, value in setting.items()}
+        return kind(setting, option, ctx)
 
     return {"multiple": True, "callback": read}
 
@@ -88,7 +88,7 @@ def command(
     outputs: tuple[Path, ...],
     select: tuple[str, ...],
     point: tuple[float, float] | None,
-    **said: Any,
+    **keywords: Any,
 ) -> None:
     """Say how rare one year's season in FILES was, and how much likelier it has become.
 
@@ -100,33 +100,35 @@ def command(
     """
     import inspect
 
-    from xcompound.attribution.event_rarity import rarity
-    from xcompound.attribution.places import select_place
+    from xcompound.attribution import rarity
+    from xcompound.cli.places import select_place
     from xcompound.inputs import archives
     from xcompound.plot.rarity import check_drawable, save
     from xcompound.plot.sheet import _check_path
 
-    if point and said["region"]:
+    if point and keywords["region"]:
         raise click.UsageError("Give either --point or --region, not both.")
     for path in outputs:
         _check_path(path.with_suffix(".png") if path.suffix == ".nc" else path)
         if path.exists() and any(Path(file).exists() and path.samefile(file) for file in files):
             raise click.UsageError(f"{path} is one of the inputs. Choose another output.")
-    reading = {
-        key: said.pop(key) for key in inspect.signature(archives.open).parameters & said.keys()
-    }
-    found = rarity(select_place(archives.open(files, **reading), select, point), **said)
+    of_reading = inspect.signature(archives.open).parameters & keywords.keys()
+    dataset = archives.open(files, **{name: keywords.pop(name) for name in of_reading})
+    result = rarity(select_place(dataset, select, point), **keywords)
 
-    gridded = said["region"] is None and _is_mapped(found["status"].isel(of=0, drop=True))
+    gridded = keywords["region"] is None and _is_mapped(result["status"].isel(of=0, drop=True))
     if gridded and not outputs:
-        outputs = (Path(f"rarity_{said['year']}.png"),)
+        outputs = (Path(f"rarity_{keywords['year']}.png"),)
     if any(path.suffix != ".nc" for path in outputs):
-        check_drawable(found)
-    found = found.compute()
-    for text in [] if gridded else _report(found):
+        check_drawable(result)
+    result = result.compute()
+    for text in [] if gridded else _report(result):
         click.echo(textwrap.fill(text, 100, break_on_hyphens=False) + "\n")
     for path in outputs:
-        found.to_netcdf(path) if path.suffix == ".nc" else save(found, path)
+        if path.suffix == ".nc":
+            result.to_netcdf(path)
+        else:
+            save(result, path)
         click.echo(f"Wrote {path}")
 
 
@@ -138,13 +140,13 @@ def _is_mapped(cells: Any) -> bool:
     return len(sizes) > 1 or math.prod(sizes) > _MOST_PLACES
 
 
-def _report(found: Any) -> list[str]:
+def _report(result: Any) -> list[str]:
     """Return a heading and paragraphs for each place."""
     import numpy as np
 
     from xcompound.attribution.sentences import paragraphs
     from xcompound.plot.rarity import heading
 
-    sizes = found["status"].isel(of=0).sizes
-    places = (found.isel(dict(zip(sizes, at, strict=True))) for at in np.ndindex(*sizes.values()))
+    sizes = result["status"].isel(of=0).sizes
+    places = (result.isel(dict(zip(sizes, at, strict=True))) for at in np.ndindex(*sizes.values()))
     return [text for place in places for text in (heading(place), *paragraphs(place))]
