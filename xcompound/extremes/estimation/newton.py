@@ -35,7 +35,7 @@ class Peak(NamedTuple):
         return np.where(self.free, np.sqrt(covariance.diagonal()), np.nan)
 
 
-def climb(
+def maximise(
     expand: Callable[[Array], Expansion],
     start: Array,
     bounds: Array,
@@ -81,7 +81,7 @@ def by_differences(function: Callable[[Array], Array], bounds: Array, point: Arr
     return found[0], (ahead - behind)[:size] / (2 * _STEP) + hessian @ (point - centre), hessian
 
 
-def climb_each(
+def maximise_each(
     expand: Callable[[Array, Array], Array], start: Array, bounds: tuple[float, float]
 ) -> Array:
     """Maximise many functions of one parameter each, by bisection where Newton's step fails.

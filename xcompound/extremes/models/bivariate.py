@@ -21,7 +21,7 @@ from xcompound.extremes.dependence import (
     criteria,
     with_errors,
 )
-from xcompound.extremes.estimation.newton import Peak, by_differences, climb
+from xcompound.extremes.estimation.newton import Peak, by_differences, maximise
 from xcompound.extremes.estimation.sandwich import clic
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
@@ -226,7 +226,7 @@ def _loglik(form: _Form, logs: Array, jacobians: Array, points: Array) -> Array:
 
 def _climb(function: Callable[[Array], Array], start: Array, bounds: Array) -> Peak:
     expand = partial(by_differences, function, bounds)
-    return climb(expand, start, bounds, lambda point: function(point[:, None])[0])
+    return maximise(expand, start, bounds, lambda point: function(point[:, None])[0])
 
 
 def _with_margins(

@@ -8,7 +8,7 @@ from scipy.special import poch, stdtrit
 
 from xcompound.chunking.batches import batches
 from xcompound.extremes.estimation.matrices import square
-from xcompound.extremes.estimation.newton import Expansion, Peak, climb, climb_each
+from xcompound.extremes.estimation.newton import Expansion, Peak, maximise, maximise_each
 from xcompound.grid.distances import all_pairs
 from xcompound.kernels import Array
 from xcompound.kernels.extremes.pairs import fisher
@@ -63,7 +63,7 @@ class Pairwise(Likelihood):
 
     def best(self, start: Array) -> tuple[Array, float]:
         """Fit each pair alone. The slope at 0 is always 0, so none starts there."""
-        angles = climb_each(self._expand, np.maximum(start, 0.2), (0, WIDEST))
+        angles = maximise_each(self._expand, np.maximum(start, 0.2), (0, WIDEST))
         return angles, self.evaluate(angles)[0]
 
     def changes(self, angles: Array, scores: Array) -> Array:
@@ -117,7 +117,7 @@ class Full(Likelihood):
 
     def _peak(self, start: Array) -> Peak:
         bounds = np.outer([-WIDEST, WIDEST], np.ones(start.size))
-        return climb(self._expand, start, bounds, lambda angles: self.evaluate(angles)[0])
+        return maximise(self._expand, start, bounds, lambda angles: self.evaluate(angles)[0])
 
     def best(self, start: Array) -> tuple[Array, float]:
         """Climb in all the angles together, none of them from the level ground at 0."""

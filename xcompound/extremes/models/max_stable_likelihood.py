@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from xcompound.extremes.estimation.newton import Expansion, Peak, climb
+from xcompound.extremes.estimation.newton import Expansion, Peak, maximise
 from xcompound.kernels import Array
 from xcompound.kernels.extremes import pairs as kernels
 from xcompound.kernels.extremes.max_stable import by_moments, derivatives, own_parameters
@@ -43,12 +43,12 @@ class Pairwise:
         """Climb once, and from further starts unless that peak leaves no doubt."""
         stride = -(-self.spans.size // _REGRESSED_PAIRS)
         line = by_moments(self.schlather, self.planes[1], self.pairs, self.spans, stride)
-        first = climb(self.expand, line[: bounds.shape[1]], bounds)
+        first = maximise(self.expand, line[: bounds.shape[1]], bounds)
         inside = first.reached and (first.free == (bounds[0] < bounds[1])).all()
         clustered = self.spans @ self.spans >= _CLUSTERED**2 * self.spans.size
         if inside and first.inverse()[0, 0] < _SHARP**2 and not clustered:
             return first
-        others = (climb(self.expand, start, bounds) for start in self._starts(bounds))
+        others = (maximise(self.expand, start, bounds) for start in self._starts(bounds))
         return max(first, *others, key=lambda one: one.value)
 
     def expand(self, point: Array) -> Expansion:

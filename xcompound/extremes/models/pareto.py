@@ -19,7 +19,7 @@ from xcompound.extremes.dependence import (
 )
 from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.estimation.matrices import square, valid_variogram
-from xcompound.extremes.estimation.newton import climb_each
+from xcompound.extremes.estimation.newton import maximise_each
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import Margins, Ranks
@@ -118,7 +118,7 @@ class Pareto(Model):
         check_overlap(self.informative(joined.standard), ~np.isnan(joined.standard), "exceedances")
         logs, pairs = self._logs(joined.standard), all_pairs(joined.standard.shape[1])
         expand, every = partial(_expand, logs, pairs), np.arange(pairs.shape[1])
-        own = climb_each(expand, np.zeros(every.size), _BOUNDS)
+        own = maximise_each(expand, np.zeros(every.size), _BOUNDS)
         free = (own > _BOUNDS[0] + 1e-3) & (own < _BOUNDS[1] - 1e-3)
         scores = sandwich.deviations(
             _expand(self._logs(one), pairs, every, own)[1] for one in joined.replicates()
