@@ -70,7 +70,7 @@ def test_categories_say_that_they_need_a_data_array(weather):
 def test_importing_the_package_loads_nothing_heavy():
     script = (
         "import sys, xarray; before = set(sys.modules); import xcompound; dir(xcompound)\n"
-        "print({'numba', 'scipy', 'matplotlib'} & set(sys.modules) - before)"
+        "print({'numba', 'scipy', 'matplotlib', 'cf_xarray'} & set(sys.modules) - before)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 

@@ -1,32 +1,24 @@
-"""Which coordinates are latitude and longitude."""
+"""Which coordinates are latitude and longitude.
+
+CF's metadata come first. This module adds the usual names, for files without metadata, and a guard
+against rotated and projected axes, which files often label as if they were geographic.
+"""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, listing
+from xcompound.grid import cf
 
 AxisName: TypeAlias = Literal["latitude", "longitude"]
 
-
-class Marks(NamedTuple):
-    """CF's units for an axis, the usual ones first, and its usual names. All are in lower case."""
-
-    units: tuple[str, ...]
-    names: tuple[str, ...]
-
-
-AXES: dict[AxisName, Marks] = {
-    "latitude": Marks(
-        ("degrees_north", "degree_north", "degrees_n", "degree_n", "degreesn", "degreen"),
-        ("lat", "latitude", "nav_lat"),
-    ),
-    "longitude": Marks(
-        ("degrees_east", "degree_east", "degrees_e", "degree_e", "degreese", "degreee"),
-        ("lon", "longitude", "long", "nav_lon"),
-    ),
+# The usual names of each axis, in lower case. cf-xarray's guess would also take "latent_heat".
+AXES: dict[AxisName, tuple[str, ...]] = {
+    "latitude": ("lat", "latitude", "nav_lat"),
+    "longitude": ("lon", "longitude", "long", "nav_lon"),
 }
 _ROTATED_NAMES = ("rlat", "rlon", "grid_latitude", "grid_longitude")
 _LENGTHS = ("m", "km", "meter", "meters", "metre", "metres")
@@ -43,34 +35,38 @@ def is_projected(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
 
 def axis_of(name: Hashable, attrs: Mapping[Any, Any]) -> AxisName | None:
     """Say whether a coordinate is the latitude or the longitude, by its metadata or its name."""
-    units = str(attrs.get("units")).lower()
-    if is_projected(name, attrs) or units in _LENGTHS:
+    if is_projected(name, attrs) or str(attrs.get("units")).lower() in _LENGTHS:
         return None
-    for axis, marks in AXES.items():
-        if attrs.get("standard_name") == axis or units in marks.units:
+    for axis in AXES:
+        if cf.is_marked_as(axis, attrs):
             return axis
-    return next((axis for axis, marks in AXES.items() if str(name).lower() in marks.names), None)
+    return next((axis for axis, names in AXES.items() if str(name).lower() in names), None)
 
 
 def find_coordinate(data: xr.DataArray | xr.Dataset, axis: AxisName) -> Hashable | None:
     """Return the name of the cells' true latitude or longitude, if they have one."""
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
     bounds = {bounds_of(variable) for variable in variables.values()}
-    found = [
+    candidates = [
         name
         for name, variable in variables.items()
         if axis_of(name, variable.attrs) == axis and variable.dtype.kind in "fiu"
-        if name not in bounds and not str(name).endswith(("_bnds", "_bounds", "_vertices"))
+        if name not in bounds and not is_named_like_bounds(name)
     ]
     mappings = [variable.attrs.get("grid_mapping_name") for variable in variables.values()]
     if "rotated_latitude_longitude" in mappings:  # the axes are rotated, whatever their labels
-        found = [name for name in found if name not in data.dims]
+        candidates = [name for name in candidates if name not in data.dims]
 
     def preference(name: Hashable) -> tuple[bool, ...]:
-        described = variables[name].attrs.get("standard_name") == axis
-        return name in data.coords, described, str(name).lower() in AXES[axis].names
+        has_standard_name = variables[name].attrs.get("standard_name") in cf.standard_names(axis)
+        return name in data.coords, has_standard_name, str(name).lower() in AXES[axis]
 
-    return max(found, key=preference, default=None)
+    return max(candidates, key=preference, default=None)
+
+
+def is_named_like_bounds(name: Hashable) -> bool:
+    """Say whether a name is that of cell bounds, which files do not always declare."""
+    return str(name).endswith(("_bnds", "_bounds", "_vertices"))
 
 
 def bounds_of(variable: xr.Variable | xr.DataArray) -> Any:
@@ -95,8 +91,8 @@ def find_positions(data: xr.DataArray | xr.Dataset) -> tuple[xr.Variable, xr.Var
 
 def positions(data: xr.DataArray | xr.Dataset, advice: str = "") -> tuple[xr.Variable, xr.Variable]:
     """Return the latitudes and longitudes of the cells, or refuse data without them."""
-    if found := find_positions(data):
-        return found
+    if lat_lon := find_positions(data):
+        return lat_lon
     raise InputError(
         f"Found no latitude and longitude among the coordinates {listing(data.coords)}; rotated "
         f"and projected axes are neither. Add 'lat' and 'lon' in degrees{advice}."

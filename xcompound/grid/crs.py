@@ -10,67 +10,78 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, import_extra
-from xcompound.grid.coordinates import axis_of, is_projected
+from xcompound.grid import cf
+from xcompound.grid.coordinates import axis_of, is_named_like_bounds, is_projected
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 GRID_MAPPING = "grid_mapping"
 
+# GDAL and rioxarray may give a CRS as well-known text alone, which cf-xarray does not recognise.
+_CRS_ATTRIBUTES = cf.GRID_MAPPING_ATTRIBUTES | {"crs_wkt", "spatial_ref"}
+# Words that mark a projected or rotated axis, in its name, its `axis` or its standard name.
+_Y_WORDS = {"y", "rlat", *cf.standard_names("Y")}
+_X_WORDS = {"x", "rlon", *cf.standard_names("X")}
+# One entry of the extended form: a grid mapping, a colon, and the coordinates that it applies to.
+_MAPPING_ENTRY = re.compile(r"([^\s:]+)\s*:((?:\s+[^\s:]+(?![^\s:]|\s*:))*)")
+
 
 def is_grid_mapping(variable: xr.Variable | xr.DataArray) -> bool:
     """Say whether a variable is there to describe a CRS."""
-    return bool(variable.attrs.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"})
+    return bool(variable.attrs.keys() & _CRS_ATTRIBUTES)
 
 
 def mapping_names(variable: xr.Variable | xr.DataArray) -> list[str]:
     """Return the grid mappings that a variable names, that of its own axes first.
 
-    CF's short form is a name, and its long form is like "crs: x y wgs84: lat lon".
+    The attribute is a name, or in CF's extended form like "crs: x y wgs84: lat lon". cf-xarray
+    gives the coordinates of each mapping only together with a pyproj CRS, which is optional here.
     """
     text = str(variable.attrs.get(GRID_MAPPING, variable.encoding.get(GRID_MAPPING, "")))
-    listed = dict(re.findall(r"([^\s:]+)\s*:((?:\s+[^\s:]+(?![^\s:]|\s*:))*)", text))
-    by_axes = sorted(listed, key=lambda name: not set(listed[name].split()) & set(variable.dims))
-    return by_axes or text.split()
+    coordinates = {name: set(listed.split()) for name, listed in _MAPPING_ENTRY.findall(text)}
+    extended = sorted(coordinates, key=lambda name: coordinates[name].isdisjoint(variable.dims))
+    return extended or text.split()
 
 
 def find_crs(data: xr.DataArray | xr.Dataset) -> tuple[str, xr.Variable] | None:
-    """Return the name of the data's grid mapping, and it as a scalar."""
-    held = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    holders: list[Any] = [*held.values(), *([data] if isinstance(data, xr.DataArray) else [])]
-    named = [name for holder in holders for name in mapping_names(holder) if name in held]
-    unnamed = [str(name) for name in data.coords if is_grid_mapping(held[name])]
-    name = next(iter(named or unnamed), None)
+    """Return the name of the data's grid mapping, and that variable as a scalar."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    arrays: list[Any] = [*variables.values(), *([data] if isinstance(data, xr.DataArray) else [])]
+    declared = [name for array in arrays for name in mapping_names(array) if name in variables]
+    undeclared = [str(name) for name in data.coords if is_grid_mapping(variables[name])]
+    name = next(iter(declared or undeclared), None)
     if name is None:
         return None
-    ready = name in data.coords and not held[name].ndim
-    return name, held[name] if ready else xr.Variable((), np.int32(0), held[name].attrs)
+    if name in data.coords and not variables[name].ndim:
+        return name, variables[name]
+    return name, xr.Variable((), np.int32(0), variables[name].attrs)
 
 
 def with_crs(result: _Result, source: Any) -> _Result:
     """Give the source's CRS to each variable of a result that lies on the source's cells."""
-    if not isinstance(source, xr.DataArray | xr.Dataset) or not (found := find_crs(source)):
+    if not isinstance(source, xr.DataArray | xr.Dataset) or not (crs := find_crs(source)):
         return result
     if not isinstance(result, xr.DataArray | xr.Dataset):
         return result
-    name, mapping = found
-    cells = _horizontal_dims(source)
-    copy = result.assign_coords({name: mapping})
-    arrays = copy.data_vars if isinstance(copy, xr.Dataset) else {None: copy}
-    placed = [array.variable for array in arrays.values() if cells <= set(array.dims)]
-    for variable in placed:
+    name, mapping = crs
+    cell_dims = _horizontal_dims(source)
+    tagged = result.assign_coords({name: mapping})
+    arrays = tagged.data_vars if isinstance(tagged, xr.Dataset) else {None: tagged}
+    on_cells = [array.variable for array in arrays.values() if cell_dims <= set(array.dims)]
+    for variable in on_cells:
         variable.encoding = {k: v for k, v in variable.encoding.items() if k != GRID_MAPPING}
         variable.attrs = variable.attrs | {GRID_MAPPING: name}
-    return copy if placed else result  # type: ignore[return-value]
+    return tagged if on_cells else result  # type: ignore[return-value]
 
 
 def keeps_crs(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Make a function's result keep the CRS of its first argument."""
-    first = next(iter(inspect.signature(function).parameters))
+    first_parameter = next(iter(inspect.signature(function).parameters))
 
     @wraps(function)
     def keeping(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        source: Any = args[0] if args else kwargs.get(first)
+        source: Any = args[0] if args else kwargs.get(first_parameter)
         if isinstance(source, list | tuple | dict):
             source = next(iter(source.values() if isinstance(source, dict) else source), None)
         return with_crs(function(*args, **kwargs), source)
@@ -93,22 +104,25 @@ def projection_of(data: xr.DataArray | xr.Dataset) -> tuple[Any, xr.DataArray, x
 
 
 def _projected_axes(data: xr.DataArray | xr.Dataset) -> tuple[Hashable, Hashable] | None:
-    found = {}
+    """Return the dimensions that are a grid's y and x, if it has both."""
+    y_dim = x_dim = None
     for dim in data.indexes:
         attrs = data[dim].attrs
-        words = f"{dim} {attrs.get('axis', '')} {attrs.get('standard_name', '')}".lower()
-        for axis, marks in ("y", "y|rlat|grid_latitude"), ("x", "x|rlon|grid_longitude"):
-            if re.search(rf"\b({marks}|projection_{axis}_coordinate)\b", words):
-                found[axis] = dim
-    return (found["y"], found["x"]) if len(found) == 2 else None
+        labels = f"{dim} {attrs.get('axis', '')} {attrs.get('standard_name', '')}"
+        words = set(re.findall(r"\w+", labels.lower()))
+        if words & _Y_WORDS:
+            y_dim = dim
+        if words & _X_WORDS:
+            x_dim = dim
+    return None if y_dim is None or x_dim is None else (y_dim, x_dim)
 
 
 def _horizontal_dims(data: xr.DataArray | xr.Dataset) -> set[Hashable]:
     coords: Mapping[Hashable, xr.Variable] = data.coords.variables
     return {
         dim
-        for name, one in coords.items()
-        if name in ("x", "y") or axis_of(name, one.attrs) or is_projected(name, one.attrs)
-        if not str(name).endswith(("_bnds", "_bounds", "_vertices"))
-        for dim in one.dims
+        for name, coord in coords.items()
+        if name in ("x", "y") or axis_of(name, coord.attrs) or is_projected(name, coord.attrs)
+        if not is_named_like_bounds(name)
+        for dim in coord.dims
     }

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.errors import SettingError, listing
+from xcompound.grid import cf
 from xcompound.grid.coordinates import find_coordinate
 from xcompound.inputs.metadata.description import describe
 from xcompound.inputs.units import linear_map, route_of, units_of
@@ -86,7 +87,7 @@ def with_latitude(dataset: xr.Dataset, latitude: Latitude) -> xr.Dataset:
         raise SettingError(
             f"latitude lacks the stations {listing(lacking.tolist()[:10])}. Add them."
         )
-    attrs = {"standard_name": "latitude", "units": "degrees_north"}
+    attrs = cf.attributes_for("latitude")
     return dataset.assign_coords({name or "lat": (degrees.dims, degrees.values * 1.0, attrs)})
 
 

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from xcompound.calendars.years import parse_years
 from xcompound.errors import SettingError, check_count
+from xcompound.grid import cf
 from xcompound.kernels import Array
 
 _UNITS = {
@@ -115,8 +116,8 @@ def synthetic_weather(
         },
         {
             "time": time,
-            "lat": ("lat", lat, {"units": "degrees_north", "standard_name": "latitude"}),
-            "lon": ("lon", lon, {"units": "degrees_east", "standard_name": "longitude"}),
+            "lat": ("lat", lat, cf.attributes_for("latitude")),
+            "lon": ("lon", lon, cf.attributes_for("longitude")),
         },
         {"title": "Synthetic weather", "source": f"xcompound.synthetic_weather, seed {seed}"},
     )

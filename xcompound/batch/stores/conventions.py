@@ -6,12 +6,13 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.batch.job import Job
+from xcompound.grid import cf
 from xcompound.grid.coordinates import AXES, bounds_of, find_coordinate
 
 CONVENTIONS = "CF-1.11"
 # Whole seconds are exact in float64, so no later stamp can need other units.
 _TIME_ENCODING = {"units": "seconds since 1970-01-01", "dtype": "float64", "chunks": (2**15,)}
-_TIME_ATTRIBUTES = {"standard_name": "time", "long_name": "time", "axis": "T"}
+_TIME_ATTRIBUTES = cf.attributes_for("T") | {"long_name": "time"}
 
 
 def describe(result: xr.Dataset, job: Job) -> xr.Dataset:
@@ -35,10 +36,10 @@ def describe(result: xr.Dataset, job: Job) -> xr.Dataset:
             variable.attrs["bounds"] = result.variables[name].attrs["bounds"] = bounds
         elif not variable.attrs.keys() & {"long_name", "standard_name"}:
             variable.attrs["long_name"] = str(name)
-    for (kind, marks), axis in zip(AXES.items(), "YX", strict=True):
+    for kind, axis in zip(AXES, "YX", strict=True):
         if (found := find_coordinate(result, kind)) is not None:
             attrs = result.variables[found].attrs
-            attrs |= {"standard_name": kind, "units": marks.units[0]}
+            attrs |= cf.attributes_for(kind)
             attrs |= {"axis": axis} if found in result.dims else {}
     return _encoded(result)
 

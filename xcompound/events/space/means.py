@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, listing
+from xcompound.grid import cf
 from xcompound.grid.coordinates import axis_of
 from xcompound.grid.crs import GRID_MAPPING, is_grid_mapping
 from xcompound.grid.overlap import REGION, Overlap, Overlaps, overlaps
@@ -115,8 +116,8 @@ def _is_kept(array: xr.DataArray, found: Overlaps) -> bool:
 def _middles(found: Overlaps) -> dict[str, Any]:
     lon, lat = np.array([shape.centroid.coords[0] for shape in found.polygons.shapes]).T
     return {
-        "lat": (REGION, lat, {"standard_name": "latitude", "units": "degrees_north"}),
-        "lon": (REGION, lon, {"standard_name": "longitude", "units": "degrees_east"}),
+        "lat": (REGION, lat, cf.attributes_for("latitude")),
+        "lon": (REGION, lon, cf.attributes_for("longitude")),
     }
 
 

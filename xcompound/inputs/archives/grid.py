@@ -181,6 +181,6 @@ def _axes(coords: Mapping[Hashable, xr.Variable]) -> dict[str, Hashable]:
     found: dict[str, Hashable] = {}
     for name, coordinate in coords.items():
         axis = axis_of(name, coordinate.attrs)
-        if axis and (axis not in found or str(name).lower() in AXES[axis].names):
+        if axis and (axis not in found or str(name).lower() in AXES[axis]):
             found[axis] = name
     return found

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.grid import cf
 from xcompound.grid.coordinates import axis_of, is_projected
 from xcompound.grid.matching import locate
 from xcompound.inputs.archives.grid import Cells, SharedCells
@@ -68,7 +69,8 @@ def _horizontal_axes(cells: Cells) -> list[Hashable]:
 
 def _is_in_metres(dim: Hashable, axis: xr.Variable) -> bool:
     """Say whether x or y is a place. Without units it may count each file's own cells."""
-    named = str(dim).lower() in ("x", "y") or axis.attrs.get("axis") in ("X", "Y")
+    marked = cf.is_marked_as("X", axis.attrs) or cf.is_marked_as("Y", axis.attrs)
+    named = marked or str(dim).lower() in ("x", "y")
     return named and str(axis.attrs.get("units")).startswith(("m", "km"))
 
 

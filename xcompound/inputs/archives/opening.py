@@ -11,6 +11,7 @@ import xarray as xr
 from xcompound.calendars.bounds import HOUR
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, SettingError, check_choice, check_range
+from xcompound.grid import cf
 from xcompound.inputs.archives import clock
 from xcompound.inputs.archives.graph import lazy_fixed, lazy_variables
 from xcompound.inputs.archives.headers import Headers
@@ -122,7 +123,7 @@ def open(
     plan = make_plan(pieces, chosen, offset, accumulation, {*given, *map(os.path.abspath, given)})
     timed = [piece for recipe in plan.recipes for piece in recipe.series.pieces]
     dates = clock.time_axis(np.array(plan.steps), plan.monthly, timed[0].calendar)
-    time = xr.Variable("time", dates, {"standard_name": "time", "axis": "T"})
+    time = xr.Variable("time", dates, cf.attributes_for("T"))
     attrs = shared_attributes(timed) | {"frequency": "mon" if plan.monthly else "day"}
     attrs |= {"utc_offset": offset / HOUR} if offset else {}
     left_out = [*found.left_out, *plan.left_out]

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.grid import cf
 from xcompound.grid.coordinates import bounds_of
 from xcompound.inputs.header import Header
 from xcompound.inputs.products import Habits
@@ -134,7 +135,7 @@ def _kind(name: Hashable, coordinate: xr.Variable) -> Literal["depth", "height",
         return ""
     if word in _DEPTHS or standard == "depth":
         return "depth"
-    vertical = word in _LEVELS or "positive" in attrs or attrs.get("axis") == "Z"
+    vertical = word in _LEVELS or "positive" in attrs or cf.is_marked_as("Z", attrs)
     if standard == "height" or re.fullmatch(r"height(aboveground|_?\d*m?)", word):
         return "height"
     if vertical and linear_map(units_of(coordinate), "m") and not word.startswith(("alt", "elev")):

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xcompound.calendars.bounds import DAY
 from xcompound.errors import InputError
+from xcompound.grid import cf
 from xcompound.inputs.metadata.description import describe_array
 from xcompound.inputs.tables.dates import calendar_of
 from xcompound.inputs.tables.layouts import Contents, Values
@@ -23,8 +24,8 @@ MAX_VALUES = 2 * 10**8  # of one variable, with its gaps
 
 _EPOCH = "seconds since 1970-01-01"
 _COORDINATES = {
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "lat": cf.attributes_for("latitude"),
+    "lon": cf.attributes_for("longitude"),
     "elevation": {"standard_name": "surface_altitude"},
     "name": {"long_name": "station name"},
 }
