@@ -5,41 +5,52 @@ record without a fit has no bias, and its interval misses.
 """
 
 import warnings
+from collections.abc import Callable, Iterator
 from functools import wraps
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import stats
 
-from calibration.climates import climates
-from calibration.harness import bias, coverage, study
+from calibration.climates import Climate, climates
+from calibration.findings import Finding, bias, coverage
+from calibration.harness import study
 from xcompound import XCompoundWarning, extremes
 
-CLOSE = 0.1
 Z = stats.norm.ppf(0.95)
 FORTNIGHTS = 26
-SHORT = "Intervals from 30 years are too narrow"
+
+_KNOWN = "`max_stable`, known margins"
+_FITTED = "`max_stable`, fitted margins"
+_SCHLATHER = "`max_stable`, fitted margins, Schlather's range from 30 years"
+_BIVARIATE = "`bivariate_gev`: χ"
+_ASYMMETRIC = "`bivariate_gev`: χ, asymmetric logistic from 30 years"
+_WIDESPREAD_PERIOD = "`widespread_return_period`, by `max_stable`"
+_WIDESPREAD_CHANCE = "`widespread_probability`, by `heffernan_tawn`"
 
 
-def quietly(function):
+def quietly(function: Callable[..., Any]) -> Callable[..., Any]:
     """Silence the warnings that some of many records, or a template, give by chance."""
 
     @wraps(function)
-    def quiet(*args, **kwargs):
+    def quiet(*args: Any, **kwargs: Any) -> Any:
         with warnings.catch_warnings(action="ignore", category=XCompoundWarning):
-            found = function(*args, **kwargs)
-            return found if isinstance(found, xr.DataArray) else list(found)
+            result = function(*args, **kwargs)
+            return result if isinstance(result, xr.DataArray) else list(result)
 
     return quiet
 
 
-def sample(values):
+def sample(values: np.ndarray) -> xr.DataArray:
     """Label (time, site) or (member, time, site) values."""
     return xr.DataArray(values, dims=("member", "time", "site")[-values.ndim :])
 
 
 @quietly
-def max_stable_maxima(places, years, seed, model="brown-resnick", **parameters):
+def max_stable_maxima(
+    places: np.ndarray, years: int, seed: int, model: str = "brown-resnick", **parameters: float
+) -> xr.DataArray:
     """Draw unit Fréchet maxima at (2, site) places in km, from a fit with other parameters."""
     noise = -1 / np.log(np.random.default_rng(0).random((10, places.shape[1])))
     coords = {axis: ("site", km, {"units": "km"}) for axis, km in zip("xy", places, strict=True)}
@@ -48,31 +59,37 @@ def max_stable_maxima(places, years, seed, model="brown-resnick", **parameters):
     return extremes.simulate(fit.assign(parameters), years, seed=seed)
 
 
-def members(long, repeats):
+def members(long: xr.DataArray, repeats: int) -> xr.DataArray:
     """Cut a long sample into so many records."""
     return sample(long.values.reshape(repeats, -1, long.sizes["site"])).assign_coords(long.coords)
 
 
-def as_rain(frechet):
+def as_rain(frechet: xr.DataArray | float) -> xr.DataArray | float:
     """Give unit Fréchet maxima a GEV distribution with the shape 0.1."""
     return 100 * frechet**0.1 - 60
 
 
-def recovered(subject, fit, name, truth, limit=""):
-    """Yield the bias and the coverage of one parameter. A `limit` says why intervals are narrow."""
-    estimate, error = fit[name].values, fit[f"{name}_se"].values
-    yield bias(f"{subject}, `{name}`", estimate[~np.isnan(estimate)], truth, within=1.5 * CLOSE)
+def recovered(
+    row: str, fit: xr.Dataset, name: str, truth: float, model: str = ""
+) -> Iterator[Finding]:
+    """Yield the bias and the coverage of one parameter."""
+    case = f"{model} {name}".strip()
+    estimate = fit[name].values
+    error = fit[f"{name}_se"].values
+    yield bias(row, estimate[~np.isnan(estimate)], truth, case=case)
     if name == "range":
-        estimate, error, truth = np.log(estimate), error / estimate, np.log(truth)
-    found = coverage(f"{subject}, `{name}`", estimate - Z * error, estimate + Z * error, truth)
-    yield found.limited(limit, 0.72, 0.95) if limit else found
+        error = error / estimate
+        estimate = np.log(estimate)
+        truth = np.log(truth)
+    yield coverage(row, estimate - Z * error, estimate + Z * error, truth, case=case)
 
 
-@study(climates("years"), repeats=800)
+@study(climates("years"), rows=[_KNOWN, _FITTED, _SCHLATHER], repeats=800)
 @quietly
-def max_stable(climate, rng, repeats):
+def max_stable(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Take 16 stations in a square of 400 km, with known margins and with fitted ones."""
-    places, seed = rng.uniform(0, 400, (2, 16)), int(rng.integers(2**31))
+    places = rng.uniform(0, 400, (2, 16))
+    seed = int(rng.integers(2**31))
     for model, smooth in (("brown-resnick", 1), ("schlather", 1), ("smith", 2)):
         long = max_stable_maxima(
             places, climate.years * repeats, seed, model, range=150, smooth=smooth
@@ -80,33 +97,35 @@ def max_stable(climate, rng, repeats):
         maxima = members(long, repeats)
         known = extremes.max_stable(maxima, model=model, standardized=True)
         fitted = extremes.max_stable(as_rain(maxima), model=model)
-        for fit, words in ((known, "known"), (fitted, "fitted")):
-            subject = f"`max_stable`, {model}, {words} margins"
-            narrow = fit is fitted and climate.years == 30 and model == "schlather"
-            yield from recovered(subject, fit, "range", 150, SHORT * narrow)
+        for fit, row in ((known, _KNOWN), (fitted, _FITTED)):
+            worst = fit is fitted and climate.years == 30 and model == "schlather"
+            yield from recovered(_SCHLATHER if worst else row, fit, "range", 150, model)
             if model != "smith":
-                yield from recovered(subject, fit, "smooth", smooth)
+                yield from recovered(row, fit, "smooth", smooth, model)
 
 
-@study(climates("years"), repeats=400)
+@study(climates("years"), rows=[_WIDESPREAD_PERIOD, "`extremal_coefficient`"], repeats=400)
 @quietly
-def widespread_maxima(climate, rng, repeats):
+def widespread_maxima(
+    climate: Climate, rng: np.random.Generator, repeats: int
+) -> Iterator[Finding]:
     """Ask how often half of 9 stations pass their 20-year level in one year."""
-    places, level = rng.uniform(0, 400, (2, 9)), -1 / np.log(0.95)
+    places = rng.uniform(0, 400, (2, 9))
+    level = -1 / np.log(0.95)
     long = max_stable_maxima(places, 200_000, int(rng.integers(2**31)), range=150, smooth=1)
     truth = 1 / np.mean(np.sum(long.values >= level, axis=1) >= 5)
     maxima = as_rain(members(long[: climate.years * repeats], repeats))
     events = extremes.simulate(extremes.max_stable(maxima), 5000)
-    found = extremes.widespread_return_period(events, threshold=as_rain(level), shares=0.5)
-    yield bias("`widespread_return_period` from `max_stable`", found, truth)
+    period = extremes.widespread_return_period(events, threshold=as_rain(level), shares=0.5)
+    yield bias(_WIDESPREAD_PERIOD, period, truth)
     curve = extremes.extremal_coefficient(maxima)
     ratios = curve.extremal_coefficient / (2 * stats.norm.cdf(np.sqrt(curve.distance / 300)))
-    yield bias("`extremal_coefficient`", ratios.mean("bin"), 1, within=CLOSE / 2)
+    yield bias("`extremal_coefficient`", ratios.mean("bin"), 1)
 
 
-@study(climates("years"), repeats=200)
+@study(climates("years"), rows=[_BIVARIATE, _ASYMMETRIC], repeats=360)
 @quietly
-def bivariate(climate, rng, repeats):
+def bivariate(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Take two stations with GEV margins."""
     template = sample(-1 / np.log(rng.random((30, 1))) * rng.uniform(0.5, 2, (30, 2)))
     for model, parameters, truth in (
@@ -120,19 +139,19 @@ def bivariate(climate, rng, repeats):
     ):
         fit = extremes.bivariate_gev(template, model=model, standardized=True).assign(parameters)
         long = extremes.simulate(fit, climate.years * repeats, seed=int(rng.integers(2**31)))
-        found = extremes.bivariate_gev(as_rain(members(long, repeats)), model=model)
+        fitted = extremes.bivariate_gev(as_rain(members(long, repeats)), model=model)
         narrow = "asymmetry" in parameters and climate.years == 30
-        yield from recovered(f"`bivariate_gev`, {model}", found, "chi", truth, SHORT * narrow)
+        yield from recovered(_ASYMMETRIC if narrow else _BIVARIATE, fitted, "chi", truth, model)
 
 
-def lasting(values, climate):
+def lasting(values: np.ndarray, climate: Climate) -> xr.DataArray:
     """Repeat each step of (member, time, site) three times, if the climate is autocorrelated."""
     return sample(np.repeat(values, 3, axis=1) if climate.autocorrelated else values)
 
 
-@study(climates("autocorrelated"), repeats=200)
+@study(climates("autocorrelated"), rows=["`heffernan_tawn`", _WIDESPREAD_CHANCE], repeats=400)
 @quietly
-def conditional(climate, rng, repeats):
+def conditional(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Take fortnights at which Y = 0.6 X + X^0.3 Z, and others with a Gaussian copula."""
     shape = repeats, FORTNIGHTS * 2 * climate.years
     x = rng.laplace(size=shape)
@@ -143,35 +162,36 @@ def conditional(climate, rng, repeats):
     yield from recovered("`heffernan_tawn`", fit, "b", 0.3)
 
     normal = rng.standard_normal((*shape, 1)) * 0.7**0.5 + rng.normal(0, 0.3**0.5, (*shape, 4))
-    events = extremes.simulate(extremes.heffernan_tawn(lasting(normal[:40], climate)), 30_000)
-    found = extremes.widespread_probability(events, threshold=2.5, counts=3)
+    events = extremes.simulate(
+        extremes.heffernan_tawn(lasting(normal[: repeats // 2], climate)), 30_000
+    )
+    chance = extremes.widespread_probability(events, threshold=2.5, counts=3)
     given = stats.norm.sf((2.5 - 0.7**0.5 * stats.norm.ppf(np.arange(0.5, 1e5) / 1e5)) / 0.3**0.5)
     truth = stats.binom.sf(2, 4, given).mean()
-    yield bias("`widespread_probability` from `heffernan_tawn`", found, truth)
+    yield bias(_WIDESPREAD_CHANCE, chance, truth)
 
 
-@study(climates("autocorrelated"), repeats=200, quick=20)
+@study(climates("autocorrelated"), rows=["`multivariate_pareto`", "`chi`"], repeats=200, quick=20)
 @quietly
-def pareto(climate, rng, repeats):
+def pareto(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Take fortnights at 3 stations: a Pareto value times log-normal ones, whose Γ is 1."""
     shape = repeats, FORTNIGHTS * climate.years
     values = np.exp(rng.standard_exponential((*shape, 1)) + rng.normal(0, 0.5**0.5, (*shape, 3)))
-    data, truth = lasting(values, climate), 2 * stats.norm.sf(0.5)
+    data = lasting(values, climate)
+    truth = 2 * stats.norm.sf(0.5)
     fit = extremes.multivariate_pareto(data).isel(given=0, site=1)
     yield from recovered("`multivariate_pareto`", fit, "chi", truth)
-    found = extremes.chi(data, quantiles=0.9).isel(quantile=0)
-    yield from recovered(
-        "`extremes.chi`", found, "chi", 2 - np.log(0.8 + 0.1 * truth) / np.log(0.9)
-    )
+    counted = extremes.chi(data, quantiles=0.9).isel(quantile=0)
+    yield from recovered("`chi`", counted, "chi", 2 - np.log(0.8 + 0.1 * truth) / np.log(0.9))
 
 
-@study(climates(), repeats=100)
+@study(climates(), rows=["`fisher_copula`"], repeats=300)
 @quietly
-def fisher(climate, rng, repeats):
+def fisher(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Take 10 events a year, at 3 stations for the full likelihood and at 8 for that of pairs."""
-    for sites, words in ((3, "full"), (8, "pairs")):
+    for sites, likelihood in ((3, "full"), (8, "pairs")):
         student = stats.multivariate_t(shape=0.8 + 0.2 * np.eye(sites), df=5)
         fit = extremes.fisher_copula(sample(student.rvs((repeats, 10 * climate.years), rng) ** 2))
         fit = fit.isel(given=0, site=1)
-        yield from recovered(f"`fisher_copula`, {words}", fit, "correlation", 0.8)
-        yield from recovered(f"`fisher_copula`, {words}", fit, "nu", 5)
+        yield from recovered("`fisher_copula`", fit, "correlation", 0.8, likelihood)
+        yield from recovered("`fisher_copula`", fit, "nu", 5, likelihood)

@@ -1,79 +1,36 @@
-"""Studies, and their findings of bias, coverage and size."""
+"""Studies, and how their findings are held to the manual."""
 
 import pkgutil
 import zlib
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from calibration import manual
 from calibration.climates import Climate
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A measured share, its standard error, and the range in which it should lie."""
-
-    subject: str
-    kind: Literal["bias", "coverage", "size"]
-    value: float
-    error: float
-    goal: tuple[float, float]
-    limit: str = ""
-
-    @property
-    def holds(self) -> bool:
-        """Whether the goal is within two standard errors of the simulation."""
-        return self.goal[0] - 2 * self.error <= self.value <= self.goal[1] + 2 * self.error
-
-    def limited(self, limit: str, low: float, high: float) -> "Finding":
-        """Accept a miss of the goal that the manual states, within the range that it states."""
-        return replace(self, goal=(low, high), limit=limit)
-
-
-def bias(subject: str, estimates: ArrayLike, truth: float, *, within: float = 1 / 3) -> Finding:
-    """Return the relative error of the median estimate."""
-    ratios = np.ravel(estimates) / truth
-    # The sample's quantiles one binomial standard error to either side of the median.
-    shares = np.clip(0.5 + np.array([-0.5, 0, 0.5]) / np.sqrt(ratios.size), 0, 1)
-    low, middle, high = np.quantile(ratios, shares, method="nearest")
-    # A wide scatter must not excuse a bias.
-    return Finding(subject, "bias", middle - 1, min(high - low, within) / 2, (-within, within))
-
-
-def coverage(subject: str, lower: ArrayLike, upper: ArrayLike, truth: ArrayLike) -> Finding:
-    """Return the share of 90% intervals that hold the truth. A missing one does not."""
-    covered = np.less_equal(lower, truth) & np.less_equal(truth, upper)
-    error = np.sqrt(0.9 * 0.1 / covered.size)
-    return Finding(subject, "coverage", float(covered.mean()), error, (0.85, 0.95))
-
-
-def size(subject: str, p_values: ArrayLike) -> Finding:
-    """Return the share of 5% tests that reject a true hypothesis. A missing test counts as one."""
-    rejected = ~(np.asarray(p_values) > 0.05)
-    error = np.sqrt(0.05 * 0.95 / rejected.size)
-    return Finding(subject, "size", float(rejected.mean()), error, (0.03, 0.07))
-
+from calibration.findings import Finding
 
 Simulation: TypeAlias = Callable[[Climate, np.random.Generator, int], Iterable[Finding]]
+Runs: TypeAlias = Mapping[Climate, Sequence[Finding]]
 
 
 @dataclass(frozen=True)
 class Study:
-    """A simulation, its climates, and how many records it draws in the whole and the quick run."""
+    """A simulation, its climates, its rows in the manual, and its records in each kind of run."""
 
     simulate: Simulation
     climates: Sequence[Climate]
+    rows: Sequence[str]
     repeats: int
     quick: int
 
     @property
     def name(self) -> str:
-        """The module and function, as in "frequency.return_levels"."""
+        """The module and function, as in "levels.annual_maxima"."""
         return f"{self.simulate.__module__.partition('.')[2]}.{self.simulate.__name__}"
 
     def run(self, climate: Climate, repeats: int) -> list[Finding]:
@@ -81,17 +38,44 @@ class Study:
         rng = np.random.default_rng(zlib.crc32(f"{self.name} {climate}".encode()))
         return list(self.simulate(climate, rng, repeats))
 
+    def misses(self, runs: Runs) -> Iterator[str]:
+        """Describe the findings that disagree with the manual, or name a row of another study."""
+        for climate, findings in runs.items():
+            if not findings:
+                yield f"No finding in {climate}"
+            for finding in findings:
+                if finding.row not in self.rows:
+                    yield f"Not among the study's rows: {finding}"
+                elif not finding.holds:
+                    yield f"Missed in {climate}: {finding}"
+
+    def faults(self, runs: Runs) -> Iterator[str]:
+        """Describe a whole run's misses, its wide errors, and the ranges that it left unchecked."""
+        yield from self.misses(runs)
+        checked = set()
+        for climate, findings in runs.items():
+            for finding in findings:
+                checked.add((finding.row, finding.column))
+                if not finding.precise:
+                    yield f"Needs more repeats in {climate}: {finding}"
+        for row, column in manual.goals():
+            if row in self.rows and (row, column) not in checked:
+                yield f"Not checked: {row}; {column}"
+
 
 _STUDIES: list[Study] = []
 
 
 def study(
-    climates: Sequence[Climate], *, repeats: int, quick: int = 0
+    climates: Sequence[Climate], *, rows: Iterable[str], repeats: int, quick: int = 0
 ) -> Callable[[Simulation], Simulation]:
-    """Enter a simulation in the suite. With `quick`, its last climate is among the quick tests."""
+    """Enter a simulation in the suite, which must check every range in these rows of the manual.
+
+    With `quick`, its last climate is among the quick tests.
+    """
 
     def enter(simulate: Simulation) -> Simulation:
-        _STUDIES.append(Study(simulate, climates, repeats, quick))
+        _STUDIES.append(Study(simulate, climates, tuple(rows), repeats, quick))
         return simulate
 
     return enter
@@ -102,4 +86,4 @@ def studies() -> list[Study]:
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
         if module.name != "__main__":
             import_module(f"calibration.{module.name}")
-    return sorted(_STUDIES, key=lambda one: one.name)
+    return sorted(_STUDIES, key=lambda entry: entry.name)

@@ -9,9 +9,12 @@ from scipy.stats import gamma
 
 import xcompound  # noqa: F401
 from calibration.climates import Climate, climates, record, standard_normal
-from calibration.harness import Finding, bias, study
+from calibration.findings import Finding, bias
+from calibration.harness import study
 
 GROUP = 10  # cells whose counts make one estimate
+_INDICES = ("spi", "sti", "ssmi", "spei", "scdhi", "smi", "sbi", "erhardt_czado")
+_WITHOUT_RAIN = ("sti", "ssmi")
 
 
 def monthly_weather(
@@ -26,7 +29,8 @@ def monthly_weather(
     wet, heat, soil, demand = (
         standard_normal(rng, shape, 0.5 * climate.autocorrelated) for _ in range(4)
     )
-    later, rainless = np.arange(shape[0])[:, None] >= shape[0] // 2, 0.6 * climate.dry
+    later = np.arange(shape[0])[:, None] >= shape[0] // 2
+    rainless = 0.6 * climate.dry
     values = {
         "pr": (gamma.ppf((ndtr(wet) - rainless).clip(0) / (1 - rainless), 4, scale=15), "mm"),
         "pet": (70 + 10 * demand, "mm"),
@@ -41,36 +45,47 @@ def _shares(marked: xr.DataArray) -> dict[str, np.ndarray]:
     return dict(zip(("inside", "outside"), halves, strict=True))
 
 
-@study(climates("years", "dry", "autocorrelated"), repeats=120, quick=40)
+def _row(name: str, dry: bool) -> str:
+    return f"`{name}`, mostly dry" if dry and name not in _WITHOUT_RAIN else f"`{name}`"
+
+
+@study(
+    climates("years", "dry", "autocorrelated"),
+    rows={_row(name, dry) for name in _INDICES for dry in (False, True)},
+    repeats=900,
+    quick=60,
+)
 def extremes(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Count those at or below -2, or for SPI when dry at or above 2. SAPEI is SPEI here."""
     weather = monthly_weather(climate, rng, repeats)
-    for name in ("spi", "sti", "ssmi", "spei", "scdhi", "smi", "sbi", "erhardt_czado"):
+    for name in _INDICES:
         options = {"window": 1, "baseline": (1961, 1960 + climate.years)}
         if name == "erhardt_czado":
             options |= {"inputs": ("pr", "-tasmax"), "families": ("gaussian", "frank")}
         for calibrate in (False, True):
             index = getattr(weather.compound, name)(calibrate=calibrate, **options)
-            marked = index >= 2 if climate.dry and name == "spi" else index <= -2
-            for where, shares in _shares(marked).items():
-                subject = f"`{name}`, {'calibrated' if calibrate else 'plain'}"
-                subject += f": share beyond 2, {where} the baseline"
-                found = bias(subject, shares, ndtr(-2), within=0.15)
-                if not calibrate:
-                    found = found.limited("Use `calibrate=True`", -0.8, 1)
-                elif climate.dry and (name, where) == ("spi", "outside"):
-                    found = found.limited("Mostly dry cells stay plain", -0.75, 1)
-                yield found
+            dry_rain = climate.dry and name == "spi"  # which calibration leaves as it is
+            shares = _shares(index >= 2 if dry_rain else index <= -2)
+            columns = {
+                "inside": "Plain, inside",
+                "outside": f"Plain, outside {climate.years} years",
+            }
+            if calibrate and not dry_rain:
+                columns = {"inside": "Calibrated, inside", "outside": "Calibrated, outside"}
+            for where, column in columns.items():
+                yield bias(_row(name, climate.dry), shares[where], ndtr(-2), column=column)
 
 
-@study(climates("years", "autocorrelated"), repeats=200, quick=60)
+_WARMED = {False: "`sti` after warming", True: "`sti` after warming, calibrated"}
+
+
+@study(climates("years", "autocorrelated"), rows=_WARMED.values(), repeats=200, quick=60)
 def warming(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Score a warming of two standard deviations."""
     weather = monthly_weather(climate._replace(warming=True), rng, repeats, 2)
-    for calibrate in (False, True):
+    for calibrate, row in _WARMED.items():
         index = weather.compound.sti(
             baseline=(1961, 1960 + climate.years), calibrate=calibrate, limit=12
         )
-        subject = f"`sti`, {'calibrated' if calibrate else 'plain'}, after warming"
-        yield bias(f"{subject}: share beyond 2", _shares(index >= 2)["outside"], 0.5, within=0.1)
-        yield bias(f"{subject}: mean", _shares(index)["outside"], 2, within=0.1)
+        yield bias(row, _shares(index >= 2)["outside"], 0.5, case="share beyond 2")
+        yield bias(row, _shares(index)["outside"], 2, case="mean")

@@ -7,7 +7,7 @@ behind each threshold, from scipy, a formula, or a long simulation.
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import xarray as xr
@@ -15,13 +15,24 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from calibration.climates import Climate, climates, record, standard_normal
-from calibration.harness import Finding, bias, coverage, size, study
+from calibration.findings import Finding, bias, coverage, size
+from calibration.harness import study
 from xcompound import combine, diagnostics, probability
 
 _RHO, _THETA = 0.5, 1.5
 _PAIR = stats.multivariate_normal(cov=[[1, _RHO], [_RHO, 1]])
 _RESAMPLES = 99
 _SLOTS = climates("years", "warming")
+
+_PERIOD = "`return_period`: one index, AND, OR, Kendall, conditional"
+_DRY = "`return_period`, mostly dry"
+_YEARLY = "`return_period` per year"
+_CALIBRATED = "`return_period` per year of a calibrated fit"
+_MOST_YEARS = "`return_period` per year of a calibrated fit, for an event of most years"
+_EMPIRICAL = "`return_period`, empirical"
+_FEW = "`return_period`, empirical, with under three events in the record"
+_VINE = "`return_period` by a vine"
+_KENDALL_INDEX = '`combine(method="kendall")`: share below -1.5'
 
 
 def _hazards(rng: np.random.Generator, shape: tuple[int, ...], memory: float = 0) -> np.ndarray:
@@ -55,10 +66,10 @@ def _ask(climate: Climate, values: np.ndarray, *limits: float) -> tuple[xr.Datas
     return indices.isel(time=slice(later.shape[1], None)), below
 
 
-def _period(subject: str, found: xr.DataArray, chance: float) -> Iterator[Finding]:
-    lower, estimate, upper = found.values
-    yield bias(subject, estimate, 1 / chance)
-    yield coverage(subject, lower, upper, 1 / chance)
+def _period(row: str, period: xr.DataArray, chance: float, case: str) -> Iterator[Finding]:
+    lower, estimate, upper = period.values
+    yield bias(row, estimate, 1 / chance, case=case)
+    yield coverage(row, lower, upper, 1 / chance, case=case)
 
 
 @cache
@@ -76,47 +87,58 @@ def _kendall(kind: str, x: float, y: float) -> float:
     return float(lower if sign > 0 else 1 - lower)
 
 
-@study(_SLOTS, repeats=840, quick=120)
+@study(
+    _SLOTS,
+    rows=[
+        _PERIOD,
+        "`probability`",
+        "`likelihood_multiplication_factor`",
+        "`conditional_distribution`",
+    ],
+    repeats=840,
+    quick=120,
+)
 def meta_gaussian(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask the default model about one month."""
     values = _hazards(rng, (24 * climate.years, repeats // 12))
     indices, below = _ask(climate, values, -1.5, -1)
-    both, each = _PAIR.cdf([-1.5, -1]), ndtr([-1.5, -1])
+    both = _PAIR.cdf([-1.5, -1])
+    each = ndtr([-1.5, -1])
     a, b = ({name: below[name]} for name in "ab")
     spread = np.sqrt(1 - _RHO**2)
-    for subject, keywords, chance in [
+    for case, keywords, chance in [
         ("one index", {"below": a}, each[0]),
         ("AND", {"below": below}, both),
         ("OR", {"below": below, "kind": "or"}, each.sum() - both),
         ("given a range", {"below": a, "given_below": b}, both / each[1]),
         ("given a value", {"below": a, "given": b}, ndtr((_RHO - 1.5) / spread)),
     ]:
-        found = probability.return_period(indices, **keywords, bootstrap=_RESAMPLES)
-        yield from _period(f"`return_period`, {subject}", found, chance)
+        period = probability.return_period(indices, **keywords, bootstrap=_RESAMPLES)
+        yield from _period(_PERIOD, period, chance, case)
     yield bias("`probability`", probability.probability(indices, below=below), both)
     factor = probability.likelihood_multiplication_factor(indices, below=below)
-    yield bias("`likelihood_multiplication_factor`", factor, both / each.prod(), within=0.1)
+    yield bias("`likelihood_multiplication_factor`", factor, both / each.prod())
     given = probability.conditional_distribution(indices, "a", given=b, quantiles=[0.05, 0.95])
     # A new physical value, put on the scale of the index.
     new = -_RHO + spread * rng.standard_normal(a["a"].shape)
     unit = _ask(climate, values, -0.5)[1]["a"] - a["a"]
     yield coverage(
-        "`conditional_distribution`, 5% to 95%",
+        "`conditional_distribution`",
         *given.quantiles.values,
         (a["a"] + (new + 1.5) * unit).values,
     )
 
 
-@study(_SLOTS, repeats=240)
+@study(_SLOTS, rows=[_PERIOD], repeats=240)
 def kendall_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about both Kendall periods of one month."""
     indices, below = _ask(climate, _hazards(rng, (24 * climate.years, repeats // 12)), -1.5, -1)
     for kind in ("kendall", "survival-kendall"):
-        found = probability.return_period(indices, below=below, kind=kind, bootstrap=_RESAMPLES)
-        yield from _period("`return_period`, Kendall", found, _kendall(kind, -1.5, -1))
+        period = probability.return_period(indices, below=below, kind=kind, bootstrap=_RESAMPLES)
+        yield from _period(_PERIOD, period, _kendall(kind, -1.5, -1), kind)
 
 
-@study(_SLOTS, repeats=240)
+@study(_SLOTS, rows=[_VINE], repeats=240)
 def vine_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask a vine about variables whose lower tails depend on each other."""
     indices, below = _ask(climate, _clayton(rng, (24 * climate.years, repeats // 12)), -1.5, -1)
@@ -125,15 +147,13 @@ def vine_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> It
         ("and", both),
         ("survival-kendall", both + both * (1 - both**_THETA) / _THETA),
     ]:
-        found = probability.return_period(
+        period = probability.return_period(
             indices, below=below, kind=kind, copula="vine", bootstrap=_RESAMPLES
         )
-        error, covered = _period("`return_period`, vine", found, chance)
-        yield error
-        yield covered.limited("Can be too narrow under tail dependence", 0.8, 0.95)
+        yield from _period(_VINE, period, chance, kind)
 
 
-@study(climates("years"), repeats=2400, quick=600)
+@study(climates("years"), rows=[_EMPIRICAL, _FEW], repeats=2400, quick=600)
 def counted_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Count events that a record has often, a few times, and perhaps never."""
     data = _dataset(_hazards(rng, (12 * climate.years, repeats // 12)))
@@ -142,12 +162,11 @@ def counted_periods(climate: Climate, rng: np.random.Generator, repeats: int) ->
         lower, _, upper = probability.return_period(
             data, below={"a": limit, "b": limit}, copula="empirical", bootstrap=_RESAMPLES
         ).values
-        found = coverage("`return_period`, empirical", lower, upper, 1 / chance)
-        few = chance * climate.years < 3
-        yield found.limited("Wide for under three events in the record", 0.85, 1) if few else found
+        row = _FEW if chance * climate.years < 3 else _EMPIRICAL
+        yield coverage(row, lower, upper, 1 / chance, case=f"below {limit}")
 
 
-@study([Climate(years, dry=True) for years in (30, 60)], repeats=480)
+@study([Climate(years, dry=True) for years in (30, 60)], rows=[_DRY], repeats=1920)
 def dry_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about a rainless and hot month, and a wet and cool one, where 60% have no rain."""
     wet, cool = _hazards(rng, (12 * climate.years, repeats // 12))
@@ -159,19 +178,21 @@ def dry_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Ite
     ]:
         for copula in ("gaussian", "vine", "empirical"):
             dist = None if copula == "empirical" else {"a": "gamma", "b": "normal"}
-            found = probability.return_period(
+            period = probability.return_period(
                 data, **conditions, copula=copula, dist=dist, bootstrap=_RESAMPLES
             )
-            yield from _period("`return_period`, mostly dry", found, chance)
+            yield from _period(_DRY, period, chance, ", ".join([*conditions, copula]))
 
 
-@study(climates("years", "autocorrelated", "warming"), repeats=600)
+@study(climates("years", "autocorrelated", "warming"), rows=[_YEARLY], repeats=2400)
 def annual_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about any month of a year, and of a southern summer, for periods of 2 to 60 years.
 
     Here warming is a steady trend of one standard deviation, and the truth is that of all years.
+    A quarter of the records get an interval.
     """
-    memory, steps = 0.7 * climate.autocorrelated, 12 * climate.years
+    memory = 0.7 * climate.autocorrelated
+    steps = 12 * climate.years
     values = _hazards(rng, (steps, repeats), memory)
     values[0] -= climate.warming * np.linspace(-0.5, 0.5, steps)[:, None]
     data = _dataset(values)
@@ -187,11 +208,14 @@ def annual_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> 
             (b <= -1.5).any(axis=0),
         ),
     ]:
-        found = probability.return_period(data, **keywords, per="year", bootstrap=_RESAMPLES)
-        yield from _period("`return_period`, per year", found, hits.any(axis=0).mean(where=trials))
+        ask = partial(probability.return_period, **keywords, per="year")
+        truth = 1 / hits.any(axis=0).mean(where=trials)
+        lower, _, upper = ask(data.isel(cell=slice(repeats // 4)), bootstrap=_RESAMPLES).values
+        yield bias(_YEARLY, ask(data), truth, case=str(keywords))
+        yield coverage(_YEARLY, lower, upper, truth, case=str(keywords))
 
 
-@study(climates("years"), repeats=100)
+@study(climates("years"), rows=[_CALIBRATED, _MOST_YEARS], repeats=260)
 def fitted_years(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about any day of the years that an index was fitted to, against 60 later years."""
     years = (1961, 1960 + climate.years)
@@ -200,19 +224,14 @@ def fitted_years(climate: Climate, rng: np.random.Generator, repeats: int) -> It
         dist="normal", window=1, baseline=years, limit=8, calibrate=True
     ).to_dataset(name="sti")
     later = index.sti.values[365 * climate.years :].reshape(60, 365, -1).max(axis=1)
-    for limit in (2.5, 2.8):
-        found = probability.return_period(
+    for row, limit in ((_MOST_YEARS, 2.5), (_CALIBRATED, 2.8)):
+        period = probability.return_period(
             index, above={"sti": limit}, per="year", baseline=years, bootstrap=_RESAMPLES
         )
-        subject = "`return_period`, per year of a calibrated fit"
-        error, covered = _period(subject, found, np.mean(later >= limit))
-        yield error
-        yield (
-            covered.limited("Wide for an event of most years", 0.85, 1) if limit < 2.8 else covered
-        )
+        yield from _period(row, period, np.mean(later >= limit), f"above {limit}")
 
 
-@study(climates("years"), repeats=240)
+@study(climates("years"), rows=[_KENDALL_INDEX], repeats=1440)
 def kendall_index(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Count how often the Kendall index of two and of three variables is at or below -1.5."""
     shape = (12 * 2 * climate.years, repeats // 12)
@@ -222,13 +241,13 @@ def kendall_index(climate: Climate, rng: np.random.Generator, repeats: int) -> I
     for count in (2, 3):
         index = combine(indices[:count], method="kendall", baseline=(1961, 1960 + climate.years))
         shares = (index[shape[0] // 2 :] <= -1.5).mean("time")
-        yield bias('`combine(method="kendall")`, share at or below -1.5', shares, ndtr(-1.5))
+        yield bias(_KENDALL_INDEX, shares, ndtr(-1.5), case=f"{count} variables")
 
 
-@study(climates("years"), repeats=480)
+@study(climates("years"), rows=["`goodness_of_fit`"], repeats=480)
 def copula_tests(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Test a true family of pair copulas."""
     data = _dataset(_clayton(rng, (12 * climate.years, repeats // 12)))
-    found = diagnostics.goodness_of_fit(list(data.values()), simulations=99)
+    tests = diagnostics.goodness_of_fit(list(data.values()), simulations=99)
     for test in ("cvm", "ks"):
-        yield size("`goodness_of_fit`", found.p_value.sel(test=test))
+        yield size("`goodness_of_fit`", tests.p_value.sel(test=test), case=test)

@@ -7,9 +7,9 @@ which adds to the error of a coverage or size.
 """
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,73 +18,99 @@ from scipy import stats
 from scipy.special import ndtr
 
 from calibration.climates import Climate, climates, record, standard_normal
-from calibration.harness import Finding, bias, coverage, size, study
+from calibration.findings import Finding, bias, coverage, size
+from calibration.harness import study
 from xcompound import XCompoundWarning, probability
 
 _SHAPES = np.array([-0.2, 0.0, 0.25])
 _TESTS = ("anderson_darling_p_value", "cramer_von_mises_p_value")
+_GROUP = 50  # records of a table that share their random draws
 _quietly = partial(warnings.catch_warnings, action="ignore", category=XCompoundWarning)
 
 
-def _drawn(found: Finding, draws: int) -> Finding:
-    share = np.mean(found.goal)
-    return replace(found, error=float(np.sqrt(found.error**2 + share * (1 - share) / draws)))
+_MAXIMA = "`frequency_analysis` of annual maxima"
+_ALL_YEARS = "`frequency_analysis` under warming, all years"
+_LAST_YEAR = "`frequency_analysis` under warming, last year"
+_PEAKS = "`frequency_analysis` of peaks over a threshold"
+_FIT = "`frequency_analysis`, tests of fit"
+_ONE = "`event_return_period`, one characteristic"
+_BOTH = "`event_return_period`, AND, OR or Kendall"
+_SURVIVAL = "`event_return_period`, survival Kendall"
+_SURROGATES = "Surrogates from `phase_randomize`"
+_DRY_CORRELATION = "`phase_randomize`: correlation where most steps are dry"
 
 
-def _covers(subject: str, found: xr.DataArray, truth: float) -> Finding:
-    return _drawn(coverage(subject, found[0], found[2], truth), found.bootstrap)
+def _covers(
+    row: str, interval: xr.DataArray, truth: float, calls: int = 1, case: str = ""
+) -> Finding:
+    draws = calls * interval.bootstrap
+    return coverage(row, interval[0], interval[2], truth, draws=draws, case=case)
+
+
+def _by_group(ask: Callable[..., Any], table: pd.DataFrame, rng: np.random.Generator) -> list[Any]:
+    """Ask about each group of records, with random draws of its own."""
+    groups = table.groupby(table.cell // _GROUP)
+    return [ask(events, seed=int(rng.integers(2**31))) for _, events in groups]
 
 
 def _years(climate: Climate) -> tuple[int, int]:
     return 1961, 1960 + climate.years
 
 
-def _groups(found: xr.Dataset, count: int) -> list[xr.Dataset]:
-    return [found.isel(cell=slice(first, None, count)) for first in range(count)]
+def _groups(analysis: xr.Dataset, count: int) -> list[xr.Dataset]:
+    return [analysis.isel(cell=slice(first, None, count)) for first in range(count)]
 
 
-@study([Climate(autocorrelated=True), *climates("years", "dry")], repeats=400, quick=100)
+@study(
+    [Climate(autocorrelated=True), *climates("years", "dry")],
+    rows=[_MAXIMA],
+    repeats=400,
+    quick=100,
+)
 def annual_maxima(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask for the 10-year and the 100-year level. Records with too few wet years give none."""
-    wet, law = 1 / 3 if climate.dry else 1, stats.genextreme(_SHAPES, 30, 8)
+    wet = 1 / 3 if climate.dry else 1
+    law = stats.genextreme(_SHAPES, 30, 8)
     chance = ndtr(standard_normal(rng, (climate.years, repeats, 3), 0.2 * climate.autocorrelated))
     maxima = np.where(chance < wet, law.isf(chance / wet), 0).reshape(climate.years, -1)
     with _quietly():
-        found = probability.frequency_analysis(
+        analysis = probability.frequency_analysis(
             record(maxima, "YS"),
             return_periods=[10, 100],
             simulations=0,
             bootstrap=repeats,
             seed=int(rng.integers(999)),
         )
-    subject = "`frequency_analysis`, annual maxima" + ", mostly zero" * climate.dry
     for period in (10, 100):
-        for group, truth in zip(_groups(found, 3), law.isf(1 / period / wet), strict=True):
+        for group, truth in zip(_groups(analysis, 3), law.isf(1 / period / wet), strict=True):
             levels = group.return_level.sel(period=period).dropna("cell")
-            yield bias(subject, levels[1], truth, within=0.15)
-            covers = _covers(subject, levels, truth)
-            limit = "Years are taken to be independent; here they correlate at 0.2"
-            yield covers.limited(limit, 0.8, 0.95) if climate.autocorrelated else covers
+            yield bias(_MAXIMA, levels[1], truth, case=f"{period} years")
+            yield _covers(_MAXIMA, levels, truth, case=f"{period} years")
 
 
-@study([Climate(warming=True), Climate(60, warming=True)], repeats=400, quick=100)
+@study(
+    [Climate(warming=True), Climate(60, warming=True)],
+    rows=[_ALL_YEARS, _LAST_YEAR],
+    repeats=400,
+    quick=100,
+)
 def warming_maxima(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask for the period of a level, of maxima that rise by twice their scale."""
-    rise, law = np.linspace(0, 3, climate.years), stats.genextreme(0.2, 30, 1.5)
+    rise = np.linspace(0, 3, climate.years)
+    law = stats.genextreme(0.2, 30, 1.5)
     level = law.isf(0.2) + rise[-1]
     maxima = record(law.rvs((climate.years, repeats), rng) + rise[:, None], "YS")
     with _quietly():
-        found = probability.frequency_analysis(
+        period = probability.frequency_analysis(
             maxima, return_periods=[2], levels=[level], simulations=0, bootstrap=repeats
         ).return_period
-    subject, truth = "`frequency_analysis`, warming, all years", 1 / law.sf(level - rise).mean()
-    yield from (bias(subject, found[1], truth), _covers(subject, found, truth))
-    yield bias("`frequency_analysis`, warming, last year", found[1], 5).limited(
-        "The fit describes the years together, and a plain trend warns", 1, 4
-    )
+    truth = 1 / law.sf(level - rise).mean()
+    yield bias(_ALL_YEARS, period[1], truth)
+    yield _covers(_ALL_YEARS, period, truth)
+    yield bias(_LAST_YEAR, period[1], 5)
 
 
-@study(climates("years", "autocorrelated"), repeats=200)
+@study(climates("years", "autocorrelated"), rows=[_PEAKS, _FIT], repeats=300)
 def peaks(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about two peaks a year, Pareto or geometric. With memory, they cluster in some years."""
     shape = (4 * repeats, climate.years)
@@ -93,43 +119,47 @@ def peaks(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[
     start = (np.datetime64("1961") + year).astype("datetime64[D]") + day
     laws = [*(stats.genpareto(-shape, 1, 2) for shape in _SHAPES), stats.geom(0.4)]
     values = np.choose(cell % 4, [law.rvs(cell.size, random_state=rng) for law in laws])
+    ask = partial(
+        probability.frequency_analysis,
+        characteristic="size",
+        years=_years(climate),
+        by="cell",
+        threshold=1,
+        return_periods=[100],
+        simulations=200,
+        bootstrap=200,
+    )
     with _quietly():
-        found = probability.frequency_analysis(
-            pd.DataFrame({"cell": cell, "start": start, "size": values}),
-            "size",
-            years=_years(climate),
-            by="cell",
-            threshold=1,
-            return_periods=[100],
-            simulations=repeats,
-            bootstrap=repeats,
-            seed=int(rng.integers(999)),
-        )
-    subject = "`frequency_analysis`, peaks over a threshold"
+        parts = _by_group(ask, pd.DataFrame({"cell": cell, "start": start, "size": values}), rng)
+    analysis = xr.concat(parts, "cell", data_vars="minimal")
     truths = [*(law.isf(0.005) for law in laws[:3]), 1 + np.log(0.005) / np.log(0.6)]
-    for group, truth in zip(_groups(found, 4), truths, strict=True):
-        yield bias(subject, group.return_level[1], truth, within=0.15)
-        yield _covers(subject, group.return_level, truth)
-    yield from (_drawn(size(subject, found[test]), repeats) for test in _TESTS)
+    for group, truth in zip(_groups(analysis, 4), truths, strict=True):
+        yield bias(_PEAKS, group.return_level[1], truth)
+        yield _covers(_PEAKS, group.return_level, truth, len(parts))
+    for test in _TESTS:
+        yield size(_FIT, analysis[test], draws=200 * len(parts), case=test)
 
 
-@study(climates("years", "dry"), repeats=300)
+@study(climates("years", "dry"), rows=[_FIT], repeats=300)
 def tests_of_fit(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Test true GEV distributions, the Gumbel one in whole numbers. If dry, half are zero."""
     maxima = stats.genextreme(_SHAPES, 30, [8, 2, 8]).rvs((climate.years, repeats, 3), rng)
     maxima[..., 1] = maxima[..., 1].round()
     maxima *= rng.random(maxima.shape) < (0.5 if climate.dry else 1)
     with _quietly():
-        found = probability.frequency_analysis(
+        analysis = probability.frequency_analysis(
             record(maxima.reshape(climate.years, -1), "YS"), seed=int(rng.integers(999))
         )
-    for group in _groups(found, 3):
+    for group in _groups(analysis, 3):
         for test in _TESTS:
-            found_size = _drawn(size("`frequency_analysis`, tests", group[test]), 499)
-            yield found_size.limited("Errs towards passing at times", 0.015, 0.07)
+            yield size(_FIT, group[test], draws=499, case=test)
 
 
-@study([Climate(), Climate(60), Climate(autocorrelated=True)], repeats=400)
+@study(
+    [Climate(), Climate(60), Climate(autocorrelated=True)],
+    rows=[_ONE, _BOTH, _SURVIVAL],
+    repeats=1600,
+)
 def event_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about 50-year values and pairs of 10-year ones, of a 3-month or a 30-day index."""
     freq, steps, window = ("D", 365, 30) if climate.autocorrelated else ("MS", 12, 3)
@@ -137,13 +167,14 @@ def event_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> I
     total = noise.cumsum(axis=0)
     index = total[window:] - total[:-window]
     table = record(index / index.std(), freq).compound.events(threshold=0.8, tail="upper")
-    years, pair = climate.years * repeats, ["duration", "peak"]
-    for subject, names, kind in [
-        *(("one characteristic", [name], "and") for name in ("duration", "deficit", "intensity")),
-        *(("AND and OR", pair, kind) for kind in ("and", "or")),
-        *(("Kendall", ["deficit", "peak"], kind) for kind in ("kendall", "survival-kendall")),
+    years = climate.years * repeats
+    for row, names, kind in [
+        *((_ONE, [name], "and") for name in ("duration", "deficit", "intensity")),
+        *((_BOTH, ["duration", "peak"], kind) for kind in ("and", "or")),
+        (_BOTH, ["deficit", "peak"], "kendall"),
+        (_SURVIVAL, ["deficit", "peak"], "survival-kendall"),
     ]:
-        subject, period = f"`event_return_period`, {subject}", 50 if len(names) == 1 else 10
+        period = 50 if len(names) == 1 else 10
         above = {name: float(np.sort(table[name])[-years // period]) for name in names}
         truth = years / _count(table[names], pd.Series(above), kind)
         ask = partial(
@@ -154,10 +185,11 @@ def event_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> I
             kind=kind,
         )
         with _quietly():
-            yield bias(subject, ask(table), truth)
-            some = table[table.cell < repeats // 4]
-            found = ask(some, bootstrap=79, seed=int(rng.integers(999)))
-            yield _covers(subject, found, truth).limited("Often too wide", 0.85, 1)
+            estimates = ask(table)
+            parts = _by_group(partial(ask, bootstrap=79), table[table.cell < repeats // 4], rng)
+        case = ", ".join([*names, kind])
+        yield bias(row, estimates, truth, case=case)
+        yield _covers(row, xr.concat(parts, "cell"), truth, len(parts), case)
 
 
 def _count(events: pd.DataFrame, levels: pd.Series, kind: str, bins: int = 1000) -> int:
@@ -166,14 +198,15 @@ def _count(events: pd.DataFrame, levels: pd.Series, kind: str, bins: int = 1000)
     if kind in ("and", "or"):
         return int((passed.all if kind == "and" else passed.any)(axis=1).sum())
     ranks = events.rank(ascending=False).to_numpy()
-    points, edges = np.vstack([passed.sum(), ranks]), np.linspace(0, 1, bins) ** 2 * len(ranks)
+    points = np.vstack([passed.sum(), ranks])
+    edges = np.linspace(0, 1, bins) ** 2 * len(ranks)
     grid = np.histogram2d(*ranks.T, [edges, edges])[0].cumsum(axis=0).cumsum(axis=1)
     both = grid[*(np.searchsorted(edges, points.T) - 1)]
     level = points.sum(axis=1) - both if kind == "kendall" else both
     return int(np.sum(level[1:] <= level[0]))
 
 
-@study(climates("years", "warming"), repeats=720)
+@study(climates("years", "warming"), rows=["`simulate`"], repeats=720)
 def simulated(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Draw rain and heat. With warming, their indices were fitted to as many colder years."""
     rain, noise = rng.standard_normal((2, 24 * climate.years, repeats // 12))
@@ -193,27 +226,38 @@ def simulated(climate: Climate, rng: np.random.Generator, repeats: int) -> Itera
     for copula in ("gaussian", "vine"):
         drawn = probability.simulate(indices, 500, baseline=years, copula=copula)
         share = ((drawn.rain <= -0.8) & (drawn.heat >= 0.8)).mean("sample")
-        yield bias("`simulate`", share, both, within=0.15)
-        yield coverage("`simulate`", *np.quantile(drawn.heat, [0.05, 0.95], axis=0), new[0])
+        yield bias("`simulate`", share, both, case=copula)
+        yield coverage(
+            "`simulate`", *np.quantile(drawn.heat, [0.05, 0.95], axis=0), new[0], case=copula
+        )
 
 
-@study(climates("years", "autocorrelated", "dry"), repeats=100, quick=20)
+@study(
+    climates("years", "autocorrelated", "dry"),
+    rows=["`phase_randomize`", _DRY_CORRELATION, _SURROGATES],
+    repeats=200,
+    quick=20,
+)
 def random_phases(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Compare with a record of two correlated sites, and test it for steeper rises than falls."""
-    shared, own = (
+    shared, local = (
         standard_normal(rng, (12 * climate.years, repeats), 0.6 * climate.autocorrelated)
         for _ in range(2)
     )
-    chance = ndtr(np.hstack([shared, 0.8 * shared + 0.6 * own])) / (0.3 if climate.dry else 1)
+    chance = ndtr(np.hstack([shared, 0.8 * shared + 0.6 * local])) / (0.3 if climate.dry else 1)
     rain = stats.gamma.isf(np.minimum(chance, 1), 2)
     drawn = probability.phase_randomize(record(rain, "MS"), 19, seed=int(rng.integers(999))).values
     series = np.concatenate([rain[None], drawn])
     annual = series.reshape(20, -1, 12, 2 * repeats).sum(axis=2)
-    subject = "`phase_randomize`, mean, spread, wet share, spread of years"
-    for found in (series.mean(1), series.std(1), (series > 0).mean(1), annual.std(1)):
-        yield bias(subject, found[1:].mean(axis=0) / found[0], 1, within=0.1)
+    for case, statistic in {
+        "mean": series.mean(1),
+        "spread": series.std(1),
+        "wet share": (series > 0).mean(1),
+        "spread of years": annual.std(1),
+    }.items():
+        yield bias("`phase_randomize`", statistic[1:].mean(axis=0) / statistic[0], 1, case=case)
     rises = np.mean(np.diff(series, axis=1) ** 3, axis=1)
-    yield size("`phase_randomize`, test by surrogates", np.mean(rises >= rises[0], axis=0))
-    found = stats.pearsonr(*np.split(series, 2, axis=2), axis=1)[0]
-    between = bias("`phase_randomize`, correlation", found[1:].mean(0) / found[0], 1, within=0.1)
-    yield between.limited("Too weak where most steps are dry", -0.3, 0) if climate.dry else between
+    yield size(_SURROGATES, np.mean(rises >= rises[0], axis=0))
+    correlation = stats.pearsonr(*np.split(series, 2, axis=2), axis=1)[0]
+    row = _DRY_CORRELATION if climate.dry else "`phase_randomize`"
+    yield bias(row, correlation[1:].mean(0) / correlation[0], 1, case="correlation")

@@ -8,14 +8,19 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 import xcompound
 from calibration.climates import Climate, climates, record, standard_normal
-from calibration.harness import Finding, bias, study
+from calibration.findings import Finding, bias
+from calibration.harness import study
 from calibration.indices import GROUP, monthly_weather
 from xcompound.warning import collecting
 
 _TENTH = ndtri(0.9)
 _INDICES = ("sti", "spi", "ssmi", "spei", "scdhi", "smi")
 _OF_BALANCE = {"spei": "location-scale", "scdhi": {"sapei": "location-scale"}}
-_NARROWING = "By default a water balance only shifts, but it narrows where rain falls by 40%"
+
+_DAILY = "Daily `sti` with a covariate"
+_MONTHLY = "Other monthly indices with a covariate"
+_SCDHI = "`scdhi` with a covariate"
+_DRYING = {name: f"`{name}` with a covariate, under drying" for name in _OF_BALANCE}
 
 
 def _covariate(years: int) -> xr.DataArray:
@@ -44,7 +49,7 @@ def _shares(marked: xr.DataArray) -> np.ndarray:
     return marked.values.reshape(len(marked), -1, GROUP).mean(axis=(0, 2))
 
 
-@study(climates("years", "autocorrelated", "warming"), repeats=200)
+@study(climates("years", "autocorrelated", "warming"), rows=[_DAILY], repeats=400)
 def daily(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Score 30-day heat. Warming is twice as fast in summer, and up to 3 of its deviations."""
     noise = standard_normal(rng, (365 * climate.years, repeats), 0.8 * climate.autocorrelated)
@@ -55,47 +60,54 @@ def daily(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[
     index = xcompound.sti(heat.assign_attrs(units="degC"), covariate=_covariate(climate.years))
     late = index[-3650:]
     for name, days in {"all year": late, "summer": late[late.time.dt.season == "JJA"]}.items():
-        subject = f"Daily `sti` with a covariate: share beyond its 90th percentile, {name}"
-        yield bias(subject, _shares(days > _TENTH), 0.1, within=0.2)
+        yield bias(_DAILY, _shares(days > _TENTH), 0.1, case=name)
 
 
-@study(climates("dry", "autocorrelated", "warming"), repeats=300, quick=60)
+@study(
+    climates("dry", "autocorrelated", "warming"),
+    rows=[_MONTHLY, _SCDHI, *_DRYING.values()],
+    repeats=600,
+    quick=60,
+)
 def last_decade(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Fit 60 years of months, and count the worst tenth, or for SPI when dry the wettest."""
     weather = _changing(climate, rng, repeats)
     for name in ("sti", "spi", "ssmi") if climate.dry else _INDICES:
         index = getattr(weather.compound, name)(window=1, covariate=_covariate(60))
-        subject = f"`{name}` with a covariate: share of the worst tenth, last decade"
-        found = _worst_tenth(subject, index, climate)
-        if name not in _OF_BALANCE:
-            yield found
-            continue
-        yield found.limited(_NARROWING, -0.5, 0.2) if climate.warming else found
-        index = getattr(weather.compound, name)(
-            window=1, covariate=_covariate(60), varying=_OF_BALANCE[name]
-        )
-        yield _worst_tenth(f'{subject}, `"location-scale"`', index, climate)
+        row = _SCDHI if name == "scdhi" else _MONTHLY
+        drying = climate.warming and name in _OF_BALANCE
+        yield bias(_DRYING[name] if drying else row, _worst_tenth(index, climate), 0.1, case=name)
+        if name in _OF_BALANCE:
+            index = getattr(weather.compound, name)(
+                window=1, covariate=_covariate(60), varying=_OF_BALANCE[name]
+            )
+            yield bias(row, _worst_tenth(index, climate), 0.1, case=f"{name}, location-scale")
 
 
-def _worst_tenth(subject: str, index: xr.DataArray, climate: Climate) -> Finding:
-    return bias(subject, _shares(_worst(index, climate)[-120:] > _TENTH), 0.1, within=0.2)
+def _worst_tenth(index: xr.DataArray, climate: Climate) -> np.ndarray:
+    return _shares(_worst(index, climate)[-120:] > _TENTH)
 
 
-@study(climates("autocorrelated", "warming"), repeats=400)
+def _extrapolated(name: str, warming: bool) -> str:
+    return f"`{name}`, extrapolated" + " under drying" * (warming and name in _OF_BALANCE)
+
+
+@study(
+    climates("autocorrelated", "warming"),
+    rows={_extrapolated(name, warming) for name in _INDICES for warming in (False, True)},
+    repeats=3600,
+)
 def beyond(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Fit 30 years of months, and count those beyond 2 in the third decade after them."""
     weather = _changing(climate, rng, repeats)
     options = {"window": 1, "covariate": _covariate(60), "baseline": (1961, 1990)}
+    plain = "Plain, autocorrelated" if climate.autocorrelated else "Plain, independent"
     for name in _INDICES:
-        for calibrate in (False, True):
+        for calibrate, column in ((False, plain), (True, "Calibrated")):
             with collecting():
                 index = getattr(weather.compound, name)(calibrate=calibrate, **options)
-            subject = f"`{name}` with a covariate, {'calibrated' if calibrate else 'plain'}"
             shares = _shares(_worst(index, climate)[-120:] >= 2)
-            found = bias(f"{subject}: share beyond 2, 21 to 30 years on", shares, ndtr(-2))
-            if climate.warming and name in _OF_BALANCE:
-                found = found.limited(_NARROWING, -0.55, 1 / 3)
-            yield found if calibrate else found.limited("It warns. Use `calibrate=True`", 0, 4)
+            yield bias(_extrapolated(name, climate.warming), shares, ndtr(-2), column=column)
 
 
 def _worst(index: xr.DataArray, climate: Climate) -> xr.DataArray:

@@ -7,11 +7,14 @@ import xarray as xr
 from scipy.special import ndtr, ndtri
 
 from calibration.climates import Climate, climates, record, standard_normal
-from calibration.harness import Finding, bias, study
+from calibration.findings import Finding, bias
+from calibration.harness import study
 from calibration.indices import GROUP, monthly_weather
 from xcompound import projections
 
 _NAMES = ("frequency", "duration", "severity", "intensity")
+_UNCHANGED = "`change` in an unchanging climate"
+_WARMED = "`change` after warming"
 
 
 def _periods(climate: Climate) -> dict[str, tuple[int, int]]:
@@ -37,19 +40,24 @@ def _events(series: np.ndarray, threshold: float) -> dict[str, float]:
     return dict(zip(_NAMES, values, strict=True))
 
 
-@study(climates("years", "autocorrelated", "warming"), repeats=200, quick=60)
+@study(
+    climates("years", "autocorrelated", "warming"),
+    rows=[_UNCHANGED, _WARMED],
+    repeats=400,
+    quick=60,
+)
 def change_of_heat(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Warm by two standard deviations, which takes a sixth of the months past 3."""
     weather = monthly_weather(climate, rng, repeats, 2)
     result = projections.change(weather, "sti", threshold=1.28, **_periods(climate))
     true = standard_normal(rng, (1_000_000,), 0.5 * climate.autocorrelated)
     before, after = _events(true, 1.28), _events(true + 2 * climate.warming, 1.28)
+    row = _WARMED if climate.warming else _UNCHANGED
     for name in _NAMES:
-        truth = after[name] / before[name]
-        yield bias(f"`change` of STI: {name} ratio", _ratios(result, name), truth, within=0.1)
+        yield bias(row, _ratios(result, name), after[name] / before[name], case=f"sti, {name}")
 
 
-@study(climates("years", "dry", "autocorrelated"), repeats=100, quick=40)
+@study(climates("years", "dry", "autocorrelated"), rows=[_UNCHANGED], repeats=300, quick=60)
 def no_change(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Compare two periods of one climate."""
     weather = monthly_weather(climate, rng, repeats)
@@ -57,27 +65,29 @@ def no_change(climate: Climate, rng: np.random.Generator, repeats: int) -> Itera
         for copula in ("keep", "refit"):
             options = {"threshold": -1.28, "window": 1, "copula": copula, **_periods(climate)}
             result = projections.change(weather, index, **options)
-            subject = f'`change` of {index.upper()}, `copula="{copula}"`: ratios without a change'
-            yield from (bias(subject, _ratios(result, name), 1, within=0.1) for name in _NAMES)
+            for name in _NAMES:
+                yield bias(_UNCHANGED, _ratios(result, name), 1, case=f"{index}, {copula}, {name}")
 
 
-@study(climates("years", "dry", "autocorrelated"), repeats=100, quick=40)
+@study(climates("years", "dry", "autocorrelated"), rows=["`attribute`"], repeats=100, quick=60)
 def attribution(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Add a drying to a warming. The truth is the change of the same weather without it."""
     warm = monthly_weather(climate._replace(warming=True), rng, repeats)
     options = {"threshold": -1.28, "window": 1, **_periods(climate)}
     factor = xr.where(warm.time.dt.year > options["reference"][1], 0.7, 1)
     both = warm.assign(pr=(warm.pr * factor).assign_attrs(units="mm"))
-    found, alone = projections.attribute(both, **options), projections.change(warm, **options)
+    attributed = projections.attribute(both, **options)
+    alone = projections.change(warm, **options)
     for name in _NAMES:
-        estimates = _ratios(found, name) / _ratios(alone, name)
-        yield bias("`attribute`: ratios due to temperature", estimates, 1, within=0.1)
+        estimates = _ratios(attributed, name) / _ratios(alone, name)
+        yield bias("`attribute`", estimates, 1, case=name)
 
 
-@study(climates("autocorrelated", "dry"), repeats=12)
+@study(climates("autocorrelated", "dry"), rows=["`downscale`"], repeats=12)
 def downscaling(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Correct a model that rains twice too often, warms by 3 K, and loses 20% of its wet days."""
-    days, wet = 365 * climate.years, 0.08 if climate.dry else 0.35
+    days = 365 * climate.years
+    wet = 0.08 if climate.dry else 0.35
 
     def weather(shares: list[float], means: list[float], spread: float) -> xr.Dataset:
         share, mean = (np.repeat(values, days)[:, None] for values in (shares, means))
@@ -93,16 +103,16 @@ def downscaling(climate: Climate, rng: np.random.Generator, repeats: int) -> Ite
         model, weather([wet], [20], 1), baseline=_periods(climate)["reference"]
     )
     before, after = fine.isel(time=slice(days)), fine.isel(time=slice(days, None))
-    for subject, values, truth in [
+    for case, values, truth in [
         ("mean rain", before.pr.mean("time"), wet * 4.8),
         ("warming", after.tasmax.mean("time") - before.tasmax.mean("time"), 3),
         ("ratio of rain", after.pr.mean("time") / before.pr.mean("time"), 0.8),
         ("ratio of wet days", (after.pr > 0).sum("time") / (before.pr > 0).sum("time"), 0.8),
     ]:
-        yield bias(f"`downscale`: {subject}", values, truth, within=0.05)
+        yield bias("`downscale`", values, truth, case=case)
 
 
-@study([Climate()], repeats=4000, quick=1000)
+@study([Climate()], rows=["`ensemble_summary`"], repeats=4000, quick=1000)
 def ensembles(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Summarise 5 and 20 runs whose changes are normal, with a mean and a deviation of 1."""
     for runs in (5, 20):
@@ -110,4 +120,4 @@ def ensembles(climate: Climate, rng: np.random.Generator, repeats: int) -> Itera
         summary = projections.ensemble_summary(xr.Dataset(changes))
         for name, truth in {"median": 1, "spread": 2 * ndtri(0.75), "agreement": ndtr(1)}.items():
             estimates = _grouped(summary, f"frequency_difference_{name}")
-            yield bias(f"`ensemble_summary`: {name}", estimates, truth, within=0.1)
+            yield bias("`ensemble_summary`", estimates, truth, case=f"{name} of {runs}")

@@ -18,12 +18,26 @@ from scipy import stats
 from scipy.special import expit, ndtr, ndtri
 
 from calibration.climates import Climate, climates, record, standard_normal
-from calibration.harness import Finding, bias, coverage, size, study
+from calibration.findings import Finding, bias, coverage, size
+from calibration.harness import study
 from xcompound import XCompoundWarning, probability
 
 _ENDS = np.array([1.0, 0.0])  # the covariate now and then
 _GROUP = 25  # records that share their random draws
+_RESAMPLES = 199
 _quietly = partial(warnings.catch_warnings, action="ignore", category=XCompoundWarning)
+
+_ONE = "`rarity` of one variable"
+_JOINT = "`rarity`, joint"
+_ONE_WITH_MEMORY = "`rarity` of one variable, autocorrelated"
+_JOINT_WITH_MEMORY = "`rarity`, joint and autocorrelated"
+_JOINT_TAILS = "`rarity`, joint with tail dependence"
+_THREE = "`rarity` of three variables"
+_WORST_RUN = "`rarity` of a worst run"
+_RARITY_FIT = "`rarity`, tests of fit"
+_LEVELS = "`frequency_analysis` with a covariate"
+_LEVELS_FIT = "`frequency_analysis`, tests of fit"
+_CHANGE = {years: f"`frequency_analysis` against no change, {years} years" for years in (30, 60)}
 
 
 def _covariate(climate: Climate) -> pd.Series:
@@ -34,28 +48,35 @@ def _ask(climate: Climate, series: dict[str, np.ndarray], **options: Any) -> xr.
     """Ask about the last year of (year, record) values, each year's as its January."""
     data = xr.Dataset({name: record(values, "YS") for name, values in series.items()})
     options |= {"season": 1, "covariate": _covariate(climate), "then": 0}
-    ask = partial(probability.rarity, year=1960 + climate.years, bootstrap=199, **options)
+    ask = partial(probability.rarity, year=1960 + climate.years, bootstrap=_RESAMPLES, **options)
     starts = range(0, data.sizes["cell"], _GROUP)
     with _quietly():
         parts = [ask(data.isel(cell=slice(at, at + _GROUP)), seed=at) for at in starts]
     return xr.concat(parts, "cell", data_vars="minimal")
 
 
-def _judge(subject: str, found: xr.Dataset, chances: np.ndarray) -> Iterator[Finding]:
+def _covers(row: str, interval: xr.DataArray, truth: float, case: str) -> Finding:
+    draws = _RESAMPLES * interval.sizes["cell"] / _GROUP
+    return coverage(row, interval[0], interval[2], truth, draws=draws, case=case)
+
+
+def _judge(row: str, rarity: xr.Dataset, chances: np.ndarray) -> Iterator[Finding]:
     """Compare periods and the ratio with the true chances now and then."""
-    now, then = found.return_period.transpose("climate", ...)
+    now, then = rarity.return_period.transpose("climate", ...)
     ratio = chances[0] / chances[1]
-    yield bias(f"{subject}, period", now[1], 1 / chances[0])
-    yield bias(f"{subject}, ratio", found.probability_ratio[1], ratio)
-    yield coverage(f"{subject}, period", now[0], now[2], 1 / chances[0])
-    yield coverage(f"{subject}, period", then[0], then[2], 1 / chances[1])
-    yield coverage(f"{subject}, ratio", *found.probability_ratio[::2], ratio)
+    name = rarity.of.item()
+    yield bias(row, now[1], 1 / chances[0], case=f"{name}, period now")
+    yield bias(row, rarity.probability_ratio[1], ratio, case=f"{name}, ratio")
+    yield _covers(row, now, 1 / chances[0], f"{name}, period now")
+    yield _covers(row, then, 1 / chances[1], f"{name}, period then")
+    yield _covers(row, rarity.probability_ratio, ratio, f"{name}, ratio")
 
 
 def _dry_and_hot(
-    climate: Climate, copula: pv.Bicop, rng: np.random.Generator, repeats: int
+    climate: Climate, copula: pv.Bicop, joint_row: str, rng: np.random.Generator, repeats: int
 ) -> Iterator[Finding]:
-    memory, g = 0.2 * climate.autocorrelated, _covariate(climate).to_numpy()[:, None]
+    memory = 0.2 * climate.autocorrelated
+    g = _covariate(climate).to_numpy()[:, None]
     noise = ndtr(standard_normal(rng, (climate.years, repeats, 2), memory)).reshape(-1, 2)
     u, v = noise[:, 0].reshape(g.size, -1), copula.hinv1(noise).reshape(g.size, -1)
 
@@ -63,56 +84,62 @@ def _dry_and_hot(
         law = stats.gamma(1.5 if climate.dry else 12, scale=18 * np.exp(-0.15 * g))
         return law, expit(g - 1.8) * climate.dry
 
-    (law, zero), (ends, zeros), heat = rain(g), rain(_ENDS), stats.norm(22 + 1.5 * _ENDS, 1.2)
-    pr, tasmax = law.ppf(np.maximum(u - zero, 0) / (1 - zero)), 22 + 1.5 * g - 1.2 * ndtri(v)
-    pr[-1], tasmax[-1] = 0 if climate.dry else ends.ppf(1 / 20)[0], heat.isf(1 / 10)[0]
-    found = _ask(climate, {"pr": pr, "tasmax": tasmax}, low="pr", high="tasmax", simulations=99)
+    law, zero = rain(g)
+    ends, zeros = rain(_ENDS)
+    heat = stats.norm(22 + 1.5 * _ENDS, 1.2)
+    pr = law.ppf(np.maximum(u - zero, 0) / (1 - zero))
+    tasmax = 22 + 1.5 * g - 1.2 * ndtri(v)
+    pr[-1] = 0 if climate.dry else ends.ppf(1 / 20)[0]
+    tasmax[-1] = heat.isf(1 / 10)[0]
+    rarity = _ask(climate, {"pr": pr, "tasmax": tasmax}, low="pr", high="tasmax", simulations=99)
 
     chances = np.array([zeros + (1 - zeros) * ends.cdf(pr[-1, 0]), heat.sf(tasmax[-1, 0])])
-    for name, own in zip(("pr", "tasmax"), chances, strict=True):
-        yield from _judge("`rarity`, one variable", found.sel(of=name), own)
-    yield from _judge("`rarity`, joint", found.sel(of="joint"), copula.cdf(chances.T))
-    yield coverage("`rarity`, intensity", *found.intensity_change.sel(of="tasmax")[::2], 1.5)
+    row = _ONE_WITH_MEMORY if climate.autocorrelated else _ONE
+    for name, marginal in zip(("pr", "tasmax"), chances, strict=True):
+        yield from _judge(row, rarity.sel(of=name), marginal)
+    yield from _judge(joint_row, rarity.sel(of="joint"), copula.cdf(chances.T))
+    yield _covers(row, rarity.intensity_change.sel(of="tasmax"), 1.5, "intensity")
     if not climate.autocorrelated:
-        yield size("`rarity`, test of a margin", found.fit_p_value.sel(of=["pr", "tasmax"]))
-        yield size("`rarity`, test of the copula", found.fit_p_value.sel(of="joint"))
+        yield size(_RARITY_FIT, rarity.fit_p_value.sel(of=["pr", "tasmax"]), case="margins")
+        yield size(_RARITY_FIT, rarity.fit_p_value.sel(of="joint"), case="copula")
 
 
 @study(
     [Climate(60, autocorrelated=True), Climate(60, dry=True), *climates("years")],
-    repeats=400,
+    rows=[_ONE, _JOINT, _ONE_WITH_MEMORY, _JOINT_WITH_MEMORY, _RARITY_FIT],
+    repeats=1600,
     quick=50,
 )
 def seasons(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about a 20-year lack of rain with 10-year heat, which correlate at 0.5."""
     copula = pv.Bicop(family=pv.BicopFamily.gaussian, parameters=np.array([[0.5]]))
-    for found in _dry_and_hot(climate, copula, rng, repeats):
-        narrow = climate.autocorrelated and found.kind == "coverage"
-        yield found.limited("Years that correlate at 0.2", 0.8, 0.95) if narrow else found
+    row = _JOINT_WITH_MEMORY if climate.autocorrelated else _JOINT
+    yield from _dry_and_hot(climate, copula, row, rng, repeats)
 
 
-@study(climates("years"), repeats=400)
+@study(climates("years"), rows=[_ONE, _JOINT_TAILS, _RARITY_FIT], repeats=2400)
 def tail_dependence(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask the same, where the driest seasons are the hottest more often than that."""
     copula = pv.Bicop(family=pv.BicopFamily.gumbel, rotation=180, parameters=np.array([[1.6]]))
-    yield from _dry_and_hot(climate, copula, rng, repeats)
+    yield from _dry_and_hot(climate, copula, _JOINT_TAILS, rng, repeats)
 
 
-@study(climates("years"), repeats=300)
+@study(climates("years"), rows=[_THREE], repeats=2000)
 def three_variables(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about three normal variables at their 10-year levels, all of which shift."""
     matrix = np.array([[1, 0.5, 0.6], [0.5, 1, 0.4], [0.6, 0.4, 1]])
-    shifts, level = np.array([0.3, 1.0, 0.5]), -ndtri(0.1)
+    shifts = np.array([0.3, 1.0, 0.5])
+    level = -ndtri(0.1)
     values = rng.multivariate_normal(np.zeros(3), matrix, (climate.years, repeats))
     values[-1] = level
     values += _covariate(climate).to_numpy()[:, None, None] * shifts
-    found = _ask(climate, dict(zip("abc", values.T.mT, strict=True)), high=[*"abc"], simulations=0)
+    rarity = _ask(climate, dict(zip("abc", values.T.mT, strict=True)), high=[*"abc"], simulations=0)
     limits = -level - np.outer(1 - _ENDS, shifts)
     chances = stats.multivariate_normal.cdf(limits, cov=matrix, rng=rng)
-    yield from _judge("`rarity`, three variables", found.sel(of="joint"), chances)
+    yield from _judge(_THREE, rarity.sel(of="joint"), chances)
 
 
-@study(climates("years"), repeats=400)
+@study(climates("years"), rows=[_WORST_RUN], repeats=1400)
 def worst_runs(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about 20-year heat with a bounded tail, and a 20-year downpour with a heavy one."""
     g = _covariate(climate).to_numpy()[:, None]
@@ -123,14 +150,14 @@ def worst_runs(climate: Climate, rng: np.random.Generator, repeats: int) -> Iter
     for name, law in laws.items():
         values = law(g).rvs((climate.years, repeats), rng)
         values[-1] = level = law(1).isf(1 / 20)
-        found = _ask(climate, {name: values}, high=name, window=1, simulations=0)
-        yield from _judge("`rarity`, worst run", found.sel(of=name), law(_ENDS).sf(level))
+        rarity = _ask(climate, {name: values}, high=name, window=1, simulations=0)
+        yield from _judge(_WORST_RUN, rarity.sel(of=name), law(_ENDS).sf(level))
 
 
-@study(climates("years"), repeats=400)
+@study(climates("years"), rows=[_LEVELS, _LEVELS_FIT, *_CHANGE.values()], repeats=400)
 def moving_maxima(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask for the 50-year level now and then, and test maxima that do not change."""
-    covariate, subject = _covariate(climate), "`frequency_analysis`, covariate"
+    covariate = _covariate(climate)
     g = np.append(covariate, _ENDS)[:, None]
     laws = {
         "location": stats.genextreme(0.2, 30 + 2 * g, 1.5),
@@ -142,31 +169,30 @@ def moving_maxima(climate: Climate, rng: np.random.Generator, repeats: int) -> I
     )
     for varying, law in laws.items():
         maxima = record(law.rvs((g.size, repeats), rng)[:-2], "YS")
-        found = ask(maxima, varying=varying, bootstrap=repeats, seed=int(rng.integers(999)))
-        found = found.isel(cell=found.status == 0, period=0)
+        analysis = ask(maxima, varying=varying, bootstrap=repeats, seed=int(rng.integers(999)))
+        analysis = analysis.isel(cell=analysis.status == 0, period=0)
         for place, truth in enumerate(law.isf(1 / 50)[-2:, 0]):
-            levels = found.return_level.isel(covariate=place)
-            yield bias(subject, levels[1], truth, within=0.15)
-            yield coverage(subject, levels[0], levels[2], truth)
-        yield size(subject, found.anderson_darling_p_value)
+            levels = analysis.return_level.isel(covariate=place)
+            yield bias(_LEVELS, levels[1], truth, case=varying)
+            yield coverage(_LEVELS, levels[0], levels[2], truth, draws=repeats, case=varying)
+        yield size(_LEVELS_FIT, analysis.anderson_darling_p_value, draws=499, case=varying)
     steady = record(stats.genextreme(0.1, 30, 1.5).rvs((climate.years, 10 * repeats), rng), "YS")
     p_values = ask(steady, simulations=0).likelihood_ratio_p_value.dropna("cell")
-    test = size(f"{subject}, test of change", p_values)
-    yield test if climate.years > 30 else test.limited("30 years", 0.03, 0.09)
+    yield size(_CHANGE[climate.years], p_values)
 
 
-@study(climates("years"), repeats=200)
+@study(climates("years"), rows=[_LEVELS, _LEVELS_FIT], repeats=600)
 def moving_peaks(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask for the 50-year level now and then, of two peaks a year that grow."""
     covariate = _covariate(climate)
     counts = rng.poisson(2, (repeats, climate.years))
-    cell, year = (np.repeat(own.ravel(), counts.ravel()) for own in np.indices(counts.shape))
+    cell, year = (np.repeat(index.ravel(), counts.ravel()) for index in np.indices(counts.shape))
     events = pd.DataFrame({"cell": cell, "start": pd.to_datetime((1961 + year).astype(str))})
     events["start"] += pd.to_timedelta(events.groupby(["cell", "start"]).cumcount(), "D")
     scale = 3 * np.exp(0.3 * covariate.to_numpy())
     events["size"] = stats.genpareto(0.05, 10, scale[year]).rvs(random_state=rng)
     with _quietly():
-        found = probability.frequency_analysis(
+        analysis = probability.frequency_analysis(
             events,
             "size",
             years=(1961, 1960 + climate.years),
@@ -175,11 +201,10 @@ def moving_peaks(climate: Climate, rng: np.random.Generator, repeats: int) -> It
             covariate=covariate,
             at=_ENDS,
             return_periods=[50],
-            bootstrap=2 * repeats,
+            bootstrap=400,
         )
-    subject = "`frequency_analysis`, covariate, peaks"
     for place, truth in enumerate(stats.genpareto(0.05, 10, scale[[-1, 0]]).isf(1 / 100)):
-        levels = found.return_level.isel(covariate=place, period=0)
-        yield bias(subject, levels[1], truth, within=0.15)
-        yield coverage(subject, levels[0], levels[2], truth)
-    yield size(subject, found.anderson_darling_p_value)
+        levels = analysis.return_level.isel(covariate=place, period=0)
+        yield bias(_LEVELS, levels[1], truth, case="peaks")
+        yield coverage(_LEVELS, levels[0], levels[2], truth, draws=400, case="peaks")
+    yield size(_LEVELS_FIT, analysis.anderson_darling_p_value, draws=499, case="peaks")

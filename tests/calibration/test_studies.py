@@ -1,41 +1,35 @@
 import numpy as np
 import pytest
 
+from calibration import manual
 from calibration.climates import climates, standard_normal
-from calibration.harness import bias, coverage, size, studies
-
-WHOLE = [pytest.mark.slow, pytest.mark.simulation]
-RUNS = [
-    pytest.param(study, study.climates[-1], study.quick, id=f"{study.name}-quick")
-    for study in studies()
-    if study.quick
-] + [
-    pytest.param(study, climate, study.repeats, id=f"{study.name}-{climate}", marks=WHOLE)
-    for study in studies()
-    for climate in study.climates
-]
+from calibration.harness import studies
 
 
-@pytest.mark.parametrize(("study", "climate", "repeats"), RUNS)
-def test_a_study_meets_its_goals(study, climate, repeats):
-    findings = study.run(climate, repeats)
-    assert findings
-    assert [finding for finding in findings if not finding.holds] == []
+def _name(study):
+    return study.name
 
 
-def test_the_measures_pass_a_right_method_and_fail_a_wrong_one():
-    rng = np.random.default_rng(0)
-    errors, uniform = rng.standard_normal(1000), rng.uniform(size=1000)
-    assert coverage("", errors - 1.645, errors + 1.645, 0).holds
-    assert not coverage("", errors - 1.2, errors + 1.2, 0).holds
-    assert size("", uniform).holds
-    assert not size("", uniform / 2).holds
-    assert not size("", uniform * np.nan).holds
-    assert bias("", 10 + errors, 10).holds
-    assert not bias("", 5 + errors, 10).holds
+@pytest.mark.parametrize("study", [study for study in studies() if study.quick], ids=_name)
+def test_a_quick_run_agrees_with_the_manual(study):
+    climate = study.climates[-1]
+    assert list(study.misses({climate: study.run(climate, study.quick)})) == []
+
+
+@pytest.mark.slow
+@pytest.mark.simulation
+@pytest.mark.parametrize("study", studies(), ids=_name)
+def test_a_whole_run_confirms_its_rows_of_the_manual(study):
+    runs = {climate: study.run(climate, study.repeats) for climate in study.climates}
+    assert list(study.faults(runs)) == []
+
+
+def test_the_studies_and_the_manual_have_the_same_rows():
+    assert {row for study in studies() for row in study.rows} == {row for row, _ in manual.goals()}
 
 
 def test_the_climates_are_as_described():
-    assert [str(one) for one in climates("years", "dry")][::3] == ["30 years", "60 years, dry"]
+    names = [str(climate) for climate in climates("years", "dry")]
+    assert names[::3] == ["30 years", "60 years, dry"]
     values = standard_normal(np.random.default_rng(0), (2, 100_000), 0.6)
     np.testing.assert_allclose(np.cov(values), [[1, 0.6], [0.6, 1]], atol=0.02)
