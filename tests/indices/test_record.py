@@ -1,6 +1,7 @@
 """One record describes an index, and the rest of the package reads it."""
 
 import inspect
+import pickle
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ from scipy.stats import norm, rankdata
 
 import xcompound
 from xcompound.indices import catalogue, definitions
+from xcompound.indices.declaration import declares, record_behind
 from xcompound.indices.readiness import readiness
-from xcompound.indices.record import MONTH, RECORDS, Index, compute
+from xcompound.indices.record import MONTH, Index
 from xcompound.indices.scales import Scale
 from xcompound.indices.steps import Steps
 from xcompound.indices.tails import hazardous_tail
@@ -28,15 +30,17 @@ def months():
 def demand(monkeypatch):
     """A new index of PET alone, in which high is hazardous."""
 
-    @Index(
-        "demand",
-        "none",
-        ("pet",),
-        MONTH,
-        variable=Steps.evaporation,
-        how="sum",
-        tail="upper",
-        scale=DEMAND,
+    @declares(
+        Index(
+            "demand",
+            "none",
+            ("pet",),
+            MONTH,
+            variable=Steps.evaporation,
+            how="sum",
+            tail="upper",
+            scale=DEMAND,
+        )
     )
     def demand(
         data,
@@ -52,12 +56,12 @@ def demand(monkeypatch):
         limit=3.0,
         calibrate=False,
     ):
-        return compute("demand", **locals())
+        pass
 
-    monkeypatch.setitem(catalogue.INDICES, "demand", RECORDS["demand"])
+    monkeypatch.setitem(catalogue.RECORDS, "demand", record_behind(demand))
+    monkeypatch.setitem(catalogue.INDICES, "demand", record_behind(demand))
     monkeypatch.setitem(catalogue.SCALES, "demand", DEMAND)
-    yield demand
-    del RECORDS["demand"]
+    return demand
 
 
 def test_a_new_index_standardises_its_own_variable(demand, months):
@@ -79,6 +83,15 @@ def test_a_new_index_has_its_own_tail_and_scale(demand, months):
 def test_a_record_must_say_what_is_standardised():
     with pytest.raises(TypeError, match="needs a variable"):
         Index("an index", "none", ("pr",))
+
+
+def test_an_argument_that_the_signature_lacks_is_refused_by_python(months):
+    with pytest.raises(TypeError, match=r"spi\(\) got an unexpected keyword argument 'memo'"):
+        months.compound.spi(memo={})
+
+
+def test_the_function_of_an_index_can_be_sent_to_a_worker():
+    assert pickle.loads(pickle.dumps(xcompound.scdhi)) is xcompound.scdhi
 
 
 def test_shares_of_categories_follow_the_scale_of_the_index(months):

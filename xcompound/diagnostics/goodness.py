@@ -146,7 +146,7 @@ def _test_slots(
     data: Any, index: str, slots: Any, settings: dict[str, Any], simulations: int, seed: int
 ) -> tuple[VineModel, xr.Dataset]:
     on_same_cells(data)
-    steps = TracedSteps.of(prepare(index, data, **settings))
+    steps = TracedSteps.of(prepare(RECORDS[index], data, **settings))
     model = _vine_model(steps.settings, [str(own.name) for own in steps.joined], steps.engine)
     wanted = _wanted(slots, steps.layout.timeline)
     test = Bootstrap(model, simulations, seed, tuple(wanted.tolist()))

@@ -87,7 +87,9 @@ def compare_margins(
     simulations = check_count("simulations", simulations, 0)
     if "fit" in settings:
         raise SettingError("compare_margins fits every candidate anew. Leave fit out.")
-    steps = prepare(index, data, dist=[dist] if isinstance(dist, str) else list(dist), **settings)
+    steps = prepare(
+        RECORDS[index], data, dist=[dist] if isinstance(dist, str) else list(dist), **settings
+    )
     used = steps.settings
     check_candidates(used["dist"])
     variable, window = steps.windowed(steps.index, used["window"])

@@ -15,6 +15,7 @@ from xcompound.diagnostics.series import lagged_products, summarize_cells
 from xcompound.errors import InputError, SettingError
 from xcompound.fits.status import SAMPLE_SIZE
 from xcompound.grid.crs import keeps_crs
+from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.erhardt_czado.residuals import checked_weights
 from xcompound.indices.evaluate import Data, compute_index, prepare, to_dataset
 from xcompound.kernels import Array
@@ -192,7 +193,8 @@ def order_sensitivity(
     memo: dict[Hashable, Any] = {}
     if "fit" in settings:
         raise SettingError("order_sensitivity fits every order anew. Leave fit out.")
-    steps = prepare("erhardt_czado", data, inputs=inputs, memo=memo, **settings)
+    record = RECORDS["erhardt_czado"]
+    steps = prepare(record, data, inputs=inputs, memo=memo, **settings)
     weights = dict(zip(steps.settings["inputs"], checked_weights(steps.settings), strict=True))
     if not 2 <= len(weights) <= _MOST_REORDERED:
         raise InputError(
@@ -202,7 +204,7 @@ def order_sensitivity(
     indices = {}
     for order in permutations(weights):
         moved = {"weights": [weights[name] for name in order]} if steps.settings["weights"] else {}
-        index = compute_index("erhardt_czado", data, inputs=order, memo=memo, **settings | moved)
+        index = compute_index(record, data, inputs=order, memo=memo, **settings | moved)
         indices[" ".join(order)] = index
     given, dim = next(iter(indices.values())), steps.layout.timeline.dim
     every = xr.concat(list(indices.values()), "order", coords="minimal", compat="override")

@@ -22,7 +22,7 @@ class TracedSteps(Steps):
     def of(cls, steps: Steps) -> Self:
         """Run the steps that `prepare` returns."""
         traced = cls(**vars(steps))
-        traced.index.build(traced)
+        traced.build()
         return traced
 
     def standardized(

@@ -18,7 +18,7 @@ from xcompound.events.detection.occurrences import extreme_steps
 from xcompound.grid.crs import keeps_crs, with_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.indices.keywords import Baseline
-from xcompound.indices.tails import role_attrs
+from xcompound.indices.record import role_attrs
 from xcompound.kernels import Array
 
 _FEWEST_YEARS = 3

@@ -33,7 +33,7 @@ _KNOT, _MEMBER, _DATE = "calibration_knot", "calibration_member", "calibration_d
 def calibrate(steps: Steps) -> xr.DataArray:
     """Return the calibrated index, and add its maps to the fit."""
     steps.limit = max(_WIDE_LIMIT, 2 * steps.settings["limit"])
-    plain = steps.index.build(steps)
+    plain = steps.build()
     if steps.saved is None:
         first, last = steps.layout.years
         held_out = score_held_out(steps, tuple(range(first, last + 1)), _FOLDS)
@@ -81,7 +81,7 @@ def score_held_out(
                 return [steps.score_folds(folds)], count
             again = partial(replace, steps, only_held_out=True)
             each = (again(layout=fold, parts={}, memo=dict(steps.memo)) for fold in folds)
-            return [steps.index.build(own).variable for own in each], count
+            return [own.build().variable for own in each], count
         except SettingError:  # too few years are left
             continue
     raise SettingError(

@@ -1,14 +1,27 @@
 """The records of all indices, by name."""
 
+import inspect
+
 import xarray as xr
 
-from xcompound.indices import definitions, scales  # noqa: F401
-from xcompound.indices.record import RECORDS as RECORDS
+from xcompound.errors import check_choice
+from xcompound.indices import definitions, scales
+from xcompound.indices.declaration import record_behind
 from xcompound.indices.record import Index
 
-# Without the two that take any arrays, and so cannot be computed from a dataset of weather.
-INDICES = {name: own for name, own in RECORDS.items() if name not in ("standardize", "combine")}
-SCALES = {own.scale.name: own.scale for own in RECORDS.values()}
+RECORDS = {
+    name: record_behind(function)
+    for name, function in vars(definitions).items()
+    if inspect.isfunction(function)
+}
+INDICES = {name: record for name, record in RECORDS.items() if record.takes == "weather"}
+SCALES = {record.scale.name: record.scale for record in RECORDS.values()}
+
+
+def record_named(name: str) -> Index:
+    """Return the record of an index, or refuse a name that is none."""
+    check_choice("index", name, RECORDS)
+    return RECORDS[name]
 
 
 def record_of(array: xr.DataArray) -> Index | None:

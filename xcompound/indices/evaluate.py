@@ -1,4 +1,8 @@
-"""Computing an index and its fit, given the index's name, the data and the settings."""
+"""Computing an index and its fit from the index's record, the data and the settings.
+
+`prepare` checks these and returns the `Steps`. `Steps.build` then scores each margin and joins them
+with the copula, and `calibration` corrects the result if it is asked to.
+"""
 
 import json
 import math
@@ -9,21 +13,19 @@ from typing import Any
 import xarray as xr
 
 from xcompound.calendars.timeline import Frequency, Timeline
-from xcompound.errors import FitError, InputError, check_choice, listing
+from xcompound.errors import FitError, InputError, listing
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import assemble, check_applies, read_settings
 from xcompound.grid.crs import is_grid_mapping, with_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.indices import calibration
-from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.given_pet import with_pet
 from xcompound.indices.keywords import Data as Data
 from xcompound.indices.moving.covariate import MovingClimate
 from xcompound.indices.moving.varying import moving_settings
-from xcompound.indices.record import Index, Settings
+from xcompound.indices.record import Index, Settings, role_attrs
 from xcompound.indices.settings import resolve
 from xcompound.indices.steps import Steps, Warnings
-from xcompound.indices.tails import role_attrs
 from xcompound.inputs.months import to_months
 from xcompound.inputs.weather import Weather
 from xcompound.meteorology import pet
@@ -34,42 +36,46 @@ from xcompound.slots.layout import Layout, Sampling
 from xcompound.slots.models import Fitted
 
 
-def evaluate(name: str, data: Data, **arguments: Any) -> Fitted:
+def compute_index(index: Index, /, data: Data, **arguments: Any) -> xr.DataArray:
+    """Return an index without its fit. The arguments are those of `prepare`."""
+    steps = prepare(index, data, **arguments)
+    return _build(data, replace(steps, keeps_fit=False))
+
+
+def evaluate(index: Index, /, data: Data, **arguments: Any) -> Fitted:
     """Return an index with its fit. The arguments are those of `prepare`."""
-    steps = prepare(name, data, **arguments)
+    steps = prepare(index, data, **arguments)
     values = _build(data, steps)
-    fit = assemble(steps.parts, name, steps.settings, steps.layout.timeline)
+    fit = assemble(steps.parts, index.name, steps.settings, steps.layout.timeline)
     if steps.climate:
         fit = fit.assign_coords(steps.climate.coords)
     return Fitted(values, with_crs(fit, steps.weather.dataset))
 
 
-def compute_index(name: str, data: Data, **arguments: Any) -> xr.DataArray:
-    """Return the index of `evaluate`, without the cost of putting its fit together."""
-    return _build(data, replace(prepare(name, data, **arguments), keeps_fit=False))
-
-
 def _build(data: Data, steps: Steps) -> xr.DataArray:
-    index, settings = steps.index, steps.settings
+    """Run the steps, and give the index its name, its attributes and the data's CRS."""
+    index = steps.index
+    settings = steps.settings
     steps.check_reach()
     try:
-        values = calibration.calibrate(steps) if settings.get("calibrate") else index.build(steps)
+        values = calibration.calibrate(steps) if settings.get("calibrate") else steps.build()
     except InputError:
         check_nothing_lacks(index.name, steps.weather, index.inputs, settings.get("pet"))
         raise
-    values = values.copy(deep=False).rename(_result_name(index.name, data))
+    values = values.copy(deep=False).rename(_result_name(index, data))
     values.attrs = {"long_name": index.long_name, "units": "1", "references": index.references}
     values.attrs |= {"index": index.name, "frequency": steps.layout.timeline.frequency}
-    if index.name == "standardize":
+    if index.takes == "any variable":
         values.attrs |= role_attrs(next(iter(steps.weather.dataset.data_vars.values())))
     values.attrs |= {
-        key: _attribute(key, own) for key, own in settings.items() if own not in ((), None)
+        name: _attribute(name, value) for name, value in settings.items() if value not in ((), None)
     }
     return with_crs(values, steps.weather.dataset)
 
 
 def prepare(
-    name: str,
+    index: Index,
+    /,
     data: Data,
     *,
     fit: xr.Dataset | None = None,
@@ -77,31 +83,31 @@ def prepare(
     engine: str = "auto",
     memo: dict[Hashable, Any] | None = None,
     warnings: Warnings | None = None,
-    **given: Any,
+    **requested: Any,
 ) -> Steps:
     """Check an index's data, settings and saved fit, and return the steps that will build it.
 
     Calls on one dataset may share a `memo` of steps, and any calls their `warnings`.
     """
-    check_choice("index", name, RECORDS)
-    index = RECORDS[name]
-    index.check_takes(given)
-    covariate = given.get("covariate")
-    saved = None if fit is None else read_settings(fit)
-    if fit is not None and fit.attrs["index"] != name:
-        raise FitError(f"The fit is one of {fit.attrs['index']}, not of {name}. Fit {name}.")
+    index.check_takes(requested)
+    saved_settings = None if fit is None else read_settings(fit)
+    if fit is not None and fit.attrs["index"] != index.name:
+        raise FitError(
+            f"The fit is one of {fit.attrs['index']}, not of {index.name}. Fit {index.name}."
+        )
+
     dataset = to_dataset(data)
-    own_pet = "pet" in index.defaults and isinstance(given.get("pet"), xr.DataArray)
+    pet_is_array = "pet" in index.defaults and isinstance(requested.get("pet"), xr.DataArray)
     if isinstance(data, xr.DataArray) and len(index.inputs) == 1:
         variables = variables or {index.inputs[0]: next(iter(dataset.data_vars))}
-    elif isinstance(data, xr.DataArray) and len(index.inputs) - own_pet > 1:
-        check_kind(name, data, xr.Dataset)
+    elif isinstance(data, xr.DataArray) and len(index.inputs) - pet_is_array > 1:
+        check_kind(index.name, data, xr.Dataset)
 
     key = repr(variables)
-    if own_pet:
-        key += str(id(given["pet"]))
-        dataset, given = with_pet(dataset, given | {"variables": variables})
-        variables = given.pop("variables")
+    if pet_is_array:
+        key += str(id(requested["pet"]))
+        dataset, requested = with_pet(dataset, requested | {"variables": variables})
+        variables = requested.pop("variables")
 
     memo = {} if memo is None else memo.setdefault(key, {})
     if "weather" not in memo:
@@ -109,20 +115,23 @@ def prepare(
         memo["weather"] = Weather(dataset, variables, single=single)
     weather = memo["weather"]
     timeline = _timeline(index, weather)
-    settings = resolve(index, given, saved, timeline.frequency)
+
+    covariate = requested.get("covariate")
+    settings = resolve(index, requested, saved_settings, timeline.frequency)
     if "pet" in settings:
         settings["pet"] = settings["pet"] or pet.default_method(weather)
-    if name == "combine":
+    if index.takes == "any indices":
         _record_inputs(settings, tuple(map(str, dataset.data_vars)))
     if fit is None:
         settings["baseline"] = Layout(timeline, Sampling(settings["baseline"])).years
     else:
         check_applies(fit, timeline, covariate=covariate is not None)
         fit = select_cells(fit, dataset, [dim for dim in fit["status"].dims if dim != SLOT])
-    settings |= moving_settings(index, weather, settings, covariate, given.get("varying"))
+    settings |= moving_settings(index, weather, settings, covariate, requested.get("varying"))
 
     sampling = Sampling(settings["baseline"], settings.get("pool", 0), settings["sample_dims"])
-    layout, limit = Layout(timeline, sampling), settings.get("limit", math.inf)
+    layout = Layout(timeline, sampling)
+    limit = settings.get("limit", math.inf)
     steps = Steps(index, weather, settings, layout, limit, engine, fit, memo)
     steps.warnings = memo.setdefault("warnings", {}) if warnings is None else warnings
     if covariate is not None:
@@ -161,6 +170,7 @@ def to_dataset(data: Data) -> xr.Dataset:
 
 
 def _timeline(index: Index, weather: Weather) -> Timeline:
+    """Return the index's time axis, which may be the months of daily weather."""
     line = weather.timeline
     if not index.monthly or line.frequency == "monthly":
         return line
@@ -169,6 +179,7 @@ def _timeline(index: Index, weather: Weather) -> Timeline:
 
 
 def _record_inputs(settings: Settings, names: tuple[str, ...]) -> None:
+    """Note the names of the joined indices. Refuse another number or order than a saved fit's."""
     fitted = settings.setdefault("inputs", names)
     moved = [
         name for place, name in enumerate(names) if name in fitted and fitted[place:][:1] != (name,)
@@ -180,11 +191,11 @@ def _record_inputs(settings: Settings, names: tuple[str, ...]) -> None:
         )
 
 
-def _result_name(name: str, data: Data) -> str:
-    if name == "standardize":
-        own = getattr(data, "name", None)
-        return "standardized" if own is None else f"standardized_{own}"
-    return "combined" if name == "combine" else name
+def _result_name(index: Index, data: Data) -> str:
+    if index.takes == "any variable":
+        variable_name = getattr(data, "name", None)
+        return "standardized" if variable_name is None else f"standardized_{variable_name}"
+    return "combined" if index.takes == "any indices" else index.name
 
 
 def _attribute(key: str, value: Any) -> Any:

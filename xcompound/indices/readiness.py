@@ -9,6 +9,7 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.errors import XCompoundError
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import compute_index
+from xcompound.indices.record import Index
 from xcompound.inputs.vocabulary import ROLES
 from xcompound.inputs.weather import Weather
 from xcompound.meteorology import pet
@@ -25,27 +26,27 @@ class Readiness(NamedTuple):
 def readiness(dataset: xr.Dataset) -> dict[str, Readiness]:
     """Try each index, with its default settings, on a lazy dataset."""
     dim = Timeline.of(dataset).dim
-    bounds = [dataset.coords.get(v.attrs.get("bounds")) for v in dataset.coords.values()]
+    bounds = [dataset.coords.get(coord.attrs.get("bounds")) for coord in dataset.coords.values()]
     kept = {dim, *(name for edges in bounds if edges is not None for name in edges.dims)}
     cell = dataset.isel({name: slice(1) for name in dataset.dims if name not in kept}).chunk()
-    return {name: _try(name, cell) for name in INDICES}
+    return {name: _try(index, cell) for name, index in INDICES.items()}
 
 
-def _try(name: str, dataset: xr.Dataset) -> Readiness:
+def _try(index: Index, dataset: xr.Dataset) -> Readiness:
     try:
         weather = Weather(dataset)
-        absent = [role for role in INDICES[name].inputs if role != "pet" and role not in weather]
+        absent = [role for role in index.inputs if role != "pet" and role not in weather]
         lacking = [f"{ROLES[role].description} ({role})" for role in absent]
-        methods = _pet_methods(weather) if "pet" in INDICES[name].defaults else None
+        methods = _pet_methods(weather) if "pet" in index.defaults else None
         if methods == []:
             lacking.append("PET (pet, or tasmax and tasmin, or tas)")
         if lacking:
             return Readiness(False, f"lacks {', '.join(lacking)}")
         if not methods:
-            compute_index(name, dataset)
+            compute_index(index, dataset)
             return Readiness(True, "")
         default = methods[0] == pet.default_method(weather)
-        compute_index(name, dataset, pet=None if default else methods[0])
+        compute_index(index, dataset, pet=None if default else methods[0])
         if default:
             return Readiness(
                 True, "PET from the files" if "pet" in weather else f"PET by {methods[0]}"
@@ -55,8 +56,8 @@ def _try(name: str, dataset: xr.Dataset) -> Readiness:
     except XCompoundError as error:
         # What was found comes first in a message, and advice for Python's users after it.
         first, *listed = str(error).split("\n- ")
-        found = [re.split(r"\. [A-Z]|; ", lack)[0] for lack in listed or [first]]
-        return Readiness(False, "; ".join(found))
+        causes = [re.split(r"\. [A-Z]|; ", lack)[0] for lack in listed or [first]]
+        return Readiness(False, "; ".join(causes))
 
 
 def _pet_methods(weather: Weather) -> list[str]:

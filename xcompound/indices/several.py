@@ -8,7 +8,7 @@ import xarray as xr
 from xcompound.calendars.timeline import time_dim
 from xcompound.chunking.tiles import with_own_last_step
 from xcompound.errors import FitError, SettingError, check_choice, listing
-from xcompound.indices.catalogue import INDICES
+from xcompound.indices.catalogue import INDICES, record_named
 from xcompound.indices.evaluate import Data, evaluate
 from xcompound.indices.steps import LIMIT, REACH, Warnings
 from xcompound.slots.models import Fitted
@@ -72,18 +72,21 @@ def fit(data: Data, index: str | None = None, **settings: Any) -> xr.Dataset:
         index = "standardize" if isinstance(data, xr.DataArray) else "combine"
     if index is None or "fit" in settings:
         raise SettingError("fit takes the name of an index and its settings, as in fit('smi').")
-    found = evaluate(index, data, warnings={LIMIT: None, REACH: None}, **settings).fit
-    return found.assign({name: with_own_last_step(array) for name, array in found.items()})
+    silenced: Warnings = {LIMIT: None, REACH: None}  # which concern the values, not the fit
+    fitted = evaluate(record_named(index), data, warnings=silenced, **settings).fit
+    return fitted.assign({name: with_own_last_step(array) for name, array in fitted.items()})
 
 
 def evaluate_all(dataset: xr.Dataset, jobs: Mapping[str, Mapping[str, Any]]) -> dict[str, Fitted]:
     """Return each index of `parse_request` with its fit."""
     memo: dict[Hashable, Any] = {}
     warnings: Warnings = {}
-    return {
-        label: evaluate(data=dataset, memo=memo, warnings=warnings, **job)
-        for label, job in jobs.items()
-    }
+    results = {}
+    for label, job in jobs.items():
+        arguments = dict(job)
+        index = record_named(arguments.pop("name"))
+        results[label] = evaluate(index, dataset, memo=memo, warnings=warnings, **arguments)
+    return results
 
 
 def as_dataset(results: Mapping[str, Fitted]) -> xr.Dataset:
@@ -100,7 +103,7 @@ def as_dataset(results: Mapping[str, Fitted]) -> xr.Dataset:
 
 
 def parse_request(request: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """Return, for each result of `indices`, the arguments of `evaluate`, with its `name`.
+    """Return, for each result of `indices`, the index's `name` and the arguments of `evaluate`.
 
     A shared setting goes to the indices that take it, and `fit` may map results to their fits.
     """
@@ -114,17 +117,22 @@ def parse_request(request: Any, shared: Mapping[str, Any]) -> dict[str, dict[str
         fits = dict.fromkeys(request, fits)
     elif lacking := request.keys() - fits.keys():
         raise FitError(f"fit holds {listing(fits)}, but not {listing(sorted(lacking))}. Add it.")
-    jobs, used = {}, {"variables", "engine"}
-    for label, own in request.items():
-        if not isinstance(own, Mapping):
-            raise SettingError(f"{label!r} needs a dict such as {{'index': 'spi'}}, not {own!r}.")
-        job = {"name": own.get("index", label), "fit": fits[label]}
-        check_choice("index", job["name"], INDICES)
-        takes = {"variables", "engine", *INDICES[job["name"]].defaults}
+    jobs = {}
+    used = {"variables", "engine"}
+    for label, specific in request.items():
+        if not isinstance(specific, Mapping):
+            raise SettingError(
+                f"{label!r} needs a dict such as {{'index': 'spi'}}, not {specific!r}."
+            )
+        name = specific.get("index", label)
+        check_choice("index", name, INDICES)
+        # A shared covariate would otherwise be dropped, unnoticed, for an index that takes none.
+        INDICES[name].check_takes({**shared, **specific})
+        takes = {"variables", "engine", *INDICES[name].defaults}
         used |= takes
+        job = {"name": name, "fit": fits[label]}
         job |= {key: value for key, value in shared.items() if key in takes}
-        jobs[label] = job | {key: value for key, value in own.items() if key != "index"}
-        INDICES[job["name"]].check_takes({**shared, **own})  # or it would stand still, unnoticed
+        jobs[label] = job | {key: value for key, value in specific.items() if key != "index"}
     if unused := shared.keys() - used:
         raise SettingError(
             f"None of {listing(request)} takes {listing(sorted(unused))}. They take "

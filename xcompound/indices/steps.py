@@ -58,6 +58,21 @@ class Steps:
     warnings: Warnings = field(default_factory=dict)
     climate: MovingClimate | None = None  # the covariate that the margins follow
 
+    def build(self) -> xr.DataArray:
+        """Return the index before any calibration, and gather the `parts` of its fit."""
+        index = self.index
+        if index.model:
+            return index.model(self)
+        if not index.joins:
+            return self.margin(index, self.settings["window"], last=True)
+        joinable = {joined.name: joined for joined in index.joins}
+        margins = []
+        for name in self.settings.get("pair", joinable):
+            joined = joinable[name]
+            scores = self.margin(joined, index.window_of(name, self.settings), last=False)
+            margins.append(scores if joined.tail == "lower" else (-scores).rename(f"-{name}"))
+        return self.copula(margins)
+
     def once(self, key: Any, compute: Callable[[], _Result]) -> _Result:
         """Return what `compute` gives, or what it gave earlier for this key and saved fit."""
         key = (key, None if self.saved is None else id(self.saved))

@@ -7,13 +7,13 @@ import xarray as xr
 
 from xcompound.errors import check_choice
 from xcompound.indices.catalogue import RECORDS, record_of
+from xcompound.indices.record import INPUT_ROLE
 from xcompound.indices.scales import Scale
 from xcompound.inputs.roles import likely_role
 from xcompound.warning import warn
 
 Tail: TypeAlias = Literal["lower", "upper"]
 
-_INPUT_ROLE = "input_role"
 _WET_ROLES = ("pr", "soil_moisture", "hurs", "huss")
 _HOT_ROLES = ("tas", "tasmax", "tasmin", "pet")
 _OFF_CENTRE = 0.5  # a mean beyond this shows that an index's values are its blocks' extremes
@@ -34,12 +34,6 @@ def is_index(data: xr.DataArray) -> bool:
     return str(data.attrs.get("long_name", "")).lower().startswith("standardi")
 
 
-def role_attrs(variable: xr.DataArray) -> dict[str, str]:
-    """Return the attributes by which a standardised variable keeps its hazardous side."""
-    role = likely_role(variable)
-    return {_INPUT_ROLE: role} if role else {}
-
-
 def recorded_tail(data: xr.DataArray) -> Tail | None:
     """Return the hazardous side of an index, by its record or by what it standardises."""
     if "flag_meanings" in data.attrs:
@@ -51,7 +45,7 @@ def recorded_tail(data: xr.DataArray) -> Tail | None:
         return RECORDS[name].tail
     if not is_index(data):
         return None
-    role = data.attrs.get(_INPUT_ROLE) or likely_role(xr.DataArray(name=name))
+    role = data.attrs.get(INPUT_ROLE) or likely_role(xr.DataArray(name=name))
     if name == "vpd" or role in _HOT_ROLES:
         return "upper"
     return "lower" if role in _WET_ROLES else None

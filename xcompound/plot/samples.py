@@ -12,7 +12,7 @@ from xcompound.diagnostics.tracing import TracedSteps
 from xcompound.errors import FitError
 from xcompound.fits.format import read_settings
 from xcompound.fits.status import Status, is_usable
-from xcompound.indices.catalogue import RECORDS
+from xcompound.indices.catalogue import RECORDS, record_named
 from xcompound.indices.evaluate import Data, prepare, to_dataset
 from xcompound.indices.moving.covariate import baseline_covariate
 from xcompound.kernels import Array
@@ -58,7 +58,9 @@ class CellFit(TracedSteps):
         }
         covariate = baseline_covariate(fit, data[time_dim(data)].dt.year.values)
         moving: dict[str, Any] = {} if covariate is None else {"covariate": covariate}
-        steps = prepare(name, data.sel(chosen), fit=fit, variables=variables, **moving)
+        steps = prepare(
+            record_named(name), data.sel(chosen), fit=fit, variables=variables, **moving
+        )
         assert steps.saved is not None
         placed = steps.saved["status"].assign_coords(
             {dim: data[dim] for dim in steps.saved["status"].dims if dim in data.indexes}

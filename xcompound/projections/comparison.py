@@ -89,7 +89,8 @@ class Comparison:
     @cached_property
     def fitted(self) -> Fitted:
         """The reference's index and fit."""
-        return evaluate(self.setup.index, self.past, baseline=self.setup.reference, **self.settings)
+        index = INDICES[self.setup.index]
+        return evaluate(index, self.past, baseline=self.setup.reference, **self.settings)
 
     def events(self, later: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
         """Return the rate and the means of the reference's events, and of those in `later`."""
@@ -99,7 +100,7 @@ class Comparison:
             fit = with_future_copula(fit, later, setup.future, self.settings)
         before = select_years(self.fitted.values, *setup.reference)
         after = select_years(
-            compute_index(setup.index, later, fit=fit, **self.settings), *setup.future
+            compute_index(INDICES[setup.index], later, fit=fit, **self.settings), *setup.future
         )
         if self._is_dry is not None:
             before, after = self._alike_where_dry(self._is_dry, before, after, later)

@@ -20,6 +20,7 @@ from xcompound.calendars.years import Years
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.indices.calibration import score_held_out
+from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import prepare
 from xcompound.indices.record import Index
 from xcompound.kernels import Array
@@ -84,7 +85,7 @@ def scored_alike(
         if {dim, *is_dry.dims} <= set(array.dims) and array.dtype.kind == "f"
     }
     plain: dict[str, Any] = settings | {"baseline": reference, "calibrate": False}
-    steps = replace(prepare(name, weather.assign(masked), **plain), keeps_fit=False)
+    steps = replace(prepare(INDICES[name], weather.assign(masked), **plain), keeps_fit=False)
     steps.score_folds = steps.fold_scorer(steps.index, steps.settings["window"])
     line = steps.layout.timeline
     years = tuple(np.unique(line.year[line.position]).tolist())

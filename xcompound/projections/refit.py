@@ -8,6 +8,7 @@ import xarray as xr
 from xcompound.calendars.years import Years
 from xcompound.fits.format import part_of, read_settings
 from xcompound.indices import calibration
+from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.evaluate import evaluate, prepare
 from xcompound.indices.steps import Steps
 from xcompound.warning import warn
@@ -34,7 +35,7 @@ def with_future_copula(
     these are the same as through the reference's margins, except that a warm future does not tie
     at the limit.
     """
-    index = fit.attrs["index"]
+    index = RECORDS[fit.attrs["index"]]
     plain: dict[str, Any] = settings | {"baseline": future, "calibrate": False}
     own = evaluate(index, later, **plain).fit
     copula = {name: own[name] for name in own.data_vars if str(name).startswith("copula_")}

@@ -1,4 +1,4 @@
-"""Every index, one line each. Importing one adds its record to the catalogue."""
+"""Every index, one line each. The catalogue holds the records of these, in this order."""
 
 # isort: skip_file
 from xcompound.indices.definitions.single import spi as spi

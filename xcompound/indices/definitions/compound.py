@@ -1,11 +1,15 @@
 """The indices of several variables, in which low means dry and hot."""
 
+# mypy: disable-error-code="empty-body"
+
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import xarray as xr
 
 from xcompound.errors import InputError, SettingError
+from xcompound.indices.declaration import declares, record_behind
+from xcompound.indices.definitions.single import sapei, spi, ssmi, sti
 from xcompound.indices.keywords import (
     Baseline,
     CopulaEstimator,
@@ -19,7 +23,7 @@ from xcompound.indices.keywords import (
     SelectBy,
     Varying,
 )
-from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index, compute
+from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index
 from xcompound.indices.steps import Steps
 from xcompound.inputs.covariate import Covariate
 
@@ -29,15 +33,18 @@ if TYPE_CHECKING:
 _Method: TypeAlias = Literal["vine", "kendall", "joint"]
 _Vine: TypeAlias = 'Literal["c", "d", "r"] | RVineStructure'
 _SMI_FAMILIES = ("clayton", "frank", "joe")
-_SMI_JOINS = {"spi": "window", "sti": "window", "ssmi": "window"}
+_SMI_JOINS = (record_behind(spi), record_behind(sti), record_behind(ssmi))
 
 
-@Index(
-    "standardised compound drought and heat index",
-    "Li et al. (2021)",
-    inputs=("pr", "tasmax", "pet"),
-    window=SEASON,
-    joins={"sapei": "window", "sti": "heat_window"},
+@declares(
+    Index(
+        "standardised compound drought and heat index",
+        "Li et al. (2021)",
+        inputs=("pr", "tasmax", "pet"),
+        window=SEASON,
+        joins=(record_behind(sapei), record_behind(sti)),
+        separate_windows={"sti": "heat_window"},
+    )
 )
 def scdhi(
     data: xr.Dataset,
@@ -90,16 +97,17 @@ def scdhi(
     >>> bool(scdhi.min() >= -3)
     True
     """
-    return compute("scdhi", **locals())
 
 
-@Index(
-    "standardised multivariate index",
-    "Bennet et al. (2025); Erhardt and Czado (2015)",
-    inputs=("pr", "tasmax", "soil_moisture"),
-    window=MONTH,
-    joins=_SMI_JOINS,
-    memory=SOIL_MEMORY,
+@declares(
+    Index(
+        "standardised multivariate index",
+        "Bennet et al. (2025); Erhardt and Czado (2015)",
+        inputs=("pr", "tasmax", "soil_moisture"),
+        window=MONTH,
+        joins=_SMI_JOINS,
+        memory=SOIL_MEMORY,
+    )
 )
 def smi(
     data: xr.Dataset,
@@ -147,24 +155,25 @@ def smi(
     >>> ds.compound.smi().attrs["families"]
     'clayton frank joe'
     """
-    return compute("smi", **locals())
 
 
 def _pair(value: Any) -> tuple[str, ...]:
     names = tuple(map(str, value)) if isinstance(value, list | tuple) else ()
-    if len(names) != 2 or len({*names} & {*_SMI_JOINS}) != 2:
+    if len(names) != 2 or len({*names} & {index.name for index in _SMI_JOINS}) != 2:
         raise SettingError(f"SBI joins two of 'spi', 'sti' and 'ssmi', not {value!r}.")
     return names
 
 
-@Index(
-    "standardised bivariate index",
-    "Bennet et al. (2025)",
-    inputs=("pr", "tasmax"),
-    window=MONTH,
-    joins=_SMI_JOINS,
-    memory=SOIL_MEMORY,
-    parsers={"pair": _pair},
+@declares(
+    Index(
+        "standardised bivariate index",
+        "Bennet et al. (2025)",
+        inputs=("pr", "tasmax"),
+        window=MONTH,
+        joins=_SMI_JOINS,
+        memory=SOIL_MEMORY,
+        parsers={"pair": _pair},
+    )
 )
 def sbi(
     data: xr.Dataset,
@@ -208,7 +217,6 @@ def sbi(
     >>> ds.compound.sbi(("spi", "ssmi")).attrs["pair"]
     'spi ssmi'
     """
-    return compute("sbi", **locals())
 
 
 def _combine(steps: Steps) -> xr.DataArray:
@@ -222,11 +230,14 @@ def _combine(steps: Steps) -> xr.DataArray:
     return steps.copula(indices)
 
 
-@Index(
-    "standardised combination of indices",
-    "Erhardt and Czado (2015); Li et al. (2021)",
-    model=_combine,
-    memory=SOIL_MEMORY,
+@declares(
+    Index(
+        "standardised combination of indices",
+        "Erhardt and Czado (2015); Li et al. (2021)",
+        takes="any indices",
+        model=_combine,
+        memory=SOIL_MEMORY,
+    )
 )
 def combine(
     data: Data,
@@ -319,4 +330,3 @@ def combine(
     >>> scales = {f"spi_{days}": ds.compound.spi(window=days) for days in (30, 90, 180)}
     >>> jdi = xcompound.combine(scales, method="kendall", families="empirical")
     """
-    return compute("combine", **locals())

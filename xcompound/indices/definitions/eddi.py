@@ -1,12 +1,15 @@
 """The evaporative demand drought index."""
 
+# mypy: disable-error-code="empty-body"
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
+from xcompound.indices.declaration import declares
 from xcompound.indices.keywords import Baseline, Dists, Estimator, Pet, SelectBy, Varying
-from xcompound.indices.record import MONTH, Index, compute
+from xcompound.indices.record import MONTH, Index
 from xcompound.indices.scales import ERHARDT_CZADO, Scale
 from xcompound.indices.steps import Steps
 from xcompound.inputs.covariate import Covariate
@@ -20,15 +23,17 @@ _SCALE = Scale(
 )
 
 
-@Index(
-    "evaporative demand drought index",
-    "Hobbins et al. (2016)",
-    inputs=("pet",),
-    window=MONTH,
-    variable=Steps.evaporation,
-    how="sum",
-    tail="upper",
-    scale=_SCALE,
+@declares(
+    Index(
+        "evaporative demand drought index",
+        "Hobbins et al. (2016)",
+        inputs=("pet",),
+        window=MONTH,
+        variable=Steps.evaporation,
+        how="sum",
+        tail="upper",
+        scale=_SCALE,
+    )
 )
 def eddi(
     data: xr.Dataset,
@@ -75,4 +80,3 @@ def eddi(
     >>> round(float(ds.compound.eddi(window=14).max()), 2)
     2.01
     """
-    return compute("eddi", **locals())

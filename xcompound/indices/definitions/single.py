@@ -1,24 +1,29 @@
 """The indices of one variable. Each is Φ⁻¹(F(x)), with F fitted per cell and slot."""
 
+# mypy: disable-error-code="empty-body"
+
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import xarray as xr
 
 from xcompound.errors import InputError
+from xcompound.indices.declaration import declares
 from xcompound.indices.keywords import Baseline, Dists, Estimator, Pet, SelectBy, Varying
-from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index, compute
+from xcompound.indices.record import MONTH, SEASON, SOIL_MEMORY, Index
 from xcompound.indices.steps import Steps
 from xcompound.inputs.covariate import Covariate
 
 
-@Index(
-    "standardised precipitation index",
-    "McKee et al. (1993); Stagge et al. (2015)",
-    inputs=("pr",),
-    window=MONTH,
-    variable=lambda steps: steps.weather.in_any_units("pr"),
-    how="sum",
+@declares(
+    Index(
+        "standardised precipitation index",
+        "McKee et al. (1993); Stagge et al. (2015)",
+        inputs=("pr",),
+        window=MONTH,
+        variable=lambda steps: steps.weather.in_any_units("pr"),
+        how="sum",
+    )
 )
 def spi(
     data: xr.Dataset | xr.DataArray,
@@ -62,16 +67,17 @@ def spi(
     >>> ds.compound.spi(window=90, baseline=("1991", "2010")).attrs["window"]
     90
     """
-    return compute("spi", **locals())
 
 
-@Index(
-    "standardised temperature index",
-    "Zscheischler et al. (2014)",
-    inputs=("tasmax",),
-    window=MONTH,
-    variable=lambda steps: steps.weather.in_any_units("tasmax"),
-    tail="upper",
+@declares(
+    Index(
+        "standardised temperature index",
+        "Zscheischler et al. (2014)",
+        inputs=("tasmax",),
+        window=MONTH,
+        variable=lambda steps: steps.weather.in_any_units("tasmax"),
+        tail="upper",
+    )
 )
 def sti(
     data: xr.Dataset | xr.DataArray,
@@ -106,16 +112,17 @@ def sti(
     >>> ds.compound.sti(window=1).dims
     ('time', 'lat', 'lon')
     """
-    return compute("sti", **locals())
 
 
-@Index(
-    "standardised soil moisture index",
-    "Xu et al. (2018)",
-    inputs=("soil_moisture",),
-    window=MONTH,
-    variable=lambda steps: steps.weather["soil_moisture"],
-    memory=SOIL_MEMORY,
+@declares(
+    Index(
+        "standardised soil moisture index",
+        "Xu et al. (2018)",
+        inputs=("soil_moisture",),
+        window=MONTH,
+        variable=lambda steps: steps.weather["soil_moisture"],
+        memory=SOIL_MEMORY,
+    )
 )
 def ssmi(
     data: xr.Dataset | xr.DataArray,
@@ -155,16 +162,17 @@ def ssmi(
     >>> ds.compound.ssmi().name
     'ssmi'
     """
-    return compute("ssmi", **locals())
 
 
-@Index(
-    "standardised antecedent precipitation evapotranspiration index",
-    "Li et al. (2021)",
-    inputs=("pr", "pet"),
-    window=SEASON,
-    variable=Steps.water_balance,
-    how="sum",
+@declares(
+    Index(
+        "standardised antecedent precipitation evapotranspiration index",
+        "Li et al. (2021)",
+        inputs=("pr", "pet"),
+        window=SEASON,
+        variable=Steps.water_balance,
+        how="sum",
+    )
 )
 def sapei(
     data: xr.Dataset,
@@ -206,16 +214,17 @@ def sapei(
     >>> ds.compound.sapei(window=180, pet="hargreaves").attrs["pet"]
     'hargreaves'
     """
-    return compute("sapei", **locals())
 
 
-@Index(
-    "standardised precipitation evapotranspiration index",
-    "Vicente-Serrano et al. (2010)",
-    inputs=("pr", "pet"),
-    monthly=True,
-    variable=Steps.water_balance,
-    how="sum",
+@declares(
+    Index(
+        "standardised precipitation evapotranspiration index",
+        "Vicente-Serrano et al. (2010)",
+        inputs=("pr", "pet"),
+        monthly=True,
+        variable=Steps.water_balance,
+        how="sum",
+    )
 )
 def spei(
     data: xr.Dataset,
@@ -250,7 +259,6 @@ def spei(
     >>> ds.compound.spei(window=12).attrs["frequency"]
     'monthly'
     """
-    return compute("spei", **locals())
 
 
 def _only_variable(steps: Steps) -> xr.DataArray:
@@ -260,11 +268,14 @@ def _only_variable(steps: Steps) -> xr.DataArray:
     return steps.weather.prepare(variable)
 
 
-@Index(
-    "standardised index",
-    "McKee et al. (1993)",
-    variable=_only_variable,
-    memory=SOIL_MEMORY,
+@declares(
+    Index(
+        "standardised index",
+        "McKee et al. (1993)",
+        takes="any variable",
+        variable=_only_variable,
+        memory=SOIL_MEMORY,
+    )
 )
 def standardize(
     data: xr.DataArray,
@@ -344,4 +355,3 @@ def standardize(
     >>> ds.pr.compound.standardize(dist="gamma", window=60, how="sum").name
     'standardized_pr'
     """
-    return compute("standardize", **locals())

@@ -1,26 +1,31 @@
 """Erhardt and Czado's index, for any monthly variables."""
 
+# mypy: disable-error-code="empty-body"
+
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import xarray as xr
 
 from xcompound.indices import scales
+from xcompound.indices.declaration import declares
 from xcompound.indices.erhardt_czado import residuals
 from xcompound.indices.keywords import Baseline, Engine, Family, Pet
-from xcompound.indices.record import SOIL_MEMORY, Index, compute
+from xcompound.indices.record import SOIL_MEMORY, Index
 
 
-@Index(
-    "standardised index of ranked residuals",
-    "Erhardt and Czado (2015)",
-    monthly=True,
-    model=residuals.build,
-    by_slot=False,
-    scale=scales.ERHARDT_CZADO,
-    memory=SOIL_MEMORY,
-    parsers=residuals.PARSERS,
-    free=("window", "min_coverage"),
+@declares(
+    Index(
+        "standardised index of ranked residuals",
+        "Erhardt and Czado (2015)",
+        monthly=True,
+        model=residuals.build,
+        by_slot=False,
+        scale=scales.ERHARDT_CZADO,
+        memory=SOIL_MEMORY,
+        parsers=residuals.PARSERS,
+        free=("window", "min_coverage"),
+    )
 )
 def erhardt_czado(
     data: xr.Dataset,
@@ -77,4 +82,3 @@ def erhardt_czado(
     >>> ds.compound.erhardt_czado(["pr", "-tasmax"], method="N", weights=[2, 1]).attrs["inputs"]
     'pr -tasmax'
     """
-    return compute("erhardt_czado", **locals())

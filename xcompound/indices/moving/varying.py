@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from xcompound.errors import FitError, SettingError, check_choice
 from xcompound.indices.keywords import Varying
-from xcompound.indices.record import RECORDS, Index, Settings
+from xcompound.indices.record import Index, Settings
 from xcompound.inputs.roles import likely_role
 from xcompound.inputs.weather import Weather
 from xcompound.margins.families import MARGINS
@@ -28,7 +28,7 @@ def moving_settings(
                 f"varying={varying!r} needs a covariate=. Give one, or leave it out."
             )
         return {}
-    margins = [RECORDS[name] for name in index.joins] or [index]
+    margins = index.joins or (index,)
     saved = settings.get("varying")
     chosen: dict[str, str] = {own.label: _usual(own, weather, settings) for own in margins}
     chosen = _overridden(_overridden(chosen, saved), varying)

@@ -1,15 +1,18 @@
 """The Palmer drought severity index."""
 
+# mypy: disable-error-code="empty-body"
+
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
 import xarray as xr
 
+from xcompound.indices.declaration import declares
 from xcompound.indices.keywords import Baseline, Pet
 from xcompound.indices.pdsi import model
 from xcompound.indices.pdsi.settings import CONSTANTS, parse_awc, with_capacity
-from xcompound.indices.record import Index, compute
+from xcompound.indices.record import Index
 from xcompound.indices.scales import Scale
 from xcompound.indices.steps import Steps
 
@@ -41,7 +44,7 @@ PDSI = Index(
 )
 
 
-@PDSI
+@declares(PDSI, with_capacity)
 def pdsi(
     data: xr.Dataset,
     *,
@@ -83,5 +86,3 @@ def pdsi(
     >>> ds.compound.pdsi(awc=150, constants="china").sizes["time"]
     360
     """
-    data, awc = with_capacity(data, awc)
-    return compute("pdsi", **locals())

@@ -1,5 +1,7 @@
 """The self-calibrating Palmer drought severity index."""
 
+# mypy: disable-error-code="empty-body"
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,12 +13,12 @@ import xarray as xr
 from xcompound.calendars.timeline import Timeline
 from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.fits.status import Status
+from xcompound.indices.declaration import declares
 from xcompound.indices.failures import Failures
 from xcompound.indices.keywords import Baseline, Pet
 from xcompound.indices.pdsi import model
 from xcompound.indices.pdsi.index import PDSI
 from xcompound.indices.pdsi.settings import CONSTANTS, with_capacity
-from xcompound.indices.record import compute
 from xcompound.indices.steps import Steps
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT
@@ -135,11 +137,14 @@ def _percentiles(values: Array, *shares: float) -> Array:
     return np.asarray(ordered[np.arange(len(ordered)), np.maximum(ranks - 1, 0)])
 
 
-@replace(
-    PDSI,
-    long_name="self-calibrating Palmer drought severity index",
-    references="Wells et al. (2004)",
-    model=_build,
+@declares(
+    replace(
+        PDSI,
+        long_name="self-calibrating Palmer drought severity index",
+        references="Wells et al. (2004)",
+        model=_build,
+    ),
+    with_capacity,
 )
 def scpdsi(
     data: xr.Dataset,
@@ -170,5 +175,3 @@ def scpdsi(
     >>> ds.compound.scpdsi(awc=150, baseline=(1991, 2010)).attrs["frequency"]
     'monthly'
     """
-    data, awc = with_capacity(data, awc)
-    return compute("scpdsi", **locals())

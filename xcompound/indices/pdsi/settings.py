@@ -29,9 +29,11 @@ def parse_awc(value: Any) -> float | str:
     return value if isinstance(value, str) else check_range("awc in mm", value, 0, 1e4)
 
 
-def with_capacity(data: xr.Dataset, awc: Any) -> tuple[xr.Dataset, Any]:
-    """Move a map of the soil's capacity into the dataset, and return its name in its place."""
-    if not isinstance(awc, xr.DataArray):
-        return data, awc
-    check_same_cells(awc, data, "awc")
-    return data.assign(awc=awc.variable), "awc"
+def with_capacity(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Move a map of the soil's capacity from `awc` into the data, and leave its name in `awc`."""
+    capacity = arguments.get("awc")
+    if not isinstance(capacity, xr.DataArray):
+        return arguments
+    data = arguments["data"]
+    check_same_cells(capacity, data, "awc")
+    return arguments | {"data": data.assign(awc=capacity.variable), "awc": "awc"}

@@ -96,7 +96,7 @@ def _margin(fit: xr.Dataset, index: xr.DataArray, timeline: Timeline) -> SavedMa
             f"{index.name!r} needs the margin {wanted!r}, but the fit has {listing(labels)}. Only "
             "an index of one variable has physical units."
         )
-    window = settings[RECORDS[fit.attrs["index"]].joins.get(label, "window")]
+    window = RECORDS[fit.attrs["index"]].window_of(label, settings)
     if index.attrs.get("window", window) != window:
         raise FitError(
             f"{index.name!r} has a window of {index.attrs['window']}, but the fit has one of "
