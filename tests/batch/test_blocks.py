@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from xcompound import InputError
-from xcompound.batch.scheduling.blocks import Source
+from xcompound.batch.blocks import Source
 
 REGION = {"time": slice(3, 7), "x": slice(1, 2)}
 

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from xcompound import SettingError
-from xcompound.batch.scheduling.plan import BlockLayout, Stored, make_plan
+from xcompound.batch.blocks import Stored
+from xcompound.batch.scheduling.plan import BlockLayout, make_plan
 
 GB = 10**9
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xcompound
+from xcompound.batch.blocks import Source
 from xcompound.batch.scheduling import plan
-from xcompound.batch.scheduling.blocks import Source
 from xcompound.batch.scheduling.plan import BlockLayout
 from xcompound.batch.scheduling.staging import Stage
 from xcompound.batch.stores.workspace import workspace_of

@@ -9,18 +9,20 @@ from typing import Any
 
 import xarray as xr
 
+from xcompound.batch.comparison import compare_finished, compare_steps, objection
 from xcompound.batch.exports import CSV, export_of
 from xcompound.batch.exports.tables import is_own_csv
 from xcompound.batch.extension import Extension, step_numbers
-from xcompound.batch.job import Groups, Key, Outline, array_path, outline
-from xcompound.batch.report import ProgressPrinter, Report, describe_plan, status_table
+from xcompound.batch.job import Outline, outline
+from xcompound.batch.names import TIME, Groups, Key, Sizes, array_path
+from xcompound.batch.report import Report, describe_plan, status_table
 from xcompound.batch.request import Inputs, new_request, stored_request
 from xcompound.batch.scheduling.execution import Execution, Tally, warnings_of
-from xcompound.batch.scheduling.plan import TIME, Sizes, TilePlan, make_plan
+from xcompound.batch.scheduling.plan import TilePlan, make_plan
+from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.batch.scheduling.tiles import Orders
 from xcompound.batch.scheduling.workers import Workers
 from xcompound.batch.stores import identity, places, publishing, skeleton, store, workspace
-from xcompound.batch.stores.comparison import compare_finished, compare_steps, objection
 from xcompound.batch.stores.conventions import describe
 from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.scratch import Scratch
@@ -101,7 +103,11 @@ class Builder:
             _check_same(f"{root} holds a run begun", earlier["made_from"], same)
         # A run that goes on keeps its tiles, whatever memory it has now.
         tile = None if overwrite else earlier.get("tile")
-        groups = {g: describe(r, work.job) for g, r in work.results.items() if save_fit or not g}
+        groups = {
+            group: describe(result, work.job.frames[""])
+            for group, result in work.results.items()
+            if save_fit or not group
+        }
         plan, words = self._plan(work, groups, tile, tile_cells)
         if self.dry_run:
             return Report(self._name, "planned", tiles=len(plan.tiles), plan=words)

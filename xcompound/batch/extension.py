@@ -13,10 +13,10 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from xcompound.batch.scheduling.plan import TIME
+from xcompound.batch.comparison import Shared
+from xcompound.batch.names import TIME
 from xcompound.batch.scheduling.tiles import Splice
 from xcompound.batch.stores import places, skeleton
-from xcompound.batch.stores.comparison import Shared
 from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.skeleton import Files
 from xcompound.batch.stores.store import zarr_format_of

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xcompound.batch.scheduling.blocks import Source
-from xcompound.batch.scheduling.plan import TIME, Region, Sizes
+from xcompound.batch.blocks import Source
+from xcompound.batch.names import TIME, Groups, Key, Region, Sizes, fit_group
 from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError
@@ -20,22 +20,8 @@ from xcompound.grid.coordinates import bounds_of
 from xcompound.indices.several import as_dataset, evaluate_all
 from xcompound.slots.apply import SLOT
 
-# Datasets by their group in a store: "" for the weather or the indices, "fit/smi" for a fit.
-Groups: TypeAlias = dict[str, xr.Dataset]
-Key: TypeAlias = tuple[str, Hashable]  # a group, and a variable in it
-
 _STEPS = 4  # series of its own length that an index holds at once
 _CALIBRATION = 2  # times as many for a calibrated one, which scores years that it leaves out
-
-
-def fit_group(label: str) -> str:
-    """Return the group of a store that holds the fit of an index."""
-    return f"fit/{label}"
-
-
-def array_path(group: str, name: Hashable) -> str:
-    """Return where in a store a variable of a group lies."""
-    return f"{group}/{name}" if group else str(name)
 
 
 class _Field(NamedTuple):

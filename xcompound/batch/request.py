@@ -14,7 +14,8 @@ import xarray as xr
 from dask.base import tokenize
 from dask.utils import parse_bytes
 
-from xcompound.batch.scheduling.plan import TILE_VALUES, TIME
+from xcompound.batch.names import TIME
+from xcompound.batch.scheduling.plan import TILE_VALUES
 from xcompound.batch.selection import in_order, select_period
 from xcompound.batch.stores import identity, places, urls
 from xcompound.batch.stores.places import Place, Remote

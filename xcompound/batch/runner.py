@@ -15,8 +15,9 @@ import xarray as xr
 from xcompound.batch.building import Builder
 from xcompound.batch.ensembles import run_tree
 from xcompound.batch.exports import check_ending, export_of
-from xcompound.batch.report import ProgressPrinter, Report
+from xcompound.batch.report import Report
 from xcompound.batch.request import Inputs
+from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.batch.scheduling.workers import Workers
 from xcompound.batch.stores import places, urls
 from xcompound.batch.stores.locks import locked

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from xcompound.batch.scheduling.plan import TIME
+from xcompound.batch.names import TIME
 from xcompound.calendars.timeline import time_dim
 from xcompound.errors import InputError, SettingError
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xcompound.batch.scheduling.plan import TIME
+from xcompound.batch.names import TIME
 from xcompound.errors import SettingError, import_extra, listing
 from xcompound.grid.coordinates import find_coordinate
 from xcompound.grid.crs import find_crs, projection_of

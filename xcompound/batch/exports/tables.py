@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.batch.scheduling.plan import TIME
+from xcompound.batch.names import TIME
 from xcompound.errors import import_extra
 from xcompound.grid.crs import is_grid_mapping
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from xcompound.batch.job import Key
-from xcompound.batch.report import ProgressPrinter
-from xcompound.batch.scheduling.blocks import Source
-from xcompound.batch.scheduling.plan import Region, TilePlan
+from xcompound.batch.blocks import Source
+from xcompound.batch.names import Key, Region
+from xcompound.batch.scheduling.plan import TilePlan
+from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.batch.scheduling.staging import Stage
 from xcompound.batch.scheduling.tiles import compute_tile
 from xcompound.batch.scheduling.workers import Pool, Workers

@@ -4,54 +4,20 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise, product
-from typing import TypeAlias
 
 import numpy as np
 from dask.utils import format_bytes
 
+from xcompound.batch.blocks import Stored
+from xcompound.batch.names import TIME, Region, Sizes
 from xcompound.chunking.layouts import Cut
 from xcompound.errors import SettingError
-
-TIME = "time"
-Region: TypeAlias = dict[str, slice]
-Sizes: TypeAlias = Mapping[str, int]
 
 TILE_VALUES = 2**22  # a variable's share of a tile: enough work to hide a task's overhead
 _MOST_TILES = 4096  # beyond this tiles grow instead, as far as memory lets them
 _MOST_READS = 2.0  # staging costs a write and a second read, so up to here it does not pay
-_LEAST_CHUNK = (
-    2**16
-)  # bytes of a tile's piece of a slab, below which finding it costs more than reading it
-_DECODING = 2  # copies of a chunk that exist while it is read
-
-
-@dataclass(frozen=True)
-class Stored:
-    """How a variable is stored: its chunks along time and the cells, and bytes a step and cell."""
-
-    chunks: Mapping[str, tuple[int, ...]]
-    itemsize: int
-
-    @property
-    def nbytes(self) -> int:
-        """The size of the whole variable."""
-        return self.itemsize * math.prod(map(sum, self.chunks.values()))
-
-    @property
-    def overhead(self) -> int:
-        """The memory that reading one chunk takes."""
-        return _DECODING * self.itemsize * math.prod(map(max, self.chunks.values()))
-
-    def reads(self, edges: Mapping[str, tuple[int, ...]]) -> float:
-        """Return how often the average byte is read, by blocks with these edges."""
-        times = 1.0
-        for dim in self.chunks.keys() & edges.keys():
-            chunks = np.array(self.chunks[dim])
-            ends = np.cumsum(chunks)
-            blocks = np.searchsorted(edges[dim], ends)
-            blocks -= np.searchsorted(edges[dim], ends - chunks, side="right") - 1
-            times *= float(blocks @ chunks / ends[-1])
-        return times
+# Bytes of a tile's piece of a slab, below which finding it costs more than reading it.
+_LEAST_CHUNK = 2**16
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from xcompound.batch.scheduling.blocks import Reader, Source
-from xcompound.batch.scheduling.plan import BlockLayout, Region, Sizes
+from xcompound.batch.blocks import Reader, Source
+from xcompound.batch.names import Region, Sizes
+from xcompound.batch.scheduling.plan import BlockLayout
 from xcompound.batch.stores.workspace import read_json, result_of, sign_off
 from xcompound.chunking.heap import widen_heap
 from xcompound.chunking.layouts import Box, Cut, Numbers, route

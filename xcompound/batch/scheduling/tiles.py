@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from xcompound.batch.job import Groups, Job, Key, array_path, fit_group
-from xcompound.batch.scheduling.blocks import Reader
-from xcompound.batch.scheduling.plan import TIME, Region
+from xcompound.batch.blocks import Reader
+from xcompound.batch.job import Job
+from xcompound.batch.names import TIME, Groups, Key, Region, array_path, fit_group
 from xcompound.batch.stores import places, skeleton
 from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.skeleton import Files

@@ -5,7 +5,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from xcompound.batch.job import Job
 from xcompound.grid import cf
 from xcompound.grid.coordinates import AXES, bounds_of, find_coordinate
 
@@ -15,9 +14,8 @@ _TIME_ENCODING = {"units": "seconds since 1970-01-01", "dtype": "float64", "chun
 _TIME_ATTRIBUTES = cf.attributes_for("T") | {"long_name": "time"}
 
 
-def describe(result: xr.Dataset, job: Job) -> xr.Dataset:
-    """Return indices or a fit with the input's grid described, and none of its packing."""
-    frame = job.frames[""]
+def describe(result: xr.Dataset, frame: xr.Dataset) -> xr.Dataset:
+    """Return indices or a fit with the grid of the input's `frame`, and none of its packing."""
     dims = {dim for variable in result.data_vars.values() for dim in variable.dims}
     places = {
         name: frame.variables[name]

@@ -19,8 +19,7 @@ from zarr.buffer import cpu
 from zarr.codecs import BloscCodec
 from zarr.storage import MemoryStore
 
-from xcompound.batch.job import Groups
-from xcompound.batch.scheduling.plan import TIME, Sizes
+from xcompound.batch.names import TIME, Groups, Sizes
 from xcompound.batch.stores import places
 from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.workspace import read_json

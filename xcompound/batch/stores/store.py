@@ -12,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 from xcompound.batch.exports import NETCDF, export_of
-from xcompound.batch.job import fit_group
+from xcompound.batch.names import fit_group
 from xcompound.batch.stores import places, skeleton
 from xcompound.batch.stores.conventions import CONVENTIONS
 from xcompound.batch.stores.places import Place

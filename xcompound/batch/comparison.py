@@ -11,9 +11,8 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from xcompound.batch.job import Key, array_path
-from xcompound.batch.scheduling.blocks import Reader
-from xcompound.batch.scheduling.plan import TIME, Region
+from xcompound.batch.blocks import Reader
+from xcompound.batch.names import TIME, Key, Region, array_path
 from xcompound.batch.scheduling.tiles import evaluate_tile, orders_of
 from xcompound.batch.stores import places
 from xcompound.batch.stores.places import Place

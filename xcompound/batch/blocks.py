@@ -1,7 +1,8 @@
 """Reading one block of a variable inside one task."""
 
 import math
-from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
 from typing import Any, TypeAlias
@@ -13,12 +14,43 @@ from dask.local import get_sync
 from dask.optimization import cull
 from distributed import Future, futures_of
 
-from xcompound.batch.scheduling.plan import TIME, Region, Stored
+from xcompound.batch.names import TIME, Region
 from xcompound.errors import InputError
 from xcompound.inputs.archives.graph import READING_TASK
 from xcompound.kernels import Array
 
 Reader: TypeAlias = Callable[[], Array]
+
+_DECODING = 2  # copies of a chunk that exist while it is read
+
+
+@dataclass(frozen=True)
+class Stored:
+    """How a variable is stored: its chunks along time and the cells, and bytes a step and cell."""
+
+    chunks: Mapping[str, tuple[int, ...]]
+    itemsize: int
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the whole variable."""
+        return self.itemsize * math.prod(map(sum, self.chunks.values()))
+
+    @property
+    def overhead(self) -> int:
+        """The memory that reading one chunk takes."""
+        return _DECODING * self.itemsize * math.prod(map(max, self.chunks.values()))
+
+    def reads(self, edges: Mapping[str, tuple[int, ...]]) -> float:
+        """Return how often the average byte is read, by blocks with these edges."""
+        times = 1.0
+        for dim in self.chunks.keys() & edges.keys():
+            chunks = np.array(self.chunks[dim])
+            ends = np.cumsum(chunks)
+            blocks = np.searchsorted(edges[dim], ends)
+            blocks -= np.searchsorted(edges[dim], ends - chunks, side="right") - 1
+            times *= float(blocks @ chunks / ends[-1])
+        return times
 
 
 class Source:

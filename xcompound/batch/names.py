@@ -1,0 +1,25 @@
+"""The names of the dimensions, groups and arrays of a run, and the types that hold them."""
+
+from collections.abc import Hashable, Mapping
+from typing import TypeAlias
+
+import xarray as xr
+
+TIME = "time"
+
+Sizes: TypeAlias = Mapping[str, int]  # by dimension
+Region: TypeAlias = dict[str, slice]  # by dimension
+
+# Datasets by their group in a store: "" for the weather or the indices, "fit/smi" for a fit.
+Groups: TypeAlias = dict[str, xr.Dataset]
+Key: TypeAlias = tuple[str, Hashable]  # a group, and a variable in it
+
+
+def fit_group(label: str) -> str:
+    """Return the group of a store that holds the fit of an index."""
+    return f"fit/{label}"
+
+
+def array_path(group: str, name: Hashable) -> str:
+    """Return where in a store a variable of a group lies."""
+    return f"{group}/{name}" if group else str(name)
