@@ -43,14 +43,19 @@ class Dates(NamedTuple):
 
 
 class _Date(NamedTuple):
-    """One cell's date. If it is `unsure`, the day and the month may be the other way round."""
+    """One cell's date, as it is written.
+
+    If it is `ambiguous`, as 01/02/2003 is, the day and the month may be the other way round. With
+    `short_year`, the year has two digits and lacks its century. `utc_offset` is in seconds.
+    """
 
     year: int
     month: int
     day: int
-    unsure: bool = False
+    ambiguous: bool = False
+    short_year: bool = False
     second: int = 0
-    offset: int = 0
+    utc_offset: int = 0
 
 
 def is_date(cell: Any) -> bool:
@@ -59,50 +64,59 @@ def is_date(cell: Any) -> bool:
 
 
 def read_dates(table: Table, dayfirst: bool | None) -> Dates:
-    """Return the dates of the rows: from the column of dates, or else from their parts."""
-    named: dict[str | None, Column] = {purpose_of(c.name): c for c in reversed(table.columns)}
-    candidates = [named[purpose] for purpose in TEMPORAL if purpose in named]
-    parts = "year" in named and bool(named.keys() & {"month", "day of year"})
-    parts = parts and not all(map(is_date, named["year"].cells.iloc[:1]))
-    if not parts:
-        candidates += [c for c in table.columns if not purpose_of(c.name) and _is_spelled(c)]
-    whole = next((one for one in candidates if _mostly_dates(one)), None)
-    if whole is not None:
-        dates = _from_one_column(table, whole, dayfirst)
-    elif parts:
-        dates = _from_parts(table, named)
+    """Return each row's date, from one column of dates or from columns of year, month and day."""
+    # Of several columns with one purpose, the first is kept.
+    by_purpose = {purpose_of(column.name): column for column in reversed(table.columns)}
+    candidates = [by_purpose[purpose] for purpose in TEMPORAL if purpose in by_purpose]
+    in_parts = (
+        "year" in by_purpose
+        and bool(by_purpose.keys() & {"month", "day of year"})
+        and not all(map(is_date, by_purpose["year"].cells.iloc[:1]))
+    )
+    if not in_parts:
+        candidates += [
+            column for column in table.columns if not purpose_of(column.name) and _is_text(column)
+        ]
+    date_column = next(filter(_mostly_dates, candidates), None)
+    if date_column is not None:
+        dates = _from_one_column(table, date_column, dayfirst)
+    elif in_parts:
+        dates = _from_parts(table, by_purpose)
     else:
         headers = listing(column.header for column in table.columns[:12])
         raise InputError(
             f"Found no dates in {table.label}, whose columns are {headers}. It needs a column "
             f"'date', or 'year', 'month' and 'day'. {_EXAMPLES}"
         )
-    if (clock := named.get("time")) is not None and clock is not whole and not dates.second.any():
-        dates = dates._replace(second=_seconds(table, clock))
-    # Without a year, "mm" and "data" are more likely values.
-    beside = TEMPORAL if "year" in named else ("time",)
-    temporal = [column for column in table.columns if purpose_of(column.name) in beside]
+    time_column = by_purpose.get("time")
+    if time_column is not None and time_column is not date_column and not dates.second.any():
+        dates = dates._replace(second=_seconds(table, time_column))
+    # Without a column of years, "mm" and "data" more likely hold values than months and dates.
+    purposes = TEMPORAL if "year" in by_purpose else ("time",)
+    temporal = [column for column in table.columns if purpose_of(column.name) in purposes]
     return dates._replace(columns=[*dates.columns, *temporal])
 
 
 def calendar_of(tables: Sequence[tuple[Table, Dates]]) -> str:
-    """Return the calendar that the dates of all tables are in, or refuse one that it lacks."""
+    """Infer the calendar from the dates of all tables, and refuse a date that it does not have."""
     year, month, day = (np.concatenate([dates[n] for _, dates in tables]) for n in range(3))
-    days = day[month == 2]
-    calendar = "360_day" if (days == 30).any() and day.max() == 30 else "standard"
-    for table, own in tables:
-        length = days_in_month(own.year, own.month.clip(1, 12), calendar)
-        if (wrong := (own.month < 1) | (own.month > 12) | (own.day < 1) | (own.day > length)).any():
-            at = wrong.argmax()
-            what = f"a date: there is no day {own.day[at]} in month {own.month[at]}"
-            raise table.unreadable(own.columns[0], wrong, what, "Correct it.")
-    years = np.unique(year[month == 2][days == 28])
-    leap_years = sum(map(isleap, years))
-    return "noleap" if leap_years > 2 and days.max() == 28 and day.min() < 28 else calendar
+    february_days = day[month == 2]
+    calendar = "360_day" if (february_days == 30).any() and day.max() == 30 else "standard"
+    for table, dates in tables:
+        length = days_in_month(dates.year, dates.month.clip(1, 12), calendar)
+        wrong = (dates.month < 1) | (dates.month > 12) | (dates.day < 1) | (dates.day > length)
+        if wrong.any():
+            row = wrong.argmax()
+            expected = f"a date: there is no day {dates.day[row]} in month {dates.month[row]}"
+            raise table.unreadable(dates.columns[0], wrong, expected, "Correct it.")
+    years_with_28_february = np.unique(year[month == 2][february_days == 28])
+    leap_years = sum(map(isleap, years_with_28_february))
+    lacks_leap_days = leap_years > 2 and february_days.max() == 28 and day.min() < 28
+    return "noleap" if lacks_leap_days else calendar
 
 
-def _is_spelled(column: Column) -> bool:
-    """Say whether a column could be dates without a header that says so. Numbers could not."""
+def _is_text(column: Column) -> bool:
+    """Say whether a column begins with text. Plain numbers are dates only if the header says so."""
     return not re.fullmatch(r"[-+]?\d*[.,]?\d*", str(column.cells.iloc[0]))
 
 
@@ -113,83 +127,93 @@ def _mostly_dates(column: Column) -> bool:
 
 def _from_one_column(table: Table, column: Column, dayfirst: bool | None) -> Dates:
     codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
-    found = [_date(cell) for cell in cells]
-    if None in found:
-        wrong = np.array([one is None for one in found])[codes]
+    dates = [_date(cell) for cell in cells]
+    if None in dates:
+        wrong = np.array([date is None for date in dates])[codes]
         raise table.unreadable(column, wrong, "a date", _EXAMPLES)
-    year, month, day, unsure, second, offset = np.array(found)[codes].T
-    unsure = unsure.astype(bool)
-    if (year < 0).all() and unsure.all() and _changes(year) > max(map(_changes, (day, month))):
-        year, day, unsure = -1 - day, -1 - year, ~unsure  # 03-08-31: the day changes most often
-    if unsure.any() and not _is_day_first(table, column, day, month, unsure, dayfirst):
-        day, month = np.where(unsure, month, day), np.where(unsure, day, month)
-    if (short := year < 0).any():
-        year = np.where(short, _with_century(table, -1 - year), year)
+    year, month, day, ambiguous, short_year, second, utc_offset = np.array(dates)[codes].T
+    ambiguous = ambiguous.astype(bool)
+    short_year = short_year.astype(bool)
+    # In dates such as 03-08-31, the last number is the day if it is the one to change most often.
+    if (short_year & ambiguous).all() and _changes(year) > max(_changes(day), _changes(month)):
+        year, day = day, year
+    elif ambiguous.any() and not _is_day_first(table, column, day, month, ambiguous, dayfirst):
+        day, month = np.where(ambiguous, month, day), np.where(ambiguous, day, month)
+    if short_year.any():
+        year[short_year] = _with_century(table, year[short_year])
     if second.any():  # hours of summer time become those of standard time
-        second = second - (offset - offset.min())
+        second = second - (utc_offset - utc_offset.min())
     return Dates(year, month, day, second, [column])
 
 
 def _changes(numbers: Array) -> int:
+    """Count how often a number differs from that of the row before."""
     return int(np.count_nonzero(np.diff(numbers)))
 
 
 def _is_day_first(
-    table: Table, column: Column, first: Array, second: Array, unsure: Array, given: bool | None
+    table: Table,
+    column: Column,
+    first: Array,
+    second: Array,
+    ambiguous: Array,
+    dayfirst: bool | None,
 ) -> bool:
     """Say whether the first number of dates such as 01/02/2003 is the day."""
-    high = np.maximum(first, second) > 12
-    if (~unsure).sum() > 12 and high[unsure].all() and not high[~unsure].any():
+    above_12 = np.maximum(first, second) > 12
+    if (~ambiguous).sum() > 12 and above_12[ambiguous].all() and not above_12[~ambiguous].any():
         advice = (
             "A spreadsheet has turned only the days up to the 12th into dates, and has probably "
             "swapped their day and month. Import the original with its dates as text."
         )
-        raise table.unreadable(column, unsure, "a date like the others", advice)
-    if given is not None:
-        return given
-    if not high[unsure].any():
+        raise table.unreadable(column, ambiguous, "a date like the others", advice)
+    if dayfirst is not None:
+        return dayfirst
+    if not above_12[ambiguous].any():
         advice = (
             "Say which comes first, with dayfirst=True (--dayfirst) or dayfirst=False "
             "(--monthfirst)."
         )
-        what = "a date, since no row tells the day from the month"
-        raise table.unreadable(column, unsure, what, advice)
-    return bool((first[unsure] > 12).sum() >= (second[unsure] > 12).sum())
+        expected = "a date, since no row tells the day from the month"
+        raise table.unreadable(column, ambiguous, expected, advice)
+    return bool((first[ambiguous] > 12).sum() >= (second[ambiguous] > 12).sum())
 
 
 def _with_century(table: Table, year: Array) -> Array:
     """Place years of two digits in the hundred years up to the present one."""
-    now = datetime.date.today().year
-    full = now - (now - year) % 100
+    this_year = datetime.date.today().year
+    full_year = this_year - (this_year - year) % 100
     warn(
-        f"The years in {table.label} have two digits, and are taken as {full.min()} to "
-        f"{full.max()}. If that is wrong, write them with four."
+        f"The years in {table.label} have two digits, and are taken as {full_year.min()} to "
+        f"{full_year.max()}. If that is wrong, write them with four."
     )
-    return full
+    return full_year
 
 
-def _from_parts(table: Table, named: dict[str | None, Column]) -> Dates:
-    year = _whole_numbers(table, named["year"], "a year")
+def _from_parts(table: Table, by_purpose: dict[str | None, Column]) -> Dates:
+    year = _whole_numbers(table, by_purpose["year"], "a year")
     year = _with_century(table, year) if year.max() < 100 and year.min() >= 0 else year
     zero = np.zeros_like(year)
-    if "month" in named and ("day" in named or "day of year" not in named):
-        month = _whole_numbers(table, named["month"], "a month")
-        day = _whole_numbers(table, named["day"], "a day") if "day" in named else zero + 1
-        return Dates(year, month, day, zero, [named.get("day", named["month"])])
-    column = named["day of year"]
-    days = (year - 1970).astype("M8[Y]").astype("M8[D]") + _whole_numbers(table, column, "a day")
-    dates = pd.DatetimeIndex((days - 1).astype("M8[s]"))
+    if "month" in by_purpose and ("day" in by_purpose or "day of year" not in by_purpose):
+        month = _whole_numbers(table, by_purpose["month"], "a month")
+        day = _whole_numbers(table, by_purpose["day"], "a day") if "day" in by_purpose else zero + 1
+        return Dates(year, month, day, zero, [by_purpose.get("day", by_purpose["month"])])
+    column = by_purpose["day of year"]
+    new_year = (year - 1970).astype("M8[Y]").astype("M8[D]")
+    day_of_year = _whole_numbers(table, column, "a day")
+    dates = pd.DatetimeIndex((new_year + day_of_year - 1).astype("M8[s]"))
     if (wrong := dates.year != year).any():
         raise table.unreadable(column, wrong, "a day of its year", "Count from 1 on 1 January.")
     return Dates(year, dates.month.to_numpy(int), dates.day.to_numpy(int), zero, [column])
 
 
-def _whole_numbers(table: Table, column: Column, what: str) -> Array:
+def _whole_numbers(table: Table, column: Column, expected: str) -> Array:
+    """Read a column of whole numbers, or of the names of months."""
     codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
     texts = [re.sub(r"[.,]0*$", "", str(cell)) for cell in cells]
     numbers = np.array([int(text) if text.isdecimal() else _month(text) or -1 for text in texts])
     if (wrong := ((numbers < 0) | (numbers > 9999))[codes]).any():
-        raise table.unreadable(column, wrong, what, "Correct it, or delete the row.")
+        raise table.unreadable(column, wrong, expected, "Correct it, or delete the row.")
     return numbers[codes]
 
 
@@ -205,11 +229,15 @@ def _seconds(table: Table, column: Column) -> Array:
     return numbers * HOUR if numbers.max() <= 24 else numbers // 100 * HOUR + numbers % 100 * 60
 
 
-def _clock(found: re.Match[str]) -> tuple[int, int]:
-    """Return the seconds since midnight, and those that the clock is ahead of UTC."""
-    hour, minute, second, ahead, more = (int(found[n] or 0) for n in (1, 2, 3, 5, 6))
-    hour = hour % 12 + 12 * (found[4] == "pm") if found[4] else hour
-    return hour * HOUR + minute * 60 + second, ahead * HOUR + int(np.sign(ahead)) * more * 60
+def _clock(match: re.Match[str]) -> tuple[int, int]:
+    """Return a time of day in seconds since midnight, and its offset from UTC in seconds."""
+    hour, minute, second, offset_hours, offset_minutes = (
+        int(match[group] or 0) for group in (1, 2, 3, 5, 6)
+    )
+    if half_of_day := match[4]:
+        hour = hour % 12 + 12 * (half_of_day == "pm")
+    utc_offset = offset_hours * HOUR + int(np.sign(offset_hours)) * offset_minutes * 60
+    return hour * HOUR + minute * 60 + second, utc_offset
 
 
 def _month(word: str) -> int | None:
@@ -217,44 +245,52 @@ def _month(word: str) -> int | None:
 
 
 def _date(cell: Any) -> _Date | None:
+    """Read a cell's date and any time of day, or return None if it holds no date."""
     text = unicodedata.normalize("NFKC", str(cell)).lower()
     clock = _CLOCK.search(text)
     text = _WEEKDAY.sub("", text[: clock.start()] if clock else text)
-    found = _compact(text) if re.fullmatch(r"\d{5,}(\.\d*)?", text) else _spelled(text)
-    if found is None or clock is None:
-        return found
-    second, offset = _clock(clock)
-    return found._replace(second=second, offset=offset)
+    date = _compact(text) if re.fullmatch(r"\d{5,}(\.\d*)?", text) else _separated(text)
+    if date is None or clock is None:
+        return date
+    second, utc_offset = _clock(clock)
+    return date._replace(second=second, utc_offset=utc_offset)
 
 
 def _compact(text: str) -> _Date | None:
-    """Read 200308, 20030831, 2003083113 or 200308311330, or a spreadsheet's number of a day."""
+    """Read 200308, 20030831, 2003083113 or 200308311330, or a spreadsheet's serial day number."""
     digits = text.partition(".")[0]
     if len(digits) == 5:
-        days, second = divmod(round(float(text) * 1440) * 60, DAY)
-        return _Date(*(_SERIAL_ORIGIN + datetime.timedelta(days)).timetuple()[:3], second=second)
+        minutes = round(float(text) * 24 * 60)
+        days, second = divmod(minutes * 60, DAY)
+        date = _SERIAL_ORIGIN + datetime.timedelta(days)
+        return _Date(date.year, date.month, date.day, second=second)
     if len(digits) not in (6, 8, 10, 12) or float(text) % 1:
         return None
-    month, day, hour, minute = (int(digits[at : at + 2] or at == 6) for at in (4, 6, 8, 10))
-    return _Date(int(digits[:4]), month, day, second=hour * HOUR + minute * 60)
+    day = int(digits[6:8] or 1)
+    second = int(digits[8:10] or 0) * HOUR + int(digits[10:12] or 0) * 60
+    return _Date(int(digits[:4]), int(digits[4:6]), day, second=second)
 
 
-def _spelled(text: str) -> _Date | None:
-    """Read a date in parts. A year of two digits is returned as -1 less that year."""
+def _separated(text: str) -> _Date | None:
+    """Read a date whose parts are separated, such as 2003-08-31, 31 Aug 03 or 08/2003."""
     parts = re.findall(r"\d+|[^\W\d_]{3,}", text)
     numbers = [part for part in parts if part.isdecimal()]
-    names = [_month(part) for part in parts if not part.isdecimal()]
-    if len(parts) not in (2, 3) or len(names) > 1 or None in names:
+    named_months = [_month(part) for part in parts if not part.isdecimal()]
+    if len(parts) not in (2, 3) or len(named_months) > 1 or None in named_months:
         return None
-    leads = len(numbers[0]) == 4
-    written, rest = (numbers[0], numbers[1:]) if leads else (numbers[-1], numbers[:-1])
-    if len(written) not in (2, 4) or any(len(number) > 2 for number in rest):
+    year_first = len(numbers[0]) == 4
+    year_digits = numbers.pop(0 if year_first else -1)
+    if len(year_digits) not in (2, 4) or any(len(number) > 2 for number in numbers):
         return None
-    year = int(written) if len(written) == 4 else -1 - int(written)
-    if names:
-        return _Date(year, names[0] or 0, int(rest[0]) if rest else 1)
-    if len(rest) == 1:
-        monthly = year > 0 and not re.fullmatch(r"-?\d+[.,]\d+" if leads else r"-.*", text)
-        return _Date(year, int(rest[0]), 1) if monthly else None
-    first, second = map(int, rest)
-    return _Date(year, first, second) if leads else _Date(year, second, first, unsure=True)
+    year = int(year_digits)
+    short_year = len(year_digits) == 2
+    if named_months:
+        day = int(numbers[0]) if numbers else 1
+        return _Date(year, named_months[0] or 0, day, short_year=short_year)
+    if len(numbers) == 1:  # a year and a month, unless it is a number such as 2003.5 or -1.2003
+        is_number = re.fullmatch(r"-?\d+[.,]\d+" if year_first else r"-.*", text)
+        return None if short_year or not year or is_number else _Date(year, int(numbers[0]), 1)
+    first, second = map(int, numbers)
+    if year_first:
+        return _Date(year, month=first, day=second)
+    return _Date(year, month=second, day=first, ambiguous=True, short_year=short_year)

@@ -23,13 +23,14 @@ _GRIDDED = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SEPARATORS = "\t;|,"
 _SAMPLE = 60  # lines
-# Between blanks, a field is quoted, or keeps its bracketed units or its time of day.
+# A field in a table that is separated by spaces. It may be quoted, and units in brackets or a time
+# of day stay with the word before them.
 _FIELD = re.compile(r'"([^"]*)"|((?i:date\s+time\b)|\S+(?: ?[(\[][^)\]]*[)\]]| +\d\d?:\d\d\S*)?)')
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b"))
 
 
 class Sheet(NamedTuple):
-    """The rows that hold anything, by their number. With `blanks`, only blanks part the cells."""
+    """The rows that are not empty, by their number. `blanks` says that spaces separate cells."""
 
     label: str
     title: str
@@ -63,12 +64,12 @@ def read_sheets(system: Any, path: str, label: str, sheet: str | None) -> list[S
         raise InputError(f"{label} is empty. Export it again, or leave it out.")
     lines = io.StringIO(text, newline=None).readlines()
     separator = _separator(lines)
-    rows = _split(lines, separator, label)
-    return [Sheet(label, title, {n: row for n, row in rows if _has_content(row)}, not separator)]
+    rows = {number: row for number, row in _split(lines, separator, label) if _has_content(row)}
+    return [Sheet(label, title, rows, blanks=not separator)]
 
 
 def as_cell(value: Any) -> Any:
-    """Return a spreadsheet's value as tidy text, but a fraction as the number that it is."""
+    """Return a spreadsheet's value as text. A number with decimals stays a float."""
     if isinstance(value, date | time):
         return "" if value is pd.NaT else value.isoformat()
     if pd.isna(value):
@@ -98,14 +99,16 @@ def _decoded(content: bytes) -> str:
 
 def _separator(lines: list[str]) -> str:
     """Return the separator that most lines of the table's body have, or "" for blanks."""
-    filled = [line for line in lines if re.search(r"\d", line)]
-    body = filled[len(filled) // 2 :][:_SAMPLE] or lines[:_SAMPLE]
+    with_digits = [line for line in lines if re.search(r"\d", line)]
+    body = with_digits[len(with_digits) // 2 :][:_SAMPLE] or lines[:_SAMPLE]
     for separator in _SEPARATORS:
         rows = [next(csv.reader([line], delimiter=separator), []) for line in body]
         width, _ = Counter(map(len, rows)).most_common(1)[0]
         # Commas between blanks, as in "2001-01-31 1,5 2,5", are decimal ones.
-        torn = any(re.fullmatch(r"[\d./-]{6,}\s+-?\d+", row[0].strip()) for row in rows if row)
-        if width > 1 and not (separator == "," and torn):
+        splits_numbers = any(
+            re.fullmatch(r"[\d./-]{6,}\s+-?\d+", row[0].strip()) for row in rows if row
+        )
+        if width > 1 and not (separator == "," and splits_numbers):
             return separator
     return ""
 
@@ -113,7 +116,8 @@ def _separator(lines: list[str]) -> str:
 def _split(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, list[str]]]:
     if not separator:
         for number, line in enumerate(lines, 1):
-            yield number, [_tidy(a or b) for a, b in _FIELD.findall(line.lstrip("# "))]
+            fields = _FIELD.findall(line.lstrip("# "))
+            yield number, [_tidy(quoted or bare) for quoted, bare in fields]
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
@@ -132,14 +136,14 @@ def _workbook(content: bytes, label: str, title: str, sheet: str | None) -> list
         names = book.sheet_names
         if sheet is not None:
             check_choice("sheet", sheet, names)
-        found = {
+        values_by_sheet = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in (names if sheet is None else [sheet])
         }
     except calamine.CalamineError as error:
         raise InputError(f"Cannot read the workbook {label}: {error}. Save it again.") from error
     sheets = []
-    for name, values in found.items():
+    for name, values in values_by_sheet.items():
         rows = {n: [as_cell(value) for value in row] for n, row in enumerate(values, 1)}
         if rows := {n: row for n, row in rows.items() if _has_content(row)}:
             sheets.append(Sheet(f"{label} (sheet {name!r})", name, rows))

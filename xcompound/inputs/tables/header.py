@@ -25,10 +25,13 @@ class NoDatesError(InputError):
 
 def table_of_sheet(sheet: Sheet) -> Table:
     """Return the columns of a sheet."""
-    lines, rows = list(sheet.rows), list(sheet.rows.values())
-    anchor, start = _first_data_row(sheet.label, rows)
-    headers, units, above = _header_rows(rows[:start], anchor)
-    end = max(n for n, row in enumerate(rows[start:], start) if _is_data(row, anchor, rows[start]))
+    lines = list(sheet.rows)
+    rows = list(sheet.rows.values())
+    date_column, start = _first_data_row(sheet.label, rows)
+    headers, units, above = _header_rows(rows[:start], date_column)
+    end = max(
+        n for n, row in enumerate(rows[start:], start) if _is_data(row, date_column, rows[start])
+    )
     if any(sum(map(_is_number, row)) for row in rows[end + 1 :]):
         warn(f"{sheet.label} has no date from row {lines[end + 1]} on, so that is left out.")
     # Files that were joined repeat the header.
@@ -52,27 +55,31 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
     if frame.empty:
         raise InputError("The DataFrame is empty. Check its selection.")
     levels = [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
-    found = [(one.name or "", one) for one in levels if one.name or one.dtype.kind not in "iu"]
+    index_columns = [
+        (level.name or "", level) for level in levels if level.name or level.dtype.kind not in "iu"
+    ]
     columns = []
-    for label, values in [*found, *frame.items()]:
+    for label, values in [*index_columns, *frame.items()]:
         *upper, header = map(str, label if isinstance(label, tuple) else [label])
         cells = pd.Series(values.array)
         if cells.dtype.kind in "fiu" and purpose_of(header) not in ("station", "name"):
             cells = pd.Series(cells.to_numpy(float, na_value=float("nan")))
         else:
             codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-            cells = pd.Series([as_cell(one) for one in distinct], dtype=object).iloc[codes]
-        header, upper = (header, upper) if header or not upper else (upper[0], [])
+            cells = pd.Series([as_cell(value) for value in distinct], dtype=object).iloc[codes]
+        if upper and not header:
+            header = upper[0]
+            upper = []
         columns.append(_column(header, "", " ".join(upper), cells.reset_index(drop=True)))
     return Table("the DataFrame", str(frame.columns.name or "value"), columns)
 
 
 def _column(header: str, units: str, above: str, cells: pd.Series) -> Column:
-    name, own = split_brackets(header)
-    return Column(header, name, own or split_brackets(units)[1] or units, above, cells)
+    name, header_units = split_brackets(header)
+    return Column(header, name, header_units or split_brackets(units)[1] or units, above, cells)
 
 
-def _filled(row: _Row, place: int) -> Any:
+def _cell_at(row: _Row, place: int) -> Any:
     return row[place] if place < len(row) else ""
 
 
@@ -88,9 +95,9 @@ def _is_year(cell: Any) -> bool:
     return bool(re.fullmatch(r"[12]\d{3}([.,]\d*)?", str(cell)))
 
 
-def _is_data(row: _Row, anchor: int, first: _Row) -> bool:
-    cell = _filled(row, anchor)
-    return _is_number(cell) if _is_number(first[anchor]) else is_date(cell)
+def _is_data(row: _Row, date_column: int, first_row: _Row) -> bool:
+    cell = _cell_at(row, date_column)
+    return _is_number(cell) if _is_number(first_row[date_column]) else is_date(cell)
 
 
 def _is_temporal(cell: Any) -> bool:
@@ -98,57 +105,68 @@ def _is_temporal(cell: Any) -> bool:
 
 
 def _first_data_row(label: str, rows: list[_Row]) -> tuple[int, int]:
-    """Return the place of a column of dates or years, and that of the first row with one."""
+    """Return the position of a column of dates or years, and that of the first row of data."""
     top = rows[:_LONGEST_TITLE]
+    # Look for a header such as "date" or "year" with a date in the three rows below it.
     starts: dict[tuple[Any, ...], tuple[int, int]] = {}
     for number, row in enumerate(top):
         for place in (place for place, cell in enumerate(row) if _is_temporal(cell)):
-            short = purpose_of(str(row[place])) == "year"
-            cells = [_filled(one, place) for one in rows[number + 1 : number + 4]]
-            dated = [_is_dated(cell) or (short and _is_number(cell)) for cell in cells]
+            of_years = purpose_of(str(row[place])) == "year"  # which may have two digits
+            cells = [_cell_at(below, place) for below in rows[number + 1 : number + 4]]
+            dated = [_is_dated(cell) or (of_years and _is_number(cell)) for cell in cells]
             if any(dated):
                 starts.setdefault(tuple(row), (place, number + 1 + dated.index(True)))
-    if starts:  # an earlier one is a line such as "Date: 1 May 2024" in the title
-        return min(starts.values(), key=lambda found: not _is_header(rows, *found))
+    if starts:  # a line such as "Date: 1 May 2024" in the title may come before the true header
+        return min(starts.values(), key=lambda start: not _starts_body(rows, *start))
+    # Without such a header, take the column that has most dates in the middle of the table.
     body = rows[len(rows) // 2 :][:_SAMPLE]
-    spelled = [(n, c) for row in body for n, c in enumerate(row) if re.search(r"\d\D+\d", str(c))]
-    places = Counter(n for n, cell in spelled if is_date(cell) and not _is_year(cell))
-    for place, count in places.most_common(1):
-        dated = [is_date(_filled(row, place)) for row in top]
-        found = [n for n in range(1, len(top)) if dated[n] and not dated[n - 1]]
-        if 2 * count > len(body) and found and not all(dated[:2]):
-            return place, next((n for n in found if _is_header(rows, place, n)), found[0])
+    date_counts = Counter(
+        place
+        for row in body
+        for place, cell in enumerate(row)
+        if re.search(r"\d\D+\d", str(cell)) and is_date(cell) and not _is_year(cell)
+    )
+    for place, count in date_counts.most_common(1):
+        dated = [is_date(_cell_at(row, place)) for row in top]
+        firsts = [n for n in range(1, len(top)) if dated[n] and not dated[n - 1]]
+        if 2 * count > len(body) and firsts and not all(dated[:2]):
+            return place, next((n for n in firsts if _starts_body(rows, place, n)), firsts[0])
     raise NoDatesError(
         f"Found no header with rows of dates below it in {label}. Expected a column 'date', or "
         "'year', 'month' and 'day', and then the values."
     )
 
 
-def _is_header(rows: list[_Row], anchor: int, start: int) -> bool:
+def _starts_body(rows: list[_Row], date_column: int, start: int) -> bool:
     """Say whether the rows from `start` on are the table's body, and no part of its title."""
     following = rows[start : start + 5]
-    return all(_is_data(row, anchor, rows[start]) for row in following)
+    return all(_is_data(row, date_column, rows[start]) for row in following)
 
 
-def _header_rows(rows: list[_Row], anchor: int) -> tuple[_Row, _Row, _Row]:
-    """Return the names, their units, and the row above them if names repeat without it."""
+def _header_rows(rows: list[_Row], date_column: int) -> tuple[_Row, _Row, _Row]:
+    """Return the header's row of names, its row of units, and its upper row. These may be empty.
+
+    The upper row counts only where the names alone do not tell the columns apart, as when each
+    station stands above the same variables.
+    """
     *rows, last = rows
     units: _Row = []
-    others = [cell for place, cell in enumerate(last) if cell != "" and place != anchor]
-    named_above = bool(rows) and _is_temporal(_filled(rows[-1], anchor))
-    if rows and not _is_temporal(_filled(last, anchor)) and others:
-        likely = sum(map(is_units, others)) / len(others)
-        if likely > 0.5 and (named_above or len(rows[-1]) == len(last)):
-            units, last = last, rows.pop()
+    others = [cell for place, cell in enumerate(last) if cell != "" and place != date_column]
+    named_above = bool(rows) and _is_temporal(_cell_at(rows[-1], date_column))
+    if rows and not _is_temporal(_cell_at(last, date_column)) and others:
+        share_of_units = sum(map(is_units, others)) / len(others)
+        if share_of_units > 0.5 and (named_above or len(rows[-1]) == len(last)):
+            units = last
+            last = rows.pop()
     elif rows and not others:  # pandas gives the name of the index a row of its own
         names = rows.pop()
-        last = [_filled(last, place) or name for place, name in enumerate(names)]
+        last = [_cell_at(last, place) or name for place, name in enumerate(names)]
     names = [cell for cell in last if cell != ""]
-    if not rows or (len(set(names)) == len(names) and _filled(last, anchor) != ""):
+    if not rows or (len(set(names)) == len(names) and _cell_at(last, date_column) != ""):
         return last, units, []
     above = rows[-1]
-    last = [_filled(above, n) if name == "" else name for n, name in enumerate(last)]
-    if len(set(names)) == len(names) and not _is_temporal(_filled(above, anchor)):
+    last = [_cell_at(above, n) if name == "" else name for n, name in enumerate(last)]
+    if len(set(names)) == len(names) and not _is_temporal(_cell_at(above, date_column)):
         return last, units, []
     # A merged cell has its text in its first column.
     return last, units, list(accumulate(above, lambda left, cell: left if cell == "" else cell))

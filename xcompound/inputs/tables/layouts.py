@@ -42,7 +42,10 @@ class Values(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """A table's dates and values, and by row what it says of its stations: `PLACES` and names."""
+    """A table's dates and values, and each row's station if it has any.
+
+    `about` maps each of `PLACES` and "name" that the table has to its value by row and its units.
+    """
 
     table: Table
     dates: Dates
@@ -53,6 +56,8 @@ class Contents(NamedTuple):
 
 
 class _Meaning(NamedTuple):
+    """The variable that a column holds, and its station if each station has its own column."""
+
     name: str
     units: str
     station: str | None = None
@@ -61,16 +66,23 @@ class _Meaning(NamedTuple):
 def read_table(
     table: Table, spelling: Spelling, named: Collection[str], chosen: Collection[str]
 ) -> Contents:
-    """Read a table. The user speaks of the variables `named`, and gives the `chosen` a role."""
+    """Read a table's dates, stations and values.
+
+    `named` are the variables in the user's `variables=` or `units=`, and `chosen` those in the
+    first. A column that cannot be read is left out, unless it has a role or the user names it.
+    """
     dates = read_dates(table, spelling.dayfirst)
-    rest = [one for one in table.columns if not any(one is used for used in dates.columns)]
-    usual = decimal_marks(cell for one in rest for cell in one.cells.iloc[:_SAMPLE].unique())
-    special = _special_columns(rest, {key(name) for name in chosen})
-    rest = [one for one in rest if not any(one is used for used in special.values())]
-    if not special.keys() & {"station", "name"} and (ids := _telling_apart(dates, special, rest)):
-        special["station"], rest = ids, [one for one in rest if one is not ids]
+    columns = _without(table.columns, dates.columns)
+    decimals = decimal_marks(
+        cell for column in columns for cell in column.cells.iloc[:_SAMPLE].unique()
+    )
+    special = _special_columns(columns, {key(name) for name in chosen})
+    columns = _without(columns, special.values())
+    if not special.keys() & {"station", "name"} and (ids := _station_ids(dates, special, columns)):
+        special["station"] = ids
+        columns = _without(columns, [ids])
     about = {
-        place: (read_numbers(table, special[place], spelling, usual), special[place].units)
+        place: (read_numbers(table, special[place], spelling, decimals), special[place].units)
         for place in PLACES
         if place in special and is_numeric(special[place])
     }
@@ -78,35 +90,43 @@ def read_table(
     if "name" in special and "station" in special:
         about["name"] = special["name"].cells.to_numpy(str), ""
     if "variable" in special:
-        found = list(_by_variable(table, special))
+        series = list(_by_variable(table, special))
     else:
-        found = _by_column(table, rest, named, wide=stations is None)
-    only_rain = all(is_rain(one.name) for one, _ in found if role_named(one.name) == "pr")
-    values, left_out = (
-        [],
-        [
-            f"The column {one.header!r} of {table.label} lacks a name or numbers: left out."
-            for one in rest
-            if not any(one is column for _, column in found) and not purpose_of(one.name)
-        ],
-    )
-    for meaning, column in found:
+        series = _by_column(table, columns, named, wide=stations is None)
+    left_out = [
+        f"The column {column.header!r} of {table.label} lacks a name or numbers: left out."
+        for column in _without(columns, [column for _, column in series])
+        if not purpose_of(column.name)
+    ]
+    # Rain counts as precipitation only if the table has no total that includes snow.
+    names = [meaning.name for meaning, _ in series]
+    only_rain = all(is_rain(name) for name in names if role_named(name) == "pr")
+    values = []
+    for meaning, column in series:
         role = role_named(meaning.name) if only_rain or not is_rain(meaning.name) else None
         try:
-            numbers = read_numbers(table, column, spelling, usual, traces=role == "pr")
+            numbers = read_numbers(table, column, spelling, decimals, traces=role == "pr")
         except InputError as error:
-            if role or meaning.station or len(found) == 1 or _is_named(column, named):
+            if role or meaning.station or len(series) == 1 or _is_named(column, named):
                 raise
             left_out.append(f"{meaning.name!r} has no role, and is left out: {error}")
             continue
         rows = table.columns[0].cells.index.get_indexer(column.cells.index)
-        own = None if stations is None else stations[rows]
-        own = np.full(rows.size, meaning.station, object) if meaning.station else own
-        values.append(Values(meaning.name, column.header, meaning.units, role, rows, own, numbers))
+        row_stations = None if stations is None else stations[rows]
+        if meaning.station:
+            row_stations = np.full(rows.size, meaning.station, object)
+        values.append(
+            Values(meaning.name, column.header, meaning.units, role, rows, row_stations, numbers)
+        )
     if not values:
         headers = listing(column.header for column in table.columns[:12])
         raise InputError(f"Found no column of numbers in {table.label}, among {headers}.")
     return Contents(table, dates, values, stations, about, left_out)
+
+
+def _without(columns: list[Column], used: Collection[Column]) -> list[Column]:
+    """Remove some columns. They are compared by identity, since headers may repeat."""
+    return [column for column in columns if not any(column is other for other in used)]
 
 
 def _is_named(column: Column, named: Collection[str]) -> bool:
@@ -117,11 +137,17 @@ def _special_columns(columns: list[Column], chosen: set[str]) -> dict[str, Colum
     """Return the columns that hold no weather, by their purpose."""
     special: dict[str, Column] = {}
     for purpose, names in PURPOSES.items():
-        found = [one for name in names for one in columns if key(one.name) == name]
-        found = [one for one in found if key(one.name) not in chosen and (one.cells != "").any()]
-        special |= {purpose: found[0]} if found else {}
-    if not {"variable", "value"} <= special.keys():
-        special = {p: one for p, one in special.items() if p not in ("variable", "value", "units")}
+        matches = [
+            column
+            for name in names
+            for column in columns
+            if key(column.name) == name and name not in chosen and (column.cells != "").any()
+        ]
+        if matches:
+            special[purpose] = matches[0]
+    if not {"variable", "value"} <= special.keys():  # these mean something only together
+        for purpose in ("variable", "value", "units"):
+            special.pop(purpose, None)
     return special
 
 
@@ -148,19 +174,25 @@ def _stations(
 
 
 def _keys(dates: Dates, special: dict[str, Column], *more: pd.Series) -> pd.MultiIndex:
-    """Return what must differ between any two rows of one station."""
+    """Return each row's date, time and variable, which no two rows of a station may share."""
     variables = [special["variable"].cells] if "variable" in special else []
     return pd.MultiIndex.from_arrays([*dates[:4], *variables, *more])
 
 
-def _telling_apart(dates: Dates, special: dict[str, Column], rest: list[Column]) -> Column | None:
-    """Return a column of few distinct labels that tells rows of one date apart, if dates repeat."""
+def _station_ids(dates: Dates, special: dict[str, Column], columns: list[Column]) -> Column | None:
+    """Find a column of stations under an unknown header: one that tells repeated dates apart."""
     keys = _keys(dates, special)
     if keys.duplicated().mean() < 0.1:
         return None
-    most = keys.value_counts().max()
-    labels = (one for one in rest if not role_named(one.name) and one.cells.nunique() == most)
-    return next((one for one in labels if _keys(dates, special, one.cells).is_unique), None)
+    rows_per_date = keys.value_counts().max()
+    candidates = (
+        column
+        for column in columns
+        if not role_named(column.name) and column.cells.nunique() == rows_per_date
+    )
+    return next(
+        (column for column in candidates if _keys(dates, special, column.cells).is_unique), None
+    )
 
 
 def _by_variable(table: Table, special: dict[str, Column]) -> Iterator[tuple[_Meaning, Column]]:
@@ -175,57 +207,78 @@ def _by_variable(table: Table, special: dict[str, Column]) -> Iterator[tuple[_Me
             raise table.unreadable(
                 special["variable"], wrong, "a variable", "Name it in every row."
             )
-        name, own = split_brackets(str(header))
-        yield _Meaning(name, own or str(unit)), Column(str(header), name, own, "", cells)
+        name, header_units = split_brackets(str(header))
+        yield (
+            _Meaning(name, header_units or str(unit)),
+            Column(str(header), name, header_units, "", cells),
+        )
 
 
 def _by_column(
     table: Table, columns: list[Column], named: Collection[str], *, wide: bool
 ) -> list[tuple[_Meaning, Column]]:
-    """Say what each column of numbers holds. In a `wide` table, that may be one station's."""
-    known = [bool(role_named(split_suffix(c.name)[0])) or _is_named(c, named) for c in columns]
-    kept = [
-        one
-        for one, wanted in zip(columns, known, strict=True)
-        if one.name and purpose_of(one.name) in (None, "value") and (wanted or is_numeric(one))
+    """Say which variable each column of numbers holds.
+
+    A `wide` table has no column of stations, so its columns may each hold one station.
+    """
+    known = [
+        bool(role_named(split_suffix(column.name)[0])) or _is_named(column, named)
+        for column in columns
     ]
-    kept = kept or [one for one in columns if one.name and is_numeric(one)]
-    pairs = [_variable_and_station(one) for one in kept]
-    counts = Counter(pair.name.lower() for pair in pairs if pair)
-    if wide and all(pairs) and max(counts.values(), default=0) > 1:
-        return [(pair, one) for pair, one in zip(pairs, kept, strict=True) if pair]
-    if wide and len(kept) > 1 and not any(known) and len({one.units for one in kept}) == 1:
+    kept = [
+        column
+        for column, wanted in zip(columns, known, strict=True)
+        if column.name
+        and purpose_of(column.name) in (None, "value")
+        and (wanted or is_numeric(column))
+    ]
+    kept = kept or [column for column in columns if column.name and is_numeric(column)]
+    with_station = [_variable_and_station(column) for column in kept]
+    counts = Counter(meaning.name.lower() for meaning in with_station if meaning)
+    if wide and all(with_station) and max(counts.values(), default=0) > 1:
+        return [
+            (meaning, column) for meaning, column in zip(with_station, kept, strict=True) if meaning
+        ]
+    if wide and len(kept) > 1 and not any(known) and len({column.units for column in kept}) == 1:
         name, units = _only_variable(table, named)
-        return [(_Meaning(name, one.units or units, one.name), one) for one in kept]
+        return [(_Meaning(name, column.units or units, column.name), column) for column in kept]
     if len(kept) == 1 and purpose_of(kept[0].name) == "value" and not any(known):
         name, units = _only_variable(table, named)
         return [(_Meaning(name, kept[0].units or units), kept[0])]
-    meanings = [(one.name, one.units) if one.units else split_suffix(one.name) for one in kept]
-    return [(_Meaning(*meaning), one) for meaning, one in zip(meanings, kept, strict=True)]
+    meanings = [
+        (column.name, column.units) if column.units else split_suffix(column.name)
+        for column in kept
+    ]
+    return [(_Meaning(*meaning), column) for meaning, column in zip(meanings, kept, strict=True)]
 
 
 def _variable_and_station(column: Column) -> _Meaning | None:
     """Read a header of two rows, or one such as "tmax_Passau" or "Passau precip"."""
     if column.above:
         upper, units = split_brackets(column.above)
-        swapped = role_named(column.name) or (column.units and not role_named(upper))
-        variable, station = (column.name, upper) if swapped else (upper, column.name)
-        return _Meaning(variable, column.units or units, station)
+        units = column.units or units
+        if role_named(column.name) or (column.units and not role_named(upper)):
+            return _Meaning(column.name, units, station=upper)
+        return _Meaning(upper, units, station=column.name)
     gaps = list(re.finditer(r"[_\s.:-]+", column.name))
     halves = [(column.name[: gap.start()], column.name[gap.end() :]) for gap in gaps]
-    choices = [*reversed(halves), *(half[::-1] for half in halves)]
-    whole = role_named(split_suffix(column.name)[0]) and len(halves[-1][1]) > 1 if halves else True
-    found = (_Meaning(name, column.units, rest) for name, rest in choices if role_named(name))
-    return None if whole else next(found, None)
+    if not halves or (role_named(split_suffix(column.name)[0]) and len(halves[-1][1]) > 1):
+        return None  # the whole header is a variable, as "max temp" and "precip_mm" are
+    # The longest name of a variable is tried first, before the station and then after it.
+    for name, station in [*reversed(halves), *(half[::-1] for half in halves)]:
+        if role_named(name):
+            return _Meaning(name, column.units, station)
+    return None
 
 
 def _only_variable(table: Table, named: Collection[str]) -> tuple[str, str]:
-    """Return the name and units of a table's one variable: from its title, or else the user's."""
+    """Return the name and units of a table's only variable, from its title or the keywords."""
     title, units = split_brackets(table.title)
+    if in_title := [name for name in named if key(name) in (key(title), *words(title))]:
+        return in_title[0], units
     roles = {role_named(title)} - {None} or {role_named(word) for word in words(title)} - {None}
-    spoken = [name for name in named if key(name) in (key(title), *words(title))]
-    if spoken or len(roles) == 1:
-        return spoken[0] if spoken else str(roles.pop()), units
+    if len(roles) == 1:
+        return str(roles.pop()), units
     if len(named) == 1 or (len(named) == 2 and set(named) & ROLES.keys()):
         return min(named, key=lambda name: name in ROLES), units
     return title, units

@@ -51,8 +51,8 @@ _STATISTIC = re.compile(r"(?i)max(imum)?|min(imum)?|mean|avg|average|total|sum")
 
 def words(name: Any) -> list[str]:
     """Return a name's words, in lower case and without accents."""
-    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", str(name))
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", parted))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", str(name))
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
     return re.findall(r"[^\W_]+", plain.casefold())
 
 
@@ -62,18 +62,18 @@ def key(name: Any) -> str:
 
 
 def purpose_of(name: str) -> str | None:
-    """Say what a column is for, unless it holds weather or is not known."""
+    """Return a column's purpose, such as "date" or "station", or None for any other column."""
     return _PURPOSE_OF.get(key(name))
 
 
 def role_named(name: str) -> str | None:
     """Return the role that a column's name stands for, as "Max Temp" does for tasmax."""
-    found = words(name)
-    kept = [word for word in found if word not in _FILLERS]
-    for spelling in ("_".join(found), "".join(found), "_".join(kept)):
+    all_words = words(name)
+    key_words = [word for word in all_words if word not in _FILLERS]
+    for spelling in ("_".join(all_words), "".join(all_words), "_".join(key_words)):
         if role := SHORT_NAMES.get(spelling) or STANDARD_NAMES.get(spelling):
             return role
-    phrase = " ".join(sorted(_STEMS.get(word, word) for word in kept))
+    phrase = " ".join(sorted(_STEMS.get(word, word) for word in key_words))
     return "pr" if is_rain(name) else _PHRASES.get(phrase)
 
 
@@ -83,9 +83,9 @@ def is_rain(name: str) -> bool:
 
 
 def is_units(text: Any) -> bool:
-    """Say whether a cell is in brackets, or is the units of something."""
+    """Say whether a cell looks like units: it is in brackets, or UDUNITS can read it."""
     plain = unicodedata.normalize("NFKC", str(text))
-    if (found := _BRACKETED.fullmatch(plain)) and not found[1]:
+    if (match := _BRACKETED.fullmatch(plain)) and not match[1]:
         return True
     return not re.fullmatch(r"[\d.,]*", plain) and linear_map(plain, plain) is not None
 
@@ -93,19 +93,20 @@ def is_units(text: Any) -> bool:
 def split_brackets(header: str) -> tuple[str, str]:
     """Return the name and the units of a header such as "Precip (mm)" or "PRCP [mm]"."""
     plain = " ".join(unicodedata.normalize("NFKC", header).lstrip("#").split())
-    found = _BRACKETED.fullmatch(plain)
-    if not found or _STATISTIC.fullmatch(found[2]):
+    match = _BRACKETED.fullmatch(plain)
+    if not match or _STATISTIC.fullmatch(match[2]):
         return plain, ""
-    if (inner := _BRACKETED.fullmatch(f"({found[2]})")) and re.search(r"[)\]] ?[(\[]", inner[2]):
+    if (inner := _BRACKETED.fullmatch(f"({match[2]})")) and re.search(r"[)\]] ?[(\[]", inner[2]):
         head, units = re.split(r"(?<=[)\]]) ?[(\[]", plain[:-1], maxsplit=1)
         return head, units.strip()
-    return found[1].rstrip("_"), re.sub(r"^in ", "", found[2].strip())
+    return match[1].rstrip("_"), re.sub(r"^in ", "", match[2].strip())
 
 
 def split_suffix(name: str) -> tuple[str, str]:
     """Return the name and the units of a header such as "precip_mm" or "Tmax in °C"."""
     for gap in re.finditer(r"\s+in\s+|\s*[,/]\s*|[_\s]+", name):
-        head, tail = name[: gap.start()], name[gap.end() :]
+        head = name[: gap.start()]
+        tail = name[gap.end() :]
         units = re.sub(r"[_ ](per[_ ])?(?=d(ay)?$|s$)", "/", tail)
         role = role_named(head)
         if role and not role_named(name) and route_of(units, ROLES[role].quantity):

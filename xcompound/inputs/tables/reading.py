@@ -17,9 +17,11 @@ from xcompound.warning import warn
 
 
 class Tables(NamedTuple):
-    """A Dataset for each variable with the labels of its tables, and why columns were left out.
+    """All that was read from some tables.
 
-    `names` gives the variable for the `key` of each header, and of each name in a header.
+    `datasets` has a Dataset for each variable, with the labels of the tables that it came from.
+    `left_out` says why columns were left out. `names` maps the `key` of each header, with and
+    without its units, to the name of its variable.
     """
 
     datasets: list[tuple[xr.Dataset, list[str]]]
@@ -30,12 +32,12 @@ class Tables(NamedTuple):
         """Return the variable that a user means, who may spell it as a header does."""
         return self.names.get(key(name), name)
 
-    def variables(self, given: Any) -> Any:
-        """Do the same for what `variables=` gives a role: a name, or the layers of the soil."""
-        if isinstance(given, Mapping):
-            return {self.variable(name): depth for name, depth in given.items()}
-        several = pd.api.types.is_list_like(given)
-        return [*map(self.variable, given)] if several else self.variable(given)
+    def variables(self, entry: Any) -> Any:
+        """Translate one entry of `variables=`, which is a name or several layers of soil."""
+        if isinstance(entry, Mapping):
+            return {self.variable(name): depth for name, depth in entry.items()}
+        several = pd.api.types.is_list_like(entry)
+        return [*map(self.variable, entry)] if several else self.variable(entry)
 
 
 def read_tables(
@@ -46,17 +48,17 @@ def read_tables(
 ) -> Tables:
     """Read a DataFrame, or the sheets of some files.
 
-    `chosen` gives the names that the user has given roles, and `with_units` those given units.
+    `chosen` has the names in the user's `variables=` by role, and `with_units` those in `units=`.
     """
-    given = [str(name) for names in chosen.values() for name in names]
-    named = list(dict.fromkeys([*given, *map(str, with_units)]))
+    with_role = [str(name) for names in chosen.values() for name in names]
+    named = list(dict.fromkeys([*with_role, *map(str, with_units)]))
     if isinstance(sources, pd.DataFrame):
         tables = [table_of_frame(sources)]
     else:
         tables = [table for sheets in sources for table in _tables(sheets)]
-    contents = [read_table(table, spelling, named, given) for table in tables]
+    contents = [read_table(table, spelling, named, with_role) for table in tables]
     datasets = list(datasets_of(contents))
-    left_out = [message for one in contents for message in one.left_out]
+    left_out = [message for table_contents in contents for message in table_contents.left_out]
     return Tables(datasets, left_out, _names(contents, datasets))
 
 
@@ -80,10 +82,10 @@ def _tables(sheets: Sequence[Sheet]) -> Iterator[Table]:
 def _names(
     contents: Sequence[Contents], datasets: Sequence[tuple[xr.Dataset, list[str]]]
 ) -> dict[str, Hashable]:
-    held = {key(name): name for dataset, _ in datasets for name in dataset.data_vars}
+    by_key = {key(name): name for dataset, _ in datasets for name in dataset.data_vars}
     return {
-        key(spelled): held.get(key(values.name)) or held[key(values.role)]
-        for one in contents
-        for values in one.values
-        for spelled in (values.header, values.name)
+        key(spelling): by_key.get(key(values.name)) or by_key[key(values.role)]
+        for table_contents in contents
+        for values in table_contents.values
+        for spelling in (values.header, values.name)
     }

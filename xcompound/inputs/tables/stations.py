@@ -36,36 +36,45 @@ def datasets_of(tables: Sequence[Contents]) -> Iterator[tuple[xr.Dataset, list[s
 
     Time is in seconds, as in a file that is not decoded. A variable's `long_name` is its header.
     """
-    calendar = calendar_of([(one.table, one.dates) for one in tables])
-    seconds = [_seconds(one, calendar) for one in tables]
+    calendar = calendar_of([(contents.table, contents.dates) for contents in tables])
+    seconds = [_seconds(contents, calendar) for contents in tables]
     tables = _with_stations(tables, seconds)
-    named = [own.stations for one in tables for own in one.values if own.stations is not None]
-    stations = pd.Index(pd.unique(np.concatenate(named))) if named else None
+    station_names = [
+        values.stations
+        for contents in tables
+        for values in contents.values
+        if values.stations is not None
+    ]
+    stations = pd.Index(pd.unique(np.concatenate(station_names))) if station_names else None
     coords = _coordinates(tables, stations)
     for (name, units), parts in _by_variable(tables, seconds).items():
-        stamps, values = _on_axes(name, parts, stations)
+        stamps, numbers = _on_axes(name, parts, stations)
         time = xr.Variable("time", stamps, {"units": _EPOCH, "calendar": calendar})
         attrs = {"long_name": parts[0][1].header} | ({"units": units} if units else {})
         dims = ("time",) if stations is None else ("time", STATION)
-        variable = xr.Variable(dims, values[:, 0] if stations is None else values, attrs)
+        variable = xr.Variable(dims, numbers[:, 0] if stations is None else numbers, attrs)
         labels = [contents.table.label for contents, _, _ in parts]
         yield xr.Dataset({name: variable}, {"time": time, **coords}), labels
 
 
-_Part = tuple[Contents, Values, Array]  # with the seconds of its values
+# A table, one variable's values in it, and their times in seconds.
+_Part = tuple[Contents, Values, Array]
 
 
 def _by_variable(
     tables: Sequence[Contents], seconds: Sequence[Array]
 ) -> dict[tuple[str, str], list[_Part]]:
+    """Group the values of all tables by the name and units of their variable."""
     groups: dict[tuple[str, str], list[_Part]] = {}
     spellings: dict[str, str] = {}
     for contents, stamps in zip(tables, seconds, strict=True):
-        claims = Counter(role for role, _ in {(one.role, key(one.name)) for one in contents.values})
+        variables = {(values.role, key(values.name)) for values in contents.values}
+        names_per_role = Counter(role for role, _ in variables)
         for values in contents.values:
-            # Tables may spell a role differently, but a product's own name says more than that.
+            # A variable is renamed after its role, so that tables with different headers join. A
+            # product's name for it is kept, since that also tells its height or statistic.
             of_product = describe_array(xr.DataArray(0, name=values.name)).habits.role
-            renamed = values.role and claims[values.role] == 1 and not of_product
+            renamed = values.role and names_per_role[values.role] == 1 and not of_product
             name = str(values.role) if renamed else values.name
             name = spellings.setdefault(name.casefold(), name)
             part = contents, values, stamps[values.rows]
@@ -74,51 +83,62 @@ def _by_variable(
 
 
 def _seconds(contents: Contents, calendar: str) -> Array:
-    """Return each row's time, without the hour of the reading if there is one a day."""
+    """Return each row's time in seconds since 1970. Daily readings lose their time of day."""
     year, month, day, second, _ = contents.dates
-    months, which = np.unique(12 * year + month - 1, return_inverse=True)
+    months, month_of_row = np.unique(12 * year + month - 1, return_inverse=True)
     calendar = calendar.replace("standard", "proleptic_gregorian")
-    firsts = [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months.tolist()]
-    days = np.asarray(cftime.date2num(firsts, _EPOCH, calendar), np.int64)[which] + (day - 1) * DAY
+    first_days = [
+        cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months.tolist()
+    ]
+    month_starts = np.asarray(cftime.date2num(first_days, _EPOCH, calendar), np.int64)
+    midnights = month_starts[month_of_row] + (day - 1) * DAY
     if not second.any():
-        return days
-    where = np.zeros_like(days) if contents.stations is None else contents.stations
-    readings = pd.MultiIndex.from_arrays([where, days, second]).unique()
-    return days + second if readings.droplevel(2).duplicated().mean() > 0.1 else days
+        return midnights
+    stations = np.zeros_like(midnights) if contents.stations is None else contents.stations
+    readings = pd.MultiIndex.from_arrays([stations, midnights, second]).unique()
+    sub_daily = readings.droplevel(2).duplicated().mean() > 0.1
+    return midnights + second if sub_daily else midnights
 
 
 def _with_stations(tables: Sequence[Contents], seconds: Sequence[Array]) -> Sequence[Contents]:
-    """Name stations after their tables, where tables that name none are not of one station."""
-    unnamed = [one for one in tables if one.values[0].stations is None]
+    """Give a table without stations its title as the station, unless all are of one station."""
+    unnamed = [contents for contents in tables if contents.values[0].stations is None]
     if len(unnamed) == len(tables) and not _are_several(tables, seconds):
         return tables
-    if len(unnamed) > len({one.table.title for one in unnamed}):
+    if len(unnamed) > len({contents.table.title for contents in unnamed}):
         raise InputError(
             f"{unnamed[0].table.label} and others like it hold different stations, but neither "
             "their names nor a column tell them apart. Add a column 'station'."
         )
 
-    def named(one: Contents) -> Contents:
-        rows = np.full(len(one.dates.year), one.table.title, object)
-        values = [own._replace(stations=rows[own.rows]) for own in one.values]
-        return one._replace(values=values, stations=rows)
+    def with_title_as_station(contents: Contents) -> Contents:
+        rows = np.full(len(contents.dates.year), contents.table.title, object)
+        values = [column._replace(stations=rows[column.rows]) for column in contents.values]
+        return contents._replace(values=values, stations=rows)
 
-    return [named(one) if one.values[0].stations is None else one for one in tables]
+    return [
+        with_title_as_station(contents) if contents.values[0].stations is None else contents
+        for contents in tables
+    ]
 
 
 def _are_several(tables: Sequence[Contents], seconds: Sequence[Array]) -> bool:
     """Say whether tables lie at different places, or mostly disagree on their shared days."""
     for place in ("lat", "lon"):
-        found = pd.Series([one.about[place][0][-1] for one in tables if place in one.about])
-        if found.size > 1 and found.max() - found.min() > 0.01:
+        degrees = pd.Series(
+            [contents.about[place][0][-1] for contents in tables if place in contents.about]
+        )
+        if degrees.size > 1 and degrees.max() - degrees.min() > 0.01:
             return True
-    shared = apart = 0
+    shared_days = differing_days = 0
     for parts in _by_variable(tables, seconds).values() if len(tables) > 1 else ():
         series = [pd.Series(values.numbers, stamps).dropna() for _, values, stamps in parts]
-        ends = pd.concat(series).groupby(level=0).agg(["min", "max", "count"])
-        ends = ends[(ends["count"] > 1) & ends[["min", "max"]].any(axis=1)]
-        shared, apart = shared + len(ends), apart + (ends["min"] != ends["max"]).sum()
-    return 2 * apart > shared
+        by_day = pd.concat(series).groupby(level=0).agg(["min", "max", "count"])
+        # Days on which all tables have 0, such as dry days, tell nothing.
+        by_day = by_day[(by_day["count"] > 1) & by_day[["min", "max"]].any(axis=1)]
+        shared_days += len(by_day)
+        differing_days += (by_day["min"] != by_day["max"]).sum()
+    return 2 * differing_days > shared_days
 
 
 def _coordinates(tables: Sequence[Contents], stations: pd.Index | None) -> dict[Hashable, Any]:
@@ -126,19 +146,27 @@ def _coordinates(tables: Sequence[Contents], stations: pd.Index | None) -> dict[
     coords: dict[Hashable, Any] = {}
     for name, attrs in _COORDINATES.items():
         # A wide table's one column of latitudes could not be that of all its stations.
-        giving = [one for one in tables if name in one.about]
-        giving = [one for one in giving if stations is None or one.stations is not None]
-        if not giving:
+        sources = [contents for contents in tables if name in contents.about]
+        sources = [
+            contents for contents in sources if stations is None or contents.stations is not None
+        ]
+        if not sources:
             continue
-        found = pd.concat([pd.Series(one.about[name][0], one.stations) for one in giving]).dropna()
-        units = {one.about[name][1] for one in giving} - {""} if name == "elevation" else set()
+        by_row = pd.concat(
+            [pd.Series(contents.about[name][0], contents.stations) for contents in sources]
+        ).dropna()
+        units = (
+            {contents.about[name][1] for contents in sources} - {""}
+            if name == "elevation"
+            else set()
+        )
         attrs = attrs | ({"units": min(units)} if units else {})
         if len(units) > 1:
             warn(f"The tables give the elevation in {' and '.join(sorted(units))}: left out.")
-        elif stations is None and len(found):
-            coords[name] = (), found.iloc[-1], attrs
-        elif len(found):
-            last = found.groupby(level=0).last().reindex(stations)
+        elif stations is None and len(by_row):
+            coords[name] = (), by_row.iloc[-1], attrs
+        elif len(by_row):
+            last = by_row.groupby(level=0).last().reindex(stations)
             values = last.fillna("").to_numpy(str) if name == "name" else last.to_numpy()
             coords[name] = STATION, values, attrs
     if stations is not None:
@@ -157,15 +185,17 @@ def _on_axes(name: str, parts: list[_Part], stations: pd.Index | None) -> tuple[
         )
     grid = np.full(shape, np.nan)
     for contents, values, seconds in parts:
-        known = np.flatnonzero(~np.isnan(values.numbers))
-        where = 0 if stations is None else stations.get_indexer(values.stations)[known]
-        at = np.searchsorted(stamps, seconds[known]), where
-        before, numbers = grid[at], values.numbers[known]
-        grid[at] = numbers
-        other = np.where(np.isnan(before), grid[at], before)
-        if (apart := other != numbers).any():
-            first = apart.argmax()
-            line = contents.table.columns[0].cells.index[values.rows[known[first]]]
+        present = np.flatnonzero(~np.isnan(values.numbers))
+        station = 0 if stations is None else stations.get_indexer(values.stations)[present]
+        cells = np.searchsorted(stamps, seconds[present]), station
+        numbers = values.numbers[present]
+        before = grid[cells]
+        grid[cells] = numbers
+        # A conflict is with an earlier part, or with a later row of this one.
+        other = np.where(np.isnan(before), grid[cells], before)
+        if (conflicts := other != numbers).any():
+            first = conflicts.argmax()
+            line = contents.table.columns[0].cells.index[values.rows[present[first]]]
             raise InputError(
                 f"{contents.table.label}, row {line}: {values.header!r} is {numbers[first]:g}, but "
                 f"another row, column or table gives {other[first]:g} for the same date and "

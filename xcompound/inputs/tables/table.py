@@ -32,7 +32,7 @@ class Spelling:
 
 
 class Column(NamedTuple):
-    """A column's header, that header's name and units, and its cells by line.
+    """A column's header, the name and the units in that header, and its cells by line number.
 
     `above` is the header's upper row, where it has two. A cell is text, or a number that a
     spreadsheet or DataFrame held as one.
@@ -52,10 +52,10 @@ class Table(NamedTuple):
     title: str
     columns: list[Column]
 
-    def unreadable(self, column: Column, wrong: Any, what: str, advice: str) -> InputError:
+    def unreadable(self, column: Column, wrong: Any, expected: str, advice: str) -> InputError:
         """Return the error for the first of a column's cells that are `wrong`."""
         line, cell = next(iter(column.cells[wrong].items()))
         return InputError(
             f"{self.label}, row {line}: cannot read {cell!r} in the column {column.header!r} as "
-            f"{what}. {advice}"
+            f"{expected}. {advice}"
         )
