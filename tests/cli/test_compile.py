@@ -20,7 +20,7 @@ def test_a_cache_that_cannot_be_written_is_refused(tmp_path, monkeypatch):
 
 def test_a_process_that_dies_fails_the_command(tmp_path, monkeypatch):
     def dying(*_, stdout):
-        return subprocess.Popen([sys.executable, "-c", "print('events'); exit(9)"], stdout=stdout)
+        return subprocess.Popen([sys.executable, "-c", "print('_events'); exit(9)"], stdout=stdout)
 
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(compiling, "start_compiling", dying)

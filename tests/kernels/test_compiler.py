@@ -8,9 +8,11 @@ import numba
 import numpy as np
 import pytest
 from numba import types
+from numba.core.codegen import CPUCodeLibrary, JitEngine
 
+from xcompound.indices.definitions.warm_up import margins, vine
 from xcompound.kernels import elementary, intrinsics, series, special
-from xcompound.kernels.compiler import cache, kernel, processes
+from xcompound.kernels.compiler import cache, internals, kernel, processes
 
 # It prints a value, and how many kernels came from the cache. `ready` makes processes meet.
 SCRIPT = """
@@ -130,14 +132,27 @@ def test_only_spare_cores_compile_ahead(cores, setting, finished, started, tmp_p
         done.touch()
     monkeypatch.setenv(processes.AHEAD, setting)
     monkeypatch.setattr(processes, "usable_cores", lambda: cores)
-    monkeypatch.setattr(processes, "_compile_ahead", lambda _, count: counts.append(count))
+    monkeypatch.setattr(processes, "_compile_ahead", lambda _, __, count: counts.append(count))
     monkeypatch.setattr(processes.threading.Thread, "start", processes.threading.Thread.run)
-    processes.start_ahead(done)
+    processes.start_ahead(done, vine, margins)
     assert counts == started
 
 
+def test_an_index_has_spare_cores_compile_ahead_and_a_kernel_alone_has_not(tmp_path):
+    script = """
+import numpy as np, xcompound
+from xcompound.kernels.compiler import cache
+from xcompound.kernels.series import take
+cache.start_ahead = lambda done, *steps: print([step.__name__ for step in steps])
+take(np.ones((1, 1)), np.array([0]))
+xcompound.smi
+take(np.ones((1, 1), np.float32), np.array([0]))
+"""
+    assert run(script, NUMBA_CACHE_DIR=str(tmp_path)) == "[]\n['vine', 'margins']\n"
+
+
 def test_a_compiling_process_ends_with_its_parent(folder):
-    with processes.start_compiling("all", 0, 1, stdout=subprocess.PIPE) as process:
+    with processes.start_compiling([vine], stdout=subprocess.PIPE) as process:
         process.stdin.close()
         assert process.stdout.read() == b""
     assert process.returncode == 1
@@ -148,6 +163,45 @@ def test_a_long_loop_takes_four_vectors_at_once(folder):
     to_uniform(np.zeros((1, 1)))
     code = to_uniform.inspect_llvm(to_uniform.signatures[0])
     assert len(re.findall(r"fdiv <\d+ x double>", code)) >= 4
+
+
+def test_the_installed_numba_is_as_expected():
+    assert internals.numba_is_as_expected()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.delattr(CPUCodeLibrary, "_optimize_final_module"),
+        lambda patch: patch.setattr(CPUCodeLibrary, "_optimize_functions", lambda self, a, b: 0),
+        lambda patch: patch.delattr(JitEngine, "finalize_object"),
+        lambda patch: patch.setitem(sys.modules, "numba.core.serialize", None),
+    ],
+    ids=["a method gone", "other parameters", "an attribute gone", "a module gone"],
+)
+def test_a_change_in_numba_is_noticed(change, monkeypatch):
+    change(monkeypatch)
+    with pytest.warns(RuntimeWarning, match="plain numba.njit"):
+        assert not internals.numba_is_as_expected()
+
+
+def test_plain_njit_takes_over_and_gives_the_same_index(weather, tmp_path):
+    script = """
+import sys, numba, xcompound
+from numba.core.codegen import CPUCodeLibrary
+optimize = CPUCodeLibrary._optimize_functions
+CPUCodeLibrary._optimize_functions = lambda self, module, level=None: optimize(self, module)
+xcompound.synthetic_weather((1991, 2020), (2, 3)).compound.sti().values.dump(sys.argv[1])
+from xcompound.kernels.series import take
+assert type(take) is numba.core.registry.CPUDispatcher
+assert take.targetoptions["nogil"] and take.targetoptions["error_model"] == "numpy"
+assert "xcompound.kernels.compiler.dispatchers" not in sys.modules
+"""
+    printed = run(script, tmp_path / "sti", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert printed.count("_optimize_functions takes other parameters") == 1
+    assert not (tmp_path / "cache").exists()
+    plain = np.load(tmp_path / "sti", allow_pickle=True)
+    np.testing.assert_array_equal(plain, weather.compound.sti())
 
 
 def test_importing_the_package_loads_no_compiler():

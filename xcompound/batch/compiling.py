@@ -1,33 +1,28 @@
 """Filling the cache of kernels, by computing on a little synthetic data.
 
 A kernel is compiled for the types of its arguments, so the steps here go through the public
-functions, as a user's program does. Each imports what it alone needs, so that the usual ones start
-soon. Run as a script, this is the process that does the work.
+functions, as a user's program does. Each imports the analyses that it alone needs.
 """
 
 import os
 import subprocess
-import sys
 import tempfile
-import threading
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xcompound.copulas.families import FAMILIES
 from xcompound.errors import SettingError
-from xcompound.indices.definitions import combine, erhardt_czado, scpdsi, spi, ssmi, standardize
+from xcompound.indices.definitions import combine, erhardt_czado, scpdsi, standardize
+from xcompound.indices.definitions.warm_up import margins, noise, vine
 from xcompound.indices.several import fit, indices
 from xcompound.inputs.months import monthly
-from xcompound.kernels.compiler.cache import cache_folder
-from xcompound.kernels.compiler.processes import start_compiling
+from xcompound.kernels.compiler.processes import Step, cache_folder, start_compiling
 from xcompound.margins.families import ESTIMATORS, MARGINS
 from xcompound.meteorology.pet import pet
 
@@ -35,18 +30,20 @@ from xcompound.meteorology.pet import pet
 def fill_cache(workers: int) -> Iterator[str]:
     """Compile in some processes at once, and yield the name of each of `STEPS` as it ends."""
     _check_writable(cache_folder())
-    count, left = min(workers, len(STEPS)), list(STEPS)
+    steps = list(STEPS.values())
+    count = min(workers, len(steps))
+    waiting = {step.__name__: label for label, step in STEPS.items()}
     reading, writing = os.pipe()
     with open(reading, encoding="utf-8") as lines, ExitStack() as processes:
         with open(writing, "wb") as pipe:
             for number in range(count):
-                processes.enter_context(start_compiling("all", number, count, stdout=pipe))
+                processes.enter_context(start_compiling(steps[number::count], stdout=pipe))
         for name in map(str.strip, lines):
-            if name in left:
-                left.remove(name)
-                yield name
-    if left:
-        raise subprocess.SubprocessError(f"A process ended before it compiled {', '.join(left)}.")
+            if name in waiting:
+                yield waiting.pop(name)
+    if waiting:
+        unfinished = ", ".join(waiting.values())
+        raise subprocess.SubprocessError(f"A process ended before it compiled {unfinished}.")
 
 
 def _check_writable(folder: Path) -> None:
@@ -60,29 +57,14 @@ def _check_writable(folder: Path) -> None:
         ) from error
 
 
-def _noise(name: str, cells: int = 1, **attrs: str) -> xr.DataArray:
-    time = pd.date_range("2001", "2020-12", freq="MS")
-    values = np.random.default_rng(list(name.encode())).uniform(0.1, 0.5, (time.size, cells))
-    return xr.DataArray(values.astype(np.float32), {"time": time}, ("time", "site"), name, attrs)
-
-
 def _scores(names: str) -> xr.Dataset:
-    return xr.Dataset({name: standardize(_noise(name) + _noise("x")) for name in names})
+    return xr.Dataset({name: standardize(noise(name) + noise("x")) for name in names})
 
 
 def _weather() -> xr.Dataset:
     from xcompound.inputs.synthetic import synthetic_weather
 
     return synthetic_weather((1991, 2020), (1, 3))
-
-
-def _vine() -> None:
-    combine([_noise(name) for name in "abc"])
-
-
-def _margins() -> None:
-    ssmi(_noise("soil_moisture", units="m3 m-3"))
-    spi(_noise("pr", units="mm").where(lambda pr: pr > 0.15, 0))
 
 
 def _named_indices() -> None:
@@ -95,7 +77,7 @@ def _named_indices() -> None:
 def _layouts() -> None:
     """Pass tiles of both precisions, with time first, time last, and cut from a larger array."""
     for dtype in np.float32, np.float64:
-        data = _noise("a", cells=3).astype(dtype)
+        data = noise("a", cells=3).astype(dtype)
         for tile in data, data.copy(data=np.asfortranarray(data)), data[:, :2]:
             standardize(tile, window=2)
 
@@ -115,7 +97,7 @@ def _other_margins() -> None:
     dist: Any
     estimator: Any
     for dist, estimator in product(MARGINS, ESTIMATORS):
-        fit(_noise("a"), dist=dist, estimator=estimator)
+        fit(noise("a"), dist=dist, estimator=estimator)
 
 
 def _covariate() -> None:
@@ -159,7 +141,7 @@ def _other_indices() -> None:
 def _events() -> None:
     from xcompound import events
 
-    for data in _noise("a"), _noise("a", cells=2), _noise("a", cells=2).astype(np.float64):
+    for data in noise("a"), noise("a", cells=2), noise("a", cells=2).astype(np.float64):
         events.events(data, threshold=0.2, tail="lower")
         events.event_stats(data, threshold=0.2, tail="lower")
         events.occurrence(data, threshold=0.2, tail="lower")
@@ -173,9 +155,9 @@ def _probabilities() -> None:
         probability.probability(_scores(names), below=dict.fromkeys(names, -1))
 
 
-# What SCDHI and SMI need last comes first, since the process that asked begins with the rest.
-_USUAL: dict[str, Callable[[], None]] = {"the vine": _vine, "SSMI and SPI": _margins}
-STEPS = _USUAL | {
+STEPS: dict[str, Step] = {
+    "the vine": vine,
+    "SSMI and SPI": margins,
     "further copulas": _other_copulas,
     "SCDHI and SMI": _named_indices,
     "reading NetCDF": _reading,
@@ -188,21 +170,3 @@ STEPS = _USUAL | {
     "probabilities": _probabilities,
     "spatial extremes": _extremes,
 }
-
-
-def _end_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
-
-
-def _main(what: str, share: str) -> None:
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    warnings.simplefilter("ignore")
-    number, count = map(int, share.split("/"))
-    for name, step in [*(STEPS if what == "all" else _USUAL).items()][number::count]:
-        step()
-        print(name, flush=True)
-
-
-if __name__ == "__main__":
-    _main(*sys.argv[1:])

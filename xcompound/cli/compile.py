@@ -18,8 +18,7 @@ def command(workers: int | None) -> None:
     kind of processor only, so run the command where the indices will be computed.
     """
     from xcompound.batch.compiling import STEPS, fill_cache
-    from xcompound.kernels.compiler.cache import cache_folder
-    from xcompound.kernels.compiler.processes import usable_cores
+    from xcompound.kernels.compiler.processes import cache_folder, usable_cores
 
     click.echo(f"Compiling into {cache_folder()}.")
     try:

@@ -16,12 +16,17 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-import platformdirs
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from xcompound.kernels.compiler.processes import announce, locked, start_ahead
+from xcompound.kernels.compiler.processes import (
+    USUAL_STEPS,
+    announce,
+    cache_folder,
+    locked,
+    start_ahead,
+)
 
 _KERNEL_IMPORT = re.compile(r"^from (xcompound\.kernels\.[\w.]+) import", re.MULTILINE)
 # These files change no kernel.
@@ -53,7 +58,8 @@ class MachineCode(NullCache):  # type: ignore[misc]
         if os.path.exists(file):
             yield
             return
-        start_ahead(cache_folder() / f"usual-{_hash(digest(_USUAL), _target(codegen))}")
+        done = cache_folder() / f"usual-{_hash(digest(_USUAL), _target(codegen))}"
+        start_ahead(done, *USUAL_STEPS)
         with locked(file):
             if not os.path.exists(file):
                 announce(cache_folder(), kept=os.access(file.parent, os.W_OK))
@@ -73,7 +79,8 @@ class MachineCode(NullCache):  # type: ignore[misc]
         """Keep a compiled kernel if the disk allows, unless it holds this process's addresses."""
         if cres.library.has_dynamic_globals:
             return
-        file, content = self._file(sig, cres.codegen), dumps(cres._reduce())
+        file = self._file(sig, cres.codegen)
+        content = dumps(cres._reduce())
         partial = file.with_suffix(f".{uuid.uuid4().hex}")
         with suppress(OSError):
             try:
@@ -83,15 +90,11 @@ class MachineCode(NullCache):  # type: ignore[misc]
                 partial.unlink(missing_ok=True)
 
 
-def cache_folder() -> Path:
-    """Return where machine code is kept: outside the package, which may be read-only."""
-    return Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("xcompound"))
-
-
 @cache
 def digest(module: str) -> str:
     """Return a hash of a module's source and of all kernel modules that it imports."""
-    sources, waiting = {}, [module]
+    sources = {}
+    waiting = [module]
     while waiting:
         if (name := waiting.pop()) not in sources:
             sources[name], imported = _source(name)

@@ -5,23 +5,35 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
+from typing import Any, TypeAlias
 
 import locket
 import numba
+import platformdirs
 
 QUIET = "XCOMPOUND_QUIET"
 AHEAD = "XCOMPOUND_COMPILE_AHEAD"
 
 _PATIENCE = 60  # seconds; a process that holds a lock for longer has probably been suspended
 _MOST_AHEAD = 2  # processes; each takes some 350 MB
-# Run as a file, it is spared the imports of its package. Rare collections save time as well.
-_STEPS = str(Path(__file__).parents[2] / "batch" / "compiling.py")
-_START = f"import gc, runpy; gc.set_threshold(10**5); runpy.run_path({_STEPS!a}, None, '__main__')"
+# Rare garbage collections save time.
+_START = f"import gc; gc.set_threshold(10**5); from {__name__} import run_steps; run_steps()"
+
+Step: TypeAlias = Callable[[], None]  # a module-level function that calls kernels on a little data
+
+# What spare cores run when a kernel is missing from the cache. The kernels' callers fill it.
+USUAL_STEPS: list[Step] = []
+
+
+def cache_folder() -> Path:
+    """Return where machine code is kept: outside the package, which may be read-only."""
+    return Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("xcompound"))
 
 
 @cache
@@ -62,37 +74,52 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def start_compiling(what: str, number: int, count: int, **streams: Any) -> subprocess.Popen[bytes]:
-    """Start one of `count` processes that compile the "usual" kernels, or "all".
+def start_compiling(steps: Sequence[Step], **streams: Any) -> subprocess.Popen[bytes]:
+    """Start a process that runs some steps, and prints each one's name as it ends.
 
     It is a fresh interpreter, so it neither runs the user's script again nor is refused to a
     daemonic worker. It ends when its input is closed, as happens if this process is killed.
     """
-    own = {QUIET: "1", AHEAD: "0", "NUMBA_CACHE_DIR": numba.config.CACHE_DIR}
-    own |= {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    own |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    command = [sys.executable, "-P", "-c", _START, what, f"{number}/{count}"]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | own, **streams)
+    settings = {QUIET: "1", AHEAD: "0", "NUMBA_CACHE_DIR": numba.config.CACHE_DIR}
+    settings |= {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    settings |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    names = [f"{step.__module__}:{step.__name__}" for step in steps]
+    command = [sys.executable, "-P", "-c", _START, *names]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | settings, **streams)
+
+
+def run_steps() -> None:
+    """Run the steps that `start_compiling` named on this process's command line."""
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    warnings.simplefilter("ignore")
+    for step in map(resolve_name, sys.argv[1:]):
+        step()
+        print(step.__name__, flush=True)
+
+
+def _end_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
 
 
 @cache
-def start_ahead(done: Path) -> None:
-    """Have spare cores compile the usual indices' kernels, unless the file `done` says they did."""
-    count = min(usable_cores() - 1, _MOST_AHEAD)
+def start_ahead(done: Path, *steps: Step) -> None:
+    """Have spare cores run some steps, unless the file `done` says that they have."""
+    count = min(usable_cores() - 1, _MOST_AHEAD, len(steps))
     # A program that embeds Python may give itself as the executable.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     if count and is_python and os.environ.get(AHEAD) != "0" and not os.path.exists(done):
         with suppress(RuntimeError):  # no thread can start while Python shuts down
-            threading.Thread(target=_compile_ahead, args=(done, count), daemon=True).start()
+            threading.Thread(target=_compile_ahead, args=(done, steps, count), daemon=True).start()
 
 
-def _compile_ahead(done: Path, count: int) -> None:
+def _compile_ahead(done: Path, steps: Sequence[Step], count: int) -> None:
     with suppress(OSError), locked(done, 0) as held, ExitStack() as stack:
         if not held:
             return
         silent = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
         processes = [
-            stack.enter_context(start_compiling("usual", number, count, **silent))
+            stack.enter_context(start_compiling(steps[number::count], **silent))
             for number in range(count)
         ]
         atexit.register(_stop, processes, os.getpid())
