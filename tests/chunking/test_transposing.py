@@ -135,13 +135,26 @@ def test_tiles_of_one_variable_do_not_pile_up_before_the_next(folder):
     assert 1 < max(held) <= 6
 
 
-def test_an_error_leaves_nothing_even_while_its_traceback_is_kept(folder):
+def test_what_an_error_left_is_removed_before_the_next_transposition(folder):
     lazy = rechunked(slabs(), TILES)
-    with pytest.raises(ZeroDivisionError) as kept:
-        lazy.map_blocks(fail, meta=lazy._meta).compute()
+    with pytest.raises(ZeroDivisionError):
+        lazy.map_blocks(fail, meta=lazy._meta).compute(scheduler="sync")
+    rechunked(slabs(), TILES)
     assert is_empty(folder)
-    assert kept.tb
     np.testing.assert_array_equal(lazy, VALUES)
+
+
+def test_an_error_that_ends_the_process_leaves_nothing(tmp_path):
+    script = """
+import os, pathlib, sys, dask.array as da
+from xcompound.chunking.transposing import _transposed
+lazy = _transposed(da.ones((12, 8), chunks=(3, 8)), ((12,), (4, 4)), pathlib.Path(sys.argv[1]))
+lazy.map_blocks(lambda tile: print(os.listdir(sys.argv[1])) or 1 / 0, meta=lazy._meta).compute()
+"""
+    ended = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
+    assert "ZeroDivisionError" in ended.stderr
+    assert ".slab" in ended.stdout
+    assert is_empty(tmp_path)
 
 
 def test_full_scratch(folder, monkeypatch):
@@ -155,7 +168,7 @@ def test_full_scratch(folder, monkeypatch):
     monkeypatch.setattr(transposing, "write_pieces", full)
     with pytest.raises(SettingError, match=r"scratch folder .* No space left.*xcompound\.scratch"):
         rechunked(slabs(), TILES).compute()
-    wait_until(lambda: is_empty(folder))
+    wait_until(lambda: scratch.remove_abandoned() or is_empty(folder))
 
 
 def test_scratch_that_is_purged_meanwhile(folder):

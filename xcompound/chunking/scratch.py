@@ -4,6 +4,7 @@ Every computation writes files of its own, and a file lasts as long as a task's 
 it. Its name says which process answers for that, so what a killed one left is removed later.
 """
 
+import gc
 import hashlib
 import multiprocessing.util
 import os
@@ -11,17 +12,13 @@ import socket
 import tempfile
 import uuid
 import weakref
-from collections.abc import Callable
 from contextlib import suppress
-from contextvars import ContextVar
-from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
 import dask
 import psutil
-from dask.callbacks import Callback
 
 from xcompound.errors import SettingError
 
@@ -97,8 +94,8 @@ class ScratchFile:
     def __init__(self, path: Path, owned: bool = False) -> None:
         self.path = path
         self._removal = weakref.finalize(self, remove, path) if owned else None
-        if self._removal and (computation := _COMPUTATION.get()):
-            computation.add(self._removal)
+        if owned:
+            _OWNED.add(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._removal:  # a copy may outlive this object, so the file stays with the process
@@ -106,37 +103,10 @@ class ScratchFile:
         return ScratchFile, (self.path,)
 
 
-@dataclass
-class _Computation:
-    """The files of one computation on threads. An error's traceback would keep them all."""
-
-    removals: list[Callable[[], Any]] = field(default_factory=list)
-    failed: bool = False
-
-    def add(self, removal: Callable[[], Any]) -> None:
-        self.removals.append(removal)
-        if self.failed:  # its task was still running
-            removal()
-
-    def fail(self) -> None:
-        self.failed = True
-        for removal in self.removals:
-            removal()
+_OWNED: weakref.WeakSet[ScratchFile] = weakref.WeakSet()
 
 
-_COMPUTATION: ContextVar[_Computation | None] = ContextVar("computation", default=None)
-
-
-def _start(graph: Any) -> None:
-    _COMPUTATION.set(_Computation())
-
-
-def _finish(graph: Any, state: Any, failed: bool) -> None:
-    if failed and (computation := _COMPUTATION.get()):
-        computation.fail()
-    _COMPUTATION.set(None)
-
-
-def remove_after_errors() -> None:
-    """Have dask's local schedulers remove the files of a computation as soon as it fails."""
-    Callback(start=_start, finish=_finish).register()
+def remove_abandoned() -> None:
+    """Remove the files of failed computations, which dask leaves in a cycle with their error."""
+    if _OWNED:
+        gc.collect()

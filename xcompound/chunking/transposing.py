@@ -8,12 +8,14 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
+from inspect import signature
 from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
+from dask.array.utils import meta_from_array
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 from dask.tokenize import tokenize
@@ -31,6 +33,9 @@ Chunks: TypeAlias = tuple[tuple[int, ...], ...]
 
 _HELD_VALUES = 2**24  # what dask's own rechunk may hold of a variable: 64 MiB of float32
 _SLAB_VALUES = 2**22  # smaller chunks share a file
+# A cluster holds back tasks that are marked as making data, until a thread is free. The mark is
+# private to dask. Without it the values are the same, but workers may hold more tiles at once.
+_HELD_BACK = {"_data_producer": True} if "_data_producer" in signature(Task).parameters else {}
 
 
 def rechunked(array: da.Array, chunks: Chunks) -> da.Array:
@@ -47,12 +52,13 @@ def rechunked(array: da.Array, chunks: Chunks) -> da.Array:
                 "scratch",
             )
             return array.rechunk(chunks)
-    scratch.remove_after_errors()
+    scratch.remove_abandoned()
     return _transposed(array, chunks, folder)
 
 
 def _is_large_transpose(array: da.Array, chunks: Chunks) -> bool:
-    if not array.size or array.dtype.kind not in "fiub" or type(array._meta) is not np.ndarray:
+    is_plain = array.dtype.kind in "fiub" and type(meta_from_array(array)) is np.ndarray
+    if not array.size or not is_plain:
         return False
     old, new = array.chunksize, tuple(map(max, chunks))
     held = math.prod(map(max, old, new))
@@ -98,11 +104,10 @@ def _transposed(array: da.Array, chunks: Chunks, folder: Path | None) -> da.Arra
         # one variable before the slabs of the next. A task without inputs waits for its turn.
         turn, box = add((f"await-turn-{token}", *place), _listed), tiles.box(place)
         files = files_under(box, len(cuts) - 2)
-        # A cluster holds back tasks that are marked as making data, until a thread is free.
-        add((name, *place), _read_tile, box, files, turn, _data_producer=True)
+        add((name, *place), _read_tile, box, files, turn, **_HELD_BACK)
     inputs: list[Any] = [array]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=inputs)
-    return da.Array(layers, name, chunks, meta=array._meta)
+    return da.Array(layers, name, chunks, meta=meta_from_array(array))
 
 
 def _slabs(source: Cut, tiles: Cut) -> Cut:
