@@ -44,7 +44,9 @@ def as_place(name: str, path: str | os.PathLike[str], options: StorageOptions = 
             f"{name} must be a plain URL such as 's3://bucket/indices.zarr', without a password, "
             "'?' or '::'. Give keys and tokens as --storage-option (storage_options=)."
         )
-    protocol, inner = url.partition("://")[0], _system_of(url)._strip_protocol(url).rstrip("/")
+    _system_of(url)  # which refuses a protocol that cannot be used
+    protocol = url.partition("://")[0]
+    inner = fsspec.core.strip_protocol(url).rstrip("/")
     parts = url.partition("://")[2].strip("/").split("/")
     if {"", ".", ".."} & set(parts) or "/" not in inner:
         raise SettingError(
@@ -93,7 +95,7 @@ def lies_in(path: Any, folder: Place) -> bool:
     protocols = {system.protocol} if isinstance(system.protocol, str) else set(system.protocol)
     if not is_url(text) or text.partition("://")[0] not in protocols:
         return False
-    return f"{system._strip_protocol(text)}/".startswith(f"{folder.path}/")
+    return f"{fsspec.core.strip_protocol(text)}/".startswith(f"{folder.path}/")
 
 
 def options_for(url: str, options: StorageOptions) -> dict[str, Any]:

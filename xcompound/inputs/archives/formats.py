@@ -11,7 +11,7 @@ from xcompound.errors import InputError, XCompoundError, import_extra
 from xcompound.inputs.archives.sources import StorageOptions, is_url
 from xcompound.inputs.archives.storage.classic import SIGNATURES, ClassicHeader
 from xcompound.inputs.archives.storage.direct import DirectArray, DirectStore
-from xcompound.inputs.archives.unpacking import Source
+from xcompound.inputs.archives.storage.source import Source
 
 _LAZY: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
 

@@ -13,7 +13,8 @@ from xcompound.inputs import roles
 from xcompound.inputs.archives.formats import Opened, damaged, open_source, undecodable
 from xcompound.inputs.archives.pieces import Piece, take_apart
 from xcompound.inputs.archives.sources import Path, StorageOptions, first_of, locate
-from xcompound.inputs.archives.unpacking import Source, unpack
+from xcompound.inputs.archives.storage.source import Source
+from xcompound.inputs.archives.unpacking import unpack
 from xcompound.inputs.supplied import check_units_used, supply_units
 from xcompound.inputs.tables.files import is_table, read_sheets
 from xcompound.inputs.tables.reading import read_tables

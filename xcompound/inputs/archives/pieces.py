@@ -18,7 +18,7 @@ from xcompound.inputs.archives import clock
 from xcompound.inputs.archives.formats import Opened
 from xcompound.inputs.archives.grid import Cells, SharedCells
 from xcompound.inputs.archives.reading import Stored
-from xcompound.inputs.archives.unpacking import Source
+from xcompound.inputs.archives.storage.source import Source
 from xcompound.inputs.metadata.description import Description, describe
 from xcompound.inputs.metadata.levels import is_vertical
 from xcompound.kernels import Array

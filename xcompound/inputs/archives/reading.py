@@ -82,7 +82,9 @@ class Stored:
                 if self.close:  # each open file keeps a cache of chunks, and they add up
                     self.close()
         # The caller writes to the result, so values that are held in memory are copied.
-        return runs[0] if len(runs) == 1 and not self.variable._in_memory else np.concatenate(runs)
+        # xarray has no public way to tell, and should this one go, all values are copied.
+        in_memory = getattr(self.variable, "_in_memory", True)
+        return runs[0] if len(runs) == 1 and not in_memory else np.concatenate(runs)
 
     def _box(self, places: dict[Hashable, Array], *, exactly: bool = False) -> Array:
         """Read `exactly` those places, or else all between the first and the last."""

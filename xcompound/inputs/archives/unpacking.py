@@ -10,7 +10,6 @@ import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import PureWindowsPath
-from typing import NamedTuple
 
 from xcompound.errors import InputError
 from xcompound.inputs.archives.sources import (
@@ -24,22 +23,10 @@ from xcompound.inputs.archives.sources import (
     version_of,
 )
 from xcompound.inputs.archives.storage.remote import SKELETON, Remote, copy_skeleton
+from xcompound.inputs.archives.storage.source import Source
 
 MAX_MEMBERS = 10_000
 MAX_UNPACKED_BYTES = 100 * 10**9
-
-
-class Source(NamedTuple):
-    """A file or store: where it is read, what messages call it, and a mark of its contents.
-
-    With `remote`, the file at `path` is only a skeleton, and its arrays are read from there.
-    """
-
-    path: str
-    label: str
-    version: str
-    zarr: bool = False
-    remote: Remote | None = None
 
 
 def unpack(path: str, scratch: Path | None, options: StorageOptions) -> Iterator[Source]:

@@ -16,7 +16,7 @@ from xcompound import InputError
 from xcompound.inputs.archives import graph
 from xcompound.inputs.archives.formats import open_source
 from xcompound.inputs.archives.storage.layouts import LIBRARIES
-from xcompound.inputs.archives.unpacking import Source
+from xcompound.inputs.archives.storage.source import Source
 
 CHUNKS = (16, 32, 36)  # none of which divides its axis
 ZLIB = {"zlib": True, "complevel": 1, "chunksizes": CHUNKS}

@@ -14,7 +14,7 @@ from xarray.core import indexing
 
 from xcompound.inputs.archives.storage.layouts import Layout
 from xcompound.inputs.archives.storage.remote import Span, layouts_in
-from xcompound.inputs.archives.unpacking import Source
+from xcompound.inputs.archives.storage.source import Source
 from xcompound.kernels import Array
 
 _WORTHWHILE = 2**14  # bytes of a chunk. The library is quicker with smaller ones on a local disk

@@ -1,0 +1,18 @@
+"""A file or store that is ready to be opened."""
+
+from typing import NamedTuple
+
+from xcompound.inputs.archives.storage.remote import Remote
+
+
+class Source(NamedTuple):
+    """A file or store: the `path` to read, its `label` in messages, and a hash of its `version`.
+
+    With `remote`, the file at `path` is only a skeleton, and its arrays are read from there.
+    """
+
+    path: str
+    label: str
+    version: str
+    zarr: bool = False
+    remote: Remote | None = None
