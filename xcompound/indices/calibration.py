@@ -27,7 +27,10 @@ _KNOTS = np.linspace(-2.4, 2.4, 13)
 _FOLDS = 4
 _FEWEST_POOLED = 100  # with fewer values than this, a cell has NaN maps and keeps the plain index
 _SAME = 1e-4  # a value this close to the fitted one of its date is that value
-_KNOT, _MEMBER, _DATE = "calibration_knot", "calibration_member", "calibration_date"
+
+_KNOT = "calibration_knot"
+_MEMBER = "calibration_member"
+_DATE = "calibration_date"
 
 
 def calibrate(steps: Steps) -> xr.DataArray:
@@ -55,6 +58,7 @@ def calibrate(steps: Steps) -> xr.DataArray:
 
 
 def _dates(line: Timeline) -> Array:
+    """Return each step's date as the number YYYYMMDD."""
     return (10000 * line.year + 100 * line.month + line.day).astype(np.int32)
 
 
@@ -68,37 +72,46 @@ def _saved_maps(fit: xr.Dataset) -> xr.Dataset:
 def score_held_out(
     steps: Steps, years: tuple[int, ...], fewest: int
 ) -> tuple[list[xr.Variable], int]:
-    """Score years with fits that each leave out every k-th one, for the `fewest` k that works.
+    """Score years by k-fold cross-validation, in which each fit leaves out every k-th year.
 
-    Return the scores, in an array for each fit or in one for all, and k.
+    k is the least number, from `fewest` on, that leaves each fit enough years. Return the scores,
+    in an array for each fit or in one for all, and k.
     """
-    layout, (first, last) = steps.layout, steps.layout.years
+    layout = steps.layout
     for count in range(min(fewest, len(years)), len(years) + 1):
         samplings = [replace(layout.sampling, held_out=years[k::count]) for k in range(count)]
         folds = [replace(layout, sampling=sampling) for sampling in samplings]
         try:
             if steps.score_folds:
                 return [steps.score_folds(folds)], count
-            again = partial(replace, steps, only_held_out=True)
-            each = (again(layout=fold, parts={}, memo=dict(steps.memo)) for fold in folds)
-            return [own.build().variable for own in each], count
+            return [_refitted(steps, fold) for fold in folds], count
         except SettingError:  # too few years are left
             continue
+    first, last = layout.years
     raise SettingError(
         f"calibrate=True leaves years out, but the baseline {first}-{last} has none to spare. Use "
         "more years, or add neighbouring slots with pool=."
     )
 
 
+def _refitted(steps: Steps, fold: Layout) -> xr.Variable:
+    """Return the index from a fit without the years that a fold holds out."""
+    refit = replace(steps, layout=fold, parts={}, memo=dict(steps.memo), only_held_out=True)
+    return refit.build().variable
+
+
 def _fit_maps(
     plain: xr.DataArray, folds: list[xr.Variable], count: int, layout: Layout
 ) -> xr.Dataset:
-    line, pooled = layout.timeline, layout.sampling.sample_dims
+    """Return the calibration's part of a fit: both sets of quantiles, and the fitted sample."""
+    line = layout.timeline
+    pooled = layout.sampling.sample_dims
     steps = replace(layout, sampling=replace(layout.sampling, pool=0)).sample
     rows = np.where(steps >= 0, line.source[steps], -1)
     core = [*pooled, line.dim]
     members = math.prod(plain.sizes[dim] for dim in pooled)
-    knots, dates = {_KNOT: _KNOTS.size}, {_MEMBER: members, _DATE: int((rows >= 0).sum())}
+    knots = {_KNOT: _KNOTS.size}
+    dates = {_MEMBER: members, _DATE: int((rows >= 0).sum())}
     inside, outside, sample = apply_tiles(
         partial(_maps_of_tile, rows=rows, core=len(core), count=count),
         [plain.variable, *folds],
@@ -121,21 +134,34 @@ def _maps_of_tile(
     plain: Array, *folds: Array, rows: Array, core: int, count: int
 ) -> tuple[Array, ...]:
     """Return both sets of quantiles and the sample. `rows` is the sample's (year, slot) table."""
-    cells, (year, slot) = plain.shape[:-core], np.nonzero(rows >= 0)
-    plain, *others = (_cells_last(array, cells, core) for array in (plain, *folds))
+    cells = plain.shape[:-core]
+    year, slot = np.nonzero(rows >= 0)
     steps = rows[year, slot]
-    sample, held_out = plain.take(steps, axis=1), others[0].take(steps, axis=1)
-    for fold, index in enumerate(others[1:], 1):
-        held_out[:, year % count == fold] = index[:, steps[year % count == fold]]
+    plain, *fold_scores = (_cells_last(array, cells, core) for array in (plain, *folds))
+    sample = plain.take(steps, axis=1)
+    held_out = fold_scores[0].take(steps, axis=1)
+    for fold, scores in enumerate(fold_scores[1:], 1):
+        in_fold = year % count == fold
+        held_out[:, in_fold] = scores[:, steps[in_fold]]
     for values in (sample, held_out):
         values.clip(-_WIDE_LIMIT, _WIDE_LIMIT, out=values)
-    both, slot = [a.reshape(-1, a.shape[-1]) for a in (sample, held_out)], np.tile(slot, len(plain))
+
+    members, _, cell_count = plain.shape
+    years, slots = rows.shape
+    slot_of_row = np.tile(slot, members)
     # Where much of a slot ties at its least value, as dry windows do, no map can make it normal,
     # and it would bend the map of the other slots.
-    used = ties_at_least(both[0], slot, rows.shape[1]) <= max(2, 0.1 * len(plain) * len(rows))
-    found = [pooled_quantiles(values, slot, used, ndtr(_KNOTS), _WIDE_LIMIT) for values in both]
-    inside, outside = (np.where(size >= _FEWEST_POOLED, q, np.nan) for q, size in found)
-    # Those fits had fewer years than the real one, and so overstate the gap between the two.
+    ties = ties_at_least(sample.reshape(-1, cell_count), slot_of_row, slots)
+    usable = ties <= max(2, 0.1 * members * years)
+
+    def quantiles_of(values: Array) -> Array:
+        pooled = values.reshape(-1, cell_count)
+        quantiles, size = pooled_quantiles(pooled, slot_of_row, usable, ndtr(_KNOTS), _WIDE_LIMIT)
+        return np.where(size >= _FEWEST_POOLED, quantiles, np.nan)
+
+    inside = quantiles_of(sample)
+    outside = quantiles_of(held_out)
+    # The folds' fits had fewer years than the real one, and so overstate the gap between the two.
     outside = inside + (outside - inside) * np.float32(1 - 1 / count)
     inside = np.where(np.isnan(outside), outside, inside)
     return tuple(_cells_first(array, cells) for array in (inside, outside, sample))
@@ -155,13 +181,13 @@ def _apply_maps(
     cells = plain.shape[:-1]
     values = _cells_last(plain, cells, 1)[0]
     maps = np.concatenate([_cells_last(array, cells, 1) for array in (inside, outside)])
-    fitted = matches(
+    in_sample = matches(
         values if reach == _WIDE_LIMIT else values.clip(-_WIDE_LIMIT, _WIDE_LIMIT),
         _cells_last(sample, cells, 2),
         row,
         _SAME,
     )
-    mapped = remap(values, fitted, maps, _KNOTS, reach)
+    mapped = remap(values, in_sample, maps, _KNOTS, reach)
     unmapped = np.isnan(maps[1, 0])
     if unmapped.any():
         np.copyto(mapped, values, where=unmapped)

@@ -24,7 +24,7 @@ _MODELS = {
     "yeo-johnson": YeoJohnsonModel,
 }
 
-# Settings that only a fitted copula uses, with the values that ask nothing of it.
+# Settings that only a fitted copula uses, with the values that they have if they are left out.
 _UNSET: dict[str, Any] = {
     "rotations": False,
     "criterion": "aic",
@@ -76,24 +76,25 @@ def copula_model(
     """Return the model that the settings describe for these variables, or refuse them."""
     check_variables(len(names))
     check_choice("engine", engine, ENGINES)
-    own = _UNSET | dict(settings)
-    method = own.get("method") or own["normalize"]
-    if own["families"] != _EMPIRICAL:
+    settings = _UNSET | dict(settings)
+    method = settings.get("method") or settings["normalize"]
+    if settings["families"] != _EMPIRICAL:
         selection = Selection(
-            own["families"],
-            own["rotations"],
+            settings["families"],
+            settings["rotations"],
             engine,
-            own["criterion"],
-            own["copula_estimator"],
-            own["independence_test"],
+            settings["criterion"],
+            settings["copula_estimator"],
+            settings["independence_test"],
         )
-        return _MODELS[method](len(names), selection, _structure(own["vine"], own["order"], names))
+        structure = _structure(settings["vine"], settings["order"], names)
+        return _MODELS[method](len(names), selection, structure)
     if method not in ("kendall", "joint"):
         raise SettingError(
             f"{method!r} needs a fitted copula, but the empirical one serves only 'kendall' and "
             f"'joint'. Use one of those, or families from {listing(NAMES)}."
         )
-    if idle := [name for name, unset in _UNSET.items() if own[name] != unset]:
+    if idle := [name for name, unset in _UNSET.items() if settings[name] != unset]:
         raise SettingError(
             f"The empirical copula has no use for {listing(idle)}. Leave that out, or pass "
             f"families from {listing(NAMES)}."

@@ -45,9 +45,9 @@ def _try(index: Index, dataset: xr.Dataset) -> Readiness:
         if not methods:
             compute_index(index, dataset)
             return Readiness(True, "")
-        default = methods[0] == pet.default_method(weather)
-        compute_index(index, dataset, pet=None if default else methods[0])
-        if default:
+        is_default = methods[0] == pet.default_method(weather)
+        compute_index(index, dataset, pet=None if is_default else methods[0])
+        if is_default:
             return Readiness(
                 True, "PET from the files" if "pet" in weather else f"PET by {methods[0]}"
             )
@@ -62,7 +62,9 @@ def _try(index: Index, dataset: xr.Dataset) -> Readiness:
 
 def _pet_methods(weather: Weather) -> list[str]:
     """Return the ways to PET whose inputs are there, best first."""
-    return [pet.GIVEN] if "pet" in weather else [m for m in pet.METHODS if not _lack(weather, m)]
+    if "pet" in weather:
+        return [pet.GIVEN]
+    return [method for method in pet.METHODS if not _lack(weather, method)]
 
 
 def _lack(weather: Weather, method: str) -> list[str]:

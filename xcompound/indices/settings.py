@@ -74,13 +74,13 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
 
 
 def resolve(
-    index: Index, given: Mapping[str, Any], saved: Settings | None, frequency: Frequency
+    index: Index, requested: Mapping[str, Any], saved: Settings | None, frequency: Frequency
 ) -> Settings:
     """Return all of an index's settings. One that is left out or None comes from the fit.
 
     Only `limit` and the index's `free` settings may differ from the fit's.
     """
-    if unknown := given.keys() - index.defaults.keys():
+    if unknown := requested.keys() - index.defaults.keys():
         raise SettingError(
             f"{index.name} has no setting {listing(sorted(unknown))}. It takes "
             f"{listing(index.defaults)}."
@@ -88,10 +88,10 @@ def resolve(
     window = {"window": index.window[frequency]} if index.window else {}
     settings: Settings = index.defaults | window | (saved or {})
     if "covariate" not in (saved or {}):  # a fit without one keeps the settings of format 1
-        settings = {name: own for name, own in settings.items() if name not in _MOVING}
+        settings = {name: value for name, value in settings.items() if name not in _MOVING}
     if "dist" in settings:
         settings["dist"] = _dist(settings["dist"])  # JSON has made lists of a fit's tuples
-    for name, value in given.items():
+    for name, value in requested.items():
         if value is None or name in _MOVING:
             continue
         value = {**_PARSERS, **index.parsers}[name](value)
@@ -101,7 +101,7 @@ def resolve(
             raise SettingError(f"{index.name} has one margin, so {name} takes no dict: {value!r}.")
         if saved is not None and value != settings[name] and name not in (*index.free, "limit"):
             raise FitError(
-                f"{name}={given[name]!r} conflicts with the fit, which was made with "
+                f"{name}={requested[name]!r} conflicts with the fit, which was made with "
                 f"{name}={settings[name]!r}. Leave {name} out, or fit again."
             )
         settings[name] = value
@@ -112,13 +112,15 @@ def resolve(
 
 def _criterion(settings: Settings) -> str | None:
     """Return what picks among several distributions, if any margin has several."""
-    dist, given = settings["dist"], settings["select_by"]
-    if any(isinstance(own, tuple) for own in (dist.values() if isinstance(dist, dict) else [dist])):
-        return given or ("ks" if settings["estimator"] == "lmoments" else "aic")
-    if given:
+    dist = settings["dist"]
+    select_by = settings["select_by"]
+    by_margin = dist.values() if isinstance(dist, dict) else [dist]
+    if any(isinstance(candidates, tuple) for candidates in by_margin):
+        return select_by or ("ks" if settings["estimator"] == "lmoments" else "aic")
+    if select_by:
         raise SettingError(
-            f"select_by={given!r} has nothing to choose from, since dist={dist!r}. Give a list, "
-            "as in dist=['gev', 'pearson3']."
+            f"select_by={select_by!r} has nothing to choose from, since dist={dist!r}. Give a "
+            "list, as in dist=['gev', 'pearson3']."
         )
     return None
 

@@ -31,7 +31,8 @@ _FoldScorer: TypeAlias = Callable[[Sequence[Layout]], xr.Variable]
 
 # The warnings of one call, by topic. None turns one off.
 Warnings: TypeAlias = dict[str, WarnOnce | None]
-LIMIT, REACH = "limit", "reach of the covariate"
+LIMIT = "limit"
+REACH = "reach of the covariate"
 
 
 @dataclass
@@ -93,26 +94,27 @@ class Steps:
         subject = name if label in (name, "margin") else f"{label} in {name}"
         subject += f" with dist={dist!r}" if dist else ""
         warn = self._warning("failed fits")
-        remedies = tuple(name for name in self.settings if name != "varying")
+        remedies = tuple(setting for setting in self.settings if setting != "varying")
         return Failures(subject, remedies, warn, whole_year) if warn else None
 
     def saturation(
         self, window: int, dist: Any = None, of_input: Index | None = None
     ) -> Saturation | None:
-        """Return the test of how often the index, or an input, is clipped; as for `failures`."""
+        """Return the test of how often the index or an input is clipped, unless it is off."""
         subject = self.index.name
         if of_input:
             subject = f"{of_input.name}, an input of {subject},"
         elif self.settings["calibrate"]:
             subject += ", before calibration,"
         memory = window / self.layout.timeline.slots + (of_input or self.index).memory
-        warn, limit = self._warning(LIMIT), self.settings["limit"]
+        warn = self._warning(LIMIT)
         if warn is None:
             return None
+        limit = self.settings["limit"]
         return Saturation(subject, limit, memory, self.layout, warn, dist, bool(of_input))
 
     def check_reach(self) -> None:
-        """Warn if the index leans on slopes far beyond the covariate's fitted range."""
+        """Warn if the index extrapolates its slopes far beyond the covariate's fitted range."""
         doubt = self.climate and not self.settings["calibrate"] and self.climate.doubt()
         if doubt and (warn := self._warning(REACH)):
             warn(doubt)
@@ -174,20 +176,21 @@ class Steps:
             return Fitted(values, part)
 
         key = label, pet_method, model, over, self.layout.sampling, limit
-        moves = self.climate and (
+        covariate_key = self.climate and (
             self.climate.token,
             trend_model(self.settings, label),
             self.settings["calibrate"],
         )
-        values, self.parts[label] = self.once((*key, moves), score)
+        values, self.parts[label] = self.once((*key, covariate_key), score)
         return values.rename(label)
 
     def margin_input(
         self, label: str, variable: xr.DataArray, over: Window
     ) -> tuple[xr.DataArray, Window, xr.Dataset]:
-        """Return what a margin takes, in its fit's units, the window still due, and new slopes.
+        """Return a margin's variable in its fit's units, the window to apply, and new slopes.
 
-        With a covariate, that is each window as it would be at the covariate's mean.
+        With a covariate, the window has been applied already, and each value has been detrended
+        to the covariate's mean.
         """
         saved = self.saved_part(label)
         if saved is not None and "parameters" in saved:
@@ -199,8 +202,8 @@ class Steps:
             remedies = "baseline", "min_coverage", "varying"
             check = replace(check, subject=f"the slope of {check.subject}", settings=remedies)
         task = Detrending(trend_model(self.settings, label), self.layout, over, check)
-        moved, slopes = task.apply(variable, self.climate, saved, self.settings["calibrate"])
-        return moved, Window(), slopes
+        detrended, slopes = task.apply(variable, self.climate, saved, self.settings["calibrate"])
+        return detrended, Window(), slopes
 
     def copula(self, indices: Sequence[xr.DataArray]) -> xr.DataArray:
         """Join indices, in which low is hazardous, into one."""
@@ -220,7 +223,9 @@ class Steps:
 
     def water_balance(self) -> xr.DataArray:
         """Return precipitation minus PET, at the time step of the index."""
-        weather, precipitation, evaporation = self.weather, self.weather["pr"], self._evaporation()
+        weather = self.weather
+        precipitation = weather["pr"]
+        evaporation = self._evaporation()
 
         def difference() -> xr.DataArray:
             balance = precipitation - evaporation()
@@ -240,7 +245,9 @@ class Steps:
 
     def _evaporation(self) -> Callable[[], xr.DataArray]:
         """Record what PET needs in the fit, and return what computes it."""
-        method, baseline, heat = self.settings["pet"], self.settings["baseline"], None
+        method = self.settings["pet"]
+        baseline = self.settings["baseline"]
+        heat = None
         if method == "thornthwaite":
             heat = self.once(("heat", baseline), lambda: self._heat_index(baseline))
             self.parts["pet"] = heat.to_dataset(name="heat_index")
@@ -255,11 +262,12 @@ class Steps:
 
 
 def _in_units(variable: xr.DataArray, fitted: str) -> xr.DataArray:
+    """Convert a variable to the units in which a saved margin was fitted, or refuse it."""
     units = units_of(variable)
     if units == fitted:
         return variable
-    if units and fitted and (found := linear_map(units, fitted)):
-        return rescale(variable, *found, fitted)
+    if units and fitted and (conversion := linear_map(units, fitted)):
+        return rescale(variable, *conversion, fitted)
     raise FitError(
         f"The fit was made on values {f'in {fitted!r}' if fitted else 'without units'}, but "
         f"{variable.name!r} {f'is in {units!r}' if units else 'has none'}. Give both the same "

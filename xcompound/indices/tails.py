@@ -1,4 +1,4 @@
-"""The hazardous side of an index or a variable, and the side that a call leaves out."""
+"""The hazardous side of an index or a variable, and the tail that applies if a call names none."""
 
 from numbers import Real
 from typing import Any, Literal, TypeAlias
@@ -62,13 +62,20 @@ def hazardous_tail(data: xr.DataArray, tail: Tail | None = None) -> Tail:
 
 
 def severe_tail(index: xr.DataArray, scale: Scale, tail: Tail | None) -> Tail:
-    """Return the side of a scale's hazardous categories: as given, the index's, or its own."""
+    """Return the side on which a scale's hazardous categories lie.
+
+    That is `tail` if it is given, or else the index's hazardous side, or else the scale's own.
+    """
     marked = index.assign_attrs(long_name="standardised")
     return hazardous_tail(index, tail or recorded_tail(marked) or scale.tail)
 
 
 def tail_of_events(data: xr.DataArray, threshold: Any, tail: Tail | None) -> Tail:
-    """Return the tail given; else "upper" for a heat index, unless the threshold is cold."""
+    """Return the side of the threshold on which events lie.
+
+    Unless `tail` is given, it is "upper" for an index whose hazard is high and a threshold that is
+    not below normal, and "lower" otherwise.
+    """
     if tail is not None:
         return hazardous_tail(data, tail)
     is_heat = recorded_tail(data) == "upper"
@@ -93,8 +100,9 @@ def side_of(threshold: Any) -> float:
 def tail_of_extremes(data: xr.DataArray, tail: Tail | None, *, blocks: bool) -> Tail:
     """Return the tail given, or else the one that an analysis of extreme values should fit.
 
-    That is the upper one, unless the data are the minima of `blocks` of a drought index. Its other
-    values leave the side open, since a negated index keeps its attributes, so they warn.
+    That is the upper one, unless the data are the minima of `blocks` of a drought index. Any other
+    values of a drought index raise a warning: a negated index keeps its attributes, so these cannot
+    tell which side is meant.
     """
     if tail is not None or recorded_tail(data) != "lower":
         return hazardous_tail(data, tail or "upper")

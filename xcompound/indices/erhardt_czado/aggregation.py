@@ -59,7 +59,8 @@ class NormalSumModel:
     def fit(self, *samples: Array) -> Parameters:
         """Find the variance of the sum about 0."""
         total = _weighted(samples, self.weights)
-        size, (mean, deviation) = extent(total)[0], normal.fit(total)[0]
+        size = extent(total)[0]
+        mean, deviation = normal.fit(total)[0]
         status = size_status(size)
         status[(status == Status.OK) & (deviation < 1e-6 * sum(self.weights))] = Status.CONSTANT
         freedom = np.where(status == Status.OK, size - 1, np.nan)

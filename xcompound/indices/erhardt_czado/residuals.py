@@ -62,7 +62,7 @@ PARSERS = {"inputs": _inputs, "weights": _weights, "arma": _arma}
 
 
 def build(steps: Steps) -> xr.DataArray:
-    """Return the index."""
+    """Return the index: each input's ranked residuals, joined, and summed over the window."""
     settings = steps.settings
     weights = checked_weights(settings)
     margins = [_margin(steps, name) for name in settings["inputs"]]
@@ -73,7 +73,8 @@ def build(steps: Steps) -> xr.DataArray:
 
 def checked_weights(settings: Settings) -> tuple[float, ...]:
     """Return a weight for each input."""
-    inputs, weights = settings["inputs"], settings["weights"]
+    inputs = settings["inputs"]
+    weights = settings["weights"]
     if weights is None:
         return (1.0,) * len(inputs)
     if settings["method"] == "M":
@@ -88,7 +89,8 @@ def checked_weights(settings: Settings) -> tuple[float, ...]:
 
 def _margin(steps: Steps, signed: str) -> xr.DataArray:
     """Return the index of one input at time scale 1."""
-    name, (p, q) = signed.removeprefix("-"), steps.settings["arma"]
+    name = signed.removeprefix("-")
+    p, q = steps.settings["arma"]
     variable = _monthly(steps, name)
 
     def compute() -> tuple[xr.DataArray, dict[str, xr.Dataset]]:
@@ -123,7 +125,8 @@ def _join(steps: Steps, margins: list[xr.DataArray], weights: tuple[float, ...])
         criterion="bic",
         independence_test=settings["independence_test"],
     )
-    vine, adds = VineModel(len(margins), selection), settings["method"] == "A"
+    vine = VineModel(len(margins), selection)
+    adds = settings["method"] == "A"
     joined = _per_cell(steps, "copula", RosenblattModel(vine, weights if adds else None), margins)
     edges = np.array(edge_labels(settings["inputs"]), dtype=object)
     steps.parts["copula"] = steps.parts["copula"].assign_coords(copula_edge=edges)
@@ -133,21 +136,24 @@ def _join(steps: Steps, margins: list[xr.DataArray], weights: tuple[float, ...])
 def _per_cell(
     steps: Steps, label: str, model: Model, arrays: Sequence[xr.DataArray]
 ) -> xr.DataArray:
+    """Fit and apply a model to all months of each cell together, as the part `label`."""
     checks = Checks(steps.failures(label))
     values, part = transform_cells(model, arrays, steps.layout, steps.saved_part(label), checks)
-    own = {dim: f"{label}_{dim}" for field in model.fields(0).values() for dim in field.sizes}
-    steps.parts[label] = part.rename(own)
+    prefixed = {dim: f"{label}_{dim}" for field in model.fields(0).values() for dim in field.sizes}
+    steps.parts[label] = part.rename(prefixed)
     return values
 
 
 def _monthly(steps: Steps, name: str) -> xr.DataArray:
     """Return an input by month. One that has a role comes in that role's working units."""
-    weather, dataset = steps.weather, steps.weather.dataset
+    weather = steps.weather
+    dataset = weather.dataset
     role: str | None = name
     if name == "pet":
         variable = steps.evaporation()
     elif name == "vpd" and name not in dataset:
-        variable, role = deficit(weather), None
+        variable = deficit(weather)
+        role = None
     elif name in weather.variables or (name in ROLES and name not in dataset):
         variable = weather[name]
     elif name not in dataset.data_vars:

@@ -40,7 +40,8 @@ class MovingClimate:
         cls, covariate: Covariate, weather: Weather, layout: Layout, fit: xr.Dataset | None
     ) -> "MovingClimate":
         """Read a covariate at the data's cells. With a saved fit, refuse any but the fit's own."""
-        line, data = weather.timeline, weather.dataset
+        line = weather.timeline
+        data = weather.dataset
         values = covariate_by_year(covariate, np.unique(line.year[line.position]), data)
         if foreign := [dim for dim in values.dims[:-1] if dim not in data.dims]:
             raise InputError(
@@ -54,7 +55,9 @@ class MovingClimate:
             _check_same(covariate, _as_series(fitted), data)
         years = layout.timeline.year
         values = values.reindex(year=np.arange(years[0], years[-1] + 1)).rename(year=YEAR)
-        labels = {dim: fitted[dim].variable for dim in _own(fitted.dims) if dim in fitted.coords}
+        labels = {
+            dim: fitted[dim].variable for dim in _sample_dims(fitted.dims) if dim in fitted.coords
+        }
         return cls(values, fitted.variable.to_base_variable(), labels)
 
     @property
@@ -65,15 +68,15 @@ class MovingClimate:
     @cached_property
     def departure(self) -> xr.Variable:
         """The covariate less its mean in the fitted years."""
-        mean = self.fitted.mean(_own(self.fitted.dims))
+        mean = self.fitted.mean(_sample_dims(self.fitted.dims))
         return self.values.variable - mean
 
     @cached_property
     def excess(self) -> xr.Variable:
         """How far the squared departure passes its fitted mean, outside the fitted years."""
-        years, fitted = self.values[YEAR].variable, self.labels[YEAR].values
-        outside = xr.Variable(YEAR, ~np.isin(years, fitted))
-        excess = self.departure**2 - self.fitted.var(_own(self.fitted.dims))
+        fitted_years = self.labels[YEAR].values
+        outside = xr.Variable(YEAR, ~np.isin(self.values[YEAR].variable, fitted_years))
+        excess = self.departure**2 - self.fitted.var(_sample_dims(self.fitted.dims))
         return excess.fillna(0).clip(0) * outside
 
     @cached_property
@@ -82,8 +85,8 @@ class MovingClimate:
         return tokenize(self.departure, self.excess)
 
     def doubt(self) -> str | None:
-        """Word a warning if the data reach far beyond the covariate's fitted range."""
-        is_far = is_far_covariate(self.values.variable, self.fitted, _own(self.fitted.dims))
+        """Return a warning's text if the data reach far beyond the covariate's fitted range."""
+        is_far = is_far_covariate(self.values.variable, self.fitted, _sample_dims(self.fitted.dims))
         is_far = is_far & (self.excess > 0)
         far = is_far.any([dim for dim in is_far.dims if dim != YEAR]).values
         if not far.any():
@@ -104,7 +107,8 @@ def baseline_covariate(fit: xr.Dataset, years: Array) -> xr.DataArray | None:
     return fitted.reindex(year=np.union1d(years, fitted.year), method="nearest")
 
 
-def _own(dims: Sequence[Hashable]) -> list[Hashable]:
+def _sample_dims(dims: Sequence[Hashable]) -> list[Hashable]:
+    """Return those dimensions of a fit's covariate that make up the fitted sample."""
     return [dim for dim in dims if str(dim).startswith(_PREFIX)]
 
 
@@ -115,7 +119,7 @@ def _kept(fit: xr.Dataset) -> xr.DataArray:
 
 
 def _as_series(fitted: xr.DataArray) -> xr.DataArray:
-    return fitted.rename({dim: str(dim).removeprefix(_PREFIX) for dim in _own(fitted.dims)})
+    return fitted.rename({dim: str(dim).removeprefix(_PREFIX) for dim in _sample_dims(fitted.dims)})
 
 
 def _in_baseline(values: xr.DataArray, layout: Layout) -> xr.DataArray:
@@ -126,10 +130,10 @@ def _in_baseline(values: xr.DataArray, layout: Layout) -> xr.DataArray:
             f"covariate= does not vary in the baseline, {first}-{last}, so it can have no slope. "
             "Choose another baseline=, or leave the covariate out."
         )
-    own = [dim for dim in fitted.dims if dim in (*layout.sampling.sample_dims, "year")]
+    pooled = [dim for dim in fitted.dims if dim in (*layout.sampling.sample_dims, "year")]
     # Labels are objects, since zarr has no specification for text of a fixed width.
-    texts = {dim: fitted[dim].astype(object) for dim in own if fitted[dim].dtype.kind == "U"}
-    fitted = fitted.assign_coords(texts).rename({dim: f"{_PREFIX}{dim}" for dim in own})
+    texts = {dim: fitted[dim].astype(object) for dim in pooled if fitted[dim].dtype.kind == "U"}
+    fitted = fitted.assign_coords(texts).rename({dim: f"{_PREFIX}{dim}" for dim in pooled})
     return fitted.assign_attrs(long_name="covariate in the fitted years")
 
 
@@ -140,13 +144,14 @@ def _check_same(covariate: Covariate, fitted: xr.DataArray, data: xr.Dataset) ->
         f"as {COVARIATE!r}. After a revision of the series, fit again."
     )
     try:
-        given, kept = (covariate_by_year(one, years, data).variable for one in (covariate, fitted))
+        passed = covariate_by_year(covariate, years, data).variable
+        kept = covariate_by_year(fitted, years, data).variable
     except InputError as error:
         raise FitError(
             f"covariate= must cover the fit's years, {years[0]}-{years[-1]}, and its members, to "
             f"show that it is the same series: {str(error).split('. ')[0]}. {advice}"
         ) from error
-    gap = given - kept
+    gap = passed - kept
     if (abs(gap) > ROUNDING * (kept.max("year") - kept.min("year"))).any():
         raise FitError(
             f"covariate= differs from the fit's in {years[0]}-{years[-1]}, by "

@@ -44,43 +44,51 @@ class Detrending:
 
         With `calibrate`, values outside the fitted years lose the variance of the slope's error.
         """
-        line, arrays = self.layout.timeline, [array, climate.values.isel({YEAR: 0}, drop=True)]
-        sizes = {dim: size for one in arrays for dim, size in one.sizes.items()}
+        line = self.layout.timeline
+        arrays = [array, climate.values.isel({YEAR: 0}, drop=True)]
+        sizes = {**arrays[0].sizes, **arrays[1].sizes}
         if fit is None:
             self._check_years()
             pooled = [dim for dim in self.layout.sampling.sample_dims if dim in sizes]
-            task, fields, stored = self, self.trend.fields({SLOT: line.slots}), []
+            task = self
+            fields = self.trend.fields({SLOT: line.slots})
+            stored = []
         elif lacking := [name for name in self.trend.applied if name not in fit]:
             raise FitError(f"The fit lacks {listing(lacking)}. Pass it whole, as it was saved.")
         else:
             task = replace(self, fit_slots=matching_slots(line.slots, fit.sizes[SLOT]))
-            pooled, fields = [], {}
+            pooled = []
+            fields = {}
             stored = [(fit[name].variable, [SLOT]) for name in self.trend.applied]
         core = {dim: sizes[dim] for dim in (*pooled, line.dim)}
         members = {dim: sizes[dim] for dim in pooled}
         inputs = [array.variable, climate.departure, climate.excess * calibrate]
         outputs = {_VALUES: Output(sizes=core, dtype=np.result_type(array.dtype, np.float32))}
-        found = fill_tiles(
+        filled = fill_tiles(
             task,
-            [one.set_dims(members | dict(one.sizes)) for one in inputs],
+            [variable.set_dims(members | dict(variable.sizes)) for variable in inputs],
             [*core, YEAR],
             outputs | fields,
             fit=stored,
             needed=1,
             cells_last=True,
         )
-        values = found.pop(_VALUES).transpose(*sizes, ...)
-        moved = xr.DataArray(values, shared_coords(arrays), name=array.name, attrs=array.attrs)
-        return Fitted(moved, xr.Dataset(found))
+        values = filled.pop(_VALUES).transpose(*sizes, ...)
+        detrended = xr.DataArray(values, shared_coords(arrays), name=array.name, attrs=array.attrs)
+        return Fitted(detrended, xr.Dataset(filled))
 
     def __call__(self, tile: Tile) -> None:
         """Work through the cells that have data."""
         data, departure, excess = (a.reshape(-1, *a.shape[-2:]) for a in tile.inputs[:3])
-        line, out = self.layout.timeline, tile.outputs[_VALUES].reshape(data.shape)
-        year, slot = line.year[line.position] - line.year[0], line.slot[line.position]
+        line = self.layout.timeline
+        out = tile.outputs[_VALUES].reshape(data.shape)
+        year = line.year[line.position] - line.year[0]
+        slot = line.slot[line.position]
         slot = slot if self.fit_slots is None else self.fit_slots[slot]
-        each = len(data) * max(line.size, 0 if tile.inputs[3:] else self.layout.sample.size)
-        for batch in batches(tile.cells.size, each, _BATCH_VALUES):
+        values_per_cell = len(data) * max(
+            line.size, 0 if tile.inputs[3:] else self.layout.sample.size
+        )
+        for batch in batches(tile.cells.size, values_per_cell, _BATCH_VALUES):
             cells = tile.cells[batch]
             series = [self._windowed(member, cells) for member in data]
             fit = self._parameters(tile, cells, series, departure[..., cells])
@@ -89,8 +97,10 @@ class Detrending:
             needed = self.trend.applied if self.trend.widens or excess.any() else ["slope"]
             by_step = {name: fit[name][slot] for name in needed}
             for member, values in enumerate(series):
-                moving = (one[member][:, cells][year] for one in (departure, excess))
-                out[member][:, cells] = self.trend.remove(by_step, values[line.position], *moving)
+                covariates = (term[member][:, cells][year] for term in (departure, excess))
+                out[member][:, cells] = self.trend.remove(
+                    by_step, values[line.position], *covariates
+                )
         if self.check and self.fit_slots is None:
             self.check(tile.outputs["status"][:, tile.cells])
 
@@ -107,16 +117,17 @@ class Detrending:
         if self.fit_slots is not None:
             stored = zip(self.trend.applied, tile.inputs[3:], strict=True)
             return {name: whole[:, cells] for name, whole in stored}
-        line, steps = self.layout.timeline, self._steps
+        line = self.layout.timeline
+        steps = self._steps
         sample = np.stack([take(member, steps.ravel()).T for member in series], axis=1)
         rows = line.year[steps[0].max(axis=1)] - line.year[0]
-        found = self.trend.fit(
+        slopes = self.trend.fit(
             np.ascontiguousarray(sample).reshape(cells.size, len(series), *steps.shape),
             np.ascontiguousarray(np.moveaxis(departure[:, rows], -1, 0)),
         )
-        for name, array in found.items():
+        for name, array in slopes.items():
             tile.outputs[name][:, cells] = array.T
-        return {name: array.T for name, array in found.items()}
+        return {name: array.T for name, array in slopes.items()}
 
     @property
     def _steps(self) -> Array:
@@ -126,7 +137,8 @@ class Detrending:
 
     def _check_years(self) -> None:
         """Refuse a baseline that is too short for a slope, which pooling cannot make up for."""
-        line, steps = self.layout.timeline, self._steps
+        line = self.layout.timeline
+        steps = self._steps
         held = np.append(line.source >= 0, False)
         held[: max(0, int(self.window.length * self.window.min_coverage) - 1)] = False
         if (most := held[steps].any(axis=0).sum(axis=0).max()) < FEWEST_VALUES:
@@ -142,9 +154,11 @@ def with_slopes(margin: xr.Dataset, slopes: xr.Dataset) -> xr.Dataset:
     """Add new slopes to a margin's part of a fit. Where they failed, their status says why."""
     if not slopes:
         return margin
-    found = {name: a.variable.transpose(*margin["status"].dims) for name, a in slopes.items()}
-    fitted = found["status"] == Status.OK.value
-    for name, failed in (("status", found["status"]), ("family", -1), ("parameters", np.nan)):
-        own = margin[name].variable
-        found[name] = own.copy(data=own.where(fitted, failed).astype(own.dtype).data)
-    return margin.assign(found)
+    dims = margin["status"].dims
+    added = {name: array.variable.transpose(*dims) for name, array in slopes.items()}
+    fitted = added["status"] == Status.OK.value
+    for name, if_failed in (("status", added["status"]), ("family", -1), ("parameters", np.nan)):
+        variable = margin[name].variable
+        masked = variable.where(fitted, if_failed).astype(variable.dtype)
+        added[name] = variable.copy(data=masked.data)
+    return margin.assign(added)

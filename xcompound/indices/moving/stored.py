@@ -30,7 +30,7 @@ def covariate_record(
 
     Given the `record` of a store that the data extend, refuse a covariate that has changed.
     """
-    found = {}
+    by_index = {}
     for label, covariate in _covariates(request).items():
         stored = dict((record or {}).get(_ENTRY, {}).get(label, ()))
         values = covariate_by_year(covariate, sorted({*stored, *_years(data)}), data)
@@ -43,13 +43,13 @@ def covariate_record(
                 f"not {means[year]:.6g}. Keep the stored years' values, and only add later ones. "
                 "After a revision of the series, make the store again with --overwrite."
             )
-        found[label] = [*map(list, (means | stored).items())]
-    return {_ENTRY: found} if found else {}
+        by_index[label] = [*map(list, (means | stored).items())]
+    return {_ENTRY: by_index} if by_index else {}
 
 
 def _covariates(request: Request) -> dict[str, Any]:
-    given = {label: own.get("covariate") for label, own in request.items()}
-    return {label: covariate for label, covariate in given.items() if covariate is not None}
+    covariates = {label: job.get("covariate") for label, job in request.items()}
+    return {label: covariate for label, covariate in covariates.items() if covariate is not None}
 
 
 def _years(data: xr.Dataset) -> list[int]:

@@ -18,7 +18,7 @@ _AMOUNTS = ("pr", "soil_moisture")
 def moving_settings(
     index: Index, weather: Weather, settings: Settings, covariate: Any, varying: Any
 ) -> Settings:
-    """Return the two settings, which an index without a covariate does not have at all.
+    """Return the settings `covariate` and `varying`, or none for an index without a covariate.
 
     `settings` has them already if they are a saved fit's.
     """
@@ -30,10 +30,10 @@ def moving_settings(
         return {}
     margins = index.joins or (index,)
     saved = settings.get("varying")
-    chosen: dict[str, str] = {own.label: _usual(own, weather, settings) for own in margins}
+    chosen: dict[str, str] = {margin.label: _usual(margin, weather, settings) for margin in margins}
     chosen = _overridden(_overridden(chosen, saved), varying)
-    found = chosen if index.joins else chosen[index.label]
-    if saved not in (None, found):
+    setting = chosen if index.joins else chosen[index.label]
+    if saved not in (None, setting):
         raise FitError(
             f"varying={varying!r} conflicts with the fit, which was made with varying={saved!r}. "
             "Leave varying out, or fit again."
@@ -47,7 +47,7 @@ def moving_settings(
             )
     name = getattr(covariate, "name", None)
     name = settings.get("covariate") or ("covariate" if name in (None, "") else str(name))
-    return {"covariate": name, "varying": found}
+    return {"covariate": name, "varying": setting}
 
 
 def trend_model(settings: Settings, label: str) -> Trend:
@@ -59,23 +59,26 @@ def trend_model(settings: Settings, label: str) -> Trend:
     return Trend(True, label == "ssmi" or margin_model(settings, label).names == ("beta",))
 
 
-def _overridden(chosen: dict[str, str], given: Any) -> dict[str, str]:
-    if given is None:
+def _overridden(chosen: dict[str, str], choice: Any) -> dict[str, str]:
+    if choice is None:
         return chosen
-    given = given if isinstance(given, Mapping) else dict.fromkeys(chosen, given)
-    for label, how in given.items():
+    by_margin = choice if isinstance(choice, Mapping) else dict.fromkeys(chosen, choice)
+    for label, how in by_margin.items():
         check_choice("varying: the margin", label, chosen)
         check_choice("varying", how, get_args(Varying))
-    return {**chosen, **given}
+    return {**chosen, **by_margin}
 
 
 def _usual(index: Index, weather: Weather, settings: Settings) -> Varying:
     """Scale an amount, which cannot be negative, and shift anything else."""
-    from_zero, roles = _start_at_zero(settings, index.label), list[Any](index.inputs)
+    from_zero = _start_at_zero(settings, index.label)
+    roles: list[Any] = list(index.inputs)
     if not roles:  # any variable
-        roles, from_zero = [*map(likely_role, weather.dataset.data_vars.values())], [any(from_zero)]
+        roles = [*map(likely_role, weather.dataset.data_vars.values())]
+        from_zero = [any(from_zero)]
     return "proportional" if all(from_zero) or {*roles} <= {*_AMOUNTS} else "location"
 
 
 def _start_at_zero(settings: Settings, label: str) -> list[bool]:
+    """Say of each of a margin's candidate distributions whether its support starts at zero."""
     return ["zeros" in MARGINS[name].parameters for name in margin_model(settings, label).names]

@@ -26,9 +26,13 @@ _SCALE = Scale(
 
 
 def _build(steps: Steps) -> xr.DataArray:
-    line, own = steps.layout.timeline, CONSTANTS[steps.settings["constants"]]
-    index = partial(model.follow_spells, line=line, memory=own.memory, weight=own.weight)
-    return model.apply_to_anomaly(index, model.moisture_anomaly(steps, own), line.dim)
+    line = steps.layout.timeline
+    constants = CONSTANTS[steps.settings["constants"]]
+    anomaly = model.moisture_anomaly(steps, constants)
+    index = partial(
+        model.follow_spells, line=line, memory=constants.memory, weight=constants.weight
+    )
+    return model.apply_to_anomaly(index, anomaly, line.dim)
 
 
 PDSI = Index(

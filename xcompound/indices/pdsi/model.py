@@ -47,6 +47,7 @@ class _Climate:
     def fit(self, *terms: Array) -> Parameters:
         size = np.count_nonzero(~np.isnan(terms[-1]), axis=0)
         rain, demand, used, recharge, runoff, loss, *possible = np.nansum(terms, axis=1)
+        # α, β, γ and δ are ratios of actual to potential amounts. 0 / 0 counts as 1, but as 0 in δ.
         shares = [
             np.divide(actual, potential, out=np.where(actual == 0, idle, 0.0), where=potential != 0)
             for actual, potential, idle in zip(
@@ -78,17 +79,21 @@ def moisture_anomaly(
 
     `also_fitted` names what else a saved fit must hold.
     """
-    name, line = steps.index.name, steps.layout.timeline
-    balance, rain = steps.water_balance(), steps.weather["pr"]
+    name = steps.index.name
+    line = steps.layout.timeline
+    balance = steps.water_balance()
+    rain = steps.weather["pr"]
     if steps.weather.timeline.frequency == "daily":
         rain = to_months(rain, steps.weather.timeline, mean=False)
-    water, capacity = [balance.variable, rain.variable], _capacity(steps, balance)
-    coords, series = shared_coords([balance]), Output(sizes={line.dim: line.position.size})
+    water = [balance.variable, rain.variable]
+    capacity = _capacity(steps, balance)
+    coords = shared_coords([balance])
+    series = Output(sizes={line.dim: line.position.size})
 
     def compute(function: Callable[..., Any], count: int, *fit: xr.Variable) -> list[xr.DataArray]:
         stored = [(capacity, []), *((variable, [SLOT]) for variable in fit)]
-        found = apply_tiles(function, water, [line.dim], [series] * count, fit=stored)
-        return [xr.DataArray(variable.transpose(*balance.dims), coords) for variable in found]
+        outputs = apply_tiles(function, water, [line.dim], [series] * count, fit=stored)
+        return [xr.DataArray(variable.transpose(*balance.dims), coords) for variable in outputs]
 
     part = steps.saved_part(name)
     failures = steps.failures(name, whole_year=True)
@@ -126,7 +131,8 @@ def follow_spells(
 
 def _capacity(steps: Steps, balance: xr.DataArray) -> xr.Variable:
     """Return the soil's available water capacity in mm."""
-    awc, dataset = steps.settings["awc"], steps.weather.dataset
+    awc = steps.settings["awc"]
+    dataset = steps.weather.dataset
     if not isinstance(awc, str):
         return xr.Variable((), awc)
     if awc not in dataset.variables:
@@ -134,7 +140,8 @@ def _capacity(steps: Steps, balance: xr.DataArray) -> xr.Variable:
             f"awc names {awc!r}, but the dataset holds {listing(dataset.data_vars)}. Add it, or "
             "give a number in mm."
         )
-    capacity, cells = dataset[awc], set(balance.dims) - {steps.layout.timeline.dim}
+    capacity = dataset[awc]
+    cells = set(balance.dims) - {steps.layout.timeline.dim}
     units = units_of(capacity)
     to_mm = linear_map(units, "mm") or linear_map(units, "kg m-2")
     if to_mm is None or not set(capacity.dims) <= cells:
@@ -170,6 +177,7 @@ def _terms_of_tile(line: Timeline, *arrays: Array) -> tuple[Array, ...]:
 def _anomaly_of_tile(
     line: Timeline, total: float | None, failures: Failures | None, *arrays: Array
 ) -> Array:
+    """Return Z = K d, where K is K' scaled so that Σ D K over the months is `total`."""
     balance, rain, capacity, status, *shares, departure, k = arrays
     terms = _terms(line, balance, rain, capacity)
     if failures:

@@ -38,7 +38,8 @@ _FACTORS = {
 
 
 def _build(steps: Steps) -> xr.DataArray:
-    line, original = steps.layout.timeline, steps.settings["variant"] == "original"
+    line = steps.layout.timeline
+    original = steps.settings["variant"] == "original"
     anomaly = model.moisture_anomaly(steps, CONSTANTS["palmer"]._replace(total=None), _FACTORS)
     part = steps.parts["scpdsi"]
     if steps.saved is None:
@@ -47,10 +48,10 @@ def _build(steps: Steps) -> xr.DataArray:
         core = [*steps.layout.sampling.sample_dims, line.dim]
         warn = steps.failures("scpdsi", whole_year=True)
         calibrate = partial(_calibrate_tile, line, rows, len(core), original, warn)
-        found = apply_tiles(calibrate, [anomaly.variable], core, list(_FACTORS.values()))
-        part.update(dict(zip(_FACTORS, found, strict=True)))
+        fitted = apply_tiles(calibrate, [anomaly.variable], core, list(_FACTORS.values()))
+        part.update(dict(zip(_FACTORS, fitted, strict=True)))
         status = part.variables["status"]
-        usable = found[-1].notnull() | (status != Status.OK).any(SLOT)
+        usable = fitted[-1].notnull() | (status != Status.OK).any(SLOT)
         part["status"] = status.where(usable, np.int8(Status.NO_SOLUTION))
     factors = [part.variables[name] for name in _FACTORS]
     return model.apply_to_anomaly(partial(_index, line, original), anomaly, line.dim, *factors)
@@ -77,9 +78,9 @@ def _calibrate_tile(
     factors = np.full((len(_FACTORS), land.size), np.nan)
     if land.any():
         with np.errstate(divide="ignore", invalid="ignore"):
-            found = _calibrate(flat[land], line, rows, original)
-        solved = (found > 0).all(axis=0)
-        factors[:, land] = np.where(solved, found, np.nan)
+            estimates = _calibrate(flat[land], line, rows, original)
+        solved = (estimates > 0).all(axis=0)
+        factors[:, land] = np.where(solved, estimates, np.nan)
         if warn:
             warn(np.where(solved, Status.OK, Status.NO_SOLUTION)[None])
     return tuple(factors.reshape(-1, *cells))
@@ -90,8 +91,8 @@ def _calibrate(anomaly: Array, line: Timeline, rows: Array, original: bool) -> A
     lines = np.array([_envelope(sums) for sums in _extreme_sums(anomaly[..., rows])])
     durations = lines.transpose(1, 0, 2).reshape(4, -1) / 4
     scale, best = np.ones((2, 2, len(anomaly)))
-    least = np.full(len(anomaly), np.inf)
-    for done in range(3 if original else _PASSES):
+    least_error = np.full(len(anomaly), np.inf)
+    for iteration in range(3 if original else _PASSES):
         index = _index(line, original, anomaly, *durations[..., None], *scale[..., None])
         ratio = _percentiles(index[..., rows], 0.02, 0.98) / _EXTREME[:, None]
         if original:
@@ -99,13 +100,15 @@ def _calibrate(anomaly: Array, line: Timeline, rows: Array, original: bool) -> A
             continue
         # Full steps overshoot, since each side's scale also moves the other's percentile.
         error = np.abs(ratio - 1).max(axis=0)
-        best, least = np.where(error < least, scale, best), np.fmin(error, least)
-        scale = scale / ratio.clip(0.25, 4) ** (2 / (done + 2))
-    return np.concatenate([durations, np.where(original | (least < 0.25), best, np.nan)])
+        best = np.where(error < least_error, scale, best)
+        least_error = np.fmin(error, least_error)
+        scale = scale / ratio.clip(0.25, 4) ** (2 / (iteration + 2))
+    return np.concatenate([durations, np.where(original | (least_error < 0.25), best, np.nan)])
 
 
 def _extreme_sums(anomaly: Array) -> Array:
     """Return the greatest deficit and surplus of each length of spell, by (kind, length, cell)."""
+    # Missing months move to the end, so that a spell runs on across a gap.
     closed = np.take_along_axis(anomaly, np.isnan(anomaly).argsort(kind="stable"), axis=-1)
     total = np.insert(closed, 0, 0, axis=-1).cumsum(axis=-1)
     extremes = np.full((2, _MONTHS.size, len(anomaly)), np.nan)
@@ -123,10 +126,12 @@ def _envelope(sums: Array) -> tuple[Array, Array]:
     """
     slope, intercept = np.full((2, sums.shape[1]), np.nan)
     for count in range(4, _MONTHS.size + 1):
-        x, y = _MONTHS[:count, None], sums[:count]
-        own = ((x - x.mean()) * y).mean(axis=0) / x.var()
-        taken = (own * x.std() >= 0.85 * y.std(axis=0)) | (count == 4)
-        slope[taken], intercept[taken] = own[taken], (y - own * x).max(axis=0)[taken]
+        lengths = _MONTHS[:count, None]
+        totals = sums[:count]
+        gradient = ((lengths - lengths.mean()) * totals).mean(axis=0) / lengths.var()
+        accepted = (gradient * lengths.std() >= 0.85 * totals.std(axis=0)) | (count == 4)
+        slope[accepted] = gradient[accepted]
+        intercept[accepted] = (totals - gradient * lengths).max(axis=0)[accepted]
     return slope, intercept
 
 
