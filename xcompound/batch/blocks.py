@@ -67,11 +67,13 @@ class Source:
     @classmethod
     def stacked(cls, sources: Sequence["Source"]) -> "Source":
         """Return variables of one shape as one, along a new first dimension."""
-        return cls(sources[0].name, xr.Variable.concat([one.variable for one in sources], "stack"))
+        return cls(
+            sources[0].name, xr.Variable.concat([source.variable for source in sources], "stack")
+        )
 
     @property
     def origin(self) -> Hashable:
-        """What is equal for variables that the same tasks read, as tasmax and tasmin from hours."""
+        """A key shared by variables that the same tasks read, as tasmax and tasmin from hours."""
         variable = self.variable
         layers = variable.data.dask.layers if variable.chunks else ()
         reading = frozenset(name for name in layers if str(name).startswith(READING_TASK))
@@ -134,7 +136,8 @@ def _overlaps(chunks: tuple[int, ...], span: slice) -> Iterator[tuple[int, slice
     first = int(np.searchsorted(edges, span.start, side="right")) - 1
     for number in range(first, int(np.searchsorted(edges, span.stop))):
         edge = int(edges[number])
-        start, stop = max(edge, span.start), min(edge + chunks[number], span.stop)
+        start = max(edge, span.start)
+        stop = min(edge + chunks[number], span.stop)
         yield number, slice(start - edge, stop - edge), slice(start - span.start, stop - span.start)
 
 

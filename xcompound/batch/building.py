@@ -39,7 +39,7 @@ _COMPARING = "Comparing tiles with stored values"
 
 @dataclass(frozen=True)
 class Builder:
-    """Where and by whom an output is made. `unpacked` is for the members of ZIP files."""
+    """An output, and the workers that make it. `unpacked` is for the members of ZIP files."""
 
     output: Place
     scratch: Scratch
@@ -60,9 +60,11 @@ class Builder:
         overwrite: bool,
         tile_cells: int | None,
     ) -> Report:
-        """Make the output, or what is left of it to make."""
-        output, root = self.output, workspace.workspace_of(self.output)
-        export, zarr_format = export_of(output.name), self.zarr_format or 3
+        """Make the output, or finish what an interrupted run began."""
+        output = self.output
+        root = workspace.workspace_of(output)
+        export = export_of(output.name)
+        zarr_format = self.zarr_format or 3
         request, fits = new_request(
             indices, inputs.shared(settings), fit, output, self.unpacked, inputs.storage_options
         )
@@ -94,11 +96,11 @@ class Builder:
         manifest: dict[str, Any] = {"made_from": made_from | {"store formats": version}}
         earlier = workspace.read_manifest(root) or {}
         resumes = "made_from" in earlier and not overwrite
-        doubted = resumes and earlier.get("reading") != identity.READING
+        read_otherwise = resumes and earlier.get("reading") != identity.READING
         if resumes:
             _check_format(f"{root} holds a run begun", earlier, zarr_format)
             same = dict(manifest["made_from"])
-            if doubted and isinstance(inputs.source, xr.Dataset) and inputs.source.chunks:
+            if read_otherwise and isinstance(inputs.source, xr.Dataset) and inputs.source.chunks:
                 del same["inputs"]  # its graph has changed with the reading; the tiles will tell
             _check_same(f"{root} holds a run begun", earlier["made_from"], same)
         # A run that goes on keeps its tiles, whatever memory it has now.
@@ -108,25 +110,32 @@ class Builder:
             for group, result in work.results.items()
             if save_fit or not group
         }
-        plan, words = self._plan(work, groups, tile, tile_cells)
+        plan, summary = self._plan(work, groups, tile, tile_cells)
         if self.dry_run:
-            return Report(self._name, "planned", tiles=len(plan.tiles), plan=words)
+            return Report(self._name, "planned", tiles=len(plan.tiles), plan=summary)
 
         manifest |= {"reading": identity.READING, "tile": plan.tiles.shape, **named_format}
-        written = [(g, name) for g, r in groups.items() for name in r if r[name].chunks]
+        written = [
+            (group, name)
+            for group, result in groups.items()
+            for name in result
+            if result[name].chunks
+        ]
         files = skeleton.lay_out(groups, plan.tiles.shape, zarr_format)
         orders = Orders(work.job, written, metadata=_metadata(files, written))
-        if doubted:
+        if read_otherwise:
             self._compare_tiles(self._execution(plan, work), orders, earlier, manifest)
         folder = workspace.claim(root, manifest)
         if finished or replaced:  # else it would pass for this run's result, should that be killed
             publishing.remove(output)
-        arrays = {
-            f"{path}/{n}": one for path, own in orders.metadata.items() for n, one in own.items()
+        array_metadata = {
+            f"{path}/{name}": content
+            for path, metadata in orders.metadata.items()
+            for name, content in metadata.items()
         }
-        places.write(folder / workspace.DRAFT, arrays)  # by which a later run compares tiles
+        places.write(folder / workspace.DRAFT, array_metadata)  # for a later run to compare tiles
         orders.post(folder)
-        tally, chunks = self._execute(plan, words, work, folder, manifest)
+        tally, chunks = self._execute(plan, summary, work, folder, manifest)
         frequencies = {label: work.results[""][label].frequency for label in request}
         record = {
             "made_from": made_from,
@@ -143,7 +152,7 @@ class Builder:
         }
         store.seal(files, store.attributes_of(record), record)
         publishing.publish(folder, output, chunks, files)
-        return self._done("written", plan, words, tally)
+        return self._done("written", plan, summary, tally)
 
     def extend(self, indices: Any, inputs: Inputs, settings: Mapping[str, Any]) -> Report:
         """Add the input's new steps to the output."""
@@ -157,10 +166,10 @@ class Builder:
         _check_format(f"{output} was made", record, zarr_format)
         inputs = _as_before(inputs, record["options"], output)
         request = stored_request(indices, inputs.shared(settings), record, output)
-        with collecting() as found:
+        with collecting() as warnings:
             whole, origin = inputs.open(output, self.unpacked, self.workers.spare, None)
-        for topic in sorted(found.keys() - {SEAM}):  # the order of a store's cells is settled
-            warn(found[topic], topic)
+        for topic in sorted(warnings.keys() - {SEAM}):  # the order of a store's cells is settled
+            warn(warnings[topic], topic)
         extension = Extension(output, record)
         if (dataset := extension.select(whole)) is None:
             return self._unchanged(record)
@@ -169,29 +178,32 @@ class Builder:
         extension.check_cells(added)
         extension.check_settings(work.settings)
         record |= covariate_record(request, dataset, record)
-        plan, words = self._plan(work, {"": added}, extension.tile(work.cells), None)
+        plan, summary = self._plan(work, {"": added}, extension.tile(work.cells), None)
         if self.dry_run:
-            return Report(self._name, "planned", tiles=len(plan.tiles), plan=words)
+            return Report(self._name, "planned", tiles=len(plan.tiles), plan=summary)
 
         ends = step_numbers(dataset, record["time"]["frequency"])[[0, -1]].tolist()
         version = store.version_for(zarr_format)
-        manifest = {"extends": [record, origin, inputs.options, ends, version]}
-        root, reading = workspace.workspace_of(output), record.get("reading")
-        manifest["extends"].append(identity.READING)
+        manifest = {"extends": [record, origin, inputs.options, ends, version, identity.READING]}
+        root = workspace.workspace_of(output)
+        reading = record.get("reading")
         if reading != identity.READING or inputs.options != record["options"]:
-            known = self._compare_store(extension, extension.stored_part(whole), request, manifest)
-            reading = identity.READING if known else reading
+            compared = self._compare_store(
+                extension, extension.stored_part(whole), request, manifest
+            )
+            reading = identity.READING if compared else reading
         folder = workspace.claim(root, manifest)
         files, splices = extension.lay_out(added)
         written: list[Key] = [("", label) for label in request]
         extended = places.path_of(output)
         Orders(work.job, written, extended, splices, _metadata(files, written)).post(folder)
-        tally, chunks = self._execute(plan, words, work, folder, manifest)
-        old, new = record["time"], _time_record(dataset, tally, record["time"]["frequency"])
+        tally, chunks = self._execute(plan, summary, work, folder, manifest)
+        old = record["time"]
+        new = _time_record(dataset, tally, record["time"]["frequency"])
         time = old | {"last": new["last"], "complete": max(old["complete"], new["complete"])}
         store.seal(files, {}, record | {"time": time, "reading": reading})
         publishing.add(folder, output, chunks, files)
-        return self._done("extended", plan, words, tally)
+        return self._done("extended", plan, summary, tally)
 
     def finished(self) -> dict[str, Any] | None:
         """Return the output's record, or None if its place is free. Refuse anything else."""
@@ -222,9 +234,12 @@ class Builder:
     def _plan(
         self, work: Outline, groups: Groups, tile: Sizes | None, tile_cells: int | None
     ) -> tuple[TilePlan, str]:
-        cells, memory = work.cells, self.workers.spare
+        cells = work.cells
+        memory = self.workers.spare
         stored = {
-            str(n): one.stored(cells) for (group, n), one in work.sources.items() if not group
+            str(name): source.stored(cells)
+            for (group, name), source in work.sources.items()
+            if not group
         }
         sizes = {TIME: work.job.frames[""].sizes[TIME], **cells}
         plan = make_plan(sizes, stored, work.cell_bytes, memory, tile_cells=tile_cells, tile=tile)
@@ -238,12 +253,12 @@ class Builder:
         return plan, describe_plan(plan, inputs, size, memory, self.scratch.folder)
 
     def _compare_tiles(self, execution: Execution, orders: Orders, old: Any, new: Any) -> None:
-        """Adopt the finished tiles of a run that had another reading, if they come out the same."""
+        """Adopt the tiles of a run with another `identity.READING`, if they come out the same."""
         root = workspace.workspace_of(self.output)
         folder = workspace.claim(root, old)
         orders.post(folder)
         done = list(workspace.receipts(folder, execution.tiles))
-        for names in execution.each(compare_finished, done, folder, new, _COMPARING):
+        for names in execution.run_tiles(compare_finished, done, folder, new, _COMPARING):
             if names:
                 raise InputError(
                     f"{root} holds a run begun by an earlier xcompound, whose finished tiles come "
@@ -260,26 +275,31 @@ class Builder:
             work = outline(dataset, request)
         plan, _ = self._plan(work, {}, extension.tile(work.cells), None)
         shared = extension.shared_rows(dataset, work.results[""])
-        known = all(one.dates for one in shared.values())
-        old = extension.record.get("reading") != identity.READING
-        if not known and not old:
+        compared = all(steps.dates for steps in shared.values())
+        read_otherwise = extension.record.get("reading") != identity.READING
+        if not compared and not read_otherwise:
             return False  # only options differ, and new files may need others
         root = workspace.workspace_of(self.output) / "comparison"
-        folder, execution = workspace.claim(root, manifest), self._execution(plan, work)
-        compare = partial(compare_steps, {n: (one.stored, one.rows) for n, one in shared.items()})
+        folder = workspace.claim(root, manifest)
+        execution = self._execution(plan, work)
+        rows = {label: (steps.stored, steps.rows) for label, steps in shared.items()}
+        compare = partial(compare_steps, rows)
         try:
             Orders(work.job, [], places.path_of(self.output)).post(folder)
             tasks = list(execution.tiles)
-            found = list(execution.each(compare, tasks, folder, [manifest], _COMPARING))
-            gaps = old and any(topic.startswith("gaps") for topic in warnings_of(found, folder))
+            results = list(execution.run_tiles(compare, tasks, folder, [manifest], _COMPARING))
+            gaps = read_otherwise and any(
+                topic.startswith("gaps") for topic in warnings_of(results, folder)
+            )
         finally:
             places.check_lock(root)
             workspace.discard(root)
             workspace.discard(self.scratch.folder)
-        for label, one in shared.items():
-            if reason := objection(found, label, one, extension.record["frequencies"][label], gaps):
-                remedy = "" if one.whole else " If in doubt, extend it from the whole record."
-                if one.dates and not gaps:
+        for label, steps in shared.items():
+            frequency = extension.record["frequencies"][label]
+            if reason := objection(results, label, steps, frequency, gaps):
+                remedy = "" if steps.whole else " If in doubt, extend it from the whole record."
+                if steps.dates and not gaps:
                     start = extension.needed_from()
                     remedy = (
                         f" If only the data were revised, give them from {start} on (--period)."
@@ -289,23 +309,23 @@ class Builder:
                     f"{reason}. Extending it would join two different readings of the input. Make "
                     f"it again with --overwrite (overwrite=True), without --extend.{remedy}"
                 )
-        if not known:
+        if not compared:
             warn(
                 f"{self.output} was made by an earlier xcompound, and the input holds no stored "
                 "step to show that it is read as it was then. Extend it once "
                 "from the whole record, or make it again with --overwrite (overwrite=True).",
                 "reading",
             )
-        return known
+        return compared
 
     def _execution(self, plan: TilePlan, work: Outline) -> Execution:
         return Execution(plan, work.sources, self.workers, self.scratch.folder, self.progress)
 
     def _execute(
-        self, plan: TilePlan, words: str, work: Outline, folder: Place, manifest: Any
+        self, plan: TilePlan, summary: str, work: Outline, folder: Place, manifest: Any
     ) -> tuple[Tally, list[str]]:
         """Do the tiles that are left. Return the results of all, and the names of their chunks."""
-        self.progress.say(words)
+        self.progress.say(summary)
         execution = self._execution(plan, work)
         try:
             tally = execution.complete(folder, manifest)
@@ -321,11 +341,12 @@ class Builder:
             self._clear()
         return Report(self._name, "unchanged", status_table(record["counts"]))
 
-    def _done(self, outcome: str, plan: TilePlan, words: str, tally: Tally) -> Report:
+    def _done(self, outcome: str, plan: TilePlan, summary: str, tally: Tally) -> Report:
         self._clear()
-        status, tiles = status_table(tally.counts), len(plan.tiles)
+        status = status_table(tally.counts)
+        tiles = len(plan.tiles)
         return Report(
-            self._name, outcome, status, tiles, tally.computed, tally.sea, words, tally.warnings
+            self._name, outcome, status, tiles, tally.computed, tally.sea, summary, tally.warnings
         )
 
     def _clear(self) -> None:
@@ -341,10 +362,11 @@ def _metadata(files: Files, written: list[Key]) -> dict[str, Files]:
 
 
 def _check_format(subject: str, earlier: Mapping[str, Any], zarr_format: ZarrFormat) -> None:
-    if (made := store.zarr_format_of(earlier)) != zarr_format:
+    if (earlier_format := store.zarr_format_of(earlier)) != zarr_format:
         raise SettingError(
-            f"{subject} in zarr format {made}, not {zarr_format}. Go on with --zarr-format {made} "
-            f"(zarr_format={made}), or start again with --overwrite (overwrite=True)."
+            f"{subject} in zarr format {earlier_format}, not {zarr_format}. Go on with "
+            f"--zarr-format {earlier_format} (zarr_format={earlier_format}), or start again with "
+            "--overwrite (overwrite=True)."
         )
 
 
@@ -358,15 +380,15 @@ def _check_same(subject: str, earlier: Mapping[str, Any], now: Mapping[str, Any]
 
 
 def _as_before(inputs: Inputs, earlier: Mapping[str, Any], output: Place) -> Inputs:
-    """Read new days as the store's were read. Only the files' own make-up may have changed."""
-    given = json.loads(json.dumps(inputs.options))
+    """Read new days with the store's options. Only those for the files' layout may change."""
+    now = json.loads(json.dumps(inputs.options))
     fixed = ("region", "recenter", "utc_offset")
-    if differ := [n for n in fixed if n in given and given[n] != earlier.get(n)]:
+    if differ := [name for name in fixed if name in now and now[name] != earlier.get(name)]:
         raise SettingError(
             f"{output} was made with another {listing(differ)}: {dict(earlier) or 'none'!s:.200}"
             ". Leave it out, and the store's own applies."
         )
-    options = {**earlier, **given}
+    options = {**earlier, **now}
     if isinstance(inputs.source, xr.Dataset):
         options = {
             name: options[name] for name in ("region", "recenter", "variables") if name in options
@@ -375,8 +397,10 @@ def _as_before(inputs: Inputs, earlier: Mapping[str, Any], output: Place) -> Inp
 
 
 def _time_record(dataset: xr.Dataset, tally: Tally, single: Frequency) -> dict[str, Any]:
+    """Return the first and last steps' numbers, and the last at which every variable had data."""
     line = Timeline.of(dataset, single)
-    numbers, row = (line.origin + line.position).tolist(), min(tally.last.values())
+    numbers = (line.origin + line.position).tolist()
+    row = min(tally.last.values())
     ends = {"first": numbers[0], "last": numbers[-1]}
     ends["complete"] = numbers[row] if row >= 0 else numbers[0] - 1
     return {"frequency": line.frequency, "calendar": line.calendar, **ends}

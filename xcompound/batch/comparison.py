@@ -12,7 +12,7 @@ import xarray as xr
 import zarr
 
 from xcompound.batch.blocks import Reader
-from xcompound.batch.names import TIME, Key, Region, array_path
+from xcompound.batch.names import Key, Region, array_path, time_dim_of
 from xcompound.batch.scheduling.tiles import evaluate_tile, orders_of
 from xcompound.batch.stores import places
 from xcompound.batch.stores.places import Place
@@ -34,21 +34,24 @@ class Shared(NamedTuple):
 
 
 def compare_finished(folder: Place, task: str, tile: Region, readers: Mapping[Key, Reader]) -> Any:
-    """Return the variables of a finished tile that come out otherwise. If none, keep its warnings.
+    """Compute a finished tile again, and return the variables that differ from those stored.
 
-    Fits count too: an index is the same for values in other units, but its fit is not.
+    If none does, the tile's receipt takes the new warnings. Fits are compared too: an index is
+    the same for values in other units, but its fit is not.
     """
     orders = orders_of(folder)
     results, result = evaluate_tile(orders, tile, readers)
     differing = []
     for group, name in orders.written:
-        path, new = array_path(group, name), results[group].variables[name]
+        path = array_path(group, name)
+        new = results[group].variables[name]
         try:
             old = _stored(folder / DRAFT / path, tile).transpose(*new.dims).values
             same = bool(_close(old, new.values).all())
         except (FileNotFoundError, ValueError):  # it is absent, or of another shape
             same = False
-        differing += [] if same else [path]
+        if not same:
+            differing.append(path)
     if not differing:
         receipt = folder / f"{task}.json"
         write_json(receipt, read_json(receipt) | {"result": result})
@@ -67,36 +70,39 @@ def compare_steps(
     It returns the first such row with another value, and the first with a value that is now
     missing, by their place among those rows. It also counts all values, and those at the bound.
     """
-    orders, found = orders_of(folder), {}
+    orders = orders_of(folder)
     results, result = evaluate_tile(orders, tile, readers)
+    comparisons = {}
     for label, (stored_rows, rows) in shared.items():
         index = results[""][label]
-        index = index.transpose("month" if "month" in index.dims else TIME, ...)
-        stored = _stored(places.beside(folder, f"{orders.extended}/{label}"), tile).transpose(
-            *index.dims
-        )
-        old, new = stored.values[stored_rows], index.values[rows]
-        known, sizes = ~np.isnan(old), np.abs(index.values)
-        found[label] = {
+        index = index.transpose(time_dim_of(index), ...)
+        path = places.beside(folder, f"{orders.extended}/{label}")
+        old = _stored(path, tile).transpose(*index.dims).values[stored_rows]
+        new = index.values[rows]
+        known = ~np.isnan(old)
+        magnitude = np.abs(index.values)
+        comparisons[label] = {
             "other": _first(known & ~_close(old, new)),
             "lost": _first(known & np.isnan(new)),
-            "values": int(np.isfinite(sizes).sum()),
-            "bound": int((sizes >= index.attrs.get("limit", np.inf) - _TOLERANCE).sum()),
+            "values": int(np.isfinite(magnitude).sum()),
+            "bound": int((magnitude >= index.attrs.get("limit", np.inf) - _TOLERANCE).sum()),
         }
-    return {"indices": found, "warnings": result["warnings"]}
+    return {"indices": comparisons, "warnings": result["warnings"]}
 
 
 def objection(
     results: Sequence[Mapping[str, Any]], label: str, shared: Shared, frequency: str, gaps: bool
 ) -> str | None:
-    """Return what speaks against one reading of an index's input, from all tiles' comparisons.
+    """Return why an input cannot be the one behind a stored index, or None if it can be.
 
     Values that differ only near the end are taken for a revision of the input, as of ERA5T.
     Not so if the input has undeclared `gaps`, which the store may have taken for weather.
     """
-    own = [result["indices"][label] for result in results]
-    other, lost = (min(one[key] for one in own) for key in ("other", "lost"))
-    values, bound = (sum(one[key] for one in own) for key in ("values", "bound"))
+    tiles = [result["indices"][label] for result in results]
+    other = min(tile["other"] for tile in tiles)
+    lost = min(tile["lost"] for tile in tiles)
+    values = sum(tile["values"] for tile in tiles)
+    bound = sum(tile["bound"] for tile in tiles)
     count = len(shared.dates)
     if lost < count:
         return f"it holds a value of {label!r} on {shared.dates[lost]}, where this input has a gap"

@@ -14,10 +14,15 @@ from xcompound.errors import InputError
 from xcompound.indices.several import indices
 from xcompound.inputs.synthetic import synthetic_weather
 
-YEARS, BASELINE, DROUGHT, SHAPE = (1981, 2020), (1981, 2010), 2015, (11, 13)
+YEARS = (1981, 2020)
+BASELINE = (1981, 2010)
+DROUGHT = 2015
+SHAPE = (11, 13)
 
 _TITLE = "xcompound demo on synthetic weather"
-_SPELL, SPAN = 60, 5  # days, and cells each way, over which the worst conditions are sought
+# The worst conditions are sought in means over this many days, and this many cells each way.
+_SPELL = 60
+SPAN = 5
 
 
 class Worst(NamedTuple):

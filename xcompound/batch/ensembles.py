@@ -23,7 +23,8 @@ def run_tree(
     run: Callable[..., Report], tree: xr.DataTree, output: Any, arguments: Mapping[str, Any]
 ) -> Report:
     """Call `run` for each leaf, and make the whole a store once all are finished."""
-    options, leaves = arguments["storage_options"], leaves_of(tree)
+    options = arguments["storage_options"]
+    leaves = leaves_of(tree)
     if not leaves:
         raise InputError("The tree holds no data. Open the runs with xcompound.open_ensemble().")
     if leaves.keys() == {"."}:
@@ -33,9 +34,9 @@ def run_tree(
     reports = {}
     for path, leaf in leaves.items():
         try:
-            own = {name: argument_for(path, name, value) for name, value in arguments.items()}
-            own["fit"] = _fit_for(path, own["fit"], options)
-            reports[path] = run(inputs=leaf, output=_below(output, path), **own)
+            of_leaf = {name: argument_for(path, name, value) for name, value in arguments.items()}
+            of_leaf["fit"] = _fit_for(path, of_leaf["fit"], options)
+            reports[path] = run(inputs=leaf, output=_below(output, path), **of_leaf)
         except XCompoundError as error:
             raise type(error)(f"In {path!r}: {error}") from error
     if not arguments["dry_run"]:
@@ -81,16 +82,18 @@ def _write_groups(root: Place, paths: list[str]) -> None:
 
 
 def _joined(root: Place, reports: Mapping[str, Report]) -> Report:
-    outcomes = {one.outcome for one in reports.values()}
+    outcomes = {report.outcome for report in reports.values()}
     return Report(
         root if isinstance(root, os.PathLike) else str(root),
-        next(one for one in ("planned", "written", "extended", "unchanged") if one in outcomes),
-        pd.concat({path: one.status for path, one in reports.items()}, names=["run"]),
-        tiles=sum(one.tiles for one in reports.values()),
-        computed=sum(one.computed for one in reports.values()),
-        sea=sum(one.sea for one in reports.values()),
-        plan="\n\n".join(f"{path}\n{one.plan}" for path, one in reports.items()),
+        min(outcomes, key=("planned", "written", "extended", "unchanged").index),
+        pd.concat({path: report.status for path, report in reports.items()}, names=["run"]),
+        tiles=sum(report.tiles for report in reports.values()),
+        computed=sum(report.computed for report in reports.values()),
+        sea=sum(report.sea for report in reports.values()),
+        plan="\n\n".join(f"{path}\n{report.plan}" for path, report in reports.items()),
         warnings={
-            f"{path}: {k}": w for path, one in reports.items() for k, w in one.warnings.items()
+            f"{path}: {topic}": message
+            for path, report in reports.items()
+            for topic, message in report.warnings.items()
         },
     )

@@ -14,7 +14,7 @@ import xarray as xr
 import zarr
 
 from xcompound.batch.comparison import Shared
-from xcompound.batch.names import TIME
+from xcompound.batch.names import MONTH, TIME, time_dim_of
 from xcompound.batch.scheduling.tiles import Splice
 from xcompound.batch.stores import places, skeleton
 from xcompound.batch.stores.places import Place
@@ -50,11 +50,12 @@ class Extension:
         """Return the steps of the input that are needed, or None if it holds nothing new."""
         time = self.record["time"]
         line = Timeline.of(dataset, time["frequency"])
-        found, made = (line.frequency, line.calendar), (time["frequency"], time["calendar"])
-        if [_SAME_DATES.get(x, x) for x in found] != [_SAME_DATES.get(x, x) for x in made]:
+        calendars = {_SAME_DATES.get(name, name) for name in (line.calendar, time["calendar"])}
+        if line.frequency != time["frequency"] or len(calendars) > 1:
             raise InputError(
-                f"{self.path} was made from {made[0]} data in the {made[1]} calendar, but these "
-                f"are {found[0]}, in the {found[1]} calendar. Extend it with data of its own kind."
+                f"{self.path} was made from {time['frequency']} data in the {time['calendar']} "
+                f"calendar, but these are {line.frequency}, in the {line.calendar} calendar. "
+                "Extend it with data of its own kind."
             )
         numbers = line.origin + line.position
         if numbers[-1] < time["last"] or numbers[-1] == time["complete"]:
@@ -72,10 +73,10 @@ class Extension:
     def check_settings(self, settings: Mapping[str, Any]) -> None:
         """Refuse even those other settings, such as `limit`, with which the fits would apply."""
         for label, now in json.loads(json.dumps(settings)).items():
-            for name, made in self.record["settings"][label].items():
-                if name not in ("variables", "engine") and now.get(name, made) != made:
+            for name, stored in self.record["settings"][label].items():
+                if name not in ("variables", "engine") and now.get(name, stored) != stored:
                     raise SettingError(
-                        f"{self.path} holds {label!r} with {name}={made!r}, not {now[name]!r}. "
+                        f"{self.path} holds {label!r} with {name}={stored!r}, not {now[name]!r}. "
                         "Leave it out, or make another store from this one with --fit (fit=)."
                     )
 
@@ -87,24 +88,26 @@ class Extension:
 
     def shared_rows(self, dataset: xr.Dataset, indices: xr.Dataset) -> dict[str, Shared]:
         """Return, for each index, the steps that stay and whose whole windows the input holds."""
-        numbers, shared = step_numbers(dataset, self.record["time"]["frequency"]), {}
-        stored = self._open(_CFTIME)
         time = self.record["time"]
-        had = np.arange(time["first"], time["last"] + 1)
+        numbers = step_numbers(dataset, time["frequency"])
+        stored = self._open(_CFTIME)
+        stored_steps = np.arange(time["first"], time["last"] + 1)
         if not all(map(self._is_coarser, self.record["settings"])):
-            had = _numbers(stored[TIME], time["frequency"])  # its input may have lacked dates
-        lacking = np.setdiff1d(had, numbers)
+            # The store's own input may have lacked dates.
+            stored_steps = _numbers(stored[TIME], time["frequency"])
+        lacking = np.setdiff1d(stored_steps, numbers)
+        shared = {}
         for label in map(str, indices):
-            dim = "month" if "month" in indices[label].dims else TIME
-            old, new = (_numbers(one[dim], indices[label].frequency) for one in (stored, indices))
-            steps, *rows = np.intersect1d(old, new, return_indices=True)
+            dim = time_dim_of(indices[label])
+            old, new = (_numbers(data[dim], indices[label].frequency) for data in (stored, indices))
+            steps, stored_rows, new_rows = np.intersect1d(old, new, return_indices=True)
             starts = [self._first_needed(label, step) for step in steps]
             stops = [self._begin(label, step + 1) for step in steps]
             whole = np.searchsorted(lacking, starts) == np.searchsorted(lacking, stops)
             whole &= steps < self._restart(label)
-            dates = indices[dim].dt.strftime("%Y-%m-%d").values[rows[1][whole]].tolist()
+            dates = indices[dim].dt.strftime("%Y-%m-%d").values[new_rows[whole]].tolist()
             everything = len(dates) == (old < self._restart(label)).sum()
-            shared[label] = Shared(rows[0][whole], rows[1][whole], dates, bool(everything))
+            shared[label] = Shared(stored_rows[whole], new_rows[whole], dates, bool(everything))
         return shared
 
     def needed_from(self) -> str:
@@ -116,13 +119,17 @@ class Extension:
         stored = self._open(False)
         for label, index in indices.data_vars.items():
             old, new = (
-                {dim: size for dim, size in one.sizes.items() if dim not in (TIME, "month")}
-                for one in (stored[label], index)
+                {dim: size for dim, size in array.sizes.items() if dim not in (TIME, MONTH)}
+                for array in (stored[label], index)
             )
-            labels = [n for n, c in stored[label].coords.items() if c.dims and {*c.dims} <= {*old}]
+            cell_coords = {
+                name: coord.variable
+                for name, coord in stored[label].coords.items()
+                if coord.dims and set(coord.dims) <= old.keys()
+            }
             if old != new or any(
-                n not in index.coords or differ(n, stored.variables[n], index[n].variable).any()
-                for n in labels
+                name not in index.coords or differ(name, coord, index[name].variable).any()
+                for name, coord in cell_coords.items()
             ):
                 raise InputError(
                     f"{self.path} has the cells {old}, but the input has {new}"
@@ -140,14 +147,15 @@ class Extension:
         The new chunks agree with the old ones on all steps that are kept, so a kill at any
         point leaves a store that is valid, and that can be extended again.
         """
-        files, splices = skeleton.read_metadata(self.path, zarr_format_of(self.record)), {}
+        files = skeleton.read_metadata(self.path, zarr_format_of(self.record))
+        splices = {}
         numbers = self._open(False)
         stored = xr.decode_cf(numbers, decode_times=_CFTIME)
         with skeleton.editing(files) as store:
             for label, index in indices.data_vars.items():
-                dim = "month" if "month" in index.dims else TIME
+                dim = time_dim_of(index)
                 restart = self._restart(str(label))
-                old, new = (_numbers(one[dim], index.frequency) for one in (stored, indices))
+                old, new = (_numbers(data[dim], index.frequency) for data in (stored, indices))
                 keep, skip = splices[dim] = Splice(int(sum(old < restart)), int(sum(new < restart)))
                 added = _encode(indices[dim].values[skip:], numbers[dim].attrs)
                 axis = zarr.open_array(store, path=dim, mode="r+")
@@ -177,19 +185,22 @@ class Extension:
         return 12 * day.year + day.month
 
     def _first_of_all(self) -> int:
-        return min(self._first_needed(n, self._restart(n)) for n in self.record["settings"])
+        """Return the first step of the input that any index needs for its new steps."""
+        labels = self.record["settings"]
+        return min(self._first_needed(label, self._restart(label)) for label in labels)
 
     def _first_needed(self, label: str, step: int) -> int:
         """Return the first step of the input that a step of an index needs."""
-        settings, time = self.record["settings"][label], self.record["time"]
+        settings = self.record["settings"][label]
+        time = self.record["time"]
         windows = [size for name, size in settings.items() if name.endswith("window")]
         if not windows:
             raise SettingError(
                 f"{self.path} holds {label!r}, which depends on the whole record, and whose past "
                 "values new ones revise. Make it again with --overwrite, in a store of its own."
             )
-        lags, moving = settings.get("arma", (0, 0))
-        if moving:  # each residual depends on all earlier ones
+        lags, moving_average = settings.get("arma", (0, 0))
+        if moving_average:  # each residual depends on all earlier ones
             return int(time["first"])
         return max(time["first"], self._begin(label, step - max(windows) + 1 - lags))
 

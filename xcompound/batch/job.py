@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.batch.blocks import Source
-from xcompound.batch.names import TIME, Groups, Key, Region, Sizes, fit_group
+from xcompound.batch.names import MONTH, TIME, Groups, Key, Region, Sizes, fit_group
 from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError
@@ -48,7 +48,10 @@ class Job:
         for (group, name), field in self.fields.items():
             values = arrays.get((group, name))
             if values is None:
-                shape = [len(range(n)[region.get(d, slice(n))]) for d, n in field.sizes.items()]
+                shape = [
+                    len(range(size)[region.get(dim, slice(None))])
+                    for dim, size in field.sizes.items()
+                ]
                 values = np.broadcast_to(np.float32(np.nan), shape)
             variables[group][name] = xr.Variable(field.sizes, values, field.attrs, field.encoding)
         inputs = {group: frame.assign(variables[group]) for group, frame in inputs.items()}
@@ -82,9 +85,11 @@ class Outline:
     def cells(self) -> dict[str, int]:
         """The dimensions that tiles may cut: those that all results keep."""
         first, *others = (
-            v for d in self.results.values() for v in d.data_vars.values() if v.chunks
+            array for result in self.results.values() for array in result.values() if array.chunks
         )
-        pooled = {dim for own in self.settings.values() for dim in own.get("sample_dims", ())}
+        pooled = {
+            dim for settings in self.settings.values() for dim in settings.get("sample_dims", ())
+        }
         return {
             str(dim): size
             for dim, size in first.sizes.items()
@@ -94,7 +99,8 @@ class Outline:
     @property
     def cell_bytes(self) -> int:
         """An estimate of the memory that computing one cell takes."""
-        cells, indices = self.cells, self.results[""]
+        cells = self.cells
+        indices = self.results[""]
 
         def share(variable: Any) -> int:
             kept = (size for dim, size in variable.sizes.items() if dim not in cells)
@@ -102,8 +108,8 @@ class Outline:
 
         inputs = [share(source.variable) for source in self.sources.values()]
         steps = sum(
-            _STEPS * share(indices[label]) * (_CALIBRATION if own.get("calibrate") else 1)
-            for label, own in self.settings.items()
+            _STEPS * share(indices[label]) * (_CALIBRATION if settings.get("calibrate") else 1)
+            for label, settings in self.settings.items()
         )
         fits = [fit for group, fit in self.results.items() if group]
         fitted = sum(share(variable) for fit in fits for variable in fit.data_vars.values())
@@ -114,13 +120,13 @@ def outline(dataset: xr.Dataset, request: Mapping[str, Mapping[str, Any]]) -> Ou
     """Run the request of `parse_request` on lazy stand-ins, which raises most errors at once."""
     check_bounds(dataset, Timeline.of(dataset[TIME].drop_duplicates(TIME)))
     inputs = {"": dataset}
-    for label, own in request.items():
-        if not _is_name(label) or label in (*dataset.coords, "fit", "month"):
+    for label, arguments in request.items():
+        if not _is_name(label) or label in (*dataset.coords, "fit", MONTH):
             raise SettingError(
                 f"{label!r} cannot name a variable of the store. Use letters, digits and "
                 "underscores, and a name that is not 'fit', 'month' or that of a coordinate."
             )
-        if (fit := own["fit"]) is not None:
+        if (fit := arguments["fit"]) is not None:
             read_settings(fit)
             cells = [dim for dim in fit["status"].dims if dim != SLOT]
             inputs[fit_group(label)] = select_cells(fit, dataset, cells)
@@ -134,7 +140,8 @@ def outline(dataset: xr.Dataset, request: Mapping[str, Mapping[str, Any]]) -> Ou
         for group, data in (inputs | {"": _without_companions(dataset)}).items()
     }
     fields = {key: _field(source.variable, weather=not key[0]) for key, source in sources.items()}
-    job = Job({label: {**own, "fit": None} for label, own in request.items()}, frames, fields)
+    without_fits = {label: {**arguments, "fit": None} for label, arguments in request.items()}
+    job = Job(without_fits, frames, fields)
     stand_ins = {key: _stand_in(number, fields[key]) for number, key in enumerate(fields)}
     results = job.evaluate({}, stand_ins)
     used = {
@@ -144,7 +151,11 @@ def outline(dataset: xr.Dataset, request: Mapping[str, Mapping[str, Any]]) -> Ou
         if variable.chunks
         for layer in variable.data.dask.layers
     }
-    needed = {key: one for key, one in sources.items() if key[0] or stand_ins[key].name in used}
+    needed = {
+        (group, name): source
+        for (group, name), source in sources.items()
+        if group or stand_ins[group, name].name in used
+    }
     return Outline(job, results, needed)
 
 
@@ -163,7 +174,7 @@ def _weather(dataset: xr.Dataset) -> list[Hashable]:
 
 def _without_companions(dataset: xr.Dataset) -> xr.Dataset:
     """Drop what only describes the time steps. An extension could not continue it."""
-    along = [name for name, one in dataset.coords.items() if TIME in one.dims and name != TIME]
+    along = [name for name, coord in dataset.coords.items() if TIME in coord.dims and name != TIME]
     return dataset.drop_vars([*along, bounds_of(dataset.variables[TIME])], errors="ignore")
 
 

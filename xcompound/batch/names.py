@@ -6,6 +6,7 @@ from typing import TypeAlias
 import xarray as xr
 
 TIME = "time"
+MONTH = "month"  # the time dimension of a monthly index that is stored beside daily ones
 
 Sizes: TypeAlias = Mapping[str, int]  # by dimension
 Region: TypeAlias = dict[str, slice]  # by dimension
@@ -23,3 +24,8 @@ def fit_group(label: str) -> str:
 def array_path(group: str, name: Hashable) -> str:
     """Return where in a store a variable of a group lies."""
     return f"{group}/{name}" if group else str(name)
+
+
+def time_dim_of(index: xr.DataArray) -> str:
+    """Return the dimension along which a stored index has its dates."""
+    return MONTH if MONTH in index.dims else TIME

@@ -43,7 +43,8 @@ class Report:
     warnings: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return "\n".join([self._summary(), *(f"Warning: {one}" for one in self.warnings.values())])
+        warnings = [f"Warning: {message}" for message in self.warnings.values()]
+        return "\n".join([self._summary(), *warnings])
 
     def _summary(self) -> str:
         if self.outcome == "planned":

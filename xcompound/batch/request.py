@@ -49,7 +49,8 @@ class Inputs:
     ) -> tuple[xr.Dataset, str]:
         """Return the chosen part of the weather, and a digest of where it came from."""
         options = dict(self.options)
-        region, recenter = options.pop("region", None), options.pop("recenter", False)
+        region = options.pop("region", None)
+        recenter = options.pop("recenter", False)
         if isinstance(self.source, xr.Dataset | xr.DataArray):
             if unused := options.keys() - {"variables"}:
                 raise SettingError(
@@ -61,16 +62,16 @@ class Inputs:
             dataset = _in_chunks(partial(archives.open, self.source, **options), memory, tile_cells)
             origin = tokenize(self.source)
         else:
-            given = as_paths(self.source)
-            urls.check_inputs(given, output, self.storage_options)
-            storage = urls.shared_options(given, self.storage_options)
-            found = archives.resolve_paths(given, storage_options=storage)
-            paths = [path for path in found if not _is_within(path, output)]
+            patterns = as_paths(self.source)
+            urls.check_inputs(patterns, output, self.storage_options)
+            storage = urls.shared_options(patterns, self.storage_options)
+            matches = archives.resolve_paths(patterns, storage_options=storage)
+            paths = [path for path in matches if not _is_within(path, output)]
             if not paths:
                 raise InputError(f"The input is the output, {output}. Choose another output.")
             read = partial(
                 archives.open,
-                given if paths == found else paths,
+                patterns if paths == matches else paths,
                 scratch=unpacked,
                 storage_options=storage,
             )
@@ -106,7 +107,7 @@ def _in_chunks(read: Callable[[], xr.Dataset], memory: int, tile_cells: int | No
     tile = _VALUE_BYTES * (TILE_VALUES if tile_cells is None else tile_cells * steps)
     lazy = [variable for variable in dataset.data_vars.values() if TIME in variable.chunksizes]
     whole = all(len(variable.chunksizes[TIME]) == 1 for variable in lazy)
-    if whole and any(_VALUE_BYTES * math.prod(one.data.chunksize) > tile for one in lazy):
+    if whole and any(_VALUE_BYTES * math.prod(array.data.chunksize) > tile for array in lazy):
         with dask.config.set({_CHUNK_SIZE: min(size, tile)}):
             return read()
     return dataset
@@ -128,14 +129,17 @@ def new_request(
     request = parse_request(indices or [], {**settings, "fit": fit})
     digests = {}
     for label, job in request.items():
-        saved, sources = job["fit"], []
+        saved = job["fit"]
+        sources = []
         if isinstance(saved, str | os.PathLike):
             urls.check_inputs([os.fspath(saved)], output, storage_options)
             path = urls.as_place("fit", saved, storage_options)
-            job["fit"], sources = open_fit(_readable(path, unpacked), label), [str(path)]
+            job["fit"] = open_fit(_readable(path, unpacked), label)
+            sources = [str(path)]
             digests[label] = identity.of_files(sources, getattr(path, "options", None))
         elif isinstance(saved, xr.Dataset):
-            digests[label], sources = identity.of_dataset(saved), identity.sources_of(saved)
+            digests[label] = identity.of_dataset(saved)
+            sources = identity.sources_of(saved)
         if any(_is_within(source, output) for source in sources):
             raise SettingError(
                 f"The fit lies in the output, {output}. Choose another output, or add new days to "
@@ -158,15 +162,19 @@ def stored_request(
 ) -> dict[str, dict[str, Any]]:
     """Return the request that made a store. What the user says again must agree with its fits."""
     stored = record["settings"]
-    wanted = indices or {label: {"index": own["index"]} for label, own in stored.items()}
+    wanted = indices or {label: {"index": earlier["index"]} for label, earlier in stored.items()}
     request = parse_request(wanted, settings)
     if request.keys() != stored.keys():
         raise SettingError(
             f"{output} holds {listing(stored)}, and all are extended together, not "
             f"{listing(request)}. Name them all, or none."
         )
-    for label, own in stored.items():
-        request[label] = {"engine": own["engine"], **request[label], "fit": open_fit(output, label)}
-        if own["variables"] not in (None, record["options"].get("variables")):
-            request[label]["variables"] = own["variables"]
+    for label, earlier in stored.items():
+        request[label] = {
+            "engine": earlier["engine"],
+            **request[label],
+            "fit": open_fit(output, label),
+        }
+        if earlier["variables"] not in (None, record["options"].get("variables")):
+            request[label]["variables"] = earlier["variables"]
     return request

@@ -159,16 +159,17 @@ def run(
         "utc_offset": utc_offset,
         "accumulation": accumulation,
     }
-    given = {name: value for name, value in options.items() if value}
+    reading = {name: value for name, value in options.items() if value}
     latitude = latitude.to_dict() if isinstance(latitude, pd.Series) else latitude
     of_tables = {"units": units, "latitude": latitude, "dayfirst": dayfirst, "decimal": decimal}
     of_tables |= {"missing": missing, "sheet": sheet}
-    given |= {name: _recordable(value) for name, value in of_tables.items() if value is not None}
-    source = Inputs(inputs, given, period, storage_options, settings.get("pet"))
+    reading |= {name: _recordable(value) for name, value in of_tables.items() if value is not None}
+    source = Inputs(inputs, reading, period, storage_options, settings.get("pet"))
     urls.check_options(storage_options)
-    pool, printer = Workers.find(workers, memory_limit), ProgressPrinter(progress)
+    pool = Workers.find(workers, memory_limit)
+    printer = ProgressPrinter(progress)
 
-    with urls.keeping_secrets(storage_options), collecting() as found:
+    with urls.keeping_secrets(storage_options), collecting() as collected:
         target = urls.as_place("output", output, storage_options)
         _check_output(target, zarr_format)
         room = Scratch.choose(scratch, target, pool.client)
@@ -190,8 +191,11 @@ def run(
                     overwrite=overwrite,
                     tile_cells=tile_cells,
                 )
-    heard = (found | report.warnings).items()
-    report = replace(report, warnings={k: urls.redact(one, storage_options) for k, one in heard})
+    warnings = {
+        topic: urls.redact(message, storage_options)
+        for topic, message in (collected | report.warnings).items()
+    }
+    report = replace(report, warnings=warnings)
     for topic, message in report.warnings.items():
         warn(message, topic)
     return report
@@ -200,8 +204,8 @@ def run(
 def _recordable(value: Any) -> Any:
     """Return an option as JSON holds it, with numpy's numbers and arrays as Python's."""
     if isinstance(value, Mapping):
-        return {str(key): _recordable(one) for key, one in value.items()}
-    return json.loads(json.dumps(value, default=lambda one: np.asarray(one).tolist()))
+        return {str(key): _recordable(item) for key, item in value.items()}
+    return json.loads(json.dumps(value, default=lambda array: np.asarray(array).tolist()))
 
 
 def _check_output(output: Place, zarr_format: Any) -> None:

@@ -51,12 +51,15 @@ def raster_of(indices: xr.Dataset) -> Raster:
         )
     crs, y, x = _axes(indices)
     if more := [
-        d for d, n in indices[name].sizes.items() if n > 1 and d not in (TIME, y.name, x.name)
+        dim
+        for dim, size in indices[name].sizes.items()
+        if size > 1 and dim not in (TIME, y.name, x.name)
     ]:
         raise SettingError(f"A GeoTIFF has no room for {listing(more)}. Select one. {_OTHERWISE}")
     if indices.sizes[TIME] > MAX_BANDS:
         raise SettingError(f"A GeoTIFF holds {MAX_BANDS:,} steps at most. Give a shorter period.")
-    rows, columns = _axis(y, y.values, down=True), _columns(x, crs.is_geographic)
+    rows = _axis(y, y.values, down=True)
+    columns = _columns(x, crs.is_geographic)
     if not (rows and columns) or y.size == x.size == 1:
         raise SettingError(
             f"A GeoTIFF needs cells of one known size, but {y.name!r} and {x.name!r} are not "
@@ -78,12 +81,12 @@ def _axes(indices: xr.Dataset) -> tuple[Any, xr.DataArray, xr.DataArray]:
             "crs_wkt", mapping.attrs.get("spatial_ref")
         )
         return pyproj.CRS(text or 4326), indices[lat], indices[lon]
-    if (found := projection_of(indices)) is None or not found[0].is_projected:
+    if (projection := projection_of(indices)) is None or not projection[0].is_projected:
         raise SettingError(
             "A GeoTIFF needs a grid of latitudes and longitudes, or a projected one with its CRS. "
             f"Stations, and rotated or curved grids, are neither. {_OTHERWISE}"
         )
-    return found
+    return projection
 
 
 def _columns(x: xr.DataArray, circular: bool) -> _Axis | None:
@@ -121,11 +124,12 @@ def write(store: Path, path: Path) -> None:
             file.descriptions = stored.indexes[TIME].strftime("%Y-%m-%d").tolist()
             tags = {**stored.attrs, **index.attrs, "calendar": stored[TIME].dt.calendar}
             file.update_tags(
-                **{key: str(one) for key, one in tags.items() if key != "grid_mapping"}
+                **{key: str(value) for key, value in tags.items() if key != "grid_mapping"}
             )
             wide = 4 * side  # since the store's tiles are mostly flat
             for top, left in product(range(0, height, side), range(0, width, wide)):
-                ys, xs = rows.order[top : top + side], columns.order[left : left + wide]
+                ys = rows.order[top : top + side]
+                xs = columns.order[left : left + wide]
                 values = index.variable[:, ys, xs].compute(scheduler="synchronous").values
                 window = (top, top + ys.size), (left, left + xs.size)
                 file.write(values.reshape(bands, ys.size, xs.size), window=window)

@@ -8,10 +8,13 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from xcompound.batch.names import fit_group
+
 
 def write(store: Path, path: Path) -> None:
     """Copy a store and its fits chunk by chunk. Only one process can write a NetCDF file."""
-    for group in ["", *(f"fit/{one.name}" for one in sorted(store.glob("fit/*")) if one.is_dir())]:
+    fits = [fit_group(folder.name) for folder in sorted(store.glob("fit/*")) if folder.is_dir()]
+    for group in ["", *fits]:
         stored = xr.open_zarr(store, group=group or None, decode_times=False)
         for variable in stored.variables.values():
             tiled = variable.dtype.kind in "fiu" and variable.chunks

@@ -29,7 +29,7 @@ def is_own_csv(path: Path, indices: Collection[str]) -> bool:
         first, *others = file.readline(10_000).decode(errors="replace").split(",")
     last = others[-1] if others else ""
     return first == TIME and any(
-        last == f"{one}\r\n" or last.startswith(f"{one}_") for one in indices
+        last == f"{name}\r\n" or last.startswith(f"{name}_") for name in indices
     )
 
 
@@ -45,7 +45,7 @@ def write_parquet(store: Path, path: Path) -> None:
 
     from xcompound.events import export
 
-    tiles = (pyarrow.Table.from_pandas(export.plain(one), None, False) for one in _tiles(store))
+    tiles = (pyarrow.Table.from_pandas(export.plain(rows), None, False) for rows in _tiles(store))
     first = next(tiles)
     attrs = {key: str(value) for key, value in xr.open_zarr(store).attrs.items()}
     with parquet.ParquetWriter(path, first.schema.with_metadata(attrs)) as writer:
@@ -58,10 +58,10 @@ def attributes(path: Path) -> dict[str, Any] | None:
     """Return the attributes of a Parquet file."""
     parquet = import_extra("pyarrow.parquet", "parquet", "Writing Parquet")
     try:
-        found = parquet.read_schema(path).metadata or {}
+        metadata = parquet.read_schema(path).metadata or {}
     except (OSError, ValueError):
         return None
-    return {key.decode(): value.decode(errors="replace") for key, value in found.items()}
+    return {key.decode(): value.decode(errors="replace") for key, value in metadata.items()}
 
 
 def _tiles(store: Path) -> Iterator[pd.DataFrame]:
@@ -71,11 +71,13 @@ def _tiles(store: Path) -> Iterator[pd.DataFrame]:
     cells = [dim for dim in stored[names[0]].dims if dim != TIME]
     labels = [
         name
-        for name, one in stored[names].coords.items()
-        if name not in (*cells, TIME) and not is_grid_mapping(one)
+        for name, coord in stored[names].coords.items()
+        if name not in (*cells, TIME) and not is_grid_mapping(coord)
     ]
-    columns, empty = [TIME, *cells, *labels, *names], True
-    indices, chunks = _numbered(stored[names], cells), stored[names[0]].variable.chunksizes
+    columns = [TIME, *cells, *labels, *names]
+    indices = _numbered(stored[names], cells)
+    chunks = stored[names[0]].variable.chunksizes
+    empty = True
     for start in product(*(_slices(chunks[dim]) for dim in cells)):
         tile = indices.isel(dict(zip(cells, start, strict=True)))
         table = tile.compute(scheduler="synchronous").to_dataframe([*cells, TIME]).reset_index()

@@ -47,7 +47,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class Execution:
-    """A plan, its inputs, and those who carry it out. `scratch` is where slabs are copied to."""
+    """A plan, its inputs, and the workers that run it. `scratch` is where slabs are copied to."""
 
     plan: TilePlan
     sources: Mapping[Key, Source]
@@ -65,10 +65,12 @@ class Execution:
         finished = receipts(folder, self.tiles)
         results = {task: finished.get(task, {}).get("result") for task in self.tiles}
         pending = [task for task, result in results.items() if not result]
-        tally, done = Tally({}, {}, len(pending)), len(results) - len(pending)
+        tally = Tally({}, {}, len(pending))
+        done = len(results) - len(pending)
         if done:
             self.progress.say(f"Resuming: {done} of {len(results)} tiles are finished.")
-        for result in self.each(compute_tile, pending, folder, identity, "Computing tiles", done):
+        computed = self.run_tiles(compute_tile, pending, folder, identity, "Computing tiles", done)
+        for result in computed:
             tally.sea += result["sea"]
             results[result["task"]] = result
         for result in results.values():
@@ -76,7 +78,7 @@ class Execution:
         tally.warnings = warnings_of([*results.values()], folder)
         return tally
 
-    def each(
+    def run_tiles(
         self,
         function: Callable[..., Any],
         names: Sequence[str],
@@ -91,26 +93,26 @@ class Execution:
         with self.workers.started() as pool:
             if pool.dashboard:
                 self.progress.say(f"Dashboard: {pool.dashboard}")
-            stages, tiles = self._stage(pool, folder, [identity, READING]), self.tiles
-            holders: dict[Key, Source | Stage] = {**self.sources, **stages}
-            tasks = (
-                partial(
-                    function,
-                    folder,
-                    task,
-                    tiles[task],
-                    {k: h.reader(tiles[task]) for k, h in holders.items()},
-                )
-                for task in names
-            )
+            stages = self._stage(pool, folder, [identity, READING])
+            sources: dict[Key, Source | Stage] = {**self.sources, **stages}
+            tiles = self.tiles
+
+            def task_for(name: str) -> Callable[[], Any]:
+                readers = {key: source.reader(tiles[name]) for key, source in sources.items()}
+                return partial(function, folder, name, tiles[name], readers)
+
+            tasks = map(task_for, names)
             yield from self.progress.track(pool.results(tasks), title, done, done + len(names))
 
     def _stage(self, pool: Pool, run: places.Place, identity: Any) -> dict[Key, Stage]:
-        slabs, tiles = self.plan.slabs, self.plan.tiles
+        """Copy to scratch the variables that the plan reads in slabs, and return their copies."""
+        slabs = self.plan.slabs
+        tiles = self.plan.tiles
         if not slabs:
             return {}
         cuts = {name: layout.edges for name, layout in slabs.items()}
-        folder, stages = claim(self.scratch, [identity, tiles.edges, cuts]), {}
+        folder = claim(self.scratch, [identity, tiles.edges, cuts])
+        stages = {}
         for number, (key, source) in enumerate(self.sources.items()):
             if not key[0] and key[1] in slabs:
                 sizes = {str(dim): size for dim, size in source.variable.sizes.items()}
@@ -118,7 +120,8 @@ class Execution:
         families = self._families(stages)
         pending = [_pending([*family.values()]) for family in families]
         total = sum(map(_blocks, families))
-        done = total - sum(len(first) + sum(map(len, chain(*later))) for first, later in pending)
+        left = sum(len(first) + sum(map(len, chain(*later))) for first, later in pending)
+        done = total - left
         copies = self._copy(pool, families, pending)
         for _ in self.progress.track(copies, "Copying the input to scratch", done, total):
             pass
@@ -128,21 +131,26 @@ class Execution:
 
     def _families(self, stages: Mapping[Key, Stage]) -> list[dict[Key, Stage]]:
         """Group the variables that one reading of the files gives, as far as memory allows."""
-        found: dict[Any, dict[Key, Stage]] = defaultdict(dict)
+        families: dict[Any, dict[Key, Stage]] = defaultdict(dict)
         for key, stage in stages.items():
-            source, cuts = self.sources[key], tuple(cut.edges for cut in stage.cuts)
+            source = self.sources[key]
+            cuts = tuple(cut.edges for cut in stage.cuts)
             slab = source.variable.dtype.itemsize * math.prod(stage.cuts[0].sides)
-            fits = (len(found[source.origin, cuts]) + 1) * slab <= self.plan.memory
-            found[(source.origin, cuts) if fits else key][key] = stage
-        return [family for family in found.values() if family]
+            fits = (len(families[source.origin, cuts]) + 1) * slab <= self.plan.memory
+            families[(source.origin, cuts) if fits else key][key] = stage
+        return [family for family in families.values() if family]
 
     def _copy(
         self, pool: Pool, families: Sequence[Mapping[Key, Stage]], pending: Sequence[_Pending]
     ) -> Iterator[Any]:
-        """Variables of several passes go one at a time, so that only one is in scratch twice."""
+        """Run the copying tasks, and yield their results.
+
+        Variables that need several passes go one at a time, so that only one is in scratch twice.
+        """
         together = []
         for family, (first, later) in zip(families, pending, strict=True):
-            stages, sources = [*family.values()], [self.sources[key] for key in family]
+            stages = [*family.values()]
+            sources = [self.sources[key] for key in family]
             tasks = stages[0].first_tasks(sources, [stage.key for stage in stages], first)
             if not later[0]:
                 together.append(tasks)
@@ -157,11 +165,13 @@ class Execution:
 
 def _pending(stages: Sequence[Stage]) -> _Pending:
     """Return the slabs that any of a family lacks, and each one's blocks of the later passes."""
-    each = [stage.pending() for stage in stages]
-    return sorted({at for passes in each for at in passes[0]}), [passes[1:] for passes in each]
+    by_stage = [stage.pending() for stage in stages]
+    slabs = {place for passes in by_stage for place in passes[0]}
+    return sorted(slabs), [passes[1:] for passes in by_stage]
 
 
 def _blocks(family: Mapping[Key, Stage]) -> int:
+    """Count a family's tasks. Its variables share those of the first pass."""
     first, *later, _ = next(iter(family.values())).cuts
     return len(first) + len(family) * sum(map(len, later))
 
@@ -173,12 +183,12 @@ def warnings_of(results: Sequence[Any], folder: places.Place) -> dict[str, str]:
 
 def _merged(results: Sequence[Any], parts: str) -> dict[str, str]:
     """Return the first message of each topic, with the number of tasks that had one."""
-    heard: dict[str, list[str]] = {}
+    by_topic: dict[str, list[str]] = {}
     for result in results:
         for topic, message in (result or {}).get("warnings", {}).items():
-            heard.setdefault(topic, []).append(message)
+            by_topic.setdefault(topic, []).append(message)
     where = f" (In {{}} of {len(results)} {parts}; figures are those of the first.)"
     return {
         topic: messages[0] + (where.format(len(messages)) if len(results) > 1 else "")
-        for topic, messages in heard.items()
+        for topic, messages in by_topic.items()
     }

@@ -82,10 +82,12 @@ def make_plan(
     if tile is None:
         usual = max(TILE_VALUES // sizes[TIME], math.prod(cells.values()) // _MOST_TILES)
         most = max(1, min(tile_cells or usual, memory // cell_bytes))
-        tile = _tile_shape(cells, max(stored.values(), key=lambda one: one.nbytes), most)
+        tile = _tile_shape(cells, max(stored.values(), key=lambda variable: variable.nbytes), most)
     tiles = BlockLayout.regular(sizes, tile)
     working = math.prod(tiles.shape.values()) * cell_bytes
-    slabs, needs, reads = {}, [working], []
+    slabs = {}
+    needs = [working]
+    reads = []
     for name, variable in stored.items():
         if variable.reads(tiles.edges) > _MOST_READS or working + variable.overhead > memory:
             slabs[name] = _slabs(variable, sizes, tile, working, memory - variable.overhead)

@@ -68,7 +68,7 @@ class Stage:
             _file(self.folder, _task(self.key, step, place)).unlink(missing_ok=True)
 
     def results(self) -> list[Any]:
-        """Return what was found in reading each slab, even if its file has been cleared."""
+        """Return the warnings from reading each slab, even if its file has been cleared."""
         receipts = (
             read_json(self.folder / f"{_task(self.key, 0, at)}.json") for at in self.cuts[0]
         )
@@ -93,12 +93,12 @@ class Stage:
 def stage(folder: Path, tasks: Sequence[str], pieces: Cut, read: Reader) -> None:
     """Write one block, or one for each of several variables that are read as a stack."""
     widen_heap()
-    with collecting() as found:
+    with collecting() as warnings:
         values = read()
     for task, block in zip(tasks, [values] if len(tasks) == 1 else values, strict=True):
         write_pieces(_file(folder, task), block, pieces)
-        sign_off(folder, task, [_file(folder, task)], {"warnings": found})
-        found = {}
+        sign_off(folder, task, [_file(folder, task)], {"warnings": warnings})
+        warnings = {}  # so that they count once
 
 
 def _task(key: str, step: int, place: Numbers) -> str:

@@ -74,7 +74,8 @@ def compute_tile(folder: Place, task: str, tile: Region, readers: Mapping[Key, R
     results, result = evaluate_tile(orders, tile, readers)
     chunks: Files = {}
     for group, name in orders.written:
-        path, variable = array_path(group, name), results[group].variables[name]
+        path = array_path(group, name)
+        variable = results[group].variables[name]
         metadata = orders.metadata[path]
         with skeleton.editing(files := dict(metadata)) as store:
             array = zarr.open_array(store, mode="r+")
@@ -90,7 +91,7 @@ def evaluate_tile(
     """Return a tile's indices and fits, and what its receipt says of them."""
     widen_heap()
     fields = orders.job.fields
-    with collecting() as read_with:
+    with collecting() as reading_warnings:
         arrays = {key: read() for key, read in readers.items()}
     last = {
         str(name): _last_row(values, list(fields[group, name].sizes).index(TIME))
@@ -99,7 +100,8 @@ def evaluate_tile(
     }
     statuses = (values for (group, name), values in arrays.items() if group and name == "status")
     sea = max(last.values()) < 0 and all((status == Status.NO_DATA).all() for status in statuses)
-    region, copies = tile, 1
+    region = tile
+    copies = 1
     if sea:  # one cell stands for all
         region = {dim: slice(span.start, span.start + 1) for dim, span in tile.items()}
         copies = math.prod(span.stop - span.start for span in tile.values())
@@ -107,7 +109,7 @@ def evaluate_tile(
             key: values[tuple(slice(1 if dim in tile else None) for dim in fields[key].sizes)]
             for key, values in arrays.items()
         }
-    with collecting() as found:
+    with collecting() as index_warnings:
         results = orders.job.evaluate(region, arrays)
     counts = {
         label: (copies * _count(results[fit_group(label)].variables["status"])).tolist()
@@ -117,11 +119,12 @@ def evaluate_tile(
         "counts": counts,
         "last": last,
         "sea": bool(sea),
-        "warnings": read_with | found,
+        "warnings": reading_warnings | index_warnings,
     }
 
 
 def _last_row(values: Array, axis: int) -> int:
+    """Return the last step at which any cell has a value, or -1."""
     rows = np.moveaxis(values, axis, 0)
     if not np.isnan(rows[-1]).all():
         return len(rows) - 1
@@ -132,8 +135,10 @@ def _last_row(values: Array, axis: int) -> int:
 def _count(status: xr.Variable) -> Array:
     """Return, for each status, the cells that have it in some slot, and the slots."""
     slots = status.transpose(..., SLOT).values if SLOT in status.dims else status.values[..., None]
-    found = (slots == value.value for value in Status)
-    return np.array([[np.count_nonzero(f.any(axis=-1)), np.count_nonzero(f)] for f in found])
+    masks = (slots == code.value for code in Status)
+    return np.array(
+        [[np.count_nonzero(mask.any(axis=-1)), np.count_nonzero(mask)] for mask in masks]
+    )
 
 
 def _write(
@@ -145,7 +150,9 @@ def _write(
     orders: Orders,
     sea: bool,
 ) -> None:
-    dims, fill = skeleton.dimensions(array), array.fill_value
+    """Write a tile of a variable. In an extension, the stored steps of its first chunk stay."""
+    dims = skeleton.dimensions(array)
+    fill = array.fill_value
     values = variable.transpose(*dims).values
     spans = [tile.get(dim, slice(0, size)) for dim, size in zip(dims, array.shape, strict=True)]
     if sea and fill is not None and np.array_equal(values, np.full_like(values, fill), True):
@@ -156,9 +163,8 @@ def _write(
         start = keep - keep % array.chunks[axis]
         spans[axis] = slice(start, keep)
         stored = places.for_zarr(places.beside(folder, f"{orders.extended}/{path}"))
-        old = zarr.open_array(stored, mode="r", zarr_format=array.metadata.zarr_format)[
-            tuple(spans)
-        ]
+        extended = zarr.open_array(stored, mode="r", zarr_format=array.metadata.zarr_format)
+        old = extended[tuple(spans)]
         values = np.concatenate([old, np.delete(values, slice(skip), axis)], axis)
         spans[axis] = slice(start, array.shape[axis])
     # An empty chunk, too, must replace whatever an extended store holds in its place.

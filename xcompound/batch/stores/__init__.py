@@ -1,1 +1,1 @@
-"""What a run writes, and how it knows its own work again."""
+"""What a run writes, and how a later run recognises it."""

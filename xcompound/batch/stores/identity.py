@@ -30,9 +30,9 @@ def of_files(paths: Iterable[str], storage_options: StorageOptions = None) -> st
         system, inner = locate(path, storage_options)
         system.invalidate_cache()
         info = system.info(inner)
-        found = system.find(inner, detail=True) if info["type"] == "directory" else {inner: info}
+        files = system.find(inner, detail=True) if info["type"] == "directory" else {inner: info}
         parent = inner.rstrip("/").rpartition("/")[0]
-        for name, details in sorted(found.items()):
+        for name, details in sorted(files.items()):
             stamps.append([name.removeprefix(parent), *map(details.get, _STAMPS)])
     return digest(stamps)
 
@@ -53,7 +53,7 @@ def of_dataset(dataset: xr.Dataset) -> str:
 def sources_of(dataset: xr.Dataset) -> list[str]:
     """Return the files that xarray says a Dataset came from."""
     holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
-    return sorted({str(one.encoding["source"]) for one in holders if "source" in one.encoding})
+    return sorted({str(data.encoding["source"]) for data in holders if "source" in data.encoding})
 
 
 def _content(variable: xr.Variable) -> str:

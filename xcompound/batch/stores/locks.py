@@ -107,8 +107,11 @@ class _Lease:
     """A lock in an object store. Calling it raises unless it is still held."""
 
     def __init__(self, output: Remote) -> None:
-        self._output, self._owner = output, f"lock-{uuid.uuid4().hex}"
-        self._count, self._name, self._is_lost = 0, "", False
+        self._output = output
+        self._owner = f"lock-{uuid.uuid4().hex}"
+        self._count = 0
+        self._name = ""
+        self._is_lost = False
         self._renewed = (0.0, 0.0)
         self._turn = threading.RLock()
 
@@ -126,14 +129,15 @@ class _Lease:
     def acquire(self, say: Callable[[str], None]) -> None:
         """Take the lock, unless a run that is alive holds it."""
         for _ in range(_ATTEMPTS):
-            if found := _names(self._output):
+            if existing := _names(self._output):
                 say(
                     f"Another run has locked {self._output}. Waiting up to {EXPIRY:g} s to see "
                     "whether it is still at work."
                 )
-                self._outwait(found)
-            started, self._name = _clocks(), self._write_next()
-            places.delete(_folder(self._output), found)
+                self._outwait(existing)
+            started = _clocks()
+            self._name = self._write_next()
+            places.delete(_folder(self._output), existing)
             if _names(self._output) == {self._name}:
                 self._renewed = started
                 return
@@ -164,27 +168,29 @@ class _Lease:
         with self._turn, suppress(Exception):
             self._is_lost = True
             if self._count:
-                places.delete(_folder(self._output), self._own())
+                places.delete(_folder(self._output), self._held())
 
-    def _outwait(self, found: set[str]) -> None:
+    def _outwait(self, existing: set[str]) -> None:
         """Return once a lock is released or has expired. Refuse if it is renewed."""
         deadline = time.monotonic() + EXPIRY
         while time.monotonic() < deadline:
             time.sleep(RENEWAL / 5)
             if not (now := _names(self._output)):
                 return
-            if now - found:
+            if now - existing:
                 raise _refusal(self._output, _folder(self._output))
 
     def _renew(self) -> None:
         with self._turn:
             if not self._is_lost:
-                started, name = _clocks(), self._write_next()
-                own = self._own()
-                self._is_lost = self._name not in own
+                started = _clocks()
+                name = self._write_next()
+                held = self._held()
+                self._is_lost = self._name not in held
                 if not self._is_lost:
-                    self._name, self._renewed = name, started
-                places.delete(_folder(self._output), own - {self._name})
+                    self._name = name
+                    self._renewed = started
+                places.delete(_folder(self._output), held - {self._name})
             if self._is_lost:
                 raise _lost(self._output)
 
@@ -194,7 +200,7 @@ class _Lease:
         places.write(_folder(self._output), {name: b""})
         return name
 
-    def _own(self) -> set[str]:
+    def _held(self) -> set[str]:
         return {name for name in _names(self._output) if name.startswith(self._owner)}
 
 

@@ -96,19 +96,19 @@ def children(folder: Place) -> list[str]:
     """Return the names of what lies directly in a folder."""
     system, path = _located(folder)
     try:
-        found = system.ls(path, detail=False)
+        paths = system.ls(path, detail=False)
     except (FileNotFoundError, NotADirectoryError):
         return []
-    return sorted({name[len(path) :].strip("/") for name in found} - {""})
+    return sorted({name[len(path) :].strip("/") for name in paths} - {""})
 
 
 def sizes(folder: Place) -> dict[str, int]:
     """Return the size of each file at any depth below a folder, by its name from there."""
     system, path = _located(folder)
-    found = system.find(path, detail=True).items()
+    entries = system.find(path, detail=True).items()
     return {
         name[len(path) + 1 :]: info["size"]
-        for name, info in found
+        for name, info in entries
         if name.startswith(f"{path}/") and not name.endswith("/") and info["type"] != "directory"
     }
 
@@ -124,8 +124,8 @@ def read(place: Place) -> bytes | None:
 
 def read_all(folder: Place, names: Iterable[str]) -> dict[str, bytes]:
     """Return the content of those of some files that exist."""
-    found = _each(folder, lambda name: (name, read(folder / name)), list(names))
-    return {name: content for name, content in found if content is not None}
+    contents = _each(folder, lambda name: (name, read(folder / name)), list(names))
+    return {name: content for name, content in contents if content is not None}
 
 
 def download(file: Remote, target: Path) -> None:
@@ -155,7 +155,8 @@ def write(folder: Place, contents: Mapping[str, bytes], via: Place | None = None
 
 def transfer(source: Place, target: Place, names: Iterable[str]) -> None:
     """Give files the same names below another folder. Files move; the server copies objects."""
-    (system, old), new = _located(source), path_of(target)
+    system, old = _located(source)
+    new = path_of(target)
 
     def move(name: str) -> None:
         if isinstance(target, Remote):

@@ -44,7 +44,7 @@ def publish(folder: Place, output: Place, chunks: list[str], files: Files) -> No
     check_free(output)
     if isinstance(output, Remote):
         remove(output)
-        _take_stock(output, [*chunks, *files])
+        _write_inventory(output, [*chunks, *files])
         add(folder, output, chunks, files)
         return
     # Writes that a kill cut short leave files, and so do tiles that were since done again.
@@ -83,11 +83,11 @@ def remove(output: Place) -> None:
         output.rename(folder / output.name)
         places.delete_folder(folder)
     elif names := places.sizes(output).keys() - {_INVENTORY}:
-        _take_stock(output, names)
+        _write_inventory(output, names)
         for stage in reversed(skeleton.in_stages(names)):
             places.delete(output, stage)
         tidy(output)
 
 
-def _take_stock(output: Remote, names: Iterable[str]) -> None:
+def _write_inventory(output: Remote, names: Iterable[str]) -> None:
     places.write(output, {_INVENTORY: json.dumps(sorted(names)).encode()})

@@ -24,18 +24,20 @@ class Scratch:
     is_shared: bool = True
 
     @classmethod
-    def choose(cls, given: str | os.PathLike[str] | None, output: Place, client: Any) -> "Scratch":
+    def choose(
+        cls, scratch: str | os.PathLike[str] | None, output: Place, client: Any
+    ) -> "Scratch":
         """Return one folder for all runs on an output, so that a later run finds the copies."""
         if isinstance(output, Path):
-            if given is None:
+            if scratch is None:
                 return cls(workspace_of(output) / "scratch")
             name = identity.digest(output)
         else:  # two servers may have a bucket of one name
             name = identity.digest([output, urls.endpoint_of(output)])
-        if given is not None:
-            return cls(urls.local_path("scratch", given) / f"xcompound-{name}")
-        own = Path(tempfile.gettempdir(), f"xcompound-{identity.digest([name, Path.home()])}")
-        return cls(own, client is None or _is_on_this_machine(client))
+        if scratch is not None:
+            return cls(urls.local_path("scratch", scratch) / f"xcompound-{name}")
+        temporary = Path(tempfile.gettempdir(), f"xcompound-{identity.digest([name, Path.home()])}")
+        return cls(temporary, client is None or _is_on_this_machine(client))
 
     @contextmanager
     def unpacking(self, dry_run: bool) -> Iterator[Path]:
@@ -44,14 +46,15 @@ class Scratch:
             with tempfile.TemporaryDirectory() as temporary:
                 yield Path(temporary)
             return
-        folder, ours = self.folder.with_name(f"{self.folder.name}-unpacked"), True
+        folder = self.folder.with_name(f"{self.folder.name}-unpacked")
+        holds_lock = True
         try:
             yield folder
         except LockLostError:
-            ours = False
+            holds_lock = False
             raise
         finally:
-            if ours:
+            if holds_lock:
                 shutil.rmtree(folder, ignore_errors=True)
 
 

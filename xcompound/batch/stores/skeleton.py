@@ -19,7 +19,7 @@ from zarr.buffer import cpu
 from zarr.codecs import BloscCodec
 from zarr.storage import MemoryStore
 
-from xcompound.batch.names import TIME, Groups, Sizes
+from xcompound.batch.names import MONTH, TIME, Groups, Sizes
 from xcompound.batch.stores import places
 from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.workspace import read_json
@@ -40,7 +40,7 @@ _MOST_STEPS = 4096  # in a chunk, whose last one an extension writes again
 @contextmanager
 def editing(files: Files) -> Iterator[MemoryStore]:
     """Yield a zarr store of some files, and afterwards make them what it holds."""
-    held: dict[str, Any] = {name: cpu.Buffer.from_bytes(one) for name, one in files.items()}
+    held: dict[str, Any] = {name: cpu.Buffer.from_bytes(data) for name, data in files.items()}
     yield MemoryStore(held)
     files.clear()
     while held:
@@ -55,9 +55,9 @@ def lay_out(groups: Groups, tile: Sizes, zarr_format: ZarrFormat) -> Files:
     with editing(files) as store:
         for group, result in groups.items():
             arrays = {
-                name: _empty(str(name), one.variable, {**tile, TIME: steps, "month": steps})
-                for name, one in result.data_vars.items()
-                if one.chunks
+                name: _empty(str(name), array.variable, {**tile, TIME: steps, MONTH: steps})
+                for name, array in result.data_vars.items()
+                if array.chunks
             }
             blank = result.assign(arrays)
             (_for_format_2(blank) if zarr_format == 2 else blank).to_zarr(
@@ -91,7 +91,7 @@ def _for_format_2(blank: xr.Dataset) -> xr.Dataset:
     """
     blank = blank.copy()
     for variable in blank.variables.values():
-        kept = {name: one for name, one in variable.encoding.items() if name != "fill_value"}
+        kept = {name: value for name, value in variable.encoding.items() if name != "fill_value"}
         if "chunks" in kept:
             kept["chunks"] = tuple(map(min, kept["chunks"], variable.shape))
         variable.encoding = kept | {"compressors": None, "write_empty_chunks": True}
@@ -111,8 +111,8 @@ def read_metadata(store: Place, zarr_format: ZarrFormat) -> Files:
     root = zarr.open_group(places.for_zarr(store), mode="r", zarr_format=zarr_format)
     files = []
     for name, member in [("", root), *root.members(max_depth=None)]:
-        own = ".zgroup" if isinstance(member, zarr.Group) else ".zarray"
-        for file in ["zarr.json"] if zarr_format == 3 else [own, ".zattrs"]:
+        marker = ".zgroup" if isinstance(member, zarr.Group) else ".zarray"
+        for file in ["zarr.json"] if zarr_format == 3 else [marker, ".zattrs"]:
             files.append(f"{name}/{file}".lstrip("/"))
     return places.read_all(store, files)
 

@@ -45,9 +45,9 @@ def read_record(path: Place) -> dict[str, Any] | None:
         attrs = skeleton.root_attributes(path)
     if not attrs or not {FORMAT_ATTRIBUTE, RECORD_ATTRIBUTE} <= attrs.keys():
         return None
-    if (found := int(attrs[FORMAT_ATTRIBUTE])) > FORMAT:
+    if (version := int(attrs[FORMAT_ATTRIBUTE])) > FORMAT:
         raise SettingError(
-            f"{path} has format version {found}, which is newer than the {FORMAT} that this "
+            f"{path} has format version {version}, which is newer than the {FORMAT} that this "
             "xcompound reads. Upgrade xcompound."
         )
     return json.loads(attrs[RECORD_ATTRIBUTE])

@@ -105,9 +105,9 @@ def options_for(url: str, options: StorageOptions) -> dict[str, Any]:
     override those for all URLs, and a longer key overrides a shorter.
     """
     chosen = {name: value for name, value in (options or {}).items() if not is_url(name)}
-    for start, own in sorted((options or {}).items(), key=lambda item: len(item[0])):
+    for start, specific in sorted((options or {}).items(), key=lambda item: len(item[0])):
         if is_url(start) and f"{url}/".startswith(start if start.endswith("/") else f"{start}/"):
-            chosen |= own
+            chosen |= specific
     return chosen
 
 
@@ -126,9 +126,8 @@ def check_options(options: Any) -> None:
         raise SettingError(
             f"storage_options must be a dict of options by name, not a {type(options).__name__}."
         )
-    if wrong := [
-        n for n, own in (options or {}).items() if is_url(n) and not isinstance(own, dict)
-    ]:
+    by_url = {name: value for name, value in (options or {}).items() if is_url(name)}
+    if wrong := [url for url, value in by_url.items() if not isinstance(value, dict)]:
         raise SettingError(f"storage_options must give a dict of options for {listing(wrong)}.")
 
 

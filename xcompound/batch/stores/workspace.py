@@ -102,20 +102,26 @@ def receipts(folder: Place, tasks: Iterable[str]) -> dict[str, Any]:
 
     zarr reads a lost chunk as missing values, so a purge or a crash would otherwise go unseen.
     """
-    sizes, names = places.sizes(folder), {f"{task}.json": task for task in tasks}
-    found = places.read_all(folder, [name for name in names if name in sizes])
-    parsed = {names[name]: _parsed(content) for name, content in found.items()}
+    sizes = places.sizes(folder)
+    task_of = {f"{task}.json": task for task in tasks}
+    contents = places.read_all(folder, [name for name in task_of if name in sizes])
+    parsed = {task_of[name]: _parsed(content) for name, content in contents.items()}
     return {
-        task: one for task, one in parsed.items() if one and one["files"].items() <= sizes.items()
+        task: receipt
+        for task, receipt in parsed.items()
+        if receipt and receipt["files"].items() <= sizes.items()
     }
 
 
 def delivered(folder: Place, tasks: Iterable[str]) -> list[str]:
     """Return the chunks of a draft whose tasks have all been done, or raise if any is lost."""
-    found = receipts(folder, wanted := list(tasks))
-    if lost := len(wanted) - len(found):
+    wanted = list(tasks)
+    intact = receipts(folder, wanted)
+    if lost := len(wanted) - len(intact):
         raise OSError(f"the files of {lost} finished tiles have gone from {folder}")
-    return [name.removeprefix(f"{DRAFT}/") for one in found.values() for name in one["files"]]
+    return [
+        name.removeprefix(f"{DRAFT}/") for receipt in intact.values() for name in receipt["files"]
+    ]
 
 
 def sign_off(folder: Path, task: str, files: Iterable[Path], result: Any) -> None:
