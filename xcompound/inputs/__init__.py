@@ -1,1 +1,1 @@
-"""Files, variable names and units."""
+"""From files and tables to variables with a known role, in known units and without gap marks."""

@@ -39,7 +39,8 @@ def covariate_by_year(
     values = _along_year(covariate)
     if data is not None:
         values = on_cells(values, data, "covariate=")
-    values, wanted = values.transpose(..., "year"), np.asarray(years, np.int64)
+    values = values.transpose(..., "year")
+    wanted = np.asarray(years, np.int64)
     means = _yearly_means(values.values.astype(np.float64), values["year"].values, wanted)
     if (lacking := np.isnan(means).any(axis=tuple(range(means.ndim - 1)))).any():
         raise InputError(
@@ -53,12 +54,12 @@ def covariate_by_year(
 
 def _yearly_means(values: Array, years: Array, wanted: Array) -> Array:
     """Average the last axis by year. A year that is absent or incomplete is NaN."""
-    known, places = np.unique(np.concatenate([years, wanted]), return_inverse=True)
-    own: Any = ..., places[: years.size]
+    all_years, places = np.unique(np.concatenate([years, wanted]), return_inverse=True)
+    year_of_value: Any = (..., places[: years.size])
     present = np.isfinite(values)
-    counts, totals = np.zeros((2, *values.shape[:-1], known.size))
-    np.add.at(counts, own, present)
-    np.add.at(totals, own, np.where(present, values, 0))
+    counts, totals = np.zeros((2, *values.shape[:-1], all_years.size))
+    np.add.at(counts, year_of_value, present)
+    np.add.at(totals, year_of_value, np.where(present, values, 0))
     means = np.where(is_complete(counts, -1), totals / counts.clip(1), np.nan)
     return means[..., places[years.size :]]
 
@@ -78,29 +79,29 @@ def read_covariate(path: str | Path) -> Covariate:
 
 
 def _read_netcdf(path: str | Path) -> xr.DataArray:
-    with xr.open_dataset(path, decode_coords="all") as held:
-        if len(held.data_vars) != 1:
+    with xr.open_dataset(path, decode_coords="all") as dataset:
+        if len(dataset.data_vars) != 1:
             raise InputError(
-                f"{path} holds {listing(held.data_vars)}, but a covariate is one variable. Save "
+                f"{path} holds {listing(dataset.data_vars)}, but a covariate is one variable. Save "
                 "that one alone."
             )
-        return next(iter(held.data_vars.values())).load()
+        return next(iter(dataset.data_vars.values())).load()
 
 
 def _read_table(path: str | Path) -> pd.Series:
     system, inner = locate(str(path))
     table = table_of_sheet(read_sheets(system, inner, str(path), None)[0])
     dated = [column for column in table.columns if purpose_of(column.name) in TEMPORAL]
-    others = [column for column in table.columns if purpose_of(column.name) not in TEMPORAL]
-    if len(others) != 1:
+    undated = [column for column in table.columns if purpose_of(column.name) not in TEMPORAL]
+    if len(undated) != 1:
         raise InputError(
             f"{path} has the columns {listing(column.header for column in table.columns)}, but a "
             "covariate has one of years or dates, and one of values. Keep only those."
         )
-    values = read_numbers(table, others[0], Spelling(), decimal_marks(others[0].cells))
+    values = read_numbers(table, undated[0], Spelling(), decimal_marks(undated[0].cells))
     yearly = len(dated) == 1 and not is_date(dated[0].cells.iloc[0])
     years = dated[0].cells if yearly else read_dates(table, None).year
-    return pd.Series(values, years, name=others[0].name)
+    return pd.Series(values, years, name=undated[0].name)
 
 
 def _along_year(covariate: Covariate) -> xr.DataArray:
@@ -112,11 +113,11 @@ def _along_year(covariate: Covariate) -> xr.DataArray:
             f"covariate= is a {type(covariate).__name__}. Give a DataArray along year or time, or "
             "a pandas Series with years or dates as its index."
         )
-    named = [name for name in ("year", "time") if name in covariate.dims]
-    dim = named[0] if named else time_dim(covariate)
+    time_dims = [name for name in ("year", "time") if name in covariate.dims]
+    dim = time_dims[0] if time_dims else time_dim(covariate)
     years = _years(covariate.get_index(dim))
-    along = [name for name, coord in covariate.coords.items() if dim in coord.dims]
-    bare = covariate.drop_vars([*along, "year"], errors="ignore")
+    time_coords = [name for name, coord in covariate.coords.items() if dim in coord.dims]
+    bare = covariate.drop_vars([*time_coords, "year"], errors="ignore")
     return (bare if dim == "year" else bare.rename({dim: "year"})).assign_coords(year=years)
 
 

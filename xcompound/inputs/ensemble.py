@@ -82,19 +82,21 @@ def open_ensemble(
 
 def _run_of(path: str, scratch: Path | None, options: StorageOptions) -> tuple[Run, bool]:
     """Return the run that a file is of, and whether it has a time axis."""
-    found = set()
+    runs = set()
+    has_time = False
     for source in unpack(path, scratch, options):
         for file in open_source(source, options):
             with file.dataset as header:
                 name = os.path.basename(source.path if source.label != path else path)
-                found.add((products.run_of(header.attrs, name), "time" in header.variables))
-    (run, _), *_ = found
-    if run is None or len({own for own, _ in found}) > 1:
+                runs.add(products.run_of(header.attrs, name))
+                has_time |= "time" in header.variables
+    run, *other_runs = runs
+    if run is None or other_runs:
         raise InputError(
             f"Neither the attributes nor the name of {path} tell of one model, experiment and "
             "member, as those of CMIP and CORDEX do. Leave it out, or unpack it if it is a ZIP."
         )
-    return run, any(has_time for _, has_time in found)
+    return run, has_time
 
 
 def _leaves(files: Mapping[Run, list[str]]) -> dict[tuple[str, str], dict[str, list[str]]]:
@@ -120,46 +122,50 @@ def _natural(label: str) -> str:
 def _stacked(
     files: Mapping[str, Sequence[str]], read: Callable[..., xr.Dataset], leaf: str
 ) -> xr.Dataset:
+    """Open the members of one model and scenario, and stack them along `member`."""
     members = {member: read(paths) for member, paths in files.items()}
     first = next(iter(members.values()))
-    for member, own in members.items():
-        check_same_cells(own.drop_dims("time"), first, f"The member {member!r}")
-        _check_alike(member, own, members)
+    for member, dataset in members.items():
+        check_same_cells(dataset.drop_dims("time"), first, f"The member {member!r}")
+        _check_alike(member, dataset, members)
     for shortfall in _shortfalls(members):
         warn(f"In {leaf!r}, {shortfall}, so that is missing. Add its files, or drop the member.")
     aligned = xr.align(*members.values(), join="override", exclude=["time"], copy=False)
     labels = xr.DataArray(list(members), dims=MEMBER, name=MEMBER, attrs=MEMBER_MARK)
     fixed = [name for name, array in first.items() if "time" not in array.dims]
-    timed = [own.drop_vars(fixed) for own in aligned]
+    timed = [dataset.drop_vars(fixed) for dataset in aligned]
     stacked = xr.concat(timed, labels, "all", "minimal", "override", join="outer")
     stacked = stacked.assign({name: first.variables[name] for name in fixed})
     stacked.attrs = {
         key: value
         for key, value in first.attrs.items()
-        if all(str(own.attrs.get(key)) == str(value) for own in aligned)
+        if all(str(dataset.attrs.get(key)) == str(value) for dataset in aligned)
     }
     return stacked.transpose("time", MEMBER, ...)
 
 
-def _check_alike(member: str, own: xr.Dataset, members: Mapping[str, xr.Dataset]) -> None:
+def _check_alike(member: str, dataset: xr.Dataset, members: Mapping[str, xr.Dataset]) -> None:
+    """Refuse a member whose calendar, frequency or units differ from another's."""
+
     def traits(data: xr.Dataset) -> dict[Any, str]:
         clock = {"the calendar": data.time.dt.calendar, "the frequency": data.attrs["frequency"]}
         return clock | {f"{name!r} in": units_of(array) for name, array in data.items()}
 
-    for other, theirs in members.items():
-        for what, value in traits(own).items():
-            if (different := traits(theirs).get(what, value)) != value:
+    for other, other_dataset in members.items():
+        for trait, value in traits(dataset).items():
+            if (different := traits(other_dataset).get(trait, value)) != value:
                 raise InputError(
-                    f"The member {member!r} has {what} {value!r}, but {other!r} has {what} "
+                    f"The member {member!r} has {trait} {value!r}, but {other!r} has {trait} "
                     f"{different!r}. Correct one of them, or leave it out."
                 )
 
 
 def _shortfalls(members: Mapping[str, xr.Dataset]) -> Iterator[str]:
-    names = {name for own in members.values() for name in own.data_vars}
-    earliest = min(own.indexes["time"][0].year for own in members.values())
-    for member, own in members.items():
-        if lacking := names - set(own.data_vars):
+    """Say which variables and early years each member lacks that another has."""
+    names = {name for dataset in members.values() for name in dataset.data_vars}
+    earliest = min(dataset.indexes["time"][0].year for dataset in members.values())
+    for member, dataset in members.items():
+        if lacking := names - set(dataset.data_vars):
             yield f"the member {member!r} lacks {listing(sorted(lacking, key=str))}"
-        if (start := own.indexes["time"][0].year) > earliest + 1:
+        if (start := dataset.indexes["time"][0].year) > earliest + 1:
             yield f"the member {member!r} lacks the years {earliest} to {start - 1}"

@@ -7,7 +7,7 @@ import xarray as xr
 
 
 class Header(NamedTuple):
-    """A variable by name. Making a DataArray of it would take ten times as long."""
+    """A variable's name and its Dataset. A DataArray would take ten times as long to make."""
 
     name: Hashable
     file: xr.Dataset
@@ -23,11 +23,14 @@ class Header(NamedTuple):
         return self.variable.attrs
 
     def text(self, *keys: str) -> str:
-        """Join some of its attributes."""
+        """Return those of some attributes that the variable has, joined by spaces."""
         return " ".join(str(self.attrs[key]).strip() for key in keys if key in self.attrs)
 
     def file_mentions(self, word: str) -> bool:
-        """Say whether the file's title holds a word. Its source, which lists others, stands in."""
+        """Say whether a word is in the file's title, or in its source if it has no title.
+
+        The source is a poorer guide, since it may list the products that the data were made from.
+        """
         return word in str(self.file.attrs.get("title", self.file.attrs.get("source")))
 
     def others(self) -> Iterator["Header"]:
@@ -39,12 +42,15 @@ class Header(NamedTuple):
 
     def read_apart(self, other: xr.Variable) -> bool:
         """Say whether another variable of a merged Dataset is known to be from another file."""
-        sources = {one.encoding.get("source") for one in (self.variable, other)}
+        sources = {variable.encoding.get("source") for variable in (self.variable, other)}
         return len(sources - {None}) > 1
 
     @property
     def history(self) -> str:
-        """The global history, if it is this variable's. A merged Dataset has its first file's."""
-        first = next((n for n in self.file.data_vars if self.file.variables[n].ndim), self.name)
-        apart = self.read_apart(self.file.variables[first])
-        return "" if apart else str(self.file.attrs.get("history", ""))
+        """The file's history, or "" if that belongs to another file.
+
+        A merged Dataset keeps the history of its first file only.
+        """
+        variables = self.file.variables
+        first = next((name for name in self.file.data_vars if variables[name].ndim), self.name)
+        return "" if self.read_apart(variables[first]) else str(self.file.attrs.get("history", ""))

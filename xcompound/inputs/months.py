@@ -53,11 +53,11 @@ def monthly(data: Data, *, how: Literal["sum", "mean"] | None = None) -> Data:
     """
     check_choice("how", how, (None, "sum", "mean"))
     dim = time_dim(data)
-    if (line := Timeline.of(data)).frequency == "monthly":
+    if (timeline := Timeline.of(data)).frequency == "monthly":
         return data
     if isinstance(data, xr.DataArray):
         return _monthly_variable(data, describe_array(data), how)
-    check_bounds(data, line)
+    check_bounds(data, timeline)
     months = {
         name: _monthly_variable(variable, describe(data, name), how)
         for name, variable in data.data_vars.items()
@@ -66,34 +66,43 @@ def monthly(data: Data, *, how: Literal["sum", "mean"] | None = None) -> Data:
     return data.drop_dims(dim).assign(months)
 
 
-def _monthly_variable(variable: xr.DataArray, found: Description, how: str | None) -> xr.DataArray:
-    units, role, quantity = found.units, found.role, quantity_of(likely_role(variable, found))
-    variable = clear_packing(variable, found) if role == "pr" else variable
-    variable = without_gaps(drop_repeats(variable), gaps_in(found, role, "daily"))
-    line, attrs = Timeline.of(variable), variable.attrs | found.as_attributes()
-    check_processed(found, role, line)
-    if found.methods.daily in EXTREMES.values():  # which the file's history may be alone to say
-        attrs.setdefault("cell_methods", f"{line.dim}: {found.methods.daily}")
-    rate = (route := route_of(units, "water")) and route.rate
+def _monthly_variable(
+    variable: xr.DataArray, description: Description, how: str | None
+) -> xr.DataArray:
+    units = description.units
+    role = description.role
+    quantity = quantity_of(likely_role(variable, description))
+    variable = clear_packing(variable, description) if role == "pr" else variable
+    variable = without_gaps(drop_repeats(variable), gaps_in(description, role, "daily"))
+    timeline = Timeline.of(variable)
+    attrs = variable.attrs | description.as_attributes()
+    check_processed(description, role, timeline)
+    if description.methods.daily in EXTREMES.values():  # only the file's history may have said so
+        attrs.setdefault("cell_methods", f"{timeline.dim}: {description.methods.daily}")
+    is_rate = (route := route_of(units, "water")) and route.rate
     if how is None:
-        flux = linear_map(units, "kg m-2 d-1") or (units.startswith("mm") and rate)
-        summed = quantity == "water" or (not role and (flux or found.methods.daily == "sum"))
+        is_water_flux = linear_map(units, "kg m-2 d-1") or (units.startswith("mm") and is_rate)
+        summed = quantity == "water" or (
+            not role and (is_water_flux or description.methods.daily == "sum")
+        )
         how = "sum" if summed else "mean"
-    if how == "sum" and rate:
-        variable, attrs["units"] = convert(variable, "water", line), "mm"
+    if how == "sum" and is_rate:
+        variable = convert(variable, "water", timeline)
+        attrs["units"] = "mm"
         if attrs.pop("standard_name", None) and role in _AMOUNTS:
             attrs["standard_name"] = _AMOUNTS[role]
-    elif how == "mean" and quantity in FLOWS and is_amount(units):  # which meant "in a day"
+    elif how == "mean" and quantity in FLOWS and is_amount(units):  # a mean of daily amounts
         attrs["units"] = f"{units} d-1"
-    if not found.is_snapshot:  # a month of noons is no more a month's mean than one noon
-        attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {line.dim}: {how}".strip()
-    return to_months(variable, line, mean=how == "mean").assign_attrs(attrs)
+    if not description.is_snapshot:  # the mean of each day's noon is no monthly mean
+        attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {timeline.dim}: {how}".strip()
+    return to_months(variable, timeline, mean=how == "mean").assign_attrs(attrs)
 
 
 def to_months(variable: xr.DataArray, line: Timeline, *, mean: bool) -> xr.DataArray:
     """Sum or average a daily variable on the timeline `line` over complete months."""
     starts = np.flatnonzero(np.diff(line.month, prepend=0))
-    year, month = line.year[starts], line.month[starts]
+    year = line.year[starts]
+    month = line.month[starts]
     lengths = days_in_month(year, month, line.calendar)
     complete = np.add.reduceat(line.source >= 0, starts, dtype=int) == lengths
     weights = np.where(complete, 1 / lengths if mean else 1.0, np.nan)
@@ -101,9 +110,9 @@ def to_months(variable: xr.DataArray, line: Timeline, *, mean: bool) -> xr.DataA
     reduce = partial(_reduce, source=line.source, starts=starts, weights=weights, dtype=dtype)
     stamps: Any
     if isinstance(variable.indexes[line.dim], xr.CFTimeIndex):
-        kind = type(variable.indexes[line.dim][0])
-        extra = {"calendar": line.calendar} if kind is cftime.datetime else {}
-        stamps = [kind(y, m, 1, **extra) for y, m in zip(year, month, strict=True)]
+        date_type = type(variable.indexes[line.dim][0])
+        calendar = {"calendar": line.calendar} if date_type is cftime.datetime else {}
+        stamps = [date_type(y, m, 1, **calendar) for y, m in zip(year, month, strict=True)]
     else:
         unit = variable.indexes[line.dim].unit
         stamps = (12 * (year - 1970) + month - 1).astype("M8[M]").astype(f"M8[{unit}]")

@@ -17,7 +17,7 @@ from xcompound.inputs.metadata.description import (
 from xcompound.inputs.units import route_of
 from xcompound.inputs.vocabulary import EXTREMES, LEFT_OUT, ORIGINAL, ROLES
 
-# How a word of a name or a long name begins, or with the closing guard, all of it.
+# Patterns for the start of a word in a name or a long name. `_END` makes one match a whole word.
 _END = "(?![a-z])"
 _LOOSE_NAMES = {
     "pet": f"(pet|eto|et0){_END}|(potential|reference).evap",
@@ -46,12 +46,11 @@ def likely_role(variable: xr.DataArray, description: Description | None = None) 
     words = f"{description.name} {variable.attrs.get('long_name', '')}".lower()
     if _NOT_THE_QUANTITY.search(words):
         return None
-    if str(description.name).lower() == "p" and description.units:
+    units = description.units
+    if str(description.name).lower() == "p" and units:
         words = "pr"
     for role, pattern in _LOOSE_NAMES.items():
-        fits = not description.units or route_of(
-            description.units, ROLES[role].quantity, monthly=True
-        )
+        fits = not units or route_of(units, ROLES[role].quantity, monthly=True)
         if fits and re.search(rf"(?<![a-z])({pattern})", words):
             return None if other_statistic(role, description.methods, description.habits) else role
     return None
@@ -60,8 +59,8 @@ def likely_role(variable: xr.DataArray, description: Description | None = None) 
 def describe_all(dataset: xr.Dataset) -> dict[Hashable, Description]:
     """Describe the data variables, and the coordinates that give the elevation."""
     coordinates = (describe(dataset, name) for name in dataset.coords if name not in dataset.dims)
-    found = {one.name: one for one in coordinates if one.role == "orog"}
-    return {name: describe(dataset, name) for name in dataset.data_vars} | found
+    elevations = {coord.name: coord for coord in coordinates if coord.role == "orog"}
+    return {name: describe(dataset, name) for name in dataset.data_vars} | elevations
 
 
 def parse_variables(variables: Mapping[str, Any] | None) -> dict[str, list[Hashable]]:
@@ -69,18 +68,19 @@ def parse_variables(variables: Mapping[str, Any] | None) -> dict[str, list[Hasha
     if not isinstance(variables, Mapping | None):
         raise SettingError(f"variables must look like {{'pr': 'rain'}}, not {variables!r}.")
     parsed = {}
-    for role, given in (variables or {}).items():
+    for role, entry in (variables or {}).items():
         check_choice("variables: role", role, ROLES)
-        several = isinstance(given, Iterable) and not isinstance(given, str)
-        names = parsed[role] = list(given) if several else [given]
+        several = isinstance(entry, Iterable) and not isinstance(entry, str)
+        names = parsed[role] = list(entry) if several else [entry]
         if len(names) != 1 and (role != "soil_moisture" or not names):
-            raise SettingError(f"variables gives {role!r} as {given!r}, but it takes one name.")
+            raise SettingError(f"variables gives {role!r} as {entry!r}, but it takes one name.")
     return parsed
 
 
 def check_variables(dataset: xr.Dataset, variables: Mapping[str, Any] | None) -> dict[str, Any]:
     """Return the user's `variables=`, once its roles and names are known to exist."""
-    parsed, checked = parse_variables(variables), dict(variables or {})
+    parsed = parse_variables(variables)
+    checked = dict(variables or {})
     for role, names in parsed.items():
         absent = [name for name in names if name not in dataset.variables]
         origin = dataset[role].attrs.get(ORIGINAL) if role in dataset else None
@@ -95,15 +95,16 @@ def check_variables(dataset: xr.Dataset, variables: Mapping[str, Any] | None) ->
 
 
 def preferred(rivals: Sequence[Description]) -> list[Description]:
-    """Return those of one role's variables that are best described. Soil layers all are."""
-    first = [one for one in rivals if not one.habits.second_choice]
-    if _are_layers(first) and not any(one.chosen for one in first):
-        return first
-    return [one for one in rivals if one.rank == max(other.rank for other in rivals)]
+    """Of the variables that could play one role, return the highest ranked, or all soil layers."""
+    first_choices = [rival for rival in rivals if not rival.habits.second_choice]
+    if _are_layers(first_choices) and not any(rival.chosen for rival in first_choices):
+        return first_choices
+    return [rival for rival in rivals if rival.rank == max(other.rank for other in rivals)]
 
 
 def _are_layers(variables: Sequence[Description]) -> bool:
-    depths = [one.depths for one in variables if one.depths]
+    """Say whether all variables are layers of soil, and none overlaps another."""
+    depths = [variable.depths for variable in variables if variable.depths]
     apart = all(max(a[0], b[0]) >= min(a[1], b[1]) - 1e-6 for a, b in combinations(depths, 2))
     return 0 < len(depths) == len(variables) and apart
 
@@ -118,9 +119,11 @@ def find(
     if role in variables:
         return [variables[role]] if isinstance(variables[role], str) else list(variables[role])
     known = (descriptions or describe_all(dataset)).values()
-    found = preferred([d for d in known if d.role == role and (d.chosen or not d.is_snapshot)])
-    names = [one.name for one in found]
-    if len(found) > 1 and not (role == "soil_moisture" and _are_layers(found)):
+    # A snapshot of one hour a day is used only if the user has named it in `variables=`.
+    usable = [variable for variable in known if variable.chosen or not variable.is_snapshot]
+    best = preferred([variable for variable in usable if variable.role == role])
+    names = [variable.name for variable in best]
+    if len(best) > 1 and not (role == "soil_moisture" and _are_layers(best)):
         raise InputError(
             f"{listing(names)} could each be the {ROLES[role].description}. Say which with "
             f"variables={{{role!r}: {names[0]!r}}}."
@@ -129,19 +132,20 @@ def find(
 
 
 def passed_over(dataset: xr.Dataset, role: str | None = None) -> str:
-    """Return sentences on the variables that might have had a role, each after a space."""
+    """Explain why variables were not used for a role, in sentences to append to a message."""
     notes = []
-    for one in describe_all(dataset).values():
-        related = role is None or one.candidate in (role, None, "tas" * (role in EXTREMES))
-        if related and one.objection:
-            notes.append(f"{one.name!r} {one.objection}.")
-        elif related and one.role and one.is_snapshot and not one.chosen:
+    related_roles = (role, None, "tas") if role in EXTREMES else (role, None)
+    for variable in describe_all(dataset).values():
+        related = role is None or variable.candidate in related_roles
+        if related and variable.objection:
+            notes.append(f"{variable.name!r} {variable.objection}.")
+        elif related and variable.role and variable.is_snapshot and not variable.chosen:
             notes.append(
-                f"{one.name!r} holds only some hours of the day, so it plays no role unless it is "
-                "named."
+                f"{variable.name!r} holds only some hours of the day, so it plays no role unless "
+                "it is named."
             )
-        elif role == "tas" and one.role in EXTREMES:
-            notes.append(f"{one.name!r} is a daily {EXTREMES[one.role]}, not the mean.")
+        elif role == "tas" and variable.role in EXTREMES:
+            notes.append(f"{variable.name!r} is a daily {EXTREMES[variable.role]}, not the mean.")
     notes += str(dataset.attrs.get(LEFT_OUT, "")).splitlines()
     return "".join(f" {note}" for note in notes)
 

@@ -16,7 +16,7 @@ from xcompound.inputs.vocabulary import FLOWS, ROLES, SLOW_ROLES, quantity_of
 from xcompound.kernels import Array
 from xcompound.warning import warn
 
-# Ranges, in working units, where one value may lie but a typical one only by a mix-up: a percentage
+# Ranges, in working units, that hold most of the values only if the units are wrong: a percentage
 # labelled a fraction or the reverse, a flux labelled per day, or ECMWF's negative evaporation.
 _UNTYPICAL: dict[str, tuple[tuple[float, float], ...]] = {
     "hurs": ((1.5, 110), (1e-4, 0.0105)),
@@ -24,8 +24,9 @@ _UNTYPICAL: dict[str, tuple[tuple[float, float], ...]] = {
     "pr": ((400, 1e9),),  # on days that are not dry
     "pet": ((-90, -0.3),),
 }
-_PROBES = 1009
-_DRIZZLE, _FEWEST_WET = 1.0, 20
+_PROBES = 1009  # values that are sampled from each chunk
+_DRIZZLE = 1.0  # mm
+_FEWEST_WET = 20  # distinct amounts above drizzle that are needed to judge the units
 _NOISE = -1.0  # mm; precipitation further below zero is no rounding error
 
 
@@ -37,16 +38,21 @@ def gaps_in(variable: Description, role: str | None, step: str) -> Gaps:
 
 def screened(array: xr.DataArray) -> xr.DataArray:
     """Return any variable without repeated time stamps, and with its marks for gaps missing."""
-    found = describe_array(array)
+    description = describe_array(array)
     array = drop_repeats(array) if dated_dims(array) else array
-    if not found.role and "source" not in array.encoding and found.gaps.valid == Declared().valid:
+    if (
+        not description.role
+        and "source" not in array.encoding
+        and description.gaps.valid == Declared().valid
+    ):
         return array
-    return without_gaps(array, gaps_in(found, found.role, "monthly").marks_only())
+    return without_gaps(array, gaps_in(description, description.role, "monthly").marks_only())
 
 
 def is_summed(variable: Description, role: str | None) -> bool | None:
     """Say whether monthly water or energy is a total or a mean, if the metadata tell."""
-    methods, name = variable.methods, variable.name
+    methods = variable.methods
+    name = variable.name
     quantity = quantity_of(role)
     if quantity not in FLOWS or not route_of(variable.units, quantity, monthly=True):
         return None
@@ -64,7 +70,8 @@ def is_summed(variable: Description, role: str | None) -> bool | None:
 
 def check_daily_sum(variable: Description, role: str | None) -> None:
     """Refuse a sum of rates, and warn of a sum of what may have been running totals."""
-    methods, units = variable.methods, variable.units
+    methods = variable.methods
+    units = variable.units
     quantity = quantity_of(role)
     if quantity not in FLOWS or not (methods.reduced and methods.daily == "sum"):
         return
@@ -81,18 +88,19 @@ def check_daily_sum(variable: Description, role: str | None) -> None:
 
 
 def check_processed(variable: Description, role: str | None, line: Timeline) -> None:
-    """Refuse an amount that may not be the total of its own day or month. `open` makes one."""
-    methods, habits, units = variable.methods, variable.habits, variable.units
+    """Refuse an accumulation that `open` has yet to turn into daily or monthly totals."""
+    methods = variable.methods
+    units = variable.units
     check_daily_sum(variable, role)
     if quantity_of(role) not in ("water", "radiation") or not is_amount(units):
         return
     averaged = methods.reduced and methods.daily == "mean"
-    raw_days = habits.raw and methods.daily != "sum"
+    raw_days = variable.habits.raw and methods.daily != "sum"
     if not (is_unmarked_month(variable) if line.frequency == "monthly" else averaged or raw_days):
         return
-    found = "the daily mean of totals of shorter steps" if averaged else "ECMWF's accumulation"
+    kind = "the daily mean of totals of shorter steps" if averaged else "ECMWF's accumulation"
     raise InputError(
-        f"{variable.name!r} is {found} in {units!r}, which need not be the total of its own day or "
+        f"{variable.name!r} is {kind} in {units!r}, which need not be the total of its own day or "
         "month. Open the files with xcompound.open(), and name it there if it has no role. If you "
         f"have made it right yourself, set ds[{variable.name!r}].attrs['cell_methods'] = "
         "'time: sum'."
@@ -100,23 +108,26 @@ def check_processed(variable: Description, role: str | None, line: Timeline) -> 
 
 
 def is_unmarked_month(variable: Description) -> bool:
-    """Say whether nothing tells if a month of an accumulated variable is a total or per day."""
-    habits, methods = variable.habits, variable.methods
+    """Say whether the metadata leave open if a monthly accumulation is a total or per day."""
+    habits = variable.habits
+    methods = variable.methods
     if not habits.accumulated or methods.contradiction:
         return False
     if methods.summed is None:  # ECMWF's own units are never mm
         return linear_map(variable.units, "mm") != (1, 0)
-    # A mean of hours and a mean of days leave the same marks.
+    # A mean of hours and a mean of days have the same metadata.
     return habits.raw and not methods.summed and habits.summed is None and methods.daily != "sum"
 
 
 def check_whole_day(dataset: xr.Dataset, variable: Description, role: str, line: Timeline) -> None:
-    """Refuse a download of one hour a day, which `open` too gives no role."""
-    array, name = dataset.variables[variable.name], variable.name
+    """Refuse an hourly download that has only one hour of each day, as `open` does."""
+    name = variable.name
+    array = dataset.variables[name]
     hourly = variable.habits.raw and not variable.habits.accumulated and not variable.methods.daily
     if not hourly or role in SLOW_ROLES or line.dim not in array.dims or line.frequency != "daily":
         return
-    hour, from_file = dataset.indexes[line.dim][0].hour, "source" in array.encoding
+    hour = dataset.indexes[line.dim][0].hour
+    from_file = "source" in array.encoding
     advice = (
         f"Open all hours with xcompound.open(), or use it as it is with variables={{{role!r}: "
         f"{name!r}}}."
@@ -145,14 +156,18 @@ def restore_zeros(values: Array, quantum: float) -> Array:
     return np.where(abs(values) < 0.501 * quantum, 0, values)
 
 
-def check_typical(variable: xr.DataArray, role: str, labelled: str, line: Timeline) -> xr.DataArray:
-    """Pass a converted variable through. Computing it fails if its values belie its units."""
+def check_typical(
+    variable: xr.DataArray, role: str, stated_units: str, line: Timeline
+) -> xr.DataArray:
+    """Return a converted variable, which raises when computed if its values show wrong units."""
     if role not in _UNTYPICAL or (role == "pr" and line.frequency == "monthly"):
         return variable
-    return map_values(partial(_probe, name=variable.name, role=role, labelled=labelled), variable)
+    return map_values(
+        partial(_probe, name=variable.name, role=role, stated_units=stated_units), variable
+    )
 
 
-def _probe(values: Array, *, name: Hashable, role: str, labelled: str) -> Array:
+def _probe(values: Array, *, name: Hashable, role: str, stated_units: str) -> Array:
     probes = np.asarray(values).flat[np.linspace(0, values.size - 1, _PROBES).astype(int)]
     probes = probes[np.isfinite(probes)]
     if role == "pr":
@@ -161,9 +176,9 @@ def _probe(values: Array, *, name: Hashable, role: str, labelled: str) -> Array:
         probes = probes if probes.size >= _FEWEST_WET else probes[:0]
     for low, high in _UNTYPICAL[role]:
         if 2 * np.count_nonzero((probes > low) & (probes < high)) > probes.size:
-            route = route_of(labelled, ROLES[role].quantity)
+            route = route_of(stated_units, ROLES[role].quantity)
             typical = float(np.median(probes)) / (route.scale if route else 1)
-            raise mislabelled(name, labelled, typical, role)
+            raise mislabelled(name, stated_units, typical, role)
     return values
 
 

@@ -17,6 +17,8 @@ _WHOLE = [
     (r"^m-3 m-3$", "m3 m-3"),
 ]
 _SCALED_DEGREES = re.compile(r"(?:(\d*\.?\d+(?:e-?\d+)?)[ *]*|[Tt]enths? (?:of )?(?:a )?)(\D+)")
+# The size of a degree in K, and how many degrees the scale's zero lies above absolute zero.
+_DEGREE_SCALES = {"degC": (1, 273.15), "degF": (5 / 9, 459.67)}
 _SUPERSCRIPTS = str.maketrans("⁻¹²³−–", "-123--")
 _PARTS = [
     (r"[{}\[\]]|\*\*|\^", ""),
@@ -27,7 +29,7 @@ _PARTS = [
     (r"^tenths? (?:of )?(?:an? )?", "0.1 "),
 ]
 _WORDS = {
-    **{one.lower(): one for one in ("Pa", "hPa", "kPa", "W", "kW", "J", "kJ", "MJ", "K")},
+    **{symbol.lower(): symbol for symbol in ("Pa", "hPa", "kPa", "W", "kW", "J", "kJ", "MJ", "K")},
     **{"mb": "hPa", "gpm": "m", "kwh": "(kW h)", "wh": "(W h)", "mmhg": "mmHg", "inhg": "inHg"},
     **{"mph": "(mi/h)", "kph": "(km/h)", "kmh": "(km/h)", "mps": "(m/s)", "kn": "knot"},
     **{"hrs": "h", "dy": "d", "dia": "d", "jour": "d", "tag": "d", "mon": "month", "mo": "month"},
@@ -47,7 +49,7 @@ def with_origin(units: str) -> str:
     """Respell tenths of a degree and the like, which UDUNITS would count from absolute zero."""
     if not (match := _SCALED_DEGREES.fullmatch(units)):
         return units
-    size, zero = {"degC": (1, 273.15), "degF": (5 / 9, 459.67)}.get(cf_spelling(match[2]), (0, 0))
+    size, zero = _DEGREE_SCALES.get(cf_spelling(match[2]), (0, 0))
     factor = float(match[1] or 0.1)
     return f"{factor * size:.15g} K @ {zero / factor:.15g}" if size and factor else units
 

@@ -20,38 +20,47 @@ Latitude: TypeAlias = float | Mapping[Any, float] | pd.Series | None
 
 def parse_units(units: Units) -> dict[Hashable, str]:
     """Return units by variable or role. Those for all variables stand under None."""
-    given: Any = {None: units} if isinstance(units, str) else {} if units is None else units
-    if not isinstance(given, Mapping):
+    if units is None:
+        return {}
+    if isinstance(units, str):
+        return {None: units}
+    if not isinstance(units, Mapping):
         raise SettingError(f"units must look like {{'pr': 'mm', 'tasmax': 'degC'}}, not {units!r}.")
-    return {name: str(own) for name, own in given.items()}
+    return {name: str(label) for name, label in units.items()}
 
 
 def supply_units(
     file: xr.Dataset, units: Mapping[Hashable, str], chosen: Mapping[str, list[Hashable]]
 ) -> set[Hashable]:
-    """Give a file's variables the units that they lack, and return the keys that they answer to."""
+    """Set the units that a file's variables lack, and return the keys of `units` that matched.
+
+    A key is a variable's name or role. Units that contradict those in the file are refused.
+    """
     used: set[Hashable] = set()
     for name in file.variables if units else ():
         role = next((role for role, names in chosen.items() if name in names), None)
         role = role or describe(file, name).candidate
         keys = [key for key in (name, role) if key is not None and key in units]
-        own = units_of(file.variables[name])
-        readable = bool(own and (_route(own, role) if role else linear_map(own, own)))
-        if not keys and None in units and name in file.data_vars and not own:
+        file_units = units_of(file.variables[name])
+        readable = bool(
+            file_units
+            and (_route(file_units, role) if role else linear_map(file_units, file_units))
+        )
+        if not keys and None in units and name in file.data_vars and not file_units:
             keys = [None]
         used.update(keys)
         if keys and not readable:
             file.variables[name].attrs["units"] = units[keys[0]]
-        elif keys and not _are_same(own, units[keys[0]], role):
+        elif keys and not _are_same(file_units, units[keys[0]], role):
             raise SettingError(
-                f"units gives {name!r} in {units[keys[0]]!r}, but the file has it in {own!r}. "
-                "Leave it out, or correct the file."
+                f"units gives {name!r} in {units[keys[0]]!r}, but the file has it in "
+                f"{file_units!r}. Leave it out, or correct the file."
             )
     return used
 
 
 def check_units_used(units: Mapping[Hashable, str], used: set[Hashable], names: Any) -> None:
-    """Refuse units for a variable that there is not."""
+    """Refuse units that were given for a variable that no file holds."""
     if unused := [name for name in units if name is not None and name not in used]:
         raise SettingError(f"units names {listing(unused)}, but the files hold {listing(names)}.")
 
@@ -61,18 +70,20 @@ def _route(units: str, role: str | None) -> Any:
     return quantity and role in ROLES and route_of(units, quantity, monthly=True)
 
 
-def _are_same(ours: str, theirs: str, role: str | None) -> bool:
+def _are_same(in_file: str, supplied: str, role: str | None) -> bool:
     """Say whether two units give the same numbers, as mm and mm/day do."""
-    routes = _route(ours, role), _route(theirs, role)
-    return linear_map(ours, theirs) == (1, 0) or (all(routes) and routes[0][:2] == routes[1][:2])
+    if linear_map(in_file, supplied) == (1, 0):
+        return True
+    first, second = (_route(units, role) for units in (in_file, supplied))
+    return bool(first and second) and (first.scale, first.offset) == (second.scale, second.offset)
 
 
 def with_latitude(dataset: xr.Dataset, latitude: Latitude) -> xr.Dataset:
-    """Give the stations that lack one a latitude: one for all, or each its own by name."""
+    """Add the latitude where it is missing. It is one number, or one for each station by name."""
     if latitude is None:
         return dataset
-    given = _by_station(dataset, latitude) if pd.api.types.is_list_like(latitude) else latitude
-    degrees = xr.DataArray(given)
+    supplied = _by_station(dataset, latitude) if pd.api.types.is_list_like(latitude) else latitude
+    degrees = xr.DataArray(supplied)
     if degrees.dtype.kind not in "fiu" or (abs(degrees) > 90).any() or degrees.isnull().all():
         raise SettingError(f"latitude must be in degrees north, from -90 to 90, not {latitude!r}.")
     name = find_coordinate(dataset, "latitude")
@@ -99,6 +110,6 @@ def _by_station(dataset: xr.Dataset, latitude: Any) -> xr.DataArray:
             "latitude must be one number, or for several stations give each one's by its name, as "
             f"in {{'Passau': 48.6}}. The files have the dimensions {listing(dataset.dims)}."
         )
-    named = {str(station): degrees for station, degrees in latitude.items()}
-    found = [named.get(str(station), np.nan) for station in dataset.indexes[dims[0]]]
-    return xr.DataArray(found, {dims[0]: dataset[dims[0]].variable})
+    by_name = {str(station): degrees for station, degrees in latitude.items()}
+    in_order = [by_name.get(str(station), np.nan) for station in dataset.indexes[dims[0]]]
+    return xr.DataArray(in_order, {dims[0]: dataset[dims[0]].variable})

@@ -79,13 +79,13 @@ def synthetic_weather(
 
     day = (time.dt.dayofyear / time.dt.days_in_year * 365).values[:, None, None]
     summer = np.cos(2 * np.pi * (day - 200) / 365)
-    lat, lon = 40 + 10 * (np.arange(rows) + 0.5) / rows, 12 * (np.arange(columns) + 0.5) / columns
+    lat = 40 + 10 * (np.arange(rows) + 0.5) / rows
+    lon = 12 * (np.arange(columns) + 0.5) / columns
     dryness = 0.55 * noise(0.96) + 0.83 * noise(0.4)
     if drought is not None:
         distance = np.hypot(lat[:, None] - lat[rows // 2], lon - lon[columns // 2])
-        season = (time.dt.year.values[:, None, None] == drought) * np.exp(
-            -(((day - 185) / 65) ** 4)
-        )
+        in_drought_year = time.dt.year.values[:, None, None] == drought
+        season = in_drought_year * np.exp(-(((day - 185) / 65) ** 4))
         dryness += 2.3 * season * np.exp(-((distance / 2.8) ** 2))
 
     pr = (dryness < 0.1 - 0.2 * summer) * random.gamma(0.8, 4.0, size) * (1 + np.abs(dryness))

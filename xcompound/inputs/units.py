@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import cf_units
@@ -15,14 +16,18 @@ from xcompound.inputs.vocabulary import FLOWS
 
 
 class Route(NamedTuple):
-    """The map from some units to a quantity's working units, and whether they are per time."""
+    """A conversion to a quantity's working units: `scale` times the value, plus `offset`.
+
+    `rate` is False if the original units are those of an amount, such as mm or MJ m-2.
+    """
 
     scale: float
     offset: float
     rate: bool
 
 
-# Working units, then the units that lead to them, each with its factor. Water is in mm a step.
+# Each quantity's working units, and the units that convert to them, each with its factor.
+# Water is in mm per time step.
 QUANTITIES: dict[str, tuple[str, dict[str, float]]] = {
     "water": ("mm", {"mm d-1": 1, "kg m-2 d-1": 1, "mm": 1, "kg m-2": 1}),
     "temperature": ("degC", {"degC": 1}),
@@ -43,13 +48,13 @@ _PER_MONTH = re.compile(r"(?i)\s*(/\s*|\bper )mo(n|nth)?\b|[\s.]*\bmo(n|nth)?(\*
 def linear_map(units: str, target: str) -> tuple[float, float] | None:
     """Return (scale, offset) from one unit to another, or None if there is no such map."""
     with cf_units.suppress_errors():
-        for source, goal in ((a, b) for a in readings(units) for b in readings(target)):
+        for source, goal in product(readings(units), readings(target)):
             try:
                 points = np.array([0, 1e6, 2e6])
                 zero, far, further = cf_units.Unit(source).convert(points, cf_units.Unit(goal))
             except ValueError:
                 continue
-            # UDUNITS also converts reciprocals and logarithms.
+            # UDUNITS also converts reciprocals and logarithms, so check that the map is linear.
             if np.isfinite(zero + further) and np.isclose(further - far, far - zero, 1e-9, 0):
                 offset = float(f"{zero:.14g}") if abs(zero) > 1e-10 else 0.0
                 return float(f"{(far - zero) / 1e6:.13g}"), offset
@@ -82,17 +87,18 @@ def route_of(units: str, quantity: str, *, monthly: bool = False) -> Route | Non
     # A calendar month has no fixed length, whatever a units library says.
     units = _PER_MONTH.sub("", units) if monthly else units
     for example, factor in QUANTITIES[quantity][1].items():
-        if found := linear_map(units, example):
-            return Route(found[0] * factor, found[1], example not in _AMOUNTS)
+        if conversion := linear_map(units, example):
+            scale, offset = conversion
+            return Route(scale * factor, offset, rate=example not in _AMOUNTS)
     return None
 
 
 def other_quantity(units: str, quantity: str) -> str | None:
-    """Return the quantity that units are plainly those of, if they do not fit the one given."""
+    """Return the quantity that units clearly belong to, if that is not the expected `quantity`."""
     if route_of(units, quantity) or (quantity == "soil moisture" and is_amount(units)):
         return None
-    telling = ("temperature", "pressure", "water", "radiation")
-    return next((other for other in telling if route_of(units, other)), None)
+    distinctive = ("temperature", "pressure", "water", "radiation")
+    return next((other for other in distinctive if route_of(units, other)), None)
 
 
 def convert(
@@ -103,7 +109,8 @@ def convert(
     `summed` says whether a monthly value is the sum of its days or their mean. By default a rate
     is a mean, and an amount of water a sum.
     """
-    units, monthly = units_of(variable), timeline.frequency == "monthly"
+    units = units_of(variable)
+    monthly = timeline.frequency == "monthly"
     route = route_of(units, quantity, monthly=monthly)
     if route is None:
         raise wrong_units(variable, quantity)
@@ -116,6 +123,7 @@ def convert(
                 "month's or to 'time: mean' for a day's, or give a rate such as W m-2."
             )
         summed = not route.rate if summed is None else summed
+        # Water must become a month's total, and radiation and sunshine a day's mean.
         if power := (quantity == "water") - summed:
             scale = scale * timeline.along_input(timeline.step_days.astype(float) ** power)
     return rescale(variable, scale, route.offset, QUANTITIES[quantity][0])
@@ -123,7 +131,9 @@ def convert(
 
 def wrong_units(variable: xr.DataArray, quantity: str) -> InputError:
     """Return the error for units that do not fit, with advice that fits them."""
-    units, name, examples = units_of(variable), variable.name, list(QUANTITIES[quantity][1])
+    units = units_of(variable)
+    name = variable.name
+    examples = list(QUANTITIES[quantity][1])
     if other := other_quantity(units, quantity):
         return InputError(
             f"{name!r} has the units {units!r}, which are those of {other}, but {quantity} was "
@@ -147,5 +157,6 @@ def rescale(variable: xr.DataArray, scale: Any, offset: float, units: str) -> xr
     if offset:
         values = values + dtype.type(offset)
     result = variable.copy(deep=False, data=values.data)
-    result.attrs, result.encoding = {"units": units}, {}
+    result.attrs = {"units": units}
+    result.encoding = {}
     return result

@@ -68,7 +68,7 @@ CHOSEN = "chosen_role"  # the role that the user gave a variable
 RECOGNISED = "recognised_by"  # the evidence for its role
 NO_ROLE = "no_role"  # why it has none
 ORIGINAL = "original_variable"  # its name in the files
-AVERAGED = "steps_averaged"  # of how many amounts a day it is the mean
+AVERAGED = "steps_averaged"  # how many sub-daily amounts a daily mean was taken over
 LEFT_OUT = "left_out"  # on the Dataset: why other variables are not in it
 
 

@@ -47,14 +47,16 @@ class Weather:
         self.timeline = Timeline.of(dataset[dim].drop_duplicates(dim), single)
         check_bounds(dataset, self.timeline)
         self._tiled = tiled
-        self._read: dict[str, xr.DataArray] = {}
-        self._found: dict[str, list[Hashable]] = {}
+        self._arrays_by_role: dict[str, xr.DataArray] = {}
+        self._names_by_role: dict[str, list[Hashable]] = {}
 
     def _find(self, role: str) -> list[Hashable]:
         # A cached closure over self would keep a tile's arrays until the garbage collector ran.
-        if role not in self._found:
-            self._found[role] = roles.find(self.dataset, role, self.variables, self._described)
-        return self._found[role]
+        if role not in self._names_by_role:
+            self._names_by_role[role] = roles.find(
+                self.dataset, role, self.variables, self._described
+            )
+        return self._names_by_role[role]
 
     @cached_property
     def _described(self) -> dict[Hashable, Description]:
@@ -64,20 +66,26 @@ class Weather:
         return bool(self._find(role))
 
     def __getitem__(self, role: str) -> xr.DataArray:
-        if role not in self._read:
-            labelled, converted = self.description(role).units, self._convert(role, strict=True)
-            variable = screening.check_typical(converted, role, labelled, self.timeline)
-            self._read[role] = screening.clear_noise(variable) if role == "pr" else variable
-        return self._read[role]
+        if role not in self._arrays_by_role:
+            stated_units = self.description(role).units
+            converted = self._convert(role, strict=True)
+            variable = screening.check_typical(converted, role, stated_units, self.timeline)
+            self._arrays_by_role[role] = (
+                screening.clear_noise(variable) if role == "pr" else variable
+            )
+        return self._arrays_by_role[role]
 
     def in_any_units(self, role: str) -> xr.DataArray:
-        """Return a role for an index that a change of units leaves as it is, so any will do."""
-        found, quantity = self.description(role), ROLES[role].quantity
-        if route_of(found.units, quantity) or other_quantity(found.units, quantity):
-            plain = self._convert(role, strict=False)
+        """Return a role's variable even if its units are unknown, for a scale-invariant index."""
+        description = self.description(role)
+        quantity = ROLES[role].quantity
+        if route_of(description.units, quantity) or other_quantity(description.units, quantity):
+            variable = self._convert(role, strict=False)
         else:
-            plain = rescale(self._clean(found, role, strict=False), 1, 0, found.units)
-        return screening.clear_noise(plain) if role == "pr" else plain
+            variable = rescale(
+                self._clean(description, role, strict=False), 1, 0, description.units
+            )
+        return screening.clear_noise(variable) if role == "pr" else variable
 
     def prepare(self, variable: xr.DataArray) -> xr.DataArray:
         """Return any variable as tiles, without repeated time stamps or marks for gaps."""
@@ -89,13 +97,14 @@ class Weather:
 
     def height(self, role: str) -> float | xr.DataArray | None:
         """Return the height of a role in m above the ground, if the data give it."""
-        found = self.description(role)
-        if found.level.doubt:
+        description = self.description(role)
+        if description.level.doubt:
             warn(
-                f"The height of {found.name!r} is not known: {found.level.doubt}. Open them with "
-                f"xcompound.open(), or set ds[{found.name!r}].attrs['height'], as in '2 m'."
+                f"The height of {description.name!r} is not known: {description.level.doubt}. Open "
+                f"them with xcompound.open(), or set ds[{description.name!r}].attrs['height'], as "
+                "in '2 m'."
             )
-        if not isinstance(height := found.level.height, str):
+        if not isinstance(height := description.level.height, str):
             return height
         return convert(self.dataset[height], "elevation", self.timeline)
 
@@ -127,32 +136,38 @@ class Weather:
             )
         return rechunk(variable, tile_chunks([variable], [dim]) if self._tiled else None)
 
-    def _clean(self, found: Description, role: str, *, strict: bool) -> xr.DataArray:
+    def _clean(self, description: Description, role: str, *, strict: bool) -> xr.DataArray:
         """Return a variable in its own units, as tiles and with its gaps missing."""
-        line, raw = self.timeline, self.dataset[found.name]
-        screening.check_processed(found, role, line)
-        if role not in self.variables and not found.chosen:
-            screening.check_whole_day(self.dataset, found, role, line)
-        raw = screening.clear_packing(raw, found) if role == "pr" else raw
-        fixed = role == "orog" and line.dim not in raw.dims
+        timeline = self.timeline
+        raw = self.dataset[description.name]
+        screening.check_processed(description, role, timeline)
+        if role not in self.variables and not description.chosen:
+            screening.check_whole_day(self.dataset, description, role, timeline)
+        raw = screening.clear_packing(raw, description) if role == "pr" else raw
+        fixed = role == "orog" and timeline.dim not in raw.dims
         tiles = raw if fixed else drop_repeats(self._as_tiles(raw))
-        return without_gaps(tiles, screening.gaps_in(found, role, line.frequency), strict=strict)
+        return without_gaps(
+            tiles, screening.gaps_in(description, role, timeline.frequency), strict=strict
+        )
 
     def _convert(self, role: str, *, strict: bool) -> xr.DataArray:
-        variables, line = self._descriptions(role), self.timeline
-        if other_quantity(variables[0].units, ROLES[role].quantity):  # before its values mislead
-            raise wrong_units(self.dataset[variables[0].name], ROLES[role].quantity)
-        cleaned = {one.name: self._clean(one, role, strict=strict) for one in variables}
+        """Return a role's variable in working units, with its gaps missing."""
+        descriptions = self._descriptions(role)
+        description = descriptions[0]  # only soil moisture has several
+        quantity = ROLES[role].quantity
+        timeline = self.timeline
+        # Checked first, since the values of another quantity would be reported as gaps.
+        if other_quantity(description.units, quantity):
+            raise wrong_units(self.dataset[description.name], quantity)
+        cleaned = {layer.name: self._clean(layer, role, strict=strict) for layer in descriptions}
         if role == "soil_moisture":
-            first_step = self.dataset.drop_vars(list(cleaned)).isel({line.dim: 0}, drop=True)
-            return soil_moisture(
-                first_step.assign(cleaned), variables, self.variables.get(role), line
-            )
-        found = variables[0]
-        summed = screening.is_summed(found, role) if line.frequency == "monthly" else None
-        variable = convert(cleaned[found.name], ROLES[role].quantity, line, summed)
-        if found.habits.day_length:
-            variable = over_whole_day(variable, found, self.dataset, self.prepare)
-        if role == "pet" and found.habits.upward:
+            first_step = self.dataset.drop_vars(list(cleaned)).isel({timeline.dim: 0}, drop=True)
+            layers = first_step.assign(cleaned)
+            return soil_moisture(layers, descriptions, self.variables.get(role), timeline)
+        summed = screening.is_summed(description, role) if timeline.frequency == "monthly" else None
+        variable = convert(cleaned[description.name], quantity, timeline, summed)
+        if description.habits.day_length:
+            variable = over_whole_day(variable, description, self.dataset, self.prepare)
+        if role == "pet" and description.habits.upward:
             variable = rescale(variable, -1, 0, variable.attrs["units"])
         return variable

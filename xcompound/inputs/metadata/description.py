@@ -1,4 +1,8 @@
-"""One description of a variable, made from all of its metadata. All reading follows it."""
+"""What a variable is, gathered from all of its metadata. Every reader goes by this description.
+
+A *role* is what a variable is to the indices, such as precipitation or daily maximum temperature.
+A variable's names suggest a role, and the rest of its metadata may then rule that role out.
+"""
 
 import re
 from collections.abc import Hashable
@@ -28,7 +32,7 @@ from xcompound.inputs.vocabulary import (
     quantity_of,
 )
 
-# What makes a standard name or a long name that of something else than the role of that name.
+# Standard and long names that rule a role out, as "soil temperature" does for a variable `temp`.
 _OTHER_STANDARD_NAME = re.compile(
     r"^(soil_temp|sea_|surface_temp|lake_|convective_|stratiform_|large_scale_|toa_|tendency_)"
     r"|snowfall|potential_temp|wet_bulb|virtual_|_of_gust|sea_level|anomaly|clear_sky"
@@ -38,16 +42,17 @@ _OTHER_LONG_NAME = re.compile(
     r"(soil|skin|sea.surface|land.surface|water|potential|wet.bulb).temperature|gust"
     r"|sea.level.pressure|anomal(y|ies)$|standard.(deviation|error)"
 )
-_CHOSEN_RANK = 9
+_CHOSEN_RANK = 9  # above any rank that metadata can give
 
 
 @dataclass(frozen=True)
 class Description:
     """What a variable is: its quantity, level, statistic in time, units and marks of gaps.
 
-    `candidate` is the role that its names suggest, on the `evidence` given, and the higher `rank`
-    wins among several. It plays that role unless there is an `objection`. `depths` are the bounds
-    of a soil layer in m.
+    `candidate` is the role that its names suggest, and `evidence` says which name does. An
+    `objection` is a reason why it cannot play that role, such as "is at 850 hPa". Of several
+    variables for one role, that with the highest `rank` is used. `depths` are the bounds of a soil
+    layer in m, and `habits` is what the documentation of its data product says of it.
     """
 
     name: Hashable
@@ -64,7 +69,7 @@ class Description:
 
     @property
     def role(self) -> str | None:
-        """The role that the whole description fits."""
+        """The role that the variable plays: its candidate, unless there is an objection."""
         return None if self.objection else self.candidate
 
     @property
@@ -74,14 +79,14 @@ class Description:
 
     @property
     def is_snapshot(self) -> bool:
-        """Whether a daily value is that of one hour, where the hour matters."""
+        """Whether each value is of one instant, and so cannot stand for its whole day."""
         extreme = self.candidate in EXTREMES and not self.habits.span
         amount = self.habits.accumulated and is_amount(self.units)
         any_hour = extreme or amount or self.candidate in SLOW_ROLES
         return self.methods.daily == "point" and not any_hour
 
     def as_attributes(self) -> dict[str, Any]:
-        """Return the attributes that keep what is known once the variable leaves its file."""
+        """Return attributes that record what only the rest of the file says of the variable."""
         attrs: dict[str, Any] = {NO_ROLE: self.objection} if self.objection else {}
         if isinstance(self.level.height, int | float):
             attrs["height"] = f"{self.level.height:g} m"
@@ -106,11 +111,17 @@ def describe(file: xr.Dataset, name: Hashable) -> Description:
         objection = (
             (level.away if quantity in IN_THE_AIR else "")
             or other_statistic(candidate, methods, habits)
-            or _other_thing(header, candidate, habits, units)
+            or _conflicting_label(header, candidate, habits, units)
         )
-    rank += 2 * (level.height == _usual_height(quantity)) - 6 * habits.second_choice
+    if level.height == _usual_height(quantity):
+        rank += 2
+    if habits.second_choice:
+        rank -= 6
     if header.attrs.get(CHOSEN) == name and name in ROLES:
-        candidate, evidence, rank, objection = str(name), "variables=", _CHOSEN_RANK, ""
+        candidate = str(name)
+        evidence = "variables="
+        rank = _CHOSEN_RANK
+        objection = ""
     depths = _depths(header, habits) if quantity in ("soil moisture", None) else None
     gaps = declared_gaps(header.variable)
     return Description(
@@ -131,17 +142,20 @@ def _usual_height(quantity: str | None) -> float:
 def _candidate(
     header: Header, product: str, habits: Habits, statistic: str | None
 ) -> tuple[str | None, str, int]:
-    """Return the role that the product, the standard name or the name gives, why, and a rank."""
-    name, standard_name = str(header.name).lower(), header.text("standard_name")
+    """Return the role that a variable's names suggest, the evidence for it, and its rank.
+
+    The product counts first, then the standard name, and then the variable's own name.
+    """
+    name = str(header.name).lower()
     by_name = SHORT_NAMES.get(name) or STANDARD_NAMES.get(name)
-    by_metadata = habits.role or STANDARD_NAMES.get(standard_name)
+    by_metadata = habits.role or STANDARD_NAMES.get(header.text("standard_name"))
     if by_metadata == "tas" and by_name in ("tasmax", "tasmin", "tdps"):
         by_metadata = by_name
     role = by_metadata or by_name
     rank = 2 * bool(by_metadata) + (role == by_name or bool(habits.role))
     evidence = "its standard name" if by_metadata else "its name"
     evidence = f"its name in {product}" if habits.role else evidence
-    extreme = next((one for one, method in EXTREMES.items() if method == statistic), None)
+    extreme = next((extreme for extreme, method in EXTREMES.items() if method == statistic), None)
     if role == "tas" and extreme:
         return extreme, f"{evidence}, and that it is a {statistic}", rank
     return role, evidence, rank
@@ -161,9 +175,10 @@ def other_statistic(role: str, methods: Methods, habits: Habits) -> str:
     return ""
 
 
-def _other_thing(header: Header, role: str, habits: Habits, units: str) -> str:
-    """Say what else than its role a variable's labels make it, if anything."""
-    standard_name, long_name = header.text("standard_name"), header.text("long_name")
+def _conflicting_label(header: Header, role: str, habits: Habits, units: str) -> str:
+    """Say why a variable's names or units show it to be another quantity than its role, if so."""
+    standard_name = header.text("standard_name")
+    long_name = header.text("long_name")
     if not habits.role and role != "orog" and _OTHER_STANDARD_NAME.search(standard_name):
         return f"has the standard name {standard_name!r}"
     if standard_name not in STANDARD_NAMES and _OTHER_LONG_NAME.search(long_name.lower()):
@@ -179,7 +194,7 @@ def _depths(header: Header, habits: Habits) -> tuple[float, float] | None:
     depth = depth_of(header) if stated is None and not habits.role else None
     if depth is not None and header.file.variables[depth].size == 1:
         stated = (depth_bounds(header.file, depth) or [None])[0]
-    # A layer of no thickness is a slip in the file.
+    # A layer of no thickness is a mistake in the file.
     if stated is None or np.size(stated) != 2 or not np.ptp(stated):
         return habits.depths
     return float(stated[0]), float(stated[1])

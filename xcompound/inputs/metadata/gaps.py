@@ -15,11 +15,11 @@ from xcompound.inputs.vocabulary import FLOWS, ROLES
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce
 
-# The attributes that speak of a variable's values as they are stored.
+# Attributes that describe the stored values, and are wrong once those are converted.
 DECLARATIONS = ("valid_range", "valid_min", "valid_max", "actual_range", "missing_value")
 
-# What a day's value can be, in working units. The ends lie well beyond the records and what
-# models give, and short of the marks ±99, ±99.9 and ±999 wherever the weather allows.
+# The physically possible range of a daily value, in working units. The limits lie well beyond the
+# records and what models give. Where possible, they exclude the gap marks ±99, ±99.9 and ±999.
 _POSSIBLE: dict[str, tuple[float, float]] = {
     "pr": (-1, 2500),
     "pet": (-90, 90),
@@ -38,8 +38,10 @@ _POSSIBLE: dict[str, tuple[float, float]] = {
 _WETTEST_MONTH = 9500.0  # mm; the record is 9,300
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
 _USUAL_MARKS = np.array([0, -32768, -32767, 32767, 65535, *_NINES, *(-nines for nines in _NINES)])
-_HUGE, _UNWRITTEN = 1e15, 9e36
-_FEWEST_DISTINCT = 20  # impossible values that are weather in other units, and not marks
+_HUGE = 1e15  # larger values mark gaps in any units
+_UNWRITTEN = 9e36  # just below NetCDF's default fill for floats
+# So many distinct impossible values are not marks for gaps, but data in other units.
+_FEWEST_DISTINCT = 20
 _ANYTHING = (-np.inf, np.inf)
 
 
@@ -57,12 +59,11 @@ class Declared(NamedTuple):
 
 def declared_gaps(variable: xr.Variable) -> Declared:
     """Read what CF (section 2.5.1) and NetCDF take for missing, and xarray does not."""
-    attrs, encoding = variable.attrs, variable.encoding
+    attrs = variable.attrs
+    encoding = variable.encoding
     stored = np.dtype(encoding.get("dtype", variable.dtype))
-    scale, offset = (
-        float(np.ravel(encoding.get(key, usual))[0])
-        for key, usual in (("scale_factor", 1), ("add_offset", 0))
-    )
+    scale = float(np.ravel(encoding.get("scale_factor", 1))[0])
+    offset = float(np.ravel(encoding.get("add_offset", 0))[0])
     unsigned = str(encoding.get("_Unsigned")).lower() == "true"
     wrap = 2 ** (8 * stored.itemsize) if unsigned else 0
     quantum = abs(scale) if stored.kind in "iu" and "scale_factor" in encoding else 0
@@ -73,16 +74,18 @@ def declared_gaps(variable: xr.Variable) -> Declared:
     ends = _numbers(attrs.get("valid_range"))
     if ends.size != 2:
         low, high = (_numbers(attrs.get(key)) for key in ("valid_min", "valid_max"))
-        given = np.concatenate([low, high]) if low.size and high.size else max(low, high, key=len)
+        as_stored = (
+            np.concatenate([low, high]) if low.size and high.size else max(low, high, key=len)
+        )
         ends = np.array([low[0] if low.size else -np.inf, high[0] if high.size else np.inf])
     else:
-        given = ends
+        as_stored = ends
     valid = ends.astype(float).tolist()
     # The range is in packed values, unless it is of the unpacked type.
-    if given.dtype.kind in "iu" or stored.kind == "f":
+    if as_stored.dtype.kind in "iu" or stored.kind == "f":
         valid = [unpacked(end) if np.isfinite(end) else end * scale for end in valid]
         valid = valid[:: -1 if scale < 0 else 1]
-    slack = [max(0.5 * quantum, 1e-6 * abs(end)) for end in valid]
+    slack = [_tolerance(end, quantum) for end in valid]
     widened = (valid[0] - slack[0], valid[1] + slack[1]) if valid[0] < valid[1] else _ANYTHING
     marks = [_numbers(attrs.get(key)).tolist() for key in ("_FillValue", "missing_value")]
     fill = None
@@ -91,21 +94,29 @@ def declared_gaps(variable: xr.Variable) -> Declared:
     return Declared(widened, tuple(marks[0] + marks[1]), fill, quantum)
 
 
+def _tolerance(value: float, quantum: float) -> float:
+    """Return how far packing or single precision may have moved a value."""
+    return max(0.5 * quantum, 1e-6 * abs(value))
+
+
 def _numbers(value: Any) -> Array:
     array = np.ravel([] if value is None else value)
     return array if array.dtype.kind in "fiu" else np.empty(0)
 
 
 def _default_fill(dtype: np.dtype[Any]) -> float:
-    limits, wide = np.iinfo(dtype), dtype.itemsize == 8
-    return float(limits.max - wide if dtype.kind == "u" else limits.min + 1 + wide)
+    """Return the value that NetCDF writes for integers that were never set."""
+    limits = np.iinfo(dtype)
+    inset = 1 if dtype.itemsize == 8 else 0
+    return float(limits.max - inset if dtype.kind == "u" else limits.min + 1 + inset)
 
 
 @dataclass(frozen=True)
 class Gaps:
     """All that marks a gap in one variable, in its own units.
 
-    Values outside `possible` cannot be weather, and `marks` are within it but never meant.
+    Values outside `possible` cannot be weather. `marks`, such as 999.9 mm, are taken as gaps even
+    where they lie within that range.
     """
 
     name: Hashable
@@ -118,41 +129,49 @@ class Gaps:
     def mask(self, values: Array, *, strict: bool = False) -> tuple[Array, Array]:
         """Return floats with the gaps missing, and the values of the gaps that were undeclared.
 
-        Values that belie their units are left as they are, or with `strict` refused.
+        If many values are impossible, the units are probably wrong. Such values are left as they
+        are, or refused with `strict`.
         """
         values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
         least = float(np.fmin.reduce(values, axis=None, initial=np.inf))
         most = float(np.fmax.reduce(values, axis=None, initial=-np.inf))
-        valid, own, fill, quantum = self.declared
+        valid, declared_marks, fill, quantum = self.declared
 
         def equal(wanted: tuple[float, ...]) -> Any:
-            near = [(mark, max(0.5 * quantum, 1e-6 * abs(mark))) for mark in wanted]
-            near = [(mark, by) for mark, by in near if least - by <= mark <= most + by]
-            return sum((np.abs(values - mark) <= by for mark, by in near), np.False_)
+            near = [(mark, _tolerance(mark, quantum)) for mark in wanted]
+            near = [
+                (mark, tolerance)
+                for mark, tolerance in near
+                if least - tolerance <= mark <= most + tolerance
+            ]
+            return sum((np.abs(values - mark) <= tolerance for mark, tolerance in near), np.False_)
 
         def outside(ends: tuple[float, float]) -> Any:
             within = ends[0] <= least and most <= ends[1]
             return np.False_ if within else (values < ends[0]) | (values > ends[1])
 
-        declared, filled = outside(valid) | equal(own), equal(() if fill is None else (fill,))
+        declared = outside(valid) | equal(declared_marks)
+        filled = equal(() if fill is None else (fill,))
         marked = equal(self.marks)
-        odd = (outside(self.possible) | marked) & ~declared & ~filled
-        if not (declared | filled | odd).any():
+        suspect = (outside(self.possible) | marked) & ~declared & ~filled
+        if not (declared | filled | suspect).any():
             return values, np.empty(0)
         if declared.any():
             self._check_range(values, declared)
-        if odd.any():
-            odd = self._without_weather(values, odd, marked, declared | filled, strict)
-        undeclared = np.broadcast_to((filled | odd) & ~declared, values.shape)
+        if suspect.any():
+            suspect = self._gaps_among(values, suspect, marked, declared | filled, strict)
+        undeclared = np.broadcast_to((filled | suspect) & ~declared, values.shape)
         return np.where(declared | undeclared, np.nan, values), values[undeclared]
 
     def marks_only(self) -> "Gaps":
-        """Return the gaps of what may be anomalies or sums, and so have any but the usual marks."""
-        low, high = min(self.possible[0], 0), max(self.possible[1], 100)
+        """Return gaps with no physical range, for data that may be anomalies or long sums."""
+        low = min(self.possible[0], 0)
+        high = max(self.possible[1], 100)
         usual = [mark for mark in _USUAL_MARKS.tolist() if self.role and not low <= mark <= high]
         return replace(self, possible=(-_HUGE, _HUGE), marks=(*self.marks, *usual))
 
     def _check_range(self, values: Array, declared: Array) -> None:
+        """Refuse a valid range that excludes nearly all values, as after a change of units."""
         mostly = np.count_nonzero(declared) > 0.9 * np.count_nonzero(np.isfinite(values))
         if mostly and np.unique(values[declared][:10_000]).size >= _FEWEST_DISTINCT:
             low, high = self.declared.valid
@@ -162,43 +181,51 @@ class Gaps:
                 "valid_min and valid_max."
             )
 
-    def _without_weather(
-        self, values: Array, odd: Array, marked: Any, gone: Any, strict: bool
+    def _gaps_among(
+        self, values: Array, suspect: Array, marked: Any, missing: Any, strict: bool
     ) -> Array:
-        """Narrow odd values to the usual marks, if the rest of them is weather in other units."""
-        found = values[odd]
-        usual = (np.abs(found) >= _HUGE) | np.broadcast_to(marked, values.shape)[odd]
+        """Say which of the `suspect` values, which are impossible or `marked`, are gaps.
+
+        They all are, unless many of them are no usual marks. The units are then probably wrong,
+        and only the marks beyond the range of those values are gaps. `missing` values are ignored.
+        """
+        suspects = values[suspect]
+        is_mark = (np.abs(suspects) >= _HUGE) | np.broadcast_to(marked, values.shape)[suspect]
         for mark in _USUAL_MARKS:
-            usual |= np.abs(found - mark) <= max(0.5 * self.declared.quantum, 1e-6 * abs(mark))
-        rest = found[~usual]
-        count = np.count_nonzero(np.isfinite(values) & ~gone) - np.count_nonzero(usual)
-        distinct = np.unique(rest[:: rest.size // 10_000 + 1]).size
-        nonzero = count - np.count_nonzero((values == 0) & ~odd & ~gone)
-        mostly = 2 * np.count_nonzero(rest if distinct > 3 else rest > 0) > count
-        if not (10 * rest.size > nonzero if distinct >= _FEWEST_DISTINCT else mostly):
-            # Zeros alone may be either, and a longer stretch will tell.
-            return odd if count or strict else odd & (values != 0)
+            is_mark |= np.abs(suspects - mark) <= _tolerance(mark, self.declared.quantum)
+        unexplained = suspects[~is_mark]
+        present = np.count_nonzero(np.isfinite(values) & ~missing) - np.count_nonzero(is_mark)
+        distinct = np.unique(unexplained[:: unexplained.size // 10_000 + 1]).size
+        if distinct >= _FEWEST_DISTINCT:
+            nonzero = present - np.count_nonzero((values == 0) & ~suspect & ~missing)
+            wrong_units = 10 * unexplained.size > nonzero
+        else:  # a few negative values are marks, however often they occur
+            telling = unexplained if distinct > 3 else unexplained > 0
+            wrong_units = 2 * np.count_nonzero(telling) > present
+        if not wrong_units:
+            # Zeros with nothing else may be gaps or data, so they are kept for a later check.
+            return suspect if present or strict else suspect & (values != 0)
         if strict and self.role:
-            raise mislabelled(self.name, self.units, float(np.median(rest)), self.role)
-        beyond = (values < min(rest.min(), 0)) | (values > max(rest.max(), 0))
-        return np.asarray(odd & beyond)
+            raise mislabelled(self.name, self.units, float(np.median(unexplained)), self.role)
+        beyond = (values < min(unexplained.min(), 0)) | (values > max(unexplained.max(), 0))
+        return np.asarray(suspect & beyond)
 
     def report(self, undeclared: Array, warn: Callable[[str], None], *, whole: bool) -> None:
         """Warn of undeclared gaps, which were counted in the `whole` variable or in one chunk."""
         if not undeclared.size:
             return
         shown = ", ".join(f"{value:.6g}" for value in np.unique(undeclared[:1000])[:3])
-        what = ROLES[self.role].description if self.role else "data"
+        quantity = ROLES[self.role].description if self.role else "data"
         where = "" if whole else " in one chunk alone"
         count = f"{undeclared.size:,} value{'s' * (undeclared.size > 1)}"
         warn(
-            f"{count} of {self.name!r}{where} ({shown}) cannot be {what}: taken as missing. "
+            f"{count} of {self.name!r}{where} ({shown}) cannot be {quantity}: taken as missing. "
             "If they mark gaps, declare them as missing_value; if not, correct them or their units."
         )
 
 
 def mislabelled(name: Hashable, units: str, typical: float, role: str) -> InputError:
-    """Return the error for values that belie their units."""
+    """Return the error for values that are impossible in their stated units."""
     return InputError(
         f"{name!r} is labelled {units!r}, but has many values like {typical:.4g}: not possible for "
         f"{ROLES[role].description}. Correct ds[{name!r}].attrs['units'], or the values."
@@ -214,23 +241,28 @@ def gaps_of(
         return Gaps(name, units, role, declared)
     quantity = ROLES[role].quantity
     signed = role in ("rls", "orog", "uas", "vas") or upward
-    negative = () if signed else tuple(-float(nines) for nines in _NINES)
+    negative_marks = () if signed else tuple(-float(nines) for nines in _NINES)
     route = route_of(units, quantity, monthly=step == "monthly")
-    if route is None:
+    if route is None:  # in unknown units, only the usual marks can be told from data
         loose = (-1, _HUGE) if role in ("pr", "soil_moisture") else (-_HUGE, _HUGE)
-        high = () if role == "soil_moisture" else (999.9, 9999.0, 9999.9, 99999.0)
-        return Gaps(name, units, role, declared, loose, (*negative, -32767.0, -32768.0, *high))
-    low, high_end = _POSSIBLE[role]
+        high_marks = () if role == "soil_moisture" else (999.9, 9999.0, 9999.9, 99999.0)
+        return Gaps(
+            name, units, role, declared, loose, (*negative_marks, -32767.0, -32768.0, *high_marks)
+        )
+    low, high = _POSSIBLE[role]
     if quantity in FLOWS and step == "monthly":  # a total or a mean
-        low, high_end = low * (31 if signed else 1), min(31 * high_end, _WETTEST_MONTH)
-        low = -high_end if upward else low
-    elif quantity in FLOWS and step != "daily" and route.rate:
-        high_end *= 24 if role != "rls" and quantity == "water" else 2
-    possible = (low - route.offset) / route.scale, (high_end - route.offset) / route.scale
+        high = min(31 * high, _WETTEST_MONTH)
+        if signed:
+            low = -high if upward else 31 * low
+    elif (
+        quantity in FLOWS and step != "daily" and route.rate
+    ):  # an hour's rate can exceed any day's
+        high *= 24 if quantity == "water" else 2
+    possible = (low - route.offset) / route.scale, (high - route.offset) / route.scale
     if quantity == "temperature" and route.scale < 0.5:  # -99 tenths of a degree are weather
-        negative = ()
-    wet = (999.9 / route.scale,) if role == "pr" and step == "daily" else ()
-    return Gaps(name, units, role, declared, possible, negative + wet)
+        negative_marks = ()
+    rain_marks = (999.9 / route.scale,) if role == "pr" and step == "daily" else ()
+    return Gaps(name, units, role, declared, possible, negative_marks + rain_marks)
 
 
 def without_gaps(array: xr.DataArray, gaps: Gaps, *, strict: bool = False) -> xr.DataArray:

@@ -23,18 +23,19 @@ _NAMED_HEIGHT = re.compile(
     r"|(10|100)[uv]|(2)[td]|(\d+)m_.*|.*_(\d+)m"
 )
 _NAMED_PRESSURE = re.compile(r"(?:t|ta|u|v|ua|va|q|r|hus|hur|rh)_?([1-9]\d[05]|1000)")
-_SAID_HEIGHT = re.compile(
+_HEIGHT_IN_WORDS = re.compile(
     r"(?<![\d.])(\d+(?:\.\d+)?)[ _-]?(?:m|met(?:er|re)s?)"
     r"(?![a-z/]| ?s\b| ?s-| per| a\.?s| above sea)"
 )
-_SAID_PRESSURE = re.compile(r"(\d+)[ _-]?(?:hpa|mb|mbar|millibars?)\b|pressure levels")
+_PRESSURE_IN_WORDS = re.compile(r"(\d+)[ _-]?(?:hpa|mb|mbar|millibars?)\b|pressure levels")
 
 
 class Level(NamedTuple):
     """Where a variable of the air is measured.
 
     `height` is in m above the ground, or names the coordinate that gives one for each station.
-    `away` says where it lies if not near the surface, and `doubt` why the height may be wrong.
+    `away` says where the variable lies if that is not near the surface, as in "is at 850 hPa".
+    `doubt` says why the height is not known.
     """
 
     height: float | str | None = None
@@ -43,40 +44,45 @@ class Level(NamedTuple):
 
 
 def level_of(header: Header, habits: Habits) -> Level:
-    """Return the level of a variable of the air."""
-    stated = _stated(header)
-    usual = stated if stated != Level() else Level(habits.height)
-    own = re.fullmatch(r"([\d.]+) ?([a-z]*)", header.text("height"))
-    if own and (to_metres := linear_map(own[2] or "m", "m")):
-        return _at(float(own[1]) * to_metres[0])
-    found = [] if habits.at_surface else list(_by_coordinates(header, stated != Level()))
-    level = max(found, key=lambda one: (bool(one.away), not one.doubt), default=usual)
-    return usual if level.doubt and usual != Level() else level
+    """Return the level of an atmospheric variable.
+
+    Its `height` attribute counts first, then its coordinates, its names, and its product.
+    """
+    attribute = re.fullmatch(r"([\d.]+) ?([a-z]*)", header.text("height"))
+    if attribute and (to_metres := linear_map(attribute[2] or "m", "m")):
+        return _at(float(attribute[1]) * to_metres[0])
+    by_name = _by_name(header)
+    has_named_level = by_name != Level()
+    default = by_name if has_named_level else Level(habits.height)
+    levels = [] if habits.at_surface else _by_coordinates(header, has_named_level)
+    level = max(levels, key=lambda level: (bool(level.away), not level.doubt), default=default)
+    return default if level.doubt and default != Level() else level
 
 
 def _at(height: float) -> Level:
     return Level(height, f"is {height:g} m above the ground" if height > HIGHEST else "")
 
 
-def _stated(header: Header) -> Level:
+def _by_name(header: Header) -> Level:
     """Return the level that a variable's name or its description in words gives."""
     name = str(header.name).lower()
     words = header.text("long_name", "description", "level_desc").lower()
-    if match := _NAMED_HEIGHT.fullmatch(name) or _SAID_HEIGHT.search(words):
+    if match := _NAMED_HEIGHT.fullmatch(name) or _HEIGHT_IN_WORDS.search(words):
         return _at(float(next(filter(None, match.groups()))))
-    if match := _NAMED_PRESSURE.fullmatch(name) or _SAID_PRESSURE.search(words):
+    if match := _NAMED_PRESSURE.fullmatch(name) or _PRESSURE_IN_WORDS.search(words):
         return Level(away=f"is at {match[1]} hPa" if match[1] else "is on pressure levels")
     return Level()
 
 
-def _by_coordinates(header: Header, stated: bool) -> Iterator[Level]:
+def _by_coordinates(header: Header, has_named_level: bool) -> Iterator[Level]:
+    """Yield the level that each of a variable's vertical coordinates gives."""
     for name, coordinate in header.file.variables.items():
-        kind = _kind(name, coordinate)
+        kind = _vertical_kind(name, coordinate)
         if not kind or not set(coordinate.dims) <= set(header.variable.dims):
             continue
         if coordinate.dims == (name,) and coordinate.size > 1:
             yield Level(away=f"has {coordinate.size} levels along {name!r}")
-        elif not _names(header, name):
+        elif not _has_coordinate(header, name):
             continue
         elif coordinate.size > 1:
             if kind == "height" and coordinate.attrs.get("standard_name") == "height":
@@ -84,17 +90,20 @@ def _by_coordinates(header: Header, stated: bool) -> Iterator[Level]:
         elif header.read_apart(coordinate) and not coordinate.ndim:
             if kind == "height":
                 yield Level(doubt=f"its {name!r} was lost when the files were merged")
-        elif level := _single(header, name, kind, stated):
+        elif level := _level_of_single_value(header, name, kind, has_named_level):
             yield level
     for dim, size in header.variable.sizes.items():
         if size > 1 and str(dim).lower() in _LEVELS and dim not in header.file.variables:
             yield Level(away=f"has {size} levels along {dim!r}")
 
 
-def _single(header: Header, name: Hashable, kind: str, stated: bool) -> Level | None:
+def _level_of_single_value(
+    header: Header, name: Hashable, kind: str, has_named_level: bool
+) -> Level | None:
     """Return the level of a coordinate with one value, unless it is plainly another variable's."""
     coordinate = header.file.variables[name]
-    value, units = float(coordinate.values.item()), units_of(coordinate)
+    value = float(coordinate.values.item())
+    units = units_of(coordinate)
     if kind == "height":
         value *= (linear_map(units, "m") or (1, 0))[0]
         if not value > 0 or (value > 200 and "standard_name" not in coordinate.attrs):
@@ -104,19 +113,25 @@ def _single(header: Header, name: Hashable, kind: str, stated: bool) -> Level | 
         return None  # some converters give the surface a number
     else:
         level = Level(away=f"is at {name} = {value:g} {units}".strip())
-    # xarray hangs each scalar coordinate on every variable.
-    sharers = [] if coordinate.ndim else [one for one in header.others() if _names(one, name)]
-    if sharers and stated:
+    # xarray attaches a scalar coordinate to every variable, so it may be meant for another one.
+    sharers = (
+        []
+        if coordinate.ndim
+        else [other for other in header.others() if _has_coordinate(other, name)]
+    )
+    if sharers and has_named_level:
         return None
     if level.away and kind == "depth" and header.text("standard_name").startswith("air_"):
         return None
-    if level.away and header.name in ROLES:
-        owned = any(one.name not in ROLES or one.name == "soil_moisture" for one in sharers)
-        return None if owned else level
+    fits_another = any(
+        other.name not in ROLES or other.name == "soil_moisture" for other in sharers
+    )
+    if level.away and header.name in ROLES and fits_another:
+        return None
     return level
 
 
-def _names(header: Header, coordinate: Hashable) -> bool:
+def _has_coordinate(header: Header, coordinate: Hashable) -> bool:
     """Say whether a coordinate is among those that a variable lists, if it lists any."""
     listed = header.variable.encoding.get("coordinates") or header.attrs.get("coordinates")
     if coordinate in header.variable.dims or (listed and coordinate in str(listed).split()):
@@ -125,31 +140,43 @@ def _names(header: Header, coordinate: Hashable) -> bool:
     return unlisted and coordinate in header.file.coords
 
 
-def _kind(name: Hashable, coordinate: xr.Variable) -> Literal["depth", "height", "level", ""]:
-    """Say what kind of vertical coordinate a variable is, if any (CF, section 4.3)."""
+def _vertical_kind(
+    name: Hashable, coordinate: xr.Variable
+) -> Literal["depth", "height", "level", ""]:
+    """Say what kind of vertical coordinate a variable is, if any (CF, section 4.3).
+
+    cf-xarray's "vertical" is too wide here: a station's altitude is no level of its variables.
+    """
     if coordinate.ndim > 1 or coordinate.dtype.kind not in "fiu":
         return ""
-    attrs, word = coordinate.attrs, str(name).lower()
-    standard = str(attrs.get("standard_name"))
-    if re.search("altitude|elevation|sea.level|station", f"{standard} {attrs.get('long_name')}"):
+    attrs = coordinate.attrs
+    lower_name = str(name).lower()
+    standard_name = str(attrs.get("standard_name"))
+    if re.search(
+        "altitude|elevation|sea.level|station", f"{standard_name} {attrs.get('long_name')}"
+    ):
         return ""
-    if word in _DEPTHS or standard == "depth":
+    if lower_name in _DEPTHS or standard_name == "depth":
         return "depth"
-    vertical = word in _LEVELS or "positive" in attrs or cf.is_marked_as("Z", attrs)
-    if standard == "height" or re.fullmatch(r"height(aboveground|_?\d*m?)", word):
+    vertical = lower_name in _LEVELS or "positive" in attrs or cf.is_marked_as("Z", attrs)
+    if standard_name == "height" or re.fullmatch(r"height(aboveground|_?\d*m?)", lower_name):
         return "height"
-    if vertical and linear_map(units_of(coordinate), "m") and not word.startswith(("alt", "elev")):
+    if (
+        vertical
+        and linear_map(units_of(coordinate), "m")
+        and not lower_name.startswith(("alt", "elev"))
+    ):
         return "depth" if attrs.get("positive") == "down" else "height"
-    parametric = standard.startswith("atmosphere_") or standard == "model_level_number"
-    own_axis = coordinate.dims in ((), (name,))
-    pressure = own_axis and bool(linear_map(units_of(coordinate), "hPa"))
-    return "level" if parametric or pressure or word in _LEVELS else ""
+    parametric = standard_name.startswith("atmosphere_") or standard_name == "model_level_number"
+    is_axis_or_scalar = coordinate.dims in ((), (name,))
+    pressure = is_axis_or_scalar and bool(linear_map(units_of(coordinate), "hPa"))
+    return "level" if parametric or pressure or lower_name in _LEVELS else ""
 
 
 def is_vertical(name: Hashable, file: xr.Dataset) -> bool:
     """Say whether a dimension runs up or down."""
     if name in file.variables:
-        return bool(_kind(name, file.variables[name]))
+        return bool(_vertical_kind(name, file.variables[name]))
     return str(name).lower() in (*_LEVELS, *_DEPTHS, "height")
 
 
@@ -158,8 +185,8 @@ def depth_of(header: Header) -> Hashable | None:
     depths = [
         name
         for name, coordinate in header.file.variables.items()
-        if coordinate.dims in ((), (name,)) and _kind(name, coordinate) == "depth"
-        if _names(header, name) and (name in header.variable.dims or not coordinate.ndim)
+        if coordinate.dims in ((), (name,)) and _vertical_kind(name, coordinate) == "depth"
+        if _has_coordinate(header, name) and (name in header.variable.dims or not coordinate.ndim)
     ]
     return min(depths, key=lambda name: name not in header.variable.dims, default=None)
 
@@ -172,6 +199,7 @@ def depth_bounds(file: xr.Dataset, depth: Hashable) -> tuple[tuple[float, float]
         return None
     bounds = file.variables[name]
     edges = bounds.transpose(..., *coordinate.dims, bounds.dims[-1])
+    # Bounds that were joined in time repeat along it, so the first are taken.
     first = edges[(0,) * (edges.ndim - coordinate.ndim - 1)].compute(scheduler="synchronous")
     layers = np.abs(first.values.reshape(-1, 2)) * to_metres[0]
     return tuple((top, bottom) for top, bottom in layers.tolist())

@@ -1,4 +1,4 @@
-"""The habits of data products, which CF metadata alone do not reveal.
+"""What the documentation of each data product says, and its CF metadata do not.
 
 A new product is one file here and one name in `_MODULES`. The readers ask this module, and know
 no product by name.
@@ -25,9 +25,11 @@ _PLAIN = Habits()
 
 
 def habits_of(header: Header) -> tuple[str, Habits]:
-    """Return the product that knows a variable, or "", and what it knows."""
-    found = ((product.name, product.habits(header)) for product in PRODUCTS)
-    return next(((name, habits) for name, habits in found if habits), ("", _PLAIN))
+    """Return the name of the product that a variable is from, or "", and what is known of it."""
+    for product in PRODUCTS:
+        if habits := product.habits(header):
+            return product.name, habits
+    return "", _PLAIN
 
 
 def experiment_of(file_attrs: Mapping[Any, Any]) -> str:
@@ -37,16 +39,18 @@ def experiment_of(file_attrs: Mapping[Any, Any]) -> str:
 
 
 def run_of(file_attrs: Mapping[Any, Any], name: str) -> Run | None:
-    """Return the run that a file is of: by its attributes, and what they lack by its name."""
+    """Return the model run of a file, from its attributes or else from its name."""
     parts = re.sub(r"\.[a-z]+\d?$", "", name).split("_")
     stated, named = next(filter(None, (product.runs(file_attrs, parts) for product in PRODUCTS)))
     # Files that were joined in time keep the attributes of the first.
     _, joined, scenario = named.experiment.partition("historical+")
     stated = stated._replace(experiment=scenario) if joined else stated
-    run = Run(*((one or other).replace("/", "-") for one, other in zip(stated, named, strict=True)))
+    labels = (by_attrs or by_name for by_attrs, by_name in zip(stated, named, strict=True))
+    run = Run(*(label.replace("/", "-") for label in labels))
     return run if all(run) else None
 
 
 def calendar_of(time_attrs: Mapping[Any, Any], file_attrs: Mapping[Any, Any]) -> str | None:
     """Return the CF calendar of a time axis whose own label is wrong or not CF's."""
-    return next(filter(None, (one.calendar(time_attrs, file_attrs) for one in PRODUCTS)), None)
+    calendars = (product.calendar(time_attrs, file_attrs) for product in PRODUCTS)
+    return next(filter(None, calendars), None)

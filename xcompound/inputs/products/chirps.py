@@ -5,8 +5,8 @@ from xcompound.inputs.products.product import Habits, Product
 
 
 def _habits(header: Header) -> Habits | None:
-    ours = header.text("long_name").lower().startswith("climate hazards")
-    if header.name != "precip" or not (ours or header.file_mentions("CHIRPS")):
+    named_chirps = header.text("long_name").lower().startswith("climate hazards")
+    if header.name != "precip" or not (named_chirps or header.file_mentions("CHIRPS")):
         return None
     return Habits("pr")
 

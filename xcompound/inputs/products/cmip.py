@@ -20,7 +20,7 @@ def _habits(header: Header) -> Habits | None:
     return Habits(height=10, at_surface=any(name in header.file for name in _AT_TWO_METRES))
 
 
-def _runs(attrs: Mapping[Any, Any], name: list[str]) -> tuple[Run, Run]:
+def _runs(attrs: Mapping[Any, Any], name_parts: list[str]) -> tuple[Run, Run]:
     """Read names such as pr_day_CanESM2_rcp45_r1i1p1_2006-2100."""
     numbers = [first_attribute(attrs, key) for key in _MEMBER_KEYS]
     member = "r{}i{}p{}".format(*numbers) if all(numbers) else ""
@@ -29,9 +29,15 @@ def _runs(attrs: Mapping[Any, Any], name: list[str]) -> tuple[Run, Run]:
         first_attribute(attrs, "experiment_id"),
         first_attribute(attrs, "variant_label") or member,
     )
-    at = next((n for n, part in enumerate(name) if n >= 2 and MEMBER_LABEL.fullmatch(part)), 0)
-    scenario = next((part for part in name if part.startswith("historical+")), "")
-    return stated, Run(*name[at - 2 : at + 1]) if at else Run(experiment=scenario)
+    member_at = next(
+        (n for n, part in enumerate(name_parts) if n >= 2 and MEMBER_LABEL.fullmatch(part)), 0
+    )
+    scenario = next((part for part in name_parts if part.startswith("historical+")), "")
+    # The model and the experiment stand just before the member.
+    named = (
+        Run(*name_parts[member_at - 2 : member_at + 1]) if member_at else Run(experiment=scenario)
+    )
+    return stated, named
 
 
 PRODUCT = Product(

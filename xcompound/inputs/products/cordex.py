@@ -9,7 +9,7 @@ from xcompound.inputs.products.product import MEMBER_LABEL, Product, Run, first_
 _EXPERIMENT_KEYS = ("driving_experiment_id", "driving_experiment_name")
 
 
-def _runs(attrs: Mapping[Any, Any], name: list[str]) -> tuple[Run, Run] | None:
+def _runs(attrs: Mapping[Any, Any], name_parts: list[str]) -> tuple[Run, Run] | None:
     """Read names such as pr_EUR-11_MPI-M-MPI-ESM-LR_rcp45_r1i1p1_SMHI-RCA4_v1_day_2006-2010."""
     driver = first_attribute(attrs, "driving_source_id", "driving_model_id")
     regional = first_attribute(attrs, "source_id", "model_id")
@@ -19,13 +19,15 @@ def _runs(attrs: Mapping[Any, Any], name: list[str]) -> tuple[Run, Run] | None:
         first_attribute(attrs, "driving_variant_label", "driving_model_ensemble_member"),
     )
     if (
-        len(name) < 8
-        or not re.fullmatch(r"[A-Z]{3}-\d+i?", name[1])
-        or not MEMBER_LABEL.match(name[4])
+        len(name_parts) < 8
+        or not re.fullmatch(r"[A-Z]{3}-\d+i?", name_parts[1])
+        or not MEMBER_LABEL.match(name_parts[4])
     ):
         return (stated, Run()) if driver else None
-    # From CMIP6 on, the institute has a part of its own.
-    return stated, Run(f"{name[2]}_{name[6 if 'f' in name[4] else 5]}", name[3], name[4])
+    # From CMIP6 on, whose members are like r1i1p1f1, the institute comes before the regional model.
+    driving_model, experiment, member = name_parts[2:5]
+    regional_model = name_parts[6 if "f" in member else 5]
+    return stated, Run(f"{driving_model}_{regional_model}", experiment, member)
 
 
 PRODUCT = Product(

@@ -7,13 +7,15 @@ _SHORT_YEARS = "Daymet has 29 February but no 31 December in leap years, so that
 
 
 def _habits(header: Header) -> Habits | None:
-    ours = header.file_mentions("Daymet")
-    said = "daylight" in header.text("long_name", "standard_name", "cell_methods").lower()
-    if header.name == "srad" and (ours or said or "dayl" in header.file):
+    is_daymet = header.file_mentions("Daymet")
+    over_daylight = "daylight" in header.text("long_name", "standard_name", "cell_methods").lower()
+    if header.name == "srad" and (is_daymet or over_daylight or "dayl" in header.file):
         return Habits("rsds", day_length="dayl")
-    if said and header.text("long_name").lower().startswith("daylight average incident"):
+    if over_daylight and header.text("long_name").lower().startswith("daylight average incident"):
         return Habits("rsds", day_length="dayl")
-    return Habits(note=_SHORT_YEARS) if ours and header.name in ("prcp", "tmax", "tmin") else None
+    return (
+        Habits(note=_SHORT_YEARS) if is_daymet and header.name in ("prcp", "tmax", "tmin") else None
+    )
 
 
 PRODUCT = Product("Daymet", _habits)

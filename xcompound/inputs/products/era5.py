@@ -19,7 +19,7 @@ _GROWING = ("tp", "ssrd", "strd", "ssr", "cp", "lsp", "sf", "tisr", "fdir")
 _ACCUMULATED = (*_GROWING, "str", "pev", "e", "slhf", "sshf", "ro", "sro", "ssro", "smlt")
 _STATE = ("t2m", "2t", "d2m", "2d", "u10", "10u", "v10", "10v", "si10", "sp", "mx2t", "mn2t")
 _AMOUNTS = ("m", "m of water equivalent", "J m**-2", "J m-2")
-_SOIL = (0, 0.07, 0.28, 1.0, 2.89)
+_SOIL = (0, 0.07, 0.28, 1.0, 2.89)  # the depths between the layers, in m
 _HOUR = 3600
 
 _LONG_NAMES = {
@@ -40,7 +40,7 @@ _LONG_NAMES = {
     "potential_evaporation": "pev",
     "land_sea_mask": "lsm",
 }
-# It is two to eight times FAO-56's.
+# ECMWF's potential evaporation is two to eight times FAO-56's reference evapotranspiration.
 _OPEN_WATER = "is the evaporation of open water, so not PET unless variables= says so"
 _VARIABLES = {
     # Forecasts with a cold bias. ECMWF advises the hourly t2m for a day's extremes.
@@ -66,30 +66,37 @@ _ALOFT = ("isobaricInhPa", "isobaricInPa", "hybrid", "theta", "potentialVorticit
 
 
 def _habits(header: Header) -> Habits | None:
-    name, step = _short_name(header), header.text("GRIB_stepType")
-    level, raw = header.text("GRIB_typeOfLevel"), _is_download(header, name)
+    name = _short_name(header)
+    step_type = header.text("GRIB_stepType")
+    level = header.text("GRIB_typeOfLevel")
+    raw = _is_download(header, name)
     habits = _VARIABLES.get(name.lower(), Habits())
     if layer := _LAYER.fullmatch(name.lower()):
-        habits = Habits("soil_moisture", depths=(_SOIL[int(layer[1]) - 1], _SOIL[int(layer[1])]))
+        number = int(layer[1])
+        habits = Habits("soil_moisture", depths=(_SOIL[number - 1], _SOIL[number]))
     elif name == "z" and level not in _ALOFT:
-        once = all(size == 1 for dim, size in header.variable.sizes.items() if "time" in str(dim))
-        habits = Habits("orog" if level == "surface" else None, fixed=once)
+        one_step = all(
+            size == 1 for dim, size in header.variable.sizes.items() if "time" in str(dim)
+        )
+        habits = Habits("orog" if level == "surface" else None, fixed=one_step)
     elif (raw or name != header.name) and name in SHORT_NAMES:
         habits = Habits(SHORT_NAMES[name])  # its standard name is "unknown", or the upward flux's
     if level in _ALOFT:
         habits = replace(habits, objection=f"is on a level of the upper air ({level})")
-    if name in _ACCUMULATED or step in _ACCUMULATIONS:
+    if name in _ACCUMULATED or step_type in _ACCUMULATIONS:
         growing = name in _GROWING or "precipitation" in header.text("long_name").lower()
-        habits = replace(habits, accumulated=True, growing=growing, likely=_by_grid(header))
-    # Older monthly means have no mark of their own.
-    unmarked = raw and not step and "dtype" in header.variable.encoding
-    per_day = step in _MONTHLY_MEANS or (unmarked and "cdo" not in header.history)
+        habits = replace(
+            habits, accumulated=True, growing=growing, likely=_likely_accumulation(header)
+        )
+    # ECMWF's monthly means are per day. In older downloads, no attribute shows them as such.
+    unmarked = raw and not step_type and "dtype" in header.variable.encoding
+    per_day = step_type in _MONTHLY_MEANS or (unmarked and "cdo" not in header.history)
     if per_day and "sum" not in header.text("cell_methods"):
         habits = replace(habits, summed=False)
-    raw = raw and step not in _MONTHLY_MEANS
-    span = _HOUR if step in _OVER_AN_HOUR else habits.span
+    raw = raw and step_type not in _MONTHLY_MEANS
+    span = _HOUR if step_type in _OVER_AN_HOUR else habits.span
     habits = replace(habits, raw=raw, span=span, at_surface=level == "surface")
-    if raw or (step and habits.accumulated):
+    if raw or (step_type and habits.accumulated):
         habits = _with_daily_statistic(habits, header)
     return None if habits == Habits() else habits
 
@@ -98,18 +105,19 @@ def _short_name(header: Header) -> str:
     """Return the short name of a variable that has its long one, or else its own name."""
     name = str(header.name)
     short = _LONG_NAMES.get(name, name)
-    # Others use the plainest of the long names too.
-    plain = name in ("total_precipitation", "surface_pressure", "potential_evaporation")
-    marked = header.text("short_name", "GRIB_shortName") or header.text("units") == "m"
-    return name if plain and not marked else short
+    # Other products use these long names too, so they need a further sign of ECMWF.
+    generic = name in ("total_precipitation", "surface_pressure", "potential_evaporation")
+    from_ecmwf = header.text("short_name", "GRIB_shortName") or header.text("units") == "m"
+    return name if generic and not from_ecmwf else short
 
 
 def _is_download(header: Header, name: str) -> bool:
     """Say whether a variable is still as ECMWF delivers it."""
-    units, step = header.text("units"), header.text("GRIB_stepType")
-    if step == "accum":
+    units = header.text("units")
+    step_type = header.text("GRIB_stepType")
+    if step_type == "accum":
         return units in _AMOUNTS
-    if step:  # whoever has given it another name has said what it is
+    if step_type:  # a variable that was renamed is taken to have been processed
         return header.name not in ROLES and header.attrs.get("GRIB_cfVarName", name) == name
     encoding = header.variable.encoding
     return (name in _STATE or (name in _ACCUMULATED and units in _AMOUNTS)) and (
@@ -120,8 +128,8 @@ def _is_download(header: Header, name: str) -> bool:
     )
 
 
-def _by_grid(header: Header) -> str | None:
-    """Return how the product whose grid this is usually accumulates."""
+def _likely_accumulation(header: Header) -> str | None:
+    """Guess the kind of totals from the grid: 0.1° is ERA5-Land's, and 0.25° is ERA5's."""
     axes = (
         axis.values
         for name, axis in header.file.variables.items()
@@ -134,15 +142,15 @@ def _by_grid(header: Header) -> str | None:
 
 def _with_daily_statistic(habits: Habits, header: Header) -> Habits:
     """Add what the history of a "daily statistics" file says."""
-    if not (found := _STATISTIC.findall(header.history)):
+    if not (statistics := _STATISTIC.findall(header.history)):
         if _STATISTIC.search(str(header.file.attrs.get("history"))):
             doubt = "is a daily statistic that merging has hidden; use xcompound.open()"
             return replace(habits, objection=doubt)
         return habits
     shifts = _SHIFT.findall(header.history)
-    # What is stamped at its hour's end was moved back by that hour too.
+    # For values that are stamped at the end of their hour, the recorded shift includes that hour.
     shift = int(shifts[-1]) + (habits.accumulated or habits.span > 0) if shifts else None
-    statistic = {"max": "maximum", "min": "minimum"}.get(found[-1], found[-1])
+    statistic = {"max": "maximum", "min": "minimum"}.get(statistics[-1], statistics[-1])
     return replace(habits, statistic=statistic, shift=shift, summed=None)
 
 

@@ -14,25 +14,25 @@ class Habits:
 
     role: str | None = None
     objection: str = ""  # why it plays no role, as in "is the evaporation of open water"
-    second_choice: bool = False  # it yields its role to any other variable
+    second_choice: bool = False  # it is used only if no other variable has its role
     note: str = ""
 
     height: float | None = None  # m above the ground, unless the file has the variable's own
-    at_surface: bool = False  # whatever levels the file's other variables lie on
+    at_surface: bool = False  # the vertical coordinates in its file do not apply to it
     depths: tuple[float, float] | None = None  # m, unless the file has bounds
-    fixed: bool = False  # it has a time axis only because the format wants one
+    fixed: bool = False  # it is constant, though it may have a time axis of one step
 
     statistic: str | None = None  # the CF cell method that made days, if the file names none
     summed: bool | None = None  # whether a month's value is a total, and not a mean of days
-    span: int = 0  # the seconds before its stamp that a value within a day covers
+    span: int = 0  # the seconds that a sub-daily value covers, which end at its time stamp
     day_length: str = ""  # for a mean over daylight, the variable that gives its length
     shift: int | None = None  # the hours by which its days start before 00 UTC
     upward: bool = False  # it counts evaporation as negative
 
-    raw: bool = False  # it is as delivered, hour by hour, so one step a day is not a day's value
+    raw: bool = False  # it is an hourly download, so a single step a day is no daily value
     accumulated: bool = False  # it may hold running totals
-    growing: bool = False  # as a running total it could never fall
-    likely: str | None = None  # "running" or "hourly", by the grid, which proves neither
+    growing: bool = False  # it is never negative, so its running total cannot fall
+    likely: str | None = None  # "running" or "hourly" totals, as guessed from the grid's spacing
 
 
 MEMBER_LABEL = re.compile(r"(s\d+-)?r\d+i\d+p\d+(f\d+)?")
@@ -52,11 +52,12 @@ def first_attribute(attrs: Mapping[Any, Any], *keys: str) -> str:
 
 
 class Product(NamedTuple):
-    """A product's name, and functions that give None for what is not theirs.
+    """A data product. Each of its functions returns None for a file or variable of another one.
 
-    `calendar` takes the attributes of a time axis and of its file. `run_keys` are the global
-    attributes that tell one simulation from another. `runs` takes a file's attributes and the
-    parts of its name, and gives the run by each.
+    `habits` describes a variable. `calendar` takes the attributes of a time axis and of its file,
+    and corrects the calendar. `run_keys` are the global attributes that tell one simulation from
+    another, and `experiment_keys` those that name the experiment. `runs` takes a file's attributes
+    and the parts of its name, and returns the run according to each of the two.
     """
 
     name: str
@@ -68,10 +69,13 @@ class Product(NamedTuple):
 
 
 def by_name(table: Mapping[str, Habits], word: str = "") -> Callable[[Header], Habits | None]:
-    """Look variables up by name. Names that others use too need `word` in the file's title."""
+    """Return a function that looks variables up by name.
+
+    If other products use the same names, give a `word` that must be in the file's title.
+    """
 
     def habits(header: Header) -> Habits | None:
-        found = table.get(str(header.name))
-        return found if found and (not word or header.file_mentions(word)) else None
+        known = table.get(str(header.name))
+        return known if known and (not word or header.file_mentions(word)) else None
 
     return habits
