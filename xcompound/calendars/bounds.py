@@ -46,7 +46,8 @@ def check_bounds(dataset: xr.Dataset, line: Timeline) -> None:
     if bounds is None or bounds.shape != (time.size, 2) or bounds.dtype != time.dtype:
         return
     rows = [0, time.size // 2, time.size - 1]  # the bounds of many files are lazy
-    stamps, edges = time.values[rows], bounds[rows].compute(scheduler="synchronous").values
+    stamps = time.values[rows]
+    edges = bounds[rows].compute(scheduler="synchronous").values
     try:
         lags = np.array(edges - stamps[:, None], "m8[s]")
     except TypeError:  # the stamps have been brought to another calendar
@@ -68,7 +69,7 @@ def check_bounds(dataset: xr.Dataset, line: Timeline) -> None:
     )
     if any(misplaced) or other_step:
         row = int(np.argmax(misplaced))
-        stamp, start, end = (str(one)[:16] for one in (stamps[row], *edges[row]))
+        stamp, start, end = (str(date)[:16] for date in (stamps[row], *edges[row]))
         remedy = "Open the files with xcompound.open(), which goes by the bounds"
         if spacing_of_span(span) != line.frequency:
             remedy = f"xcompound.open() refuses that too: use plain {line.frequency} values"

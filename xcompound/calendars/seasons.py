@@ -34,7 +34,7 @@ def season_months(season: Season | None) -> tuple[int, ...]:
         if len(numbers) == 2:
             return _run(numbers[0], (numbers[1] - numbers[0]) % 12 + 1)
         # The longest break ends one season, and a whole year starts where the list does.
-        first = max(numbers, key=lambda one: min((one - other - 1) % 12 for other in numbers))
+        first = max(numbers, key=lambda month: min((month - other - 1) % 12 for other in numbers))
         return tuple(month for month in _run(first, 12) if month in numbers)
     raise SettingError(
         f"season must name months from 1 to 12, not {season!r}. Give their initials, such as "

@@ -74,9 +74,9 @@ def slot_of(month: Array, day: Array, calendar: str, slots: int) -> Array:
     """Return each date's slot, from 0, in a year of `slots`. 29 February has that of the 28th."""
     if slots == 12:
         return month - 1
-    own = 360 if calendar == "360_day" else 365
-    place = np.searchsorted(slot_labels(own), 100 * month + day, "right") - 1
-    return matching_slots(own, slots)[place]
+    calendar_slots = 360 if calendar == "360_day" else 365
+    place = np.searchsorted(slot_labels(calendar_slots), 100 * month + day, "right") - 1
+    return matching_slots(calendar_slots, slots)[place]
 
 
 def matching_slots(count: int, fitted: int) -> Array:

@@ -14,7 +14,7 @@ from xcompound.warning import warn
 
 _KILOMETRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1e-3)
 _KILOMETRES |= dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres", ""), 1)
-_DISTORTION = 0.05  # beyond it, as in Mercator's, a projection's distances are not used
+_DISTORTION = 0.05  # a projection that distorts more, as Mercator's does, is not used
 
 
 def all_pairs(sites: int) -> Array:
@@ -32,7 +32,8 @@ class Places(NamedTuple):
     def of(cls, data: xr.DataArray, dims: Sequence[Hashable]) -> "Places":
         """Locate the sites along some dimensions, by x and y if those are true to scale."""
         sizes = {dim: data.sizes[dim] for dim in dims}
-        degrees, lengths = _flat(find_positions(data), sizes), _projected(data)
+        degrees = _flat(find_positions(data), sizes)
+        lengths = _projected(data)
         plane = _flat(lengths, sizes)
         if plane is not None and lengths:
             plane *= [_kilometres(axis) for axis in lengths]
@@ -62,13 +63,13 @@ class Places(NamedTuple):
 
     def between(self, first: Array | int, second: Array) -> Array:
         """Return the distances in km between numbered sites."""
-        one, other = self.points[first], self.points[second]
+        start, end = self.points[first], self.points[second]
         if self.kind == "projected":
-            return np.hypot(*(one - other).T)
-        return distance(one, other)
+            return np.hypot(*(start - end).T)
+        return distance(start, end)
 
     def near_pairs(self, neighbours: int) -> Array:
-        """Return (2, pair): each site with so many nearest, and any that are as near, once."""
+        """Pair each site with its nearest `neighbours`, ties included. Return (2, pair), unique."""
         count = len(self.points)
         if neighbours >= count - 1:
             return all_pairs(count)
@@ -84,10 +85,12 @@ class Places(NamedTuple):
         return np.array(np.divmod(np.unique(np.concatenate(codes)), count))
 
     def _agrees(self, other: "Places") -> bool:
+        """Say whether two placings of the same sites give nearly the same distances."""
         sites = np.arange(len(self.points))
         pairs = np.tile(sites, 2), np.concatenate([np.roll(sites, 1), sites[::-1]])
-        own, theirs = self.between(*pairs), other.between(*pairs)
-        return bool(np.nansum(np.abs(own - theirs)) < _DISTORTION * np.nansum(own + 0 * theirs))
+        distances = self.between(*pairs)
+        errors = np.abs(distances - other.between(*pairs))
+        return bool(np.nansum(errors) < _DISTORTION * distances[~np.isnan(errors)].sum())
 
 
 def _kilometres(axis: xr.Variable) -> float | None:
@@ -97,14 +100,14 @@ def _kilometres(axis: xr.Variable) -> float | None:
 
 def _projected(data: xr.DataArray) -> list[xr.Variable] | None:
     """Return x and y, if they are lengths or have no units."""
-    axes, coords = [], data.coords.variables
+    axes = []
     for axis in "xy":
-        for name, one in coords.items():
-            named = one.attrs.get("standard_name") == f"projection_{axis}_coordinate"
+        for name, coord in data.coords.variables.items():
+            named = coord.attrs.get("standard_name") == f"projection_{axis}_coordinate"
             if not (named or str(name).lower() == axis):
                 continue
-            if _kilometres(one) and one.dtype.kind in "fiu" and not axis_of(name, one.attrs):
-                axes.append(one)
+            if _kilometres(coord) and coord.dtype.kind in "fiu" and not axis_of(name, coord.attrs):
+                axes.append(coord)
                 break
     return axes if len(axes) == 2 else None
 

@@ -30,9 +30,8 @@ def read_axis(degrees: Array, *, circular: bool) -> Axis:
     centres = np.asarray(degrees, float)
     if centres.size == 1:
         return Axis(np.zeros(1, int), np.full(1, np.nan), False)
-    if circular:  # start after the widest gap, wherever the date line is
-        ring = np.sort(centres % 360)
-        centres = (centres % 360 - ring[np.argmax(np.diff(ring, prepend=ring[-1] - 360))]) % 360
+    if circular:
+        centres = (centres % 360 - western_edge(centres)) % 360
     order = np.argsort(centres)
     gaps = np.diff(centres[order])
     if not gaps.min() > 0:
@@ -40,12 +39,21 @@ def read_axis(degrees: Array, *, circular: bool) -> Axis:
     multiples = np.round(gaps / gaps.min())
     spacing = gaps.sum() / multiples.sum()
     if np.allclose(gaps, multiples * spacing, rtol=0, atol=0.002 * spacing):
-        place, width = np.cumsum([0, *np.minimum(multiples, 2)]), np.full(centres.size, spacing)
+        # The axis is regular, though rows or columns may have been left out.
+        place = np.cumsum([0, *np.minimum(multiples, 2)])
+        width = np.full(centres.size, spacing)
     else:
-        place, width = np.arange(centres.size), np.gradient(centres[order])
+        place = np.arange(centres.size)
+        width = np.gradient(centres[order])
     wraps = circular and 360 - np.ptp(centres) < 1.5 * width[0]
     rank = np.argsort(order)
     return Axis(place.astype(int)[rank], width[rank], bool(wraps))
+
+
+def western_edge(lon: Array) -> float:
+    """Return the longitude, from 0 to 360, that follows the widest gap around the globe."""
+    ring = np.unique(lon % 360)
+    return ring[np.argmax(np.diff(ring, prepend=ring[-1] - 360))]
 
 
 def unit_vectors(lat: Array, lon: Array) -> Array:
@@ -75,7 +83,8 @@ def grid_areas(data: xr.DataArray, *, relative: bool) -> xr.Variable | None:
         return xr.Variable(list(sizes), EARTH_RADIUS**2 * np.linalg.norm(np.cross(*sides), axis=-1))
     if is_stations(data, lat, lon):
         return None
-    height, width = cell_widths(lat, circular=False), cell_widths(lon, circular=True)
+    height = cell_widths(lat, circular=False)
+    width = cell_widths(lon, circular=True)
     if not relative and (np.isnan(height).any() or np.isnan(width).any()):
         raise InputError("One row or column of a grid does not show its cells' size. Pass area=.")
     south, north = ((lat + side * height.fillna(1e-3) / 2).clip(-90, 90) for side in (-1, 1))
@@ -90,7 +99,7 @@ def is_stations(data: xr.DataArray | xr.Dataset, lat: xr.Variable, lon: xr.Varia
 
 
 def cell_widths(degrees: xr.Variable, *, circular: bool) -> xr.Variable:
-    """Return the widths of cells in degrees, from their centres. A lone one's is missing."""
+    """Return the widths of cells in degrees, from their centres. A single cell has NaN."""
     centres, which = np.unique(degrees.values, return_inverse=True)
     width = read_axis(centres, circular=circular).width
     return xr.Variable(degrees.dims, width[which].reshape(degrees.shape))

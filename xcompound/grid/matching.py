@@ -17,13 +17,15 @@ _NUMBERED = re.compile(
 )
 
 
-def differ(name: Hashable, known: xr.Variable, found: xr.Variable) -> Array:
+def differ(name: Hashable, known: xr.Variable, other: xr.Variable) -> Array:
     """Tell where two coordinates differ by more than rounding, on the dimensions of both.
 
-    Longitudes are the same a whole turn apart.
+    Longitudes that are 360° apart are the same.
     """
-    sizes = dict(known.sizes) | dict(found.sizes)
-    ours, theirs = (one.to_base_variable().set_dims(sizes).values for one in (known, found))
+    sizes = dict(known.sizes) | dict(other.sizes)
+    ours, theirs = (
+        variable.to_base_variable().set_dims(sizes).values for variable in (known, other)
+    )
     if not _are_numbers(ours, theirs):
         return np.asarray(_as_labels(ours) != _as_labels(theirs))
     distance = ours.astype(np.float64) - theirs
@@ -43,48 +45,58 @@ def is_identifier(name: Hashable, variable: xr.Variable) -> bool:
 
 
 def identifiers(
-    dim: Hashable, known: Mapping[Hashable, xr.Variable], found: Mapping[Hashable, xr.Variable]
+    dim: Hashable, known: Mapping[Hashable, xr.Variable], other: Mapping[Hashable, xr.Variable]
 ) -> list[Hashable]:
     """Return the coordinates of both sides that best tell the cells along a dimension apart.
 
     CF's station identifier comes first, then the dimension's own labels, names, and places.
     Labels that merely count the cells come last.
     """
-    along = {n: v for n, v in known.items() if v.dims == (dim,) and n in found and not v.chunks}
-    own = [dim] if dim in along else []
-    counts = own and _are_numbers(along[dim].values) and set(np.diff(along[dim].values)) <= {1}
-    counts = counts and along[dim].values[0] in (0, 1) and not axis_of(dim, along[dim].attrs)
+    along = {
+        name: variable
+        for name, variable in known.items()
+        if variable.dims == (dim,) and name in other and not variable.chunks
+    }
+    index = [dim] if dim in along else []
     choices = [
         *([name] for name, variable in along.items() if "cf_role" in variable.attrs),
-        [] if counts else own,
+        [] if index and _is_counter(dim, along[dim]) else index,
         *([name] for name, variable in along.items() if is_identifier(name, variable)),
         [name for name, variable in along.items() if axis_of(name, variable.attrs)],
     ]
-    telling = (
+    unique = (
         names
         for names in choices
         if names and pd.MultiIndex.from_arrays([along[name].values for name in names]).is_unique
     )
-    return next(telling, own)
+    return next(unique, index)
+
+
+def _is_counter(dim: Hashable, labels: xr.Variable) -> bool:
+    """Say whether a dimension's labels merely count its cells, from 0 or 1."""
+    values = labels.values
+    consecutive = _are_numbers(values) and set(np.diff(values)) <= {1}
+    return consecutive and values[0] in (0, 1) and not axis_of(dim, labels.attrs)
 
 
 def locate(
-    names: Sequence[Hashable], known: Sequence[xr.Variable], found: Sequence[Array]
+    names: Sequence[Hashable], known: Sequence[xr.Variable], wanted: Sequence[Array]
 ) -> Array:
-    """Return the flat position among the `known` cells of each one `found`, or -1.
+    """Return the flat position of each `wanted` cell among the `known` cells, or -1.
 
     The coordinates `names` say together which cell is which. Of known cells that they do not tell
     apart, the first is taken.
     """
-    ours, theirs = [], []
-    for name, variable, wanted in zip(names, known, found, strict=True):
+    known_codes = []
+    wanted_codes = []
+    for name, variable, values in zip(names, known, wanted, strict=True):
         codes, distinct = pd.factorize(_as_labels(variable.values.ravel()), use_na_sentinel=False)
         labels = xr.Variable("cell", distinct, variable.attrs)
-        ours.append(codes)
-        theirs.append(_nearest(name, labels, _as_labels(np.ravel(wanted))))
-    held = pd.MultiIndex.from_arrays(ours)
-    firsts = np.append(np.flatnonzero(~held.duplicated()), -1)
-    return np.asarray(firsts[held.unique().get_indexer(pd.MultiIndex.from_arrays(theirs))])
+        known_codes.append(codes)
+        wanted_codes.append(_nearest(name, labels, _as_labels(np.ravel(values))))
+    cells = pd.MultiIndex.from_arrays(known_codes)
+    firsts = np.append(np.flatnonzero(~cells.duplicated()), -1)
+    return np.asarray(firsts[cells.unique().get_indexer(pd.MultiIndex.from_arrays(wanted_codes))])
 
 
 def check_same_cells(
@@ -99,7 +111,8 @@ def check_same_cells(
                 f"the data have {data.sizes[dim]}. {advice}"
             )
     for key in set(other.coords) & set(data.coords):
-        theirs, ours = other[key].variable, data[key].variable
+        ours = data[key].variable
+        theirs = other[key].variable
         if not ours.ndim or set(theirs.dims) != set(ours.dims) or theirs.chunks or ours.chunks:
             continue
         if differ(key, ours, theirs).any():
@@ -122,7 +135,10 @@ def _as_labels(values: Array) -> Array:
 
 
 def _tolerance(values: Array) -> float:
-    """Allow for float32 and for rounding to three decimals, but for no real part of a cell."""
+    """Return how far two coordinates may differ and still be the same.
+
+    This covers float32 and rounding to three decimals, but stays well below the size of a cell.
+    """
     finite = values[np.isfinite(values)]
     gaps = np.diff(np.unique(finite)) if values.ndim == 1 else np.empty(0)
     rounding = min(0.01 * gaps.min(), 1e-3) if gaps.size else 0
@@ -132,15 +148,17 @@ def _tolerance(values: Array) -> float:
 
 def _nearest(name: Hashable, labels: xr.Variable, wanted: Array) -> Array:
     """Return the position among distinct labels of each wanted one, or -1."""
-    held = labels.values
-    if not _are_numbers(held, wanted) or "f" not in (held.dtype.kind, wanted.dtype.kind):
-        return np.asarray(pd.Index(held).get_indexer(pd.Index(wanted)))
-    tolerance, held, wanted = _tolerance(held), held.astype(float), wanted.astype(float)
+    known = labels.values
+    if not _are_numbers(known, wanted) or "f" not in (known.dtype.kind, wanted.dtype.kind):
+        return np.asarray(pd.Index(known).get_indexer(pd.Index(wanted)))
+    tolerance = _tolerance(known)
+    known = known.astype(float)
+    wanted = wanted.astype(float)
     if axis_of(name, labels.attrs) == "longitude":
-        west = np.nanmin(held, initial=np.inf) - 2 * tolerance
-        beyond = (wanted < west) | (wanted > np.nanmax(held, initial=-np.inf) + tolerance)
+        west = np.nanmin(known, initial=np.inf) - 2 * tolerance
+        beyond = (wanted < west) | (wanted > np.nanmax(known, initial=-np.inf) + tolerance)
         wanted = np.where(beyond, (wanted - west) % 360 + west, wanted)
-    order = np.append(np.argsort(held)[: np.isfinite(held).sum()], -1)
-    near = pd.Index(held[order[:-1]]).get_indexer(pd.Index(wanted), "nearest", tolerance=tolerance)
-    unknown = np.append(np.flatnonzero(np.isnan(held)), -1)[0]
+    order = np.append(np.argsort(known)[: np.isfinite(known).sum()], -1)
+    near = pd.Index(known[order[:-1]]).get_indexer(pd.Index(wanted), "nearest", tolerance=tolerance)
+    unknown = np.append(np.flatnonzero(np.isnan(known)), -1)[0]
     return np.where(np.isnan(wanted), unknown, order[near])

@@ -16,7 +16,8 @@ from xcompound.kernels import Array
 REGION = "region"
 _KM2 = EARTH_RADIUS**2 * np.pi / 180  # of a degree of longitude times a unit of sine of latitude
 _SLIVER = 1e-4  # of a cell's area: less is what rounding leaves along a shared edge
-_FEW_CELLS, _FEW_CORNERS = 16, 100
+_FEW_CELLS = 16
+_FEW_CORNERS = 100
 
 
 class Overlap(NamedTuple):
@@ -33,7 +34,7 @@ class Overlap(NamedTuple):
 class Overlaps(NamedTuple):
     """An overlap for each polygon, with cells along `sizes`."""
 
-    each: list[Overlap]
+    by_polygon: list[Overlap]
     sizes: dict[Hashable, int]
     polygons: Polygons
 
@@ -45,13 +46,13 @@ class Overlaps(NamedTuple):
         return labels | ({"region_name": (REGION, names)} if names else {})
 
     def fractions(self) -> xr.DataArray:
-        """Return the fraction of each cell in each region, or in the one if they are not listed."""
-        values = np.zeros((len(self.each), np.prod([*self.sizes.values()], dtype=int)))
-        for row, overlap in zip(values, self.each, strict=True):
+        """Return the fraction of each cell in each region. A lone polygon has no `region`."""
+        values = np.zeros((len(self.by_polygon), np.prod([*self.sizes.values()], dtype=int)))
+        for row, overlap in zip(values, self.by_polygon, strict=True):
             row[overlap.cells] = overlap.fraction
         dims = [REGION, *self.sizes]
-        found = xr.DataArray(values.reshape(-1, *self.sizes.values()), self.coords, dims)
-        return found if self.polygons.listed else found.isel({REGION: 0}, drop=True)
+        fractions = xr.DataArray(values.reshape(-1, *self.sizes.values()), self.coords, dims)
+        return fractions if self.polygons.listed else fractions.isel({REGION: 0}, drop=True)
 
 
 class _Outlines(NamedTuple):
@@ -72,12 +73,12 @@ def overlaps(data: xr.DataArray | xr.Dataset, polygons: Polygons) -> Overlaps:
     lat, lon = _true_positions(data)
     sizes = dict(lat.sizes) | dict(lon.sizes)
     outlines = _outlines(data, lat, lon, sizes)
-    each = [_overlap(on_equal_areas(shape), outlines) for shape in polygons.shapes]
-    if not any(one.cells.size for one in each):
+    by_polygon = [_overlap(on_equal_areas(shape), outlines) for shape in polygons.shapes]
+    if not any(overlap.cells.size for overlap in by_polygon):
         bounds = np.array([shape.bounds for shape in polygons.shapes])
         edges = ", ".join(f"{edge:g}" for edge in (*bounds.min(0)[:2], *bounds.max(0)[2:]))
         raise no_cell(f"({edges})", lat, lon)
-    return Overlaps(each, sizes, polygons)
+    return Overlaps(by_polygon, sizes, polygons)
 
 
 def no_cell(edges: Any, lat: xr.Variable, lon: xr.Variable) -> SettingError:
@@ -91,11 +92,11 @@ def no_cell(edges: Any, lat: xr.Variable, lon: xr.Variable) -> SettingError:
 
 def _true_positions(data: xr.DataArray | xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
     """Return the cells' latitudes and longitudes: their own, or those of projected axes."""
-    if find_positions(data) or not (found := projection_of(data)):
+    if find_positions(data) or not (projection := projection_of(data)):
         return positions(data, ", which region= needs")
     import pyproj
 
-    crs, y, x = found
+    crs, y, x = projection
     to_degrees = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
     lon, lat = to_degrees.transform(*np.meshgrid(x.values, y.values))
     return xr.Variable((y.name, x.name), lat), xr.Variable((y.name, x.name), lon)
@@ -112,12 +113,11 @@ def _outlines(data: Any, lat: xr.Variable, lon: xr.Variable, sizes: dict[Any, in
         shape = tuple(sizes.values())
         y, x = _curved_corners(y.reshape(shape), x.reshape(shape))
     elif max(lat.ndim, lon.ndim) < 2 and not is_stations(data, lat, lon):
-        height, width = (
-            flat(cell_widths(lat, circular=False)),
-            flat(cell_widths(lon, circular=True)),
-        )
+        height = flat(cell_widths(lat, circular=False))
+        width = flat(cell_widths(lon, circular=True))
         # A lone row or column is taken to have square cells.
-        height, width = (np.where(np.isnan(a), b, a) for a, b in ((height, width), (width, height)))
+        height = np.where(np.isnan(height), width, height)
+        width = np.where(np.isnan(width), height, width)
         if np.isfinite(height).all():
             y = (y + height * [-0.5, -0.5, 0.5, 0.5]).clip(-90, 90)
             x = x + width * [-0.5, 0.5, 0.5, -0.5]
@@ -138,30 +138,36 @@ def _curved_corners(lat: Array, lon: Array) -> tuple[Array, Array]:
 
 
 def _overlap(shape: Any, outlines: _Outlines) -> Overlap:
+    """Intersect a shape with the cells, shifted by each multiple of 360° that they may lie at."""
     import shapely
     from shapely.affinity import translate
 
-    found: list[Array] = []
-    shared: list[Array] = []
-    whole: list[Array] = []
-    for turned in (translate(shape, turn) for turn in (-720, -360, 0, 360, 720)):
-        near = outlines.near(turned)
+    nearby: list[Array] = []
+    shared_areas: list[Array] = []
+    cell_areas: list[Array] = []
+    for shifted in (translate(shape, shift) for shift in (-720, -360, 0, 360, 720)):
+        near = outlines.near(shifted)
         corners = np.stack([outlines.x[near], outlines.y[near]], -1)
         if corners.shape[1] == 1:
-            areas, covered = np.ones(near.size), shapely.intersects_xy(turned, corners[:, 0]) * 1.0
+            cell_areas.append(np.ones(near.size))
+            shared_areas.append(shapely.intersects_xy(shifted, corners[:, 0]) * 1.0)
         else:
-            cells = shapely.convex_hull(shapely.polygons(corners))
-            areas, covered = _KM2 * shapely.area(cells), _KM2 * _shared_areas(turned, cells)
-        found, shared, whole = [*found, near], [*shared, covered], [*whole, areas]
-    cells, first, which = np.unique(np.concatenate(found), return_index=True, return_inverse=True)
-    size = np.concatenate(whole)[first]
-    area = np.minimum(np.bincount(which, np.concatenate(shared), cells.size), size)
+            polygons = shapely.convex_hull(shapely.polygons(corners))
+            cell_areas.append(_KM2 * shapely.area(polygons))
+            shared_areas.append(_KM2 * _shared_areas(shifted, polygons))
+        nearby.append(near)
+    cells, first, which = np.unique(np.concatenate(nearby), return_index=True, return_inverse=True)
+    size = np.concatenate(cell_areas)[first]
+    area = np.minimum(np.bincount(which, np.concatenate(shared_areas), cells.size), size)
     kept = area > _SLIVER * np.minimum(size, area.max(initial=0))
     return Overlap(cells[kept], area[kept] / size[kept], area[kept])
 
 
 def _shared_areas(shape: Any, cells: Array) -> Array:
-    """Intersect a shape with cells. It is cut down to each half of them while it is intricate."""
+    """Return the area that a shape shares with each cell.
+
+    For speed, a shape with many corners is clipped to each half of the cells in turn, recursively.
+    """
     import shapely
 
     if cells.size > _FEW_CELLS and shapely.get_num_coordinates(shape) > _FEW_CORNERS:

@@ -33,12 +33,12 @@ class Polygons(NamedTuple):
 
 
 def is_box(region: Region) -> bool:
-    """Say whether a region is given by its edges, rightly or not, and not by polygons."""
+    """Say whether a region is meant as a box and not as polygons. It may be an invalid box."""
     spatial = hasattr(region, "to_geodataframe") or hasattr(type(region), "__geo_interface__")
     if spatial or isinstance(region, str | os.PathLike | Mapping | Polygons):
         return False
     shapes = region if isinstance(region, list | tuple) else ()
-    return not any(hasattr(type(one), "__geo_interface__") for one in shapes)
+    return not any(hasattr(type(shape), "__geo_interface__") for shape in shapes)
 
 
 def parse_box(region: Any) -> list[float]:
@@ -102,10 +102,10 @@ def _as_frame(region: Region) -> tuple[Any, bool]:
             parquet = path.lower().endswith(("parquet", ".pq"))
             frame = geopandas.read_parquet(path) if parquet else geopandas.read_file(path)
             return frame.set_geometry(frame.geometry.name), True
-        described: Any = getattr(region, "__geo_interface__", region)
-        if described["type"] == "FeatureCollection":
-            return geopandas.GeoDataFrame.from_features(described), True
-        feature = {"geometry": described.get("geometry", described), "properties": {}}
+        geojson: Any = getattr(region, "__geo_interface__", region)
+        if geojson["type"] == "FeatureCollection":
+            return geopandas.GeoDataFrame.from_features(geojson), True
+        feature = {"geometry": geojson.get("geometry", geojson), "properties": {}}
         return geopandas.GeoDataFrame.from_features([feature]), False
     except Exception as error:  # each format's library has errors of its own
         raise SettingError(f"Cannot read the region {region!r}: {error}. Give {_KINDS}.") from error
@@ -156,12 +156,13 @@ def _ring(ring: Any, to_degrees: Any) -> Any:
     lon = np.unwrap(lon, period=360)
     if abs(lon[-1] - lon[0]) > 180:
         pole = 90 * np.sign(lat.mean())
-        lon, lat = np.append(lon, lon[[-1, 0]]), np.append(lat, [pole, pole])
+        lon = np.append(lon, lon[[-1, 0]])
+        lat = np.append(lat, [pole, pole])
     return shapely.Polygon(np.stack([lon, lat], -1)).buffer(0)
 
 
 def _on_every_turn(shape: Any) -> Any:
-    """Return a shape together with its copies a turn to the west and to the east."""
+    """Return a shape together with its copies 360° to the west and to the east."""
     import shapely
     from shapely.affinity import translate
 
@@ -169,7 +170,7 @@ def _on_every_turn(shape: Any) -> Any:
 
 
 def on_equal_areas(shape: Any) -> Any:
-    """Return a shape with the sine of latitude for latitude, where areas are as on the sphere."""
+    """Project a shape to longitude and sine of latitude, a cylindrical equal-area projection."""
     import shapely
 
     def bent(points: Array) -> Array:

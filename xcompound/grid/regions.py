@@ -12,13 +12,14 @@ from xcompound.grid.coordinates import (
     find_positions,
     positions,
 )
+from xcompound.grid.geometry import western_edge
 from xcompound.grid.overlap import no_cell, overlaps
 from xcompound.grid.polygons import Region, box_width, is_box, parse_box, read_polygons
 from xcompound.kernels import Array
 from xcompound.warning import warn
 
 SEAM = "seam"  # the topic of the warning
-_SLACK = 2e-5  # degrees that a coordinate may be off after a time as float32
+_SLACK = 2e-5  # degrees; the rounding error of a coordinate that was once stored as float32
 _RANGES = ("valid_min", "valid_max", "valid_range", "actual_range")
 
 
@@ -37,25 +38,25 @@ def select_region(dataset: xr.Dataset, region: Region, *, recenter: bool = False
 
     A box holds the cells whose centres lie in it. Polygons hold those that they touch, and all
     others become missing. With `recenter`, longitudes count on from the region's western edge,
-    and a grid that its seam cuts in two is put in order.
+    and a region that straddles the grid's seam (0° or 180°) is put in one piece.
     """
     if not is_box(region):
         return _select_polygons(dataset, region, recenter)
     west, south, east, north = box = parse_box(region)
-    y, x = positions(dataset, ", which region= needs")
+    lat, lon = positions(dataset, ", which region= needs")
     width = box_width(west, east)
-    inside = (y >= south - _SLACK) & (y <= north + _SLACK)
-    inside = inside & ((x - west + _SLACK) % 360 <= width + 2 * _SLACK)
+    inside = (lat >= south - _SLACK) & (lat <= north + _SLACK)
+    inside = inside & ((lon - west + _SLACK) % 360 <= width + 2 * _SLACK)
     if not inside.any():
-        raise no_cell(tuple(box), y, x)
-    return _cut(dataset, inside, x, west, width, recenter)
+        raise no_cell(tuple(box), lat, lon)
+    return _cut(dataset, inside, lon, west, width, recenter)
 
 
 def _select_polygons(dataset: xr.Dataset, region: Region, recenter: bool) -> xr.Dataset:
-    found = overlaps(dataset, read_polygons(region))
-    touched = np.zeros(tuple(found.sizes.values()), bool)
-    touched.flat[np.concatenate([one.cells for one in found.each])] = True
-    inside = xr.Variable(list(found.sizes), touched)
+    coverage = overlaps(dataset, read_polygons(region))
+    touched = np.zeros(tuple(coverage.sizes.values()), bool)
+    touched.flat[np.concatenate([overlap.cells for overlap in coverage.by_polygon])] = True
+    inside = xr.Variable(list(coverage.sizes), touched)
     masked = {
         name: array.copy(deep=False, data=array.variable.where(inside).data)
         for name, array in dataset.items()
@@ -63,15 +64,17 @@ def _select_polygons(dataset: xr.Dataset, region: Region, recenter: bool) -> xr.
         if not axis_of(name, array.attrs)
     }
     dataset = dataset.assign(masked)
-    if not (known := find_positions(dataset)):  # a projected grid has no seam
-        return dataset.isel({dim: _indexer(at) for dim, at in _kept(inside).items()})
-    ring = np.unique(known[1].set_dims(found.sizes).values[touched] % 360)
-    west = ring[np.argmax(np.diff(ring, prepend=ring[-1] - 360))]
-    width = np.max((ring - west) % 360)
-    return _cut(dataset, inside, known[1], (west + 180) % 360 - 180, width, recenter)
+    if not (lat_lon := find_positions(dataset)):  # a projected grid has no seam
+        return dataset.isel({dim: _indexer(places) for dim, places in _kept(inside).items()})
+    _, lon = lat_lon
+    touched_lon = lon.set_dims(coverage.sizes).values[touched] % 360
+    west = western_edge(touched_lon)
+    width = np.max((touched_lon - west) % 360)
+    return _cut(dataset, inside, lon, (west + 180) % 360 - 180, width, recenter)
 
 
 def _kept(inside: xr.Variable) -> dict[Hashable, Array]:
+    """Return the positions along each dimension that have a cell inside the region."""
     return {
         dim: np.flatnonzero(inside.any([other for other in inside.dims if other != dim]).values)
         for dim in inside.dims
@@ -81,26 +84,27 @@ def _kept(inside: xr.Variable) -> dict[Hashable, Array]:
 def _cut(
     dataset: xr.Dataset,
     inside: xr.Variable,
-    x: xr.Variable,
+    lon: xr.Variable,
     west: float,
     width: float,
     recenter: bool,
 ) -> xr.Dataset:
-    """Keep the rows and columns of the cells `inside`, whose longitudes `x` begin at `west`."""
+    """Keep the rows and columns of the cells `inside`, whose longitudes begin at `west`."""
     kept = _kept(inside)
-    # Turns are counted from the middle, since a curved grid keeps cells beyond both edges.
+    # `turns` is the multiple of 360° that brings each longitude nearest to the region's middle.
+    # An edge would not do, since a curvilinear grid keeps cells beyond both edges.
     middle = west + width / 2 - (360 if west + width > 360 else 0)
-    turns = -360 * ((x - middle + 180 + _SLACK) // 360).fillna(0)
-    for dim in x.dims if inside.ndim > 1 else ():  # stations have no order
+    turns = -360 * ((lon - middle + 180 + _SLACK) // 360).fillna(0)
+    for dim in lon.dims if inside.ndim > 1 else ():  # stations have no order
         places = kept[dim]
-        if x.ndim == 1:
-            labels = x.values[places]
+        if lon.ndim == 1:
+            labels = lon.values[places]
             ordered, first = np.unique(labels + turns.values[places], return_index=True)
-            steps = np.abs(np.diff(labels)).max(initial=0), np.diff(ordered).max(initial=0)
-            split = steps[0] > 1.5 * steps[1]
+            widest_step = np.abs(np.diff(labels)).max(initial=0)
+            split = widest_step > 1.5 * np.diff(ordered).max(initial=0)
             order = first if split or np.ptp(turns.values[places]) else np.arange(places.size)
-        else:
-            split = np.ptp(places) + 1 == x.sizes[dim] > places.size
+        else:  # a curvilinear grid is split if both of its ends are kept, but not all between
+            split = np.ptp(places) + 1 == lon.sizes[dim] > places.size
             order = np.roll(np.arange(places.size), -1 - np.diff(places, append=0).argmax())
             order = order if split else np.sort(order)
         if recenter:

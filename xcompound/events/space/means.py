@@ -76,7 +76,7 @@ def lay_regions(data: xr.DataArray | xr.Dataset, regions: Region) -> Overlaps:
     found = overlaps(data, read_polygons(regions))
     labels = found.polygons.labels
     if outside := [
-        name for name, one in zip(labels, found.each, strict=True) if not one.cells.size
+        name for name, one in zip(labels, found.by_polygon, strict=True) if not one.cells.size
     ]:
         warn(f"The regions {listing(outside[:10])} hold no cell, so their means are missing.")
     return found
@@ -122,7 +122,7 @@ def _middles(found: Overlaps) -> dict[str, Any]:
 
 
 def _means(array: xr.DataArray, found: Overlaps, steps: Hashable = None) -> xr.DataArray:
-    means = [_mean(array.variable, overlap, found.sizes, steps) for overlap in found.each]
+    means = [_mean(array.variable, overlap, found.sizes, steps) for overlap in found.by_polygon]
     others = [dim for dim in array.dims if dim not in found.sizes]
     values = xr.Variable.concat(means, REGION).transpose(*others, REGION)
     values = values.astype(np.result_type(array.dtype, np.float32))
