@@ -186,3 +186,10 @@ def test_a_workbook_and_a_dataframe(tmp_path):
         check(xcompound.open(tmp_path))
     with pytest.raises(SettingError, match="Did you mean 'Days'"):
         xcompound.open(tmp_path / "book.xlsx", sheet="days")
+
+
+def test_the_warning_of_short_years_gives_the_range_of_those_alone():
+    frame = pd.DataFrame({"date": ["30.12.1999", "31.12.99"], "Precip (mm)": [1.0, 2.0]})
+    with pytest.warns(XCompoundWarning, match="taken as 1999 to 1999"):
+        data = xcompound.open(frame)
+    assert data.time.dt.year.values.tolist() == [1999, 1999]
