@@ -18,19 +18,12 @@ Value: TypeAlias = float | xr.DataArray
 Values: TypeAlias = Mapping[str, Value]
 Lag: TypeAlias = int | Mapping[str, int]
 
-EXACT = 0
+EXACT = 0  # the sign of a clause that gives a value exactly, beside BELOW and ABOVE
 _SYMBOLS = {BELOW: "<=", ABOVE: ">=", EXACT: "="}
-_SIGNS = {
-    "given": EXACT,
-    "given_below": BELOW,
-    "given_above": ABOVE,
-    "below": BELOW,
-    "above": ABOVE,
-}
 
 
 class Term(NamedTuple):
-    """A variable, some steps before the time that is asked about."""
+    """A variable of the joint distribution: a series, `lag` steps before the time of the event."""
 
     name: str
     lag: int = 0
@@ -40,7 +33,7 @@ class Term(NamedTuple):
 
 
 class Clause(NamedTuple):
-    """A term that is below, above or exactly at a value."""
+    """The statement that a term is below, above or exactly at a value."""
 
     term: Term
     sign: int
@@ -53,22 +46,36 @@ class Clause(NamedTuple):
 
 @dataclass(frozen=True)
 class Pattern:
-    """Conditions without their values: the (variable, sign) of each, the exact ones first."""
+    """Conditions without their values, which differ between lanes.
 
-    exact: int
+    The first `n_exact` variables are given exactly. Each given range and each threshold of the
+    event is a pair of a variable's number and a sign.
+    """
+
+    n_exact: int
     ranges: tuple[tuple[int, int], ...]
     event: tuple[tuple[int, int], ...]
 
+    @property
+    def clauses(self) -> tuple[tuple[int, int], ...]:
+        """The (variable, sign) of every value: the exact ones, the ranges, and then the event."""
+        exact = ((variable, EXACT) for variable in range(self.n_exact))
+        return *exact, *self.ranges, *self.event
+
     def split(self, values: Array) -> tuple[list[Array], list[Bound], list[Bound]]:
         """Turn (value, row, lane) into the exact values, the given ranges, and the event."""
-        places = zip(self.ranges + self.event, values[self.exact :], strict=True)
-        bounds = [Bound(*place, value) for place, value in places]
-        return list(values[: self.exact]), bounds[: len(self.ranges)], bounds[len(self.ranges) :]
+        bounds = [Bound(*clause, value) for clause, value in zip(self.clauses, values, strict=True)]
+        first_of_event = self.n_exact + len(self.ranges)
+        ranges = bounds[self.n_exact : first_of_event]
+        return list(values[: self.n_exact]), ranges, bounds[first_of_event:]
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """An event and what is given. `terms` are in the model's order: exact ones, then the rest."""
+    """An event, and the `exact` values and the `ranges` on which it is conditioned.
+
+    `terms` are the model's variables in order. Those that are given exactly come first.
+    """
 
     terms: tuple[Term, ...]
     exact: tuple[Clause, ...]
@@ -90,14 +97,14 @@ class Conditions:
         return Pattern(len(self.exact), ranges, event)
 
     def attrs(self, kind: str = "and") -> dict[str, str]:
-        """Say in words what is asked."""
+        """Return the attributes that state the event and what is given."""
         event = (" or " if kind == "or" else " and ").join(map(str, self.event))
         given = " and ".join(map(str, self.exact + self.ranges))
         return {key: text for key, text in (("event", event), ("given", given)) if text}
 
 
 def check_names(keyword: str, names: Collection[Any], known: Collection[Hashable]) -> None:
-    """Refuse names that the data lack."""
+    """Refuse the `names` passed to a keyword that are not among the `known` ones of the data."""
     if unknown := [name for name in names if name not in known]:
         raise InputError(
             f"{keyword} names {listing(unknown)}, but the data have only {listing(known)}. Use "
@@ -119,15 +126,19 @@ def read_conditions(
 ) -> Conditions:
     """Read the keywords that state an event and what is given.
 
-    `either` says that one clause of the event is enough. `targets` are variables to be described
-    in place of an event.
+    `known` are the names in the data. With `either`, the event occurs if any one of its clauses
+    holds. `targets` are variables whose distribution is wanted, in place of an event.
     """
     exact: list[Clause] = []
     ranges: list[Clause] = []
     event: list[Clause] = []
-    keywords = ("below", "above", "given", "given_below", "given_above")
-    stated = below, above, given, given_below, given_above
-    for keyword, values in zip(keywords, stated, strict=True):
+    for keyword, values, sign, clauses in (
+        ("below", below, BELOW, event),
+        ("above", above, ABOVE, event),
+        ("given", given, EXACT, exact),
+        ("given_below", given_below, BELOW, ranges),
+        ("given_above", given_above, ABOVE, ranges),
+    ):
         if values is None:
             continue
         if not isinstance(values, Mapping):
@@ -136,37 +147,43 @@ def read_conditions(
                 f"{type(values).__name__}."
             )
         check_names(keyword, values, known)
-        group = {"given": exact, "below": event, "above": event}.get(keyword, ranges)
         for name, value in values.items():
-            steps = lag.get(name, 0) if isinstance(lag, Mapping) else lag
-            term = Term(name, 0 if group is event else check_count("lag", steps, 0))
-            group.append(Clause(term, _SIGNS[keyword], _value(f"{keyword}[{name!r}]", value)))
+            term = Term(name, 0 if clauses is event else check_count("lag", lag_of(name, lag), 0))
+            clauses.append(Clause(term, sign, _checked_value(f"{keyword}[{name!r}]", value)))
     if not event and not targets:
         raise SettingError("No event is named. Pass below= or above=, such as below={'spi': -1}.")
-    past = {clause.term.name for clause in exact + ranges}
-    if lag and (not past or (isinstance(lag, Mapping) and lag.keys() - past)):
+    given_names = {clause.term.name for clause in exact + ranges}
+    if lag and (not given_names or (isinstance(lag, Mapping) and lag.keys() - given_names)):
         raise SettingError(
-            f"lag={lag!r} moves what is given into the past, but given is {listing(sorted(past))}."
+            f"lag={lag!r} moves what is given into the past, but given is "
+            f"{listing(sorted(given_names))}."
         )
 
-    def place(term: Term) -> tuple[int, int]:
+    def model_order(term: Term) -> tuple[int, int]:
         return list(known).index(term.name), -term.lag
 
-    exact.sort(key=lambda clause: place(clause.term))
-    free = {clause.term for clause in ranges + event} | {Term(name) for name in targets}
+    exact.sort(key=lambda clause: model_order(clause.term))
+    random_terms = {clause.term for clause in ranges + event} | {Term(name) for name in targets}
     for clause in exact:
-        if clause.term in free:
+        if clause.term in random_terms:
             raise SettingError(
                 f"{clause.term.name!r} is given an exact value, so nothing else can be asked or "
                 "said of it. Drop one of the two, or pass lag= to give an earlier value."
             )
-    for together in [[*ranges, clause] for clause in event] if either else [ranges + event]:
-        _check_possible(together)
-    terms = (*(clause.term for clause in exact), *sorted(free, key=place))
+    alternatives = [[clause] for clause in event] if either else [event]
+    for alternative in alternatives:
+        _check_possible(ranges + alternative)
+    terms = (*(clause.term for clause in exact), *sorted(random_terms, key=model_order))
     return Conditions(terms, tuple(exact), tuple(ranges), tuple(event))
 
 
-def _value(label: str, value: Any) -> Value:
+def lag_of(name: str, lag: Lag) -> int:
+    """Return a given variable's lag, from one for all variables or from those by name."""
+    return lag.get(name, 0) if isinstance(lag, Mapping) else lag
+
+
+def _checked_value(label: str, value: Any) -> Value:
+    """Return a threshold or a given value as a float or a DataArray, or refuse it."""
     if isinstance(value, pd.Series):
         value = xr.DataArray(value)
     if isinstance(value, xr.DataArray) and value.dtype.kind in "fiu":
@@ -181,6 +198,7 @@ def _value(label: str, value: Any) -> Value:
 
 
 def _check_possible(clauses: Sequence[Clause]) -> None:
+    """Refuse a pair of numbers that leaves a variable an empty range."""
     for upper, lower in product(clauses, repeat=2):
         if (
             (upper.term, upper.sign, lower.sign) == (lower.term, BELOW, ABOVE)

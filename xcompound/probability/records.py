@@ -1,6 +1,6 @@
 """Dividing a record into samples, by slot or by year."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,10 +23,25 @@ from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window
 
 @dataclass(frozen=True, eq=False)
 class SampledRecord:
-    """A record's variables, and the places (year, member, slot) of their samples along `dim`.
+    """A record's variables, and where in their series the values of each sample are.
 
-    A year's members are its pooled slots, its steps or its events; -1 marks a missing one. A
-    record that is not `slotted` has a single slot, and one of events has no timeline.
+    Attributes
+    ----------
+    arrays
+        The variables, whose series run along `dim`.
+    places
+        For each variable, the positions along `dim` by (year, member, slot), or -1 where there is
+        none. The members of a year are its pooled slots, its time steps or its events.
+    years
+        The first and the last year of the samples.
+    timeline
+        The time axis. A table of events has none.
+    slotted
+        Whether each calendar day or month has a sample of its own. If not, there is a single slot.
+    whole_years
+        How the steps make up years, if the members are all the steps of a year.
+    searched
+        For a table, the share of the years in which each location was searched for events.
     """
 
     arrays: Sequence[xr.DataArray]
@@ -35,17 +50,24 @@ class SampledRecord:
     years: tuple[int, int]
     timeline: Timeline | None = None
     slotted: bool = False
-    whole_years: "WholeYears | None" = None  # if the samples are all the steps of each year
-    searched: xr.DataArray | float = 1.0  # the share of a table's years that each place has
+    whole_years: "WholeYears | None" = None
+    searched: xr.DataArray | float = 1.0
+
+    @property
+    def cell_sizes(self) -> dict[Hashable, int]:
+        """The length of each dimension beside `dim`."""
+        sizes = {dim: size for array in self.arrays for dim, size in array.sizes.items()}
+        del sizes[self.dim]
+        return sizes
 
     def attrs(self) -> dict[str, str]:
-        """Say which years the samples come from."""
+        """Return the attribute that says which years the samples come from."""
         return {"baseline": "-".join(map(str, self.years))}
 
 
 @dataclass(frozen=True, eq=False)
 class WholeYears:
-    """How the steps of a record's `span` make up years, whose members lie in these `months`."""
+    """How the time `steps` make up the years of a `span`. `months` has each member's month."""
 
     steps: TimeAxis
     span: Years
@@ -54,23 +76,27 @@ class WholeYears:
     doubt: GapDoubt = field(default_factory=GapDoubt)
 
     def arrange(self, samples: Array, series: Sequence[Array]) -> Array:
-        """Join the winters of (variable, year, member, lane) samples, and warn of their gaps.
+        """Keep winters in one piece in (variable, year, member, lane) samples, and warn of gaps.
 
-        `series` has each variable by (lane, row). A `season` that was named is joined already.
+        Where a lane has data only in a season that crosses the new year, the months before the new
+        year move to the next year. A named `season` is in one piece already. `series` has each
+        variable by (lane, time).
         """
         steps = self.steps
-        timed = [values for values in series if values.shape[-1] == steps.position.size]
-        known = Coverage.of(steps, *timed).known & in_season(steps.month, self.season)
-        known &= (steps.year >= self.span[0]) & (steps.year <= self.span[1])
-        coverage = Coverage(steps, known, self.season)
+        first_year, last_year = self.span
+        # A covariate has one value a year, and no say in what is covered.
+        timed_series = [values for values in series if values.shape[-1] == steps.position.size]
+        has_data = Coverage.of(steps, *timed_series).known & in_season(steps.month, self.season)
+        has_data &= (steps.year >= first_year) & (steps.year <= last_year)
+        coverage = Coverage(steps, has_data, self.season)
         first_months = coverage.first_month
         self.doubt.of_complete(coverage, steps.years(first_months.max()))
         if self.season is not None or (first_months == 1).all():
             return samples
-        early = (self.months[:, None] >= first_months) & (first_months > 1)
+        from_year_before = (self.months[:, None] >= first_months) & (first_months > 1)
         year_before = np.roll(samples, 1, axis=1)
         year_before[:, 0] = np.nan
-        return np.where(early, year_before, samples)
+        return np.where(from_year_before, year_before, samples)
 
 
 def names_of(indices: Any) -> list[Any]:
@@ -81,7 +107,11 @@ def names_of(indices: Any) -> list[Any]:
             "becomes one with .to_dataset()."
         )
     dim = time_dim(indices)
-    names = [n for n, a in indices.data_vars.items() if dim in a.dims and a.dtype.kind in "fiu"]
+    names = [
+        name
+        for name, array in indices.data_vars.items()
+        if dim in array.dims and array.dtype.kind in "fiu"
+    ]
     if not names:
         raise InputError(f"The Dataset has no numeric variable along {dim!r}. Add the indices.")
     return names
@@ -91,31 +121,35 @@ def by_slot(indices: xr.Dataset, terms: Sequence[Term], baseline: Any, pool: int
     """Give each slot its values in the baseline years, and those of `pool` slots either side."""
     arrays, layout = _lay_out(indices, terms, baseline, check_count("pool", pool, 0))
     layout.check_enough(Window(), 1)
-    line = layout.timeline
-    steps = layout.sample.reshape(2 * pool + 1, -1, line.slots).swapaxes(0, 1)
-    places = [earlier(line, steps, term.lag) for term in terms]
-    return SampledRecord(arrays, line.dim, places, layout.years, line, slotted=True)
+    timeline = layout.timeline
+    steps = layout.sample.reshape(2 * pool + 1, -1, timeline.slots).swapaxes(0, 1)
+    places = [earlier(timeline, steps, term.lag) for term in terms]
+    return SampledRecord(arrays, timeline.dim, places, layout.years, timeline, slotted=True)
 
 
 def by_year(indices: xr.Dataset, terms: Sequence[Term], baseline: Any) -> SampledRecord:
-    """Give each cell all the steps of the baseline years."""
+    """Give each cell one sample, of all the steps of the baseline years."""
     arrays, layout = _lay_out(indices, terms, baseline, 0)
-    line, (first, last) = layout.timeline, layout.years
-    if last - first + 1 < FEWEST_VALUES:
+    timeline = layout.timeline
+    first, last = layout.years
+    n_years = last - first + 1
+    if n_years < FEWEST_VALUES:
         raise SettingError(
-            f"{first}-{last} gives {last - first + 1} annual extremes, but a fit needs "
+            f"{first}-{last} gives {n_years} annual extremes, but a fit needs "
             f"{FEWEST_VALUES}. Use more years."
         )
-    steps = layout.grid[first - line.year[0] : last - line.year[0] + 1, :, None]
-    places = [earlier(line, steps, term.lag) for term in terms]
-    months = month_of_slot(slot_labels(line.slots))[layout.column_slots]
+    first_row = first - timeline.year[0]
+    steps = layout.grid[first_row : first_row + n_years, :, None]
+    places = [earlier(timeline, steps, term.lag) for term in terms]
+    months = month_of_slot(slot_labels(timeline.slots))[layout.column_slots]
     years = WholeYears(TimeAxis.of(arrays[0]), layout.years, months)
-    return SampledRecord(arrays, line.dim, places, layout.years, line, whole_years=years)
+    return SampledRecord(arrays, timeline.dim, places, layout.years, timeline, whole_years=years)
 
 
 def _lay_out(
     indices: xr.Dataset, terms: Sequence[Term], baseline: Any, pool: int
 ) -> tuple[list[xr.DataArray], Layout]:
+    """Return each term's variable, and the layout of their time steps by year and slot."""
     if SLOT in indices[[term.name for term in terms]].dims:
         raise InputError(f"The result needs the dimension {SLOT!r} for itself. Rename yours.")
     arrays = [screened(indices[term.name]) for term in terms]
@@ -123,18 +157,18 @@ def _lay_out(
     return arrays, Layout(Timeline.of(arrays[0]), Sampling(years, pool))
 
 
-def earlier(line: Timeline, steps: Array, lag: int) -> Array:
-    """Return the input's rows `lag` steps before these, or -1 where it has none."""
-    return np.where(steps >= lag, line.source[np.maximum(steps - lag, 0)], -1)
+def earlier(timeline: Timeline, steps: Array, lag: int) -> Array:
+    """Return the positions in the input of the steps `lag` before these, or -1 if it has none."""
+    return np.where(steps >= lag, timeline.source[np.maximum(steps - lag, 0)], -1)
 
 
 def complete(samples: Array) -> Array:
-    """Blank the points of (variable, ...) samples in which any variable is missing."""
+    """Keep the complete cases of (variable, ...) samples: NaN wherever any variable is missing."""
     return np.where(np.isfinite(samples).all(axis=0), samples, np.nan)
 
 
 def without_partial_years(samples: Array) -> Array:
-    """Blank the years of (variable, year, step, lane) samples whose extreme may be in a gap."""
+    """Mask the years of (variable, year, step, lane) samples whose extreme may be in a gap."""
     samples = complete(samples)
-    steps = np.isfinite(samples[0]).sum(axis=1, keepdims=True)
-    return np.where(is_complete(steps, 0), samples, np.nan)
+    n_steps = np.isfinite(samples[0]).sum(axis=1, keepdims=True)
+    return np.where(is_complete(n_steps, 0), samples, np.nan)

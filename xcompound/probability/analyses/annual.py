@@ -17,12 +17,10 @@ from xcompound.copulas.conditional import Bound, to_score
 from xcompound.errors import SettingError
 from xcompound.kernels import Array
 from xcompound.kernels.distributions import normal
-from xcompound.kernels.lanes import pseudo_observations
+from xcompound.kernels.lanes import as_lanes, pseudo_observations
 from xcompound.margins.model import MarginModel
-from xcompound.probability.conditions import Pattern
-from xcompound.probability.estimator import Bootstrapped
+from xcompound.probability.analyses.trial import EventProbability
 from xcompound.probability.models import kendall
-from xcompound.probability.models.model import Model
 from xcompound.probability.records import SampledRecord, without_partial_years
 from xcompound.probability.resample import Resample, resampled
 from xcompound.slots.layout import FEWEST_VALUES
@@ -35,117 +33,138 @@ def by_season(record: SampledRecord, season: Season) -> SampledRecord:
     """Keep a season of each year. One that crosses the new year is joined, which costs a year."""
     assert record.whole_years
     months = record.whole_years.months
-    kept = in_season(months, season)
-    early = kept & (season_year(0 * months, months, season) > 0)
-    places = [
-        np.hstack([p[:-1, early], p[1:, kept & ~early]]) if early.any() else p[:, kept]
-        for p in record.places
-    ]
-    if (found := int((places[0] >= 0).any(axis=(1, 2)).sum())) < FEWEST_VALUES:
+    is_in_season = in_season(months, season)
+    from_year_before = is_in_season & (season_year(0 * months, months, season) > 0)
+    if from_year_before.any():
+        from_same_year = is_in_season & ~from_year_before
+        places = [
+            np.hstack([positions[:-1, from_year_before], positions[1:, from_same_year]])
+            for positions in record.places
+        ]
+    else:
+        places = [positions[:, is_in_season] for positions in record.places]
+    n_years = int((places[0] >= 0).any(axis=(1, 2)).sum())
+    if n_years < FEWEST_VALUES:
         raise SettingError(
-            f"season={season!r} has data in {found} of the years {record.attrs()['baseline']}, but "
-            f"a fit needs {FEWEST_VALUES}. Use more years, or a season that the data have."
+            f"season={season!r} has data in {n_years} of the years {record.attrs()['baseline']}, "
+            f"but a fit needs {FEWEST_VALUES}. Use more years, or a season that the data have."
         )
     return replace(record, places=places, whole_years=replace(record.whole_years, season=season))
 
 
 @dataclass(frozen=True)
-class AnnualProbability(Bootstrapped):
-    """The share of years with an event, among those with the given ranges."""
-
-    model: Model
-    pattern: Pattern
-    kind: str
+class AnnualProbability(EventProbability):
+    """The probability that a year has the event, given that it has a step within the ranges."""
 
     def footprint(self, rows: int) -> int:
-        """Allow for some decades of depths, or of levels."""
-        steps = 365 * self.model.nodes(len(self.model.margins)) if self._by_level else 0
-        return 40 * (rows + steps)
-
-    @property
-    def _by_level(self) -> bool:
-        return self.kind in kendall.KINDS and len(self.pattern.event) > 1
+        """Allow for 40 years of depths, and for the copula's value on each of their days."""
+        n_nodes = self.model.quadrature_nodes(len(self.model.margins))
+        return 40 * (rows + (365 * n_nodes if self.is_kendall else 0))
 
     def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
-        """Return the probability, or from a resample one that could have given these data.
+        """Return the probability, from the distribution of each year's greatest depth.
 
-        Separate fits could contradict logic, so each of them is bounded by the others.
+        Each kind of event has a fit of its own, and separate fits could contradict each other. So
+        the results are held to P(and) ≤ P(one variable) ≤ P(or) and P(and) ≤ P(Kendall) ≤ P(or).
         """
-        samples, chance_of = (
-            without_partial_years(samples),
-            partial(self._chance, resample=resample),
-        )
+        samples = without_partial_years(samples)
+        probability_of = partial(self._exceedance_probability, resample=resample)
         _, ranges, event = self.pattern.split(values)
-        depths = [_depth(samples, [bound, *ranges]) for bound in event]
-        each = [chance_of(depth) for depth in depths]
-        chance = every = reduce(np.minimum, each)
-        if len(event) > 1 and self.kind != "or":
-            chance = every = np.minimum(every, chance_of(_depth(samples, [*event, *ranges])))
-        if self.kind == "or" or self._by_level:
-            chance = reduce(np.maximum, each, chance_of(reduce(np.maximum, depths)))
-        if self._by_level:
-            chance = np.clip(chance_of(self._level_depth(samples, event)), every, chance)
+        marginal_depths = [_annual_depth(samples, [bound, *ranges]) for bound in event]
+        p_marginals = [probability_of(depths) for depths in marginal_depths]
+
+        def p_and() -> Array:
+            p_rarest = reduce(np.minimum, p_marginals)
+            if len(event) == 1:
+                return p_rarest
+            return np.minimum(p_rarest, probability_of(_annual_depth(samples, [*event, *ranges])))
+
+        def p_or() -> Array:
+            depths = reduce(np.maximum, marginal_depths)
+            return reduce(np.maximum, p_marginals, probability_of(depths))
+
+        if self.is_kendall:
+            p_event = probability_of(self._kendall_depth(samples, event)).clip(p_and(), p_or())
+        else:
+            p_event = p_or() if self.kind == "or" else p_and()
         if ranges:
-            condition = chance_of(_depth(samples, ranges))
-            chance = np.where(condition > 0, np.minimum(chance / condition, 1), np.nan)
-        return chance[None]
+            p_ranges = probability_of(_annual_depth(samples, ranges))
+            p_event = np.where(p_ranges > 0, np.minimum(p_event / p_ranges, 1), np.nan)
+        return p_event[None]
 
-    def ranges(self, values: Array) -> list[Bound]:
-        """Return the given ranges."""
-        return self.pattern.split(values)[1]
+    def _exceedance_probability(self, depths: Array, resample: Resample | None) -> Array:
+        """Return P(depth ≥ 0) from a GEV fit to annual depths by (year, row, lane).
 
-    def _chance(self, depths: Array, resample: Resample | None) -> Array:
-        """Return P(depth ≥ 0) from (year, row, lane). Counts stand in where a GEV fails."""
-        drawn = resampled(depths, resample, axis=0)
-        size = np.isfinite(drawn).sum(axis=0)
-        share = np.where(size < FEWEST_VALUES, np.nan, (drawn >= 0).sum(axis=0) / size)
+        Where the fit fails or gives 0, and for the empirical copula, it is the share of the years.
+        """
+        counted_depths = resampled(depths, resample, axis=0)
+        n_years = np.isfinite(counted_depths).sum(axis=0)
+        n_exceeding = (counted_depths >= 0).sum(axis=0)
+        p_empirical = np.where(n_years < FEWEST_VALUES, np.nan, n_exceeding / n_years)
         if self.model.copula == "empirical":
-            return share
-        lanes = np.ascontiguousarray(depths.reshape(len(depths), -1))
-        fit = _GEV.fit(lanes)
-        fit = fit if resample is None else _reversed_error(fit, lanes, resample)
-        fitted = ndtr(-_GEV.transform(fit, np.zeros((1, lanes.shape[1])))).reshape(share.shape)
-        return np.where(fitted > 0, fitted, share)
+            return p_empirical
+        maxima = np.ascontiguousarray(depths.reshape(len(depths), -1))
+        fit = _GEV.fit(maxima)
+        if resample is not None:
+            fit = _pivotal_replicate(fit, maxima, resample)
+        score_of_zero = _GEV.transform(fit, np.zeros((1, maxima.shape[1])))
+        p_fitted = ndtr(-score_of_zero).reshape(p_empirical.shape)
+        return np.where(p_fitted > 0, p_fitted, p_empirical)
 
-    def _level_depth(self, samples: Array, event: Sequence[Bound]) -> Array:
-        """Return how far each year's most critical step is beyond the point."""
+    def _kendall_depth(self, samples: Array, event: Sequence[Bound]) -> Array:
+        """Return how much more critical than the thresholds each year's most critical step is.
+
+        That is the difference between the normal scores of their Kendall levels.
+        """
         fit = self.model.fit(samples)
-        _, years, _, lanes = samples.shape
-        steps = [b._replace(value=samples[b.variable].reshape(-1, lanes)) for b in event]
-        own, point = (kendall.severity(fit.joint, fit.scores(b), self.kind) for b in (steps, event))
-        worst = np.fmax.reduce(own.reshape(years, -1, 1, lanes), axis=1)
-        sign = 1 if self.kind == "kendall" else -1
-        depths = sign * (to_score(sign * worst) - to_score(sign * point))
+        _, n_years, _, n_lanes = samples.shape
+        steps = [
+            bound._replace(value=samples[bound.variable].reshape(-1, n_lanes)) for bound in event
+        ]
+        step_severity = kendall.severity(fit.joint, fit.scores(steps), self.kind)
+        annual_severity = np.fmax.reduce(step_severity.reshape(n_years, -1, 1, n_lanes), axis=1)
+        event_severity = kendall.severity(fit.joint, fit.scores(event), self.kind)
+        sign = 1 if self.kind == "kendall" else -1  # which turns a severity into a probability
+        depths = sign * (to_score(sign * annual_severity) - to_score(sign * event_severity))
         return np.where(fit.usable, depths, np.nan)
 
 
-def _reversed_error(fit: Parameters, lanes: Array, resample: Resample) -> Parameters:
-    """Return the GEV that is as far from the fit as the fit is from that to a sample of itself.
+def _pivotal_replicate(fit: Parameters, maxima: Array, resample: Resample) -> Parameters:
+    """Return a replicate of a GEV's parameters, by a pivotal parametric bootstrap.
 
-    The resample's ranks, spread evenly between their neighbours, are the sample's probabilities.
-    That keeps the dependence between the fits to the same years.
+    A sample is simulated from the fit and refitted. The refit's error stands for that of the fit,
+    and is taken off it. The simulated probabilities are the ranks of the resampled years, jittered
+    uniformly, which keeps the dependence between several fits to the same years.
     """
-    size = np.isfinite(lanes).sum(axis=0)
-    ranks = pseudo_observations(lanes)[resample.year_indices] * (size + 1)
-    within = resample.generator().random((len(ranks), 1))
-    again = _GEV.fit(_GEV.inverse(fit, ndtri((ranks - within) / size)))
-    (location, scale, shape), found = fit["parameters"], again["parameters"]
-    ratio = scale / found[1]
-    parameters = [location - (found[0] - location) * ratio, scale * ratio, 2 * shape - found[2]]
+    n_years = np.isfinite(maxima).sum(axis=0)
+    ranks = pseudo_observations(maxima)[resample.year_indices] * (n_years + 1)
+    jitter = resample.generator().random((len(ranks), 1))
+    simulated = _GEV.inverse(fit, ndtri((ranks - jitter) / n_years))
+    location, scale, shape = fit["parameters"]
+    refit_location, refit_scale, refit_shape = _GEV.fit(simulated)["parameters"]
+    scale_ratio = scale / refit_scale
+    parameters = [
+        location - (refit_location - location) * scale_ratio,
+        scale * scale_ratio,
+        2 * shape - refit_shape,
+    ]
     return {"parameters": np.array(parameters)}
 
 
-def _depth(samples: Array, bounds: Sequence[Bound]) -> Array:
+def _annual_depth(samples: Array, bounds: Sequence[Bound]) -> Array:
     """Return each year's greatest depth, in standard deviations, by (year, row, lane)."""
-    series, limits = [], []
+    # Each variable is scaled and signed so that its bound reads series ≤ threshold.
+    series = []  # each by (step, year, 1, lane)
+    thresholds = []  # each by (row, lane)
     for variable, sign, value in bounds:
-        spread = normal.fit(np.require(samples[variable].reshape(-1, value.shape[1]), float, "C"))[
-            0
-        ][1]
-        factor = sign / np.where(spread > 0, spread, 1)
+        _, (all_steps,) = as_lanes(samples[variable])
+        (_, std), _ = normal.fit(all_steps)
+        factor = sign / np.where(std > 0, std, 1)
         series.append((samples[variable] * factor).swapaxes(0, 1)[:, :, None])
-        limits.append(value * factor)
+        thresholds.append(value * factor)
     if len(bounds) == 1:
-        return limits[0] - np.fmin.reduce(series[0])
-    steps = zip(*series, strict=True)
-    return reduce(np.fmax, (reduce(np.minimum, map(np.subtract, limits, step)) for step in steps))
+        return thresholds[0] - np.fmin.reduce(series[0])
+    step_depths = (
+        reduce(np.minimum, map(np.subtract, thresholds, step)) for step in zip(*series, strict=True)
+    )
+    return reduce(np.fmax, step_depths)

@@ -20,8 +20,9 @@ from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.model import Dist, Families, Model
 from xcompound.probability.records import by_slot, names_of
 
-_ROOTS, _MASSES = np.polynomial.hermite_e.hermegauss(24)
-_WEIGHTS = _MASSES / _MASSES.sum()
+# Gauss-Hermite quadrature, for the expectation of a function of a standard normal variable.
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+_WEIGHTS /= _WEIGHTS.sum()
 
 
 @keeps_crs
@@ -69,35 +70,39 @@ def conditional_distribution(
     >>> conditional_distribution(months, "ssmi", given=["spi", "sti"], lag=1).quantiles.dims
     ('probability', 'time', 'lat', 'lon')
     """
-    known = names_of(indices)
-    check_names("name", [name], known)
+    names = names_of(indices)
+    check_names("name", [name], names)
     check_choice("copula", copula, ("gaussian", "vine"))
-    levels = [check_range("A quantile", q, 0, 1 - 1e-9) for q in np.atleast_1d(quantiles).tolist()]
-    conditions = read_conditions(known, given=as_given(indices, given), lag=lag, targets=[name])
-    model = Model.of(conditions, copula, families, dist, known)
+    probabilities = [
+        check_range("A quantile", probability, 0, 1 - 1e-9)
+        for probability in np.atleast_1d(quantiles).tolist()
+    ]
+    conditions = read_conditions(names, given=as_given(indices, given), lag=lag, targets=[name])
+    model = Model.of(conditions, copula, families, dist, names)
     record = by_slot(indices, conditions.terms, baseline, pool)
-    model = model.on(record)
+    model = model.for_record(record)
     check = model.check(record, conditions)
     values = values_for(conditions, record, copula)
-    found = evaluate(_Description(model, tuple(levels)), record, values, check=check)
-    parts = {
-        "expected": ("mean", found.isel({RESULT: 0})),
-        "spread": ("standard deviation", found.isel({RESULT: 1})),
-        "quantiles": ("quantile", found[2:].rename({RESULT: "probability"})),
+    estimator = _ConditionalSummary(model, tuple(probabilities))
+    summary = evaluate(estimator, record, values, check=check)
+    statistics = {
+        "expected": ("mean", summary.isel({RESULT: 0})),
+        "spread": ("standard deviation", summary.isel({RESULT: 1})),
+        "quantiles": ("quantile", summary[2:].rename({RESULT: "probability"})),
     }
     units = indices[name].attrs.get("units", "1")
     return xr.Dataset(
         {
-            key: part.assign_attrs(long_name=f"conditional {what} of {name}", units=units)
-            for key, (what, part) in parts.items()
+            key: statistic.assign_attrs(long_name=f"conditional {label} of {name}", units=units)
+            for key, (label, statistic) in statistics.items()
         },
-        {"probability": levels},
+        {"probability": probabilities},
         model.attrs(conditions) | conditions.attrs() | record.attrs(),
     )
 
 
 def as_given(indices: xr.Dataset, given: Values | Sequence[str] | None) -> Values | None:
-    """Turn names alone into their observed series."""
+    """Return the given values by name. A name without a value stands for its observed series."""
     if not isinstance(given, str | list | tuple):
         return given  # type: ignore[return-value]
     names = [given] if isinstance(given, str) else given
@@ -106,22 +111,26 @@ def as_given(indices: xr.Dataset, given: Values | Sequence[str] | None) -> Value
 
 
 @dataclass(frozen=True)
-class _Description(Estimator):
+class _ConditionalSummary(Estimator):
+    """The mean, standard deviation and quantiles of the last variable, given all the others."""
+
     model: Model
-    levels: tuple[float, ...]
+    probabilities: tuple[float, ...]
 
     @property
     def results(self) -> int:
-        return 2 + len(self.levels)
+        return 2 + len(self.probabilities)
 
     def footprint(self, rows: int) -> int:
-        return rows * (_ROOTS.size + len(self.levels))
+        return rows * (_NODES.size + len(self.probabilities))
 
     def estimate(self, samples: Array, values: Array) -> Array:
         """Take the moments from the quantile function, by Gauss-Hermite quadrature."""
         fit = self.model.fit(samples)
-        residuals = np.append(_ROOTS, ndtri(self.levels))[:, None, None]
-        found = fit.values(len(values), fit.given(list(values)).value(residuals))
-        mean = weighted(found[: _ROOTS.size], _WEIGHTS)
-        spread = np.sqrt(weighted((found[: _ROOTS.size] - mean) ** 2, _WEIGHTS))
-        return np.concatenate([[mean, spread], found[_ROOTS.size :]])
+        conditional = fit.given(list(values))
+        residuals = np.append(_NODES, ndtri(self.probabilities))[:, None, None]
+        target_values = fit.values(conditional.first, conditional.value(residuals))
+        at_nodes, quantiles = np.split(target_values, [_NODES.size])
+        mean = weighted(at_nodes, _WEIGHTS)
+        std = np.sqrt(weighted((at_nodes - mean) ** 2, _WEIGHTS))
+        return np.concatenate([[mean, std], quantiles])

@@ -8,25 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.copulas.conditional import Bound
 from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.errors import SettingError, listing
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
-from xcompound.kernels.lanes import extent, is_constant
-from xcompound.probability.analyses.periods import described
+from xcompound.probability.analyses.periods import label_periods
+from xcompound.probability.analyses.recurrence import ReturnPeriod
 from xcompound.probability.analyses.trial import Kind, TrialProbability, check_kind, values_for
-from xcompound.probability.bootstrap import Bootstrap, ReturnPeriod
+from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.conditions import Values, read_conditions
 from xcompound.probability.keywords import with_keywords
-from xcompound.probability.models import kendall
 from xcompound.probability.models.extremes_check import ExtremesCheck, warn_of_clipped_peaks
-from xcompound.probability.models.model import CopulaName, Dist, Families, Fit, Model
+from xcompound.probability.models.model import CopulaName, Dist, Families, Fit, Model, can_be_fitted
 from xcompound.probability.models.tails import Ranks, normal_scores
 from xcompound.probability.records import complete
 from xcompound.probability.resample import Resample, resampled
 from xcompound.probability.tables import by_event, characteristics_of, check_table_tails
-from xcompound.slots.layout import FEWEST_VALUES
 
 
 @keeps_crs
@@ -84,82 +81,84 @@ def event_return_period(
     >>> event_return_period(heat, years=(1991, 2020), above=severe).attrs["event"]
     'duration >= 7 and deficit >= 20'
     """
-    known = characteristics_of(events)
-    stated = below, above, given, given_below, given_above
-    conditions = read_conditions(known, *stated, either=kind == "or")
+    columns = characteristics_of(events)
+    conditions = read_conditions(
+        columns, below, above, given, given_below, given_above, either=kind == "or"
+    )
     by_ranks = copula is None and dist is None and not conditions.exact
     copula = "gaussian" if copula is None else copula
+    is_fitted = copula != "empirical"
     check_kind(kind, conditions, copula)
-    model = Model.of(conditions, copula, families, "normal" if dist is None else dist, known)
+    model = Model.of(conditions, copula, families, "normal" if dist is None else dist, columns)
     names = [term.name for term in conditions.terms]
-    if None in model.margins and copula != "empirical":
+    if is_fitted and None in model.margins:
         raise SettingError(f"dist must give a distribution for each of {listing(names)}: {dist!r}.")
     record = by_event(events, names, years, by)
-    if copula != "empirical" and set(names) != {"duration"}:
+    if is_fitted and set(names) != {"duration"}:
         warn_of_clipped_peaks(events, record, by)
     check_table_tails(events, names, record.years)
-    chance = _EventProbability(
+    probability = _TableProbability(
         model,
         conditions.pattern,
         kind,
-        tails=dist is None and copula != "empirical",
+        pareto_tails=is_fitted and dist is None,
         by_ranks=by_ranks,
-        rows=record.places[0].size,
+        sample_size=record.places[0].size,
         check=ExtremesCheck.of(record),
     )
-    values = values_for(conditions, record, copula)
-    periods = ReturnPeriod(
-        chance, by_event=True, far=None if copula == "empirical" else FarPeriods()
+    estimator = ReturnPeriod(
+        probability, by_event=True, warn_if_far=FarPeriods() if is_fitted else None
     )
-    result = Bootstrap(bootstrap, confidence, seed).evaluate(periods, record, values)
-    result = (result * record.searched).assign_attrs(result.attrs)
-    named = "ranks" if by_ranks else copula
-    return described(result, conditions, record, kind=kind, per="year", copula=named)
+    values = values_for(conditions, record, copula)
+    periods = Bootstrap(bootstrap, confidence, seed).evaluate(estimator, record, values)
+    periods = (periods * record.searched).assign_attrs(periods.attrs)
+    dependence = "ranks" if by_ranks else copula
+    return label_periods(periods, conditions, record, kind=kind, per="year", copula=dependence)
 
 
 @dataclass(frozen=True)
-class _EventProbability(TrialProbability):
-    """The chance of an event, perhaps with margins that have `tails`, and joined `by_ranks`."""
+class _TableProbability(TrialProbability):
+    """The probability that one event of a table passes the thresholds.
 
-    tails: bool
+    With `pareto_tails`, the margins are the semiparametric ones of `tails.normal_scores` in place
+    of the model's. With `by_ranks` too, the dependence is `tails.Ranks` in place of its copula.
+    """
+
+    pareto_tails: bool
     by_ranks: bool
-    rows: int
+    sample_size: int
     check: ExtremesCheck
 
     def footprint(self, rows: int) -> int:
-        return max(super().footprint(rows), rows * self.rows * self.tails)
+        return max(super().footprint(rows), rows * self.sample_size if self.pareto_tails else 0)
 
     def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
         if resample is None:
             for variable, sign in self.pattern.event:
                 self.check(-sign * samples[variable], by_event=True)
-        if not self.tails:
-            return self._evaluate(self.model.fit(samples, resample), values)
+        if not self.pareto_tails:
+            return super().estimate(samples, values, resample)
         samples = complete(samples)
-        sample, redrawn = _rows(samples), _rows(resampled(samples, resample, axis=1))
-        exact = [(variable, 0) for variable in range(self.pattern.exact)]
-        places = [*exact, *self.pattern.ranges, *self.pattern.event]
-        scores = np.array(
-            [
-                normal_scores(sample[i], redrawn[i], Bound(i, sign, value), resample)
-                for (i, sign), value in zip(places, values, strict=True)
-            ]
-        )
+        observed = _as_event_rows(samples)
+        redrawn = _as_event_rows(resampled(samples, resample, axis=1))
+        scores = [
+            normal_scores(observed[variable], redrawn[variable], sign, value, resample)
+            for (variable, sign), value in zip(self.pattern.clauses, values, strict=True)
+        ]
         if self.by_ranks:
-            size, least, greatest = np.stack([extent(np.ascontiguousarray(x)) for x in redrawn], 1)
-            usable = (size >= FEWEST_VALUES) & ~is_constant(least, greatest)
-            fit = Fit(Ranks.fit(redrawn), (), usable.all(axis=0))  # type: ignore[arg-type]
+            fit = Fit(Ranks.fit(redrawn), (), can_be_fitted(np.ascontiguousarray(redrawn)))
         else:
             fit = replace(self.model.fit(samples, resample), margins=())
-        if isinstance(fit.joint, Ranks) and self.kind in kendall.KINDS and len(places) > 1:
-            chance = fit.joint.more_critical(self.pattern.split(scores)[2], self.kind)
-            return np.where(fit.usable & ~np.isnan(values).any(axis=0), chance, np.nan)[None]
-        return self._evaluate(fit, scores)
+        return self._probability(fit, np.array(scores))
 
 
-def _rows(samples: Array) -> Array:
-    """Put (variable, year, member, lane) in order of time, without the rows that no lane needs."""
+def _as_event_rows(samples: Array) -> Array:
+    """Turn (variable, year, member, lane) into (variable, event, lane), in order of time.
+
+    A lane's events come first, and the rows that are padding in every lane are dropped.
+    """
     rows = samples.reshape(len(samples), -1, samples.shape[-1])
-    missing = np.isnan(rows[:1])
-    order = missing.argsort(axis=1, kind="stable")[:, : max((~missing).sum(axis=1).max(), 1)]
+    is_padding = np.isnan(rows[:1])
+    most_events = max((~is_padding).sum(axis=1).max(), 1)
+    order = is_padding.argsort(axis=1, kind="stable")[:, :most_events]
     return np.take_along_axis(rows, order, 1)

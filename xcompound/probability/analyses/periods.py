@@ -10,10 +10,10 @@ from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.errors import SettingError, check_choice
 from xcompound.grid.crs import keeps_crs
 from xcompound.probability.analyses.annual import AnnualProbability, by_season
+from xcompound.probability.analyses.recurrence import ReturnPeriod
 from xcompound.probability.analyses.trial import Kind, TrialProbability, check_kind, values_for
-from xcompound.probability.bootstrap import Bootstrap, ReturnPeriod
+from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.conditions import Conditions, Lag, Values, read_conditions
-from xcompound.probability.estimator import Bootstrapped
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models import kendall
 from xcompound.probability.models.margins_check import warn_of_fitted_years
@@ -77,17 +77,16 @@ def return_period(
     >>> months.compound.return_period(below={"spi": -1}, above={"sti": 1}, per="year").dims
     ('lat', 'lon')
     """
-    stated = below, above, given, given_below, given_above
-    conditions = read_conditions(names_of(indices), *stated, lag=lag, either=kind == "or")
+    names = names_of(indices)
+    conditions = read_conditions(
+        names, below, above, given, given_below, given_above, lag=lag, either=kind == "or"
+    )
     check_kind(kind, conditions, copula)
-    model = Model.of(conditions, copula, families, dist, names_of(indices))
+    model = Model.of(conditions, copula, families, dist, names)
     resampling = Bootstrap(bootstrap, confidence, seed)
-    chance: Bootstrapped
-    per = _per(per, season, indices)
+    per = _resolve_per(per, season, indices)
     if per == "slot":
         record = by_slot(indices, conditions.terms, baseline, pool)
-        model = model.on(record)
-        chance = TrialProbability(model, conditions.pattern, kind)
     elif conditions.exact or pool:
         raise SettingError(
             "given= and pool= are about one slot, but per='year' is about all of them. Use "
@@ -96,23 +95,29 @@ def return_period(
     else:
         record = by_year(indices, conditions.terms, baseline)
         record = record if season is None else by_season(record, season)
-        model = model.on(record) if kind in kendall.KINDS else model
-        chance = AnnualProbability(model, conditions.pattern, kind)
+
+    # Per year a GEV is fitted to the data themselves, and only the Kendall kinds need the margins.
+    uses_margins = per == "slot" or kind in kendall.KINDS
+    if uses_margins:
+        model = model.for_record(record)
     if per == "year" or copula == "empirical":
         warn_of_fitted_years(record, conditions)
-    far = FarPeriods() if per == "year" and copula != "empirical" else None
-    margins = per == "slot" or kind in kendall.KINDS
-    check = model.check(record, conditions, margins=margins)
-    counted = "empirical" if per == "year" else copula
-    result = resampling.evaluate(
-        ReturnPeriod(chance, far=far), record, values_for(conditions, record, counted), check
+    probability = TrialProbability if per == "slot" else AnnualProbability
+    estimator = ReturnPeriod(
+        probability(model, conditions.pattern, kind),
+        warn_if_far=FarPeriods() if per == "year" and copula != "empirical" else None,
     )
-    settings = model.attrs(conditions) if margins else {"copula": copula}
+    check = model.check(record, conditions, uses_margins=uses_margins)
+    # Per year the thresholds are compared with the data, as they are by the empirical copula.
+    values = values_for(conditions, record, "empirical" if per == "year" else copula)
+    periods = resampling.evaluate(estimator, record, values, check)
+    settings = model.attrs(conditions) if uses_margins else {"copula": copula}
     settings |= {} if season is None else {"season": season_name(season)}
-    return described(result, conditions, record, kind=kind, per=per, **settings)
+    return label_periods(periods, conditions, record, kind=kind, per=per, **settings)
 
 
-def _per(per: Per | None, season: Season | None, indices: xr.Dataset) -> Per:
+def _resolve_per(per: Per | None, season: Season | None, indices: xr.Dataset) -> Per:
+    """Return whether a trial is a slot or a year, and refuse to guess that for daily data."""
     if season is not None:
         if per == "slot":
             raise SettingError(
@@ -129,11 +134,11 @@ def _per(per: Per | None, season: Season | None, indices: xr.Dataset) -> Per:
     return per or "slot"
 
 
-def described(
-    result: xr.DataArray, conditions: Conditions, record: SampledRecord, **settings: str
+def label_periods(
+    periods: xr.DataArray, conditions: Conditions, record: SampledRecord, **settings: str
 ) -> xr.DataArray:
-    """Name a return period, and record what was asked."""
-    return result.rename("return_period").assign_attrs(
+    """Name the return periods, and record the event and the settings in their attributes."""
+    return periods.rename("return_period").assign_attrs(
         long_name=f"return period per {settings['per']}",
         units="year",
         **settings,

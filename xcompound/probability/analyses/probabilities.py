@@ -60,8 +60,10 @@ def probability(
     ('time', 'lat', 'lon')
     """
     check_choice("kind", kind, ("and", "or"))
-    stated = below, above, given, given_below, given_above
-    conditions = read_conditions(names_of(indices), *stated, lag=lag, either=kind == "or")
+    names = names_of(indices)
+    conditions = read_conditions(
+        names, below, above, given, given_below, given_above, lag=lag, either=kind == "or"
+    )
     check_kind(kind, conditions, copula)
     result = _per_slot(indices, conditions, kind, copula, families, dist, baseline, pool)
     return result.rename("probability").assign_attrs(long_name="probability")
@@ -126,15 +128,15 @@ def _per_slot(
     baseline: Any,
     pool: int,
 ) -> xr.DataArray:
+    """Fit the model in each cell and slot, and evaluate the event under it."""
     model = Model.of(conditions, copula, families, dist, names_of(indices))
     record = by_slot(indices, conditions.terms, baseline, pool)
-    model = model.on(record)
+    model = model.for_record(record)
     if copula == "empirical":
         warn_of_fitted_years(record, conditions)
     estimator = TrialProbability(model, conditions.pattern, kind)
     values = values_for(conditions, record, copula)
-    result = evaluate(estimator, record, values, check=model.check(record, conditions)).squeeze(
-        RESULT
-    )
+    check = model.check(record, conditions)
+    result = evaluate(estimator, record, values, check=check).squeeze(RESULT)
     attrs = model.attrs(conditions) | conditions.attrs(kind) | record.attrs()
     return result.assign_attrs(units="1", **attrs)

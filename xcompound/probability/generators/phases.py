@@ -1,7 +1,6 @@
 """Continuous series at many sites, by phase randomisation."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -28,7 +27,8 @@ from xcompound.slots.layout import Layout, Sampling, Window
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
-_CORRECTIONS = 2
+_SPECTRAL_CORRECTIONS = 2
+_POOLED_DAYS = 7  # on either side of a calendar day, by default
 
 
 @keeps_crs
@@ -78,92 +78,116 @@ def phase_randomize(
     >>> phase_randomize(ds.tasmax, 2).dims
     ('sample', 'time', 'lat', 'lon')
     """
-    size, seed = check_count("size", size, 1), check_count("seed", seed, 0)
+    size = check_count("size", size, 1)
+    seed = check_count("seed", seed, 0)
     arrays: list[xr.DataArray] = (
         [data] if isinstance(data, xr.DataArray) else [data[name] for name in names_of(data)]
     )
     check_room(data, size * sum(array.size for array in arrays), max_values)
     arrays = [*map(drop_repeats, arrays)]
-    line = Timeline.of(arrays[0])
-    pool = (7 if line.frequency == "daily" else 0) if pool is None else check_count("pool", pool, 0)
-    layout = Layout(line, Sampling(pool=pool))
+    timeline = Timeline.of(arrays[0])
+    if pool is None:
+        pool = _POOLED_DAYS if timeline.frequency == "daily" else 0
+    layout = Layout(timeline, Sampling(pool=check_count("pool", pool, 0)))
     layout.check_enough(Window(), 1)
-    results = [
-        _randomized(array, _Settings(layout, MarginModel(dist), size, seed)) for array in arrays
-    ]
+    randomizer = _Randomizer(layout, MarginModel(dist), size, seed)
+    surrogates = [randomizer.simulate(array) for array in arrays]
     if isinstance(data, xr.DataArray):
-        return results[0]
-    return xr.Dataset({result.name: result for result in results})
+        return surrogates[0]
+    return xr.Dataset({surrogate.name: surrogate for surrogate in surrogates})
 
 
 @dataclass(frozen=True, eq=False)
-class _Settings:
+class _Randomizer:
+    """Simulates `size` surrogate series for each cell, with the same random phases in all."""
+
     layout: Layout
     margin: MarginModel
     size: int
     seed: int
 
+    def simulate(self, array: xr.DataArray) -> xr.DataArray:
+        """Return the surrogates of one variable, along `SAMPLE`."""
+        dim = self.layout.timeline.dim
+        sizes = {SAMPLE: self.size, dim: array.sizes[dim]}
+        surrogates = fill_tiles(
+            self._fill_tile,
+            [array.variable],
+            [dim],
+            {"surrogates": Output(sizes=sizes, dtype=np.float32)},
+            room=self.size * array.sizes[dim],
+            needed=1,
+        )["surrogates"].transpose(SAMPLE, *array.dims)
+        attrs = dict(array.attrs)
+        return xr.DataArray(surrogates.data, array.coords, surrogates.dims, array.name, attrs)
 
-def _randomized(array: xr.DataArray, settings: _Settings) -> xr.DataArray:
-    dim, size = settings.layout.timeline.dim, settings.size
-    output = Output(sizes={SAMPLE: size, dim: array.sizes[dim]}, dtype=np.float32)
-    task, room = partial(_randomize_tile, settings=settings), size * array.sizes[dim]
-    found = fill_tiles(task, [array.variable], [dim], {"series": output}, room=room, needed=1)
-    values = found["series"].transpose(SAMPLE, *array.dims)
-    return xr.DataArray(values.data, array.coords, values.dims, array.name, dict(array.attrs))
+    def _fill_tile(self, tile: Tile) -> None:
+        phasors = self._random_phasors()
+        with np.errstate(all="ignore"):  # slots without spread
+            for cell in tile.cells:
+                values = tile.inputs[0][cell].astype(float)
+                tile.outputs["surrogates"][cell] = self._surrogates(values, phasors)
+
+    def _random_phasors(self) -> Array:
+        """Return exp(iφ) by (sample, frequency), for uniform phases φ."""
+        n_steps = self.layout.timeline.size
+        rng = np.random.default_rng(self.seed)
+        phasors = np.exp(1j * rng.uniform(0, 2 * np.pi, (self.size, n_steps // 2 + 1)))
+        phasors[:, 0] = 1  # the mean stays
+        if n_steps % 2 == 0:  # the Nyquist frequency has a sign, but no phase
+            phasors[:, -1] = np.sign(phasors[:, -1].real)
+        return phasors
+
+    def _surrogates(self, values: Array, phasors: Array) -> Array:
+        """Return the surrogates of one cell's series, by (sample, time)."""
+        layout = self.layout
+        timeline = layout.timeline
+        # A position of -1 marks a missing step, and picks the NaN that is appended.
+        series = np.append(np.where(np.isfinite(values), values, np.nan), np.nan)[timeline.source]
+        slot_samples = np.append(series, np.nan)[layout.sample]
+        fit = self.margin.fit(slot_samples)
+        mean, std = normal.fit(slot_samples)[0][:, timeline.slot]
+        is_simulated = is_usable(fit["status"])[timeline.slot] & ~np.isnan(series)
+        # A slot that never varies, such as one of a dry season, keeps its value.
+        constants = np.where((fit["status"] == Status.CONSTANT)[timeline.slot], series, np.nan)
+        column_fit = {name: field.take(layout.column_slots, axis=-1) for name, field in fit.items()}
+        dry_value, p_dry = self._dry_mass(slot_samples)
+
+        def anomaly_spectrum(physical: Array) -> Array:
+            return fft.rfft(np.where(is_simulated & (std > 0), (physical - mean) / std, 0))
+
+        def to_physical(spectra: Array) -> Array:
+            """Turn spectra into series of normal scores, and pass those through the margins."""
+            scores = fft.irfft(spectra, timeline.size)
+            scores = np.nan_to_num(scores / scores.std(axis=1, keepdims=True))[:, layout.grid]
+            scores = np.ascontiguousarray(scores.reshape(-1, scores.shape[-1]))
+            quantiles = self.margin.inverse(column_fit, scores)
+            physical = np.where(scores < ndtri(p_dry), dry_value, quantiles)
+            return physical.reshape(self.size, -1)[:, layout.place]
+
+        observed_spectrum = anomaly_spectrum(series)
+        observed_power = _smoothed_periodogram(observed_spectrum)
+        spectra = observed_spectrum * phasors
+        # Skewed margins distort the spectrum, so that of the scores is distorted the other way.
+        for _ in range(_SPECTRAL_CORRECTIONS):
+            power = _smoothed_periodogram(anomaly_spectrum(to_physical(spectra)))
+            spectra *= np.sqrt(np.where(power > 0, observed_power / power, 1))
+        return np.where(is_simulated, to_physical(spectra), constants)[:, timeline.position]
+
+    def _dry_mass(self, slot_samples: Array) -> tuple[Array, Array]:
+        """Return each column's least value, and its share of the sample if it is tied.
+
+        That keeps the exact share of dry steps under an empirical margin. A kernel density has no
+        such mass, and plotting positions lose half a value. For other margins the share is 0.
+        """
+        size, least, _ = extent(slot_samples)
+        n_dry = np.sum(slot_samples == least, axis=0)
+        is_empirical = MARGINS[self.margin.names[0]].keeps_sample
+        p_dry = np.where((n_dry > 1) & is_empirical, n_dry / size, 0)
+        return least[self.layout.column_slots], p_dry[self.layout.column_slots]
 
 
-def _randomize_tile(tile: Tile, *, settings: _Settings) -> None:
-    steps = settings.layout.timeline.size
-    angles = np.random.default_rng(settings.seed).uniform(
-        0, 2 * np.pi, (settings.size, steps // 2 + 1)
-    )
-    turns = np.exp(1j * angles)
-    turns[:, 0] = 1  # the mean stays
-    if steps % 2 == 0:
-        turns[:, -1] = np.sign(turns[:, -1].real)  # the fastest wave has a sign, but no phase
-    with np.errstate(all="ignore"):  # slots without spread
-        for cell in tile.cells:
-            tile.outputs["series"][cell] = _randomize(
-                tile.inputs[0][cell].astype(float), turns, settings
-            )
-
-
-def _randomize(values: Array, turns: Array, settings: _Settings) -> Array:
-    layout, line = settings.layout, settings.layout.timeline
-    series = np.append(np.where(np.isfinite(values), values, np.nan), np.nan)[line.source]
-    sample = np.append(series, np.nan)[layout.sample]  # -1 picks the NaN
-    fit = settings.margin.fit(sample)
-    mean, spread = normal.fit(sample)[0][:, line.slot]
-    known = is_usable(fit["status"])[line.slot] & ~np.isnan(series)
-    # A slot that never varies, such as one of a dry season, keeps its value.
-    kept = np.where((fit["status"] == Status.CONSTANT)[line.slot], series, np.nan)
-    by_column = {name: field.take(layout.column_slots, axis=-1) for name, field in fit.items()}
-
-    size, least, _ = (x[layout.column_slots] for x in extent(sample))
-    dry = np.sum(sample == np.fmin.reduce(sample), axis=0)[layout.column_slots]
-    # Keep the exact dry share: a kernel density has none, and plotting positions lose half a value.
-    wet_from = np.where((dry > 1) & MARGINS[settings.margin.names[0]].keeps_sample, dry / size, 0)
-
-    def transformed(values: Array) -> Array:
-        return fft.rfft(np.where(known & (spread > 0), (values - mean) / spread, 0))
-
-    def through_margins(waves: Array) -> Array:
-        scores = fft.irfft(waves, line.size)
-        scores = np.nan_to_num(scores / scores.std(axis=1, keepdims=True))[:, layout.grid]
-        lanes = np.ascontiguousarray(scores.reshape(-1, scores.shape[-1]))
-        values = np.where(lanes < ndtri(wet_from), least, settings.margin.inverse(by_column, lanes))
-        return values.reshape(settings.size, -1)[:, layout.place]
-
-    observed = transformed(series)
-    waves = observed * turns
-    for _ in range(_CORRECTIONS):  # skewed margins bend the spectrum, so bend it the other way
-        found = _power(transformed(through_margins(waves)))
-        waves *= np.sqrt(np.where(found > 0, _power(observed) / found, 1))
-    return np.where(known, through_margins(waves), kept)[:, line.position]
-
-
-def _power(waves: Array) -> Array:
-    """Return a smoothed periodogram."""
-    width = max(waves.shape[-1] // 100, 21)
-    return uniform_filter1d(np.abs(waves) ** 2, width, mode="reflect").clip(0)
+def _smoothed_periodogram(spectrum: Array) -> Array:
+    """Return the power at each frequency, as a running mean over its neighbours."""
+    width = max(spectrum.shape[-1] // 100, 21)
+    return uniform_filter1d(np.abs(spectrum) ** 2, width, mode="reflect").clip(0)

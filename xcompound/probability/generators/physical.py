@@ -24,59 +24,66 @@ from xcompound.slots.apply import SLOT
 
 @dataclass(frozen=True)
 class SavedMargin:
-    """One margin of a fit, at the cells of an index that has this timeline."""
+    """One margin of a stored fit. `part` has its parameters at the cells of the index."""
 
     model: MarginModel
     part: xr.Dataset
     timeline: Timeline
 
-    def undo(self, scores: xr.DataArray) -> xr.DataArray:
-        """Return the values that have these scores, which run over samples first."""
-        line = self.timeline
-        slots = matching_slots(line.slots, self.part.sizes[SLOT])
-        where = xr.Variable(SLOT, slots)
-        if SLOT not in scores.dims:
-            where = xr.Variable(line.dim, slots[slots_of(scores, line)])
-        stored = [self.part[name].variable.isel({SLOT: where}) for name in ("parameters", "family")]
+    def to_physical(self, scores: xr.DataArray) -> xr.DataArray:
+        """Return the physical values that have these scores. The samples must be the first axis."""
+        fit_slots = matching_slots(self.timeline.slots, self.part.sizes[SLOT])
+        if SLOT in scores.dims:
+            indexer = xr.Variable(SLOT, fit_slots)
+        else:
+            indexer = xr.Variable(self.timeline.dim, fit_slots[slots_of(scores, self.timeline)])
+        parameters = self.part["parameters"].variable.isel({SLOT: indexer})
+        family = self.part["family"].variable.isel({SLOT: indexer})
         (values,) = apply_tiles(
-            partial(_undo_tile, model=self.model),
+            partial(_invert_tile, model=self.model),
             [scores.variable],
             scores.dims[:1],
             [Output(sizes={scores.dims[0]: len(scores)}, dtype=np.float32)],
-            fit=[(stored[0], ["parameter"]), (stored[1], [])],
+            fit=[(parameters, ["parameter"]), (family, [])],
         )
         units = self.part["parameters"].attrs.get("input_units")
         result = scores.copy(deep=False, data=values.transpose(*scores.dims).data)
         return result.assign_attrs({"units": units} if units else {})
 
 
-def _undo_tile(scores: Array, parameters: Array, family: Array, *, model: MarginModel) -> Array:
-    def lanes(array: Array) -> Array:
-        whole = np.broadcast_to(array, scores.shape[:-1] + array.shape[-1:])
-        return np.require(whole.reshape(-1, array.shape[-1]).T, float, ["C", "W"])
+def _invert_tile(scores: Array, parameters: Array, family: Array, *, model: MarginModel) -> Array:
+    """Apply the margin's quantile function to normal scores by (..., sample)."""
 
-    fit = {"parameters": lanes(parameters), "family": lanes(family[..., None])[0]}
-    return model.inverse(fit, lanes(scores)).T.reshape(scores.shape).astype(np.float32)
+    def cells_last(array: Array) -> Array:
+        """Turn (..., row) into (row, lane), with a lane for each cell of the scores."""
+        in_every_cell = np.broadcast_to(array, scores.shape[:-1] + array.shape[-1:])
+        return np.require(in_every_cell.reshape(-1, array.shape[-1]).T, float, ["C", "W"])
+
+    fit = {"parameters": cells_last(parameters), "family": cells_last(family[..., None])[0]}
+    return model.inverse(fit, cells_last(scores)).T.reshape(scores.shape).astype(np.float32)
 
 
 def saved_margins(fit: Any, indices: xr.Dataset, record: SampledRecord) -> dict[str, SavedMargin]:
-    """Return the margins by index, from fits by name or from one fit with parts of those names."""
+    """Return each index's margin, from a dict of fits or from one fit with a margin for each."""
     assert record.timeline
     if fit is None:
         return {}
     if isinstance(fit, Mapping) and not isinstance(fit, xr.Dataset):
         check_names("fit", fit, names_of(indices))
-        return {name: _margin(one, indices[name], record.timeline) for name, one in fit.items()}
-    read_settings(fit)
-    if not (names := [name for name in _labels(fit) if name in indices]):
-        raise FitError(
-            f"The fit has the margins {listing(_labels(fit))}, but the indices are "
-            f"{listing(names_of(indices))}. Say which it belongs to, as in fit={{'name': fit}}."
-        )
-    return {name: _margin(fit, indices[name], record.timeline) for name in names}
+        fits = fit
+    else:
+        read_settings(fit)  # which refuses what is no fit
+        fits = {label: fit for label in _margin_labels(fit) if label in indices}
+        if not fits:
+            raise FitError(
+                f"The fit has the margins {listing(_margin_labels(fit))}, but the indices are "
+                f"{listing(names_of(indices))}. Say which it belongs to, as in fit={{'name': fit}}."
+            )
+    return {name: _saved_margin(fits[name], indices[name], record.timeline) for name in fits}
 
 
-def _labels(fit: xr.Dataset) -> list[str]:
+def _margin_labels(fit: xr.Dataset) -> list[str]:
+    """Return the labels of a fit's margins of physical variables."""
     return [
         str(name).removesuffix("_parameters")
         for name, array in fit.data_vars.items()
@@ -84,17 +91,20 @@ def _labels(fit: xr.Dataset) -> list[str]:
     ]
 
 
-def _margin(fit: xr.Dataset, index: xr.DataArray, timeline: Timeline) -> SavedMargin:
+def _saved_margin(fit: xr.Dataset, index: xr.DataArray, timeline: Timeline) -> SavedMargin:
+    """Take from a fit the margin that made an index, and refuse a fit that cannot have made it."""
     settings = read_settings(fit)
     check_applies(fit, timeline)
-    made_by = index.attrs.get("index", "")
-    wanted = RECORDS[made_by].label if made_by in RECORDS else made_by or index.name
-    labels = _labels(fit)
-    label = labels[0] if len(labels) == 1 and not made_by else str(wanted)
+    index_name = index.attrs.get("index", "")
+    expected_label = (
+        RECORDS[index_name].label if index_name in RECORDS else index_name or index.name
+    )
+    labels = _margin_labels(fit)
+    label = labels[0] if len(labels) == 1 and not index_name else str(expected_label)
     if label not in labels:
         raise FitError(
-            f"{index.name!r} needs the margin {wanted!r}, but the fit has {listing(labels)}. Only "
-            "an index of one variable has physical units."
+            f"{index.name!r} needs the margin {expected_label!r}, but the fit has "
+            f"{listing(labels)}. Only an index of one variable has physical units."
         )
     window = RECORDS[fit.attrs["index"]].window_of(label, settings)
     if index.attrs.get("window", window) != window:

@@ -14,7 +14,7 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.probability.analyses.conditional import as_given
 from xcompound.probability.analyses.trial import values_for
-from xcompound.probability.conditions import Lag, Value, Values, read_conditions
+from xcompound.probability.conditions import Lag, Value, Values, lag_of, read_conditions
 from xcompound.probability.estimator import RESULT, Estimator
 from xcompound.probability.evaluation import evaluate
 from xcompound.probability.generators.physical import saved_margins
@@ -25,6 +25,8 @@ from xcompound.slots.apply import SLOT
 
 SAMPLE = "sample"
 MAX_VALUES = 250_000_000  # 1 GB of float32
+
+_KEPT_ATTRS = ("long_name", "units")
 
 
 @keeps_crs
@@ -77,87 +79,105 @@ def simulate(
     >>> indices.compound.simulate(100, fit=months.compound.fit("smi")).spi.attrs["units"]
     'mm'
     """
-    known = names_of(indices)
+    names = names_of(indices)
     check_choice("copula", copula, ("gaussian", "vine"))
-    size, seed = check_count("size", size, 1), check_count("seed", seed, 0)
+    size = check_count("size", size, 1)
+    seed = check_count("seed", seed, 0)
     given = as_given(indices, given)
-    present = given if isinstance(given, Mapping) else {}
-    fixed = [name for name in present if not (lag.get(name) if isinstance(lag, Mapping) else lag)]
-    if not (drawn := [name for name in known if name not in fixed]):
+    # A variable that is given only at an earlier time is still simulated at the present one.
+    fixed = [name for name in given if not lag_of(name, lag)] if isinstance(given, Mapping) else []
+    targets = [name for name in names if name not in fixed]
+    if not targets:
         raise SettingError("No variable is left to simulate. Give fewer, or add some to the data.")
-    conditions = read_conditions(known, given=given, lag=lag, targets=drawn)
-    model = Model.of(conditions, copula, families, dist, known)
+    conditions = read_conditions(names, given=given, lag=lag, targets=targets)
+    model = Model.of(conditions, copula, families, dist, names)
     record = by_slot(indices, conditions.terms, baseline, pool)
-    model = model.on(record)
-    values = [*values_for(conditions, record, copula), *_lane_numbers(record)]
-    check_room(indices, len(known) * size * _places(record, values), max_values)
+    model = model.for_record(record)
+    values = [*values_for(conditions, record, copula), *_stream_keys(record)]
+    check_room(indices, len(names) * size * _points_per_sample(record, values), max_values)
     margins = saved_margins(fit, indices, record)
 
-    kept = [number for number, term in enumerate(conditions.terms) if not term.lag]
-    draws = _Draws(model, tuple(kept), len(conditions.exact), size, seed)
-    found = evaluate(draws, record, values, dtype=np.float32, check=model.check(record, conditions))
-    result = {}
-    for place, number in enumerate(kept):
-        name = conditions.terms[number].name
-        array = found[place * size : (place + 1) * size].rename({RESULT: SAMPLE})
-        attrs = {k: v for k, v in indices[name].attrs.items() if k in ("long_name", "units")}
-        result[name] = margins[name].undo(array) if name in margins else array.assign_attrs(attrs)
+    unlagged = {term.name: number for number, term in enumerate(conditions.terms) if not term.lag}
+    sampler = _Sampler(model, tuple(unlagged.values()), len(conditions.exact), size, seed)
+    check = model.check(record, conditions)
+    draws = evaluate(sampler, record, values, dtype=np.float32, check=check)
+    simulated = {}
+    for block, name in enumerate(unlagged):
+        scores = draws[block * size : (block + 1) * size].rename({RESULT: SAMPLE})
+        if name in margins:
+            simulated[name] = margins[name].to_physical(scores)
+        else:
+            labels = {key: text for key, text in indices[name].attrs.items() if key in _KEPT_ATTRS}
+            simulated[name] = scores.assign_attrs(labels)
     attrs = {**model.attrs(conditions), "seed": seed, **conditions.attrs(), **record.attrs()}
-    return xr.Dataset({name: result[name] for name in known}, attrs=attrs)
+    return xr.Dataset({name: simulated[name] for name in names}, attrs=attrs)
 
 
-def check_room(data: xr.Dataset | xr.DataArray, values: int, max_values: int) -> None:
-    """Refuse a simulation that is larger than the limit, or whose dimension the data have."""
+def check_room(data: xr.Dataset | xr.DataArray, n_values: int, max_values: int) -> None:
+    """Refuse a simulation of too many values, or of data that have a dimension `SAMPLE`."""
     if SAMPLE in data.dims:
         raise InputError(f"The result needs the dimension {SAMPLE!r} for itself. Rename yours.")
-    if values > check_count("max_values", max_values, 1):
+    if n_values > check_count("max_values", max_values, 1):
         raise SettingError(
-            f"The simulation would have {values:,} values ({4 * values / 1e9:,.1f} GB), but "
+            f"The simulation would have {n_values:,} values ({4 * n_values / 1e9:,.1f} GB), but "
             f"max_values is {max_values:,}. Draw fewer samples, select fewer cells, or raise "
             "max_values; with dask input the result is lazy, and need not fit in memory."
         )
 
 
-def _places(record: SampledRecord, values: Sequence[tuple[Value, int]]) -> int:
-    """Count the cells, slots or dates that each sample has."""
-    sizes = {d: n for array in record.arrays for d, n in array.sizes.items() if d != record.dim}
-    sizes |= {d: n for v, _ in values if isinstance(v, xr.DataArray) for d, n in v.sizes.items()}
-    return math.prod(size for dim, size in sizes.items() if dim != SLOT or record.dim not in sizes)
+def _points_per_sample(record: SampledRecord, values: Sequence[tuple[Value, int]]) -> int:
+    """Count the values of one variable in one sample: its cells, times its slots or dates."""
+    sizes = record.cell_sizes
+    for value, _ in values:
+        if isinstance(value, xr.DataArray):
+            sizes |= value.sizes
+    if record.dim in sizes:  # the result runs over dates in place of slots
+        del sizes[SLOT]
+    return math.prod(sizes.values())
 
 
-def _lane_numbers(record: SampledRecord) -> list[tuple[Value, int]]:
-    """Return each lane's place along every dimension, which gives it a stream of its own."""
+def _stream_keys(record: SampledRecord) -> list[tuple[Value, int]]:
+    """Return, as values without a lag, each lane's slot and its index along each cell dimension.
+
+    They seed a random stream for each lane, which does not depend on the chunks.
+    """
     assert record.timeline
-    sizes = {d: n for array in record.arrays for d, n in array.sizes.items() if d != record.dim}
-    slots = xr.DataArray(slot_labels(record.timeline.slots), dims=SLOT)
-    return [(slots, 0), *((xr.DataArray(np.arange(sizes[d]), dims=[d]), 0) for d in sizes)]
+    keys = [xr.DataArray(slot_labels(record.timeline.slots), dims=SLOT)]
+    keys += [xr.DataArray(np.arange(size), dims=[dim]) for dim, size in record.cell_sizes.items()]
+    return [(key, 0) for key in keys]
 
 
 @dataclass(frozen=True)
-class _Draws(Estimator):
-    """`size` values of each variable in `kept`. The values given precede the lanes' numbers."""
+class _Sampler(Estimator):
+    """Draws `size` values of each of the model's `variables`, by the inverse Rosenblatt transform.
+
+    Its values are the `n_exact` given ones, followed by the `_stream_keys`.
+    """
 
     model: Model
-    kept: tuple[int, ...]
-    exact: int
+    variables: tuple[int, ...]
+    n_exact: int
     size: int
     seed: int
 
     @property
     def results(self) -> int:
-        return len(self.kept) * self.size
+        return len(self.variables) * self.size
 
     def estimate(self, samples: Array, values: Array) -> Array:
         fit = self.model.fit(samples)
-        exact, numbers = values[: self.exact], np.fmax.reduce(values[self.exact :], axis=1)
-        shape = (len(samples) - self.exact, self.size, values.shape[1])
-        streams = (np.random.default_rng([self.seed, *lane]) for lane in numbers.T.astype(int))
+        exact = list(values[: self.n_exact])
+        # A lane's keys are the same in all its rows, but for the NaN that pads them.
+        stream_keys = np.fmax.reduce(values[self.n_exact :], axis=1).T.astype(int)
+        streams = (np.random.default_rng([self.seed, *keys]) for keys in stream_keys)
+        shape = (len(samples) - self.n_exact, self.size, values.shape[1])
         residuals = np.stack([stream.standard_normal(shape) for stream in streams], axis=-1)
-        found = [
-            np.broadcast_to(np.where(fit.usable, x, np.nan), residuals.shape[1:]) for x in exact
+        draws = [
+            np.broadcast_to(np.where(fit.usable, value, np.nan), residuals.shape[1:])
+            for value in exact
         ]
-        joint = fit.given(list(exact))
+        conditional = fit.given(exact)
         for residual in residuals:
-            found.append(fit.values(joint.first, joint.value(residual)))
-            joint = joint.at(residual)
-        return np.concatenate([found[number] for number in self.kept])
+            draws.append(fit.values(conditional.first, conditional.value(residual)))
+            conditional = conditional.at(residual)
+        return np.concatenate([draws[variable] for variable in self.variables])

@@ -1,4 +1,4 @@
-"""Probabilities as shares of the sample."""
+"""The empirical joint distribution, whose probabilities are relative frequencies."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,8 +19,10 @@ class Empirical:
 
     def all_of(self, bounds: Sequence[Bound]) -> Array:
         """Return the share of the sample in which every bound holds."""
-        lanes = self.samples.shape[-1]
-        shape, limits = as_lanes(*(sign * value for _, sign, value in bounds), lanes=lanes)
+        # With its sign, each bound reads: sample ≤ threshold.
+        signed_values = (sign * value for _, sign, value in bounds)
+        shape, thresholds = as_lanes(*signed_values, lanes=self.samples.shape[-1])
         sample = np.array([sign * self.samples[variable] for variable, sign, _ in bounds], float)
-        share = count_below(sample, np.array(limits))[0] / np.isfinite(self.samples[0]).sum(axis=0)
-        return np.where(np.isnan(limits).any(axis=0), np.nan, share).reshape(shape)
+        sample_size = np.isfinite(self.samples[0]).sum(axis=0)
+        share = count_below(sample, np.array(thresholds))[0] / sample_size
+        return np.where(np.isnan(thresholds).any(axis=0), np.nan, share).reshape(shape)

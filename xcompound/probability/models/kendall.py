@@ -12,6 +12,7 @@ from xcompound.copulas.conditional import ABOVE, Bound, Copula, Joint, any_of
 from xcompound.copulas.kendall import kendall_distribution
 from xcompound.kernels import Array
 from xcompound.probability.models.empirical import Empirical
+from xcompound.probability.models.tails import Ranks
 
 KINDS = ("kendall", "survival-kendall")
 
@@ -20,20 +21,27 @@ def severity(joint: Joint, bounds: Sequence[Bound], kind: str) -> Array:
     """Return C or -p, which grow as a point gets worse. Each bound is a hazardous tail."""
     if kind == "survival-kendall":
         return -joint.all_of(bounds)
-    # One step aside, so that a sample's own point does not count as milder than itself.
-    return joint.all_of([Bound(i, -sign, np.nextafter(x, sign * np.inf)) for i, sign, x in bounds])
+    # The inequalities are strict, so that a sample's own point is not milder than itself.
+    milder = [
+        Bound(variable, -sign, np.nextafter(value, sign * np.inf))
+        for variable, sign, value in bounds
+    ]
+    return joint.all_of(milder)
 
 
-def more_critical(joint: Copula | Empirical, bounds: Sequence[Bound], kind: str) -> Array:
+def more_critical(joint: Copula | Empirical | Ranks, bounds: Sequence[Bound], kind: str) -> Array:
     """Return 1 - K(C) or K(p) for a point with one bound on each variable."""
-    point = severity(joint, bounds, kind)
+    if isinstance(joint, Ranks):
+        return joint.more_critical(bounds, kind)
+    critical_severity = severity(joint, bounds, kind)
     if isinstance(joint, Empirical):
-        own = [bound._replace(value=joint.samples[bound.variable]) for bound in bounds]
-        return Empirical(severity(joint, own, kind)[None]).all_of([Bound(0, ABOVE, point)])
+        sample_points = [bound._replace(value=joint.samples[bound.variable]) for bound in bounds]
+        severities = Empirical(severity(joint, sample_points, kind)[None])
+        return severities.all_of([Bound(0, ABOVE, critical_severity)])
     signs = [bound.sign for bound in sorted(bounds, key=lambda bound: bound.variable)]
     if kind == "kendall":
-        chance = 1 - kendall_distribution(joint, [-sign for sign in signs], point)
+        probability = 1 - kendall_distribution(joint, [-sign for sign in signs], critical_severity)
     else:
-        chance = kendall_distribution(joint, signs, -point)
-    # The region holds AND's and lies within OR's. Rounding must not say otherwise.
-    return np.clip(chance, joint.all_of(bounds), any_of(joint, bounds))
+        probability = kendall_distribution(joint, signs, -critical_severity)
+    # The critical region contains the AND event and lies within the OR event, despite rounding.
+    return np.clip(probability, joint.all_of(bounds), any_of(joint, bounds))

@@ -17,128 +17,174 @@ from xcompound.probability.records import SampledRecord
 from xcompound.slots.limit import Limit, piled_share
 from xcompound.warning import WarnOnce
 
+STANDARD = "standard"  # in place of a distribution's name, for a variable taken as standard normal
+
 # An unchanging climate has up to about 5% of a cell's values at a bound, outside the baseline.
-_PILED = 0.1
+_PILED_SHARE = 0.1
 _FEWEST_PILED = 10
-_FALSE_ALARM = 1e-6  # for each cell of a standard normal variable
+_SIGNIFICANCE = 1e-6  # of the test of each cell for a standard normal variable
 
 
 def warn_of_fitted_years(record: SampledRecord, conditions: Conditions) -> None:
     """Warn if a rare level is sought in the years that an index was fitted to."""
-    indices = [OwnBaseline.of(array.name, array.attrs, record.years) for array in record.arrays]
+    baselines = [OwnBaseline.of(array.name, array.attrs, record.years) for array in record.arrays]
     warn_of_own_baseline(
-        *((indices[conditions.terms.index(term)], value) for term, _, value in conditions.event)
+        *((baselines[conditions.terms.index(term)], value) for term, _, value in conditions.event)
     )
 
 
 @dataclass(frozen=True, eq=False)
 class MarginsCheck:
-    """A check of each cell for values at an index's bound, or far from standard normal.
+    """Warns of far thresholds, ties, clipped values, and indices that are not standard normal.
 
-    By variable, `margins` is "standard", the name of what is fitted, or "" where none is used, and
-    `rows` has the places by (year, step). `owners` has the variable of each value, and `sides` the
-    side of it that is asked about.
+    Attributes
+    ----------
+    limits
+        For each variable, the bound to which it is clipped.
+    margins
+        For each variable, the name of its distribution, `STANDARD`, or None if none is used.
+    positions
+        For each variable, the positions in its series by (year, step), without pooled slots.
+    clauses
+        For each threshold or given value, the number of its variable and its sign.
+    is_empirical
+        Whether the result is a relative frequency, which ties and clipped samples do not harm.
     """
 
     limits: Sequence[Limit]
-    margins: Sequence[str]
-    rows: Sequence[Array]
-    owners: Sequence[int]
-    sides: Sequence[int]
-    counted: bool
+    margins: Sequence[str | None]
+    positions: Sequence[Array]
+    clauses: Sequence[tuple[int, int]]
+    is_empirical: bool
     warn: WarnOnce = field(default_factory=lambda: WarnOnce("scale of an index"))
 
     @classmethod
     def of(
-        cls, record: SampledRecord, conditions: Conditions, margins: Sequence[str], *, counted: bool
+        cls,
+        record: SampledRecord,
+        conditions: Conditions,
+        margins: Sequence[str | None],
+        *,
+        is_empirical: bool,
     ) -> "MarginsCheck":
-        """Prepare for a call. If its result is `counted`, a sample at the bound is harmless."""
-        own = [p[:, p.shape[1] // 2] if record.slotted else p[..., 0] for p in record.places]
-        return cls(
-            [Limit.of(array) for array in record.arrays],
-            margins,
-            own,
-            [conditions.terms.index(clause.term) for clause in conditions.clauses],
-            [-clause.sign for clause in conditions.clauses],
-            counted,
-        )
+        """Prepare the check for one call."""
+        unpooled = [
+            positions[:, positions.shape[1] // 2] if record.slotted else positions[..., 0]
+            for positions in record.places
+        ]
+        limits = [Limit.of(array) for array in record.arrays]
+        return cls(limits, margins, unpooled, conditions.pattern.clauses, is_empirical)
 
     def __call__(self, series: Sequence[Array], values: Sequence[Array]) -> None:
-        """Warn of what is found. Each array has its cells first, then one axis."""
+        """Give one warning with all the findings. Each array has its cells first, then one axis."""
         with np.errstate(all="ignore"):
-            if found := list(dict.fromkeys(self._findings(series, values))):
-                self.warn(" ".join(found))
+            if findings := list(dict.fromkeys(self._findings(series, values))):
+                self.warn(" ".join(findings))
 
     def _findings(self, series: Sequence[Array], values: Sequence[Array]) -> Iterator[str]:
-        for variable, side, value in zip(self.owners, self.sides, values, strict=False):
+        thresholds: list[list[Array]] = [[] for _ in series]
+        # A simulation passes more values than it has clauses.
+        for (variable, sign), value in zip(self.clauses, values, strict=False):
+            thresholds[variable].append(value)
             limit = self.limits[variable]
-            if not limit.is_passed(value) and is_far_value(value, series[variable], side):
+            if not limit.is_passed(value) and is_far_value(value, series[variable], -sign):
                 yield value_doubt(limit.name)
         for variable, limit in enumerate(self.limits):
-            asked = [v for owner, v in zip(self.owners, values, strict=False) if owner == variable]
-            for value in asked if math.isfinite(limit.size) else ():
-                size, _, _, *ends = _sums(value.clip(-limit.size, limit.size), limit)
-                if (np.maximum(*ends) > _PILED * size).any():
-                    yield limit.message("but is asked about at or beyond that bound")
-            margin, own = self.margins[variable], (series[variable], self.rows[variable])
-            if self.counted:
-                continue
-            smooth = margin == "standard" or (margin and not MARGINS[margin].has_mass)
-            if smooth and _tied_at_least(*own, asked if margin == "standard" else []):
-                yield (
-                    f"{limit.name} is taken to have no ties, but in some slots many years tie at "
-                    "its least value, as dry ones do. Use copula='empirical', a longer window, or "
-                    "the physical variable with dist='gamma'."
-                )
-            if margin != "standard" and not math.isfinite(limit.size):
-                continue
-            years = [_sums(year, limit) for year in _years(*own)]
-            size, total, squares, *ends = np.stack(years, axis=1)
-            piled = np.max(np.sum(ends, axis=1), axis=0)
-            if share := piled_share(piled, size.sum(axis=0), _PILED, _FEWEST_PILED):
-                yield limit.message(
-                    f"and {share:.0%} of a cell's values are at that bound, which distorts the fit"
-                )
-            if margin == "standard" and np.any(
-                _outside(total, size, 0, -0.5, 0.5) | _outside(squares, size, 1, 0.4, 2)
-            ):
-                yield (
-                    f"{limit.name} is taken to be standard normal, but in some cells it plainly is "
-                    f"not. Fit its margin, as with dist={{{limit.name}: 'normal'}}, or use "
-                    "copula='empirical'."
-                )
+            if any(_reaches_limit(threshold, limit) for threshold in thresholds[variable]):
+                yield limit.message("but is asked about at or beyond that bound")
+            if not self.is_empirical:
+                yield from self._sample_findings(variable, series[variable], thresholds[variable])
+
+    def _sample_findings(
+        self, variable: int, series: Array, thresholds: Sequence[Array]
+    ) -> Iterator[str]:
+        """Say in what a variable's sample contradicts its margin."""
+        limit = self.limits[variable]
+        margin = self.margins[variable]
+        positions = self.positions[variable]
+        is_standard = margin == STANDARD
+        is_continuous = is_standard or (margin is not None and not MARGINS[margin].has_mass)
+        if is_continuous and _has_tied_minimum(
+            series, positions, thresholds if is_standard else []
+        ):
+            yield (
+                f"{limit.name} is taken to have no ties, but in some slots many years tie at "
+                "its least value, as dry ones do. Use copula='empirical', a longer window, or "
+                "the physical variable with dist='gamma'."
+            )
+        if not is_standard and not math.isfinite(limit.size):
+            return
+        yearly_sums = [_sums(year, limit) for year in _each_year(series, positions)]
+        sizes, totals, squares, at_lower, at_upper = np.stack(yearly_sums, axis=1)
+        n_piled = np.maximum(at_lower.sum(axis=0), at_upper.sum(axis=0))
+        if share := piled_share(n_piled, sizes.sum(axis=0), _PILED_SHARE, _FEWEST_PILED):
+            yield limit.message(
+                f"and {share:.0%} of a cell's values are at that bound, which distorts the fit"
+            )
+        if is_standard and np.any(
+            _moment_departs(totals, sizes, expected=0, tolerated=(-0.5, 0.5))
+            | _moment_departs(squares, sizes, expected=1, tolerated=(0.4, 2))
+        ):
+            yield (
+                f"{limit.name} is taken to be standard normal, but in some cells it plainly is "
+                f"not. Fit its margin, as with dist={{{limit.name}: 'normal'}}, or use "
+                "copula='empirical'."
+            )
 
 
-def _years(series: Array, rows: Array) -> Iterator[Array]:
-    return (np.where(row >= 0, series[..., row], np.nan) for row in rows)
+def _reaches_limit(thresholds: Array, limit: Limit) -> bool:
+    """Tell whether many of some cell's thresholds are at or beyond the bound of a clipped index."""
+    if not math.isfinite(limit.size):
+        return False
+    size, _, _, at_lower, at_upper = _sums(thresholds.clip(-limit.size, limit.size), limit)
+    return bool((np.maximum(at_lower, at_upper) > _PILED_SHARE * size).any())
 
 
-def _tied_at_least(series: Array, rows: Array, scores: Sequence[Array]) -> bool:
-    """Tell if most years of a slot tie, or a fifth do and a score lies within their share."""
-    least = reduce(np.fmin, _years(series, rows))
-    ties = sum(year == least for year in _years(series, rows))
-    lows = (np.fmin.reduce(one, -1, keepdims=True) for one in scores)
-    lowest = reduce(np.fmin, lows, np.array(np.inf))
-    enough = np.clip(ndtr(lowest), 0.2, 0.5) * len(rows)
-    return bool(np.any((ties >= np.maximum(enough, _FEWEST_PILED / 2)) & (ties < len(rows))))
+def _each_year(series: Array, positions: Array) -> Iterator[Array]:
+    """Yield the values of one year after another, by (cell, step)."""
+    return (np.where(year >= 0, series[..., year], np.nan) for year in positions)
+
+
+def _has_tied_minimum(series: Array, positions: Array, thresholds: Sequence[Array]) -> bool:
+    """Tell whether too many years tie at the least value of some slot that is not constant.
+
+    Half of the years are too many. So is a fifth, if one of the `thresholds`, which are normal
+    scores, has a probability below the tied share.
+    """
+    n_years = len(positions)
+    minimum = reduce(np.fmin, _each_year(series, positions))
+    n_tied = sum(year == minimum for year in _each_year(series, positions))
+    cell_minima = (np.fmin.reduce(threshold, -1, keepdims=True) for threshold in thresholds)
+    lowest_threshold = reduce(np.fmin, cell_minima, np.array(np.inf))
+    harmful_share = np.clip(ndtr(lowest_threshold), 0.2, 0.5)
+    too_many = n_tied >= np.maximum(harmful_share * n_years, _FEWEST_PILED / 2)
+    return bool(np.any(too_many & (n_tied < n_years)))
 
 
 def _sums(values: Array, limit: Limit) -> Array:
     """Return, along the last axis, the count, sum, sum of squares, and count at either bound."""
-    known = np.isfinite(values)
-    values = np.where(known, values, 0.0)
-    parts = known, values, values**2, limit.holds(-values), limit.holds(values)
-    return np.array([part.sum(axis=-1) for part in parts], float)
+    is_known = np.isfinite(values)
+    values = np.where(is_known, values, 0.0)
+    summands = is_known, values, values**2, limit.holds(-values), limit.holds(values)
+    return np.array([summand.sum(axis=-1) for summand in summands], float)
 
 
-def _outside(totals: Array, sizes: Array, expected: float, low: float, high: float) -> Array:
-    """Tell where the mean of (year, cell) totals is out of a range, and not by chance.
+def _moment_departs(
+    totals: Array, sizes: Array, *, expected: float, tolerated: tuple[float, float]
+) -> Array:
+    """Tell where a moment is outside the `tolerated` range, and significantly not as `expected`.
 
-    This is a t-test between years, since the steps within a year depend on each other.
+    The moment is the mean of `totals` over `sizes` values, both by (year, cell). The t-test takes
+    the years as clusters, since the steps within a year depend on each other.
     """
-    years, mean = (sizes > 0).sum(axis=0), totals.sum(axis=0) / sizes.sum(axis=0)
-    error = np.sqrt(((totals - mean * sizes) ** 2).sum(axis=0) * years / (years - 1)) / sizes.sum(0)
-    if expected:  # squares that are small by chance also scatter too little
-        error = error / np.minimum(mean / expected, 1)
-    sure = np.abs(mean - expected) > -stdtrit(years - 1, _FALSE_ALARM) * error
-    return sure & ((mean < low) | (mean > high))
+    n_years = (sizes > 0).sum(axis=0)
+    n_values = sizes.sum(axis=0)
+    moment = totals.sum(axis=0) / n_values
+    sum_of_squares = ((totals - moment * sizes) ** 2).sum(axis=0)
+    standard_error = np.sqrt(sum_of_squares * n_years / (n_years - 1)) / n_values
+    if expected:  # a second moment that is small by chance has too small a standard error too
+        standard_error = standard_error / np.minimum(moment / expected, 1)
+    critical_t = -stdtrit(n_years - 1, _SIGNIFICANCE)
+    is_significant = np.abs(moment - expected) > critical_t * standard_error
+    lower, upper = tolerated
+    return is_significant & ((moment < lower) | (moment > upper))

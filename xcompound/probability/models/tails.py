@@ -1,4 +1,4 @@
-"""A model of events that follows the sample, and extrapolates only from its tails.
+"""A semiparametric model of events: empirical in the bulk, and extrapolated in the tails.
 
 Most runs are short and shallow. A distribution or a copula fitted to all of them describes those,
 and misses the period of a rare one by a factor of two or more.
@@ -19,50 +19,78 @@ from xcompound.margins.distributions.pareto import PARETO
 from xcompound.probability.models.empirical import Empirical
 from xcompound.probability.resample import Resample
 
-_SEEN = 0.1  # a value in the record is at least this part as likely as it was frequent
+# A fitted tail may end short of the largest values. So the probability of a level that was observed
+# is held to at least this fraction of its observed frequency.
+_LEAST_OF_OBSERVED = 0.1
 
 
-def normal_scores(sample: Array, redrawn: Array, bound: Bound, resample: Resample | None) -> Array:
-    """Return the scores of a bound: by the resample's shares, and the sample's Pareto tails.
+def normal_scores(
+    observed: Array, redrawn: Array, sign: int, value: Array, resample: Resample | None
+) -> Array:
+    """Return the normal scores of a bound, under an empirical margin with two Pareto tails.
 
-    For a bootstrap replicate, the parameters of each tail are drawn as in `pivots`.
+    The tails are fitted to the `observed` events by (event, lane). The bulk is that of the
+    `redrawn` events, which are those of the `resample`, or without one the observed events again.
     """
-    whole, value = ties.is_whole(sample), bound.value
-    ends = {ABOVE: np.ceil(value), BELOW: np.floor(value) + 1}.get(bound.sign, value + 0.5)
-    value = np.where(whole, ends, value)
-    sample, redrawn = (np.sort(x, axis=0) for x in (sample, redrawn))
-    if whole.any():
-        sample, redrawn = (np.where(whole, ties.spread(x), x) for x in (sample, redrawn))
-    above, below = (
-        _share_above(sign * sample, sign * redrawn, sign * value, resample) for sign in (1, -1)
-    )
-    return np.where(below < above, ndtri(below), -ndtri(above)).clip(-5 * FARTHEST, 5 * FARTHEST)
+    is_discrete = ties.is_whole(observed)
+    # A whole number d stands for the interval [d, d + 1), and an exact one for its middle.
+    edge = {ABOVE: np.ceil(value), BELOW: np.floor(value) + 1}.get(sign, value + 0.5)
+    value = np.where(is_discrete, edge, value)
+
+    def continuous(sample: Array) -> Array:
+        ordered = np.sort(sample, axis=0)
+        return (
+            np.where(is_discrete, ties.spread(ordered), ordered) if is_discrete.any() else ordered
+        )
+
+    observed = continuous(observed)
+    redrawn = continuous(redrawn)
+    p_above = _exceedance_probability(observed, redrawn, value, resample)
+    p_below = _exceedance_probability(-observed, -redrawn, -value, resample)
+    scores = np.where(p_below < p_above, ndtri(p_below), -ndtri(p_above))
+    return scores.clip(-5 * FARTHEST, 5 * FARTHEST)
 
 
-def _share_above(sample: Array, redrawn: Array, levels: Array, resample: Resample | None) -> Array:
-    top, inside, outside = _tail(sample)
-    start, rng = (inside + outside) / 2, None if resample is None else resample.generator()
-    share = ndtr(-GRINGORTEN.scores(np.minimum(levels, start), np.sort(redrawn, axis=0)))
-    beyond = np.nan_to_num(ndtr(-PARETO.scores(levels, pivots.draw_pareto(top, start, rng))))
-    seen = 0 if rng else _SEEN * np.sum(top[:, None] >= levels, axis=0) / np.isfinite(top).sum(0)
-    return share * np.where(levels > start, np.maximum(beyond, seen), 1)
+def _exceedance_probability(
+    observed: Array, redrawn: Array, levels: Array, resample: Resample | None
+) -> Array:
+    """Return P(X ≥ level): by plotting positions up to a threshold, and by a Pareto tail beyond.
+
+    For a bootstrap replicate, the tail's parameters are a pivotal draw: see `pivots`.
+    """
+    tail, least_in_tail, greatest_in_bulk = _upper_tail(observed)
+    threshold = (least_in_tail + greatest_in_bulk) / 2
+    p_bulk = ndtr(-GRINGORTEN.scores(np.minimum(levels, threshold), np.sort(redrawn, axis=0)))
+    rng = None if resample is None else resample.generator()
+    parameters = pivots.draw_pareto(tail, threshold, rng)
+    p_tail = np.nan_to_num(ndtr(-PARETO.scores(levels, parameters)))
+    if resample is None:
+        n_exceeding = np.sum(tail[:, None] >= levels, axis=0)
+        p_tail = np.maximum(p_tail, _LEAST_OF_OBSERVED * n_exceeding / np.isfinite(tail).sum(0))
+    return p_bulk * np.where(levels > threshold, p_tail, 1)
 
 
-def _tail(values: Array) -> tuple[Array, Array, Array]:
-    """Return the upper tail of (row, ...) values, and the two values between which it starts."""
+def _upper_tail(values: Array) -> tuple[Array, Array, Array]:
+    """Return the largest of (row, ...) values, the least of those, and the greatest of the rest.
+
+    Of n values the tail takes 2√n, held between 10 and 30, and never more than half.
+    """
     size = np.sum(~np.isnan(values), axis=0)
-    count = np.minimum(np.clip(2 * np.sqrt(size), 10, 30), size // 2).astype(int)
-    top = -np.sort(-values, axis=0)[: count.max() + 1]
-    inside, outside = (np.take_along_axis(top, place[None], 0)[0] for place in (count - 1, count))
-    return np.where(np.less.outer(np.arange(len(top)), count), top, np.nan), inside, outside
+    tail_size = np.minimum(np.clip(2 * np.sqrt(size), 10, 30), size // 2).astype(int)
+    descending = -np.sort(-values, axis=0)[: tail_size.max() + 1]
+    least_in_tail = np.take_along_axis(descending, tail_size[None] - 1, 0)[0]
+    greatest_in_bulk = np.take_along_axis(descending, tail_size[None], 0)[0]
+    is_in_tail = np.less.outer(np.arange(len(descending)), tail_size)
+    return np.where(is_in_tail, descending, np.nan), least_in_tail, greatest_in_bulk
 
 
 @dataclass(frozen=True)
 class Ranks:
-    """Dependence as (variable, row, lane) ranks show it, and beyond (Wadsworth and Tawn 2013).
+    """The dependence of (variable, row, lane) ranks, extrapolated as by Wadsworth and Tawn (2013).
 
-    On exponential scales, a point passes every threshold if the least of its ratios to them is 1
-    or more. That least ratio has an exponential tail, whether or not extremes come together.
+    On standard exponential margins, a point passes every threshold if the least of its ratios to
+    them is 1 or more. That least ratio has an exponential tail, whether the variables are
+    asymptotically dependent or independent.
     """
 
     ranks: Array
@@ -75,53 +103,80 @@ class Ranks:
 
     def all_of(self, bounds: Sequence[Bound]) -> Array:
         """Return the probability that every bound holds. Their values are normal scores."""
-        lowest = {variable for variable, sign, _ in bounds if sign == ABOVE}
-        for place, (variable, sign, value) in enumerate(bounds):
-            if sign == BELOW and variable in lowest:
-                rest = [*bounds[:place], *bounds[place + 1 :]]
-                beyond = self.all_of([*rest, Bound(variable, ABOVE, value)])
-                return np.maximum(self.all_of(rest) - beyond, 0)
-        chances = [ndtr(sign * value).clip(max=1 - 1e-12) for _, sign, value in bounds]
-        least = reduce(np.minimum, chances)
+        bounded_from_below = {variable for variable, sign, _ in bounds if sign == ABOVE}
+        for position, (variable, sign, value) in enumerate(bounds):
+            if sign == BELOW and variable in bounded_from_below:
+                # A range is a difference of two tails: P(a ≤ X ≤ b) = P(X ≥ a) - P(X ≥ b).
+                others = [*bounds[:position], *bounds[position + 1 :]]
+                p_beyond = self.all_of([*others, Bound(variable, ABOVE, value)])
+                return np.maximum(self.all_of(others) - p_beyond, 0)
+        p_marginals = [ndtr(sign * value).clip(max=1 - 1e-12) for _, sign, value in bounds]
+        p_rarest = reduce(np.minimum, p_marginals)
         if len({bound.variable for bound in bounds}) == 1:
-            return least
+            return p_rarest
         ratios = (
-            self._exponential(self._from_end(bound)) / -np.log(chance)
-            for bound, chance in zip(bounds, chances, strict=True)
+            self._ratios(self._ranks_from_tail(bound), p_marginal)
+            for bound, p_marginal in zip(bounds, p_marginals, strict=True)
         )
-        return np.minimum(self._scaled(least, reduce(np.minimum, ratios)), least)
+        return np.minimum(self._extrapolate(p_rarest, reduce(np.minimum, ratios)), p_rarest)
 
     def more_critical(self, bounds: Sequence[Bound], kind: str) -> Array:
-        """Return a Kendall probability: of a point whose own AND or OR is rarer than this one's."""
-        both, either = self.all_of(bounds), any_of(self, bounds)
-        ends = np.array([self._from_end(bound) for bound in bounds])
-        sign = ABOVE if kind == "kendall" else BELOW
-        own = [Bound(i, sign, rank + 0.5) for i, rank in enumerate(ends)]
-        counts = Empirical(ends).all_of(own) * self._size
-        counts, chance = (self._size - counts, either) if kind == "kendall" else (counts, both)
-        return self._scaled(chance, self._exponential(counts) / -np.log(chance)).clip(both, either)
+        """Return the probability of a point that is more critical than that of the bounds.
+
+        For "kendall" that is a point whose OR event is rarer, and else one whose AND event is.
+        """
+        p_and = self.all_of(bounds)
+        p_or = any_of(self, bounds)
+        tail_ranks = np.array([self._ranks_from_tail(bound) for bound in bounds])
+
+        def count_points(sign: int) -> Array:
+            """Count, for each point, those milder (ABOVE) or as severe (BELOW) in all variables."""
+            corners = [
+                Bound(variable, sign, rank + 0.5) for variable, rank in enumerate(tail_ranks)
+            ]
+            return Empirical(tail_ranks).all_of(corners) * self._size
+
+        if kind == "kendall":
+            p_level = p_or
+            joint_ranks = self._size - count_points(ABOVE)
+        else:
+            p_level = p_and
+            joint_ranks = count_points(BELOW)
+        return self._extrapolate(p_level, self._ratios(joint_ranks, p_level)).clip(p_and, p_or)
 
     @property
     def _size(self) -> Array:
         return np.isfinite(self.ranks[0]).sum(axis=0)
 
-    def _from_end(self, bound: Bound) -> Array:
+    def _ranks_from_tail(self, bound: Bound) -> Array:
+        """Return the ranks of a bound's variable, with 1 for the most extreme on its side."""
         ranks = self.ranks[bound.variable]
         return ranks if bound.sign == BELOW else self._size + 1 - ranks
 
-    def _exponential(self, ranks: Array) -> Array:
-        """Return the mean of the largest, the second largest and so on, by (row, 1, lane)."""
-        return (digamma(self._size + 1) - digamma(ranks))[:, None]
+    def _ratios(self, tail_ranks: Array, probability: Array) -> Array:
+        """Return each point over a threshold of this exceedance probability, on exponential scale.
 
-    def _scaled(self, chance: Array, ratios: Array) -> Array:
-        """Scale a chance by how much more often the ratios reach 1 than one variable's would."""
-        alone = _reaching(self._exponential(self.ranks[0]) / -np.log(chance))
-        return np.where(alone > 0, chance * _reaching(ratios) / alone, 0 * chance)
+        The point of rank k is at the expected k-th largest value of a standard exponential sample.
+        The result is by (point, row, lane).
+        """
+        exponential_scores = digamma(self._size + 1) - digamma(tail_ranks)
+        return exponential_scores[:, None] / -np.log(probability)
+
+    def _extrapolate(self, probability: Array, ratios: Array) -> Array:
+        """Return the probability that the ratios reach 1.
+
+        It is estimated relative to a single variable, whose `probability` of that is known. The
+        estimator's own error then cancels where the dependence is perfect.
+        """
+        n_single = _expected_exceedances(self._ratios(self.ranks[0], probability))
+        n_joint = _expected_exceedances(ratios)
+        return np.where(n_single > 0, probability * n_joint / n_single, 0 * probability)
 
 
-def _reaching(ratios: Array) -> Array:
-    """Return how many rows should be at least 1: their count, or that of an exponential tail."""
-    top, _, start = _tail(ratios)
-    count = np.isfinite(top).sum(axis=0)
-    expected = count * np.exp((start - 1) * count / np.nansum(top - start, axis=0))
-    return np.where(start >= 1, np.sum(ratios >= 1, axis=0), expected)
+def _expected_exceedances(ratios: Array) -> Array:
+    """Return how many ratios reach 1: as counted if many do, or else by an exponential tail."""
+    tail, _, threshold = _upper_tail(ratios)
+    tail_size = np.isfinite(tail).sum(axis=0)
+    total_excess = np.nansum(tail - threshold, axis=0)
+    extrapolated = tail_size * np.exp((threshold - 1) * tail_size / total_excess)
+    return np.where(threshold >= 1, np.sum(ratios >= 1, axis=0), extrapolated)
