@@ -85,6 +85,18 @@ def test_a_table_of_events_has_the_levels_of_its_rate():
     np.testing.assert_allclose([found.peak / 10, found.volume / 200], np.log(40) / 2, rtol=0.07)
 
 
+@pytest.mark.parametrize(("units", "expected"), [({"peak": "mm"}, "mm"), ("mm", None)])
+def test_a_tables_levels_have_the_units_that_it_gives_by_column(units, expected):
+    starts = pd.date_range("1901", periods=200, freq="QS")
+    peak, volume = np.random.default_rng(0).exponential(size=(2, 200))
+    events = pd.DataFrame({"start": starts, "peak": peak, "volume": volume})
+    events.attrs["units"] = units
+    tails = {"peak": "upper", "volume": "upper"}
+    levels = design_level(events, tails=tails, years=(1901, 1950), return_periods=10)
+    assert levels.peak.attrs.get("units") == expected
+    assert "units" not in levels.volume.attrs
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
