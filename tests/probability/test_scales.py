@@ -124,9 +124,9 @@ def test_a_sample_piled_at_the_bound_warns_unless_it_is_counted(warmer):
     return_period(data, **EVENT, copula="empirical")
 
 
-@pytest.mark.filterwarnings("ignore:.*as long as the record")
 @pytest.mark.parametrize(("calibrate", "quiet", "rare"), [("false", 1, 2), ("true", 2.8, 3.2)])
 def test_per_year_warns_on_the_years_of_the_fit(site, calibrate, quiet, rare):
+    warnings.filterwarnings("ignore", ".*as long as the record")  # a mark loses to the module's
     data = labelled(site, baseline="1700-1719", calibrate=calibrate)
     return_period(data, above={"sti": quiet}, per="year")
     return_period(data, above={"sti": rare}, per="year", baseline=(1720, 1739))
@@ -153,9 +153,10 @@ def test_a_southern_summer_is_one_trial(dataset, freq, calendar):
         return_period(data, **ask, season="DJF", baseline=(1700, 1709))
 
 
-@pytest.mark.filterwarnings("ignore:.*far outside the range")
 @pytest.mark.parametrize("per", ["slot", "year"])
 def test_an_event_in_no_year_or_all_has_the_binomial_interval(site, per):
+    warnings.filterwarnings("ignore", ".*far outside the range")  # a mark loses to the module's
+
     def ends(**keywords):
         found = return_period(site, **keywords, per=per, copula="empirical", bootstrap=40)
         return found.values.reshape(3, -1)[:, 0]
