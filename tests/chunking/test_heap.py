@@ -1,10 +1,13 @@
 import gc
 import platform
 import weakref
+from types import SimpleNamespace
 
 import pytest
+from distributed import Client
 
 import xcompound
+from xcompound.chunking import heap
 from xcompound.chunking.heap import widen_heap
 
 
@@ -23,6 +26,15 @@ def test_a_worker_reuses_its_pages(client):
         return count() - before
 
     assert client.submit(faults).result() < 3 * 1024  # of 51,200 pages
+
+
+def test_a_worker_within_the_callers_process_leaves_its_heap_alone(monkeypatch):
+    opened = []
+    monkeypatch.setattr(heap, "ctypes", SimpleNamespace(CDLL=opened.append))
+    heap._widen.cache_clear()
+    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as threads:
+        threads.submit(widen_heap).result()
+    assert opened == []
 
 
 @pytest.mark.parametrize("index", ["scdhi", "smi"])

@@ -50,7 +50,8 @@ def local_shape(workers: int | None, memory_limit: str | int | None) -> tuple[in
 @contextmanager
 def _environment_kept() -> Iterator[None]:
     """Undo what dask sets for its workers, which would slow the caller's later subprocesses."""
-    names = *dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"
+    configured = dask.config.get("distributed.nanny.pre-spawn-environ")
+    names = *configured, "PYTHONHASHSEED", "__DASK_PARENT_PID"
     before = {name: os.environ.get(name) for name in names}
     try:
         yield

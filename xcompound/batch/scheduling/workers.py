@@ -29,13 +29,15 @@ class Workers:
 
     @classmethod
     def find(cls, workers: int | None, memory_limit: str | int | None) -> "Workers":
-        """Work out which it is, without starting anything."""
+        """Decide which kind of workers to use, without starting any."""
         client = None if workers is not None else _current_client()
         if client is None:
             count, limit = local_shape(workers, memory_limit)
             return cls(None, workers is not None, count, limit)
-        found = client.scheduler_info(n_workers=-1)["workers"].values()
-        shapes = [(one["memory_limit"] or _UNKNOWN_LIMIT, one["nthreads"]) for one in found]
+        shapes = [
+            (worker["memory_limit"] or _UNKNOWN_LIMIT, worker["nthreads"])
+            for worker in client.scheduler_info(n_workers=-1)["workers"].values()
+        ]
         if memory_limit is not None:
             shapes = [(parse_memory(memory_limit), threads) for _, threads in shapes or [(0, 1)]]
         limit, threads = min(shapes or [(_UNKNOWN_LIMIT, 1)], key=lambda shape: _spare(*shape))
