@@ -34,10 +34,11 @@ def fill_tiles(
     needed: int = 0,
     cells_last: bool = False,
 ) -> dict[str, xr.Variable]:
-    """Apply, as `apply_tiles` does, a function that writes the outputs of a `Tile`'s cells.
+    """Call a function on each `Tile`, lazily as `apply_tiles` does, to write its outputs.
 
-    The first `needed` variables are given as floats, and a cell that has no value in one of them
-    is skipped and filled. The cells are the first axis, or the last, in memory too.
+    The first `needed` variables are passed as floats. A cell that has no value in one of them is
+    skipped, and its outputs get their fill value. The cells lie along the first axis, or with
+    `cells_last` along the last, and memory is laid out in that order.
     """
     ranks = [len(set(core) & set(variable.dims)) for variable in data]
     ranks += [len(dims) for _, dims in fit]
@@ -47,20 +48,26 @@ def fill_tiles(
 
 
 def batches(count: int, values_each: int, most: int | None = None) -> list[slice]:
-    """Cut a number of cells or lanes into batches that fit in the cache, or of `most` values."""
+    """Cut `count` cells or lanes into batches that fit in the cache, or hold `most` values."""
     width = max(1, (most or _BATCH_VALUES) // values_each)
     return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
 
 def flatten(arrays: Sequence[Array], ranks: Sequence[int]) -> tuple[tuple[int, ...], list[Array]]:
-    """Return the cells' shape, and each array as (cell, its last `rank` axes), a view if it can."""
+    """Broadcast the arrays' cells against each other, and put them along one first axis.
+
+    The last `rank` axes of an array are not cells, and stay as they are. Returns the cells' shape
+    and the arrays, which are views where possible.
+    """
     shape = np.broadcast_shapes(
-        *(a.shape[: a.ndim - n] for a, n in zip(arrays, ranks, strict=True))
+        *(array.shape[: array.ndim - rank] for array, rank in zip(arrays, ranks, strict=True))
     )
     flat = []
     for array, rank in zip(arrays, ranks, strict=True):
-        own = array.shape[array.ndim - rank :]
-        flat.append(np.broadcast_to(array, shape + own).reshape(math.prod(shape), *own))
+        core_shape = array.shape[array.ndim - rank :]
+        flat.append(
+            np.broadcast_to(array, shape + core_shape).reshape(math.prod(shape), *core_shape)
+        )
     return shape, flat
 
 
@@ -73,23 +80,26 @@ def _fill_tile(
     *arrays: Array,
 ) -> Any:
     floats = [
-        a if a.dtype in (np.float32, np.float64) else a.astype(float) for a in arrays[:needed]
+        array if array.dtype in (np.float32, np.float64) else array.astype(float)
+        for array in arrays[:needed]
     ]
     shape, inputs = flatten([*floats, *arrays[needed:]], ranks)
     present = np.ones(math.prod(shape), bool)
     for array in inputs[:needed]:
         series = np.moveaxis(array, 0, -1)
-        present &= np.any([has_data(series[at]) for at in np.ndindex(series.shape[:-2])], axis=0)
-    found, cells = {}, np.flatnonzero(present)
+        by_series = [has_data(series[index]) for index in np.ndindex(series.shape[:-2])]
+        present &= np.any(by_series, axis=0)
+    buffers = {}
+    cells = np.flatnonzero(present)
     for name, output in outputs.items():
-        own = tuple(output.sizes.values())
-        whole = (*own, present.size) if cells_last else (present.size, *own)
-        found[name] = np.empty(whole, output.dtype)
+        core_shape = tuple(output.sizes.values())
+        full_shape = (*core_shape, present.size) if cells_last else (present.size, *core_shape)
+        buffers[name] = np.empty(full_shape, output.dtype)
         if cells.size < present.size:
-            found[name].fill(output.fill)
+            buffers[name].fill(output.fill)
     if cells.size:
         inputs = [np.moveaxis(array, 0, -1) if cells_last else array for array in inputs]
-        function(Tile(inputs, found, cells))
-    results = [np.moveaxis(array, -1, 0) if cells_last else array for array in found.values()]
+        function(Tile(inputs, buffers, cells))
+    results = [np.moveaxis(array, -1, 0) if cells_last else array for array in buffers.values()]
     results = [array.reshape(shape + array.shape[1:]) for array in results]
     return tuple(results) if len(results) > 1 else results[0]

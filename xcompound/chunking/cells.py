@@ -35,10 +35,10 @@ def map_cells(
     """Apply a function lazily to batches of cells of `data` and `others`, each as (cell, `dim`).
 
     `others` may lack some of the data's dimensions, and have any length along `dim`. An output's
-    own dimensions come first, except that one called `dim` takes its place among the data's.
+    further dimensions come first, except that one called `dim` takes its place among the data's.
     """
-    own = [name for output in outputs.values() for name in output.sizes]
-    _check_free(data, dim, [*outputs, *own])
+    output_dims = [name for output in outputs.values() for name in output.sizes]
+    _check_free(data, dim, [*outputs, *output_dims])
     results = fill_tiles(partial(_map_tile, function), [data.variable, *others], [dim], outputs)
     maps = xr.Dataset(coords=cell_coords(data, dim))
     for name, result in results.items():
@@ -52,15 +52,16 @@ def tabulate_cells(
     dim: str,
     others: Sequence[xr.Variable] = (),
 ) -> pd.DataFrame:
-    """Gather the rows that a function finds, as `map_cells` would call it, in order of cell.
+    """Call a function on batches of cells as `map_cells` does, and gather its rows in a table.
 
-    Its column "cell" counts within the batch, and is replaced by the cell's coordinates.
+    The function returns columns. Its column "cell" gives each row's cell within the batch, and is
+    replaced by that cell's coordinates. The rows are sorted by cell.
     """
     cells = {name: size for name, size in data.sizes.items() if name != dim}
-    numbers = xr.Variable(
+    cell_numbers = xr.Variable(
         [*cells, dim], np.arange(math.prod(cells.values())).reshape(*cells.values(), 1)
     )
-    variables = [numbers, data.variable, *(other.to_base_variable() for other in others)]
+    variables = [cell_numbers, data.variable, *(other.to_base_variable() for other in others)]
     chunks = tile_chunks(variables, [dim])
     arrays = [rechunk(variable, chunks).set_dims([*cells, dim]).data for variable in variables]
     tabulate = partial(_tabulate_tile, function)
@@ -84,18 +85,18 @@ def _check_free(data: xr.DataArray, dim: str, names: Any) -> None:
 
 def _map_tile(function: Callable[..., Columns], tile: Tile) -> None:
     for batch in batches(tile.cells.size, max(array.shape[-1] for array in tile.inputs)):
-        found = function(*(array[batch] for array in tile.inputs))
+        columns = function(*(array[batch] for array in tile.inputs))
         for name, result in tile.outputs.items():
-            result[batch] = found[name].reshape(result[batch].shape)
+            result[batch] = columns[name].reshape(result[batch].shape)
 
 
 def _tabulate_tile(function: Callable[..., Columns], *arrays: Array) -> Columns:
-    numbers, *inputs = flatten(arrays, [1] * len(arrays))[1]
+    cell_numbers, *inputs = flatten(arrays, [1] * len(arrays))[1]
     parts = []
     # A table without cells still needs its columns.
-    for batch in batches(max(len(numbers), 1), max(array.shape[-1] for array in inputs)):
-        found = function(*(array[batch] for array in inputs))
-        parts.append(found | {"cell": numbers[batch][found["cell"], 0]})
+    for batch in batches(max(len(cell_numbers), 1), max(array.shape[-1] for array in inputs)):
+        columns = function(*(array[batch] for array in inputs))
+        parts.append(columns | {"cell": cell_numbers[batch][columns["cell"], 0]})
     return _joined(parts)
 
 
@@ -107,11 +108,11 @@ def cell_labels(data: xr.DataArray, dim: str, cell: Array) -> dict[Hashable, Arr
     """Return the coordinates of numbered cells; a dimension without any gives positions."""
     cells = {name: size for name, size in data.sizes.items() if name != dim}
     places = np.unravel_index(cell, [*cells.values(), 1])
-    where = {name: xr.Variable("row", place) for name, place in zip(cells, places, strict=False)}
+    indexers = {name: xr.Variable("row", place) for name, place in zip(cells, places, strict=False)}
     labels = {}
     for name in dict.fromkeys([*cells, *cell_coords(data, dim)]):
         stacked = isinstance(data.indexes.get(name), pd.MultiIndex) and name in cells
         if not stacked and not is_grid_mapping(data[name]):
             values = data[name].variable.to_base_variable().compute()
-            labels[name] = np.broadcast_to(values.isel(where, missing_dims="ignore"), cell.shape)
+            labels[name] = np.broadcast_to(values.isel(indexers, missing_dims="ignore"), cell.shape)
     return labels

@@ -35,7 +35,7 @@ def may_span_machines() -> bool:
 
 
 def cluster_prefix(folder: Path) -> str:
-    """Return, in a worker's task, how the names of the scheduler's files start."""
+    """Return the prefix for files that the scheduler removes. Call it in a worker's task."""
     return _cluster_prefix(folder, get_worker().id)
 
 
@@ -61,6 +61,7 @@ def hand_over(path: Path) -> None:
 
 
 def _keep_folder(probe: Path, dask_scheduler: Any) -> str | None:
+    """Have the scheduler look after a worker's folder, if it can see the file `probe` there."""
     if not probe.exists():
         return None
     if _NAME not in dask_scheduler.plugins:
@@ -71,7 +72,11 @@ def _keep_folder(probe: Path, dask_scheduler: Any) -> str | None:
 
 
 class _Keeper(SchedulerPlugin):
-    """Keeps a file for the task that wrote it, and then for those that took that task's result."""
+    """Removes a file once no task's result refers to it.
+
+    `written` lists the files of the tasks that wrote them, and `taken` those of the tasks that
+    received such a result. `users` counts the entries for each file in both.
+    """
 
     def __init__(self, scheduler: Any) -> None:
         self.scheduler = scheduler
@@ -83,7 +88,8 @@ class _Keeper(SchedulerPlugin):
     def log_event(self, topic: str, msg: Any) -> None:
         if topic != _NAME:
             return
-        key, path = msg["key"], Path(msg["path"])
+        key = msg["key"]
+        path = Path(msg["path"])
         if self._state(key) in ("processing", "memory"):
             self._keep(self.written, key, [path])
         else:
@@ -92,7 +98,8 @@ class _Keeper(SchedulerPlugin):
     def transition(self, key: Any, start: Any, finish: Any, *args: Any, **kwargs: Any) -> None:
         if finish in ("processing", "memory"):
             return
-        written, taken = self.written.pop(key, []), self.taken.pop(key, [])
+        written = self.written.pop(key, [])
+        taken = self.taken.pop(key, [])
         if not written and not taken:
             return
         for task in getattr(self.scheduler.tasks.get(key), "dependents", ()):

@@ -1,6 +1,7 @@
 """Starting local dask workers as forks of one process that has imported the libraries.
 
-Otherwise each worker imports them anew, and only after the client has done so.
+Otherwise each worker imports them anew, and only after the client has done so. With two workers
+this saves about a fifth of the processor time of a short command.
 """
 
 import multiprocessing
@@ -18,7 +19,7 @@ _THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 @contextmanager
 def forked_workers(module: str) -> Iterator[None]:
-    """Have Python's fork server import a module from now on, and start workers from it meanwhile.
+    """Start a fork server that imports a module, and within the block fork workers from it.
 
     The server keeps its environment for as long as this process lives. So this is for the start
     of a command, and does nothing once dask's `distributed` is imported or has settings for it.
@@ -60,8 +61,8 @@ def _environment() -> Iterator[None]:
 @contextmanager
 def _ignoring_interrupts() -> Iterator[None]:
     """Leave Ctrl-C to the client, which stops its workers. Each would print a traceback."""
-    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, usual)
+        signal.signal(signal.SIGINT, handler)

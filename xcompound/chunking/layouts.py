@@ -1,4 +1,7 @@
-"""Cuts of an array into blocks, and the cuts by way of which slabs become tiles."""
+"""Partitions of an array into blocks, and the passes that turn slabs into tiles.
+
+A slab holds a few time steps of many cells, and a tile all time steps of a few cells.
+"""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -60,7 +63,7 @@ class Cut:
         )
 
     def joined(self, counts: Sequence[int]) -> "Cut":
-        """Return blocks that each join so many of these along each axis."""
+        """Return the cut that merges `counts` neighbouring blocks along each axis."""
         pairs = zip(self.edges, counts, strict=True)
         return Cut(tuple((*edges[:-1:count], edges[-1]) for edges, count in pairs))
 
@@ -73,11 +76,13 @@ def shape_of(box: Box) -> tuple[int, ...]:
 def relative(box: Box, outer: Box) -> Box:
     """Return where a box lies in another."""
     pairs = zip(box, outer, strict=True)
-    return tuple(slice(span.start - at.start, span.stop - at.start) for span, at in pairs)
+    return tuple(
+        slice(span.start - frame.start, span.stop - frame.start) for span, frame in pairs
+    )
 
 
 def route(slabs: Cut, tiles: Cut) -> list[Cut]:
-    """Return the cuts from slabs to tiles, with both. Each but the last is written to scratch.
+    """Return the cuts from `slabs` to `tiles` inclusive. All but the last go to scratch.
 
     A tile has a piece in every slab, and both grow in number with the cells. So where the slabs
     are many, blocks of shapes in between keep the reads in proportion to the data.
@@ -86,9 +91,9 @@ def route(slabs: Cut, tiles: Cut) -> list[Cut]:
     reads = math.prod(max(factor, 1) for factor in growth)
     passes = max(1, math.ceil(math.log(reads, _MOST_READS) - 1e-9))
     between = []
-    for done in range(1, passes):
-        longer = slabs.joined([max(1, round(factor ** (done / passes))) for factor in growth])
-        wider = tiles.joined([max(1, int(factor ** (done / passes - 1))) for factor in growth])
+    for step in range(1, passes):
+        longer = slabs.joined([max(1, round(factor ** (step / passes))) for factor in growth])
+        wider = tiles.joined([max(1, int(factor ** (step / passes - 1))) for factor in growth])
         axes = zip(longer.edges, wider.edges, growth, strict=True)
         between.append(Cut(tuple(long if factor > 1 else wide for long, wide, factor in axes)))
     return [slabs, *between, tiles]

@@ -33,18 +33,21 @@ def write_pieces(path: Path, values: Array, pieces: Cut) -> None:
     with path.open("wb") as file:
         for place in pieces:
             piece = np.ascontiguousarray(values[relative(pieces.box(place), slab)])
-            ends.append(ends[-1] + (0 if _is_missing(piece) else file.write(_encoded(piece))))
+            size = 0 if _is_missing(piece) else file.write(_encoded(piece))
+            ends.append(ends[-1] + size)
         table = json.dumps([values.dtype.str, pieces.edges, ends]).encode()
         file.write(table + len(table).to_bytes(_LENGTH))
 
 
 def read_pieces(paths: Iterable[Path], tile: Box) -> Array:
     """Put a tile together from the slabs that it overlaps. One without data takes no memory."""
-    shape, values, found = shape_of(tile), None, 0
+    shape = shape_of(tile)
+    values = None
+    covered = 0
     missing: list[Box] = []
     for path in paths:
         box, dtype, piece = _read_piece(path, tile)
-        found += math.prod(shape_of(box))
+        covered += math.prod(shape_of(box))
         if piece is None:
             missing.append(relative(box, tile))
             continue
@@ -52,8 +55,8 @@ def read_pieces(paths: Iterable[Path], tile: Box) -> Array:
             values = np.empty(shape, dtype)
         values = values.astype(np.result_type(values, dtype), copy=False)
         values[relative(box, tile)] = piece
-    if found != math.prod(shape):
-        raise OSError(f"The scratch files hold {found} of a tile's {math.prod(shape)} values")
+    if covered != math.prod(shape):
+        raise OSError(f"The scratch files hold {covered} of a tile's {math.prod(shape)} values")
     if values is None:
         return np.broadcast_to(np.array(np.nan, dtype), shape)
     for box in missing:
@@ -63,10 +66,10 @@ def read_pieces(paths: Iterable[Path], tile: Box) -> Array:
 
 
 def _encoded(piece: Array) -> bytes:
-    """Compress a piece if that saves a quarter, as sea does. It takes several times a write."""
+    """Compress a piece if that saves a quarter, as over sea. It is slower than plain writing."""
     sample = piece.ravel()[:_SAMPLE]
-    pays = piece.size <= _SAMPLE or len(_BLOSC.encode(sample)) < 0.75 * sample.nbytes
-    return bytes((_BLOSC if pays else _PLAIN).encode(piece))
+    compressible = piece.size <= _SAMPLE or len(_BLOSC.encode(sample)) < 0.75 * sample.nbytes
+    return bytes((_BLOSC if compressible else _PLAIN).encode(piece))
 
 
 def _is_missing(piece: Array) -> bool:
@@ -83,7 +86,8 @@ def _read_piece(path: Path, tile: Box) -> tuple[Box, Any, Array | None]:
             dtype, pieces, ends = _read_table(file)
             (place,) = zip(*pieces.under(tile), strict=True)
             number = np.ravel_multi_index(place, [len(edges) - 1 for edges in pieces.edges])
-            box, (start, stop) = pieces.box(place), ends[number : number + 2]
+            box = pieces.box(place)
+            start, stop = ends[number : number + 2]
             if start == stop:
                 return box, dtype, None
             file.seek(start)

@@ -1,7 +1,8 @@
 """Where the scratch files of a lazy result go, and who removes them.
 
 Every computation writes files of its own, and a file lasts as long as a task's result refers to
-it. Its name says which process answers for that, so what a killed one left is removed later.
+it. Its name identifies the process that must remove it, so that a later process can remove what
+a killed one left.
 """
 
 import gc
@@ -52,19 +53,19 @@ def _prefix(folder: Path, process: int) -> str:
     machine = socket.gethostname()
     with suppress(OSError):  # containers may share a name, and count their processes apart
         machine += os.readlink("/proc/self/ns/pid")
-    start = f"xcompound-{hashlib.sha256(machine.encode()).hexdigest()[:8]}-"
-    for path in folder.glob(f"{start}*-*.slab"):
-        owner = path.name.removeprefix(start).partition("-")[0]
+    machine_prefix = f"xcompound-{hashlib.sha256(machine.encode()).hexdigest()[:8]}-"
+    for path in folder.glob(f"{machine_prefix}*-*.slab"):
+        owner = path.name.removeprefix(machine_prefix).partition("-")[0]
         if owner.isdecimal() and not psutil.pid_exists(int(owner)):
             remove(path)
-    prefix = f"{start}{process}-"
+    prefix = f"{machine_prefix}{process}-"
     # Unlike atexit, this also runs in the processes of a pool.
     multiprocessing.util.Finalize(None, remove_all, (folder, prefix), exitpriority=0)
     return prefix
 
 
 def own_prefix(folder: Path) -> str:
-    """Return how the names of files start that go with this process at the latest."""
+    """Return the prefix for files that are removed when this process ends, at the latest."""
     return _prefix(folder, os.getpid())
 
 
@@ -83,7 +84,7 @@ def remove(path: Path) -> None:
 
 
 def remove_all(folder: Path, prefix: str) -> None:
-    """Remove the files whose names start so."""
+    """Remove the scratch files whose names start with a prefix."""
     for path in folder.glob(f"{prefix}*.slab"):
         remove(path)
 

@@ -52,23 +52,32 @@ def apply_tiles(
 ) -> list[xr.Variable]:
     """Apply a function to tiles of the data and the fit, lazily if any of the data are lazy.
 
-    It takes each variable with those of the dimensions `core` that it has last, whole and of any
-    length, and returns each output with its own last. `room` is as in `tile_chunks`.
+    The function receives an array for each variable, whose last axes are those of the dimensions
+    `core` that it has. These are never split, and their lengths may differ between variables. It
+    returns an array for each output, whose last axes are the output's `sizes`. `room` is as in
+    `tile_chunks`.
     """
     is_tile = len(data) == 1 and not fit and data[0].dims[-len(core) :] == tuple(core)
     if is_tile and isinstance(tile := data[0].data, np.ndarray):
         # Nothing needs broadcasting, and `apply_ufunc` would slow a small fit.
         arrays = function(tile) if len(outputs) > 1 else [function(tile)]
-        cells, paired = data[0].dims[: -len(core)], zip(outputs, arrays, strict=True)
-        return [xr.Variable((*cells, *one.sizes), array, one.attrs) for one, array in paired]
+        cells = data[0].dims[: -len(core)]
+        return [
+            xr.Variable((*cells, *output.sizes), array, output.attrs)
+            for output, array in zip(outputs, arrays, strict=True)
+        ]
     chunks = tile_chunks(data, core, room)
     variables = [*data, *(variable if chunks else variable.compute() for variable, _ in fit)]
     cores = [[dim for dim in core if dim in variable.dims] for variable in data]
     cores += [list(dims) for _, dims in fit]
     sizes = {dim: size for output in outputs for dim, size in output.sizes.items()}
-    found = xr.apply_ufunc(
+    tiled = [
+        rechunk(variable.to_base_variable(), chunks if variable.ndim else None)
+        for variable in variables
+    ]
+    applied = xr.apply_ufunc(
         partial(_apply_tile, function) if chunks else function,
-        *(rechunk(v.to_base_variable(), chunks if v.ndim else None) for v in variables),
+        *tiled,
         input_core_dims=cores,
         output_core_dims=[list(output.sizes) for output in outputs],
         exclude_dims={dim for dims in cores for dim in dims},
@@ -77,7 +86,7 @@ def apply_tiles(
         dask_gufunc_kwargs={"output_sizes": sizes},
         keep_attrs=False,
     )
-    results = list(found) if len(outputs) > 1 else [found]
+    results = list(applied) if len(outputs) > 1 else [applied]
     for result, output in zip(results, outputs, strict=True):
         result.attrs = output.attrs
     return results
@@ -102,8 +111,8 @@ def tile_chunks(
 ) -> dict[Hashable, int] | None:
     """Return chunks that keep the dimensions `whole` in one piece, or None if nothing is lazy.
 
-    Cells keep the first lazy array's chunks, halved until a tile is small enough, with `room` for
-    at least so many values in each cell.
+    The cells keep the first lazy array's chunks, which are halved until a tile is small enough. A
+    cell counts as the length of its longest series, or as `room` values if that is more.
     """
     lazy = [array for array in arrays if array.chunks]
     if not lazy:
@@ -112,9 +121,10 @@ def tile_chunks(
     for array in reversed(lazy):
         chunks |= {dim: max(pieces) for dim, pieces in zip(array.dims, array.chunks, strict=True)}
     cells = {dim: size for dim, size in chunks.items() if dim not in whole}
-    room = max(room, *(math.prod(array.sizes.get(dim, 1) for dim in whole) for array in arrays))
+    lengths = [math.prod(array.sizes.get(dim, 1) for dim in whole) for array in arrays]
+    values_per_cell = max(room, *lengths)
     for dim in cells:
-        while cells[dim] > 1 and room * math.prod(cells.values()) > _TILE_VALUES:
+        while cells[dim] > 1 and values_per_cell * math.prod(cells.values()) > _TILE_VALUES:
             cells[dim] = (cells[dim] + 1) // 2
     return cells | dict.fromkeys(whole, -1)
 

@@ -57,6 +57,7 @@ def rechunked(array: da.Array, chunks: Chunks) -> da.Array:
 
 
 def _is_large_transpose(array: da.Array, chunks: Chunks) -> bool:
+    """Say whether dask's own rechunk would hold too much of the array to make one new chunk."""
     is_plain = array.dtype.kind in "fiub" and type(meta_from_array(array)) is np.ndarray
     if not array.size or not is_plain:
         return False
@@ -66,7 +67,8 @@ def _is_large_transpose(array: da.Array, chunks: Chunks) -> bool:
 
 
 def _transposed(array: da.Array, chunks: Chunks, folder: Path | None) -> da.Array:
-    source, tiles = Cut.of(array.chunks), Cut.of(chunks)
+    source = Cut.of(array.chunks)
+    tiles = Cut.of(chunks)
     cuts = route(_slabs(source, tiles), tiles)
     token = tokenize(array.name, [cut.edges for cut in cuts], str(folder))
     graph: dict[Any, Task] = {}
@@ -81,7 +83,7 @@ def _transposed(array: da.Array, chunks: Chunks, folder: Path | None) -> da.Arra
         key: tuple[Any, ...] = (
             f"list-slabs-{token}",
             step,
-            *(n for along in numbers for n in (along[0], along[-1])),
+            *(number for along in numbers for number in (along[0], along[-1])),
         )
         if key not in graph:
             slabs = (TaskRef((f"write-slab-{token}", step, *place)) for place in product(*numbers))
@@ -90,19 +92,21 @@ def _transposed(array: da.Array, chunks: Chunks, folder: Path | None) -> da.Arra
 
     for step, (cut, following) in enumerate(pairwise(cuts)):
         for place in cut:
-            key, box = (f"write-slab-{token}", step, *place), cut.box(place)
+            key = (f"write-slab-{token}", step, *place)
+            box = cut.box(place)
             if step:
                 add(key, _rewrite, folder, following.within(box), box, files_under(box, step - 1))
                 continue
             inside = list(product(*source.under(box)))
-            boxes = [relative(source.box(one), box) for one in inside]
-            parts = (TaskRef((array.name, *one)) for one in inside)
+            boxes = [relative(source.box(chunk), box) for chunk in inside]
+            parts = (TaskRef((array.name, *chunk)) for chunk in inside)
             add(key, _write_chunks, folder, following.within(box), boxes, *parts)
     name = f"read-tile-{token}"
     for place in tiles:
         # Threads start first on the tasks that became ready last, and so would read all tiles of
         # one variable before the slabs of the next. A task without inputs waits for its turn.
-        turn, box = add((f"await-turn-{token}", *place), _listed), tiles.box(place)
+        turn = add((f"await-turn-{token}", *place), _listed)
+        box = tiles.box(place)
         files = files_under(box, len(cuts) - 2)
         add((name, *place), _read_tile, box, files, turn, **_HELD_BACK)
     inputs: list[Any] = [array]
@@ -112,7 +116,8 @@ def _transposed(array: da.Array, chunks: Chunks, folder: Path | None) -> da.Arra
 
 def _slabs(source: Cut, tiles: Cut) -> Cut:
     """Join small chunks, along the axes on which tiles are longer."""
-    room, counts = _SLAB_VALUES / math.prod(source.sides), []
+    room = _SLAB_VALUES / math.prod(source.sides)
+    counts = []
     for chunk, tile in zip(source.sides, tiles.sides, strict=True):
         counts.append(max(1, int(min(room, tile / chunk))))
         room /= counts[-1]
@@ -141,7 +146,8 @@ def _rewrite(folder: Path | None, pieces: Cut, box: Box, files: Sequence[Any]) -
 
 def _write(folder: Path | None, pieces: Cut, slab: Array) -> ScratchFile:
     widen_heap()
-    folder, path = folder or scratch.usual_folder(), None
+    folder = folder or scratch.usual_folder()
+    path = None
     clusters = import_module("xcompound.chunking.clusters") if in_worker() else None
     try:
         prefix = clusters.cluster_prefix(folder) if clusters else scratch.own_prefix(folder)
