@@ -32,7 +32,8 @@ def test_a_worker_within_the_callers_process_leaves_its_heap_alone(monkeypatch):
     opened = []
     monkeypatch.setattr(heap, "ctypes", SimpleNamespace(CDLL=opened.append))
     heap._widen.cache_clear()
-    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as threads:
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, **loopback) as threads:
         threads.submit(widen_heap).result()
     assert opened == []
 

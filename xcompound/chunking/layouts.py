@@ -41,7 +41,8 @@ class Cut:
 
     def box(self, place: Numbers) -> Box:
         """Return where a block lies."""
-        return tuple(slice(*edges[n : n + 2]) for edges, n in zip(self.edges, place, strict=True))
+        pairs = zip(self.edges, place, strict=True)
+        return tuple(slice(*edges[number : number + 2]) for edges, number in pairs)
 
     def under(self, box: Box) -> tuple[range, ...]:
         """Return the numbers, along each axis, of the blocks that overlap a box."""
@@ -76,9 +77,7 @@ def shape_of(box: Box) -> tuple[int, ...]:
 def relative(box: Box, outer: Box) -> Box:
     """Return where a box lies in another."""
     pairs = zip(box, outer, strict=True)
-    return tuple(
-        slice(span.start - frame.start, span.stop - frame.start) for span, frame in pairs
-    )
+    return tuple(slice(span.start - frame.start, span.stop - frame.start) for span, frame in pairs)
 
 
 def route(slabs: Cut, tiles: Cut) -> list[Cut]:

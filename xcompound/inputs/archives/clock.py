@@ -55,7 +55,7 @@ def check_span(first: float, last: float, label: str) -> None:
 
 
 def seconds(values: Array, time: xr.Variable, label: str) -> Array:
-    """Decode numbers in the units of `time`."""
+    """Convert numbers in the CF units of `time` to whole seconds since 1970."""
     units = str(time.attrs["units"])
     calendar = str(time.attrs.get("calendar", "standard")).lower()
     try:
@@ -66,12 +66,15 @@ def seconds(values: Array, time: xr.Variable, label: str) -> Array:
             check_span(values.min() * 31.0 * DAY, values.max() * 31.0 * DAY, label)
             months = 12 * origin.year + origin.month - 1 + np.floor(values).astype(int)
             return _month_starts(months.ravel(), calendar).reshape(values.shape)
-        nano = units.startswith("nanosecond")  # xarray writes them, and cftime does not read them
+        # xarray writes nanoseconds, and cftime does not read them.
+        in_nanoseconds = units.startswith("nanosecond")
         origin, later = cftime.num2date([0, 1], units.replace("nano", "micro"), calendar)
-        unit = (later - origin).total_seconds() / (1000 if nano else 1)
-        found = cftime.date2num(origin, _EPOCH, calendar) + values.astype(np.float64) * unit
-        check_span(found.min(), found.max(), label)
-        cftime.num2date(found.max(), _EPOCH, calendar)
+        unit_seconds = (later - origin).total_seconds() / (1000 if in_nanoseconds else 1)
+        elapsed = (
+            cftime.date2num(origin, _EPOCH, calendar) + values.astype(np.float64) * unit_seconds
+        )
+        check_span(elapsed.min(), elapsed.max(), label)
+        cftime.num2date(elapsed.max(), _EPOCH, calendar)
     except InputError:
         raise
     except (ValueError, OverflowError, TypeError) as error:
@@ -80,9 +83,10 @@ def seconds(values: Array, time: xr.Variable, label: str) -> Array:
             f"{error}. Correct its time axis."
         ) from error
     # float32 is too coarse for seconds, and an hour must not come out as 59 minutes.
-    coarse = values.dtype == np.float32 and float(np.spacing(np.abs(values).max())) * unit
-    step = HOUR // 2 if coarse > 30 else 60 if coarse > 0.5 else 1
-    return step * np.rint(found / step).astype(np.int64)
+    is_single = values.dtype == np.float32
+    resolution = float(np.spacing(np.abs(values).max())) * unit_seconds if is_single else 0
+    step = HOUR // 2 if resolution > 30 else 60 if resolution > 0.5 else 1
+    return step * np.rint(elapsed / step).astype(np.int64)
 
 
 def months_of(stamps: Array, calendar: str) -> Array:
@@ -113,7 +117,10 @@ def describe_gaps(missing: Array, dates: pd.Index, monthly: bool) -> str:
     """Count the missing steps, and list the first few runs of them."""
     runs = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
     form, unit = ("%Y-%m", "month") if monthly else ("%Y-%m-%d", "day")
-    ends = [dict.fromkeys(dates[at].strftime(form) for at in (a, b - 1)) for a, b in runs[:3]]
+    ends = [
+        dict.fromkeys([dates[start].strftime(form), dates[stop - 1].strftime(form)])
+        for start, stop in runs[:3]
+    ]
     listed = ", ".join(" to ".join(pair) for pair in ends)
     more = f" and {len(runs) - 3} more gaps" if len(runs) > 3 else ""
     return f"{missing.sum()} {unit}{'s' * int(missing.sum() > 1)} ({listed}{more})"

@@ -17,9 +17,9 @@ _LAZY: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cach
 
 
 class Opened(NamedTuple):
-    """A lazy dataset, and what closes its file again after any reading. None for zarr.
+    """A lazy dataset, and the function that closes its file after reading, or None for zarr.
 
-    `direct` are the arrays behind those variables that may be read without the file's library.
+    `direct` holds the arrays of those variables that may be read without the NetCDF library.
     """
 
     dataset: xr.Dataset
@@ -88,14 +88,16 @@ def _is_grib(source: Source) -> bool:
 def _open_netcdf(source: Source, group: str | None, inherited: dict[Any, Any]) -> list[Opened]:
     """Open a group, or if it holds no arrays the groups within it."""
     store = DirectStore.open(source.path, group=group)
-    store.source, store.arrays = source, {}
+    store.source = source
+    store.arrays = {}
     try:
         dataset = xr.open_dataset(store, engine="store", create_default_indexes=False, **_LAZY)
     except (ValueError, TypeError) as error:
         raise undecodable(source.label, error) from error
-    direct, store.arrays = store.arrays, {}  # or each task would be sent all of them
+    direct = store.arrays
+    store.arrays = {}  # or each task would be sent all of them
     dataset.attrs = inherited | dataset.attrs
-    if _holds_arrays(dataset) or not (inner := [one.path for one in store.ds.groups.values()]):
+    if _holds_arrays(dataset) or not (inner := [child.path for child in store.ds.groups.values()]):
         return [Opened(dataset, store.close, direct)]
     store.close()
     return [opened for name in inner for opened in _open_netcdf(source, name, dataset.attrs)]

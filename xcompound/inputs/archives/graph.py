@@ -30,26 +30,26 @@ _MONTH = 31  # days: the first file may be a February
 def lazy_variables(
     recipe: Recipe, steps: range, lengths: Array, sizes: Mapping[Hashable, int]
 ) -> dict[str | None, xr.Variable]:
-    """Return each role of a recipe over numbered days or months, which are `lengths` days long."""
+    """Return a lazy variable for each role that a recipe makes.
+
+    `steps` numbers the days or months, and `lengths` gives the days in each of them.
+    """
     series = recipe.series
     per_day = series.times.size if series.spacing == "sub-daily" else 1
     chunks = _chunks(series.first, sizes, per_day, len(steps))
-    values = per_day * math.prod(chunks[dim] for dim in series.cells)
-    edges = _edges(recipe, steps, chunks["time"], values)
+    values_per_step = per_day * math.prod(chunks[dim] for dim in series.cells)
+    edges = _edges(recipe, steps, chunks["time"], values_per_step)
     factors = recipe.factor * lengths.astype(np.float64) ** recipe.days
     methods = list(recipe.methods.values())
-    noise = (
-        RESIDUE_MM / abs(recipe.factor)
-        if series.first.habits.accumulated and is_amount(series.units)
-        else 0
-    )
+    accumulated = series.first.habits.accumulated and is_amount(series.units)
+    noise = RESIDUE_MM / abs(recipe.factor) if accumulated else 0
     residue = noise if "pr" in recipe.methods else None
     warn = WarnOnce(f"gaps in {series.first.name}")
     layout = _layout(series.pieces, chunks)
-    whole = len(edges) == 2 and all(len(lengths) == 1 for lengths in layout.values())
+    whole = len(edges) == 2 and all(len(along) == 1 for along in layout.values())
     blocks = [
         Block(
-            [one.slab(steps[start:stop], recipe.times, warn) for one in recipe.inputs],
+            [source.slab(steps[start:stop], recipe.times, warn) for source in recipe.inputs],
             methods,
             factors[start:stop] if recipe.days else factors[:1],
             residue,
@@ -57,10 +57,12 @@ def lazy_variables(
         )
         for start, stop in pairwise(edges)
     ]
-    origins = [(p.name, p.role, p.version) for one in recipe.inputs for p in one.pieces]
-    orders = [sorted(p.stored.orders.items(), key=str) for one in recipe.inputs for p in one.pieces]
-    how = methods, recipe.times, factors, residue, steps.start, edges, layout, orders
-    stack = _array(blocks, np.diff(edges), layout, str(series.first.name), tokenize(origins, how))
+    pieces = [piece for source in recipe.inputs for piece in source.pieces]
+    origins = [(piece.name, piece.role, piece.version) for piece in pieces]
+    orders = [sorted(piece.stored.orders.items(), key=str) for piece in pieces]
+    settings = methods, recipe.times, factors, residue, steps.start, edges, layout, orders
+    token = tokenize(origins, settings)
+    stack = _array(blocks, np.diff(edges), layout, str(series.first.name), token)
     dims = series.first.stored.dims
     return {
         role: xr.Variable(("time", *series.cells), stack[number]).transpose(
@@ -72,15 +74,17 @@ def lazy_variables(
 
 def lazy_fixed(tiles: Sequence[Piece], sizes: Mapping[Hashable, int]) -> xr.Variable:
     """Return a variable that does not change, from its first step if it has steps."""
-    first, zero = tiles[0], np.zeros(1, int)
+    first = tiles[0]
+    zero = np.zeros(1, int)
     layout = _layout(tiles, _chunks(first, sizes, 1, 1))
     parts = [part_of(tile, first, tile.rows[:1], zero, "daily") for tile in tiles]
     dtype = np.result_type(np.float32, *(tile.stored.variable.dtype for tile in tiles))
     warn = WarnOnce(f"gaps in {first.name}")
     slab = Slab(first.name, range(1), zero, parts, "", dtype, warn=warn)
-    whole = all(len(lengths) == 1 for lengths in layout.values())
+    whole = all(len(along) == 1 for along in layout.values())
     block = Block([slab], ["mean"], np.ones(1), None, whole)
-    token = tokenize(first.name, first.role, layout, [(t.version, t.stored.orders) for t in tiles])
+    origins = [(tile.version, tile.stored.orders) for tile in tiles]
+    token = tokenize(first.name, first.role, layout, origins)
     array = _array([block], zero + 1, layout, str(first.name), token)
     return xr.Variable(list(layout), array[0, 0])
 
@@ -98,7 +102,8 @@ def _array(
     arguments: list[object] = [da.from_array(plans, chunks=1, name=f"plan-{token}"), (1,)]
     for axis, chunks in enumerate(layout.values(), start=2):
         arguments += [da.arange(sum(chunks), chunks=(chunks,)), (axis,)]
-    dtype, ndim = blocks[0].slabs[0].dtype, len(layout) + 2
+    dtype = blocks[0].slabs[0].dtype
+    ndim = len(layout) + 2
     array: da.Array = da.blockwise(
         compute_block,
         tuple(range(ndim)),
@@ -117,7 +122,10 @@ def _array(
 def _chunks(
     piece: Piece, sizes: Mapping[Hashable, int], per_day: int, days: int
 ) -> dict[Hashable, int]:
-    """Return chunks of whole stored chunks, grown in the order of storage up to the limit."""
+    """Return dask chunks that are multiples of the file's own, within dask's chunk size.
+
+    The dimension that varies fastest in the file is widened first.
+    """
     stored = piece.stored
     dims = stored.dims if "time" in stored.dims else ("time", *stored.dims)
     limits = {**sizes, "time": days}
@@ -154,23 +162,26 @@ def _layout(
     return layout
 
 
-def _edges(recipe: Recipe, steps: range, longest: int, values: int) -> list[int]:
-    """Cut the steps where files begin, and within long files. A step holds `values` values."""
+def _edges(recipe: Recipe, steps: range, longest: int, values_per_step: int) -> list[int]:
+    """Return the edges of the chunks in time: where files begin, and within long files."""
     series = recipe.series
     _, firsts = np.unique(series.owners, return_index=True)
     starts = np.unique(series.stamps[firsts] // DAY)[1:] - steps.start
-    if series.first.stored.chunks.get("time", 1) == 1 or len(steps) * values <= _SMALL_VALUES:
-        return _cut(starts, 0, len(steps), longest, values)
-    # A day goes with the file that has its first step, lest a stored chunk be inflated for one.
-    # Variables may differ by a day in that, and such a day without steps joins its neighbour.
+    is_small = len(steps) * values_per_step <= _SMALL_VALUES
+    if series.first.stored.chunks.get("time", 1) == 1 or is_small:
+        return _cut(starts, 0, len(steps), longest, values_per_step)
+    # A day goes with the file that has its first step, so that no stored chunk is inflated for a
+    # single step. Variables may differ by a day in that, so an empty day at either end joins its
+    # neighbour.
     first, *later = np.unique(-((recipe.times[0] - series.stamps[firsts]) // DAY)) - steps.start
     last = (series.stamps[-1] - recipe.times[0]) // DAY - steps.start
     start, stop = int(first == 1), len(steps) - int(last == len(steps) - 2)
-    inner = _cut(np.array([first, *later]), start, stop, longest, values)[1:-1]
+    inner = _cut(np.array([first, *later]), start, stop, longest, values_per_step)[1:-1]
     return [0, *inner, len(steps)]
 
 
-def _cut(starts: Array, first: int, end: int, longest: int, values: int) -> list[int]:
+def _cut(starts: Array, first: int, end: int, longest: int, values_per_step: int) -> list[int]:
+    """Cut the steps from `first` to `end` at the files' `starts`, merging small files."""
     bounds = [first, *starts[(starts > first) & (starts < end)].tolist(), end]
     edges: list[int] = []
     files = 0
@@ -179,7 +190,7 @@ def _cut(starts: Array, first: int, end: int, longest: int, values: int) -> list
         if (
             not edges
             or files > _SMALL_FILES
-            or (stop - edges[-1]) * values > _SMALL_VALUES
+            or (stop - edges[-1]) * values_per_step > _SMALL_VALUES
             or stop - edges[-1] > longest
         ):
             edges += range(start, stop, longest)

@@ -38,12 +38,14 @@ class SharedCells:
     _unchecked: set[Hashable] = field(default_factory=set)
 
     def copy(self) -> "SharedCells":
-        """Return a grid that can take in cells on trial."""
+        """Return a copy, on which a file's cells can be tried without changing this grid."""
         return SharedCells(*(part.copy() for part in vars(self).values()))
 
     def tile(self, dim: Hashable, axis: xr.Variable, label: str) -> None:
         """Fix the axis of a mosaic, whose first file is `label`."""
-        self.coords[dim], self.sizes[dim], self._origins[dim] = axis, axis.size, label
+        self.coords[dim] = axis
+        self.sizes[dim] = axis.size
+        self._origins[dim] = label
         self.tiled.add(dim)
 
     def spellings(self, cells: Cells) -> dict[Hashable, Hashable]:
@@ -56,20 +58,24 @@ class SharedCells:
         }
 
     def align(self, cells: Cells, label: str, *, weather: bool) -> dict[Hashable, Array]:
-        """Take in a file's cells, and return their order along each dimension where it differs.
+        """Add a file's cells to the grid, and return their order where it differs from the grid's.
 
-        An order gives the place in the file of each of the grid's cells, or -1. Variables of the
-        `weather` must lie on the same cells, and others need only not conflict.
+        The order along a dimension gives the position in the file of each of the grid's cells, or
+        -1. With `weather`, the variable has a role, and must lie on the same cells as the others
+        that have. Any other variable need only not conflict with them.
         """
         names = self.spellings(cells)
         sizes = {names.get(dim, dim): size for dim, size in cells.sizes.items()}
         coords = {
-            names.get(name, name): xr.Variable([names.get(d, d) for d in v.dims], v.data, v.attrs)
-            for name, v in cells.coords.items()
+            names.get(name, name): xr.Variable(
+                [names.get(dim, dim) for dim in coordinate.dims], coordinate.data, coordinate.attrs
+            )
+            for name, coordinate in cells.coords.items()
         }
         if weather:
             self._check_dims(set(sizes) - cells.vertical, label)
-        orders, counters = {}, set()
+        orders = {}
+        counters = set()  # dimensions whose own coordinate merely numbers the cells
         for dim, size in sizes.items():
             if dim in self.tiled and dim in coords:
                 orders[dim] = self._order_in_tile(dim, coords[dim], label)
@@ -81,7 +87,7 @@ class SharedCells:
             if keys and (order := self._order(keys, coords, label)) is not None:
                 orders[dim] = order
             counters |= {dim} if keys and dim not in keys else set()
-            shared = any(dim in one.dims for name, one in coords.items() if name in self.coords)
+            shared = any(dim in coords[name].dims for name in coords if name in self.coords)
             if weather and seen and size > 1 and not shared:
                 self._warn_unchecked(dim, label)
         for name, coordinate in coords.items():
@@ -108,18 +114,19 @@ class SharedCells:
         """Return the place in a file of each of the grid's cells, or None if that is its own."""
         if all(np.array_equal(coords[key].values, self.coords[key].values) for key in keys):
             return None
-        order = locate(keys, [coords[key] for key in keys], [self.coords[k].values for k in keys])
+        wanted = [self.coords[key].values for key in keys]
+        order = locate(keys, [coords[key] for key in keys], wanted)
         if (order < 0).any():
             absent = ", ".join(str(self.coords[key].values[order < 0][0]) for key in keys)
             raise self._differs(keys[0], label, f"no {absent}", "it")
         return order if (order != np.arange(order.size)).any() else None
 
-    def _order_in_tile(self, dim: Hashable, found: xr.Variable, label: str) -> Array:
-        if np.array_equal(found.values, self.coords[dim].values):  # which may have -180 and 180
-            return np.arange(found.size)
-        places = locate([dim], [self.coords[dim]], [found.values.astype(float)])
+    def _order_in_tile(self, dim: Hashable, axis: xr.Variable, label: str) -> Array:
+        if np.array_equal(axis.values, self.coords[dim].values):  # which may have -180 and 180
+            return np.arange(axis.size)
+        places = locate([dim], [self.coords[dim]], [axis.values.astype(float)])
         if (places < 0).any():
-            raise self._differs(dim, label, f"{found.values[places < 0][0]}", "no such value")
+            raise self._differs(dim, label, f"{axis.values[places < 0][0]}", "no such value")
         order = np.full(self.sizes[dim], -1)
         order[places] = np.arange(places.size)
         return order
@@ -130,33 +137,35 @@ class SharedCells:
         """Fill in a tile's share of a coordinate, such as the latitudes of a projected grid."""
         if part.dtype.kind not in "fiu":
             return
-        found = part.isel(orders, missing_dims="ignore")
+        placed = part.isel(orders, missing_dims="ignore")
         for dim in self.tiled.intersection(part.dims):
-            found = found.where(xr.Variable([dim], orders[dim] >= 0))
+            placed = placed.where(xr.Variable([dim], orders[dim] >= 0))
         self._origins.setdefault(name, label)
-        known = self.coords.setdefault(name, found)
-        if set(found.dims) == set(known.dims):
-            self.coords[name] = known.fillna(found)
-        self._enter(name, found.fillna(known), label)
+        known = self.coords.setdefault(name, placed)
+        if set(placed.dims) == set(known.dims):
+            self.coords[name] = known.fillna(placed)
+        self._enter(name, placed.fillna(known), label)
 
-    def _enter(self, name: Hashable, found: xr.Variable, label: str) -> None:
+    def _enter(self, name: Hashable, incoming: xr.Variable, label: str) -> None:
+        """Add a coordinate to the grid, or refuse it if it contradicts the one that is there."""
         self._origins.setdefault(name, label)
-        known = self.coords.setdefault(name, found)
-        if known is found:
+        known = self.coords.setdefault(name, incoming)
+        if known is incoming:
             return
-        if is_grid_mapping(found):
-            for key in known.attrs.keys() & found.attrs.keys():
-                ours, theirs = np.asarray(known.attrs[key]), np.asarray(found.attrs[key])
+        if is_grid_mapping(incoming):
+            for key in known.attrs.keys() & incoming.attrs.keys():
+                ours = np.asarray(known.attrs[key])
+                theirs = np.asarray(incoming.attrs[key])
                 numbers = ours.dtype.kind in "fiu" and theirs.dtype.kind in "fiu"
                 if numbers and ours.size == theirs.size and not np.allclose(ours, theirs, 1e-4):
                     raise self._differs(name, label, f"{key} {theirs}", f"{key} {ours}")
-        elif axis_of(name, known.attrs) or name in found.dims or is_identifier(name, found):
-            if set(found.dims) != set(known.dims):
-                raise self._differs(name, label, f"dimensions {found.dims}", f"{known.dims}")
-            theirs = found.transpose(*known.dims).values
+        elif axis_of(name, known.attrs) or name in incoming.dims or is_identifier(name, incoming):
+            if set(incoming.dims) != set(known.dims):
+                raise self._differs(name, label, f"dimensions {incoming.dims}", f"{known.dims}")
+            theirs = incoming.transpose(*known.dims).values
             if (
                 not np.array_equal(theirs, known.values)
-                and (apart := differ(name, known, found)).any()
+                and (apart := differ(name, known, incoming)).any()
             ):
                 raise self._differs(name, label, f"{theirs[apart][0]}", f"{known.values[apart][0]}")
 
@@ -168,19 +177,19 @@ class SharedCells:
                 "are joined by position. Give both a coordinate that identifies each cell."
             )
 
-    def _differs(self, name: Hashable, label: str, found: str, expected: str) -> InputError:
+    def _differs(self, name: Hashable, label: str, actual: str, expected: str) -> InputError:
         return InputError(
             f"{label} and {self._origins[name]} are on different grids or stations: {name!r} has "
-            f"{found} in the first and {expected} in the second. Bring them to the same cells, or "
+            f"{actual} in the first and {expected} in the second. Bring them to the same cells, or "
             "open them apart."
         )
 
 
 def _axes(coords: Mapping[Hashable, xr.Variable]) -> dict[str, Hashable]:
     """Return the name of the latitude and of the longitude, the usual spellings first."""
-    found: dict[str, Hashable] = {}
+    names: dict[str, Hashable] = {}
     for name, coordinate in coords.items():
         axis = axis_of(name, coordinate.attrs)
-        if axis and (axis not in found or str(name).lower() in AXES[axis]):
-            found[axis] = name
-    return found
+        if axis and (axis not in names or str(name).lower() in AXES[axis]):
+            names[axis] = name
+    return names

@@ -23,10 +23,10 @@ from xcompound.inputs.tables.table import Spelling
 
 @dataclass
 class Headers:
-    """The pieces of all files, and why some columns of tables make none.
+    """The pieces of all files, and the reasons why some columns of tables were left out.
 
-    `variables` and `units` are the user's. Reading tables puts their variables' names in place of
-    the headers that the user wrote.
+    `variables` and `units` are the user's arguments. Where they name a table's columns, reading it
+    replaces those names by the names of the variables that the columns became.
     """
 
     variables: Mapping[str, Any] | None
@@ -49,7 +49,8 @@ class Headers:
     ) -> None:
         """Take in the tables, which are read whole, and the headers of all other files."""
         if isinstance(sources, pd.DataFrame):
-            tables, others = sources, []
+            tables = sources
+            others = []
         else:
             located = {path: locate(path, options) for path in sources}
             tabular = [path for path in sources if is_table(*located[path])]
@@ -72,9 +73,9 @@ class Headers:
         with_units = [name for name in self.units if name is not None]
         tables = read_tables(sources, spelling, self.chosen, with_units)
         self.left_out = tables.left_out
-        self.units = {name and tables.variable(name): own for name, own in self.units.items()}
+        self.units = {name and tables.variable(name): units for name, units in self.units.items()}
         self.variables = {
-            role: tables.variables(given) for role, given in (self.variables or {}).items()
+            role: tables.variables(columns) for role, columns in (self.variables or {}).items()
         }
         for dataset, labels in tables.datasets:
             label = first_of(labels)

@@ -26,21 +26,23 @@ class Tile(NamedTuple):
 
 
 def mosaic_of(tiles: Iterable[Tile]) -> SharedCells:
-    """Return a grid that knows its axes in advance, if a variable comes in parts of one.
+    """Return a grid with the axes of the whole mosaic, if files hold different parts of one.
 
-    Otherwise it is empty, and takes the cells of the first file as those of all.
+    Otherwise the grid is empty, and will take its cells from the first file.
     """
-    grid, spelling = SharedCells(), SharedCells()
+    grid = SharedCells()
+    spelling = SharedCells()
     axes: dict[Hashable, dict[bytes, xr.Variable]] = {}
     extents: dict[tuple[Hashable, Hashable], dict[bytes, xr.Variable]] = {}
     labels: dict[Hashable, str] = {}
     for name, cells, label in tiles:
         names = spelling.spellings(cells)
-        for own in _horizontal_axes(cells):
-            dim, found = names.get(own, own), cells.coords[own]
-            key = found.values.tobytes()
+        for dim_in_file in _horizontal_axes(cells):
+            dim = names.get(dim_in_file, dim_in_file)
+            axis = cells.coords[dim_in_file]
+            key = axis.values.tobytes()
             if key not in axes.setdefault(dim, {}):
-                axes[dim][key] = xr.Variable([dim], found.values, found.attrs)
+                axes[dim][key] = xr.Variable([dim], axis.values, axis.attrs)
                 spelling.coords.setdefault(dim, axes[dim][key])
             extents.setdefault((name, dim), {})[key] = axes[dim][key]
             labels.setdefault(dim, label)
@@ -61,27 +63,30 @@ def _horizontal_axes(cells: Cells) -> list[Hashable]:
     return [
         dim
         for dim in cells.sizes
-        if (own := cells.coords.get(dim)) is not None and own.dims == (dim,)
-        if own.dtype.kind in "fiu" and np.isfinite(own.values).all()
-        if axis_of(dim, own.attrs) or is_projected(dim, own.attrs) or _is_in_metres(dim, own)
+        if (axis := cells.coords.get(dim)) is not None and axis.dims == (dim,)
+        if axis.dtype.kind in "fiu" and np.isfinite(axis.values).all()
+        if axis_of(dim, axis.attrs) or is_projected(dim, axis.attrs) or _is_in_metres(dim, axis)
     ]
 
 
 def _is_in_metres(dim: Hashable, axis: xr.Variable) -> bool:
-    """Say whether x or y is a place. Without units it may count each file's own cells."""
+    """Say whether an x or y axis is a distance. Without units it may only number the cells."""
     marked = cf.is_marked_as("X", axis.attrs) or cf.is_marked_as("Y", axis.attrs)
     named = marked or str(dim).lower() in ("x", "y")
     return named and str(axis.attrs.get("units")).startswith(("m", "km"))
 
 
 def _places(dim: Hashable, whole: xr.Variable, part: xr.Variable) -> Array:
-    """Return where a part's cells are, or -1. Only as floats do longitudes match a turn apart."""
+    """Return the positions of a part's cells in the whole, or -1.
+
+    The values are passed as floats, since only those match longitudes that are 360 degrees apart.
+    """
     return locate([dim], [whole], [part.values.astype(float)])
 
 
 def _alike(dim: Hashable, parts: Sequence[xr.Variable]) -> bool:
     first, *others = parts
-    return all(one.size == first.size and _places(dim, first, one).min() >= 0 for one in others)
+    return all(part.size == first.size and _places(dim, first, part).min() >= 0 for part in others)
 
 
 def _is_circular(dim: Hashable, axis: xr.Variable) -> bool:
@@ -112,8 +117,8 @@ def _join(dim: Hashable, parts: Sequence[xr.Variable], step: float) -> xr.Variab
     if all(_is_stretch(dim, longest, part) for part in parts):
         return longest
     gaps = np.concatenate([_gaps(dim, part) for part in parts])
-    error = np.abs(gaps - step).max(initial=0) / step
-    if error > _UNEVEN:
+    unevenness = np.abs(gaps - step).max(initial=0) / step
+    if unevenness > _UNEVEN:
         return None
     known = longest
     for part in parts:
@@ -121,7 +126,7 @@ def _join(dim: Hashable, parts: Sequence[xr.Variable], step: float) -> xr.Variab
         known = xr.Variable([dim], np.append(known.values, added), parts[0].attrs)
     values = np.sort(known.values)
     values = _eastward(values, step) if _is_circular(dim, known) else values
-    if (filled := _with_holes(values, step, 2 * error / longest.size)) is None:
+    if (filled := _with_holes(values, step, 2 * unevenness / longest.size)) is None:
         return None
     first = next((part.values for part in parts if part.size > 1), longest.values)
     descends = 2 * np.count_nonzero(first[1:] < first[:-1]) > first.size - 1
@@ -149,14 +154,14 @@ def _eastward(longitudes: Array, step: float) -> Array:
     return np.append(rest - _TURN, east) if beyond else np.append(rest, east + _TURN)
 
 
-def _with_holes(values: Array, step: float, doubt: float) -> Array | None:
-    """Add the cells between ascending values, if those lie whole steps apart.
+def _with_holes(values: Array, step: float, step_error: float) -> Array | None:
+    """Fill in the cells that are absent between ascending values, or return None if uneven.
 
-    The `step` may be wrong by the share `doubt` of itself.
+    The values must lie whole steps apart. `step_error` is the relative error that `step` may have.
     """
     steps = np.diff(values.astype(np.float64)) / step
     counts = np.maximum(np.rint(steps), 1)
-    slack = np.minimum(_UNEVEN + doubt * counts, 0.25)
+    slack = np.minimum(_UNEVEN + step_error * counts, 0.25)
     if (np.abs(steps - counts) > slack).any() or counts.sum() > _SPARSEST * values.size:
         return None
     places = np.append(0, np.cumsum(counts))

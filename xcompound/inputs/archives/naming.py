@@ -29,8 +29,12 @@ _STALE = re.compile(
 _PRECIPITATION = {"mm d-1": "lwe_precipitation_rate", "mm": "lwe_thickness_of_precipitation_amount"}
 
 
-class Made(NamedTuple):
-    """A variable before it has its name. `named` says that the user gave it its role."""
+class Derived(NamedTuple):
+    """A variable of the result, before it has its name.
+
+    `named` says that the user gave it its role. A `by_product` comes with another variable, as the
+    daily maximum does with the mean of hourly temperatures.
+    """
 
     variable: xr.Variable
     piece: Piece
@@ -44,29 +48,30 @@ def attributes(piece: Piece, role: str | None, recipe: Recipe | None = None) -> 
     """Return a variable's attributes, without those that no longer hold."""
     attrs = {key: value for key, value in piece.attrs.items() if not _STALE.fullmatch(key)}
     changed = recipe is not None and recipe.methods[role] != UNCHANGED
-    found = piece.description
+    description = piece.description
     # Some products' standard names are not CF's, and ECMWF's name the upward flux.
-    foreign = found.habits.role and attrs.get("standard_name") not in STANDARD_NAMES
-    if found.habits.raw or foreign or (changed and role) or attrs.get("standard_name") == "unknown":
+    foreign = description.habits.role and attrs.get("standard_name") not in STANDARD_NAMES
+    unknown = attrs.get("standard_name") == "unknown"
+    if description.habits.raw or foreign or unknown or (changed and role):
         attrs.pop("standard_name", None)
-    if units := found.units if recipe is None else recipe.units:
+    if units := description.units if recipe is None else recipe.units:
         attrs["units"] = cf_spelling(units)
     if role:
         attrs = {key: value for key, value in attrs.items() if key not in (NO_ROLE, "short_name")}
-        attrs[RECOGNISED] = found.evidence
+        attrs[RECOGNISED] = description.evidence
     if role and (name := _standard_name(role, attrs.get("units", ""))):
         attrs.setdefault("standard_name", name)
     if recipe is None:
         return attrs
     if changed and not role and recipe.methods[role] == "mean" and is_amount(recipe.units):
         attrs[AVERAGED] = recipe.times.size
-    if recipe.units != found.units and not changed:
+    if recipe.units != description.units and not changed:
         attrs.pop("standard_name", None)
     if changed or recipe.cell_method:
         attrs["cell_methods"] = f"time: {recipe.cell_method or recipe.methods[role]}"
     if changed and role and role != "soil_moisture":
         attrs["long_name"] = ROLES[role].description
-    notes = [recipe.note, found.habits.note, *recipe.series.notes]
+    notes = [recipe.note, description.habits.note, *recipe.series.notes]
     if any(notes):
         attrs["inferred"] = "; ".join(filter(None, notes))
     attrs[ORIGINAL] = " ".join(str(series.first.name) for series in recipe.inputs)
@@ -80,53 +85,63 @@ def _standard_name(role: str, units: str) -> str | None:
         )
     if ROLES[role].quantity == "temperature" and role != "tdps":
         return "air_temperature"
-    fits = {"radiation": "W m-2", "elevation": "m", "soil moisture": "m3 m-3"}
-    needed = fits.get(ROLES[role].quantity, units)
+    units_of = {"radiation": "W m-2", "elevation": "m", "soil moisture": "m3 m-3"}
+    needed = units_of.get(ROLES[role].quantity, units)
     known = role != "pet" and units and linear_map(units, needed)
     return ROLES[role].standard_names.split()[0] if known else None
 
 
-def name_all(made: Sequence[Made]) -> dict[Hashable, xr.Variable]:
+def name_all(variables: Sequence[Derived]) -> dict[Hashable, xr.Variable]:
     """Name each variable after its role, if it alone fits that role or the user chose it."""
-    named: dict[Hashable, Made] = {}
-    for one in sorted(made, key=lambda one: (not one.named, not one.role, one.by_product)):
-        rivals = [other for other in made if other.role == one.role and other is not one]
-        others = [rival for rival in rivals if rival.piece.name != one.piece.name]
-        if one.by_product and (others or any(rival.named for rival in rivals)):
+    by_name: dict[Hashable, Derived] = {}
+    for derived in sorted(variables, key=_precedence):
+        rivals = [
+            other for other in variables if other.role == derived.role and other is not derived
+        ]
+        other_sources = [rival for rival in rivals if rival.piece.name != derived.piece.name]
+        if derived.by_product and (other_sources or any(rival.named for rival in rivals)):
             continue
-        alone = one.named or (not one.rivalled and all(rival.by_product for rival in others))
+        unrivalled = derived.named or (
+            not derived.rivalled and all(rival.by_product for rival in other_sources)
+        )
         # Soil layers keep their names, which tell their depths.
-        name = one.role if alone and one.role not in (None, "soil_moisture") else one.piece.name
-        if name in named and not one.named and (named[name].named or not one.role):
-            name = _another_name(one, named, unused=named[name].role is not None)
-        if name in named:
+        takes_role = unrivalled and derived.role not in (None, "soil_moisture")
+        name = derived.role if takes_role else derived.piece.name
+        if name in by_name and not derived.named and (by_name[name].named or not derived.role):
+            name = _another_name(derived, by_name, unused=by_name[name].role is not None)
+        if name in by_name:
             raise InputError(
-                f"{name!r} would come both from {one.piece.stored.label} and from "
-                f"{named[name].piece.stored.label}, which hold different statistics or levels of "
-                f"{one.piece.name!r}. Open them apart."
+                f"{name!r} would come both from {derived.piece.stored.label} and from "
+                f"{by_name[name].piece.stored.label}, which hold different statistics or levels of "
+                f"{derived.piece.name!r}. Open them apart."
             )
-        named[name] = one
-        if one.variable.attrs.setdefault(ORIGINAL, one.piece.name) == name:
-            del one.variable.attrs[ORIGINAL]
-        if one.named:
-            one.variable.attrs[RECOGNISED] = "variables="
-        if one.named and one.role != "soil_moisture":
-            one.variable.attrs[CHOSEN] = one.role
-    kept = {id(one): name for name, one in named.items()}
-    return {kept[id(one)]: one.variable for one in made if id(one) in kept}
+        by_name[name] = derived
+        if derived.variable.attrs.setdefault(ORIGINAL, derived.piece.name) == name:
+            del derived.variable.attrs[ORIGINAL]
+        if derived.named:
+            derived.variable.attrs[RECOGNISED] = "variables="
+        if derived.named and derived.role != "soil_moisture":
+            derived.variable.attrs[CHOSEN] = derived.role
+    kept = {id(derived): name for name, derived in by_name.items()}
+    return {kept[id(derived)]: derived.variable for derived in variables if id(derived) in kept}
 
 
-def _another_name(one: Made, taken: Container[Hashable], *, unused: bool) -> str:
+def _precedence(derived: Derived) -> tuple[bool, bool, bool]:
+    """Sort the user's choices first, then variables with a role, and by-products after others."""
+    return not derived.named, not derived.role, derived.by_product
+
+
+def _another_name(derived: Derived, taken: Container[Hashable], *, unused: bool) -> str:
     """Return a free name for a variable whose own is taken."""
-    piece = one.piece
-    company = "_".join(map(str, piece.beside[:1]))
-    mark = "unused" if unused else company or piece.description.methods.daily
-    names = (f"{piece.name}_{mark or 'other'}{number or ''}" for number in itertools.count())
+    piece = derived.piece
+    companion = "_".join(map(str, piece.beside[:1]))
+    suffix = "unused" if unused else companion or piece.description.methods.daily
+    names = (f"{piece.name}_{suffix or 'other'}{number or ''}" for number in itertools.count())
     return next(name for name in names if name not in taken)
 
 
 def shared_attributes(pieces: Sequence[Piece]) -> dict[str, Any]:
-    """Return the global attributes on which all files agree, but for their own past."""
+    """Return the global attributes on which all files agree, except their history."""
     files = list({id(piece.file_attrs): piece.file_attrs for piece in pieces}.values())
     return {
         key: value

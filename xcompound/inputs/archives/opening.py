@@ -15,7 +15,7 @@ from xcompound.grid import cf
 from xcompound.inputs.archives import clock
 from xcompound.inputs.archives.graph import lazy_fixed, lazy_variables
 from xcompound.inputs.archives.headers import Headers
-from xcompound.inputs.archives.naming import Made, attributes, name_all, shared_attributes
+from xcompound.inputs.archives.naming import Derived, attributes, name_all, shared_attributes
 from xcompound.inputs.archives.pieces import Piece
 from xcompound.inputs.archives.reduction.accumulation import KINDS
 from xcompound.inputs.archives.reduction.planning import ReadingPlan, make_plan
@@ -108,42 +108,47 @@ def open(
     """
     offset = round(check_range("utc_offset in hours", utc_offset, -24, 23) * HOUR)
     check_choice("accumulation", accumulation, (None, *KINDS))
-    spelling, found = (
-        Spelling(dayfirst, decimal, missing, sheet),
-        Headers(variables, parse_units(units)),
-    )
-    frame = isinstance(paths, pd.DataFrame)
-    given = [] if frame else as_paths(paths)
-    sources = paths if frame else resolve_paths(given, storage_options=storage_options)
-    found.read(sources, spelling, scratch, storage_options)
-    pieces, chosen, variables = found.pieces, found.chosen, found.variables
+    spelling = Spelling(dayfirst, decimal, missing, sheet)
+    headers = Headers(variables, parse_units(units))
+    is_frame = isinstance(paths, pd.DataFrame)
+    path_list = [] if is_frame else as_paths(paths)
+    sources = paths if is_frame else resolve_paths(path_list, storage_options=storage_options)
+    headers.read(sources, spelling, scratch, storage_options)
+    pieces = headers.pieces
+    chosen = headers.chosen
+    variables = headers.variables
     if all(piece.stamps is None for piece in pieces):
         files = first_of(piece.stored.label for piece in pieces)
         raise InputError(f"{files} holds no variable over time. Add the files that do.")
-    plan = make_plan(pieces, chosen, offset, accumulation, {*given, *map(os.path.abspath, given)})
+    listed_files = {*path_list, *map(os.path.abspath, path_list)}
+    plan = make_plan(pieces, chosen, offset, accumulation, listed_files)
     timed = [piece for recipe in plan.recipes for piece in recipe.series.pieces]
     dates = clock.time_axis(np.array(plan.steps), plan.monthly, timed[0].calendar)
     time = xr.Variable("time", dates, cf.attributes_for("T"))
     attrs = shared_attributes(timed) | {"frequency": "mon" if plan.monthly else "day"}
     attrs |= {"utc_offset": offset / HOUR} if offset else {}
-    left_out = [*found.left_out, *plan.left_out]
+    left_out = [*headers.left_out, *plan.left_out]
     attrs |= {LEFT_OUT: "\n".join(left_out)} if left_out else {}
-    made = _over_whole_days([*_timed(plan, dates), *_fixed(plan)])
-    named = name_all(made)
-    coords = {name: one for name, one in plan.grid.coords.items() if name not in named}
+    derived = _over_whole_days([*_timed(plan, dates), *_fixed(plan)])
+    named = name_all(derived)
+    coords = {name: coord for name, coord in plan.grid.coords.items() if name not in named}
     dataset = with_latitude(xr.Dataset(named, {"time": time, **coords}, attrs), latitude)
     if variables and "soil_moisture" in variables:
         return _with_soil(dataset, chosen["soil_moisture"], variables["soil_moisture"])
     return dataset
 
 
-def _timed(plan: ReadingPlan, dates: pd.Index) -> Iterator[Made]:
-    steps, monthly = plan.steps, plan.monthly
+def _timed(plan: ReadingPlan, dates: pd.Index) -> Iterator[Derived]:
+    """Yield the variables that change in time, with their attributes."""
+    steps = plan.steps
+    monthly = plan.monthly
     lengths = np.asarray(dates.days_in_month) if monthly else np.ones(dates.size, int)
-    contested = {one.first.role for one in plan.passed_over if not one.first.habits.second_choice}
+    contested = {
+        series.first.role for series in plan.passed_over if not series.first.habits.second_choice
+    }
     for recipe, named in plan.recipes.items():
         first = recipe.series.first
-        complete = np.all([one.holds(steps, recipe.times) for one in recipe.inputs], axis=0)
+        complete = np.all([series.holds(steps, recipe.times) for series in recipe.inputs], axis=0)
         extra = {} if complete.all() else {"gaps": clock.describe_gaps(~complete, dates, monthly)}
         if recipe.series in plan.passed_over and not named:
             extra[NO_ROLE] = plan.passed_over[recipe.series]
@@ -152,14 +157,14 @@ def _timed(plan: ReadingPlan, dates: pd.Index) -> Iterator[Made]:
             variable.attrs = attributes(first, role, recipe) | extra
             by_product = place > 0 or len(recipe.inputs) > 1
             rivalled = role in contested and not by_product
-            yield Made(variable, first, role, named and not by_product, by_product, rivalled)
+            yield Derived(variable, first, role, named and not by_product, by_product, rivalled)
 
 
-def _fixed(plan: ReadingPlan) -> Iterator[Made]:
+def _fixed(plan: ReadingPlan) -> Iterator[Derived]:
     """Yield the variables that do not change, each from the first file that has its cells."""
     for piece in {piece.name: piece for piece in reversed(plan.fixed)}.values():
-        given = [role for role, names in plan.chosen.items() if piece.name in names]
-        if given and given != ["orog"]:
+        chosen_roles = [role for role, names in plan.chosen.items() if piece.name in names]
+        if chosen_roles and chosen_roles != ["orog"]:
             raise SettingError(
                 f"variables names {piece.name!r}, but it has no time axis in {piece.stored.label}."
             )
@@ -171,7 +176,7 @@ def _fixed(plan: ReadingPlan) -> Iterator[Made]:
             attrs = {"units": "m", "standard_name": "surface_altitude"}
             attrs["inferred"] = "from geopotential"
         variable.attrs = attrs
-        yield Made(variable, piece, role, bool(given))
+        yield Derived(variable, piece, role, bool(chosen_roles))
 
 
 def _tiles_of(first: Piece, fixed: Sequence[Piece]) -> list[Piece]:
@@ -184,31 +189,37 @@ def _tiles_of(first: Piece, fixed: Sequence[Piece]) -> list[Piece]:
     return list(tiles.values())
 
 
-def _over_whole_days(made: list[Made]) -> list[Made]:
-    """Bring means over daylight to means over 24 hours, or take their role if that cannot be."""
-    everything = xr.Dataset({one.piece.name: one.variable for one in made})
-    for place, one in enumerate(made):
-        found = one.piece.description
-        if not (one.role and found.habits.day_length):
+def _over_whole_days(variables: list[Derived]) -> list[Derived]:
+    """Convert means over daylight to means over 24 hours.
+
+    Without the length of the day that is impossible, and the variable loses its role.
+    """
+    everything = xr.Dataset({derived.piece.name: derived.variable for derived in variables})
+    for place, derived in enumerate(variables):
+        description = derived.piece.description
+        if not (derived.role and description.habits.day_length):
             continue
         try:
-            whole = over_whole_day(xr.DataArray(one.variable), found, everything).variable
+            daily_mean = over_whole_day(
+                xr.DataArray(derived.variable), description, everything
+            ).variable
         except InputError:
-            if one.named:
+            if derived.named:
                 raise
-            lack = f"is a mean over daylight, which needs the file of {found.habits.day_length!r}"
-            one.variable.attrs = attributes(one.piece, None) | {NO_ROLE: lack}
-            made[place] = one._replace(role=None)
+            day_length = description.habits.day_length
+            reason = f"is a mean over daylight, which needs the file of {day_length!r}"
+            derived.variable.attrs = attributes(derived.piece, None) | {NO_ROLE: reason}
+            variables[place] = derived._replace(role=None)
         else:
-            whole.attrs["long_name"] = "downward shortwave radiation"
-            whole.attrs["inferred"] = "the mean over daylight times the day's share of light"
-            made[place] = one._replace(variable=whole)
-    return made
+            daily_mean.attrs["long_name"] = "downward shortwave radiation"
+            daily_mean.attrs["inferred"] = "the mean over daylight times the day's share of light"
+            variables[place] = derived._replace(variable=daily_mean)
+    return variables
 
 
-def _with_soil(dataset: xr.Dataset, names: list[Hashable], given: Any) -> xr.Dataset:
+def _with_soil(dataset: xr.Dataset, names: list[Hashable], selection: Any) -> xr.Dataset:
     """Replace the soil layers that the user named by their mean."""
     layers = [describe(dataset, name) for name in names]
-    mean = soil_moisture(dataset, layers, given, Timeline.of(dataset))
+    mean = soil_moisture(dataset, layers, selection, Timeline.of(dataset))
     attrs = {CHOSEN: "soil_moisture", ORIGINAL: " ".join(map(str, names))}
     return dataset.drop_vars(names).assign(soil_moisture=mean.assign_attrs(attrs))

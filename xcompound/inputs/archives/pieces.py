@@ -30,9 +30,10 @@ _TIME_LIKE = ("time", "valid_time", "step", "expver")
 class Piece:
     """Rows of one variable of one file. A variable that is fixed in time has no `stamps`.
 
-    `role` is the user's word or else the description's, and `beside` names the file's variables
-    that have one. `span` is the time in seconds that a value covers by its bounds, or 0. ERA5T
-    has a `rank` of 1, and all else 0.
+    `role` is the one that the user gave, or else the one recognised from the metadata. `beside`
+    names all variables of the file that have a role. `span` is the time in seconds that a value
+    covers according to its bounds, or 0. `rank` is 1 for ERA5's preliminary data (ERA5T), which
+    only fill gaps in the rest, and otherwise 0.
     """
 
     description: Description
@@ -72,37 +73,60 @@ def take_apart(
     roles = {name: _role(descriptions[name], chosen) for name in names}
     beside = tuple(name for name in names if roles[name])
     single = [
-        d for d, n in file.sizes.items() if n == 1 and (d == "number" or is_vertical(d, file))
+        dim
+        for dim, size in file.sizes.items()
+        if size == 1 and (dim == "number" or is_vertical(dim, file))
     ]
     file = file.isel(dict.fromkeys(single, 0)) if single else file
     stamps, span = (None, 0) if time is None else _stamps(file, time, source.label)
     grids: dict[tuple[Hashable, ...], Cells] = {}
     for name in names:
-        whole, found = file.variables[name], descriptions[name]
+        whole = file.variables[name]
+        description = descriptions[name]
         dims = tuple(dim for dim in whole.dims if dim not in (*time_dims, "expver"))
         if dims not in grids:
             grids[dims] = _cells(file, dims, names, source.label)
-        attrs = _attributes(file, whole, found)
-        timed = set(time_dims) <= set(whole.dims) and not found.habits.fixed
+        attrs = _attributes(file, whole, description)
+        timed = set(time_dims) <= set(whole.dims) and not description.habits.fixed
         for selection, rows, rank in _slices(file, whole, time_dims):
             variable = whole.isel(selection)
-            spelled = tuple("time" if dim in time_dims else dim for dim in variable.dims)
-            chunks = _stored_chunks(variable, spelled)
-            access = source.label, close, direct.get(name)
-            stored = Stored(variable, spelled, chunks, {}, found.gaps.quantum, *access)
-            about = found, roles[name], beside, stored, grids[dims], attrs, file.attrs
-            piece = Piece(*about, source.version, rows, rank=rank)
+            renamed_dims = tuple("time" if dim in time_dims else dim for dim in variable.dims)
+            chunks = _stored_chunks(variable, renamed_dims)
+            stored = Stored(
+                variable,
+                dims=renamed_dims,
+                chunks=chunks,
+                orders={},
+                quantum=description.gaps.quantum,
+                label=source.label,
+                close=close,
+                direct=direct.get(name),
+            )
+            piece = Piece(
+                description,
+                role=roles[name],
+                beside=beside,
+                stored=stored,
+                cells=grids[dims],
+                attrs=attrs,
+                file_attrs=file.attrs,
+                version=source.version,
+                rows=rows,
+                rank=rank,
+            )
             if timed and roles[name] != "orog" and time is not None and stamps is not None:
-                own = stamps.isel(selection, missing_dims="ignore").values.reshape(-1)[rows]
-                piece = replace(piece, stamps=own, calendar=clock.calendar_of(time), span=span)
+                selected = stamps.isel(selection, missing_dims="ignore").values.reshape(-1)[rows]
+                piece = replace(piece, stamps=selected, calendar=clock.calendar_of(time), span=span)
             yield piece
 
 
 def place(pieces: Iterable[Piece], grid: SharedCells, *, weather: bool) -> list[Piece]:
-    """Enter the pieces' cells in the grid, and give the pieces its names and order."""
-    placed, orders = [], {}
+    """Add the pieces' cells to the grid, and give the pieces its names and order of cells."""
+    placed = []
+    orders = {}
     for piece in pieces:
-        stored, names = piece.stored, grid.spellings(piece.cells)
+        stored = piece.stored
+        names = grid.spellings(piece.cells)
         if id(piece.cells) not in orders:
             orders[id(piece.cells)] = grid.align(piece.cells, stored.label, weather=weather)
         dims = tuple(names.get(dim, dim) for dim in stored.dims)
@@ -112,9 +136,13 @@ def place(pieces: Iterable[Piece], grid: SharedCells, *, weather: bool) -> list[
     return placed
 
 
-def _role(found: Description, chosen: Mapping[str, list[Hashable]]) -> str | None:
-    given = [role for role, names in chosen.items() if found.name in names]
-    return found.role if not given or found.role in given else given[0]
+def _role(description: Description, chosen: Mapping[str, list[Hashable]]) -> str | None:
+    chosen_roles = [role for role, names in chosen.items() if description.name in names]
+    return (
+        description.role
+        if not chosen_roles or description.role in chosen_roles
+        else chosen_roles[0]
+    )
 
 
 def _data_names(file: xr.Dataset, time_dims: tuple[Hashable, ...]) -> list[Hashable]:
@@ -144,8 +172,8 @@ def _mappings(file: xr.Dataset) -> set[Hashable]:
 
 def _time_variable(file: xr.Dataset, label: str) -> xr.Variable | None:
     names = ["valid_time", "time", *(dim for dim in file.dims if dim in file.variables)]
-    found = [file.variables[name] for name in names if name in file.variables]
-    dated = sorted(filter(clock.is_time, found), key=lambda variable: not variable.ndim)
+    candidates = [file.variables[name] for name in names if name in file.variables]
+    dated = sorted(filter(clock.is_time, candidates), key=lambda variable: not variable.ndim)
     if dated:
         clock.check_length(dated[0].size, label)
         time = dated[0].copy(deep=False)
@@ -165,16 +193,18 @@ def _time_variable(file: xr.Dataset, label: str) -> xr.Variable | None:
 
 
 def _stamps(file: xr.Dataset, time: xr.Variable, label: str) -> tuple[xr.Variable, int]:
-    """Return stamps that lie within the time that they stand for, and that time's usual length."""
-    stamps, span = clock.seconds(time.values, time, label), 0
+    """Return the stamps, moved into their bounds, and the median length of those, or 0."""
+    stamps = clock.seconds(time.values, time, label)
+    span = 0
     bounds = file.variables.get(time.attrs.get("bounds"))
     if bounds is not None and time.ndim == 1 and bounds.shape == (time.size, 2):
         edges = np.sort(bounds.values)
-        if (np.abs(edges) < 9e36).all():
+        if (np.abs(edges) < 9e36).all():  # beyond lies NetCDF's default fill value
             units = bounds.attrs["units"] if clock.is_time(bounds) else time.attrs["units"]
-            clocked = xr.Variable((), 0, time.attrs | {"units": units})
-            starts, ends = clock.seconds(edges, clocked, label).T
-            stamps, span = within_bounds(stamps, starts, ends), int(np.median(ends - starts))
+            bounds_time = xr.Variable((), 0, time.attrs | {"units": units})
+            starts, ends = clock.seconds(edges, bounds_time, label).T
+            stamps = within_bounds(stamps, starts, ends)
+            span = int(np.median(ends - starts))
     if not span and str(file.attrs.get("frequency")) in ("mon", "monthly"):
         span = 30 * DAY if stamps.size == 1 else 0
     return xr.Variable(time.dims, stamps), span
@@ -199,7 +229,7 @@ def _slices(
 def _cells(
     file: xr.Dataset, dims: tuple[Hashable, ...], data: Collection[Hashable], label: str
 ) -> Cells:
-    """Return what locates the cells. A scalar height or depth belongs to its variable alone."""
+    """Return the cells' sizes and coordinates, without a variable's scalar height or depth."""
     sizes = {dim: file.sizes[dim] for dim in dims}
     if 0 in sizes.values():
         raise InputError(f"{label} holds no cells: its sizes are {sizes}. Check the file.")
@@ -213,17 +243,20 @@ def _cells(
             attrs = dict(variable.attrs)
             bounds = attrs.pop("bounds", None)
             if bounds in file.variables and name in vertical:
-                coords[bounds], attrs["bounds"] = file.variables[bounds].compute(), bounds
+                coords[bounds] = file.variables[bounds].compute()
+                attrs["bounds"] = bounds
             coords[name] = xr.Variable(variable.dims, variable.values, attrs)
     for name in _mappings(file):
         coords[name] = xr.Variable((), np.int32(0), file.variables[name].attrs)
     return Cells(sizes, coords, vertical)
 
 
-def _attributes(file: xr.Dataset, variable: xr.Variable, found: Description) -> dict[str, Any]:
-    attrs = {str(key): value for key, value in variable.attrs.items()} | found.as_attributes()
-    if found.methods.daily and (found.methods.reduced or "cell_methods" not in attrs):
-        attrs["cell_methods"] = f"time: {found.methods.daily}"
+def _attributes(
+    file: xr.Dataset, variable: xr.Variable, description: Description
+) -> dict[str, Any]:
+    attrs = {str(key): value for key, value in variable.attrs.items()} | description.as_attributes()
+    if description.methods.daily and (description.methods.reduced or "cell_methods" not in attrs):
+        attrs["cell_methods"] = f"time: {description.methods.daily}"
     if not set(mapping_names(variable)) <= set(file.variables):
         attrs.pop("grid_mapping", None)
     return attrs
@@ -232,7 +265,9 @@ def _attributes(file: xr.Dataset, variable: xr.Variable, found: Description) -> 
 def _stored_chunks(variable: xr.Variable, dims: tuple[Hashable, ...]) -> dict[Hashable, int]:
     preferred = variable.encoding.get("preferred_chunks") or {}
     pairs = list(zip(variable.dims, dims, strict=True))
-    chunks = {dim: min(preferred.get(own, 1), variable.sizes[own]) for own, dim in pairs}
+    chunks = {
+        dim: min(preferred.get(in_file, 1), variable.sizes[in_file]) for in_file, dim in pairs
+    }
     if not preferred and dims[-1:] == ("time",):
         chunks["time"] = variable.shape[-1]
     return chunks

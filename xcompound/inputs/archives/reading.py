@@ -42,25 +42,33 @@ class Stored:
     @property
     def sizes(self) -> dict[Hashable, int]:
         """The grid's cells along each of its dimensions."""
-        own = {d: n for d, n in zip(self.dims, self.variable.shape, strict=True) if d != "time"}
-        return {d: self.orders[d].size if d in self.orders else n for d, n in own.items()}
+        return {
+            dim: self.orders[dim].size if dim in self.orders else size
+            for dim, size in zip(self.dims, self.variable.shape, strict=True)
+            if dim != "time"
+        }
 
     @property
     def extent(self) -> frozenset[tuple[Hashable, bytes]]:
         """A key that is the same for files that hold the same part of the grid."""
         held = {dim: order >= 0 for dim, order in self.orders.items()}
-        return frozenset((dim, one.tobytes()) for dim, one in held.items() if not one.all())
+        return frozenset((dim, mask.tobytes()) for dim, mask in held.items() if not mask.all())
 
     def holds(self, cells: Mapping[Hashable, Array]) -> list[Array]:
-        """Return along each dimension which of some cells are in the file, by their positions."""
+        """Return, along each dimension, the positions among `cells` of those in the file."""
         return [
-            np.flatnonzero(self.orders[dim][at] >= 0) if dim in self.orders else np.arange(at.size)
-            for dim, at in cells.items()
+            np.flatnonzero(self.orders[dim][index] >= 0)
+            if dim in self.orders
+            else np.arange(index.size)
+            for dim, index in cells.items()
         ]
 
     def read(self, rows: Array, cells: Mapping[Hashable, Array]) -> Array:
         """Return ascending rows for some of the grid's cells, as (row, *cells)."""
-        places = {d: self.orders[d][at] if d in self.orders else at for d, at in cells.items()}
+        places = {
+            dim: self.orders[dim][index] if dim in self.orders else index
+            for dim, index in cells.items()
+        }
         try:
             if self.direct is not None and self.direct.layout():
                 return self._box({"time": rows, **places}, exactly=True)
@@ -82,15 +90,15 @@ class Stored:
                 if self.close:  # each open file keeps a cache of chunks, and they add up
                     self.close()
         # The caller writes to the result, so values that are held in memory are copied.
-        # xarray has no public way to tell, and should this one go, all values are copied.
+        # xarray has only a private way to tell. Without it, all values are copied.
         in_memory = getattr(self.variable, "_in_memory", True)
         return runs[0] if len(runs) == 1 and not in_memory else np.concatenate(runs)
 
     def _box(self, places: dict[Hashable, Array], *, exactly: bool = False) -> Array:
         """Read `exactly` those places, or else all between the first and the last."""
         read = {
-            dim: np.unique(at) if exactly else np.arange(at.min(), at.max() + 1)
-            for dim, at in places.items()
+            dim: np.unique(index) if exactly else np.arange(index.min(), index.max() + 1)
+            for dim, index in places.items()
         }
         box = tuple(_as_slice(read[dim]) for dim in self.dims)
         values = xr.Variable(self.dims, self.variable[box].values).set_dims(list(places)).values
@@ -106,7 +114,7 @@ def _as_slice(places: Array) -> Array | slice:
 
 
 class Part(NamedTuple):
-    """Rows of a file, their places among the steps wanted, and the map to the common units.
+    """Rows of a file, their `places` among the stamps wanted, and their conversion of units.
 
     Where parts overlap, one of a higher `rank` only fills what is missing.
     """
@@ -154,14 +162,15 @@ class Slab:
         """Return (day, time, *cells), missing where no file has the step or it marks a gap."""
         stamps, places = wanted_stamps(self.days, self.times)
         shape = (stamps.size, *(index.size for index in cells.values()))
-        read, undeclared = [], [np.empty(0)]
+        read = []
+        undeclared = [np.empty(0)]
         for part in self.parts:
             held = part.stored.holds(cells)
             if all(index.size for index in held):
-                own = {dim: at[index] for (dim, at), index in zip(cells.items(), held, strict=True)}
-                values, odd = self._values(part, own, water)
+                in_file = {dim: cells[dim][index] for dim, index in zip(cells, held, strict=True)}
+                values, gap_marks = self._values(part, in_file, water)
                 read.append(_Read(part, [part.places, *held], values))
-                undeclared.append(odd)
+                undeclared.append(gap_marks)
         steps = self._assemble(read, shape)
         if self.warn and self.parts:
             self.parts[0].gaps.report(np.concatenate(undeclared), self.warn, whole=whole)
@@ -194,20 +203,25 @@ class Slab:
             (only,) = read
             if (np.diff(only.where[0]) == 1).all():
                 return np.ascontiguousarray(only.values, self.dtype)
-        steps, taken = np.empty(shape, self.dtype), np.zeros(shape[0], bool)
-        for number, one in enumerate(read):
-            rows, box, values = one.where[0], _crossings(one.where), one.values
-            if values.shape[1:] != shape[1:] or taken[rows].any():
-                steps[rows[~taken[rows]]] = np.nan
-            if taken[rows].any():
+        steps = np.empty(shape, self.dtype)
+        filled = np.zeros(shape[0], bool)
+        for number, current in enumerate(read):
+            rows = current.where[0]
+            box = _crossings(current.where)
+            values = current.values
+            if values.shape[1:] != shape[1:] or filled[rows].any():
+                steps[rows[~filled[rows]]] = np.nan
+            if filled[rows].any():
                 for earlier in read[:number]:
-                    self._check_agree(earlier, one)
+                    self._check_agree(earlier, current)
                 values = np.where(np.isnan(steps[box]), values, steps[box])
-            steps[box], taken[rows] = values, True
-        steps[~taken] = np.nan
+            steps[box] = values
+            filled[rows] = True
+        steps[~filled] = np.nan
         return steps
 
     def _check_agree(self, first: _Read, second: _Read) -> None:
+        """Refuse two parts of one rank that differ where they overlap, beyond their packing."""
         parts = first.part, second.part
         shared = [
             np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
@@ -244,17 +258,17 @@ class Slab:
 def _crossings(places: Sequence[Array]) -> tuple[Any, ...]:
     """Return the index of all combinations of some places along each axis."""
     box = tuple(map(_as_slice, places))
-    return box if all(isinstance(one, slice) for one in box) else np.ix_(*places)
+    return box if all(isinstance(index, slice) for index in box) else np.ix_(*places)
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Some days of one or several variables that come from the same reading.
+    """Some days of one or several variables that are computed from the same values.
 
-    Two slabs are the components of wind. Each of `methods` makes one variable, and the result is
-    multiplied by `factor`, which may differ from step to step. `residue` is None unless the
-    variable is precipitation; then it is the noise in ECMWF's totals, and 0 for all others.
-    `whole` says that there is no other block.
+    There is one slab, or two for the components of wind. Each of `methods` makes one variable, and
+    the result is multiplied by `factor`, which may differ from step to step. `residue` is None
+    unless the variable is precipitation. Then it is the rounding noise in ECMWF's totals, and 0 for
+    other products. `whole` says that the variable has no other block.
     """
 
     slabs: Sequence[Slab]
@@ -283,11 +297,13 @@ class Block:
 
     def _running(self, steps: Array) -> Array:
         """Add what fell from the day's start until 00 UTC, and from then until the day's end."""
-        early = steps[:, 1].astype(np.float64) - steps[:, 0]
+        before_midnight = steps[:, 1].astype(np.float64) - steps[:, 0]
         if self.residue is not None:
             noise = np.maximum(0.499 * self.slabs[0].quanta()[:, :2].sum(axis=1), self.residue)
-            early[early <= noise.reshape(-1, *[1] * (early.ndim - 1))] = 0
-        return early + steps[:, 2]
+            before_midnight[
+                before_midnight <= noise.reshape(-1, *[1] * (before_midnight.ndim - 1))
+            ] = 0
+        return before_midnight + steps[:, 2]
 
 
 def _statistics(steps: Array, methods: Sequence[str]) -> Array:
@@ -296,10 +312,14 @@ def _statistics(steps: Array, methods: Sequence[str]) -> Array:
 
     days, times, *cells = steps.shape
     flat = np.ascontiguousarray(steps).reshape(days, times, -1)
-    total, least, most = np.zeros(flat[:, 0].shape), flat[:, 0].copy(), flat[:, 0].copy()
-    summarise_days(flat, total, least, most)
-    found = {"sum": total, "minimum": least, "maximum": most}
-    stack = np.stack([found[method] if method in found else total / times for method in methods])
+    total = np.zeros(flat[:, 0].shape)
+    minimum = flat[:, 0].copy()
+    maximum = flat[:, 0].copy()
+    summarise_days(flat, total, minimum, maximum)
+    reduced = {"sum": total, "minimum": minimum, "maximum": maximum}
+    stack = np.stack(
+        [reduced[method] if method in reduced else total / times for method in methods]
+    )
     return stack.reshape(len(methods), days, *cells)
 
 

@@ -26,9 +26,9 @@ from xcompound.warning import WarnOnce
 class Series:
     """A variable over all its files, in the units of the first.
 
-    `stamps` ascend, and `owners` and `rows` say in which piece and row each is. Daily and monthly
-    series are stamped `DAY` times the number of the day or month; `times` keeps the UTC times of
-    day that their files gave.
+    `stamps` ascend. For each, `owners` gives the number of its piece, and `rows` its row there. A
+    daily or monthly step's stamp is `DAY` times the number of its day or month. `times` keeps the
+    times of day, in UTC, that the files gave.
     """
 
     pieces: Sequence[Piece]
@@ -41,7 +41,7 @@ class Series:
 
     @property
     def first(self) -> Piece:
-        """The piece that speaks for all."""
+        """The piece whose metadata stand for the whole series."""
         return self.pieces[0]
 
     @property
@@ -57,8 +57,8 @@ class Series:
     @cached_property
     def dtype(self) -> np.dtype[np.floating]:
         """float64 if a file stores as much, and float32 otherwise."""
-        stored = [piece.stored for piece in self.pieces]
-        return np.result_type(np.float32, *{s.variable.dtype for s in stored if not s.quantum})
+        unpacked = [piece.stored.variable for piece in self.pieces if not piece.stored.quantum]
+        return np.result_type(np.float32, *{variable.dtype for variable in unpacked})
 
     def holds(self, days: range, times: Array) -> Array:
         """Say for each day whether the files have all those times of it."""
@@ -67,22 +67,27 @@ class Series:
         return np.asarray((nearest == wanted).all(axis=1))
 
     def slab(self, days: range, times: Array, warn: WarnOnce | None = None) -> Slab:
-        """Plan the reading of those times of those days, which can `warn` of undeclared gaps."""
+        """Plan the reading of some times of some days. `warn` is told of undeclared gaps."""
         wanted, _ = wanted_stamps(days, times)
         near = np.arange(*np.searchsorted(self.stamps, [wanted[0], wanted[-1] + 1]))
         places = np.searchsorted(wanted, self.stamps[near])
-        found = wanted[places] == self.stamps[near]
-        near, places = near[found], places[found]
+        is_wanted = wanted[places] == self.stamps[near]
+        near = near[is_wanted]
+        places = places[is_wanted]
         owners = self.owners[near].astype(np.int64)
         keys = places * len(self.pieces) + owners  # which ascend
-        groups = owners * near.size + np.arange(near.size) - np.searchsorted(keys, keys)
+        # A part has each stamp once, so a stamp that repeats within a file starts another part.
+        repetition = np.arange(near.size) - np.searchsorted(keys, keys)
+        groups = owners * near.size + repetition
         parts = []
         for group in np.unique(groups):
             chosen = np.flatnonzero(groups == group)
             chosen = chosen[np.argsort(self.rows[near[chosen]])]
-            piece, rows = self.pieces[group // near.size], self.rows[near[chosen]]
+            piece = self.pieces[group // near.size]
+            rows = self.rows[near[chosen]]
             parts.append(part_of(piece, self.first, rows, places[chosen], self.spacing))
-        first, monthly = self.first, self.spacing == "monthly"
+        first = self.first
+        monthly = self.spacing == "monthly"
         return Slab(first.name, days, times, parts, first.calendar, self.dtype, monthly, warn)
 
 
@@ -93,45 +98,54 @@ def part_of(piece: Piece, first: Piece, rows: Array, places: Array, spacing: Spa
 
 
 def join(pieces: Sequence[Piece]) -> list[Series]:
-    """Return a series for each variable. Those of other statistics or levels may share a name."""
+    """Join pieces into one series for each name, statistic and level."""
     groups: dict[tuple[Any, ...], list[Piece]] = {}
     for piece in sorted(pieces, key=lambda piece: (piece.rank, _stamps(piece).min())):
-        found, habits = piece.description, piece.habits
-        extreme = found.methods.daily if found.methods.daily in EXTREMES.values() else None
-        key = habits.statistic, extreme, found.objection
-        groups.setdefault((piece.name, *key), []).append(piece)
-    return [_series(part) for group in groups.values() for part in _by_company(group)]
+        method = piece.description.methods.daily
+        extreme = method if method in EXTREMES.values() else None
+        key = piece.name, piece.habits.statistic, extreme, piece.description.objection
+        groups.setdefault(key, []).append(piece)
+    return [_series(part) for group in groups.values() for part in _split_ancillary(group)]
 
 
-def _by_company(pieces: list[Piece]) -> list[list[Piece]]:
-    """Split what accompanies each of several variables at once, such as a count of stations."""
+def _split_ancillary(pieces: list[Piece]) -> list[list[Piece]]:
+    """Keep apart ancillary variables of one name that cover the same days.
+
+    The files of precipitation and of temperature may each hold their own count of stations.
+    """
     parts: dict[tuple[Hashable, ...], list[Piece]] = {}
     for piece in pieces:
         parts.setdefault(() if piece.role else piece.beside, []).append(piece)
     if len(parts) == 1:
         return [pieces]
-    days = [np.unique(np.concatenate([_stamps(p) // DAY for p in part])) for part in parts.values()]
-    at_once = np.unique(np.concatenate(days)).size < sum(map(len, days))
-    return list(parts.values()) if at_once else [pieces]
+    days = [np.unique(_joined_stamps(part) // DAY) for part in parts.values()]
+    overlap = np.unique(np.concatenate(days)).size < sum(map(len, days))
+    return list(parts.values()) if overlap else [pieces]
 
 
 def _series(pieces: list[Piece]) -> Series:
-    first, notes = pieces[0], []
+    first = pieces[0]
+    notes = []
     for piece in pieces:
         _conversion(piece, first)
         if set(piece.stored.dims) - {"time"} != set(first.stored.dims) - {"time"}:
-            raise _mismatch(piece, first, "has the dimensions", lambda p: p.stored.dims)
+            raise _mismatch(piece, first, "has the dimensions", lambda piece: piece.stored.dims)
     spacing = _common_spacing(pieces)
     _check_alike(pieces, spacing)
-    times = np.unique(np.concatenate([_stamps(piece) % DAY for piece in pieces]))
+    times = np.unique(_joined_stamps(pieces) % DAY)
     if spacing == "monthly":
-        pieces = [replace(p, stamps=clock.months_of(_stamps(p), p.calendar) * DAY) for p in pieces]
+        pieces = [
+            replace(piece, stamps=clock.months_of(_stamps(piece), piece.calendar) * DAY)
+            for piece in pieces
+        ]
     elif spacing == "daily" and not (first.habits.raw and times.size > 1):
         pieces = [replace(piece, stamps=_stamps(piece) // DAY * DAY) for piece in pieces]
     elif spacing == "daily":
         spacing = "sub-daily"
-    stamps = np.concatenate([_stamps(piece) for piece in pieces])
-    owners = np.repeat(np.arange(len(pieces), dtype=np.int32), [p.rows.size for p in pieces])
+    stamps = _joined_stamps(pieces)
+    owners = np.repeat(
+        np.arange(len(pieces), dtype=np.int32), [piece.rows.size for piece in pieces]
+    )
     rows = np.concatenate([piece.rows for piece in pieces], dtype=np.int32)
     replaced = _replaced(pieces, stamps, owners)
     runs = dict.fromkeys(filter(None, map(_experiment, pieces)))
@@ -154,7 +168,7 @@ def _replaced(pieces: list[Piece], stamps: Array, owners: Array) -> Array:
     extents = [piece.stored.extent for piece in pieces]
     replaced = np.zeros(stamps.size, bool)
     for extent in set(extents) if past.any() else ():
-        here = np.array([one == extent for one in extents])[owners]
+        here = np.array([other == extent for other in extents])[owners]
         replaced |= here & ~past & np.isin(stamps, stamps[here & past])
     return replaced
 
@@ -162,10 +176,14 @@ def _replaced(pieces: list[Piece], stamps: Array, owners: Array) -> Array:
 def _check_alike(pieces: list[Piece], spacing: Spacing) -> None:
     """Refuse files that hold a wind at two heights, or monthly sums and means."""
     quantity = quantity_of(pieces[0].role)
-    heights = {p.description.level.height: p for p in pieces if p.description.level.height}
+    heights = {
+        piece.description.level.height: piece for piece in pieces if piece.description.level.height
+    }
     if quantity == "speed" and len(heights) > 1:
         first, second, *_ = heights.values()
-        raise _mismatch(second, first, "has the height", lambda p: p.description.level.height)
+        raise _mismatch(
+            second, first, "has the height", lambda piece: piece.description.level.height
+        )
     if quantity in FLOWS and spacing == "monthly":
         kinds = {_sum_or_mean(piece): piece for piece in pieces}
         if len(kinds) > 1:
@@ -180,45 +198,56 @@ def _sum_or_mean(piece: Piece) -> str:
 
 
 def _spacing(stamps: Array, piece: Piece) -> Spacing:
+    """Tell whether stamps are sub-daily, daily or monthly, or else call them "sparse"."""
     stamps = np.unique(stamps)
     gaps = np.diff(np.unique(stamps // DAY))
     covered = spacing_of_span(piece.span) if piece.span else None
-    several = gaps.size + 1 < stamps.size or covered == "sub-daily"
+    several_a_day = gaps.size + 1 < stamps.size or covered == "sub-daily"
     if covered == "sparse":
         return "sparse"
-    if not gaps.size and not several:
+    if not gaps.size and not several_a_day:
         marked = piece.habits.summed is not None and not piece.habits.raw
         return "monthly" if covered == "monthly" or marked else "daily"
     if not gaps.size or gaps.min() == 1 or covered in ("daily", "sub-daily"):
-        return "sparse" if covered == "monthly" else "sub-daily" if several else "daily"
-    return "monthly" if gaps.min() * DAY >= MONTH and not several else "sparse"
+        return "sparse" if covered == "monthly" else "sub-daily" if several_a_day else "daily"
+    return "monthly" if gaps.min() * DAY >= MONTH and not several_a_day else "sparse"
 
 
 def _common_spacing(pieces: list[Piece]) -> Spacing:
-    """Return the spacing of the joined stamps, unless files that show their own disagree."""
-    own = {_spacing(_stamps(p), p): p for p in pieces if p.rows.size > 2 or p.span}
-    own.pop("sparse", None)
-    if pieces[0].habits.raw and "monthly" not in own:  # a download may hold any choice of hours
-        own = {}
-    if len(own) > 1:
-        (one, first), (other, second) = list(own.items())[:2]
-        raise mixed_spacing(first, one, second, other)
+    """Return the spacing of the joined stamps, or refuse files whose spacings differ."""
+    by_spacing = {
+        _spacing(_stamps(piece), piece): piece
+        for piece in pieces
+        if piece.rows.size > 2 or piece.span
+    }
+    by_spacing.pop("sparse", None)
+    # A download may hold any choice of hours.
+    if pieces[0].habits.raw and "monthly" not in by_spacing:
+        by_spacing = {}
+    if len(by_spacing) > 1:
+        (first_spacing, first), (second_spacing, second) = list(by_spacing.items())[:2]
+        raise mixed_spacing(first, first_spacing, second, second_spacing)
     # Daily files may differ in the hour of their stamps.
-    if own.keys() & {"daily", "monthly"} and not pieces[0].habits.raw:
-        return next(iter(own))
-    return _spacing(np.concatenate([_stamps(piece) for piece in pieces]), pieces[0])
+    if by_spacing.keys() & {"daily", "monthly"} and not pieces[0].habits.raw:
+        return next(iter(by_spacing))
+    return _spacing(_joined_stamps(pieces), pieces[0])
 
 
-def mixed_spacing(first: Piece, one: str, second: Piece, other: str) -> InputError:
+def mixed_spacing(
+    first: Piece, first_spacing: str, second: Piece, second_spacing: str
+) -> InputError:
     """Return the error for files whose steps cannot share an axis."""
     return InputError(
-        f"{first.name!r} is {one} in {first.stored.label}, but {second.name!r} is {other} in "
-        f"{second.stored.label}. Open them apart."
+        f"{first.name!r} is {first_spacing} in {first.stored.label}, but {second.name!r} is "
+        f"{second_spacing} in {second.stored.label}. Open them apart."
     )
 
 
 def check_namesakes(pieces: Sequence[Piece]) -> None:
-    """Refuse a file whose variable would lose its role, and leave a gap, by its units alone."""
+    """Refuse a variable that has a role in some files, and incompatible units in another.
+
+    It would silently lose its role there, and leave a gap in the series.
+    """
     firsts: dict[tuple[Hashable, str | None], Piece]
     firsts = {(piece.name, piece.role): piece for piece in reversed(pieces) if piece.role}
     for piece in pieces:
@@ -230,13 +259,13 @@ def check_one_record(pieces: Sequence[Piece]) -> None:
     """Refuse files of different calendars, models or members, or of rival scenarios."""
     for piece in pieces:
         if piece.calendar != pieces[0].calendar:
-            raise _mismatch(piece, pieces[0], "has the calendar", lambda p: p.calendar)
+            raise _mismatch(piece, pieces[0], "has the calendar", lambda piece: piece.calendar)
     start = min(pieces, key=lambda piece: _stamps(piece).min())
     end = max(pieces, key=lambda piece: _stamps(piece).max())
     ends = f"{start.stored.label} to {end.stored.label}"
     clock.check_span(_stamps(start).min(), _stamps(end).max(), ends)
     for key in products.RUN_KEYS:
-        runs = {str(p.file_attrs[key]): p for p in pieces if key in p.file_attrs}
+        runs = {str(piece.file_attrs[key]): piece for piece in pieces if key in piece.file_attrs}
         if len(runs) > 1:
             raise _rivals(key, runs.items())
     scenarios: dict[str, list[Piece]] = {}
@@ -244,16 +273,17 @@ def check_one_record(pieces: Sequence[Piece]) -> None:
         if _experiment(piece) and not _is_historical(piece):
             scenarios.setdefault(_experiment(piece), []).append(piece)
     for pair in combinations(scenarios, 2):
-        days = [np.concatenate([_stamps(p) // DAY for p in scenarios[name]]) for name in pair]
+        days = [_joined_stamps(scenarios[name]) // DAY for name in pair]
         if np.isin(days[0], days[1]).any():
             raise _rivals("experiment_id", [(name, scenarios[name][0]) for name in pair])
 
 
 def _rivals(key: str, runs: Iterable[tuple[str, Piece]]) -> InputError:
-    (one, first), (other, second) = list(runs)[:2]
+    (first_run, first), (second_run, second) = list(runs)[:2]
     return InputError(
         f"{first.stored.label} and {second.stored.label} are from different simulations: {key} "
-        f"is {one!r} and {other!r}. Open one at a time, and stack them with xr.concat."
+        f"is {first_run!r} and {second_run!r}. Open one at a time, and stack them with "
+        "xr.concat."
     )
 
 
@@ -265,11 +295,12 @@ def _mismatch(piece: Piece, first: Piece, has: str, what: Any) -> InputError:
 
 
 def _conversion(piece: Piece, first: Piece) -> tuple[float, float]:
-    units, wanted = _units(piece), _units(first)
-    found = (1.0, 0.0) if units == wanted else units and wanted and linear_map(units, wanted)
-    if not found:
+    units = _units(piece)
+    wanted = _units(first)
+    conversion = (1.0, 0.0) if units == wanted else units and wanted and linear_map(units, wanted)
+    if not conversion:
         raise _mismatch(piece, first, "has the units", _units)
-    return found
+    return conversion
 
 
 def _units(piece: Piece) -> str:
@@ -279,6 +310,10 @@ def _units(piece: Piece) -> str:
 def _stamps(piece: Piece) -> Array:
     assert piece.stamps is not None
     return piece.stamps
+
+
+def _joined_stamps(pieces: Sequence[Piece]) -> Array:
+    return np.concatenate([_stamps(piece) for piece in pieces])
 
 
 def _experiment(piece: Piece) -> str:

@@ -61,7 +61,7 @@ def is_zarr(system: Any, path: str) -> bool:
 
 
 def version_of(system: Any, path: str) -> str:
-    """Return a mark that changes whenever a file does. It is always new if that cannot be told."""
+    """Return a text that changes whenever a file does. It is random if that cannot be told."""
     if "http" not in system.protocol:
         return mark_of(system, path)
     info = system.info(path)
@@ -73,7 +73,7 @@ def version_of(system: Any, path: str) -> str:
 
 
 def mark_of(system: Any, path: str) -> str:
-    """Return what a file system says of a file's contents, which may be only their size."""
+    """Return the file system's fingerprint of a file, which may be no more than its size."""
     system.invalidate_cache(path)
     return _http_mark(system.info(path)) if "http" in system.protocol else str(system.ukey(path))
 
@@ -90,11 +90,11 @@ def first_of(labels: Iterable[str]) -> str:
 
 def as_paths(paths: Paths) -> list[str]:
     """Return one or several paths as a list, or refuse anything else."""
-    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-    if not given or not all(isinstance(path, str | os.PathLike) for path in given):
-        found = type(given[0]).__name__ if given else "nothing"
-        raise SettingError(f"Expected paths of files, globs, folders or URLs, but found {found}.")
-    return [str(os.fspath(path)) for path in given]
+    items = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    if not items or not all(isinstance(path, str | os.PathLike) for path in items):
+        kind = type(items[0]).__name__ if items else "nothing"
+        raise SettingError(f"Expected paths of files, globs, folders or URLs, but found {kind}.")
+    return [str(os.fspath(path)) for path in items]
 
 
 def resolve_paths(paths: Paths, *, storage_options: StorageOptions = None) -> list[str]:
@@ -124,16 +124,16 @@ def _expand(path: str, options: StorageOptions) -> list[str]:
         matches = glob.glob(inner, recursive=True)
     if not matches:
         raise InputError(f"No file matches {path}. Check the pattern and the folder.")
-    found = [source for match in matches for source in below(system, match)]
-    found = found or [table for match in matches for table in below(system, match, _TABLES)]
-    if not found:
+    sources = [source for match in matches for source in below(system, match)]
+    sources = sources or [table for match in matches for table in below(system, match, _TABLES)]
+    if not sources:
         raise InputError(
             f"{path} holds no zarr store and no file that ends in {', '.join(SUFFIXES + _TABLES)}. "
             "Name the files themselves."
         )
-    if found == [inner] and is_url(path):
+    if sources == [inner] and is_url(path):
         return [path]
-    return [_with_origin(path, inner, source) for source in found]
+    return [_with_origin(path, inner, source) for source in sources]
 
 
 def _with_origin(path: str, inner: str, source: str) -> str:
@@ -149,13 +149,13 @@ def below(system: Any, path: str, endings: tuple[str, ...] = SUFFIXES) -> list[s
     """Return the data files and stores at or below a path, except hidden ones."""
     if is_zarr(system, path) or is_file(system, path):
         return [path]
-    found = []
+    sources = []
     for entry in system.ls(path, detail=True):
         child = entry["name"].rstrip("/")
         if child.rpartition("/")[2].startswith((".", "~$")) or child == path.rstrip("/"):
             continue
         if entry["type"] == "directory" or (entry.get("islink") and system.isdir(child)):
-            found += below(system, child, endings)
+            sources += below(system, child, endings)
         elif child.lower().endswith(endings):
-            found.append(child)
-    return found
+            sources.append(child)
+    return sources

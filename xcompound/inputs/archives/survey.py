@@ -11,19 +11,21 @@ from xcompound.inputs import roles
 from xcompound.inputs.archives.clock import describe_gaps
 from xcompound.inputs.vocabulary import LEFT_OUT, NO_ROLE, ORIGINAL, RECOGNISED, ROLES
 
-SMALL = 2 * 10**7  # values that are read without being asked for
+SMALL = 2 * 10**7  # up to so many values are scanned for gaps by default
 
 
 def overview(dataset: xr.Dataset) -> dict[str, str]:
     """Describe the time axis and the cells."""
-    line, dates = Timeline.of(dataset, _frequency(dataset)), dataset.indexes["time"]
-    form, unit = ("%Y-%m", "months") if line.frequency == "monthly" else ("%Y-%m-%d", "days")
+    timeline = Timeline.of(dataset, _frequency(dataset))
+    dates = dataset.indexes["time"]
+    form, unit = ("%Y-%m", "months") if timeline.frequency == "monthly" else ("%Y-%m-%d", "days")
     dims = dict.fromkeys(dim for variable in dataset.values() for dim in variable.dims)
     cells = " x ".join(f"{dataset.sizes[dim]} {dim}" for dim in dims if dim != "time")
+    first, last = dates[0].strftime(form), dates[-1].strftime(form)
     return {
-        "Period": f"{dates[0].strftime(form)} to {dates[-1].strftime(form)}, {line.size:,} {unit}",
-        "Frequency": line.frequency,
-        "Calendar": line.calendar.replace("proleptic_gregorian", "standard"),
+        "Period": f"{first} to {last}, {timeline.size:,} {unit}",
+        "Frequency": timeline.frequency,
+        "Calendar": timeline.calendar.replace("proleptic_gregorian", "standard"),
         "Cells": cells or "one",
     }
 
@@ -36,9 +38,11 @@ def variables(dataset: xr.Dataset, *, scan: bool) -> tuple[list[list[str]], list
     played = _roles(dataset)
     timed = [name for name, variable in dataset.items() if "time" in variable.dims]
     gaps = _scan(dataset[timed]) if scan else {}
-    rows, notes = [["Variable", "In the files", "Role", "Units", "Gaps"]], []
+    rows = [["Variable", "In the files", "Role", "Units", "Gaps"]]
+    notes = []
     for name, variable in dataset.items():
-        attrs, role = variable.attrs, played.get(name)
+        attrs = variable.attrs
+        role = played.get(name)
         row = name, attrs.get(ORIGINAL, name), role or "-", attrs.get("units") or "-"
         rows.append([*map(str, row), gaps.get(name, attrs.get("gaps")) or "none"])
         if inferred := _inferences(variable, role):
@@ -48,7 +52,8 @@ def variables(dataset: xr.Dataset, *, scan: bool) -> tuple[list[list[str]], list
 
 def _inferences(variable: xr.DataArray, role: str | None) -> str:
     """Say what was concluded about a variable, and on what evidence."""
-    attrs, notes = variable.attrs, []
+    attrs = variable.attrs
+    notes = []
     if role and RECOGNISED in attrs:
         notes.append(f"{ROLES[role.rstrip('?')].description} by {attrs[RECOGNISED]}")
     if NO_ROLE in attrs:
@@ -72,7 +77,11 @@ def _roles(dataset: xr.Dataset) -> dict[Hashable, str]:
         try:
             played |= dict.fromkeys(roles.find(dataset, role, {}), role)
         except InputError:  # several could play it, which the indices that need it report
-            played |= {n: f"{role}?" for n, v in dataset.items() if roles.role_of(v) == role}
+            played |= {
+                name: f"{role}?"
+                for name, variable in dataset.items()
+                if roles.role_of(variable) == role
+            }
     return played
 
 
@@ -81,14 +90,17 @@ def _scan(dataset: xr.Dataset) -> dict[Hashable, str]:
     present = dataset.notnull()
     cells = [dim for dim in present.dims if dim != "time"]
     by_step, by_cell = dask.compute(present.any(cells), present.sum("time"))  # type: ignore[attr-defined]
-    dates, monthly, found = dataset.indexes["time"], _frequency(dataset) == "monthly", {}
+    dates = dataset.indexes["time"]
+    monthly = _frequency(dataset) == "monthly"
+    descriptions = {}
     for name in dataset:
-        steps, counts = by_step[name].values, by_cell[name].values
-        possible = steps.sum() * (counts > 0).sum()
-        parts = [] if steps.all() else [describe_gaps(~steps, dates, monthly)]
+        has_step = by_step[name].values
+        counts = by_cell[name].values
+        possible = has_step.sum() * (counts > 0).sum()
+        parts = [] if has_step.all() else [describe_gaps(~has_step, dates, monthly)]
         if scattered := possible - counts.sum():
             parts.append(f"{scattered:,} values in some cells ({scattered / possible:.1%})")
         if empty := (counts == 0).sum():
             parts.append(f"{empty:,} of {counts.size:,} cells empty")
-        found[name] = "; ".join(parts)
-    return found
+        descriptions[name] = "; ".join(parts)
+    return descriptions

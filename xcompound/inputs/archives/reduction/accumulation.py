@@ -22,20 +22,24 @@ RESIDUE_MM = 1e-4  # GRIB packs each hour on its own, so a running total wavers 
 
 _WINDOW = 32  # cells along each dimension
 _PLACES = (0, 1, 0.5, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875)  # of the days sampled, in the record
-_LONG_SAMPLE, _LONGEST = 2**19, 366  # values and days, where single days have not told
+_LONG_SAMPLE = 2**19  # values of a sample, where single days have not shown the kind
+_LONGEST = 366  # days of such a sample
 
 
 class Accumulation(NamedTuple):
-    """One of `KINDS`, or None if there is no telling, and how that is known."""
+    """What an amount covers: one of `KINDS`, or None if unknown, with the evidence for it.
+
+    It is `stated` if the user passed `accumulation=`, and `guessed` if only the grid suggests it.
+    """
 
     kind: str | None
     evidence: str
-    given: bool = False
+    stated: bool = False
     guessed: bool = False
 
 
 class Sample(NamedTuple):
-    """Days' steps after 00 UTC up to the next, each after the last step of the day before."""
+    """The steps of some days in some cells. Each day begins with the last of the day before."""
 
     steps: Array  # (step, day and cell)
     noise: float
@@ -44,13 +48,13 @@ class Sample(NamedTuple):
 
 
 def detect(accumulated: Sequence[Series]) -> Accumulation:
-    """Find the kind from the data. Only without all hours does the grid serve, as a guess."""
+    """Find the kind from the data. If hours are lacking, guess it from the grid's spacing."""
     by_hours = [series for series in accumulated if series.spacing == "sub-daily"]
-    # Radiation tells on any day, and rain only on a wet one.
-    by_hours.sort(key=lambda one: (not one.first.habits.growing, one.first.role == "pr"))
+    # Radiation shows the kind on any day, and precipitation only on a wet one.
+    by_hours.sort(key=lambda series: (not series.first.habits.growing, series.first.role == "pr"))
     for thorough in (False, True):
-        if found := by_data(by_hours[:2], thorough=thorough):
-            return found
+        if accumulation := by_data(by_hours[:2], thorough=thorough):
+            return accumulation
     first = accumulated[0]
     if first.times.size < 24 and (kind := first.first.habits.likely):
         if kind == "hourly" and first.first.habits.statistic:
@@ -61,26 +65,32 @@ def detect(accumulated: Sequence[Series]) -> Accumulation:
 
 
 def by_data(hourly: Sequence[Series], *, thorough: bool = False) -> Accumulation | None:
-    """Judge some days of some cells: single days, or if `thorough` long runs where it is wet."""
+    """Find the kind from samples of the data, or return None if they do not show it.
+
+    The samples are single days at the grid's centre, or if `thorough`, long runs of days around the
+    wettest cell.
+    """
     verdicts: dict[str, str] = {}
-    same = bool(hourly)
+    all_equivalent = bool(hourly)
     for series in hourly:
-        decided, alike = 0, False
+        growing = series.first.habits.growing or series.first.role == "pr"
+        decided = 0
+        equivalent = False
         for sample in _samples(series, thorough):
-            if kind := _verdict(
-                sample, growing=series.first.habits.growing or series.first.role == "pr"
-            ):
+            if kind := _verdict(sample, growing=growing):
                 verdicts.setdefault(kind, f"{series.first.name!r} in {sample.label}")
                 if (decided := decided + 1) == 2:
                     break
-            alike |= sample.whole and not (np.abs(sample.steps[1:-1]) > sample.noise).any()
-        same &= alike and series.times.size == 24
+            equivalent |= sample.whole and not (np.abs(sample.steps[1:-1]) > sample.noise).any()
+        all_equivalent &= equivalent and series.times.size == 24
     if len(verdicts) > 1:
-        found = ", but ".join(f"{where} holds {KINDS[kind]}" for kind, where in verdicts.items())
-        raise InputError(f"{found}. Open them apart, or say which is right with accumulation=.")
+        conflict = ", but ".join(f"{where} holds {KINDS[kind]}" for kind, where in verdicts.items())
+        raise InputError(f"{conflict}. Open them apart, or say which is right with accumulation=.")
     if verdicts:
         return Accumulation(next(iter(verdicts)), "found from the data")
-    return Accumulation("hourly", "either reading gives the same totals") if same else None
+    return (
+        Accumulation("hourly", "either reading gives the same totals") if all_equivalent else None
+    )
 
 
 def _samples(series: Series, thorough: bool) -> Iterator[Sample]:
@@ -100,21 +110,21 @@ def _samples(series: Series, thorough: bool) -> Iterator[Sample]:
     floor = 10 * RESIDUE_MM * to_units[0] if to_units else 0
     room = max(last - first - length, 0)  # the last day seldom has its closing step
     wanted = [(first + round(place * room)) * DAY for place in _PLACES]
-    for at in dict.fromkeys(np.searchsorted(series.stamps, wanted).tolist()):
-        day = int(series.stamps[at] // DAY)
+    for position in dict.fromkeys(np.searchsorted(series.stamps, wanted).tolist()):
+        day = int(series.stamps[position] // DAY)
         days = range(day, max(min(day + length, last + 1), day + 1))
         slab = series.slab(days, np.array([times[-1] - DAY, *times]))
         steps = slab.read(cells).swapaxes(0, 1).reshape(times.size + 1, -1).astype(np.float64)
         if not np.isfinite(steps).any() and not thorough:  # all sea, on other days too
             return
         noise = max(floor, 2 * slab.quanta().max(), 1e-3 * np.nanmax(np.abs(steps), initial=0))
-        yield Sample(steps, noise, series.pieces[series.owners[at]].stored.label, whole)
+        yield Sample(steps, noise, series.pieces[series.owners[position]].stored.label, whole)
 
 
 def _middle(series: Series, sizes: dict[Hashable, int]) -> dict[Hashable, int]:
     """Return the central cell of the first file, since a mosaic may have a hole in its own."""
     held = series.first.stored.holds({dim: np.arange(size) for dim, size in sizes.items()})
-    return {dim: int(at[at.size // 2]) for dim, at in zip(sizes, held, strict=True)}
+    return {dim: int(index[index.size // 2]) for dim, index in zip(sizes, held, strict=True)}
 
 
 def _wettest(series: Series, sizes: dict[Hashable, int]) -> dict[Hashable, int]:
@@ -129,11 +139,13 @@ def _wettest(series: Series, sizes: dict[Hashable, int]) -> dict[Hashable, int]:
 
 
 def _verdict(sample: Sample, *, growing: bool) -> str | None:
-    """Judge by the one sure sign: a running total never falls, except after 00 UTC.
+    """Return the kind that a sample shows, or None.
 
-    One of either sign, such as evaporation, falls back far less than it grows.
+    A running total of a `growing` quantity never falls, except after 00 UTC. One of a quantity that
+    takes either sign, such as evaporation, falls far less than it rises.
     """
-    steps, noise = np.abs(sample.steps), sample.noise
+    steps = np.abs(sample.steps)
+    noise = sample.noise
     changes = np.diff(steps[1:], axis=0)
     rises, falls = changes > noise, changes < -noise
     risen, fallen = changes[rises].sum(), -changes[falls].sum()

@@ -27,10 +27,11 @@ from xcompound.warning import warn
 
 @dataclass
 class ReadingPlan:
-    """What is made of the files, on days that start `offset` s before 00 UTC.
+    """What is made of the files, on days that start `offset` seconds before 00 UTC.
 
-    `recipes` says of each whether the user named its role. `passed_over` gives the series that
-    lost their role to another, and `left_out` why some variables make none.
+    `recipes` maps each recipe to whether the user named its role. `passed_over` holds the series
+    that lost their role to another. `left_out` maps the reason why a variable is left out to the
+    role that it would have had.
     """
 
     chosen: Mapping[str, list[Hashable]]
@@ -54,7 +55,8 @@ class ReadingPlan:
         for recipe in self.recipes:
             start, end = recipe.series.stamps[[0, -1]].tolist()
             shift = self.offset if recipe.series.spacing == "sub-daily" else 0
-            first += [(start + shift) // DAY, -((int(recipe.times[0]) - start) // DAY)]
+            first_complete = -((int(recipe.times[0]) - start) // DAY)  # rounded up
+            first += [(start + shift) // DAY, first_complete]
             last.append((end + shift) // DAY)
         return range(min(first), max(last) + 1)
 
@@ -66,9 +68,10 @@ def make_plan(
     accumulation: str | None,
     named: Container[str],
 ) -> ReadingPlan:
-    """Plan the variables with a role, and then each other one that fits in with them.
+    """Plan the variables that have a role, and then each other one that fits in with them.
 
-    A file that the user has `named`, and not found by a folder or glob, must be on their grid.
+    One that does not fit is left out. But it is an error if a file that the user has `named`, as
+    opposed to one found in a folder or by a glob, lies on another grid.
     """
     plan = ReadingPlan(
         chosen, offset, Accumulation(accumulation, "as given", accumulation is not None)
@@ -85,7 +88,8 @@ def make_plan(
             others.setdefault(piece.name, []).append(piece)
     for name, group in others.items():
         apart = [piece for piece in group if not piece.beside]
-        place([one for one in apart if one.stored.label in named], plan.grid.copy(), weather=False)
+        listed = [piece for piece in apart if piece.stored.label in named]
+        place(listed, plan.grid.copy(), weather=False)  # which raises if they are on another grid
         trial = replace(
             plan, grid=plan.grid.copy(), recipes=dict(plan.recipes), fixed=[*plan.fixed]
         )
@@ -101,18 +105,19 @@ def make_plan(
         raise InputError(next(iter(missed or plan.left_out)))
     for message in missed:
         warn(message)
-    found = plan.accumulation
-    if found.guessed and any(totals.is_ambiguous(recipe.series) for recipe in plan.recipes):
+    taken_as = plan.accumulation
+    if taken_as.guessed and any(totals.is_ambiguous(recipe.series) for recipe in plan.recipes):
         warn(
-            f"The accumulated variables are taken as {KINDS[str(found.kind)]}. That is "
-            f"{found.evidence}, since they lack the hours that would tell. Confirm it with "
-            f"accumulation={found.kind!r}, or pass 'daily' if a step is its own day's total."
+            f"The accumulated variables are taken as {KINDS[str(taken_as.kind)]}. That is "
+            f"{taken_as.evidence}, since they lack the hours that would tell. Confirm it with "
+            f"accumulation={taken_as.kind!r}, or pass 'daily' if a step is its own day's total."
         )
     _add_wind_speed(plan)
     return plan
 
 
 def _add(plan: ReadingPlan, pieces: Sequence[Piece], *, weather: bool) -> None:
+    """Place pieces on the plan's grid, join them, and add a recipe for each role of each series."""
     pieces = place(pieces, plan.grid, weather=weather)
     plan.fixed += [piece for piece in pieces if piece.stamps is None]
     if not (timed := [piece for piece in pieces if piece.stamps is not None]):
@@ -139,33 +144,37 @@ def _add(plan: ReadingPlan, pieces: Sequence[Piece], *, weather: bool) -> None:
 
 def _roles(plan: ReadingPlan, series: Series, joined: Sequence[Series]) -> dict[str | None, bool]:
     """Return the roles to make of a series, each with whether the user gave it."""
-    name, own = series.first.name, series.first.description.role
+    name = series.first.name
+    recognised = series.first.description.role
     # The daily maximum and minimum of t2m come under one name.
-    namesakes = [one.first.description.role for one in joined if one.first.name == name]
-    given: dict[str | None, bool] = {
+    namesakes = [other.first.description.role for other in joined if other.first.name == name]
+    chosen_roles: dict[str | None, bool] = {
         role: True
         for role, names in plan.chosen.items()
-        if name in names and (role == own or role not in namesakes)
+        if name in names and (role == recognised or role not in namesakes)
     }
-    hours_of_temperature = own == "tas" and series.spacing == "sub-daily"
-    if given and not (hours_of_temperature and given.keys() <= EXTREMES.keys()):
-        return given
-    if own and (better := _better(series, joined)):
-        plan.passed_over[series], own = f"is passed over for {better.first.name!r}", None
-    return given | {own: False}
+    hours_of_temperature = recognised == "tas" and series.spacing == "sub-daily"
+    if chosen_roles and not (hours_of_temperature and chosen_roles.keys() <= EXTREMES.keys()):
+        return chosen_roles
+    if recognised and (better := _better(series, joined)):
+        plan.passed_over[series] = f"is passed over for {better.first.name!r}"
+        recognised = None
+    return chosen_roles | {recognised: False}
 
 
 def _better(series: Series, joined: Sequence[Series]) -> Series | None:
     """Return a series that is better for this one's role, if there is one."""
-    found = series.first.description
-    usable = [one for one in joined if one.spacing != "sparse" and not _is_snapshot(one)]
-    rivals = [one for one in usable if one.first.description.role == found.role]
-    best = preferred([one.first.description for one in rivals])
-    if series in rivals and found not in best and found.role != "soil_moisture":
-        return next(one for one in rivals if one.first.description in best)
-    if found.role in EXTREMES and found.habits.second_choice:
-        hourly = (one for one in usable if one.spacing == "sub-daily" and one.times.size >= 24)
-        return next((one for one in hourly if one.first.description.role == "tas"), None)
+    description = series.first.description
+    usable = [other for other in joined if other.spacing != "sparse" and not _is_snapshot(other)]
+    rivals = [other for other in usable if other.first.description.role == description.role]
+    best = preferred([other.first.description for other in rivals])
+    if series in rivals and description not in best and description.role != "soil_moisture":
+        return next(other for other in rivals if other.first.description in best)
+    if description.role in EXTREMES and description.habits.second_choice:
+        hourly = (
+            other for other in usable if other.spacing == "sub-daily" and other.times.size >= 24
+        )
+        return next((other for other in hourly if other.first.description.role == "tas"), None)
     return None
 
 
@@ -182,45 +191,50 @@ def _recipe(
             f"its steps ({steps}, ...) are neither daily nor monthly, or its time bounds are not; "
             "download every day, or monthly means"
         )
-    found, offset = plan.accumulation, plan.offset
+    accumulation = plan.accumulation
+    offset = plan.offset
     if _is_accumulated(plan, series, joined):
-        recipe = totals.accumulated(series, role, offset, found)
+        recipe = totals.accumulated(series, role, offset, accumulation)
     elif series.spacing == "sub-daily":
-        if not found.given:
+        if not accumulation.stated:
             totals.check_own_steps(series)
         recipe = statistics.from_hours(series, role, named, offset)
     else:
         recipe = statistics.as_it_is(series, role, named, offset)
         flow = quantity_of(role) in FLOWS and (named or not _is_snapshot(series))
         if role and flow and series.spacing == "monthly":
-            recipe = totals.monthly_flow(recipe, role, found.kind if found.given else None)
+            recipe = totals.monthly_flow(
+                recipe, role, accumulation.kind if accumulation.stated else None
+            )
     upward = role == "pet" and series.first.habits.upward
     return replace(recipe, factor=-recipe.factor) if upward else recipe
 
 
 def _is_accumulated(plan: ReadingPlan, series: Series, joined: Sequence[Series]) -> bool:
     """Say whether the kind of accumulation decides how a series is read."""
-    first, found = series.first, plan.accumulation
+    first = series.first
+    accumulation = plan.accumulation
     if first.habits.accumulated or rate_of(series.units) is None:
         return totals.is_amount(series)
     methods = first.description.methods
-    if not found.given:
+    if not accumulation.stated:
         averaged = series.spacing == "daily" and methods.reduced and methods.daily == "mean"
         return averaged and totals.is_amount(series)
-    # The user's word is for the amounts that it can be meant for, whatever their names.
-    amounts = [one for one in (*joined, *(r.series for r in plan.recipes)) if totals.is_amount(one)]
+    # `accumulation=` applies to the amounts whose spacing fits it, whatever their names.
+    planned = [recipe.series for recipe in plan.recipes]
+    amounts = [other for other in (*joined, *planned) if totals.is_amount(other)]
     if amounts and series not in amounts:
         return False
-    if found.kind in ("daily", "monthly"):
-        return series.spacing == "daily" and found.kind == "daily"
+    if accumulation.kind in ("daily", "monthly"):
+        return series.spacing == "daily" and accumulation.kind == "daily"
     if series.spacing == "sub-daily":
-        return found.kind == "running" or (series.times.size == 24 and first.span == 0)
-    return not any(one.spacing == "sub-daily" for one in amounts)
+        return accumulation.kind == "running" or (series.times.size == 24 and first.span == 0)
+    return not any(other.spacing == "sub-daily" for other in amounts)
 
 
 def _add_wind_speed(plan: ReadingPlan) -> None:
     recipes = sorted(plan.recipes, key=plan.recipes.__getitem__)
-    by_role = {role: one for one in recipes for role in one.methods}
+    by_role = {role: recipe for recipe in recipes for role in recipe.methods}
     if {"uas", "vas"} <= by_role.keys() and "sfcWind" not in by_role:
         speed = statistics.wind_speed(by_role["uas"], by_role["vas"])
         plan.recipes |= {speed: False} if speed else {}

@@ -14,7 +14,7 @@ UNCHANGED = "unchanged"
 
 
 class Unusable(InputError):
-    """A series makes no daily or monthly values. The others may."""
+    """A series yields no daily or monthly values. The archive's other series still may."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,10 @@ class Recipe:
         return self.inputs[0]
 
     def as_total(self, factor: float = 1) -> "Recipe":
-        """Turn a recipe for 1 / `factor` of a day's amount into mm a day or month, or W m-2."""
+        """Return the recipe with its result in mm a day, mm a month or W m-2.
+
+        `factor` times this recipe's result is one day's amount.
+        """
         rate = rate_of(self.series.units)
         assert rate is not None
         recipe = replace(self, units=rate[0], factor=factor * rate[1], cell_method="mean")
@@ -52,7 +55,7 @@ class Recipe:
 
 
 def rate_of(units: str) -> tuple[str, float] | None:
-    """Return the rate that a day's amount of water or energy is, and the factor to it."""
+    """Return the units of rate for a day's amount of water or energy, and the factor to them."""
     if water := linear_map(units, "mm") or linear_map(units, "kg m-2"):
         return "mm d-1", water[0]
     energy = linear_map(units, "J m-2")
@@ -69,7 +72,7 @@ def check_whole_steps(series: Series, offset: int, step: int) -> None:
 
 
 def check_unmoved(series: Series, offset: int) -> None:
-    """Refuse to move the days of a series that has no hours, unless they were moved so."""
+    """Refuse a `utc_offset` for daily or monthly data, unless their days already have it."""
     if offset and offset != (series.first.habits.shift or 0) * HOUR:
         raise SettingError(
             f"utc_offset={offset / HOUR:g} needs steps within the day, but {series.first.name!r} "

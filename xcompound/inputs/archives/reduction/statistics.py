@@ -1,4 +1,4 @@
-"""Recipes for daily means, extremes and sums, and for snapshots, which are none of these."""
+"""Recipes for daily means, extremes and sums, and for snapshots at a few times of day."""
 
 from dataclasses import replace
 
@@ -27,31 +27,35 @@ def as_it_is(series: Series, role: str | None, named: bool, offset: int) -> Reci
     """Return the recipe for one step a day or month."""
     check_unmoved(series, offset)
     recipe = Recipe((series,), {role: UNCHANGED}, series.units)
-    found = series.first.description
-    check_daily_sum(found, role)
-    raw = series.spacing == "daily" and found.habits.raw and found.methods.daily in (None, "point")
-    if raw or (found.is_snapshot and found.habits.span):
+    description = series.first.description
+    check_daily_sum(description, role)
+    instantaneous = description.methods.daily in (None, "point")
+    raw = series.spacing == "daily" and description.habits.raw and instantaneous
+    if raw or (description.is_snapshot and description.habits.span):
         return _snapshot(recipe, role, named)
     return recipe
 
 
 def from_hours(series: Series, role: str | None, named: bool, offset: int) -> Recipe:
     """Return the recipe for several steps a day, on days that start `offset` s before 00 UTC."""
-    first, count = series.first, series.times.size
-    # A value that covers the time before its stamp belongs to the day that a second earlier does.
-    ends = bool(first.habits.span and not first.span)
-    even = count > 1 and bool((np.diff(series.times) == DAY / count).all())
-    whole = even and (first.span or first.habits.span) * count in (0, DAY)
-    times = np.sort((series.times + offset - ends) % DAY + ends - offset)
-    own, quantity = first.description.methods.daily, quantity_of(role)
+    first = series.first
+    count = series.times.size
+    # A value that is stamped at the end of its interval is assigned by the second before its
+    # stamp, so that the one at midnight counts for the day that ends.
+    stamped_at_end = bool(first.habits.span and not first.span)
+    evenly_spaced = count > 1 and bool((np.diff(series.times) == DAY / count).all())
+    covers_day = evenly_spaced and (first.span or first.habits.span) * count in (0, DAY)
+    times = np.sort((series.times + offset - stamped_at_end) % DAY + stamped_at_end - offset)
+    stored_method = first.description.methods.daily
+    quantity = quantity_of(role)
     of_extremes = first.description.candidate if first.habits.span else None
-    method = EXTREMES.get(
-        role or of_extremes or "", own if own in ("maximum", "minimum") else "mean"
-    )
+    default = stored_method if stored_method in ("maximum", "minimum") else "mean"
+    method = EXTREMES.get(role or of_extremes or "", default)
     recipe = Recipe((series,), {role: method}, series.units, times, f"from {count} steps a day")
-    if own == "sum" or (quantity in FLOWS and (quantity != "radiation" or rate_of(series.units))):
-        return _total(recipe, role, whole, offset)
-    if not whole or (count < _FEWEST_STEPS[method] and own != method):
+    is_flow = quantity in FLOWS and (quantity != "radiation" or rate_of(series.units))
+    if stored_method == "sum" or is_flow:
+        return _total(recipe, role, covers_day, offset)
+    if not covers_day or (count < _FEWEST_STEPS[method] and stored_method != method):
         return _snapshot(recipe, role, named)
     if role != "tas":
         return recipe
@@ -73,11 +77,11 @@ def wind_speed(eastward: Recipe, northward: Recipe) -> Recipe | None:
     )
 
 
-def _total(recipe: Recipe, role: str | None, whole: bool, offset: int) -> Recipe:
+def _total(recipe: Recipe, role: str | None, covers_day: bool, offset: int) -> Recipe:
     """Sum amounts and average rates."""
     series = recipe.series
-    if not whole or not series.units:
-        lack = "no units" if whole else f"only the steps at {times_of_day(series.times)}"
+    if not covers_day or not series.units:
+        lack = "no units" if covers_day else f"only the steps at {times_of_day(series.times)}"
         raise Unusable(f"a day's total needs every step and their units, but it has {lack}")
     check_whole_steps(series, offset, DAY // series.times.size)
     if not (series.first.span or series.first.habits.span or series.times[0]):
@@ -90,10 +94,16 @@ def _total(recipe: Recipe, role: str | None, whole: bool, offset: int) -> Recipe
 
 
 def _snapshot(recipe: Recipe, role: str | None, named: bool) -> Recipe:
-    """Give some hours of the day a role only at the user's word, or if the hour hardly matters."""
-    times, method = recipe.series.times, recipe.methods[role]
+    """Return the recipe for values at a few times of day, which do not stand for the whole day.
+
+    Such a variable keeps its role only if the user named it in `variables=`, or if it changes as
+    slowly as soil moisture does.
+    """
+    times = recipe.series.times
+    method = recipe.methods[role]
     note = f"the {method} of snapshots" if times.size > 1 else "a snapshot"
     note += f" at {times_of_day(times)}"
     if role and not named and role not in SLOW_ROLES:
-        note, role = f"{note}, so it plays no role unless variables= gives it one", None
+        note = f"{note}, so it plays no role unless variables= gives it one"
+        role = None
     return replace(recipe, methods={role: method}, note=note, cell_method="point")

@@ -28,29 +28,31 @@ def is_amount(series: Series) -> bool:
 
 def is_ambiguous(series: Series) -> bool:
     """Say whether an amount means one thing in ERA5 and another in ERA5-Land."""
-    found = series.first.description
-    if not found.habits.accumulated or not is_amount(series):
+    description = series.first.description
+    if not description.habits.accumulated or not is_amount(series):
         return False
     if series.spacing == "daily":
-        return found.habits.raw and found.methods.daily != "sum"
+        return description.habits.raw and description.methods.daily != "sum"
     return series.spacing == "sub-daily"
 
 
 def check_own_steps(series: Series) -> None:
     """Refuse to sum hours of precipitation that look like running totals."""
     if series.first.role == "pr" and series.times.size == 24 and is_amount(series):
-        found = by_data([series]) if not series.first.span else None
-        if found and found.kind == "running":
+        accumulation = by_data([series]) if not series.first.span else None
+        if accumulation and accumulation.kind == "running":
             raise Unusable(
                 f"it never falls within a day, so it may hold {KINDS['running']}; pass "
                 "accumulation='running', or 'hourly' if each hour has its own total"
             )
 
 
-def accumulated(series: Series, role: str | None, offset: int, found: Accumulation) -> Recipe:
+def accumulated(
+    series: Series, role: str | None, offset: int, accumulation: Accumulation
+) -> Recipe:
     """Return the recipe for totals, on days that start `offset` s before 00 UTC."""
     recipe = Recipe((series,), {role: "sum"}, series.units)
-    kind = found.kind if found.given or is_ambiguous(series) else None
+    kind = accumulation.kind if accumulation.stated or is_ambiguous(series) else None
     if series.spacing == "monthly":
         check_unmoved(series, offset)
         return _from_months(recipe, role, kind)
@@ -59,22 +61,24 @@ def accumulated(series: Series, role: str | None, offset: int, found: Accumulati
         reduced or kind == "daily" or not (kind or is_ambiguous(series))
     ):
         check_unmoved(series, offset)
-        return _from_days(recipe, role, kind, found)
+        return _from_days(recipe, role, kind, accumulation)
     if kind not in ("running", "hourly"):
-        doubt = f"accumulation={kind!r} fits neither" if kind else found.evidence
+        doubt = f"accumulation={kind!r} fits neither" if kind else accumulation.evidence
         raise Unusable(
             f"it may hold {KINDS['running']}, or {KINDS['hourly']}, and {doubt}; pass "
             f"accumulation={_choices(series)}"
         )
     check_whole_steps(series, offset, HOUR)
-    meaning = f"{KINDS[kind]} ({found.evidence})"
-    hour = np.arange(1, 25) * HOUR
+    meaning = f"{KINDS[kind]} ({accumulation.evidence})"
+    hour_ends = np.arange(1, 25) * HOUR
     # Bounds have moved each stamp from its hour's end to its middle.
-    early = HOUR // 2 if series.first.span == HOUR and series.times[0] == HOUR // 2 else 0
+    bounds_shift = HOUR // 2 if series.first.span == HOUR and series.times[0] == HOUR // 2 else 0
     if kind == "hourly":
-        times, method = hour - offset - early, "sum"
+        times = hour_ends - offset - bounds_shift
+        method = "sum"
     else:  # the day's start, the one 00 UTC within it, and its end
-        times = np.array([-offset, DAY * (offset < 0), DAY - offset] if offset else [DAY]) - early
+        needed_times = [-offset, DAY * (offset < 0), DAY - offset] if offset else [DAY]
+        times = np.array(needed_times) - bounds_shift
         method = "running"
     if not np.isin(times % DAY, series.times).all():
         needed = "all 24 hours" if kind == "hourly" else times_of_day(np.unique(times % DAY))
@@ -94,12 +98,14 @@ def _choices(series: Series) -> str:
     return f"'running' if that is so and it has 00 UTC{daily}, or else download all hours"
 
 
-def _from_days(recipe: Recipe, role: str | None, kind: str | None, found: Accumulation) -> Recipe:
+def _from_days(
+    recipe: Recipe, role: str | None, kind: str | None, accumulation: Accumulation
+) -> Recipe:
     """Make totals of what has been reduced to days already."""
     series = recipe.series
     methods = series.first.description.methods
     method = methods.daily
-    if not found.given:
+    if not accumulation.stated:
         check_daily_sum(series.first.description, role)
     if method == "sum" or kind == "daily" or not (kind or methods.reduced or is_ambiguous(series)):
         return replace(recipe, note=f"taken as {KINDS['daily']}").as_total()
@@ -110,19 +116,21 @@ def _from_days(recipe: Recipe, role: str | None, kind: str | None, found: Accumu
         )
     if kind in ("running", "monthly") or method != "mean":
         raise Unusable(
-            f"it is the daily {method} of {KINDS[kind or 'hourly']} ({found.evidence}), which "
-            "gives no total; download the hours, or pass accumulation= if that is wrong"
+            f"it is the daily {method} of {KINDS[kind or 'hourly']} ({accumulation.evidence}), "
+            "which gives no total; download the hours, or pass accumulation= if that is wrong"
         )
-    note = f"24 times the daily mean of {KINDS['hourly']} ({found.evidence})"
+    note = f"24 times the daily mean of {KINDS['hourly']} ({accumulation.evidence})"
     return replace(recipe, note=note).as_total(24)
 
 
 def _from_months(recipe: Recipe, role: str | None, kind: str | None) -> Recipe:
-    found, evidence = recipe.series.first.description, "as given"
-    if kind is None and not is_unmarked_month(found):
-        summed = is_summed(found, role) if role else found.methods.summed
+    """Make totals of monthly values, which may be amounts a month, a day or an hour."""
+    description = recipe.series.first.description
+    evidence = "as given"
+    if kind is None and not is_unmarked_month(description):
+        summed = is_summed(description, role) if role else description.methods.summed
         kind = "daily" if summed is False else "monthly"
-        evidence = found.methods.evidence or "by its units"
+        evidence = description.methods.evidence or "by its units"
     if kind is None or kind == "running":
         raise Unusable(
             "it has one step a month but is not marked as a monthly mean; pass "
@@ -134,20 +142,25 @@ def _from_months(recipe: Recipe, role: str | None, kind: str | None) -> Recipe:
     return recipe.as_total(24 if kind == "hourly" else 1)
 
 
-def monthly_flow(recipe: Recipe, role: str, given: str | None) -> Recipe:
-    """Make a month's sum of rates, or its mean of amounts, what its units would say."""
-    found, quantity = recipe.series.first.description, ROLES[role].quantity
-    route = route_of(found.units, quantity, monthly=True)
-    said = given in ("daily", "monthly")
-    summed = given == "monthly" if said else is_summed(found, role)
+def monthly_flow(recipe: Recipe, role: str, stated_kind: str | None) -> Recipe:
+    """Return the recipe for monthly water or radiation, which may be a sum or a mean of days.
+
+    A sum of rates, or a mean of amounts, is converted so that its units are true of it.
+    """
+    description = recipe.series.first.description
+    quantity = ROLES[role].quantity
+    route = route_of(description.units, quantity, monthly=True)
+    is_stated = stated_kind in ("daily", "monthly")
+    summed = stated_kind == "monthly" if is_stated else is_summed(description, role)
     if route is None or summed is None:
         return recipe
-    evidence = "as given" if said else found.methods.evidence
+    evidence = "as given" if is_stated else description.methods.evidence
     note = f"taken as the {'sum' if summed else 'mean'} of a month's days ({evidence})"
     if summed != route.rate and (route.rate or quantity == "water"):
         return replace(recipe, note=note, cell_method="sum" if summed else "mean")
     water = quantity == "water"
-    units, method = QUANTITIES[quantity][0], "sum" if water else "mean"
+    units = QUANTITIES[quantity][0]
+    method = "sum" if water else "mean"
     return replace(
         recipe, units=units, factor=route.scale, days=water - summed, note=note, cell_method=method
     )

@@ -14,7 +14,7 @@ _TYPES = {number: np.dtype(f">{code}") for number, code in enumerate(_CODES, sta
 
 
 class _Variable(NamedTuple):
-    """A variable's place. A length of 0 stands for the records."""
+    """Where a variable lies in the file. A length of 0 marks the unlimited (record) dimension."""
 
     name: str
     shape: tuple[int, ...]
@@ -44,27 +44,29 @@ class ClassicHeader:
         self._skip_attributes()
         self._variables = [self._variable(lengths) for _ in self._entries()]
         # Records are padded to four bytes, unless they hold a single variable.
-        sizes = [one.size for one in self._variables if 0 in one.shape]
-        self._stride = sum(size + -size % 4 * (len(sizes) > 1) for size in sizes)
+        sizes = [variable.size for variable in self._variables if 0 in variable.shape]
+        padded = len(sizes) > 1
+        self._stride = sum(size + -size % 4 * padded for size in sizes)
 
     def file_size(self) -> int:
         """Return where the last value of the last variable ends."""
+        last_record = (self._records - 1) * self._stride
         ends = [
-            one.start + one.size + (self._records - 1) * self._stride * (0 in one.shape)
-            for one in self._variables
-            if self._records or 0 not in one.shape
+            variable.start + variable.size + last_record * (0 in variable.shape)
+            for variable in self._variables
+            if self._records or 0 not in variable.shape
         ]
         return max(ends, default=0)
 
     def layouts(self) -> dict[str, Layout]:
         """Return the layouts of the arrays of numbers, by path."""
-        found = {}
+        layouts = {}
         for name, lengths, dtype, start in self._variables:
             shape = tuple(length or self._records for length in lengths)
             layout = plain_layout(shape, dtype, start, self._stride if 0 in lengths else None)
             if layout and dtype.kind != "S":
-                found[f"/{name}"] = layout
-        return found
+                layouts[f"/{name}"] = layout
+        return layouts
 
     def _variable(self, lengths: list[int]) -> _Variable:
         size = self._number()

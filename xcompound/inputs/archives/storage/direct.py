@@ -21,7 +21,10 @@ _WORTHWHILE = 2**14  # bytes of a chunk. The library is quicker with smaller one
 
 
 class DirectStore(xr.backends.NetCDF4DataStore):
-    """A NetCDF file whose compressed or remote `arrays` are direct. xarray decodes them alike."""
+    """A NetCDF file whose compressed or remote `arrays` are read without the library.
+
+    xarray decodes their values as it does all others.
+    """
 
     source: Source
     arrays: dict[str, "DirectArray"]
@@ -40,11 +43,14 @@ class DirectStore(xr.backends.NetCDF4DataStore):
 
 
 class DirectArray(xr.backends.BackendArray):
-    """The variable at `path` in a source. Without a layout it is read as the library has it."""
+    """The variable at `path` in a source. If its layout is unknown, the library reads it."""
 
     def __init__(self, source: Source, path: str, by_library: xr.Variable) -> None:
-        self.shape, self.dtype = by_library.shape, by_library.dtype
-        self._source, self._path, self._by_library = source, path, by_library
+        self.shape = by_library.shape
+        self.dtype = by_library.dtype
+        self._source = source
+        self._path = path
+        self._by_library = by_library
 
     def layout(self) -> Layout | None:
         """Return where the chunks lie, if all about them is understood."""
@@ -73,12 +79,13 @@ class DirectArray(xr.backends.BackendArray):
         return values.astype(self.dtype, copy=False).reshape(shape)
 
     def _gather(self, layout: Layout, wanted: list[Array]) -> Array:
-        """Return the values at the crossings of ascending places, from just their chunks."""
+        """Read all combinations of ascending indices along each axis, from just their chunks."""
         *leading, last = wanted
         places = [*leading, np.arange(last[0], last[-1] + 1)]  # runs are copied whole
         values = np.empty([index.size for index in places], layout.dtype)
         shares = product(*map(_shares, places, layout.chunks))
-        chunks = sorted(((_span(layout, one), one) for one in shares), key=lambda pair: pair[0])
+        chunks = [(_span(layout, chunk), chunk) for chunk in shares]
+        chunks.sort(key=lambda pair: pair[0])
         contents = self._contents([span for span, _ in chunks])
         for (span, chunk), content in zip(chunks, contents, strict=True):
             if len(content) != span[1] - span[0]:
@@ -122,9 +129,13 @@ class _Share(NamedTuple):
 
 
 def _shares(places: Array, chunk: int) -> list[_Share]:
+    """Split ascending indices along an axis among the chunks, of length `chunk`, that hold them."""
     numbers, firsts = np.unique(places // chunk, return_index=True)
     ends = zip(numbers.tolist(), firsts.tolist(), [*firsts[1:].tolist(), places.size], strict=True)
-    return [_Share(n, places[a:b] - n * chunk, slice(a, b)) for n, a, b in ends]
+    return [
+        _Share(number, places[start:stop] - number * chunk, slice(start, stop))
+        for number, start, stop in ends
+    ]
 
 
 def _strides(shape: Sequence[int]) -> list[int]:
@@ -161,11 +172,11 @@ def _put(layout: Layout, chunk: Sequence[_Share], content: Any, values: Array) -
     box = [int(share.within[-1] - share.within[0]) + 1 for share in chunk]
     offset = _offset(layout, chunk, 0) if layout.deflated else 0
     strides = [width * stride for stride in _strides(layout.chunks)]
-    found: Array = np.ndarray(box, layout.dtype, content, offset, strides)
+    selected: Array = np.ndarray(box, layout.dtype, content, offset, strides)
     for axis, (_, within, _) in enumerate(chunk):
         if (np.diff(within) != 1).any():
-            found = found.take(within - within[0], axis)
-    values[tuple(share.target for share in chunk)] = found
+            selected = selected.take(within - within[0], axis)
+    values[tuple(share.target for share in chunk)] = selected
 
 
 def _run_starts(places: list[Array], shape: Sequence[int]) -> Array:

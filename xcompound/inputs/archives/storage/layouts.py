@@ -22,7 +22,7 @@ _RENAMED = "_nc4_non_coord_"  # NetCDF's prefix for a variable that is named lik
 
 
 class Layout(NamedTuple):
-    """A variable's chunks. `starts` and `sizes` are in bytes, and have an axis for each of its."""
+    """A variable's chunks. `starts` and `sizes` give each one's bytes, on the grid of chunks."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -65,21 +65,22 @@ def hdf5_layouts(file: BinaryIO, only: str | None = None) -> dict[str, Layout]:
         # An array may have a second name, and versions of HDF5 count a user block differently.
         if len(links) != len(paths) or root.userblock_size:
             return {}
-        found = {
+        layouts = {
             f"/{path}": _layout(root[path])
             for path in paths
             if only in (None, f"/{path}") and _RENAMED not in path
             if isinstance(root[path], h5py.Dataset)
         }
-    return {path: layout for path, layout in found.items() if layout}
+    return {path: layout for path, layout in layouts.items() if layout}
 
 
 @contextmanager
 def _alone_in_hdf5() -> Iterator[None]:
-    """Enter h5py, whose HDF5 is its own in a wheel, but NetCDF's too in other builds.
+    """Keep other threads out of HDF5, and pause the garbage collector, while h5py is used.
 
-    It holds a lock while fsspec's thread fetches bytes for it. If that thread collected one of
-    h5py's objects meanwhile, it would wait for the lock for ever.
+    In some builds h5py shares its HDF5 library with NetCDF. And it holds a lock while fsspec's
+    thread fetches bytes for it: if that thread collected one of h5py's objects meanwhile, it would
+    wait for the lock for ever.
     """
     with LIBRARIES, HDF5_LOCK:
         collecting = gc.isenabled()
@@ -130,7 +131,8 @@ def _chunk_table(variable: Any) -> tuple[Array, Array] | None:
     listed: list[Any] = []
     variable.id.chunk_iter(listed.append)
     counts = [
-        math.ceil(n / chunk) for n, chunk in zip(variable.shape, variable.chunks, strict=True)
+        math.ceil(length / chunk)
+        for length, chunk in zip(variable.shape, variable.chunks, strict=True)
     ]
     if not listed or len(listed) != math.prod(counts):
         return None

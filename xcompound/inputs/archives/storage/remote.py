@@ -25,7 +25,8 @@ _SMALLEST_FILE = 2**18  # bytes, as are the rest
 _HEADER_BLOCK = 2**13
 _NEAR = 2**12  # spans that lie closer share a request
 _REQUEST = 2**14  # what one more request is taken to cost
-_LONGEST, _AT_ONCE = 2**23, 2**25
+_LONGEST = 2**23  # of one request
+_AT_ONCE = 2**25  # of the requests that are made together
 _REQUESTS_AT_ONCE = 16
 
 
@@ -42,7 +43,9 @@ class Remote(NamedTuple):
         for batch in _batches(spans):
             for group, content in zip(batch, self._fetch(system, path, batch), strict=True):
                 first = group[0][0]
-                yield from (memoryview(content)[a - first : b - first] for a, b in group)
+                yield from (
+                    memoryview(content)[start - first : stop - first] for start, stop in group
+                )
 
     def _fetch(self, system: Any, path: str, batch: list[list[Span]]) -> list[bytes]:
         starts, stops = [group[0][0] for group in batch], [group[-1][1] for group in batch]
@@ -68,16 +71,17 @@ class Remote(NamedTuple):
 def _batches(spans: Sequence[Span]) -> Iterator[list[list[Span]]]:
     """Group spans into requests, and those into batches that are made at the same time."""
     batch: list[list[Span]] = []
-    held = 0
+    batch_bytes = 0
     for start, stop in spans:
         if batch and 0 <= start - batch[-1][-1][1] < _NEAR and stop - batch[-1][0][0] <= _LONGEST:
             batch[-1].append((start, stop))
-        elif held < _AT_ONCE and len(batch) < _REQUESTS_AT_ONCE:
+        elif batch_bytes < _AT_ONCE and len(batch) < _REQUESTS_AT_ONCE:
             batch.append([(start, stop)])
         else:
             yield batch
-            batch, held = [[(start, stop)]], 0
-        held += stop - start
+            batch = [[(start, stop)]]
+            batch_bytes = 0
+        batch_bytes += stop - start
     if batch:
         yield batch
 
@@ -93,7 +97,7 @@ def layouts_in(file: BinaryIO, size: int, only: str | None = None) -> dict[str, 
 
 
 def copy_skeleton(remote: Remote, target: str) -> bool:
-    """Write a file's skeleton and return True, unless it has to be copied whole or may as well."""
+    """Write a file's skeleton. Return False if it cannot have one, or that would save little."""
     size, layouts = _survey(remote)
     if not layouts or (spans := _between(list(layouts.values()), size)) is None:
         return False
@@ -142,7 +146,7 @@ def _library_agrees(path: str, layouts: dict[str, Layout]) -> bool:
     try:
         with LIBRARIES, netCDF4.Dataset(path) as file:
             return all(
-                one.fits(file[name].shape, file[name].dtype) for name, one in layouts.items()
+                layout.fits(file[name].shape, file[name].dtype) for name, layout in layouts.items()
             )
     except (OSError, LookupError, AttributeError):
         return False
