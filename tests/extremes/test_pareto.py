@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 
 from xcompound import extremes
-from xcompound.extremes.estimation.matrices import valid_correlation, valid_variogram
+from xcompound.extremes.estimation.matrices import nearest_correlation, nearest_variogram
 
 
 def censored_loglik(values, variogram):
@@ -50,9 +50,9 @@ def test_copies_and_opposites_end_at_the_bounds(storms, stations):
 
 def test_contradictory_pairs_become_a_valid_matrix():
     # Higham's (2002) example of the nearest correlation matrix.
-    found = valid_correlation(np.array([[1.0, 1, 0], [1, 1, 1], [0, 1, 1]]))
+    found = nearest_correlation(np.array([[1.0, 1, 0], [1, 1, 1], [0, 1, 1]]))
     np.testing.assert_allclose(found[0], [1, 0.7607, 0.1573], atol=2e-4)
     # Roots of a variogram are distances, and 0.1 + 0.1 falls short of 0.5: by least squares, a
     # third of the difference goes to each, where χ is nearly straight in them.
     sides = np.array([[0, 0.1, 0.5], [0.1, 0, 0.1], [0.5, 0.1, 0]])
-    np.testing.assert_allclose(np.sqrt(valid_variogram(sides**2))[0], [0, 0.2, 0.4], atol=5e-3)
+    np.testing.assert_allclose(np.sqrt(nearest_variogram(sides**2))[0], [0, 0.2, 0.4], atol=5e-3)

@@ -1,6 +1,8 @@
 """Multivariate and spatial extremes: models, event sets, and how probable a widespread event is."""
 
-from xcompound.extremes.diagnostics import chi, compare, extremal_coefficient
+from xcompound.extremes.diagnostics.comparison import compare
+from xcompound.extremes.diagnostics.madogram import extremal_coefficient
+from xcompound.extremes.diagnostics.tail_dependence import chi
 from xcompound.extremes.models.bivariate import bivariate_gev
 from xcompound.extremes.models.conditional import heffernan_tawn
 from xcompound.extremes.models.fisher import fisher_copula

@@ -21,7 +21,8 @@ from xcompound.extremes.sample import RATE, TIME, Sample
 
 FORMAT = 2
 FORMAT_ATTRIBUTE = "xcompound_extremes_format"
-GIVEN, STEP = "given", "step"
+GIVEN = "given"  # the dimension of the first site of a pair, which a conditional model is given
+STEP = "step"  # the stored sample's name for time
 STEPS_PER_YEAR = Output("number of steps in a year", "year-1")
 
 
@@ -38,24 +39,30 @@ class Settings(NamedTuple):
 def assemble(
     variables: Mapping[str, xr.Variable], sample: Sample, settings: Settings, **attrs: Any
 ) -> xr.Dataset:
-    """Label a model's variables, and add the sample."""
-    data, coords = sample.data, dict(sample.coords)
+    """Make the Dataset of a fit from its variables, its sample and its settings."""
+    data = sample.data
+    coords = dict(sample.coords)
     if any(GIVEN in variable.dims for variable in variables.values()):
         coords |= {dim: data[dim].variable for dim in sample.dims if dim not in coords}
-        coords |= {name: xr.Variable(GIVEN, one) for name, one in _labels(data, settings).items()}
-    described = {key: data.attrs[key] for key in ("long_name", "units") if key in data.attrs}
-    described |= sample.own_baseline.attrs if sample.own_baseline else {}
-    kept = xr.Variable([STEP if dim == TIME else dim for dim in data.dims], data.data, described)
+        for name, labels in _given_labels(data, settings).items():
+            coords[name] = xr.Variable(GIVEN, labels)
+
+    sample_dims = [STEP if dim == TIME else dim for dim in data.dims]
+    sample_attrs = {key: data.attrs[key] for key in ("long_name", "units") if key in data.attrs}
+    if sample.own_baseline:
+        sample_attrs |= sample.own_baseline.attrs
+    stored_sample = xr.Variable(sample_dims, data.data, sample_attrs).copy()
+
     attrs = {FORMAT_ATTRIBUTE: FORMAT, **attrs, "settings": json.dumps(settings._asdict())}
-    known = {name: value for name, value in attrs.items() if value is not None}
-    return xr.Dataset({**variables, "sample": kept.copy()}, coords, known)
+    attrs = {name: value for name, value in attrs.items() if value is not None}
+    return xr.Dataset({**variables, "sample": stored_sample}, coords, attrs)
 
 
-def _labels(data: xr.DataArray | xr.Dataset, settings: Settings) -> dict[Hashable, Any]:
+def _given_labels(data: xr.DataArray | xr.Dataset, settings: Settings) -> dict[Hashable, Any]:
     """Return the coordinates along `given`, which on a grid counts the cells row by row."""
     names = [GIVEN] if len(settings.dims) == 1 else [f"{GIVEN}_{dim}" for dim in settings.dims]
-    labels = np.meshgrid(*(np.asarray(data[dim]) for dim in settings.dims), indexing="ij")
-    return {name: one.ravel() for name, one in zip(names, labels, strict=True)}
+    grids = np.meshgrid(*(np.asarray(data[dim]) for dim in settings.dims), indexing="ij")
+    return {name: labels.ravel() for name, labels in zip(names, grids, strict=True)}
 
 
 def read_settings(fit: Any) -> Settings:
@@ -79,7 +86,7 @@ def read_settings(fit: Any) -> Settings:
 
 
 def upgraded(fit: xr.Dataset) -> xr.Dataset:
-    """Return a fit of any version with the steps a year that the present one has."""
+    """Give a fit of version 1 the variable of steps a year, from its attribute."""
     if int(fit.attrs[FORMAT_ATTRIBUTE]) > 1:
         return fit
     rates = xr.full_like(fit["status"].variable, fit.attrs.get(RATE, np.nan), float)
@@ -98,15 +105,15 @@ def sample_of(fit: xr.Dataset, settings: Settings) -> Sample:
     return Sample(data, data.coords.variables, tuple(settings.dims), fit.attrs.get(RATE))
 
 
-def in_order(fit: xr.Dataset, settings: Settings) -> xr.Dataset:
+def align_given(fit: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Make `given` run over the same sites as the fit, which may have been selected or sorted."""
     if GIVEN not in fit.dims and GIVEN not in fit.coords:
         return fit
-    labels = _labels(fit, settings)
+    labels = _given_labels(fit, settings)
     wanted = pd.MultiIndex.from_arrays(list(labels.values()))
-    held = pd.MultiIndex.from_arrays([np.ravel(fit[name]) for name in labels])
-    if held.equals(wanted):
+    stored = pd.MultiIndex.from_arrays([np.ravel(fit[name]) for name in labels])
+    if stored.equals(wanted):
         return fit
-    if not held.is_unique or (places := held.get_indexer(wanted)).min() < 0:
+    if not stored.is_unique or (positions := stored.get_indexer(wanted)).min() < 0:
         raise FitError(f"The fit lacks some of its sites along {GIVEN!r}. Keep them all there.")
-    return fit.isel({GIVEN: places})
+    return fit.isel({GIVEN: positions})

@@ -1,4 +1,8 @@
-"""The sample that a model joins: steps along time, sites along some dimensions, and batches."""
+"""The sample that a model is fitted to.
+
+A *step* is one observation of all the sites, along time. The *sites* lie along one or more
+dimensions. All other dimensions hold *batches*, which are treated independently.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -17,23 +21,27 @@ from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.doubts.baseline import ATTRIBUTES, OwnBaseline
 from xcompound.errors import InputError, SettingError, listing
+from xcompound.fits.status import Status, size_status
 from xcompound.indices.tails import Tail, tail_of_extremes
 from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
+from xcompound.kernels.lanes import extent, is_constant
 
 Dims: TypeAlias = str | Sequence[str]
 
 TIME = "time"
 RATE = "events_per_year"
-_OF_AN_INDEX = ("index", "limit", *ATTRIBUTES)
+RUN_LENGTH = "run_length"
+_INDEX_ATTRIBUTES = ("index", "limit", *ATTRIBUTES)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Data as (..., time, sites), in order of time. `coords` are those that a result keeps.
 
-    `rate` is the number of steps in a year, if known, as far as the dates' `spacing` shows it. An
-    index that was fitted to these years has its `own_baseline`.
+    `dims` are the dimensions of the sites. `rate` is the number of steps in a year, if the dates'
+    `spacing` or an attribute shows it. `own_baseline` is set if the data are an index that was
+    fitted to these very years.
     """
 
     data: xr.DataArray
@@ -52,9 +60,9 @@ class Sample:
                 f"Expected a DataArray, but found a {type(data).__name__}. A table with a column "
                 "for each site becomes one with xr.DataArray(table, dims=('time', 'site'))."
             )
-        along = _sample_dim(data)
+        along = _time_dim(data)
         if isinstance(data, xr.Dataset):
-            array = _joined(data, dims, along)
+            array = _as_array(data, dims, along)
         else:
             array = _screened(data, along)
         others = [name for name in array.dims if name != along]
@@ -68,7 +76,8 @@ class Sample:
         rate = 1.0 if along == "year" else array.attrs.get(RATE)
         spacing = None
         if along in dated_dims(array):
-            array = array if array.indexes[along].is_monotonic_increasing else array.sortby(along)
+            if not array.indexes[along].is_monotonic_increasing:
+                array = array.sortby(along)
             spacing = Spacing(array.indexes[along])
             rate = known_rate(spacing.steps_per_year())
         own_baseline = OwnBaseline.of_array(array)
@@ -80,13 +89,13 @@ class Sample:
         """The function that counts a year's steps in one batch, given as (step, site)."""
         return partial(_steps_per_year, self.spacing, self.rate)
 
-    def tail(self, given: Tail | None, *, maxima: bool = False) -> Tail:
+    def tail(self, requested: Tail | None, *, maxima: bool = False) -> Tail:
         """Return the tail to fit. `maxima` says that each step is the extreme of a block."""
-        return tail_of_extremes(self.data, given, blocks=maxima or self.rate == 1)
+        return tail_of_extremes(self.data, requested, blocks=maxima or self.rate == 1)
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        """The dimensions of the sites."""
+        """The sizes of the sites' dimensions."""
         return {dim: self.data.sizes[dim] for dim in self.dims}
 
     @property
@@ -99,18 +108,24 @@ class Sample:
         """The number of steps."""
         return self.data.sizes[TIME]
 
+    def check_several_sites(self) -> None:
+        """Refuse a single site."""
+        if self.sites < 2:
+            raise InputError(f"Dependence needs 2 sites along {listing(self.dims)}, but found 1.")
+
     def check_free(self, names: Sequence[Hashable]) -> None:
         """Refuse data whose coordinates or dimensions have the names of a result."""
         if taken := {*self.coords, *self.data.dims} & set(names):
+            suggestion = "site" if taken & {*self.dims} else "other"
             raise InputError(
                 f"The result needs the name {listing(taken)} for itself. Rename yours, as in "
-                f".rename({min(map(str, taken))}='{'site' if taken & {*self.dims} else 'other'}')."
+                f".rename({min(map(str, taken))}='{suggestion}')."
             )
 
     def summarize(
         self, function: Callable[[Array], Columns], outputs: Mapping[str, Output]
     ) -> dict[str, xr.Variable]:
-        """Apply a function lazily to each batch, as (step, site). What it omits is filled."""
+        """Apply a function lazily to each batch, as (step, site). Outputs it omits are missing."""
         self.check_free(list(outputs))
         task = partial(_summarize_tile, function, outputs)
         room = max(math.prod(output.sizes.values()) for output in outputs.values())
@@ -118,18 +133,43 @@ class Sample:
 
     def batch_coords(self) -> dict[Hashable, xr.Variable]:
         """Return the coordinates that do not run along the sites."""
-        sites = set(self.dims)
-        return {name: one for name, one in self.coords.items() if not sites & set(one.dims)}
+        site_dims = set(self.dims)
+        return {
+            name: coord for name, coord in self.coords.items() if site_dims.isdisjoint(coord.dims)
+        }
+
+
+def screen_sites(values: Array) -> tuple[Array, Array]:
+    """Return each site's number of values, and a status that is OK if they are enough and vary."""
+    sample_size, least, greatest = extent(values)
+    status = size_status(sample_size)
+    status[(status == Status.OK) & is_constant(least, greatest)] = Status.CONSTANT
+    return sample_size, status
+
+
+def mean_run_length(values: Array) -> float:
+    """Return the mean number of consecutive steps for which a site stays in its top tenth.
+
+    It is 1.1 if the steps of the (step, site) values are independent.
+    """
+    sample_size, _, _ = extent(values)
+    positions = (0.9 * (sample_size - 1)).astype(int)
+    thresholds = np.sort(values, axis=0)[positions, np.arange(positions.size)]
+    exceeds = values > thresholds
+    exceedances = int(np.count_nonzero(exceeds))
+    runs = exceedances - int(np.count_nonzero(exceeds[1:] & exceeds[:-1]))
+    return exceedances / max(runs, 1)
 
 
 def _steps_per_year(spacing: Spacing | None, by_dates: float | None, values: Array) -> float:
-    if spacing is None or (known := ~np.isnan(values).all(axis=1)).all():
+    """Count the steps in a year of one batch, whose missing steps may be a masked season."""
+    if spacing is None or (has_data := ~np.isnan(values).all(axis=1)).all():
         return by_dates or np.nan
-    return spacing.steps_per_year(np.asarray(known))
+    return spacing.steps_per_year(np.asarray(has_data))
 
 
 def known_rate(rates: float | xr.Variable, otherwise: float | None = None) -> float | None:
-    """Return the steps a year that all batches have, for an attribute, if they are at hand."""
+    """Return the steps a year that all batches share, or `otherwise` if they differ or are lazy."""
     if getattr(rates, "chunks", None) is not None:
         return otherwise
     distinct = np.unique(np.asarray(rates))
@@ -146,36 +186,41 @@ def _summarize_tile(
         if np.isinf(values).any():
             raise InputError("The data hold infinite values. Mask them: .where(np.isfinite).")
         with np.errstate(all="ignore"):  # gaps, and trials outside a model's support
-            found = function(values)
+            summary = function(values)
         for name, result in tile.outputs.items():
-            shape, value = result.shape[1:], found.get(name, outputs[name].fill)
-            result[cell] = np.reshape(value, shape) if shape and name in found else value
+            shape = result.shape[1:]
+            value = summary.get(name, outputs[name].fill)
+            result[cell] = np.reshape(value, shape) if shape and name in summary else value
 
 
-def _sample_dim(data: xr.DataArray | xr.Dataset) -> Hashable:
+def _time_dim(data: xr.DataArray | xr.Dataset) -> Hashable:
     if TIME in data.dims:
         return TIME
-    found = [dim for dim in data.dims if dim == "year" or dim in dated_dims(data)]
-    if len(found) != 1:
+    candidates = [dim for dim in data.dims if dim == "year" or dim in dated_dims(data)]
+    if len(candidates) != 1:
         raise InputError(
             f"Expected the sample along 'time', but the dimensions are {listing(data.dims)}. "
             "Rename the one that counts the years or events to 'time'. It need not hold dates."
         )
-    return found[0]
+    return candidates[0]
 
 
 def _screened(array: xr.DataArray, along: Hashable) -> xr.DataArray:
     return screened(array) if along in dated_dims(array) else array
 
 
-def _joined(data: xr.Dataset, dims: tuple[str, ...], along: Hashable) -> xr.DataArray:
-    series = {name: _screened(one, along) for name, one in data.items() if along in one.dims}
-    series = {name: one for name, one in series.items() if one.dtype.kind in "fiu"}
+def _as_array(data: xr.Dataset, dims: tuple[str, ...], along: Hashable) -> xr.DataArray:
+    """Stack a Dataset's numeric series along a new dimension of sites, or take its only one."""
+    series = {name: _screened(array, along) for name, array in data.items() if along in array.dims}
+    series = {name: array for name, array in series.items() if array.dtype.kind in "fiu"}
     if len(dims) == 1 and dims[0] not in data.dims and series:
         first, *others = (array.attrs for array in series.values())
-        shared = [key for key in _OF_AN_INDEX if key in first]
-        attrs = {key: first[key] for key in shared if all(o.get(key) == first[key] for o in others)}
-        return xr.Dataset(series, attrs=attrs).to_dataarray(dims[0])
+        shared_attrs = {
+            key: first[key]
+            for key in _INDEX_ATTRIBUTES
+            if key in first and all(attrs.get(key) == first[key] for attrs in others)
+        }
+        return xr.Dataset(series, attrs=shared_attrs).to_dataarray(dims[0])
     if len(series) != 1:
         raise InputError(
             f"The Dataset has the variables {listing(series)}. Select one to join its sites, as in "
@@ -190,7 +235,7 @@ def _ordered(array: xr.DataArray, along: Hashable, sites: tuple[str, ...]) -> xr
     if stacked := [dim for dim in array.dims if isinstance(indexes.get(dim), pd.MultiIndex)]:
         array = array.reset_index(stacked)
     coords = array.coords.variables
-    if labels := [name for name, one in coords.items() if along in one.dims or name == TIME]:
+    if labels := [name for name, coord in coords.items() if along in coord.dims or name == TIME]:
         array = array.drop_vars(labels)
     if array.dims[-1 - len(sites) :] != (along, *sites):
         array = array.transpose(..., along, *sites)
@@ -200,8 +245,8 @@ def _ordered(array: xr.DataArray, along: Hashable, sites: tuple[str, ...]) -> xr
 def _plain_coords(array: xr.DataArray) -> dict[Hashable, xr.Variable]:
     """Return the coordinates without their encoding, or the names of bounds that are not kept."""
     coords = dict(array.coords.variables)
-    for name, one in coords.items():
-        if one.encoding or "bounds" in one.attrs or isinstance(one, xr.IndexVariable):
-            attrs = {key: value for key, value in one.attrs.items() if key != "bounds"}
-            coords[name] = xr.Variable(one.dims, one.data, attrs)
+    for name, coord in coords.items():
+        if coord.encoding or "bounds" in coord.attrs or isinstance(coord, xr.IndexVariable):
+            attrs = {key: value for key, value in coord.attrs.items() if key != "bounds"}
+            coords[name] = xr.Variable(coord.dims, coord.data, attrs)
     return coords

@@ -1,4 +1,4 @@
-"""Event sets, drawn from a fit."""
+"""Event sets, simulated from a fit."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,24 +10,18 @@ from xcompound.chunking.batches import Tile, fill_tiles
 from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.errors import FitError, check_count
-from xcompound.extremes.dependence import Joined, Model
-from xcompound.extremes.fitting import RUN_LENGTH, fields_of, margins_of
+from xcompound.extremes.dependence import Model, Observations, fields_of, margins_of
 from xcompound.extremes.format import (
     GIVEN,
-    Settings,
+    align_given,
     check_whole,
-    in_order,
     read_settings,
     sample_of,
     upgraded,
 )
 from xcompound.extremes.margins import Margins
-from xcompound.extremes.models.bivariate import Bivariate
-from xcompound.extremes.models.conditional import Conditional
-from xcompound.extremes.models.fisher import Fisher
-from xcompound.extremes.models.max_stable import MaxStable
-from xcompound.extremes.models.pareto import Pareto
-from xcompound.extremes.sample import RATE, TIME, known_rate
+from xcompound.extremes.models import model_of
+from xcompound.extremes.sample import RATE, RUN_LENGTH, TIME, known_rate
 from xcompound.fits.status import Status, is_usable
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import Places
@@ -35,17 +29,9 @@ from xcompound.inputs.units import linear_map, route_of
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce, collecting
 
+# Attributes of an event set: the dimensions of its sites, and the length of the fitted record.
 SITE_DIMS = "site_dimensions"
 FITTED_STEPS = "fitted_steps"
-
-_MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (Bivariate, Conditional, Fisher, MaxStable, Pareto)
-}
-
-
-def model_of(fit: xr.Dataset, settings: Settings) -> Model:
-    """Return the model that made a fit."""
-    return _MODELS[fit.attrs["method"]](**settings.options)
 
 
 @keeps_crs
@@ -86,34 +72,41 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
     (1000, 2, 3)
     """
     settings = read_settings(fit)
-    count, seed = check_count("simulations", simulations, 1), check_count("seed", seed, 0)
-    model, fit = model_of(fit, settings), in_order(upgraded(fit), settings)
-    margins, sample = margins_of(model, settings), sample_of(fit, settings)
-    ranks = {name: one.rank for name, one in fields_of(model, margins).items()}
-    ranks = {name: rank for name, rank in ranks.items() if not name.endswith("_se")}
+    count = check_count("simulations", simulations, 1)
+    seed = check_count("seed", seed, 0)
+    model = model_of(fit, settings)
+    fit = align_given(upgraded(fit), settings)
+    margins = margins_of(model, settings)
+    sample = sample_of(fit, settings)
+    fields = fields_of(model, margins)
+    ranks = {name: fields[name].rank for name in fields if not name.endswith("_se")}
     ranks |= {"status": 0, "site_status": 1}
     check_whole(fit, [*ranks, RUN_LENGTH, RATE])
     status = fit["status"].variable
     if status.chunks is None and not is_usable(status.values).any():
         cause = Status(int(status.values.max())).name.lower()
         raise FitError(f"The fit failed, with the status {cause!r}. Fit again, to more data.")
-    with collecting():  # the fit has said what it took the coordinates for
+
+    with collecting():  # the fit has already warned of any doubt about the coordinates
         places = Places.of(sample.data, sample.dims) if model.spatial else None
-    numbers = xr.Variable(status.dims, np.arange(status.size).reshape(status.shape))
-    units = str(sample.data.attrs.get("units", ""))
-    water = bool(units and (route_of(units, "water", monthly=True) or linear_map(units, "m3 s-1")))
-    core = [[], sample.dims, [GIVEN, *sample.dims]]
+    batch_numbers = xr.Variable(status.dims, np.arange(status.size).reshape(status.shape))
+    dims_by_rank = [[], sample.dims, [GIVEN, *sample.dims]]
     output = Output(sizes={TIME: count, **sample.sizes})
     events = fill_tiles(
-        _Drawing(model, margins, places, ranks, seed, water),
-        [sample.data.variable, numbers],
+        _Simulator(model, margins, places, ranks, seed, _is_water(sample.data)),
+        [sample.data.variable, batch_numbers],
         [TIME, *sample.dims],
         {"events": output},
-        fit=[(fit[name].variable, core[rank]) for name, rank in ranks.items()],
+        fit=[(fit[name].variable, dims_by_rank[rank]) for name, rank in ranks.items()],
         room=math.prod(output.sizes.values()),
     )["events"]
-    attrs = sample.data.attrs | {"tail": settings.tail, SITE_DIMS: " ".join(sample.dims)}
-    attrs |= {"method": model.name, FITTED_STEPS: sample.steps}
+
+    attrs = sample.data.attrs | {
+        "tail": settings.tail,
+        SITE_DIMS: " ".join(sample.dims),
+        "method": model.name,
+        FITTED_STEPS: sample.steps,
+    }
     attrs.setdefault("long_name", f"simulated {settings.variable or 'values'}")
     if rate := known_rate(fit[RATE].variable, sample.rate):
         attrs[RATE] = rate
@@ -121,45 +114,59 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
     return xr.DataArray(events.transpose(TIME, ...), coords, name=settings.variable, attrs=attrs)
 
 
+def _is_water(data: xr.DataArray) -> bool:
+    """Tell whether the units are those of precipitation or discharge."""
+    units = str(data.attrs.get("units", ""))
+    return bool(units and (route_of(units, "water", monthly=True) or linear_map(units, "m3 s-1")))
+
+
 @dataclass(frozen=True, eq=False)
-class _Drawing:
-    """Fills a tile from the sample, the batches' numbers, and the variables named in `ranks`."""
+class _Simulator:
+    """Fills a tile with events.
+
+    The tile's inputs are the sample, each batch's number, and the fit's variables that `ranks`
+    names. The number seeds the batch, which is why chunking cannot change its events.
+    """
 
     model: Model
     margins: Margins
     places: Places | None
     ranks: dict[str, int]
     seed: int
-    water: bool
+    is_water: bool
     warn: WarnOnce = field(default_factory=lambda: WarnOnce("extremes: events"))
 
     def __call__(self, tile: Tile) -> None:
         for cell in tile.cells:
-            data, number, *stored = (array[cell] for array in tile.inputs)
-            found = dict(zip(self.ranks, stored, strict=True))
+            data, batch_number, *stored = (array[cell] for array in tile.inputs)
+            estimates = dict(zip(self.ranks, stored, strict=True))
             events = tile.outputs["events"][cell].reshape(-1, data[0].size)
             events[:] = np.nan
-            used = np.ravel(found["site_status"] == Status.OK)
-            if not (is_usable(found["status"]) and used.any()):
+            used = np.ravel(estimates["site_status"] == Status.OK)
+            if not (is_usable(estimates["status"]) and used.any()):
                 continue
             for name, rank in self.ranks.items():
-                whole = np.reshape(found[name], [used.size] * rank)
-                found[name] = whole[np.ix_(*[used] * rank)]
-            values = data.reshape(len(data), -1).compress(used, axis=1).astype(float, order="C")
-            rng = np.random.default_rng([self.seed, int(number)])
+                of_all_sites = np.reshape(estimates[name], [used.size] * rank)
+                estimates[name] = of_all_sites[np.ix_(*[used] * rank)]
+            record = data.reshape(len(data), -1).compress(used, axis=1).astype(float, order="C")
+            rng = np.random.default_rng([self.seed, int(batch_number)])
             with np.errstate(all="ignore"), collecting() as doubts:
-                events[:, used] = self._draw(values, found, used, len(events), rng)
+                events[:, used] = self._draw(record, estimates, used, len(events), rng)
             for doubt in doubts.values():
                 self.warn(doubt)
 
     def _draw(
-        self, data: Array, found: Columns, used: Array, count: int, rng: np.random.Generator
+        self, record: Array, estimates: Columns, used: Array, count: int, rng: np.random.Generator
     ) -> Array:
-        margins, values = self.margins, self.margins.turned(data)
+        """Simulate the `used` sites of one batch, in the units of its (step, site) record."""
+        margins = self.margins
+        values = margins.turned(record)
         if margins.family:
-            found["location"] = margins.turned(found["location"])
+            estimates["location"] = margins.turned(estimates["location"])
         places = self.places.select(used) if self.places else None
-        joined = Joined(values, margins.standard(values, found), margins, found, places)
-        standard = self.model.draw(joined, found, count, rng)
-        events = margins.turned(margins.restored(standard, values, found))
-        return np.maximum(events, np.where(self.water & ~(data < 0).any(axis=0), 0, -np.inf))
+        standard = margins.standard(values, estimates)
+        observed = Observations(values, standard, margins, estimates, places)
+        standard_events = self.model.draw(observed, estimates, count, rng)
+        events = margins.turned(margins.restored(standard_events, values, estimates))
+        never_negative = self.is_water & ~(record < 0).any(axis=0)
+        return np.maximum(events, np.where(never_negative, 0, -np.inf))

@@ -1,4 +1,8 @@
-"""Matrices of the pairs of sites. Those that are estimated pair by pair need not be valid."""
+"""Correlation matrices and variograms of the sites.
+
+A matrix that is estimated pair by pair need not be that of any Gaussian field. It is then replaced
+by the nearest one that is. A variogram holds the variances of the differences between the sites.
+"""
 
 from collections.abc import Callable
 
@@ -10,80 +14,98 @@ from scipy.special import ndtr
 from xcompound.kernels import Array
 
 
-def square(pairs: Array, diagonal: float = np.nan) -> Array:
-    """Lay out a value for each pair as a symmetric matrix."""
+def symmetric_matrix(pairs: Array, diagonal: float = np.nan) -> Array:
+    """Lay out a value for each pair of sites as a symmetric matrix."""
     matrix = squareform(pairs, checks=False)
     np.fill_diagonal(matrix, diagonal)
     return matrix
 
 
-def principal_axes(covariance: Array, least: float = 1e-13) -> tuple[Array, Array]:
-    """Return the axes with at least this share of the greatest variance, and their deviations."""
+def principal_axes(covariance: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
+    """Return the eigenvectors of a covariance, and the standard deviations along them.
+
+    Those with less than the share `tolerance` of the greatest variance are dropped.
+    """
     variances, axes = np.linalg.eigh(covariance)
-    kept = variances > least * variances[-1]
+    kept = variances > tolerance * variances[-1]
     return axes[:, kept], np.sqrt(variances[kept])
 
 
-def root_of(covariance: Array) -> Array:
-    """Return the symmetric L with LLᵀ the covariance, less its negative and negligible part.
+def symmetric_root(covariance: Array) -> Array:
+    """Return the symmetric square root of a covariance, less its negative and negligible part.
 
-    Rounding can flip or turn the axes but not this root, so that a seed keeps its draws.
+    Rounding can flip or rotate eigenvectors, but not this root, so a seed keeps its draws.
     """
     axes, deviations = principal_axes(covariance)
     return (axes * deviations) @ axes.T
 
 
 def covariance_of(variogram: Array) -> Array:
-    """Return the covariance of values that sum to 0, from the variances of their differences."""
+    """Return the covariance of the field that has this variogram and sums to 0 over the sites."""
     means = variogram.mean(axis=0)
     return (means + means[:, None] - means.mean() - variogram) / 2
 
 
 def variogram_of(factor: Array) -> Array:
-    """Return the variances of the differences, from a factor of the covariance."""
+    """Return the variogram of the field whose covariance is `factor` times its transpose."""
     covariance = factor @ factor.T
     variances = np.diag(covariance)
     return np.maximum(variances + variances[:, None] - 2 * covariance, 0)
 
 
-def valid_correlation(matrix: Array) -> Array:
-    """Return the correlation matrix that is nearest by least squares."""
+def husler_reiss_coefficient(variogram: Array) -> Array:
+    """Return the extremal coefficient θ = 2Φ(√Γ/2) of Hüsler-Reiss pairs. Their χ is 2 − θ."""
+    return 2 * ndtr(np.sqrt(variogram) / 2)
+
+
+def nearest_correlation(matrix: Array) -> Array:
+    """Return the positive semidefinite correlation matrix that is nearest by least squares."""
 
     def misfit(factor: Array) -> tuple[float, Array]:
         lengths = np.linalg.norm(factor, axis=1, keepdims=True)
-        unit = factor / lengths
-        error = unit @ unit.T - matrix
-        pull = 4 * error @ unit
-        return np.sum(error**2), (pull - unit * np.sum(pull * unit, 1, keepdims=True)) / lengths
+        unit_rows = factor / lengths
+        error = unit_rows @ unit_rows.T - matrix
+        gradient = 4 * error @ unit_rows
+        # The length of a row makes no difference, so the gradient has no part along it.
+        radial = unit_rows * np.sum(gradient * unit_rows, axis=1, keepdims=True)
+        return np.sum(error**2), (gradient - radial) / lengths
 
     if np.linalg.eigvalsh(matrix)[0] >= 0:
         return matrix
-    factor = _least(misfit, np.multiply(*principal_axes(matrix)))
+    factor = _best_factor(misfit, matrix)
     factor /= np.linalg.norm(factor, axis=1, keepdims=True)
     return factor @ factor.T
 
 
-def valid_variogram(matrix: Array) -> Array:
-    """Return the variogram whose Hüsler-Reiss χ is nearest by least squares."""
-    goal = ndtr(np.sqrt(matrix) / 2)
+def nearest_variogram(matrix: Array) -> Array:
+    """Return the valid variogram whose Hüsler-Reiss χ is nearest by least squares."""
+    target = husler_reiss_coefficient(matrix) / 2
 
     def misfit(factor: Array) -> tuple[float, Array]:
-        half = np.sqrt(variogram_of(factor) + 1e-12) / 2
-        error = ndtr(half) - goal
-        weights = error * np.exp(-(half**2) / 2) / (np.sqrt(2 * np.pi) * half)
+        half_root = np.sqrt(variogram_of(factor) + 1e-12) / 2
+        error = ndtr(half_root) - target
+        weights = error * np.exp(-(half_root**2) / 2) / (np.sqrt(2 * np.pi) * half_root)
         np.fill_diagonal(weights, 0)
-        return np.sum(error**2), weights.sum(axis=1)[:, None] * factor - weights @ factor
+        gradient = weights.sum(axis=1)[:, None] * factor - weights @ factor
+        return np.sum(error**2), gradient
 
     covariance = covariance_of(matrix)
     if np.linalg.eigvalsh(covariance)[0] >= -1e-10:
         return matrix
-    return variogram_of(_least(misfit, np.multiply(*principal_axes(covariance))))
+    return variogram_of(_best_factor(misfit, covariance))
 
 
-def _least(misfit: Callable[[Array], tuple[float, Array]], start: Array) -> Array:
-    def flat(point: Array) -> tuple[float, Array]:
-        value, gradient = misfit(point.reshape(start.shape))
+def _best_factor(misfit: Callable[[Array], tuple[float, Array]], covariance: Array) -> Array:
+    """Minimise a misfit, given with its gradient, over the factors L of a covariance LLᵀ.
+
+    The search starts from the positive part of `covariance`.
+    """
+    axes, deviations = principal_axes(covariance)
+    start = axes * deviations
+
+    def objective(entries: Array) -> tuple[float, Array]:
+        value, gradient = misfit(entries.reshape(start.shape))
         return value, gradient.ravel()
 
-    found = minimize(flat, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 150})
-    return found.x.reshape(start.shape)
+    best = minimize(objective, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 150})
+    return best.x.reshape(start.shape)

@@ -1,12 +1,17 @@
-"""The variance of a score, for the sandwich H⁻¹JH⁻¹ of a composite likelihood (Varin et al. 2011).
+"""The sandwich variance H⁻¹JH⁻¹ of a composite likelihood's estimates (Varin et al. 2011).
 
-J comes from leaving out one block of consecutive steps at a time, and fitting the margins anew.
-So it allows for their error, and for serial dependence that is short beside a block.
+H is the observed information and J the variance of the score. J comes from a block jackknife, which
+leaves out one block of consecutive steps at a time and fits the margins anew. So it allows for the
+error of the margins, and for serial dependence that is short beside a block.
+
+The *influence* of a block is H⁻¹ times the deviation of its score: the change that it makes to the
+estimates. The products of the influences sum to the sandwich variance.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xcompound.kernels import Array
 
@@ -15,39 +20,46 @@ BLOCKS = 20
 
 def block_starts(steps: int, blocks: int = BLOCKS) -> Array:
     """Return the first step of each block."""
-    return np.arange(min(steps, blocks)) * steps // min(steps, blocks)
+    blocks = min(steps, blocks)
+    return np.arange(blocks) * steps // blocks
 
 
 def without_blocks(values: Array) -> Iterator[Array]:
-    """Yield (step, ...) values without each block in turn."""
+    """Yield the jackknife samples of (step, ...) values, which each lack one block."""
     starts = block_starts(len(values))
-    for start, stop in zip(starts, [*starts[1:], len(values)], strict=True):
+    stops = [*starts[1:], len(values)]
+    for start, stop in zip(starts, stops, strict=True):
         yield np.concatenate([values[:start], values[stop:]])
 
 
-def deviations(scores: Iterable[Array]) -> Array:
-    """Scale the scores of all blocks, or without each, so that their products sum to J."""
-    stacked = scores if isinstance(scores, np.ndarray) else np.array(list(scores))
-    blocks = len(stacked)
-    return (stacked - stacked.sum(axis=0) / blocks) * (blocks / (blocks - 1)) ** 0.5
+def deviations(scores: ArrayLike) -> Array:
+    """Centre (block, ...) scores, and scale them so that their products sum to J.
+
+    The scores may be those of the blocks themselves, or those of the jackknife samples.
+    """
+    scores = np.asarray(scores)
+    blocks = len(scores)
+    centred = scores - scores.sum(axis=0) / blocks
+    return centred * (blocks / (blocks - 1)) ** 0.5
 
 
 def with_bias(scores: Array) -> Array:
-    """Return `deviations` of the scores without each block, for errors of normal intervals.
+    """Return the `deviations` of jackknife scores, adjusted for use in normal intervals.
 
-    One more row holds the jackknife's bias (Quenouille 1956), so the products sum to a mean square
-    error. The others are widened to the spread of Student's t, since the blocks are few.
+    They are widened to the spread of Student's t, since the blocks are few. One more row holds the
+    jackknife's estimate of the bias (Quenouille 1956), so the products sum to a mean square error.
     """
     blocks = len(scores)
-    spread = deviations(scores) * np.sqrt((blocks - 1) / (blocks - 3))
-    return np.vstack([spread, scores.sum(axis=0)])
+    widened = deviations(scores) * np.sqrt((blocks - 1) / (blocks - 3))
+    bias = scores.sum(axis=0)
+    return np.vstack([widened, bias])
 
 
-def root_sum_square(changes: Array) -> Array:
-    """Return standard errors, from the changes in the estimates that `deviations` cause."""
-    return np.sqrt(np.sum(changes**2, axis=0))
+def standard_errors(influence: Array) -> Array:
+    """Return the standard errors of estimates, from the (block, ...) influence on them."""
+    return np.sqrt(np.sum(influence**2, axis=0))
 
 
-def clic(loglik: Array | float, penalty: Array | float) -> Array:
-    """Return the composite likelihood information criterion, given the trace of JH⁻¹."""
-    return 2 * (np.asarray(penalty) - loglik)
+def clic(log_likelihood: Array | float, penalty: Array | float) -> Array:
+    """Return the composite likelihood information criterion. `penalty` is the trace of JH⁻¹."""
+    return 2 * (np.asarray(penalty) - log_likelihood)

@@ -10,18 +10,19 @@ from xcompound.chunking.cells import Columns
 from xcompound.errors import check_switch
 from xcompound.extremes.dependence import (
     Field,
-    Joined,
     Model,
     NoFitError,
+    Observations,
     check_overlap,
-    criteria,
-    with_errors,
+    likelihood_fields,
+    with_standard_errors,
 )
 from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import SCALES, Margins, Ranks
-from xcompound.extremes.models.exceedances import check_quantile, draw_steps, filled
+from xcompound.extremes.models.conditional_likelihood import ProfileLikelihood, residuals_of
+from xcompound.extremes.models.exceedances import check_quantile, draw_steps, impute
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status
 from xcompound.grid.crs import keeps_crs
@@ -84,7 +85,7 @@ def heffernan_tawn(
 
 @dataclass(frozen=True)
 class Conditional(Model):
-    """The model with its settings."""
+    """Heffernan and Tawn's model Y = aX + X^b Z, on Laplace margins."""
 
     quantile: float
     constrain: bool
@@ -99,110 +100,106 @@ class Conditional(Model):
     def fields(self) -> dict[str, Field]:
         """Describe the parameters."""
         return {
-            **with_errors(a=Field("slope", 2), b=Field("exponent of the spread", 2)),
+            **with_standard_errors(a=Field("slope", 2), b=Field("exponent of the spread", 2)),
             "residual_mean": Field("mean of the residuals", 2),
             "residual_sd": Field("standard deviation of the residuals", 2),
             "exceedances": Field("number of steps fitted", 2),
             "threshold": Field("threshold on the Laplace scale", 1),
-            **criteria("normal log-likelihood", 2),
+            **likelihood_fields("normal log-likelihood", 2),
         }
 
-    def _thresholds(self, standard: Array) -> Array:
-        ordered, places = np.sort(standard, axis=0), np.isfinite(standard).sum(axis=0) - 1
-        below, share = np.divmod(self.quantile * places, 1)
-        ends = np.minimum([below, below + 1], places).astype(int)
-        low, high = np.take_along_axis(ordered, ends, 0)
-        return np.maximum(low + share * (high - low), 0)
+    def _thresholds(self, laplace: Array) -> Array:
+        """Return each site's sample quantile, but at least 0, since X^b needs a positive X.
+
+        `np.nanquantile` would loop over the sites in Python.
+        """
+        last = np.isfinite(laplace).sum(axis=0) - 1
+        position, fraction = np.divmod(self.quantile * last, 1)
+        neighbours = np.minimum([position, position + 1], last).astype(int)
+        lower, upper = np.take_along_axis(np.sort(laplace, axis=0), neighbours, 0)
+        return np.maximum(lower + fraction * (upper - lower), 0)
 
     def informative(self, standard: Array) -> Array:
         """Mark the exceedances."""
         return standard > self._thresholds(standard)
 
-    def fit(self, joined: Joined) -> dict[str, Any]:
-        """Fit each ordered pair."""
-        standard, high = joined.standard, self.informative(joined.standard)
-        check_overlap(high, ~np.isnan(standard), "exceedances")
-        others = [(one, self.informative(one)) for one in joined.replicates()]
+    def fit(self, observed: Observations) -> dict[str, Any]:
+        """Fit each ordered pair of sites."""
+        laplace = observed.standard
+        sites = laplace.shape[1]
+        exceeds = self.informative(laplace)
+        check_overlap(exceeds, ~np.isnan(laplace), "exceedances")
+        jackknife = [(values, self.informative(values)) for values in observed.jackknife_samples()]
         rows = []
-        for given in range(standard.shape[1]):
-            replicates = [one[marks[:, given]] for one, marks in others]
-            rows.append(self._fit_given(standard[high[:, given]], given, replicates))
-        found = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
-        if np.isnan(found["a"]).sum() > len(rows):
+        for given in range(sites):
+            replicates = [values[mask[:, given]] for values, mask in jackknife]
+            rows.append(self._fit_given(laplace[exceeds[:, given]], given, replicates))
+        estimates = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+        if np.isnan(estimates["a"]).sum() > sites:  # more than the diagonal
             raise NoFitError(Status.NO_SOLUTION, "no a and b are allowed. Use constrain=False")
-        for matrix in found.values():
+        for matrix in estimates.values():
             np.fill_diagonal(matrix, np.nan)
-        return found | {"threshold": self._thresholds(standard)}
+        return estimates | {"threshold": self._thresholds(laplace)}
 
     def _fit_given(self, steps: Array, given: int, replicates: list[Array]) -> Columns:
-        x, points = steps[:, given], np.full((4, steps.shape[1]), np.nan)
-        for site, y in enumerate(steps.T):
+        """Fit all the sites to the steps at which `given` exceeds its threshold.
+
+        `replicates` are those steps of each jackknife sample.
+        """
+        x = steps[:, given]
+        present = np.isfinite(steps)
+        parameters = np.full((4, steps.shape[1]), np.nan)
+        for site, (y, has_y) in enumerate(zip(steps.T, present.T, strict=True)):
             if site != given:
-                both = ~np.isnan(y)
-                points[:, site] = conditional.fit(x[both], y[both], constrain=self.constrain)
-        (a, b), free = points[:2], points[2:]
-        residuals, size = _residuals(steps, given, a, b), np.isfinite(steps).sum(axis=0)
+                parameters[:, site] = conditional.fit(x[has_y], y[has_y], constrain=self.constrain)
+        a, b, *unconstrained = parameters
+
+        size = present.sum(axis=0)
+        residuals = residuals_of(steps, given, a, b)
         mean = np.nansum(residuals, axis=0) / size
         variance = np.nansum((residuals - mean) ** 2, axis=0) / (size - 1)
-        spread = np.sqrt(np.maximum(variance, conditional.LEAST_VARIANCE))
-        loglik = -size * (HALF_LOG_2PI + np.log(spread)) - (size - 1) / 2
-        loglik -= b * (np.log(x) @ np.isfinite(steps))
-        scores = sandwich.deviations(_Profile(one, given, free).gradient() for one in replicates)
-        changes = np.einsum("ijs,bjs->bis", _Profile(steps, given, free).inverse(), scores)
-        a_se, b_se = sandwich.root_sum_square(changes)
+        deviation = np.sqrt(np.maximum(variance, conditional.LEAST_VARIANCE))
+        log_likelihood = -size * (HALF_LOG_2PI + np.log(deviation)) - (size - 1) / 2
+        log_likelihood -= b * (np.log(x) @ present)
+
+        # The sandwich needs a point at which the score is 0, which a constrained one may not be.
+        scores = sandwich.deviations(
+            [ProfileLikelihood(values, given, *unconstrained).score() for values in replicates]
+        )
+        inverse_information = ProfileLikelihood(steps, given, *unconstrained).inverse_information()
+        influence = np.einsum("ijs,bjs->bis", inverse_information, scores)
+        a_se, b_se = sandwich.standard_errors(influence)
+        penalty = 2 + np.sum(influence * scores, axis=(0, 1))  # 2 for the mean and variance of Z
         return {
-            **{"a": a, "b": b, "a_se": a_se, "b_se": b_se, "exceedances": size},
-            **{"residual_mean": mean, "residual_sd": spread, "loglik": loglik},
-            "clic": sandwich.clic(loglik, 2 + np.sum(changes * scores, axis=(0, 1))),
+            "a": a,
+            "b": b,
+            "a_se": a_se,
+            "b_se": b_se,
+            "exceedances": size,
+            "residual_mean": mean,
+            "residual_sd": deviation,
+            "loglik": log_likelihood,
+            "clic": sandwich.clic(log_likelihood, penalty),
         }
 
-    def draw(self, joined: Joined, found: Columns, count: int, rng: np.random.Generator) -> Array:
-        """Draw one site from its tail, and the others with the residuals of one step."""
-        standard, thresholds = joined.standard, found["threshold"]
-        a, b = np.nan_to_num(found["a"], nan=1), np.nan_to_num(found["b"])
+    def draw(
+        self, observed: Observations, estimates: Columns, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Simulate one site from its exponential tail, and resample the others' residuals."""
+        laplace = observed.standard
+        thresholds = estimates["threshold"]
+        # Given itself, a site has Y = X.
+        a = np.nan_to_num(estimates["a"], nan=1)
+        b = np.nan_to_num(estimates["b"], nan=0)
 
-        def extreme(given: int, trials: int) -> Array:
-            steps = standard[standard[:, given] > thresholds[given]]
-            residuals = filled(_residuals(steps, given, a[given], b[given]))
-            x = thresholds[given] + rng.standard_exponential((trials, 1))
-            return a[given] * x + x ** b[given] * residuals[rng.integers(len(steps), size=trials)]
+        def draw_given(given: int, size: int) -> Array:
+            steps = laplace[laplace[:, given] > thresholds[given]]
+            residuals = impute(residuals_of(steps, given, a[given], b[given]))
+            x = thresholds[given] + rng.standard_exponential((size, 1))
+            z = residuals[rng.integers(len(steps), size=size)]
+            return a[given] * x + x ** b[given] * z
 
-        below, quantile, _ = SCALES[self.scale]
-        chances = 1 - below(thresholds)
-        return quantile(draw_steps(extreme, standard, thresholds, chances, count, rng))
-
-
-def _residuals(steps: Array, given: int, a: Array, b: Array) -> Array:
-    x = steps[:, [given]]
-    return (steps - a * x) * np.exp(-b * np.log(x))
-
-
-class _Profile:
-    """Derivatives in a and b of each site's log-likelihood, at the best mean and spread of Z."""
-
-    def __init__(self, steps: Array, given: int, point: Array) -> None:
-        self._present = np.isfinite(steps)
-        self._size, self._logs = self._present.sum(axis=0), np.log(steps[:, [given]])
-        self._z = np.where(self._present, _residuals(steps, given, *point), 0)
-        self._slopes = -np.array([np.exp((1 - point[1]) * self._logs), self._z * self._logs])
-        self._centred = self._centre(self._z)
-        self._squares = np.sum(self._centred**2, axis=0)
-        self._rise = np.sum(self._centred * self._slopes, axis=1) / self._squares
-
-    def _centre(self, values: Array) -> Array:
-        mean = np.sum(values * self._present, axis=-2, keepdims=True) / self._size
-        return (values - mean) * self._present
-
-    def gradient(self) -> Array:
-        """Return (parameter, site)."""
-        return -self._size * self._rise - np.outer([0, 1], self._logs.T @ self._present)
-
-    def inverse(self) -> Array:
-        """Return the inverse of the information as (parameter, parameter, site), NaN off a peak."""
-        slopes = self._centre(self._slopes)
-        ab, bb = -np.sum(self._centred * self._slopes * self._logs, axis=1)
-        bends = np.einsum("its,jts->ijs", slopes, slopes) + np.array([[0 * ab, ab], [ab, bb]])
-        rises = self._rise[:, None] * self._rise
-        (aa, ab), (_, bb) = self._size * (bends / self._squares - 2 * rises)
-        determinant = np.where(aa * bb > ab**2, aa * bb - ab**2, np.nan)
-        return np.array([[bb, -ab], [-ab, aa]]) / determinant
+        scale = SCALES[self.scale]
+        exceedance_probabilities = 1 - scale.below(thresholds)
+        uniform = draw_steps(draw_given, laplace, thresholds, exceedance_probabilities, count, rng)
+        return scale.quantile(uniform)

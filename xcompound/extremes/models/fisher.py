@@ -12,20 +12,25 @@ from xcompound.chunking.cells import Columns
 from xcompound.errors import check_range
 from xcompound.extremes.dependence import (
     Field,
-    Joined,
     Model,
+    Observations,
     check_overlap,
-    criteria,
-    with_errors,
+    likelihood_fields,
+    with_standard_errors,
 )
 from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.estimation.matrices import root_of, square, valid_correlation
+from xcompound.extremes.estimation.matrices import (
+    nearest_correlation,
+    symmetric_matrix,
+    symmetric_root,
+)
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import Margins, Ranks
 from xcompound.extremes.models.fisher_likelihood import (
+    GREATEST_ATANH,
     GREATEST_NU,
-    WIDEST,
+    Estimate,
     Full,
     Likelihood,
     Pairwise,
@@ -36,7 +41,7 @@ from xcompound.grid.distances import all_pairs
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 
-_MOST_JOINT = 6  # sites in a full likelihood, whose terms double with each
+_MOST_FOR_FULL = 6  # sites in a full likelihood, whose number of terms doubles with each
 _STEP = 0.01  # in 1/ν, which is searched from 0 to 1
 
 
@@ -75,8 +80,8 @@ def fisher_copula(
     -------
     Dataset
         ``correlation`` along ``given`` and the sites, and ``nu``, each with a sandwich standard
-        error such as ``nu_se``; ``chi``; ``loglik``, of so many ``pairs`` or, if that is 0, the
-        full one; ``clic``; the margins; ``status`` and ``site_status``.
+        error such as ``nu_se``; ``chi``; ``loglik``, summed over the number of ``pairs``, which is
+        0 for the full likelihood; ``clic``; the margins; ``status`` and ``site_status``.
 
     Examples
     --------
@@ -85,13 +90,13 @@ def fisher_copula(
     >>> round(float(fit.chi[0, 1]), 6)
     0.0
     """
-    held = None if nu is None else min(check_range("nu", nu, 0.5, np.inf), GREATEST_NU)
-    return fit_model(Fisher(held), Sample.of(data, dim), tail, standardized)
+    fixed_nu = None if nu is None else min(check_range("nu", nu, 0.5, np.inf), GREATEST_NU)
+    return fit_model(Fisher(fixed_nu), Sample.of(data, dim), tail, standardized)
 
 
 @dataclass(frozen=True)
 class Fisher(Model):
-    """The copula, with the degrees of freedom that are held, if any."""
+    """The Fisher copula. Its degrees of freedom are fixed at `nu`, or fitted if that is None."""
 
     nu: float | None
 
@@ -104,97 +109,141 @@ class Fisher(Model):
 
     def fields(self) -> dict[str, Field]:
         """Describe the parameters."""
-        own = {"correlation": Field("Student correlation", 2), "nu": Field("degrees of freedom")}
         return {
-            **with_errors(**own),
+            **with_standard_errors(
+                correlation=Field("Student correlation", 2), nu=Field("degrees of freedom")
+            ),
             "chi": Field("tail dependence coefficient", 2),
-            **criteria("log-likelihood of the copula"),
+            **likelihood_fields("log-likelihood of the copula"),
             "pairs": Field("number of pairs of sites, or 0 for the full likelihood"),
         }
 
-    def fit(self, joined: Joined) -> dict[str, Any]:
-        """Fit the pairs, and from there the full likelihood if the sites are few."""
-        uniform, pairs = joined.standard, all_pairs(joined.standard.shape[1])
-        check_overlap(~np.isnan(uniform), ~np.isnan(uniform), "steps")
-        kind: type[Likelihood] = Pairwise
-        w, angles, loglik = self._profile(kind, uniform, np.full(pairs.shape[1], 0.8))
-        matrix = valid_correlation(square(np.tanh(angles), 1))
-        valid = np.arctanh(matrix[*pairs].clip(-1, 1)).clip(-WIDEST, WIDEST)
-        loglik = Pairwise(uniform, w).evaluate(np.abs(valid))[0]
-        if len(matrix) <= _MOST_JOINT:
-            start = Full(uniform, w).best_signs(np.arctanh(0.98 * np.tanh(valid)))
-            full = self._profile(Full, uniform, start[0]) if start[1] > -np.inf else (w, *start)
-            if full[2] > -np.inf:
-                kind, (w, angles, loglik) = Full, full
-                matrix = square(np.tanh(angles), 1)
-                signs = np.where(matrix[0] < 0, -1, 1)  # a site's own sign makes no difference
-                matrix *= np.outer(signs, signs)
-        errors, w_error, penalty = self._sandwich(kind, joined, w, angles)
-        nu = 1 / max(w, 1 / GREATEST_NU)
-        ratio = (1 - matrix).clip(0) / (1 + matrix)
+    def fit(self, observed: Observations) -> dict[str, Any]:
+        """Maximise the pairwise likelihood, and from there the full one if the sites are few."""
+        uniform = observed.standard
+        present = ~np.isnan(uniform)
+        check_overlap(present, present, "steps")
+        pairs = all_pairs(uniform.shape[1])
+        likelihood: type[Likelihood] = Pairwise
+        best = self._maximise_profile(Pairwise, uniform, np.full(pairs.shape[1], 0.8))
+        correlation = nearest_correlation(symmetric_matrix(np.tanh(best.atanh_rho), 1))
+        valid = np.arctanh(correlation[*pairs].clip(-1, 1)).clip(-GREATEST_ATANH, GREATEST_ATANH)
+        if full := self._maximise_full(uniform, best.inverse_nu, valid):
+            likelihood = Full
+            best = full
+            log_likelihood = full.log_likelihood
+            correlation = symmetric_matrix(np.tanh(full.atanh_rho), 1)
+            # Negating a site changes nothing, so those with the first site are made positive.
+            signs = np.where(correlation[0] < 0, -1, 1)
+            correlation *= np.outer(signs, signs)
+        else:
+            log_likelihood, _ = Pairwise(uniform, best.inverse_nu).evaluate(np.abs(valid))
+
+        atanh_se, inverse_nu_se, penalty = self._sandwich(likelihood, observed, best)
+        correlation_se = np.where(atanh_se > 0, atanh_se, np.nan) / np.cosh(best.atanh_rho) ** 2
+        nu = 1 / best.inverse_nu
         return {
-            "correlation": matrix,
-            "correlation_se": square(np.where(errors > 0, errors, np.nan) / np.cosh(angles) ** 2),
-            "nu": nu if w > 1.5 / GREATEST_NU else np.inf,
-            "nu_se": w_error * nu**2,
-            "chi": sum(2 * stdtr(nu + 1, -np.sqrt((nu + 1) * x)) for x in (ratio, 1 / ratio)),
-            "loglik": loglik,
-            "clic": sandwich.clic(loglik, penalty),
-            "pairs": angles.size * (kind is Pairwise),
+            "correlation": correlation,
+            "correlation_se": symmetric_matrix(correlation_se),
+            "nu": nu if best.inverse_nu > 1.5 / GREATEST_NU else np.inf,
+            "nu_se": inverse_nu_se * nu**2,
+            "chi": _tail_dependence(correlation, nu),
+            "loglik": log_likelihood,
+            "clic": sandwich.clic(log_likelihood, penalty),
+            "pairs": pairs.shape[1] if likelihood is Pairwise else 0,
         }
 
-    def _profile(
-        self, kind: type[Likelihood], uniform: Array, start: Array
-    ) -> tuple[float, Array, float]:
-        """Return the best 1/ν, the angles there, and the log-likelihood."""
-        tried = [(0.0, start, -np.inf)]
+    def _maximise_full(
+        self, uniform: Array, inverse_nu: float, atanh_rho: Array
+    ) -> Estimate | None:
+        """Maximise the full likelihood from the pairwise estimates, if that can be done."""
+        if uniform.shape[1] > _MOST_FOR_FULL:
+            return None
+        positive_definite = np.arctanh(0.98 * np.tanh(atanh_rho))
+        best = Full(uniform, inverse_nu).maximise_over_signs(positive_definite)
+        if best.log_likelihood > -np.inf:
+            best = self._maximise_profile(Full, uniform, best.atanh_rho)
+        return best if best.log_likelihood > -np.inf else None
 
-        def cost(w: float) -> float:
-            nearest = min(tried[1:] or tried, key=lambda one: abs(one[0] - w))
-            tried.append((w, *kind(uniform, w).best(nearest[1])))
-            return -tried[-1][2]
+    def _maximise_profile(
+        self, likelihood: type[Likelihood], uniform: Array, start: Array
+    ) -> Estimate:
+        """Maximise the profile likelihood of 1/ν, or only over the correlations if ν is fixed."""
+        initial = Estimate(1 / GREATEST_NU, start, -np.inf)
+        tried: dict[float, Estimate] = {}
+
+        def negative_profile(inverse_nu: float) -> float:
+            nearest = min(tried, key=lambda other: abs(other - inverse_nu), default=inverse_nu)
+            warm_start = tried.get(nearest, initial).atanh_rho
+            tried[inverse_nu] = likelihood(uniform, inverse_nu).maximise(warm_start)
+            return -tried[inverse_nu].log_likelihood
 
         if self.nu:
-            cost(1 / self.nu)
+            negative_profile(1 / self.nu)
         else:
-            found = minimize_scalar(cost, bounds=(0, 1), options={"xatol": 2e-4}).x
-            if abs(found - round(found)) < _STEP:
-                cost(round(found))
-        return max(tried, key=lambda one: one[2])
+            optimum = minimize_scalar(negative_profile, bounds=(0, 1), options={"xatol": 2e-4}).x
+            # Brent's method never evaluates a bound itself.
+            if abs(optimum - round(optimum)) < _STEP:
+                negative_profile(round(optimum))
+        return max(initial, *tried.values(), key=lambda estimate: estimate.log_likelihood)
 
     def _sandwich(
-        self, kind: type[Likelihood], joined: Joined, w: float, angles: Array
+        self, likelihood: type[Likelihood], observed: Observations, best: Estimate
     ) -> tuple[Array, float, float]:
-        """Return the standard errors of the angles and of 1/ν, and the trace of JH⁻¹.
+        """Return the standard errors of atanh ρ and of 1/ν, and the trace of JH⁻¹.
 
-        The score of 1/ν is taken along the ridge of the best angles, which uncouples the two.
+        The score and the information of 1/ν are those of the profile likelihood, by central
+        differences. That makes them orthogonal to those of the correlations. A ν that is fixed or
+        on a bound has no error.
         """
-        uniform = joined.standard
-        if self.nu or not 0 < w < 1:
-            replicates = (kind(one, w).evaluate(angles)[1] for one in joined.replicates())
-            scores = sandwich.deviations(replicates)
-            changes = kind(uniform, w).changes(angles, scores)
-            return sandwich.root_sum_square(changes), np.nan, np.sum(changes * scores)
-        step = min(_STEP, w)
-        sides = [(at, *kind(uniform, at).best(angles)) for at in (w - step, w + step)]
-        (_, behind, low), (_, ahead, high) = sides
-        here = kind(uniform, w)
-        information = (2 * here.evaluate(angles)[0] - low - high) / step**2
+        uniform = observed.standard
+        inverse_nu, atanh_rho, _ = best
+        at_best = likelihood(uniform, inverse_nu)
+        if self.nu or not 1 / GREATEST_NU < inverse_nu < 1:
+            scores = sandwich.deviations(
+                [
+                    likelihood(values, inverse_nu).evaluate(atanh_rho)[1]
+                    for values in observed.jackknife_samples()
+                ]
+            )
+            influence = at_best.influence(atanh_rho, scores)
+            return sandwich.standard_errors(influence), np.nan, np.sum(influence * scores)
 
-        def score(replicate: Array) -> Array:
-            first, second = (kind(replicate, at).evaluate(own) for at, own, _ in sides)
-            return np.append((second[0] - first[0]) / (2 * step), (first[1] + second[1]) / 2)
+        step = min(_STEP, inverse_nu)
+        below = likelihood(uniform, inverse_nu - step).maximise(atanh_rho)
+        above = likelihood(uniform, inverse_nu + step).maximise(atanh_rho)
+        maximum, _ = at_best.evaluate(atanh_rho)
+        information = (2 * maximum - below.log_likelihood - above.log_likelihood) / step**2
 
-        scores = sandwich.deviations(map(score, joined.replicates()))
-        moved = scores[:, :1] / (information if 0 < information < np.inf else np.nan)
-        changes = here.changes(angles, scores[:, 1:])
-        errors = sandwich.root_sum_square(changes + moved * (ahead - behind) / (2 * step))
-        penalty = np.sum(changes * scores[:, 1:]) + np.sum(moved * scores[:, :1])
-        return errors, float(sandwich.root_sum_square(moved)[0]), penalty
+        def score(values: Array) -> Array:
+            """Return the score of 1/ν, followed by those of the correlations."""
+            low, low_gradient = likelihood(values, below.inverse_nu).evaluate(below.atanh_rho)
+            high, high_gradient = likelihood(values, above.inverse_nu).evaluate(above.atanh_rho)
+            return np.append((high - low) / (2 * step), (low_gradient + high_gradient) / 2)
 
-    def draw(self, joined: Joined, found: Columns, count: int, rng: np.random.Generator) -> Array:
-        """Draw Student values, and return the probabilities of their squares."""
-        factor, nu = root_of(found["correlation"]), min(float(found["nu"]), GREATEST_NU)
+        scores = sandwich.deviations([score(values) for values in observed.jackknife_samples()])
+        nu_scores, rho_scores = np.hsplit(scores, [1])
+        nu_influence = nu_scores / (information if 0 < information < np.inf else np.nan)
+        rho_influence = at_best.influence(atanh_rho, rho_scores)
+        through_nu = nu_influence * (above.atanh_rho - below.atanh_rho) / (2 * step)
+        return (
+            sandwich.standard_errors(rho_influence + through_nu),
+            float(sandwich.standard_errors(nu_influence)[0]),
+            np.sum(rho_influence * rho_scores) + np.sum(nu_influence * nu_scores),
+        )
+
+    def draw(
+        self, observed: Observations, estimates: Columns, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Simulate multivariate Student values, and return the probabilities of their squares."""
+        factor = symmetric_root(estimates["correlation"])
+        nu = min(float(estimates["nu"]), GREATEST_NU)
         normal = rng.standard_normal((count, factor.shape[1])) @ factor.T
-        student = np.abs(normal) / np.sqrt(rng.chisquare(nu, (count, 1)) / nu)
-        return 1 - 2 * stdtr(nu, -student)
+        absolute_student = np.abs(normal) / np.sqrt(rng.chisquare(nu, (count, 1)) / nu)
+        return 1 - 2 * stdtr(nu, -absolute_student)
+
+
+def _tail_dependence(correlation: Array, nu: float) -> Array:
+    """Return χ, the sum of the Student copula's coefficients at ρ and at −ρ."""
+    ratio = (1 - correlation).clip(0) / (1 + correlation)
+    return sum(2 * stdtr(nu + 1, -np.sqrt((nu + 1) * odds)) for odds in (ratio, 1 / ratio))

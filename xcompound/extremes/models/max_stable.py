@@ -1,22 +1,28 @@
-"""Max-stable processes, fitted by the likelihood of near pairs (Padoan et al. 2010)."""
+"""Max-stable processes, fitted by the pairwise likelihood of near sites (Padoan et al. 2010)."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import InputError, SettingError, check_choice, check_count, check_switch
-from xcompound.extremes.dependence import Field, Joined, Model, NoFitError, criteria, with_errors
+from xcompound.extremes.dependence import (
+    Field,
+    Model,
+    NoFitError,
+    Observations,
+    likelihood_fields,
+    with_standard_errors,
+)
 from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.estimation.newton import Peak
+from xcompound.extremes.estimation.matrices import husler_reiss_coefficient
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import Margins, Maxima
-from xcompound.extremes.models.max_stable_likelihood import BOUNDS, Pairwise, planes
-from xcompound.extremes.models.processes import LogGaussian, Spectral, Student, draw_maxima
+from xcompound.extremes.models.max_stable_likelihood import BOUNDS, Pairwise, logs_and_inverses
+from xcompound.extremes.models.processes import LogGaussian, SpectralFunctions, Student, draw_maxima
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status
 from xcompound.grid.crs import keeps_crs
@@ -29,13 +35,14 @@ from xcompound.warning import warn
 
 Process: TypeAlias = Literal["brown-resnick", "schlather", "smith"]
 
-_CHECKED_PAIRS = 200
-# Along a ridge of the likelihood all scores vanish, and so does the sandwich. In simulations, the
-# variance from the curvature alone was at most 7 times the sandwich's, but 30,000 or more there.
-_FLAT = 100
-_MOST_DRAWN = 5000
-_SINGLE_STEPS = 100  # a longer sample may be serially dependent
-_WIDEST_GAP = 1 / (1 + 2 * np.sqrt(2))  # E|U - V| at Schlather's greatest extremal coefficient
+# Along a ridge of the likelihood all scores vanish, and so does the sandwich variance. In
+# simulations, the variance from the Hessian alone was at most 7 times the sandwich's, but on a
+# ridge at least 30,000 times.
+_RIDGE_RATIO = 100
+_MOST_DRAWN = 5000  # sites
+_MOST_INDEPENDENT_STEPS = 100  # a longer sample may be serially dependent
+_CHECKED_PAIRS = 200  # about so many far pairs are held against Schlather's limit
+_SCHLATHER_LIMIT = 1 / (1 + 2 * np.sqrt(2))  # E|U − V| at its greatest extremal coefficient
 
 
 @keeps_crs
@@ -68,7 +75,7 @@ def max_stable(
     nugget : bool
         Whether Schlather's correlation has a nugget.
     neighbours : int
-        Each site is paired with so many nearest ones, so the cost is linear in the sites.
+        How many of its nearest sites each is paired with, so the cost is linear in the sites.
         Dependence at greater distances is extrapolated: check it with `extremal_coefficient`.
     standardized : bool
         Whether the maxima are unit Fréchet already. Otherwise each site gets a GEV distribution,
@@ -99,7 +106,7 @@ def max_stable(
 
 @dataclass(frozen=True)
 class MaxStable(Model):
-    """One of the processes."""
+    """The max-stable process that `model` names."""
 
     model: str
     nugget: bool
@@ -116,93 +123,118 @@ class MaxStable(Model):
 
     def fields(self) -> dict[str, Field]:
         """Describe the parameters."""
-        own = {"range": Field("range", 0, "km"), "smooth": Field("smoothness")}
-        own |= {"nugget": Field("nugget")} if self.nugget else {}
-        counted = {"pairs": Field("number of pairs of sites")}
-        return with_errors(**own) | criteria("pairwise log-likelihood") | counted
-
-    def fit(self, joined: Joined) -> dict[str, Any]:
-        """Find the highest peak, and work out the sandwich."""
-        likelihood, typical = self._likelihood(joined)
-        bounds = BOUNDS[:, : 2 + self.nugget].copy()
-        bounds[0, 1] = 2 if self.model == "smith" else bounds[0, 1]
-        peak = likelihood.peak(bounds)
-        if not peak.reached:
-            raise NoFitError(Status.NO_SOLUTION, "the likelihood has no maximum. Try another model")
-        inverse, (scores, wider) = peak.inverse(), _scores(likelihood, peak, joined)
-        level, smooth = peak.point[:2]
-        reach = typical * np.exp(-level / smooth)
-        change = np.eye(peak.point.size)
-        change[0, :2] = -1 / smooth, level / smooth**2  # of ln range
-        moved = wider @ inverse
-        flat = inverse.trace() > _FLAT * np.vdot(moved, moved)
-        errors = peak.errors(change @ moved.T @ moved @ change.T * (np.nan if flat else 1))
-        names = ("range", "smooth", "nugget")
-        found = dict(zip(names, [reach, *peak.point[1:]], strict=False))
-        found |= {
-            f"{n}_se": e for n, e in zip(names, [reach * errors[0], *errors[1:]], strict=False)
+        parameters = {"range": Field("range", 0, "km"), "smooth": Field("smoothness")}
+        if self.nugget:
+            parameters["nugget"] = Field("nugget")
+        return {
+            **with_standard_errors(**parameters),
+            **likelihood_fields("pairwise log-likelihood"),
+            "pairs": Field("number of pairs of sites"),
         }
-        clic = sandwich.clic(peak.value, np.vdot(scores @ inverse, scores))
-        found["too_far"] = likelihood.schlather and _beyond_schlather(joined.standard, likelihood)
-        return found | {"loglik": peak.value, "clic": clic, "pairs": likelihood.spans.size}
 
-    def _likelihood(self, joined: Joined) -> tuple[Pairwise, float]:
-        assert joined.places
-        near, values = joined.places.near_pairs(self.neighbours), planes(joined.standard)
-        pairs, spans, typical, distinct = usable_pairs(
-            values[0], near, joined.places.between(*near)
-        )
-        if distinct < (needed := 2 + self.nugget - (self.model == "smith")):
+    def fit(self, observed: Observations) -> dict[str, Any]:
+        """Maximise the pairwise likelihood, and estimate the sandwich variance."""
+        likelihood, typical_km = self._likelihood(observed)
+        bounds = BOUNDS[:, : 2 + self.nugget].copy()
+        if self.model == "smith":
+            bounds[0, 1] = 2  # which fixes the smoothness
+        best = likelihood.maximise(bounds)
+        if not best.reached:
+            raise NoFitError(Status.NO_SOLUTION, "the likelihood has no maximum. Try another model")
+        intercept, smooth = best.point[:2]
+        range_km = typical_km * np.exp(-intercept / smooth)
+
+        inverse_information = best.inverse()
+        scores, scores_with_bias = _score_deviations(likelihood, best.point, observed)
+        penalty = np.vdot(scores @ inverse_information, scores)
+        influence = scores_with_bias @ inverse_information
+        # The delta method, from the intercept to the logarithm of the range.
+        jacobian = np.eye(best.point.size)
+        jacobian[0, :2] = -1 / smooth, intercept / smooth**2
+        errors = best.errors(jacobian @ influence.T @ influence @ jacobian.T)
+        if inverse_information.trace() > _RIDGE_RATIO * np.vdot(influence, influence):
+            errors[:] = np.nan
+
+        estimates = {
+            "range": range_km,
+            "range_se": range_km * errors[0],
+            "smooth": smooth,
+            "smooth_se": errors[1],
+            "loglik": best.value,
+            "clic": sandwich.clic(best.value, penalty),
+            "pairs": likelihood.log_distances.size,
+            # This is for `doubt` alone, and is not stored.
+            "beyond_schlather": likelihood.schlather
+            and _beyond_schlather(observed.standard, likelihood),
+        }
+        if self.nugget:
+            estimates |= {"nugget": best.point[2], "nugget_se": errors[2]}
+        return estimates
+
+    def _likelihood(self, observed: Observations) -> tuple[Pairwise, float]:
+        """Return the likelihood of the near pairs, and the geometric mean of their distances."""
+        assert observed.places
+        near_pairs = observed.places.near_pairs(self.neighbours)
+        km = observed.places.between(*near_pairs)
+        data = logs_and_inverses(observed.standard)
+        pairs, log_distances, typical_km, distinct = usable_pairs(data[0], near_pairs, km)
+        free_parameters = 2 + self.nugget - (self.model == "smith")
+        if distinct < free_parameters:
             raise NoFitError(
                 Status.TOO_FEW_VALUES,
-                f"it needs pairs of sites with common years at {needed} distances, but found "
-                f"{distinct}. Use more sites or neighbours, or bivariate_gev",
+                f"it needs pairs of sites with common years at {free_parameters} distances, but "
+                f"found {distinct}. Use more sites or neighbours, or bivariate_gev",
             )
-        return Pairwise(self.model == "schlather", values, pairs, spans), typical
+        return Pairwise(self.model == "schlather", data, pairs, log_distances), typical_km
 
-    def doubt(self, found: Columns) -> str | None:
-        """Notice a process that cannot describe the far sites, or has no range to speak of."""
-        if found["too_far"]:
+    def doubt(self, estimates: Columns) -> str | None:
+        """Warn if the process cannot describe the far sites, or if its range is not identified."""
+        if estimates["beyond_schlather"]:
             return (
                 "The far sites are more nearly independent than Schlather's process allows, so its "
                 "events are too widespread. Use model='brown-resnick'."
             )
-        if found["smooth"] > BOUNDS[0, 1] and found["range_se"] < 10 * found["range"]:
+        if estimates["smooth"] > BOUNDS[0, 1] and estimates["range_se"] < 10 * estimates["range"]:
             return None
         return (
             "The sites' dependence does not fall with distance as the process assumes, so its "
             "range means little. Look at extremal_coefficient(), or use a model without distances."
         )
 
-    def coefficient(self, km: Any, found: Any) -> Any:
-        """Return the extremal coefficient at some distances."""
+    def extremal_coefficient(self, km: Any, estimates: Any) -> Any:
+        """Return the extremal coefficient θ at some distances."""
+        dissimilarity = self._dissimilarity(km, estimates)
         if self.model == "schlather":
-            return 1 + np.sqrt(self._apart(km, found) / 2)
-        return 2 * ndtr(np.sqrt(self._apart(km, found)) / 2)
+            return 1 + np.sqrt(dissimilarity / 2)
+        return husler_reiss_coefficient(dissimilarity)
 
-    def _apart(self, km: Any, found: Any) -> Any:
-        """Return 1 less the correlation, or the variance of a difference."""
-        power = (km / found["range"]) ** found["smooth"]
+    def _dissimilarity(self, km: Any, estimates: Any) -> Any:
+        """Return 1 − ρ of Schlather's Gaussian field, or the variogram 2γ of Brown-Resnick's."""
+        gamma = (km / estimates["range"]) ** estimates["smooth"]
         if self.model == "schlather":
-            return 1 - (1 - found.get("nugget", 0)) * np.exp(-power)
-        return 2 * power
+            return 1 - (1 - estimates.get("nugget", 0)) * np.exp(-gamma)
+        return 2 * gamma
 
-    def draw(self, joined: Joined, found: Columns, count: int, rng: np.random.Generator) -> Array:
-        """Draw the process exactly."""
-        assert joined.places
-        sites = np.arange(len(joined.places.points))
+    def draw(
+        self, observed: Observations, estimates: Columns, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Simulate the process exactly."""
+        assert observed.places
+        sites = np.arange(len(observed.places.points))
         if sites.size > _MOST_DRAWN:
             raise InputError(
                 f"An exact draw takes at most {_MOST_DRAWN} sites, but the fit has {sites.size}. "
                 "Select a region or every other cell from the fit."
             )
-        apart = self._apart(np.array([joined.places.between(int(s), sites) for s in sites]), found)
-        np.fill_diagonal(apart, 0)
-        spectral: Spectral = Student(1 - apart) if self.model == "schlather" else LogGaussian(apart)
-        if (
-            np.abs(ndtr(np.sqrt(np.abs(spectral.apart)) / 2) - ndtr(np.sqrt(apart) / 2)).max()
-            > 0.01
-        ):
+        dissimilarity = self._dissimilarity(
+            np.array([observed.places.between(int(site), sites) for site in sites]), estimates
+        )
+        np.fill_diagonal(dissimilarity, 0)
+        spectral: SpectralFunctions = (
+            Student(1 - dissimilarity) if self.model == "schlather" else LogGaussian(dissimilarity)
+        )
+        # On a sphere the fitted matrix may not be valid, and then only its positive part is used.
+        if _greatest_difference(spectral.dissimilarity, dissimilarity) > 0.02:
             warn(
                 "No process is this smooth over so much of the globe, and the events are those of "
                 "a less dependent one. Fit a smaller region."
@@ -210,23 +242,46 @@ class MaxStable(Model):
         return draw_maxima(spectral, count, rng)
 
 
-def _beyond_schlather(standard: Array, likelihood: Pairwise) -> bool:
-    """Tell whether the F-madogram of the farther pairs is plainly above what the process allows."""
-    far = np.argsort(likelihood.spans)[likelihood.spans.size // 2 :]
+def _greatest_difference(simulated: Array, fitted: Array) -> float:
+    """Compare two matrices of dissimilarities, on the bounded scale of an extremal coefficient."""
+    difference = husler_reiss_coefficient(np.abs(simulated)) - husler_reiss_coefficient(fitted)
+    return np.abs(difference).max()
+
+
+def _beyond_schlather(frechet: Array, likelihood: Pairwise) -> bool:
+    """Test whether the farther half of the pairs depend less than Schlather's process allows.
+
+    That is so if their F-madogram lies over three standard errors above the process's limit.
+    """
+    by_distance = np.argsort(likelihood.log_distances)
+    far = by_distance[by_distance.size // 2 :]
     pairs = likelihood.pairs.take(far[:: max(far.size // _CHECKED_PAIRS, 1)], axis=1)
-    yearly = mean_gaps(np.ascontiguousarray(pseudo_observations(standard).T), pairs, 1)[1]
-    excess = yearly[~np.isnan(yearly)] - _WIDEST_GAP
-    total, years = excess.sum(), excess.size
-    return bool(total > 3 * np.sqrt(excess @ excess - total**2 / years))
+    uniform = np.ascontiguousarray(pseudo_observations(frechet).T)
+    _, yearly_differences = mean_gaps(uniform, pairs, 1)
+    excess = yearly_differences[~np.isnan(yearly_differences)] - _SCHLATHER_LIMIT
+    total = excess.sum()
+    standard_error = np.sqrt(excess @ excess - total**2 / excess.size)
+    return bool(total > 3 * standard_error)
 
 
-def _scores(likelihood: Pairwise, peak: Peak, joined: Joined) -> tuple[Array, Array]:
-    """Return two (block, parameter), whose products sum to the score's variance and its error."""
-    if joined.margins.family:
-        others = (replace(likelihood, planes=planes(one)) for one in joined.replicates())
-        scores = np.array([one.scores(peak.point).sum(axis=0) for one in others])
-        return sandwich.deviations(scores), sandwich.with_bias(scores)
-    steps = len(joined.standard)
-    starts = sandwich.block_starts(steps, steps if steps <= _SINGLE_STEPS else sandwich.BLOCKS)
-    scores = sandwich.deviations(np.add.reduceat(likelihood.scores(peak.point), starts))
-    return scores, scores
+def _score_deviations(
+    likelihood: Pairwise, parameters: Array, observed: Observations
+) -> tuple[Array, Array]:
+    """Return the deviations of the score as (block, parameter), for CLIC and for standard errors.
+
+    With fitted margins they come from the jackknife, and the second include its estimate of the
+    bias. With known margins both are the deviations of the blocks' own scores.
+    """
+    if observed.margins.family:
+        jackknife_scores = np.array(
+            [
+                replace(likelihood, data=logs_and_inverses(values)).scores(parameters).sum(axis=0)
+                for values in observed.jackknife_samples()
+            ]
+        )
+        return sandwich.deviations(jackknife_scores), sandwich.with_bias(jackknife_scores)
+    steps = len(observed.standard)
+    blocks = steps if steps <= _MOST_INDEPENDENT_STEPS else sandwich.BLOCKS
+    starts = sandwich.block_starts(steps, blocks)
+    deviations = sandwich.deviations(np.add.reduceat(likelihood.scores(parameters), starts))
+    return deviations, deviations

@@ -1,4 +1,4 @@
-"""The Hüsler-Reiss multivariate Pareto distribution (Rootzén and Tajvidi 2006)."""
+"""The Hüsler-Reiss multivariate generalised Pareto distribution (Rootzén and Tajvidi 2006)."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -11,15 +11,14 @@ from scipy.special import ndtr
 from xcompound.chunking.cells import Columns
 from xcompound.extremes.dependence import (
     Field,
-    Joined,
     Model,
+    Observations,
     check_overlap,
-    criteria,
-    with_errors,
+    likelihood_fields,
+    with_standard_errors,
 )
-from xcompound.extremes.estimation import sandwich
-from xcompound.extremes.estimation.matrices import square, valid_variogram
-from xcompound.extremes.estimation.newton import maximise_each
+from xcompound.extremes.estimation import newton, sandwich
+from xcompound.extremes.estimation.matrices import nearest_variogram, symmetric_matrix
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import Margins, Ranks
@@ -33,7 +32,8 @@ from xcompound.kernels import Array
 from xcompound.kernels.extremes.pairs import censored_husler_reiss
 from xcompound.kernels.special import HALF_LOG_2PI
 
-_BOUNDS = -7.0, 2.0  # of ln √Γ, where χ is 0.9996 and 0.0002
+# The parameter of a pair is ln √Γ. At its bounds, χ is 0.9996 and 0.0002.
+_BOUNDS = -7.0, 2.0
 
 
 @keeps_crs
@@ -53,8 +53,8 @@ def multivariate_pareto(
     the level: see `chi`.
 
     Each Γ maximises its pair's likelihood at the steps that both sites have and either exceeds. A
-    value below the threshold counts only as being below. If the pairs contradict one another, the
-    valid matrix with the nearest χ is taken. It takes up to 500 sites with values.
+    value below the threshold is censored: it counts only as being below. If the pairs contradict
+    one another, the valid matrix with the nearest χ is taken. It takes up to 500 sites with values.
 
     Parameters
     ----------
@@ -86,7 +86,7 @@ def multivariate_pareto(
 
 @dataclass(frozen=True)
 class Pareto(Model):
-    """The model with its settings."""
+    """The Hüsler-Reiss model of the steps at which some site exceeds its `quantile`."""
 
     quantile: float
 
@@ -99,56 +99,82 @@ class Pareto(Model):
 
     def fields(self) -> dict[str, Field]:
         """Describe the parameters."""
-        own = with_errors(
+        dependence = with_standard_errors(
             variogram=Field("Hüsler-Reiss variogram", 2),
             chi=Field("tail dependence coefficient", 2),
         )
-        return own | criteria("censored pairwise log-likelihood")
+        return dependence | likelihood_fields("censored pairwise log-likelihood")
 
     def informative(self, standard: Array) -> Array:
         """Mark the exceedances."""
-        return self._logs(standard).T > 0
+        return self._log_excesses(standard).T > 0
 
-    def _logs(self, standard: Array) -> Array:
-        """Return (site, step) over the threshold. A rank that is just at it stays below."""
-        return np.ascontiguousarray(np.log(standard.T * (1 - self.quantile)) - 1e-12)
+    def _log_excesses(self, pareto: Array) -> Array:
+        """Return ln(value / threshold) as (site, step). A value at the threshold stays below 0."""
+        return np.ascontiguousarray(np.log(pareto.T * (1 - self.quantile)) - 1e-12)
 
-    def fit(self, joined: Joined) -> dict[str, Any]:
-        """Fit each pair, and reconcile them."""
-        check_overlap(self.informative(joined.standard), ~np.isnan(joined.standard), "exceedances")
-        logs, pairs = self._logs(joined.standard), all_pairs(joined.standard.shape[1])
-        expand, every = partial(_expand, logs, pairs), np.arange(pairs.shape[1])
-        own = maximise_each(expand, np.zeros(every.size), _BOUNDS)
-        free = (own > _BOUNDS[0] + 1e-3) & (own < _BOUNDS[1] - 1e-3)
+    def fit(self, observed: Observations) -> dict[str, Any]:
+        """Maximise each pair's censored likelihood, and take the nearest valid variogram."""
+        pareto = observed.standard
+        check_overlap(self.informative(pareto), ~np.isnan(pareto), "exceedances")
+        pairs = all_pairs(pareto.shape[1])
+        every_pair = np.arange(pairs.shape[1])
+        expand = partial(_expand, self._log_excesses(pareto), pairs)
+        log_roots = newton.maximise_each(expand, np.zeros(every_pair.size), _BOUNDS)
+
         scores = sandwich.deviations(
-            _expand(self._logs(one), pairs, every, own)[1] for one in joined.replicates()
+            [
+                _expand(self._log_excesses(values), pairs, every_pair, log_roots)[1]
+                for values in observed.jackknife_samples()
+            ]
         )
-        changes = np.where(free, -scores / expand(every, own)[2], np.nan)
-        variogram = valid_variogram(square(np.exp(2 * own), 0))
-        error, half = square(sandwich.root_sum_square(changes)), np.sqrt(variogram) / 2
-        loglik = expand(every, np.log(2 * half[*pairs]).clip(_BOUNDS[0]))[0].sum()
+        _, _, curvature = expand(every_pair, log_roots)
+        lower, upper = _BOUNDS
+        interior = (log_roots > lower + 1e-3) & (log_roots < upper - 1e-3)
+        influence = np.where(interior, -scores / curvature, np.nan)
+        log_root_se = symmetric_matrix(sandwich.standard_errors(influence))
+
+        variogram = nearest_variogram(symmetric_matrix(np.exp(2 * log_roots), 0))
+        root = np.sqrt(variogram)
+        log_likelihood = expand(every_pair, np.log(root[*pairs]).clip(lower))[0].sum()
+        chi_slope = root * np.exp(-((root / 2) ** 2) / 2 - HALF_LOG_2PI)  # |dχ / d ln √Γ|
         return {
             "variogram": variogram,
-            "variogram_se": 2 * variogram * error,
-            "chi": 2 * ndtr(-half),
-            "chi_se": 2 * half * np.exp(-(half**2) / 2 - HALF_LOG_2PI) * error,
-            "loglik": loglik,
-            "clic": sandwich.clic(loglik, np.nansum(changes * scores)),
+            "variogram_se": 2 * variogram * log_root_se,
+            "chi": 2 * ndtr(-root / 2),
+            "chi_se": chi_slope * log_root_se,
+            "loglik": log_likelihood,
+            "clic": sandwich.clic(log_likelihood, np.nansum(influence * scores)),
         }
 
-    def draw(self, joined: Joined, found: Columns, count: int, rng: np.random.Generator) -> Array:
-        """Draw a Pareto value times a spectral function. Those below keep only their order."""
-        spectral, chance = LogGaussian(found["variogram"]), 1 - self.quantile
+    def draw(
+        self, observed: Observations, estimates: Columns, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Simulate a generalised Pareto process: a spectral function times a Pareto variable.
 
-        def extreme(site: int, trials: int) -> Array:
-            ratios = spectral.at(site, spectral.fields(trials, rng))
-            ratios /= 1 - rng.random((trials, 1))
+        The model says nothing of the values below the threshold, so those keep only their order.
+        """
+        spectral = LogGaussian(estimates["variogram"])
+        exceedance_probability = 1 - self.quantile
+
+        def draw_given(site: int, size: int) -> Array:
+            """Return unit exponential values, from the process's ratios to the threshold."""
+            ratios = spectral.normalised_at(site, spectral.gaussian_fields(size, rng))
+            ratios /= 1 - rng.random((size, 1))
+            above = np.log(ratios / exceedance_probability)
             below = -np.log1p(-(self.quantile ** (1 / ratios)))
-            return np.where(ratios > 1, np.log(ratios / chance), below)
+            return np.where(ratios > 1, above, below)
 
-        chances, logs = np.full(len(spectral.apart), chance), np.log(joined.standard)
-        return 1 / (1 - draw_steps(extreme, logs, -np.log(chances), chances, count, rng))
+        record = np.log(observed.standard)
+        probabilities = np.full(record.shape[1], exceedance_probability)
+        uniform = draw_steps(draw_given, record, -np.log(probabilities), probabilities, count, rng)
+        return 1 / (1 - uniform)
 
 
-def _expand(logs: Array, pairs: Array, which: Array, own: Array) -> Array:
-    return censored_husler_reiss(logs, logs, pairs.take(which, 1), own, 0.0, np.empty((0, 0)))[0]
+def _expand(log_excesses: Array, pairs: Array, which: Array, log_roots: Array) -> Array:
+    """Return some pairs' log-likelihoods and two derivatives in ln √Γ, as (derivative, pair)."""
+    no_scores = np.empty((0, 0))
+    sums, _ = censored_husler_reiss(
+        log_excesses, log_excesses, pairs.take(which, axis=1), log_roots, 0.0, no_scores
+    )
+    return sums

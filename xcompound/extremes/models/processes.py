@@ -1,4 +1,9 @@
-"""Exact draws of max-stable processes, by extremal functions (Dombry, Engelke and Oesting 2016)."""
+"""Exact simulation of max-stable processes (Dombry, Engelke and Oesting 2016).
+
+Such a process is the pointwise maximum of spectral functions, each divided by an arrival time of a
+Poisson process. The sites are visited in turn, and at each only the *extremal function* is
+simulated, which attains the maximum there.
+"""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -9,125 +14,147 @@ from xcompound.chunking.batches import batches
 from xcompound.extremes.estimation.matrices import (
     covariance_of,
     principal_axes,
-    root_of,
+    symmetric_root,
     variogram_of,
 )
 from xcompound.kernels import Array
 
-_SCREENED = 16  # the nearest earlier sites, at which most functions are rejected
-_MOST_VALUES = 2**22
-_STOCK = 256  # fields drawn together, since a few take as long as it takes to read the factor
+_SCREENING_SITES = 16  # the nearest visited sites, at which most functions are rejected
+_MOST_VALUES = 2**22  # simulated at once
+_BUFFERED_FIELDS = 256  # a few fields would take as long, since the whole factor must be read
 
 
-class Spectral(ABC):
-    """Random functions of the sites that are 1 at one of them, made from a Gaussian field.
+class SpectralFunctions(ABC):
+    """Random functions of the sites, made from a Gaussian field and normalised to 1 at one site.
 
-    The field is `factor` times white noise. `apart` grows as two sites depend less on each other.
+    The field is `factor` times white noise. `dissimilarity` is a (site, site) matrix that grows as
+    two sites depend less on each other: the field's variogram, or 1 less its correlation.
     """
 
     factor: Array
-    apart: Array
+    dissimilarity: Array
 
     @abstractmethod
-    def of_field(self, field: Array, own: Array, apart: Array, radius: Array) -> Array:
-        """Return (function, site), from the field there and at the site where they are 1.
+    def transform(
+        self, field: Array, at_origin: Array, dissimilarity: Array, radius: Array
+    ) -> Array:
+        """Turn (function, site) values of the field into spectral functions.
 
-        `radius` is a root of χ² with two degrees of freedom for each function.
+        The *origin* is the site at which they are 1, and `dissimilarity` is that from there.
+        `radius` has a Rayleigh value for each function, the root of χ² with two degrees of freedom.
         """
 
-    def fields(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw so many fields."""
+    def gaussian_fields(self, count: int, rng: np.random.Generator) -> Array:
+        """Simulate the field, as (count, site)."""
         return rng.standard_normal((count, self.factor.shape[1])) @ self.factor.T
 
-    def at(self, site: int, field: Array, radius: Any = None) -> Array:
-        """Return functions at all the sites."""
-        return self.of_field(field, field[:, [site]], self.apart[site], radius)
+    def normalised_at(self, origin: int, field: Array, radius: Any = None) -> Array:
+        """Turn fields at all the sites into spectral functions that are 1 at the site `origin`."""
+        return self.transform(field, field[:, [origin]], self.dissimilarity[origin], radius)
 
 
-class LogGaussian(Spectral):
-    """Those of Brown-Resnick and Hüsler-Reiss, given the variances of the field's differences."""
+class LogGaussian(SpectralFunctions):
+    """The spectral functions of the Brown-Resnick and Hüsler-Reiss models, given the variogram."""
 
     def __init__(self, variogram: Array) -> None:
-        self.factor = root_of(covariance_of(variogram))
-        self.apart = variogram_of(self.factor)
+        self.factor = symmetric_root(covariance_of(variogram))
+        self.dissimilarity = variogram_of(self.factor)
 
-    def of_field(self, field: Array, own: Array, apart: Array, radius: Array) -> Array:
+    def transform(
+        self, field: Array, at_origin: Array, dissimilarity: Array, radius: Array
+    ) -> Array:
         """Return log-normal values with a mean of 1."""
-        return np.exp(field - own - apart / 2)
+        return np.exp(field - at_origin - dissimilarity / 2)
 
 
-class Student(Spectral):
-    """Those of Schlather's process, given the field's correlations."""
+class Student(SpectralFunctions):
+    """The spectral functions of Schlather's process, given the field's correlations."""
 
     def __init__(self, correlation: Array) -> None:
-        factor = root_of(correlation)
+        factor = symmetric_root(correlation)
         self.factor = factor / np.linalg.norm(factor, axis=1, keepdims=True)
-        self.apart = 1 - self.factor @ self.factor.T
+        self.dissimilarity = 1 - self.factor @ self.factor.T
 
-    def of_field(self, field: Array, own: Array, apart: Array, radius: Array) -> Array:
+    def transform(
+        self, field: Array, at_origin: Array, dissimilarity: Array, radius: Array
+    ) -> Array:
         """Return Student values with two degrees of freedom. A negative one is never a maximum."""
-        return (1 - apart) * (1 - own / radius) + field / radius
+        return (1 - dissimilarity) * (1 - at_origin / radius) + field / radius
 
 
-class _Stock:
-    """Gaussian fields that are drawn ahead, and their covariance."""
+class _FieldBuffer:
+    """Gaussian fields that are simulated in bulk and handed out as needed, and their covariance."""
 
-    def __init__(self, spectral: Spectral, rng: np.random.Generator) -> None:
+    def __init__(self, spectral: SpectralFunctions, rng: np.random.Generator) -> None:
         self.covariance = spectral.factor @ spectral.factor.T
-        self._spectral, self._rng, self._left = spectral, rng, spectral.fields(0, rng)
+        self._spectral = spectral
+        self._rng = rng
+        self._unused = spectral.gaussian_fields(0, rng)
 
     def take(self, count: int) -> Array:
         """Return fields that were not taken before."""
-        if count > len(self._left):
-            self._left = self._spectral.fields(max(count, _STOCK), self._rng)
-        taken, self._left = self._left[:count], self._left[count:]
+        if count > len(self._unused):
+            self._unused = self._spectral.gaussian_fields(max(count, _BUFFERED_FIELDS), self._rng)
+        taken = self._unused[:count]
+        self._unused = self._unused[count:]
         return taken
 
 
-def draw_maxima(spectral: Spectral, count: int, rng: np.random.Generator) -> Array:
-    """Return (event, site) with unit Fréchet margins."""
-    sites = len(spectral.apart)
-    order, maxima = rng.permutation(sites), np.zeros((count, sites))
-    stock = _Stock(spectral, rng)
+def draw_maxima(spectral: SpectralFunctions, count: int, rng: np.random.Generator) -> Array:
+    """Simulate the max-stable process as (event, site), with unit Fréchet margins."""
+    sites = len(spectral.dissimilarity)
+    order = rng.permutation(sites)
+    maxima = np.zeros((count, sites))
+    buffer = _FieldBuffer(spectral, rng)
     for batch in batches(count, sites, _MOST_VALUES):
-        for place, site in enumerate(order):
-            _add_functions(spectral, stock, maxima[batch], site, order[:place], rng)
+        for position, site in enumerate(order):
+            _add_extremal_functions(spectral, buffer, maxima[batch], site, order[:position], rng)
     return maxima
 
 
-def _add_functions(
-    spectral: Spectral,
-    stock: _Stock,
+def _add_extremal_functions(
+    spectral: SpectralFunctions,
+    buffer: _FieldBuffer,
     maxima: Array,
     site: int,
-    done: Array,
+    visited: Array,
     rng: np.random.Generator,
 ) -> None:
-    """Raise the maxima by the function that is highest at a site, unless it was at an earlier one.
+    """Raise the (event, site) maxima, in place, by each event's extremal function at a site.
 
-    A function is first drawn at a few near sites alone, and completed only if it passes there, by
-    kriging a field from the stock to those values.
+    A function that exceeds the maximum at a `visited` site is rejected, since that site's extremal
+    function is known. To save time it is first simulated at a few near sites alone. Only if it
+    passes there is it completed, by conditioning a whole field on those values by kriging.
     """
-    apart = spectral.apart[site, done].astype(np.float32)  # so that equal distances tie
-    near = np.append(site, done[np.argsort(apart, kind="stable")[:_SCREENED]])
-    axes, deviations = principal_axes(stock.covariance[np.ix_(near, near)], 1e-10)
+    dissimilarity = spectral.dissimilarity[site]
+    rounded = dissimilarity[visited].astype(np.float32)  # so that equal distances tie
+    near = np.append(site, visited[np.argsort(rounded, kind="stable")[:_SCREENING_SITES]])
+    axes, deviations = principal_axes(buffer.covariance[np.ix_(near, near)], 1e-10)
     whitening = (axes / deviations) @ axes.T
-    loadings = whitening @ stock.covariance[near]
-    events, arrival = np.arange(len(maxima)), np.zeros((len(maxima), 1))
+    loadings = whitening @ buffer.covariance[near]  # of all sites, on the near sites' white noise
+
+    events = np.arange(len(maxima))
+    arrival = np.zeros((len(maxima), 1))
     while events.size:
+        # At the site itself a function is 1 / arrival, so later ones cannot be higher.
         arrival = arrival + rng.standard_exponential(arrival.shape)
-        higher = arrival[:, 0] * maxima[events, site] < 1
-        events, arrival = events[higher], arrival[higher]
-        part = rng.standard_normal((events.size, len(loadings)))
-        field, radius = part @ loadings[:, near], rng.rayleigh(size=arrival.shape)
-        values = (
-            spectral.of_field(field, field[:, :1], spectral.apart[site, near], radius) / arrival
-        )
-        passed = (values[:, 1:] < maxima[events[:, None], near[1:]]).all(axis=1)
+        unfinished = arrival[:, 0] * maxima[events, site] < 1
+        events = events[unfinished]
+        arrival = arrival[unfinished]
+
+        noise = rng.standard_normal((events.size, len(loadings)))
+        near_field = noise @ loadings[:, near]
+        radius = rng.rayleigh(size=arrival.shape)
+        near_values = spectral.transform(near_field, near_field[:, :1], dissimilarity[near], radius)
+        near_values /= arrival
+        passed = (near_values[:, 1:] < maxima[events[:, None], near[1:]]).all(axis=1)
         if not passed.any():
             continue
-        field, rows = stock.take(int(passed.sum())), events[passed]
-        field += (part[passed] - field[:, near] @ whitening) @ loadings
-        values = spectral.at(site, field, radius[passed]) / arrival[passed]
-        kept = (values < maxima[rows])[:, done].all(axis=1)
-        maxima[rows[kept]] = np.maximum(maxima[rows[kept]], values[kept])
+
+        candidates = events[passed]
+        field = buffer.take(candidates.size)
+        field += (noise[passed] - field[:, near] @ whitening) @ loadings
+        values = spectral.normalised_at(site, field, radius[passed]) / arrival[passed]
+        accepted = (values < maxima[candidates])[:, visited].all(axis=1)
+        raised = candidates[accepted]
+        maxima[raised] = np.maximum(maxima[raised], values[accepted])

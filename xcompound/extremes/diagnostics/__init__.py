@@ -1,0 +1,1 @@
+"""Which model suits the data: χ against the level, θ against the distance, and CLIC."""
