@@ -389,3 +389,19 @@ def test_rarity_keeps_its_name_in_probability():
     assert rarity is xcompound.attribution.rarity
     assert "rarity" in dir(xcompound.probability)
     assert not hasattr(xcompound.probability, "rareness")
+
+
+@pytest.mark.parametrize(("of_covariate", "of_then"), [("K", "degC"), ("degC", "K")])
+def test_an_anomaly_of_temperature_has_no_offset(cell, found, of_covariate, of_then):
+    gmst = xr.DataArray(GMST.values, {"year": YEARS}, attrs={"units": of_covariate})
+    result = ask(cell, covariate=gmst, then=xr.DataArray(-0.2, attrs={"units": of_then}))
+    np.testing.assert_allclose(result.probability_ratio, found.probability_ratio)
+
+
+def test_winters_that_are_dated_in_december_must_be_given_their_year(cell):
+    winters = cell[["tasmax"]].resample(time="QS-DEC").mean().isel(time=slice(4, -1, 4))
+    with pytest.raises(InputError, match="crosses the new year"):
+        winters.compound.rarity(2007, high="tasmax")
+    by_year = winters.assign_coords(time=winters.time.dt.year.values + 1).rename(time="year")
+    value = by_year.compound.rarity(2007, high="tasmax", simulations=0).value.sel(of="tasmax")
+    assert value == pytest.approx(cell.tasmax.sel(time=slice("2006-12", "2007-02")).mean().item())

@@ -30,8 +30,8 @@ def test_gaps_shorten_the_record_and_not_its_season():
     assert cell.years == pytest.approx((SUMMER & ~LOST & (DAYS.year != 2000)).sum() / 92)
     assert cell.gaps[0, SUMMER & (DAYS.year == 2000)].all()
     assert not cell.gaps[0, ~SUMMER].any()
-    assert cell.yearly_shares[0, 9] == 0
-    assert cell.yearly_shares[0, 0] == (SUMMER & ~LOST)[:365].sum() / 92
+    assert cell.monthly_shares[0, 9].tolist() == [1] * 5 + [0] * 3 + [1] * 4
+    assert cell.monthly_shares[0, 0, 6] == (~LOST)[181:212].mean()
 
 
 def test_gaps_that_coincide_in_a_short_record_are_no_season():

@@ -109,3 +109,11 @@ def test_each_model_at_each_station_gets_sentences(months):
 )
 def test_mistakes_are_explained(words, message):
     assert message in invoke(f"grid.nc {words}", code=2)
+
+
+def test_the_command_fits_the_years_that_python_does(months):
+    cell = months.isel(lat=0, lon=0)
+    words = f"grid.nc --point {cell.lat.item()} {cell.lon.item()} --window 1"
+    assert joint_periods(invoke(words)) == expected(cell, window=1)
+    assert "without the event's own except for tasmax" in invoke(words)
+    assert "without the event's own." in invoke(f"{words} --exclude-event")

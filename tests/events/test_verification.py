@@ -90,3 +90,10 @@ def test_leap_days_and_the_baseline(index):
         standardized_anomalies(cell, baseline=(1990, 2003))
     with pytest.raises(SettingError, match="Use more years"):
         standardized_anomalies(cell[:500])
+
+
+def test_maps_of_different_dates_are_refused():
+    marks = xr.DataArray([[1, 0], [1, 1]], {"time": pd.date_range("2000", periods=2), "x": [0, 1]})
+    with pytest.raises(InputError, match=r"2000-01-01.*2000-01-02"):
+        verify(marks[0], marks[1])
+    assert verify(marks[0].drop_vars("time"), marks[1]).misses == 1

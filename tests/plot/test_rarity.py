@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.contour import ContourSet
 from scipy import stats
 
@@ -78,3 +79,17 @@ def test_the_heading_spells_out_the_season(place, season, words):
 def test_a_part_of_the_result_is_refused(place):
     with pytest.raises(InputError, match="whole result"):
         place.sel(of="joint").compound.plot.rarity()
+
+
+def test_a_long_legend_leaves_the_axes_their_width(place):
+    periods = xr.DataArray([490_000, 1e7, 1e8], {"interval": place.interval})
+    rare = place.assign(return_period=periods.broadcast_like(place.return_period))
+    assert rare.compound.plot.rarity().get_position().width > 0.7
+
+
+def test_tied_years_have_the_period_of_their_value():
+    rain = np.where(np.arange(40) % 2, 0, np.linspace(1, 90, 40))
+    years = xr.Dataset({"pr": ("year", rain, {"units": "mm"})}, {"year": np.arange(1981, 2021)})
+    ax = years.compound.rarity(2001, low="pr", simulations=0).compound.plot.rarity()
+    periods, values = ax.collections[0].get_offsets().T
+    np.testing.assert_allclose(periods[values == 0], 41 / 20)

@@ -71,3 +71,52 @@ def test_a_variable_that_peaks_at_three_is_no_clipped_index(index):
     table.attrs.clear()
     with pytest.warns(XCompoundWarning, match="limit="):
         event_return_period(table, years=YEARS, above={"deficit": 1})
+
+
+@pytest.fixture(scope="module")
+def heat():
+    """Return days that pass 25 from May to September, and 30 only from June to August."""
+    time = pd.date_range("1961", "2020-12-31")
+    reach = np.select([time.month.isin([6, 7, 8]), time.month.isin([5, 9])], [35, 29], 20)
+    values = reach * np.random.default_rng(0).random(time.size) ** 6
+    return xr.DataArray(values, {"time": time}, attrs={"units": "degC"})
+
+
+@pytest.mark.parametrize(
+    ("months", "years_that_count"),
+    [([10, 11, 12, 1, 2, 3, 4], (1961, 2020)), ([6, 7, 8], (1991, 2020))],
+)
+def test_a_gap_counts_by_the_events_that_it_could_hide(heat, months, years_that_count):
+    gaps = heat.time.dt.month.isin(months) & (heat.time.dt.year <= 1990)
+    table = events.events(heat.where(~gaps), threshold=25, tail="upper")
+    first, last = years_that_count
+    counted = table[table.start.dt.year >= first]
+    period = event_return_period(table, years=YEARS, above={"peak": 30}, copula="empirical")
+    assert period == pytest.approx((last - first + 1) / (counted.peak >= 30).sum())
+    fit = frequency_analysis(table, "peak", years=YEARS, threshold=25, simulations=0)
+    assert fit.rate == pytest.approx(len(counted) / (last - first + 1))
+
+
+def test_a_table_that_has_lost_its_attributes_is_doubted(index):
+    broken = (index.site == "broken") & index.time.dt.year.isin(range(1980, 2000))
+    tables = [events.events(index.where(~broken)[:, [site]], threshold=-1) for site in (0, 1)]
+    question = {"years": YEARS, "by": "site", "below": {"peak": -2}, "copula": "empirical"}
+    whole = events.events(index.where(~broken), threshold=-1)
+    for table in (pd.concat(tables), whole.assign(site=whole.site.str.upper())):
+        with pytest.warns(XCompoundWarning, match=r"no event in 19(79|80)-(1999|2000)"):
+            event_return_period(table, **question)
+    bare = tables[0].copy()
+    bare.attrs.clear()
+    with pytest.warns(XCompoundWarning, match="which side.*tail="):
+        frequency_analysis(bare, "peak", years=YEARS, simulations=0)
+    frequency_analysis(bare, "peak", years=YEARS, simulations=0, tail="lower")
+    weeks = xr.DataArray(8, attrs={"units": "week"})
+    with pytest.warns(XCompoundWarning, match="do not say their units"):
+        event_return_period(bare, years=YEARS, below={"duration": weeks}, copula="empirical")
+
+
+def test_a_threshold_of_peaks_is_put_in_their_units(heat):
+    table = events.events(heat, threshold=25, tail="upper")
+    kelvin = xr.DataArray(300.15, attrs={"units": "K"})
+    fit = frequency_analysis(table, "peak", years=YEARS, threshold=kelvin, simulations=0)
+    assert fit.rate == pytest.approx((table.peak >= 27).sum() / 60)

@@ -111,3 +111,10 @@ def test_strong_warming_does_not_advise_the_other_tail():
     )
     data = rain(0, 4).assign(pr=lambda d: d.pr.copy(data=50 + 5 * heat))
     assert change(data, "spi", threshold=-0.8, **PERIODS).attrs["tail"] == "lower"
+
+
+@pytest.mark.parametrize("cells_in_a_chunk", [10, 60])
+def test_one_dry_cell_warns_whatever_the_chunks(cells_in_a_chunk):
+    data = rain(np.where(np.arange(60) == 7, 0.4, 0), 60).chunk(cell=cells_in_a_chunk)
+    with pytest.warns(XCompoundWarning, match="inside the mass at zero"):
+        change(data, "spi", threshold=-1, calibrate=False, **PERIODS).compute()

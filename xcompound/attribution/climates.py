@@ -12,7 +12,7 @@ from xcompound.attribution.seasons import YEAR
 from xcompound.attribution.variables import JOINT
 from xcompound.errors import SettingError, listing
 from xcompound.inputs.covariate import Covariate, on_cells
-from xcompound.inputs.thresholds import in_units_of
+from xcompound.inputs.thresholds import in_covariate_units
 from xcompound.kernels import Array
 from xcompound.margins.moving.margin import changing_covariate
 from xcompound.probability.bootstrap import INTERVAL
@@ -39,7 +39,7 @@ def covariate_and_climates(
     needed = years[fitted | (years == years[event_row])]
     yearly = changing_covariate(covariate, needed, cells).reindex({YEAR: years}).drop_vars(YEAR)
     if isinstance(then, xr.DataArray):
-        then = in_units_of(then, yearly, "then")
+        then = in_covariate_units(then, yearly, "then")
     then = _on_cells("then", then, cells.assign_coords(shared_coords([yearly])), above=-np.inf)
     now = yearly.isel({YEAR: event_row})
     climates = xr.concat(xr.broadcast(now, then), CLIMATE)

@@ -15,11 +15,12 @@ from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.calendars.years import at_new_year, is_yearly, with_dates
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
-from xcompound.errors import SettingError
+from xcompound.errors import InputError, SettingError
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce
 
 YEAR = "year"
+_LAST_MIDDLE_MONTH = 7  # the latest in which a value of a calendar year is dated, but for its end
 
 
 def as_dated(data: xr.Dataset, season: Season | None, window: Any) -> tuple[xr.Dataset, bool]:
@@ -38,6 +39,14 @@ def as_dated(data: xr.Dataset, season: Season | None, window: Any) -> tuple[xr.D
         raise SettingError(
             "The data have one value a year, so they have no season= or window= to choose. Leave "
             "those out, or pass daily or monthly data."
+        )
+    ends_year = (dates.month == 12) & (dates.day >= 30)
+    if ((dates.month > _LAST_MIDDLE_MONTH) & ~ends_year).any():
+        raise InputError(
+            f"The data have one value a year, dated like {dates[0]!s:.10}. That may begin a "
+            "season which crosses the new year, and belongs to the next. Give them a dimension "
+            "'year' with the year of each season's last month, or if they are of one month, name "
+            "it as season=."
         )
     return at_new_year(data, dim, np.asarray(dates.year)), True
 

@@ -101,8 +101,10 @@ def _fit_paragraph(parts: list[xr.Dataset], doubts: list[str]) -> str:
     sentences += doubts
     if "climate_covariate" in first:
         now, then = first["climate_covariate"].values
+        digits = 3 if max(abs(now), abs(then)) < 10 else 5  # a kelvin needs its hundredths
         sentences.append(
-            f"The covariate is {now:.3g} now, in {first.attrs['year']}, and {then:.3g} then."
+            f"The covariate is {now:.{digits}g} now, in {first.attrs['year']}, and "
+            f"{then:.{digits}g} then."
         )
         sentences.append("A trend in observations alone does not prove a cause.")
     return " ".join(sentences)

@@ -100,18 +100,29 @@ class Coverage:
         return np.count_nonzero(self.known, axis=-1) / np.maximum(self.season_length, 1)
 
     @property
-    def yearly_shares(self) -> Array:
-        """The share of its season that each calendar year has, by (cell, year)."""
+    def monthly_shares(self) -> Array:
+        """The share of its steps in season that each month has, by (cell, year, month).
+
+        A month that is out of season lacks nothing, so its share is 1.
+        """
         steps = self.steps
         known = self.known & ~steps.line.leap_day[:: steps.stride]
-        counts = steps.years().reduce(np.add, known.astype(np.int32))[:, :-1]
-        return counts / np.maximum(self.season_slots.sum(axis=-1, keepdims=True), 1)
+        month = 12 * (steps.year - steps.year[0]) + steps.month - 1
+        months, firsts = np.unique(month, return_index=True)
+        counts = np.zeros((len(known), month[-1] // 12 + 1, 12))
+        counts[:, months // 12, months % 12] = np.add.reduceat(known, firsts, axis=-1, dtype=int)
+        in_season = self._slots_in_months[:, None]
+        return np.where(in_season > 0, counts / np.maximum(in_season, 1), 1)
+
+    @property
+    def _slots_in_months(self) -> Array:
+        firsts = np.searchsorted(self._slot_months, np.arange(1, 13))
+        return np.add.reduceat(self.season_slots, firsts, axis=-1, dtype=int)
 
     @property
     def months(self) -> Array:
         """Which of the twelve months have steps in season, by (cell, month)."""
-        firsts = np.searchsorted(self._slot_months, np.arange(1, 13))
-        return np.logical_or.reduceat(self.season_slots, firsts, axis=-1)
+        return self._slots_in_months > 0
 
     @property
     def first_month(self) -> Array:

@@ -62,7 +62,11 @@ def _one_or_each(kind: Callable[..., Any]) -> Any:
     **_one_or_each(click.STRING),
 )
 @click.option("--baseline", nargs=2, metavar="FIRST LAST", help="The years to fit. By default all.")
-@click.option("--include-event", is_flag=True, help="Fit the event's own year too.")
+@click.option(
+    "--include-event/--exclude-event",
+    default=None,
+    help="Whether to fit the event's own year. By default only a GEV distribution does.",
+)
 @click.option("--bootstrap", default=500, show_default=True, help="Draws for the intervals, or 0.")
 @click.option("--confidence", default=0.9, show_default=True, help="That of the intervals.")
 @click.option("--seed", default=0, show_default=True, help="That of the draws.")

@@ -79,6 +79,7 @@ def verify(
             f"{listing(truth.dims)}. Give them the same names."
         )
     check_same_cells(truth, found, "observed")
+    _check_same_date(found, truth)
     truth = truth.drop_vars(set(truth.coords) & set(found.coords))
     table = {
         "hits": (found == 1) & (truth == 1),
@@ -104,6 +105,17 @@ def verify(
     for name, score in scores.items():
         score.attrs = {"long_name": name.replace("_", " "), "units": "1"}
     return with_crs(xr.Dataset(scores), observed)
+
+
+def _check_same_date(detected: xr.DataArray, observed: xr.DataArray) -> None:
+    """Refuse two maps that were selected at different dates."""
+    dates = [marks.coords.get("time") for marks in (detected, observed)]
+    days = [f"{date.values!s:.10}" for date in dates if date is not None and not date.ndim]
+    if len(set(days)) > 1:
+        raise InputError(
+            f"detected is of {days[0]}, but observed is of {days[1]}. Select the same date, or to "
+            "compare them all the same, use .drop_vars('time')."
+        )
 
 
 def _in_order(marks: Any, name: str) -> xr.DataArray:

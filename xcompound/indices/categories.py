@@ -60,6 +60,7 @@ def categories(
         "flag_meanings": " ".join([*reversed(opposite), "normal", *hazardous]),
         "references": references,
     }
+    result.attrs |= {key: index.attrs[key] for key in ("frequency", "freq") if key in index.attrs}
     result.encoding = {"dtype": "int8", "_FillValue": _MISSING}
     return result.rename("category" if index.name is None else f"{index.name}_category")
 

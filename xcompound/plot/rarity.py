@@ -181,8 +181,8 @@ def _axis_label(part: xr.Dataset) -> str:
 
 
 def _worse_first(part: xr.Dataset, name: str = "yearly_value") -> Array:
-    """Return each year's plotting position, from the most extreme."""
-    ranks = (-stored_hazard(part).sign * part[name]).to_series().rank(method="first")
+    """Return each year's plotting position: about the share of years as extreme or more."""
+    ranks = (-stored_hazard(part).sign * part[name]).to_series().rank(method="max")
     return ranks.to_numpy() / (ranks.count() + 1)
 
 
@@ -273,11 +273,18 @@ def _legend(ax: Axes, part: xr.Dataset) -> None:
         name = f"{climate}: " if part.sizes["climate"] > 1 else ""
         label = f"{name}{rounded(float(estimate(period)))} years"
         if INTERVAL in period.dims:
-            label += f" ({' to '.join(map(rounded, period.values[::2]))})"
+            lower, _, upper = map(rounded, period.values)
+            label += f" ({lower} to {upper})" * (lower != upper)
         handles.append(Line2D([], [], label=label, **_STYLES[climate]))
     drop = -0.14 - 0.04 * ax.get_xlabel().count("\n")
-    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, drop), "ncols": 3}
-    ax.legend(handles=handles, frameon=False, fontsize="small", columnspacing=1, **place)
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, drop)}
+    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 1}
+    # A row that is wider than the axes would make the layout shrink them.
+    if (
+        ax.legend(handles=handles, ncols=3, **place, **style).get_window_extent().width
+        > ax.bbox.width
+    ):
+        ax.legend(handles=handles, **place, **style)
 
 
 def _label_years(ax: Axes, found: xr.Dataset, x: Array, y: Array, order: Array) -> None:

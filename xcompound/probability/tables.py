@@ -16,6 +16,7 @@ from xcompound.kernels import Array
 from xcompound.probability.conditions import check_names
 from xcompound.probability.records import SampledRecord
 from xcompound.slots.layout import FEWEST_VALUES
+from xcompound.warning import warn
 
 _EVENT = "__event"
 
@@ -63,6 +64,9 @@ def by_event(
             f"{FEWEST_VALUES}. Use more years or a milder threshold."
         )
     _check_no_overlap(events, cell, keys)
+    counts, shares = searched_share(events, cell, (first, last))
+    searched = np.ones(shape)
+    searched.flat[cell] = shares
 
     member = pd.Series(year).groupby([cell, year]).cumcount().to_numpy()
     positions = np.arange(n_years * (member.max() + 1)).reshape(n_years, -1)
@@ -71,12 +75,11 @@ def by_event(
     for name in names:
         float_type = np.result_type(events[name].dtype.type, 1.0)
         values = np.full((*shape, positions.size), np.nan, float_type)
-        values[event_indices] = events[name].to_numpy(float, na_value=np.nan)
+        column = events[name].to_numpy(float, na_value=np.nan)
+        values[event_indices] = np.where(counts, column, np.nan)
         arrays.append(
             xr.DataArray(values, coords, [*keys, _EVENT], name, units_attrs(events, name))
         )
-    searched = np.ones(shape)
-    searched.flat[cell] = searched_share(events, (first, last))
     return SampledRecord(
         arrays,
         _EVENT,
@@ -105,7 +108,15 @@ def recorded(events: pd.DataFrame, characteristic: str, key: str) -> Any:
 
 def tail_of_column(events: pd.DataFrame, characteristic: str) -> Tail:
     """Return the extreme side of a characteristic: the events' own for a peak, and else "upper"."""
-    if not characteristic.endswith("peak") or recorded(events, characteristic, "tail") != "lower":
+    if not characteristic.endswith("peak"):
+        return "upper"
+    tail = recorded(events, characteristic, "tail")
+    if tail is None:
+        warn(
+            f"The table's attrs do not say on which side {characteristic!r} is extreme, so its "
+            "high values are fitted. For droughts or cold pass tail='lower', and else tail='upper'."
+        )
+    if tail != "lower":
         return "upper"
     # Peaks of the lower tail lie below the threshold, unless the user has changed their sign.
     threshold = recorded(events, characteristic, "threshold")

@@ -102,13 +102,15 @@ class Comparison:
         after = select_years(
             compute_index(INDICES[setup.index], later, fit=fit, **self.settings), *setup.future
         )
-        if self._is_dry is not None:
+        if self._is_dry is not None and self.settings["calibrate"]:
             before, after = self._alike_where_dry(self._is_dry, before, after, later)
         of_limit = setup.warning(LIMIT)
         reference = event_totals(before, setup.rule, of_limit)
         # A future may well lie on one side of the threshold, so only the reference shows a slip.
         future = event_totals(after, setup.rule._replace(tail=reference.attrs["tail"]), of_limit)
         season = reference["season"]
+        if self._is_dry is not None:  # lazy data warn of a mass at zero only if this is computed
+            season = season + 0 * self._is_dry
         return event_rates(reference, season, self._pooled), event_rates(
             future, season, self._pooled
         )
@@ -125,11 +127,7 @@ class Comparison:
             return None
         reference = select_years(self.fitted.values, *setup.reference)
         is_dry = dry_cells(reference, setup.rule, setup.warning("mass at zero")).any(self._pooled)
-        return (
-            is_dry
-            if self.settings["calibrate"] and (is_dry.chunks is not None or is_dry.any())
-            else None
-        )
+        return is_dry if is_dry.chunks is not None or is_dry.any() else None
 
     def _alike_where_dry(
         self, is_dry: xr.Variable, before: xr.DataArray, after: xr.DataArray, later: xr.Dataset

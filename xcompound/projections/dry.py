@@ -30,8 +30,8 @@ from xcompound.warning import WarnOnce
 
 _LEAST_DRY = 0.01  # the share of a cell's steps
 _FOLDS = 10
-_SURE = 0.001  # the level at which one slot's mass is known to reach past a threshold
-_MANY_SLOTS, _MANY_CELLS = 0.02, 0.1
+_SURE = 0.001  # the level at which some cell's mass in a slot is known to reach past a threshold
+_MANY_SLOTS = 0.02
 
 
 def can_be_dry(index: Index) -> bool:
@@ -42,12 +42,16 @@ def can_be_dry(index: Index) -> bool:
 def dry_cells(reference: xr.DataArray, rule: EventRule, warn: WarnOnce) -> xr.Variable:
     """Tell where the reference's index has a mass of dry windows. A threshold inside it warns."""
     steps = TimeAxis.of(reference)
-    judge = partial(_has_mass, steps=steps, rule=rule, warn=warn)
+    cells = reference.size // reference.sizes[steps.dim]
+    judge = partial(_has_mass, steps=steps, rule=rule, cells=cells, warn=warn)
     outputs = {"is_dry": Output(dtype=bool, fill=False)}
     return map_cells(judge, reference, steps.dim, outputs)["is_dry"].variable
 
 
-def _has_mass(values: Array, *, steps: TimeAxis, rule: EventRule, warn: WarnOnce) -> Columns:
+def _has_mass(
+    values: Array, *, steps: TimeAxis, rule: EventRule, cells: int, warn: WarnOnce
+) -> Columns:
+    """Judge each cell alone, so that chunks cannot change the warning. The call has `cells`."""
     series = np.ascontiguousarray(steps.complete(values).T, np.float32).copy()
     series[~in_season(steps.month, rule.season)] = np.nan
     ties = ties_at_least(series, np.ascontiguousarray(steps.slot), steps.line.slots)
@@ -58,11 +62,9 @@ def _has_mass(values: Array, *, steps: TimeAxis, rule: EventRule, warn: WarnOnce
     is_dry = share > _LEAST_DRY
     if isinstance(rule.threshold, Real) and is_dry.any():
         chance = ndtr(float(rule.threshold))
-        slots_inside = (dry > 0) & (bdtrc(dry - 1, sizes, chance) < _SURE)
-        cells_inside = is_dry & (share > chance)
-        if slots_inside.sum() > _MANY_SLOTS * np.count_nonzero(sizes) or (
-            cells_inside.sum() > _MANY_CELLS * np.count_nonzero(sizes.any(axis=0))
-        ):
+        slots_inside = (dry > 0) & (bdtrc(dry - 1, sizes, chance) < _SURE / cells)
+        in_some_season = slots_inside.sum(axis=0) > _MANY_SLOTS * np.count_nonzero(sizes, axis=0)
+        if (in_some_season | (is_dry & (share > chance))).any():
             warn(
                 f"The threshold lies inside the mass at zero: it stands for the driest "
                 f"{chance:.1%} of the windows, but in some cells or seasons more than that are "

@@ -9,6 +9,7 @@ from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
 
 _MOST_MEMORY = 0.9999
+_ALIKE = 0.8  # a correlation
 
 
 def with_gaps_drawn(values: Array, gaps: Array) -> Array:
@@ -48,10 +49,21 @@ def _draw(series: Array, gaps: Array) -> Array:
 
 
 def _lag_one_correlation(scores: Array) -> float:
-    """Estimate it from the size of the steps, which stays precise where it is near 1."""
-    steps = np.diff(scores)
-    steps = steps[~np.isnan(steps)]
+    """Return that of the autoregression which has the scores' correlation while they are alike.
+
+    An index of a window is smoother than an autoregression, so its own correlation at one step
+    would make the memory too long, and events with it. The size of the differences gives a
+    correlation that stays precise near 1.
+    """
     variance = np.nanvar(scores)
-    if steps.size < FEWEST_VALUES or not variance:
-        return 0.0
-    return float(np.clip(1 - np.mean(steps**2) / (2 * variance), 0, _MOST_MEMORY))
+    memory = 0.0
+    for lag in 2 ** np.arange(int(np.log2(scores.size))):
+        differences = scores[lag:] - scores[:-lag]
+        differences = differences[~np.isnan(differences)]
+        if differences.size < FEWEST_VALUES or not variance:
+            break
+        correlation = max(1 - np.mean(differences**2) / (2 * variance), 0)
+        if lag > 1 and correlation < _ALIKE:
+            break
+        memory = correlation ** (1 / lag)
+    return float(min(memory, _MOST_MEMORY))

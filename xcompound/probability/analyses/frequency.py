@@ -18,7 +18,7 @@ from xcompound.fits.status import STATUS
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.tails import Tail, recorded_tail, tail_of_extremes, tail_sign
 from xcompound.inputs.covariate import Covariate
-from xcompound.inputs.thresholds import in_units_of
+from xcompound.inputs.thresholds import in_covariate_units, in_units_of
 from xcompound.margins import conventions
 from xcompound.margins.distributions.shaped import PARAMETERS
 from xcompound.margins.moving.varying import VaryingOrScale
@@ -55,7 +55,7 @@ def frequency_analysis(
     characteristic: str | None = None,
     *,
     years: tuple[Any, Any] | None = None,
-    threshold: float | None = None,
+    threshold: float | xr.DataArray | None = None,
     tail: Tail | None = None,
     return_periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
     levels: Sequence[float] | None = None,
@@ -86,7 +86,7 @@ def frequency_analysis(
     years : (first year, last year), optional
         The whole years to use, both included. A table needs them, since it does not show years
         without events.
-    threshold : float, optional
+    threshold : float or DataArray, optional
         Fit the table's events beyond this value instead of annual maxima.
     tail : {"upper", "lower"}, optional
         Whether high or low values are extreme. By default high ones, except for the peaks of
@@ -139,11 +139,10 @@ def frequency_analysis(
     >>> frequency_analysis(ds.tasmax, covariate=warming, at=[0, 1.2]).return_level.dims
     ('lat', 'lon', 'period', 'covariate')
     """
-    if threshold is not None and not (isinstance(threshold, Real) and np.isfinite(threshold)):
-        raise SettingError(f"threshold must be a finite number, not {threshold!r:.60}.")
     resampling = Bootstrap(bootstrap, confidence, seed)
     simulations = check_count("simulations", simulations, 0)
     record = _record(data, characteristic, years, threshold, by)
+    threshold = None if threshold is None else _threshold(threshold, record)
     periods = _axis("period", "return_periods", return_periods, above=0).assign_attrs(units="year")
     periods = periods.assign_coords(period=periods)
     asked_levels = None if levels is None else _levels(levels, record)
@@ -185,6 +184,18 @@ def _units(array: xr.DataArray) -> dict[str, str]:
     return {"units": array.attrs["units"]} if "units" in array.attrs else {}
 
 
+def _threshold(threshold: Any, record: SampledRecord) -> float:
+    """Return the threshold of the peaks as one number, in their units."""
+    if isinstance(threshold, xr.DataArray) and not threshold.ndim:
+        threshold = in_units_of(threshold, record.arrays[0], "threshold").compute().item()
+    if not (isinstance(threshold, Real) and np.isfinite(threshold)):
+        raise SettingError(
+            "threshold must be one finite number for all places. Where they differ, fit the "
+            "table's deficit, or each place on its own."
+        )
+    return float(threshold)
+
+
 def _levels(levels: Any, record: SampledRecord) -> xr.DataArray:
     if isinstance(levels, xr.DataArray):
         daily = record.timeline is not None and record.timeline.frequency == "daily"
@@ -196,7 +207,7 @@ def _climates(at: Any, record: SampledRecord) -> xr.DataArray:
     """Return the covariate's values to ask about, and warn of those far from the fitted ones."""
     covariate = record.arrays[1]
     if isinstance(at, xr.DataArray):
-        at = in_units_of(at, covariate, "at")
+        at = in_covariate_units(at, covariate, "at")
     climates = _axis("covariate", "at", at)
     if doubt := covariate_doubt("at=", climates.variable, covariate.variable, record.dim):
         warn(doubt)
@@ -253,9 +264,7 @@ def _fields(
     return {f"{name}_parameter" if name in taken else name: field for name, field in fields.items()}
 
 
-def _record(
-    data: Any, characteristic: Any, years: Any, threshold: float | None, by: Any
-) -> SampledRecord:
+def _record(data: Any, characteristic: Any, years: Any, threshold: Any, by: Any) -> SampledRecord:
     if not isinstance(data, xr.DataArray):
         check_names("characteristic", [characteristic], characteristics_of(data))
         record = by_event(data, [characteristic], years, by)
