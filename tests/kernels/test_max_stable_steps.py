@@ -30,10 +30,10 @@ def own_by_numpy(schlather, point):
 )
 def test_the_chain_rule_gives_scipys_derivatives(schlather, point):
     point = np.array(point)
-    own, slopes, bends = max_stable.own_parameters(schlather, SPANS, point)
+    own, slopes, bends = max_stable.pair_dependence(schlather, SPANS, point)
     np.testing.assert_allclose(own, own_by_numpy(schlather, point), rtol=1e-13)
     sums = np.array([np.sin(own), np.cos(own), -np.sin(own)])
-    found = max_stable.derivatives(sums, slopes, bends, SPANS, point)
+    found = max_stable.chain_rule(sums, slopes, bends, SPANS, point)
 
     def total(at):
         return np.sin(own_by_numpy(schlather, at)).sum(axis=-1)
@@ -50,7 +50,7 @@ def test_the_start_is_the_line_through_the_coefficients(gappy, schlather):
     assert 1.001 < theta.min() <= theta.max() < 1.69
     powers = -np.log(1 - 2 * (theta - 1) ** 2) if schlather else 2 * stats.norm.ppf(theta / 2) ** 2
     line = stats.linregress(SPANS[::2], np.log(powers)[::2])
-    found = max_stable.by_moments(schlather, inverses, PAIRS, SPANS, 2)
+    found = max_stable.moment_estimate(schlather, inverses, PAIRS, SPANS, 2)
     np.testing.assert_allclose(found, [line.intercept, line.slope, 0], rtol=1e-9)
 
 
@@ -68,11 +68,11 @@ def test_pairs_need_a_distance_and_a_common_step(gappy, km, distinct):
     assert (typical, count) == (pytest.approx(stats.gmean(km[used])), distinct)
 
 
-def test_mean_gaps_are_numpys(gappy):
+def test_mean_differences_are_numpys(gappy):
     gaps = np.abs(gappy[PAIRS[0]] - gappy[PAIRS[1]])
     enough = np.isfinite(gaps).sum(axis=1) >= 27
     assert 0 < enough.mean() < 1
-    of_pairs, of_steps = checks.mean_gaps(gappy, PAIRS, 27)
+    of_pairs, of_steps = checks.mean_differences(gappy, PAIRS, 27)
     np.testing.assert_allclose(of_pairs, np.where(enough, np.nanmean(gaps, axis=1), np.nan))
     np.testing.assert_allclose(of_steps, np.nanmean(gaps, axis=0))
 

@@ -96,15 +96,14 @@ def _total(fit: xr.Dataset, criterion: str) -> xr.DataArray:
 
 def named_fits(fits: Fits) -> dict[str, xr.Dataset]:
     """Return fits by name: the keys of a dict, or else the names of their models."""
-    if isinstance(fits, xr.Dataset):
-        fits = [fits]
-    if isinstance(fits, Mapping):
-        for fit in fits.values():
+    collection = [fits] if isinstance(fits, xr.Dataset) else fits
+    if isinstance(collection, Mapping):
+        for fit in collection.values():
             read_settings(fit)  # refuses anything but a fit
-        named = {str(name): fit for name, fit in fits.items()}
+        named = {str(name): fit for name, fit in collection.items()}
     else:
-        named = {_model_name(fit): fit for fit in fits}
-    if not named or len(named) < len(fits):
+        named = {_model_name(fit): fit for fit in collection}
+    if not named or len(named) < len(collection):
         raise FitError("Expected fits of different models. Name them in a dict.")
     return named
 

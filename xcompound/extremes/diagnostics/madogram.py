@@ -19,7 +19,7 @@ from xcompound.fits.status import Status
 from xcompound.grid.distances import Places, all_pairs
 from xcompound.indices.tails import Tail, recorded_tail, tail_sign
 from xcompound.kernels import Array
-from xcompound.kernels.extremes.checks import mean_gaps
+from xcompound.kernels.extremes.checks import mean_differences
 from xcompound.slots.layout import FEWEST_VALUES
 
 _MOST_PAIRS = 50_000
@@ -110,7 +110,7 @@ def _binned_coefficients(values: Array, *, places: Places, bins: int) -> Columns
         return {}
     pairs = _choose_pairs(used.size)
     uniform = np.ascontiguousarray(probabilities(values.take(used, axis=1)).T)
-    differences, _ = mean_gaps(uniform, pairs, FEWEST_VALUES)  # E|U − V|, which is 2ν
+    differences, _ = mean_differences(uniform, pairs, FEWEST_VALUES)  # E|U − V|, which is 2ν
     km = places.select(used).between(*pairs)
     bin_of_pair = np.minimum(km / km.max() * bins // 1, bins - 1)
     bin_of_pair[np.isnan(differences)] = -1

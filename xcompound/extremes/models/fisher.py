@@ -246,4 +246,5 @@ class Fisher(Model):
 def _tail_dependence(correlation: Array, nu: float) -> Array:
     """Return χ, the sum of the Student copula's coefficients at ρ and at −ρ."""
     ratio = (1 - correlation).clip(0) / (1 + correlation)
-    return sum(2 * stdtr(nu + 1, -np.sqrt((nu + 1) * odds)) for odds in (ratio, 1 / ratio))
+    at_rho, at_minus_rho = 2 * stdtr(nu + 1, -np.sqrt((nu + 1) * np.array([ratio, 1 / ratio])))
+    return at_rho + at_minus_rho

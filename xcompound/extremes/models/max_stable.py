@@ -28,7 +28,7 @@ from xcompound.fits.status import Status
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
-from xcompound.kernels.extremes.checks import mean_gaps
+from xcompound.kernels.extremes.checks import mean_differences
 from xcompound.kernels.extremes.max_stable import usable_pairs
 from xcompound.kernels.lanes import pseudo_observations
 from xcompound.warning import warn
@@ -257,7 +257,7 @@ def _beyond_schlather(frechet: Array, likelihood: Pairwise) -> bool:
     far = by_distance[by_distance.size // 2 :]
     pairs = likelihood.pairs.take(far[:: max(far.size // _CHECKED_PAIRS, 1)], axis=1)
     uniform = np.ascontiguousarray(pseudo_observations(frechet).T)
-    _, yearly_differences = mean_gaps(uniform, pairs, 1)
+    _, yearly_differences = mean_differences(uniform, pairs, 1)
     excess = yearly_differences[~np.isnan(yearly_differences)] - _SCHLATHER_LIMIT
     total = excess.sum()
     standard_error = np.sqrt(excess @ excess - total**2 / excess.size)

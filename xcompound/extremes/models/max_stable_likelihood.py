@@ -13,7 +13,7 @@ import numpy as np
 from xcompound.extremes.estimation import newton
 from xcompound.kernels import Array
 from xcompound.kernels.extremes import pairs as kernels
-from xcompound.kernels.extremes.max_stable import by_moments, derivatives, own_parameters
+from xcompound.kernels.extremes.max_stable import chain_rule, moment_estimate, pair_dependence
 
 BOUNDS = np.array([[-14, 0.02, 0], [20, 2, 0.999]])
 
@@ -52,7 +52,7 @@ class Pairwise:
         pair_count = self.log_distances.size
         stride = -(-pair_count // _MOMENT_PAIRS)
         _, inverses = self.data
-        moments = by_moments(self.schlather, inverses, self.pairs, self.log_distances, stride)
+        moments = moment_estimate(self.schlather, inverses, self.pairs, self.log_distances, stride)
         first = newton.maximise(self.expand, moments[: bounds.shape[1]], bounds)
         interior = first.reached and (first.free == (bounds[0] < bounds[1])).all()
         clustered = self.log_distances @ self.log_distances >= _CLUSTERED**2 * pair_count
@@ -65,12 +65,12 @@ class Pairwise:
 
     def expand(self, parameters: Array) -> newton.Expansion:
         """Return the log-likelihood, its gradient and its Hessian."""
-        dependence, slopes, curvatures = own_parameters(
+        dependence, slopes, curvatures = pair_dependence(
             self.schlather, self.log_distances, parameters
         )
         sums, scores = self._sums(self.pairs, dependence, slopes)
         self._scores[parameters.tobytes()] = scores.T
-        gradient, hessian = derivatives(sums, slopes, curvatures, self.log_distances, parameters)
+        gradient, hessian = chain_rule(sums, slopes, curvatures, self.log_distances, parameters)
         return sums[0].sum(), gradient, hessian
 
     def scores(self, parameters: Array) -> Array:
@@ -96,7 +96,10 @@ class Pairwise:
         stride = max(self.log_distances.size // _GRID_PAIRS, 1)
         subset = np.argsort(self.log_distances)[::stride]
         dependence = np.array(
-            [own_parameters(self.schlather, self.log_distances[subset], point)[0] for point in grid]
+            [
+                pair_dependence(self.schlather, self.log_distances[subset], point)[0]
+                for point in grid
+            ]
         )
         pairs = np.tile(self.pairs.take(subset, axis=1), len(grid))
         sums, _ = self._sums(pairs, dependence.ravel(), np.empty((0, 0)))

@@ -10,44 +10,56 @@ from xcompound.kernels.elementary import or_zero
 
 
 @kernel
-def mean_gaps(ranks: Array, pairs: Array, fewest: int) -> tuple[Array, Array]:
-    """Return the mean |u - v| of (site, step) ranks for each of (2, pair) pairs, and at each step.
+def mean_differences(ranks: Array, pairs: Array, fewest: int) -> tuple[Array, Array]:
+    """Return the mean |u − v| of (site, step) ranks for each of (2, pair) pairs, and at each step.
 
     That is twice the F-madogram. A pair has none if it has under `fewest` common steps.
     """
     steps = ranks.shape[1]
-    of_pairs, of_steps, counts = np.empty(pairs.shape[1]), np.zeros(steps), np.zeros(steps)
-    for pair in range(of_pairs.size):
+    by_pair = np.empty(pairs.shape[1])
+    by_step = np.zeros(steps)
+    pairs_at_step = np.zeros(steps)
+    for pair in range(by_pair.size):
         u, v = ranks[pairs[0, pair]], ranks[pairs[1, pair]]
-        total = size = 0.0
+        total = common_steps = 0.0
         for i in range(steps):
-            gap = abs(u[i] - v[i])
-            gap, present = or_zero(gap, gap), or_zero(1.0, gap)
-            total, size = total + gap, size + present
-            of_steps[i], counts[i] = of_steps[i] + gap, counts[i] + present
-        of_pairs[pair] = total / size if size >= fewest else np.nan
+            difference = abs(u[i] - v[i])
+            present = or_zero(1.0, difference)
+            difference = or_zero(difference, difference)
+            total += difference
+            common_steps += present
+            by_step[i] += difference
+            pairs_at_step[i] += present
+        by_pair[pair] = total / common_steps if common_steps >= fewest else np.nan
     for i in range(steps):
-        of_steps[i] /= counts[i]
-    return of_pairs, of_steps
+        by_step[i] /= pairs_at_step[i]
+    return by_pair, by_step
 
 
 @kernel
 def block_trend(values: Array, starts: Array) -> tuple[float, int]:
-    """Return Student's t of a line through the means of (step, site) blocks, and their number.
+    """Regress the means of blocks of (step, site) values on the steps at which the blocks start.
 
-    A block without values does not count.
+    Return the slope's t-statistic, and the number of blocks that have values.
     """
-    blocks, time, mean, across, of_time, of_means = 0, 0.0, 0.0, 0.0, 0.0, 0.0
+    blocks = 0
+    mean_x = mean_y = sum_xx = sum_xy = sum_yy = 0.0
     for block in range(starts.size):
         stop = starts[block + 1] if block + 1 < starts.size else len(values)
         total = size = 0.0
         for i in range(starts[block], stop):
             for value in values[i]:
-                total, size = total + or_zero(value, value), size + or_zero(1.0, value)
+                total += or_zero(value, value)
+                size += or_zero(1.0, value)
         if size:
-            # Running means and sums of products (Welford 1962).
+            # Running means and centred sums of products (Welford 1962).
             blocks += 1
-            x, y, weight = starts[block] - time, total / size - mean, 1.0 - 1.0 / blocks
-            time, mean, across = time + x / blocks, mean + y / blocks, across + weight * x * y
-            of_time, of_means = of_time + weight * x * x, of_means + weight * y * y
-    return across * math.sqrt((blocks - 2) / abs(of_time * of_means - across**2)), blocks
+            x = starts[block] - mean_x
+            y = total / size - mean_y
+            mean_x += x / blocks
+            mean_y += y / blocks
+            weight = 1.0 - 1.0 / blocks
+            sum_xx += weight * x * x
+            sum_xy += weight * x * y
+            sum_yy += weight * y * y
+    return sum_xy * math.sqrt((blocks - 2) / abs(sum_xx * sum_yy - sum_xy**2)), blocks

@@ -1,7 +1,8 @@
 """From a max-stable process's parameters to those of its pairs, and the derivatives back.
 
-A point holds the level, the smoothness and any nugget. A pair whose distance has the centred
-logarithm `span` has ln γ = level + smoothness × span. Its own parameter is as in `pairs`.
+The process's parameters are an intercept, the smoothness and any nugget. A pair has
+ln γ = intercept + smoothness × its log distance, and those logarithms have a mean of 0. The pair's
+*dependence* is the parameter that `pairs` takes: 1 − ρ for Schlather, and ln √(2γ) otherwise.
 """
 
 import numpy as np
@@ -18,80 +19,123 @@ _SAME_PLACE = 1e-6  # km
 def usable_pairs(values: Array, pairs: Array, km: Array) -> tuple[Array, Array, float, int]:
     """Keep the (2, pair) pairs that lie apart and share a step of the (site, step) values.
 
-    Return them, their spans, their typical distance, and how many distances they have, up to 3.
+    Return them, their centred log distances, the geometric mean of their distances, and the number
+    of distinct distances, counted up to 3.
     """
-    kept, spans = np.empty((2, km.size), np.intp), np.empty(km.size)
-    count, distinct, total, last, before = 0, 0, 0.0, np.nan, np.nan
+    steps = values.shape[1]
+    kept = np.empty((2, km.size), np.intp)
+    log_distances = np.empty(km.size)
+    count = distinct = 0
+    total = 0.0
+    latest = previous = np.nan  # the distinct distances so far
     for pair in range(km.size):
-        one, other, step = pairs[0, pair], pairs[1, pair], 0
-        while step < values.shape[1] and np.isnan(values[one, step] + values[other, step]):
+        first, second = pairs[0, pair], pairs[1, pair]
+        step = 0
+        while step < steps and np.isnan(values[first, step] + values[second, step]):
             step += 1
-        if step < values.shape[1] and km[pair] > _SAME_PLACE:
-            kept[0, count], kept[1, count], spans[count] = one, other, log(km[pair])
-            rounded, total, count = np.rint(1000.0 * spans[count]), total + spans[count], count + 1
-            if distinct < 3 and rounded != last and rounded != before:
-                distinct, last, before = distinct + 1, rounded, last
+        if step < steps and km[pair] > _SAME_PLACE:
+            log_distance = log(km[pair])
+            kept[0, count], kept[1, count] = first, second
+            log_distances[count] = log_distance
+            total += log_distance
+            count += 1
+            rounded = np.rint(1000.0 * log_distance)
+            if distinct < 3 and rounded != latest and rounded != previous:
+                distinct += 1
+                previous = latest
+                latest = rounded
     for pair in range(count):
-        spans[pair] -= total / count
-    return kept[:, :count].copy(), spans[:count], exp(total / count), distinct
+        log_distances[pair] -= total / count
+    return kept[:, :count].copy(), log_distances[:count], exp(total / count), distinct
 
 
 @kernel
-def own_parameters(schlather: bool, spans: Array, point: Array) -> tuple[Array, Array, Array]:
-    """Return the pairs' parameters, their slopes as (parameter, pair), and their bends in ln γ."""
-    own, slopes, bends = np.empty(spans.size), np.empty((3, spans.size)), np.empty(spans.size)
-    level, smooth, nugget = point[0], point[1], point[2] if point.size > 2 else 0.0
-    for i in range(spans.size):
-        logarithm = level + smooth * spans[i]
-        power = exp(logarithm)
-        correlation = exp(-power)
-        slope = (1.0 - nugget) * power * correlation if schlather else 0.5
-        own[i] = nugget - (1.0 - nugget) * expm1(-power) if schlather else 0.5 * (LN2 + logarithm)
-        slopes[0, i], slopes[1, i], slopes[2, i] = slope, slope * spans[i], correlation
-        bends[i] = slope * (1.0 - power) if schlather else 0.0
-    return own, slopes[: point.size], bends
+def pair_dependence(
+    schlather: bool, log_distances: Array, parameters: Array
+) -> tuple[Array, Array, Array]:
+    """Return the pairs' dependence, its (parameter, pair) slopes, and its curvature in ln γ."""
+    dependence = np.empty(log_distances.size)
+    slopes = np.empty((3, log_distances.size))
+    curvatures = np.empty(log_distances.size)
+    intercept = parameters[0]
+    smooth = parameters[1]
+    nugget = parameters[2] if parameters.size > 2 else 0.0
+    for i in range(log_distances.size):
+        log_gamma = intercept + smooth * log_distances[i]
+        gamma = exp(log_gamma)
+        correlation = exp(-gamma)
+        if schlather:
+            dependence[i] = nugget - (1.0 - nugget) * expm1(-gamma)
+            slope = (1.0 - nugget) * gamma * correlation
+            curvatures[i] = slope * (1.0 - gamma)
+        else:
+            dependence[i] = 0.5 * (LN2 + log_gamma)
+            slope = 0.5
+            curvatures[i] = 0.0
+        slopes[0, i] = slope
+        slopes[1, i] = slope * log_distances[i]
+        slopes[2, i] = correlation
+    return dependence, slopes[: parameters.size], curvatures
 
 
 @kernel
-def derivatives(
-    sums: Array, slopes: Array, bends: Array, spans: Array, point: Array
+def chain_rule(
+    sums: Array, slopes: Array, curvatures: Array, log_distances: Array, parameters: Array
 ) -> tuple[Array, Array]:
-    """Return the gradient and the Hessian, from the pairs' `sums` in their own parameters."""
-    gradient, hessian = np.empty(point.size), np.empty((point.size, point.size))
-    for k in range(point.size):
+    """Return the gradient and the Hessian of the log-likelihood in the process's parameters.
+
+    `sums` has each pair's log-likelihood and two derivatives in its dependence, as (derivative,
+    pair). `slopes` and `curvatures` are from `pair_dependence`.
+    """
+    gradient = np.empty(parameters.size)
+    hessian = np.empty((parameters.size, parameters.size))
+    for k in range(parameters.size):
         for m in range(k + 1):
             first = second = 0.0
-            for i in range(spans.size):
+            for i in range(log_distances.size):
+                # The second derivative of the dependence in the parameters k and m.
                 if k < 2:
-                    bend = bends[i] * (spans[i] if k else 1.0) * (spans[i] if m else 1.0)
-                else:
-                    bend = slopes[m, i] / (point[2] - 1.0) if m < 2 else 0.0
+                    log_distance = log_distances[i]
+                    mixed = curvatures[i] * (log_distance if k else 1.0)
+                    mixed *= log_distance if m else 1.0
+                else:  # the dependence is linear in the nugget
+                    mixed = slopes[m, i] / (parameters[2] - 1.0) if m < 2 else 0.0
                 first += sums[1, i] * slopes[k, i]
-                second += sums[2, i] * slopes[k, i] * slopes[m, i] + sums[1, i] * bend
-            gradient[k], hessian[k, m], hessian[m, k] = first, second, second
+                second += sums[2, i] * slopes[k, i] * slopes[m, i] + sums[1, i] * mixed
+            gradient[k] = first
+            hessian[k, m] = hessian[m, k] = second
     return gradient, hessian
 
 
 @kernel
-def by_moments(schlather: bool, inverses: Array, pairs: Array, spans: Array, stride: int) -> Array:
-    """Return the line through the ln γ that the extremal coefficients of some pairs imply.
+def moment_estimate(
+    schlather: bool, inverses: Array, pairs: Array, log_distances: Array, stride: int
+) -> Array:
+    """Regress the ln γ that the pairs' extremal coefficients imply on their log distances.
 
-    `inverses` are 1 / z as (site, step), and every so many of the pairs are used.
+    Return the intercept, the smoothness and a nugget of 0, from one pair in every `stride`.
+    `inverses` are 1 / z as (site, step). They are unit exponential, and the lesser of two has the
+    mean 1 / θ.
     """
-    count = total = along = cross = square = 0.0
-    for pair in range(0, spans.size, stride):
-        p, q, span = inverses[pairs[0, pair]], inverses[pairs[1, pair]], spans[pair]
-        both = least = 0.0
+    count = sum_x = sum_y = sum_xy = sum_xx = 0.0
+    for pair in range(0, log_distances.size, stride):
+        p, q = inverses[pairs[0, pair]], inverses[pairs[1, pair]]
+        sum_of_both = sum_of_lesser = 0.0
         for i in range(p.size):
-            both += or_zero(p[i] + q[i], p[i] + q[i])
-            least += or_zero(p[i] if p[i] < q[i] else q[i], p[i] + q[i])
-        theta = clip(0.5 * both / least, 1.001, 1.69 if schlather else 1.95)
+            sum_of_both += or_zero(p[i] + q[i], p[i] + q[i])
+            sum_of_lesser += or_zero(p[i] if p[i] < q[i] else q[i], p[i] + q[i])
+        theta = clip(0.5 * sum_of_both / sum_of_lesser, 1.001, 1.69 if schlather else 1.95)
         if schlather:
-            level = log(-log1p(-2.0 * (theta - 1.0) ** 2))
+            log_gamma = log(-log1p(-2.0 * (theta - 1.0) ** 2))
         else:
-            level = log(2.0 * normal_score(0.5 * theta, 1.0 - 0.5 * theta) ** 2)
-        count, total, along = count + 1.0, total + level, along + span
-        cross, square = cross + level * span, square + span * span
-    point = np.zeros(3)
-    point[0], point[1] = total / count, (cross - along * total / count) / max(square, 1e-9)
-    return point
+            log_gamma = log(2.0 * normal_score(0.5 * theta, 1.0 - 0.5 * theta) ** 2)
+        log_distance = log_distances[pair]
+        count += 1.0
+        sum_x += log_distance
+        sum_y += log_gamma
+        sum_xy += log_gamma * log_distance
+        sum_xx += log_distance * log_distance
+    parameters = np.zeros(3)
+    parameters[0] = sum_y / count
+    parameters[1] = (sum_xy - sum_x * sum_y / count) / max(sum_xx, 1e-9)
+    return parameters
