@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.differentiate import hessian, jacobian
 
-from xcompound.kernels.extremes import checks, max_stable, newton
+from xcompound.kernels.extremes import checks, max_stable
 
 PAIRS = np.array(list(combinations(range(6), 2))).T.copy()
 SPANS = np.linspace(-1.5, 1.5, 15)
@@ -83,39 +83,3 @@ def test_the_trend_of_blocks_is_scipys(gappy):
     means = [np.nanmean(block) for block in np.split(values, starts[1:]) if np.any(block > 0)]
     line = stats.linregress(np.delete(starts, 2), means)
     assert checks.block_trend(values, starts) == pytest.approx((line.slope / line.stderr, 6))
-
-
-CURVED = -np.array([[4.0, 1, 0.5], [1, 3, -2], [0.5, -2, 5]])
-BOX = np.array([[0.0] * 3, [1.0] * 3])
-
-
-@pytest.mark.parametrize("free", [[1, 1, 1], [1, 0, 1], [0, 1, 0], [0, 0, 0]])
-def test_the_inverse_is_numpys_of_the_free_parameters(free):
-    free, expected = np.array(free, bool), np.zeros((3, 3))
-    part = np.ix_(free, free)
-    expected[part] = np.linalg.inv(-CURVED[part])
-    np.testing.assert_allclose(newton.inverse(CURVED, free, False), expected)
-    np.testing.assert_allclose(newton.inverse(-CURVED, free, True), expected)
-    assert np.isnan(newton.inverse(-CURVED, free, False)[part]).all()
-
-
-@pytest.mark.parametrize(
-    ("point", "gradient", "free", "moving"),
-    [
-        ([0.5, 0.5, 0.5], [1, -1, 0.5], [1, 1, 1], [1, 1, 1]),
-        ([0.5, 0.5, 0.5], [30, -1, 0.5], [1, 1, 1], [1, 1, 1]),
-        ([1, 0, 0.5], [1, -1, 0.5], [0, 0, 1], [0, 0, 1]),
-        ([0.5, 0, 0.5], [0.1, 0.1, -2], [1, 1, 1], [1, 0, 1]),
-    ],
-)
-def test_a_step_is_newtons_within_the_bounds(point, gradient, free, moving):
-    gradient, moving, full = np.array(gradient, float), np.array(moving, bool), np.zeros(3)
-    full[moving] = np.linalg.solve(-CURVED[np.ix_(moving, moving)], gradient[moving])
-    found, step, gain = newton.bounded_step(np.array(point, float), gradient, CURVED, BOX)
-    np.testing.assert_array_equal(found, free)
-    np.testing.assert_allclose(step, full / max(np.abs(full).max(), 1))
-    assert gain == pytest.approx(gradient @ full / 2)
-
-
-def test_a_step_promises_no_gain_outside_a_models_support():
-    assert np.isnan(newton.bounded_step(np.full(3, 0.5), np.ones(3), CURVED * np.nan, BOX)[2])

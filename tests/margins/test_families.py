@@ -106,6 +106,24 @@ def test_the_stored_likelihood_is_that_of_the_stored_parameters(name, sign):
     assert_allclose(fit["loglik"], expected, atol=1e-5)
 
 
+def test_a_likelihood_that_rises_with_the_shape_ends_at_a_shape_of_one():
+    x = 10 - np.linspace(0, 1, 20)[:, None] ** 3
+    gev, _ = fitted(x, "gev", "mle")
+    assert_allclose(gev["parameters"][:, 0], [x.mean(), 10 - x.mean(), 1])
+    assert_allclose(gev["loglik"], stats.expon.logpdf(-x, *stats.expon.fit(-x)).sum())
+    pareto, scores = fitted(x, "pareto", "mle")
+    assert_allclose(pareto["parameters"][:, 0], [*stats.uniform.fit(x), 1])
+    assert np.isfinite(scores[0])
+
+
+@pytest.mark.parametrize("name", ["gev", "pareto"])
+def test_many_ties_at_the_least_value_leave_the_likelihood_without_a_maximum(name):
+    x = np.r_[np.zeros(15), stats.expon.ppf(np.arange(1, 16) / 16)][:, None]
+    fit, scores = fitted(x, name, "mle")
+    assert fit["status"] == Status.NO_SOLUTION
+    assert np.isnan(scores).all()
+
+
 def test_exponential_by_likelihood_agrees_with_scipy():
     x = skewed()[:, 1:2].copy()
     fit, _ = fitted(x, "exponential", "mle")

@@ -1,7 +1,7 @@
 """P-values of a margin's tests of fit: nominal ones, and those that allow for the fitting."""
 
 import zlib
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.special import ndtr, smirnov
 from xcompound.kernels import Array
 from xcompound.margins import criteria
 from xcompound.margins.families import MARGINS
+from xcompound.margins.goodness import bootstrap_p_values, simulate_null
 from xcompound.margins.model import MarginModel
 from xcompound.slots.models import Parameters
 
@@ -25,21 +26,17 @@ def nominal_p_values(name: str, fit: Parameters, ordered: Array) -> Array:
     return np.stack([ks, _shapiro_p_value(criteria.shapiro_wilk(name, fit, ordered), size)])
 
 
-def simulated_p_values(model: MarginModel, fit: Parameters, p: Array, simulations: int) -> Array:
-    """Return the share of samples from each fit whose own fit has nominal p-values as low.
+def simulated_p_values(
+    model: MarginModel, fit: Parameters, nominal: Array, simulations: int
+) -> Array:
+    """Correct nominal p-values for the fitting, by the parametric bootstrap.
 
-    Lanes of about the same size and shape share their samples.
+    Lanes of about the same size and shape share their simulations: sizes are rounded up to one of
+    three for each doubling.
     """
     size = np.rint(30 * 2 ** (np.ceil(3 * np.log2(fit["sample_size"] / 30)) / 3))
     cases = np.vstack([size, _shapes(model.names[0], fit["parameters"])])
-    out = np.full(p.shape, np.nan)
-    lanes = np.flatnonzero(np.isfinite(p).all(axis=0))
-    distinct, which = np.unique(cases[:, lanes], axis=1, return_inverse=True)
-    for number, case in enumerate(distinct.T.tolist()):
-        own = lanes[which.ravel() == number]
-        for test, null in enumerate(_null(model, simulations, *case)):
-            out[test, own] = (null.searchsorted(p[test, own], "right") + 1) / (null.size + 1)
-    return out
+    return bootstrap_p_values(-nominal, cases, partial(_null_distribution, model, simulations))
 
 
 def _shapes(name: str, parameters: Array) -> Array:
@@ -51,29 +48,34 @@ def _shapes(name: str, parameters: Array) -> Array:
 
 
 @lru_cache(4096)
-def _null(model: MarginModel, simulations: int, size: float, *shapes: float) -> Array:
-    """Return the sorted nominal p-values of samples from a margin, each with its own fit."""
-    (name,), left = model.names, list(shapes)
-    values = [
-        _STANDARD[key] if key in _STANDARD else left.pop(0) if left else np.nan
-        for key in MARGINS[name].parameters
+def _null_distribution(model: MarginModel, simulations: int, size: float, *shapes: float) -> Array:
+    """Simulate the nominal p-values, negated so that a larger one means a worse fit."""
+    (name,) = model.names
+    remaining_shapes = iter(shapes)
+    truth = [
+        _STANDARD[parameter] if parameter in _STANDARD else next(remaining_shapes, np.nan)
+        for parameter in MARGINS[name].parameters
     ]
-    rng = np.random.default_rng(zlib.crc32(f"{name} {size} {shapes}".encode()))
-    scores = np.sort(rng.standard_normal((int(size), simulations)), axis=0)
-    drawn = model.inverse({"parameters": np.outer(values, np.ones(simulations))}, scores)
-    found = nominal_p_values(name, model.fit(drawn), drawn)
-    return np.sort(found[:, np.isfinite(found).all(axis=0)])
+
+    def refit_and_test(scores: Array) -> Array:
+        parameters = np.outer(truth, np.ones(simulations))
+        samples = model.inverse({"parameters": parameters}, np.sort(scores, axis=0))
+        return -nominal_p_values(name, model.fit(samples), samples)
+
+    seed = zlib.crc32(f"{name} {size} {shapes}".encode())
+    return simulate_null(refit_and_test, int(size), simulations, seed)
 
 
 def _ks_p_value(distance: Array, size: Array) -> Array:
-    out = np.full(distance.shape, np.nan)
+    p_values = np.full(distance.shape, np.nan)
     for n in np.unique(size[np.isfinite(distance)]).astype(int).tolist():
-        gaps, curve = distance[size == n], _ks_curve(n)
+        gaps = distance[size == n]
+        curve = _ks_curve(n)
         p = curve(np.maximum(gaps, curve.x[0])).clip(0, 1)
-        far = gaps > curve.x[-1]  # where the two sides' excursions all but exclude each other
+        far = gaps > curve.x[-1]  # where the p-value is twice that of the one-sided test
         p[far] = 2 * smirnov(n, gaps[far])
-        out[size == n] = p
-    return out
+        p_values[size == n] = p
+    return p_values
 
 
 @cache
@@ -88,7 +90,8 @@ def _ks_curve(size: int) -> Any:
 
 def _shapiro_p_value(w: Array, size: Array) -> Array:
     """Return Royston's (1992) approximation, which has a form of its own below 12 values."""
-    y, log_size = np.log1p(-np.minimum(w, 1)), np.log(size)
+    y = np.log1p(-np.minimum(w, 1))
+    log_size = np.log(size)
     small = -np.log(0.459 * size - 2.273 - y) - polyval(
         size, (0.544, -0.39978, 0.025054, -6.714e-4)
     )

@@ -1,4 +1,4 @@
-"""Each site's own distribution, which leads to a model's standard scale and back.
+"""Each site's marginal distribution, which transforms it to a model's standard scale and back.
 
 Values are (step, site), and turned so that the extreme ones are high. A shape is positive for a
 heavy tail, which is the reverse of the sign in `xcompound.margins`.
@@ -15,7 +15,6 @@ from scipy.stats import rankdata
 from xcompound.chunking.cells import Columns
 from xcompound.errors import InputError
 from xcompound.kernels import Array
-from xcompound.kernels.distributions import likelihood
 from xcompound.kernels.lanes import extent
 from xcompound.margins import margin
 from xcompound.margins.distributions import pareto, shaped
@@ -27,7 +26,7 @@ _PILED = 0.1  # of a tail's values at its very end, which is then a bound
 
 
 class Scale(NamedTuple):
-    """A standard distribution: its function, its inverse, and the ends of its support."""
+    """A standard scale: its distribution and quantile functions, and its support."""
 
     below: Callable[[Array], Array]
     quantile: Callable[[Array], Array]
@@ -57,14 +56,15 @@ def _from_hosking(parameters: Array) -> Columns:
 
 def probabilities(values: Array, ties: Literal["average", "max"] = "average") -> Array:
     """Return ranks over n + 1. Equal values at the very top always share their mean rank."""
-    ranks, (size, _, greatest) = rankdata(values, ties, axis=0, nan_policy="omit"), extent(values)
+    ranks = rankdata(values, ties, axis=0, nan_policy="omit")
+    size, _, greatest = extent(values)
     top = values == greatest
     return np.where(top, size - (top.sum(axis=0) - 1) / 2, ranks) / (size + 1)
 
 
 @dataclass(frozen=True)
 class Margins(ABC):
-    """A way to the standard `scale`. `sign` is -1 if low values are the extreme ones."""
+    """A transform of each site to the standard `scale`. `sign` is -1 for low extremes."""
 
     scale: str
     sign: float
@@ -84,7 +84,7 @@ class Margins(ABC):
         """Put a sample on the standard scale."""
 
     def refitted(self, values: Array, parameters: Columns) -> Array:
-        """Put part of a sample on the standard scale, as if it were all."""
+        """Put a subsample on the standard scale, by margins that are fitted to it alone."""
         return self.standard(values, parameters)
 
     @abstractmethod
@@ -131,21 +131,21 @@ class Maxima(Margins):
     family = "GEV distribution"
 
     def fit(self, values: Array) -> Columns:
-        """Climb from the L-moments' estimate."""
-        return _from_hosking(
-            GEV.estimators["mle"](margin.Sample(values, *extent(values), False))[0]
-        )
+        """Return each site's location, scale and shape."""
+        sample = margin.Sample(values, *extent(values), wants_loglik=False)
+        return _from_hosking(GEV.estimators["mle"](sample).parameters)
 
     def standard(self, values: Array, parameters: Columns) -> Array:
         """Keep a value at the very end of a fitted support from outweighing all the others."""
-        rarest = _SURPRISE * len(values)
-        found = np.exp(shaped.reduced(values, to_hosking(parameters)))
-        return found.clip(1 / np.log(rarest), rarest)
+        longest_period = _SURPRISE * len(values)
+        frechet = np.exp(shaped.reduced(values, to_hosking(parameters)))
+        return frechet.clip(1 / np.log(longest_period), longest_period)
 
     def refitted(self, values: Array, parameters: Columns) -> Array:
-        """Climb from the whole sample's estimate."""
-        found = likelihood.maximise(likelihood.GUMBEL, values, to_hosking(parameters))
-        return self.standard(values, _from_hosking(found))
+        """Fit again. A site where that fails keeps the whole sample's parameters."""
+        refit = to_hosking(self.fit(values))
+        refit = np.where(np.isnan(refit), to_hosking(parameters), refit)
+        return self.standard(values, _from_hosking(refit))
 
     def restored(self, standard: Array, values: Array, parameters: Columns) -> Array:
         """Return the quantiles."""
@@ -166,18 +166,18 @@ class Ranks(Margins):
         size, _, greatest = extent(values)
         level = np.minimum(self.quantile, np.maximum(1 - 12 / size, 0.5))
         ordered = np.sort(values, axis=0)
-        outside = np.take_along_axis(ordered, (level * (size - 1)).astype(int)[None], 0)[0]
-        tail = np.where(ordered > outside, ordered, np.nan)
-        count, inside, _ = extent(tail)
-        start, scale, shape = pareto.fit_from(
-            tail[np.isfinite(tail).any(1)], (inside + outside) / 2
-        )
-        # The tail's end must lie beyond every value. Its mean stays.
-        mean, reach = scale / (1 + shape), (greatest - start) * (1 + 1 / count)
-        shape = np.minimum(shape, mean / (reach - mean))
-        bounded = np.sum(values == greatest, axis=0) > np.maximum(_PILED * count, 2)
-        found = np.stack([start, mean * (1 + shape), shape])
-        return _from_hosking(np.where(bounded | (count < 4), np.nan, found))
+        below_tail = np.take_along_axis(ordered, (level * (size - 1)).astype(int)[None], 0)[0]
+        tail = np.where(ordered > below_tail, ordered, np.nan)
+        count, least_in_tail, _ = extent(tail)
+        threshold = (least_in_tail + below_tail) / 2
+        _, scale, shape = pareto.fit_from(tail[np.isfinite(tail).any(1)], threshold)
+        # A bounded tail must end beyond every value, so the shape is limited. The mean stays.
+        mean_excess = scale / (1 + shape)
+        nearest_end = (greatest - threshold) * (1 + 1 / count)
+        shape = np.minimum(shape, mean_excess / (nearest_end - mean_excess))
+        piled = np.sum(values == greatest, axis=0) > np.maximum(_PILED * count, 2)
+        parameters = np.stack([threshold, mean_excess * (1 + shape), shape])
+        return _from_hosking(np.where(piled | (count < 4), np.nan, parameters))
 
     def standard(self, values: Array, parameters: Columns) -> Array:
         """Use ranks alone, so that an error in a tail does not reach the dependence."""
@@ -185,14 +185,14 @@ class Ranks(Margins):
 
     def restored(self, standard: Array, values: Array, parameters: Columns) -> Array:
         """Interpolate the sample, and extrapolate where it has a tail."""
-        events, tails = (
-            SCALES[self.scale].below(standard).clip(0, _ALMOST_ONE),
-            to_hosking(parameters),
-        )
-        for site, (sample, tail) in enumerate(zip(values.T, tails.T, strict=True)):
-            ordered, below = np.sort(sample[~np.isnan(sample)]), events[:, site]
-            body = np.interp(below * (ordered.size + 1), np.arange(ordered.size) + 1, ordered)
-            share = (np.sum(ordered > tail[0]) + 0.5) / (ordered.size + 1)
-            beyond = shaped.from_reduced(np.log(share / (1 - below)), tail)
-            events[:, site] = np.where((1 - below < share) & np.isfinite(tail[0]), beyond, body)
+        events = SCALES[self.scale].below(standard).clip(0, _ALMOST_ONE)
+        for site, (sample, tail) in enumerate(zip(values.T, to_hosking(parameters).T, strict=True)):
+            ordered = np.sort(sample[~np.isnan(sample)])
+            below = events[:, site]
+            threshold = tail[0]
+            in_body = np.interp(below * (ordered.size + 1), np.arange(ordered.size) + 1, ordered)
+            tail_share = (np.sum(ordered > threshold) + 0.5) / (ordered.size + 1)
+            in_tail = shaped.from_reduced(np.log(tail_share / (1 - below)), tail)
+            extrapolated = (1 - below < tail_share) & np.isfinite(threshold)
+            events[:, site] = np.where(extrapolated, in_tail, in_body)
         return events

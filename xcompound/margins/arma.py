@@ -43,25 +43,26 @@ class ArmaModel:
         """Fit each lane."""
         size = extent(samples[0])[0]
         status = size_status(size)
-        found = np.full((self.p + self.q + 2, size.size), np.nan)
+        estimates = np.full((self.p + self.q + 2, size.size), np.nan)
         with np.errstate(all="ignore"):
             for lane in np.flatnonzero(status == Status.OK):
-                found[:, lane] = self._fit_series(samples[0][:, lane].copy())
-        status[(status == Status.OK) & ~np.isfinite(found).all(axis=0)] = Status.NO_SOLUTION
-        found[:, status != Status.OK] = np.nan
+                estimates[:, lane] = self._fit_series(samples[0][:, lane].copy())
+        status[(status == Status.OK) & ~np.isfinite(estimates).all(axis=0)] = Status.NO_SOLUTION
+        estimates[:, status != Status.OK] = np.nan
         return {
-            "parameters": found[:-1],
-            "loglik": found[-1],
+            "parameters": estimates[:-1],
+            "loglik": estimates[-1],
             "sample_size": size,
             "status": status,
         }
 
     def transform(self, parameters: Parameters, *values: Array) -> Array:
         """Return the residuals."""
-        fitted, out = parameters["parameters"], np.full(values[0].shape, np.nan)
+        fitted = parameters["parameters"]
+        residuals = np.full(values[0].shape, np.nan)
         for lane in np.flatnonzero(np.isfinite(fitted[-1])):
-            out[:, lane] = self._filter(values[0][:, lane].copy(), fitted[:-1, lane])[0]
-        return out
+            residuals[:, lane] = self._filter(values[0][:, lane].copy(), fitted[:-1, lane])[0]
+        return residuals
 
     def _fit_series(self, series: Array) -> Array:
         """Return the coefficients, the variance and the log-likelihood."""
@@ -92,11 +93,12 @@ class ArmaModel:
         return np.append(_levinson(partials[: self.p]), -_levinson(partials[self.p :]))
 
     def _filter(self, series: Array, coefficients: Array) -> tuple[Array, float]:
-        if not np.isfinite(coefficients).all():  # a series of zeros has no likelihood to climb
+        if not np.isfinite(coefficients).all():  # a series of zeros has no likelihood to maximise
             return np.full(series.size, np.nan), np.nan
         order = max(self.p, self.q + 1)
         ar, loading = np.zeros((2, order))
-        ar[: self.p], loading[: self.q + 1] = coefficients[: self.p], [1, *coefficients[self.p :]]
+        ar[: self.p] = coefficients[: self.p]
+        loading[: self.q + 1] = [1, *coefficients[self.p :]]
         step = np.eye(order, k=1)
         step[:, 0] = ar
         steady = np.eye(order**2) - np.kron(step, step)

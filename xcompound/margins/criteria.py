@@ -39,7 +39,8 @@ def aic(fits: Mapping[str, Parameters]) -> Array:
 def kolmogorov_smirnov(name: str, fit: Parameters, ordered: Array) -> Array:
     """Return the largest gap between F and the sorted sample's own distribution function."""
     below = ndtr(MARGINS[name].scores(ordered, fit["parameters"]))
-    rank, size = np.arange(len(ordered))[:, None], fit["sample_size"]
+    rank = np.arange(len(ordered))[:, None]
+    size = fit["sample_size"]
     gaps = np.maximum((rank + 1) / size - below, below - rank / size)
     # A mass at zero is a jump of F, which the zeros fill by construction.
     return np.fmax.reduce(np.where(rank < _zeros(name, fit), 0.0, gaps), axis=0)

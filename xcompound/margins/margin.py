@@ -59,10 +59,10 @@ def solve(
     """Return where a monotone `function(x, *more)` meets its target; NaN if not in the range."""
     from scipy.optimize.elementwise import find_root
 
-    found = find_root(
+    root = find_root(
         lambda x, goal, *rest: function(x, *rest) - goal,
         (low, high),
         args=(target, *more),
         tolerances={"xatol": 1e-11, "xrtol": 1e-11},
     )
-    return np.where(found.success, found.x, np.nan)
+    return np.where(root.success, root.x, np.nan)

@@ -8,12 +8,13 @@ import numpy as np
 
 from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_choice, listing
-from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, flags, is_usable, size_status
+from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, flags, is_usable
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent, is_constant
 from xcompound.margins import conventions, criteria
 from xcompound.margins.families import ESTIMATORS, MARGINS
 from xcompound.margins.margin import Sample
+from xcompound.margins.status import fit_status
 from xcompound.slots.models import Parameters
 
 _CODES = {name: code for code, name in enumerate(MARGINS)}
@@ -98,9 +99,10 @@ class MarginModel:
                 return getattr(MARGINS[self.dist], method)(points, parameters["parameters"])
             out = np.full(points.shape, np.nan)
             for name in self.dist:
-                margin, lanes = MARGINS[name], parameters["family"] == _CODES[name]
-                own = parameters["parameters"][: len(margin.parameters)].compress(lanes, axis=1)
-                out[:, lanes] = getattr(margin, method)(points.compress(lanes, axis=1), own)
+                margin = MARGINS[name]
+                lanes = parameters["family"] == _CODES[name]
+                fitted = parameters["parameters"][: len(margin.parameters)].compress(lanes, axis=1)
+                out[:, lanes] = getattr(margin, method)(points.compress(lanes, axis=1), fitted)
             return out
 
     def _select(self, sample: Sample) -> Parameters:
@@ -114,7 +116,7 @@ class MarginModel:
             loss = np.stack([test(name, fit, ordered) for name, fit in fits.items()])
             loss *= 1 if self.select_by == "ks" else -1
         status = np.stack([fit["status"] for fit in fits.values()])
-        # Too few positive values for a density: counting them beats any density through them.
+        # With very few positive values, their empirical frequencies beat any fitted density.
         loss = np.where(status == Status.FEW_POSITIVE_VALUES, -np.inf, loss)
         best = np.where(is_usable(status), np.nan_to_num(loss, nan=1e300), np.inf).argmin(axis=0)
         fields = self.fields(0)
@@ -129,14 +131,13 @@ class MarginModel:
 def _fit(name: str, estimator: str | None, sample: Sample) -> Parameters:
     margin = MARGINS[name]
     usual = next(iter(margin.estimators.values()))
-    parameters, loglik, own = margin.estimators.get(estimator or "", usual)(sample)
-    if own is None:
-        own = np.where(np.isfinite(parameters).all(axis=0), Status.OK, Status.NO_SOLUTION)
+    parameters, loglik, outcome = margin.estimators.get(estimator or "", usual)(sample)
+    if outcome is None:
+        outcome = np.where(np.isfinite(parameters).all(axis=0), Status.OK, Status.NO_SOLUTION)
     constant = is_constant(sample.least, sample.greatest)
     if margin.allows_all_zero:
         constant &= sample.greatest > 0
-    status = size_status(sample.size)
-    status = np.where(status == Status.OK, np.where(constant, Status.CONSTANT, own), status)
+    status = fit_status(sample.size, constant, outcome)
     usable = is_usable(status)
     parameters[:, ~usable] = np.nan
     return {

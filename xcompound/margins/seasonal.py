@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcompound.chunking.tiles import Output
-from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
+from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status
 from xcompound.kernels import Array
 from xcompound.kernels.distributions import yeo_johnson
 from xcompound.kernels.lanes import extent, is_constant
+from xcompound.margins.status import fit_status
 from xcompound.slots.models import Parameters
 
 
@@ -32,12 +33,11 @@ class SeasonalModel:
     def fit(self, *samples: Array) -> Parameters:
         """Find each lane's power by maximum likelihood."""
         size, least, greatest = extent(samples[0])
-        status = size_status(size)
         with np.errstate(all="ignore"):
-            status[(status == Status.OK) & is_constant(least, greatest)] = Status.CONSTANT
             parameters = yeo_johnson.fit(self.sign * samples[0])
             parameters[-1] *= np.sqrt(size / (size - 1))
-        status[(status == Status.OK) & ~(parameters[-1] > 0)] = Status.NO_SOLUTION
+            outcome = np.where(parameters[-1] > 0, Status.OK, Status.NO_SOLUTION)
+            status = fit_status(size, is_constant(least, greatest), outcome)
         parameters[:, status != Status.OK] = np.nan
         return {"parameters": parameters, "sample_size": size, "status": status}
 

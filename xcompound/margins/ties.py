@@ -24,10 +24,11 @@ def point_mass(sample: Array) -> Array:
     size, least, greatest = extent(ordered)
     counts = runs(ordered)[1]
     mode = np.take_along_axis(ordered, counts.argmax(axis=0)[None], 0)[0]
-    most, second = counts.max(axis=0), np.where(ordered == mode, 0, counts).max(axis=0)
-    bound = (mode == 0) & ((mode == least) | (mode == greatest)) & (most > second)
-    many = (most > size / 2) | (most > np.maximum(size / 5, 4 * second))
-    return np.where((bound | many) & (second > 0), mode, np.nan)
+    at_mode = counts.max(axis=0)
+    runner_up = np.where(ordered == mode, 0, counts).max(axis=0)
+    zero_bound = (mode == 0) & ((mode == least) | (mode == greatest)) & (at_mode > runner_up)
+    dominant = (at_mode > size / 2) | (at_mode > np.maximum(size / 5, 4 * runner_up))
+    return np.where((zero_bound | dominant) & (runner_up > 0), mode, np.nan)
 
 
 def is_whole(sample: Array) -> Array:
@@ -41,6 +42,6 @@ def spread(ordered: Array) -> Array:
     The share at or above any whole number stays, and a geometric sample becomes exponential.
     """
     earlier, counts = runs(ordered)
-    excess = np.nansum(ordered - ordered[0], axis=0) / extent(ordered)[0]
-    ending = (1 / (1 + excess)).clip(max=0.999)
-    return ordered + np.log1p(-ending * (earlier + 0.5) / counts) / np.log1p(-ending)
+    mean_excess = np.nansum(ordered - ordered[0], axis=0) / extent(ordered)[0]
+    p_geometric = (1 / (1 + mean_excess)).clip(max=0.999)
+    return ordered + np.log1p(-p_geometric * (earlier + 0.5) / counts) / np.log1p(-p_geometric)

@@ -18,7 +18,7 @@ _HALVED, _STEEPNESS = 2.5, 6  # harmonic k is damped by 1 + (k / 2.5)⁶, which 
 _LEAST_VARIANCE = 1e-6  # of a slot, as a share of the year's mean
 _NOISE = 1e-3  # a negative value beyond this share of the largest is no packing noise
 _ITERATIONS, _TOLERANCE = 40, 1e-5
-_MEMORY = (-0.5, 0.9)  # the range of the correlation between one year's residuals and the next's
+_AUTOCORRELATION = (-0.5, 0.9)  # its range, between one year's residuals and the next's
 _LARGEST_LOG = 80.0  # float32 holds its exponential
 
 
@@ -71,7 +71,8 @@ class Trend:
             rows = _Rows.of(used, departure)
             slope, error = self._regress(values, rows, departure)
             moved = self._link(sample) - _by_row(slope) * departure
-            level = rows.mean(moved := np.where(used, moved, 0))
+            moved = np.where(used, moved, 0)
+            level = rows.mean(moved)
             squares = np.where(used, (moved - _by_row(level)) ** 2, 0)
             slopes = {"slope": slope, "slope_error": error}
             if self.widens:
@@ -79,9 +80,11 @@ class Trend:
                 slopes["log_spread_slope"] = rate / 2
                 squares = squares * np.exp(_by_row(-rate) * departure)
             spread = np.sqrt(rows.mean(squares))
-        still = np.where(status == Status.OK, 0, np.nan)
-        found = {name: np.where(rows.size > 0, array, still) for name, array in slopes.items()}
-        return found | {"level": level, "spread": spread, "status": status}
+        without_slope = np.where(status == Status.OK, 0, np.nan)
+        fields = {
+            name: np.where(rows.size > 0, array, without_slope) for name, array in slopes.items()
+        }
+        return fields | {"level": level, "spread": spread, "status": status}
 
     def remove(self, fit: Parameters, values: Array, departure: Array, excess: Array) -> Array:
         """Return what values would be at the covariate's mean. All arrays broadcast.
@@ -126,18 +129,20 @@ class Trend:
 
     def _regress(self, values: Array, rows: "_Rows", departure: Array) -> tuple[Array, Array]:
         """Return the slopes and their standard errors, by Fisher's scoring."""
-        slope, going = np.zeros(rows.size.shape), np.ones((len(values), 1), bool)
+        slope = np.zeros(rows.size.shape)
+        unsettled = np.ones((len(values), 1), bool)
         residuals = self._residuals(values, rows, slope)
         reach = np.abs(rows.centred).max(axis=(1, 2, 3))
         for _ in range(_ITERATIONS if self.proportional else 1):
-            smoother, curvature = _Smoother.of(residuals, rows), rows.squares
+            smoother = _Smoother.of(residuals, rows)
+            curvature = rows.squares
             if self.proportional:  # Newton's step where it is the shorter, so that none overshoots
                 curvature = curvature + _total(residuals, rows.centred, rows.centred).clip(0)
-            step = going * smoother.step(slope, _total(residuals, rows.centred), curvature)
+            step = unsettled * smoother.step(slope, _total(residuals, rows.centred), curvature)
             slope += step
             residuals = self._residuals(values, rows, slope)
-            going &= (np.abs(step) * reach).max(axis=1, keepdims=True) > _TOLERANCE
-            if not going.any():
+            unsettled &= (np.abs(step) * reach).max(axis=1, keepdims=True) > _TOLERANCE
+            if not unsettled.any():
                 break
         return slope, smoother.error(residuals, rows, departure[:, :, 0, :, 0])
 
@@ -177,12 +182,15 @@ class _Smoother(NamedTuple):
     @classmethod
     def of(cls, residuals: Array, rows: _Rows) -> "_Smoother":
         """Weigh each slot by the inverse of its variance about a line of its own."""
-        counted, slots = rows.squares > 0, rows.size.shape[1]
-        left = _total(residuals, residuals) - _total(residuals, rows.centred) ** 2 / rows.squares
-        variance = np.where(counted, left.clip(1e-100) / (rows.size - 2), 0)
-        whole, count = variance.sum(axis=1, keepdims=True), counted.sum(axis=1, keepdims=True)
+        counted = rows.squares > 0
+        slots = rows.size.shape[1]
+        explained = _total(residuals, rows.centred) ** 2 / rows.squares
+        unexplained = _total(residuals, residuals) - explained
+        variance = np.where(counted, unexplained.clip(1e-100) / (rows.size - 2), 0)
+        total = variance.sum(axis=1, keepdims=True)
+        count = counted.sum(axis=1, keepdims=True)
         # Weights are relative to the year's mean variance, and so free of the variable's units.
-        weight = np.where(counted, 1 / (variance * count / whole).clip(_LEAST_VARIANCE), 0)
+        weight = np.where(counted, 1 / (variance * count / total).clip(_LEAST_VARIANCE), 0)
         order = np.arange(1, _HARMONICS + 1)
         angle = 2 * np.pi * np.outer((np.arange(slots) + 0.5) / slots, order)
         basis = np.column_stack([np.ones(slots), 2**0.5 * np.cos(angle), 2**0.5 * np.sin(angle)])
@@ -202,12 +210,12 @@ class _Smoother(NamedTuple):
         """
         scores = (residuals.sum(axis=2) * self.weight[:, None, None]) @ self.basis
         terms = scores @ self._inverse(rows.squares)[:, None]  # by (cell, member, year, term)
-        held = rows.used.any(axis=(2, 4))
-        count = held.sum(axis=(1, 2))
-        centred = held * (departure - (_sum(held * departure) / count)[:, None, None])
-        memory = _lag_one(terms, scores)
-        memory += (2 + 4 * memory) / count  # what fitting a mean and a slope takes from it
-        shared = np.nan_to_num(memory.clip(*_MEMORY) * _lag_one(centred, centred))
+        has_data = rows.used.any(axis=(2, 4))
+        count = has_data.sum(axis=(1, 2))
+        centred = has_data * (departure - (_sum(has_data * departure) / count)[:, None, None])
+        autocorrelation = _lag_one(terms, scores)
+        autocorrelation += (2 + 4 * autocorrelation) / count  # the bias from fitting a line
+        shared = np.nan_to_num(autocorrelation.clip(*_AUTOCORRELATION) * _lag_one(centred, centred))
         factor = _sum(centred**2) / (count - 2) * (1 + shared) / (1 - shared)
         terms = terms.reshape(len(terms), -1, terms.shape[-1])
         variance = ((self.basis @ (terms.swapaxes(1, 2) @ terms)) * self.basis).sum(axis=-1)

@@ -39,7 +39,8 @@ def _inverse(scores: Array, parameters: Array) -> Array:
     # In bandwidths from the least value, the root is as exact in any units.
     bandwidth, least = parameters[:2]
     unit = np.vstack([bandwidth / bandwidth, (parameters[1:] - least) / bandwidth])
-    forward, lanes = partial(_scores_in_lanes, parameters=unit), np.arange(least.size)
+    forward = partial(_scores_in_lanes, parameters=unit)
+    lanes = np.arange(least.size)
     out = np.empty(scores.shape)
     rows = max(1, _BATCH_VALUES // max(1, least.size))
     for start in range(0, len(scores), rows):

@@ -25,7 +25,7 @@ LOG_LOGISTIC = Margin(
     shaped.PARAMETERS,
     {
         "lmoments": _by_lmoments,
-        "mle": partial(shaped.by_likelihood, family=likelihood.LOGISTIC, start=_by_lmoments),
+        "mle": partial(shaped.by_nelder_mead, family=likelihood.LOGISTIC, start=_by_lmoments),
     },
     log_logistic.scores,
     _inverse,

@@ -44,7 +44,8 @@ def _scores(values: Array, parameters: Array) -> Array:
 def _inverse(scores: Array, parameters: Array) -> Array:
     mean, deviation, skewness = parameters
     shape = np.where(np.abs(skewness) < _SLIGHT, np.nan, 4 / skewness**2)
-    tail, near = ndtr(-np.abs(scores)), scores * skewness < 0
+    tail = ndtr(-np.abs(scores))
+    near = scores * skewness < 0
     low = gammaincinv(np.where(near, shape, np.nan), tail)
     high = gammainccinv(np.where(near, np.nan, shape), tail)
     exact = (np.where(near, low, high) / shape - 1) * 2 / skewness

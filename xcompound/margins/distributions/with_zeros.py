@@ -38,9 +38,11 @@ def fit_with_zeros(sample: Sample, fit: Callable[[Array], tuple[Array, Array, Ar
     status = np.where(np.isfinite(loglik), Status.OK, Status.NO_SOLUTION)
     few = np.flatnonzero(any_between(sample.values, low, sample.greatest) == 0)
     if few.size:
-        values, low, high = sample.values[:, few], low[few], sample.greatest[few]
+        values = sample.values[:, few]
+        low, high = low[few], sample.greatest[few]
         low_count = ((values > 0) & (values <= low * (1 + SAME))).sum(axis=0)
-        parameters[:2, few], loglik[few], status[few] = np.nan, np.nan, Status.FEW_POSITIVE_VALUES
+        parameters[:2, few] = loglik[few] = np.nan
+        status[few] = Status.FEW_POSITIVE_VALUES
         parameters[4:, few] = np.minimum(low, np.maximum(high, 0)), low_count, np.maximum(high, 0)
     status[sample.least < -_NOISE * np.maximum(sample.greatest, 1e-3)] = Status.OUTSIDE_SUPPORT
     return Estimate(parameters, loglik, status)
@@ -52,7 +54,8 @@ def scores_with_zeros(values: Array, parameters: Array, fast: Tails, exact: Tail
     tails = fast(values, first, second)
     if score_with_zeros(values, tails, zeros, size):
         unsolved = np.flatnonzero(tails == UNSOLVED)
-        x, lane = values.flat[unsolved][None], unsolved % zeros.size
+        x = values.flat[unsolved][None]
+        lane = unsolved % zeros.size
         solved = exact(x, first[lane], second[lane])
         score_with_zeros(x, solved, zeros[lane], size[lane])
         tails.flat[unsolved] = solved

@@ -1,62 +1,66 @@
-"""A distribution that follows a covariate, on lanes: its fit, and draws for an interval."""
+"""A distribution that follows covariates, on lanes: its fit, and draws for an interval."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import repeat
+from typing import NamedTuple, get_args
 
 import numpy as np
 import xarray as xr
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, ndtr, ndtri
 
 from xcompound.errors import InputError
-from xcompound.fits.status import Status, size_status
 from xcompound.inputs.covariate import Covariate, covariate_by_year
 from xcompound.kernels import Array
-from xcompound.kernels.distributions import nonstationary
-from xcompound.kernels.lanes import as_lanes, extent, is_constant
+from xcompound.kernels.distributions import regression
+from xcompound.kernels.lanes import is_constant
 from xcompound.margins.distributions.gev import GEV
 from xcompound.margins.distributions.pareto import PARETO
-from xcompound.margins.moving.varying import VaryingOrScale
-from xcompound.slots.layout import FEWEST_VALUES
+from xcompound.margins.moving.varying import Varying, VaryingOrScale
+from xcompound.margins.status import status_beside_mass
 
-_ANY: tuple[VaryingOrScale, ...] = ("location", "location-scale", "proportional")
-# Each distribution's kernel, and the ways in which it can follow a covariate, the usual one first.
+# Each distribution's family, and the ways in which it can follow a covariate, the usual one first.
 DISTS: dict[str, tuple[int, tuple[VaryingOrScale, ...]]] = {
-    "normal": (nonstationary.NORMAL, _ANY),
-    "gev": (nonstationary.GEV, _ANY),
-    "gamma": (nonstationary.GAMMA, ("proportional", "scale")),
-    "log-normal": (nonstationary.NORMAL, ("proportional", "scale")),
-    "pareto": (nonstationary.PARETO, ("scale",)),
+    "normal": (regression.NORMAL, get_args(Varying)),
+    "gev": (regression.GEV, get_args(Varying)),
+    "gamma": (regression.GAMMA, ("proportional", "scale")),
+    "log-normal": (regression.NORMAL, ("proportional", "scale")),
+    "pareto": (regression.PARETO, ("scale",)),
 }
 _SHAPED = {"gev": GEV, "pareto": PARETO}
-_MOVES = 3
+_CORRECTIONS = 3  # of each draw of a GEV or Pareto distribution's parameters
 _FEWEST_BESIDE_MASS = 6
 _NODES = np.linspace(-6, 6, 241)  # the normal scores at which a gamma quantile is tabulated
 
 
 class MovingFit(NamedTuple):
-    """Each lane's parameters at the covariate `centre`, and their slopes. `rate` is of ln scale.
+    """Each lane's parameters where the covariates are at their `centres`, and the slopes.
 
-    A gamma distribution has its mean for a scale, and the logarithm of its shape. A log-normal one
-    has the parameters of the logarithm.
+    Slopes and centres are by (covariate, lane). A gamma distribution has its mean for a scale, and
+    the logarithm of its shape. A log-normal one has the parameters of the logarithm.
     """
 
     location: Array
-    slope: Array
     scale: Array
-    rate: Array
     shape: Array
-    centre: Array
+    location_slopes: Array
+    log_scale_slopes: Array
+    centres: Array
     loglik: Array
 
-    def take(self, lanes: Array | list[int]) -> "MovingFit":
-        """Return the lanes with these numbers."""
-        return MovingFit(*(field[lanes] for field in self))
+    def where(self, lanes: Array, other: "MovingFit | None" = None) -> "MovingFit":
+        """Return this fit in the marked lanes, and elsewhere the other one or NaN."""
+        pairs = zip(self, other or repeat(np.nan), strict=False)
+        return MovingFit(*(np.where(lanes, field, fill) for field, fill in pairs))
+
+    def status(self, values: Array, size: Array) -> Array:
+        """Return the status of this fit to `values`. `size` also counts those at a point mass."""
+        return status_beside_mass(values, size, ~np.isnan(self.loglik), _FEWEST_BESIDE_MASS)
 
 
 @dataclass(frozen=True)
 class MovingMargin:
-    """A distribution, and how it follows the covariate, if at all. A Pareto one begins at 0.
+    """A distribution, and how it follows its covariates, if at all. A Pareto one begins at 0.
 
     Plain maximum likelihood makes tails too short, and in a small sample may have no solution. The
     `adjusted` likelihood mends both.
@@ -67,8 +71,13 @@ class MovingMargin:
     adjusted: bool = False
 
     @property
+    def has_location(self) -> bool:
+        """Whether a location is fitted. Otherwise the distribution begins at 0."""
+        return self.dist not in ("gamma", "pareto")
+
+    @property
     def slopes(self) -> tuple[bool, bool]:
-        """Whether the location has a slope of its own, and whether the scale has one."""
+        """Whether the location has slopes of its own, and whether the scale has them."""
         if self.dist == "log-normal":
             return self.varying is not None, False
         shifts = self.varying in ("location", "location-scale")
@@ -78,24 +87,33 @@ class MovingMargin:
     def _proportional(self) -> bool:
         return self.slopes[1] and (self.varying == "proportional" or self.dist == "gamma")
 
-    def fit(self, sample: Array, covariate: Array) -> MovingFit:
-        """Fit (rows, lanes) by maximum likelihood. A lane without a maximum is NaN."""
-        family, (shifts, scales) = DISTS[self.dist][0], self.slopes
-        located = self.dist not in ("gamma", "pareto")
-        free = np.array([located, shifts, True, scales, family != nonstationary.NORMAL])
-        _, lanes = as_lanes(np.log(sample) if self.dist == "log-normal" else sample, covariate)
-        return MovingFit(
-            *nonstationary.fit(family, free, self._proportional, self.adjusted, *lanes)
+    def fit(self, sample: Array, *covariates: Array) -> MovingFit:
+        """Fit (row, lane) values by maximum likelihood. A lane without a maximum is NaN."""
+        family = DISTS[self.dist][0]
+        design = regression.Design(
+            family, self.has_location, *self.slopes, self._proportional, self.adjusted
         )
+        values = np.log(sample) if self.dist == "log-normal" else sample
+        (location, scale, shape), slopes, centres, loglik = regression.fit(
+            design, values, *covariates
+        )
+        fit = MovingFit(location, scale, shape, slopes[0], slopes[1], centres, loglik)
+        solved = ~np.isnan(loglik)
+        if self.dist in _SHAPED:
+            solved &= (shape > regression.LEAST_SHAPE) & (shape < regression.GREATEST_SHAPE)
+        return fit.where(solved)
 
-    def at(self, trend: MovingFit, covariate: Array | float) -> Array:
-        """Return the location, scale and shape at values of the covariate."""
-        distance = covariate - trend.centre
-        factor = np.exp(trend.rate * distance)
-        location = (trend.location + trend.slope * distance) * (factor if self._proportional else 1)
-        scale, shape = trend.scale * factor, trend.shape
+    def at(self, fit: MovingFit, *covariates: Array | float) -> Array:
+        """Return the location, scale and shape at values of the covariates."""
+        departures = [value - centre for value, centre in zip(covariates, fit.centres, strict=True)]
+        shift = sum(map(np.multiply, fit.location_slopes, departures))
+        factor = np.exp(sum(map(np.multiply, fit.log_scale_slopes, departures)))
+        location = (fit.location + shift) * (factor if self._proportional else 1)
+        scale = fit.scale * factor
+        shape = fit.shape
         if self.dist == "gamma":
-            scale, shape = scale / np.exp(shape), np.exp(shape)
+            shape = np.exp(shape)
+            scale = scale / shape
         return np.array(np.broadcast_arrays(location, scale, shape))
 
     def scores(self, values: Array, parameters: Array) -> Array:
@@ -105,7 +123,7 @@ class MovingMargin:
             below, above = gammainc(shape, values / scale), gammaincc(shape, values / scale)
             return np.where(below < above, ndtri(below), -ndtri(above))
         if self.dist in _SHAPED:
-            return _flat(_SHAPED[self.dist].scores, values, parameters)
+            return _by_value(_SHAPED[self.dist].scores, values, parameters)
         return ((np.log(values) if self.dist == "log-normal" else values) - location) / scale
 
     def inverse(self, scores: Array, parameters: Array) -> Array:
@@ -115,52 +133,57 @@ class MovingMargin:
             tail = ndtr(-np.abs(scores))
             return scale * np.where(scores < 0, gammaincinv(shape, tail), gammainccinv(shape, tail))
         if self.dist in _SHAPED:
-            return _flat(_SHAPED[self.dist].inverse, scores, parameters)
+            return _by_value(_SHAPED[self.dist].inverse, scores, parameters)
         values = location + scale * scores
         return np.exp(values) if self.dist == "log-normal" else values
 
-    def simulate(self, trend: MovingFit, covariate: Array, scores: Array) -> Array:
-        """Return samples with these normal scores. Those of a gamma distribution share one lane."""
-        parameters = self.at(trend, covariate)
+    def simulate(self, fit: MovingFit, scores: Array, *covariates: Array) -> Array:
+        """Return samples with these normal scores. A gamma fit must have only one lane."""
+        parameters = self.at(fit, *covariates)
         if self.dist != "gamma":
             return self.inverse(scores, parameters)
-        table = self.inverse(_NODES, np.array([0, 1, np.exp(trend.shape.item())]))
-        return parameters[1] * np.exp(np.interp(scores, _NODES, np.log(table.clip(1e-300))))
+        quantiles = self.inverse(_NODES, np.array([0, 1, np.exp(fit.shape.item())]))
+        return parameters[1] * np.exp(np.interp(scores, _NODES, np.log(quantiles.clip(1e-300))))
 
-    def draw(self, trend: MovingFit, covariate: Array, scores: Array) -> MovingFit:
-        """Return parameters that could have given a fit, one set for each lane of scores.
+    def draw(self, fit: MovingFit, scores: Array, *covariates: Array) -> MovingFit:
+        """Draw parameters for a generalised confidence interval (Weerahandi 1993).
 
-        Each set is moved until the sample that it makes of its scores has that fit (Weerahandi
-        1993). For a normal distribution that shifts, one move is exact.
+        Each lane of normal scores has one set of parameters under which the sample with those
+        scores has the observed fit. That set is approached by simulating the sample, refitting it,
+        and correcting for the error. For a normal distribution that shifts, once is exact.
         """
-        drawn = trend
-        for _ in range(_MOVES if self.dist in _SHAPED else 1):
-            own = self.fit(self.simulate(drawn, covariate, scores), covariate)
-            moved = self._moved(drawn, own, trend)
-            kept = np.isnan(own.loglik) & (drawn is not trend)
-            drawn = MovingFit(*(np.where(kept, *pair) for pair in zip(drawn, moved, strict=True)))
+        drawn = fit
+        for correction in range(_CORRECTIONS if self.dist in _SHAPED else 1):
+            refit = self.fit(self.simulate(drawn, scores, *covariates), *covariates)
+            # If a later refit fails, the draw stays as the last correction left it.
+            failed = np.isnan(refit.loglik) & (correction > 0)
+            drawn = drawn.where(failed, self._corrected(drawn, refit, fit))
         return drawn
 
-    def _moved(self, drawn: MovingFit, own: MovingFit, goal: MovingFit) -> MovingFit:
-        """Take the error of a sample's `own` fit from the goal, in units of the goal's spread."""
-        widening = goal.scale / own.scale
+    def _corrected(self, drawn: MovingFit, refit: MovingFit, observed: MovingFit) -> MovingFit:
+        """Subtract the error of the refit from the observed fit, scaled to the observed spread."""
+        widening = observed.scale / refit.scale
         scale = drawn.scale * widening
         if self.dist == "gamma":
-            widening = np.exp((own.shape - goal.shape) / 2)
-            scale = goal.scale * (drawn.scale / own.scale) ** widening
-        return own._replace(
-            location=goal.location + widening * (drawn.location - own.location),
-            slope=goal.slope + widening * (drawn.slope - own.slope),
+            widening = np.exp((refit.shape - observed.shape) / 2)
+            scale = observed.scale * (drawn.scale / refit.scale) ** widening
+        location_slope_errors = widening * (refit.location_slopes - drawn.location_slopes)
+        scale_slope_errors = refit.log_scale_slopes - drawn.log_scale_slopes
+        if self._proportional:
+            scale_slope_errors = widening * scale_slope_errors
+        return refit._replace(
+            location=observed.location - widening * (refit.location - drawn.location),
             scale=scale,
-            rate=goal.rate + (widening if self._proportional else 1) * (drawn.rate - own.rate),
-            shape=goal.shape + drawn.shape - own.shape,
+            shape=observed.shape + drawn.shape - refit.shape,
+            location_slopes=observed.location_slopes - location_slope_errors,
+            log_scale_slopes=observed.log_scale_slopes - scale_slope_errors,
         )
 
 
 def changing_covariate(
     covariate: Covariate, years: Array, cells: xr.DataArray | xr.Dataset
 ) -> xr.DataArray:
-    """Return a covariate along these years, or refuse one that can have no slope."""
+    """Return a covariate along these years, and refuse a constant one."""
     values = covariate_by_year(covariate, years, cells)
     if is_constant(values.values.min(axis=-1), values.values.max(axis=-1)).any():
         which = "One series of covariate=" if values.size > len(years) else "covariate="
@@ -171,20 +194,7 @@ def changing_covariate(
     return values
 
 
-def _flat(function: Callable[[Array, Array], Array], values: Array, parameters: Array) -> Array:
+def _by_value(function: Callable[[Array, Array], Array], values: Array, parameters: Array) -> Array:
     """Give each value a lane of its own, since a margin takes one set of parameters in each."""
-    values, *each = np.broadcast_arrays(values, *parameters)
-    return function(values.ravel(), np.reshape(each, (3, -1))).reshape(values.shape)
-
-
-def status_of(sample: Array, size: Array, trend: MovingFit) -> Array:
-    """Judge a fit to the values beside a point mass, out of `size` in all."""
-    own, least, greatest = extent(sample)
-    judged: list[tuple[Array, Any]] = [
-        (size < FEWEST_VALUES, size_status(size)),
-        ((own == 0) | ((own == size) & is_constant(least, greatest)), Status.CONSTANT),
-        (own < _FEWEST_BESIDE_MASS, Status.TOO_FEW_VALUES),
-        (np.isnan(trend.loglik), Status.NO_SOLUTION),
-        (own < FEWEST_VALUES, Status.FEW_POSITIVE_VALUES),
-    ]
-    return np.select([where for where, _ in judged], [code for _, code in judged], Status.OK)
+    values, *broadcast = np.broadcast_arrays(values, *parameters)
+    return function(values.ravel(), np.reshape(broadcast, (3, -1))).reshape(values.shape)

@@ -100,8 +100,8 @@ def frequency_analysis(
         Samples from the fitted distribution, each fitted again, that give the tests' p-values.
         A fit that they reject warns. With 0, which is much quicker on a grid, there are none.
     bootstrap : int
-        Draws of the parameters that could have given the sample, for a confidence interval along
-        a new dimension ``interval``: "lower", "estimate" and "upper". By default none.
+        Random draws of the parameters (Weerahandi 1993), for a confidence interval along a new
+        dimension ``interval``: "lower", "estimate" and "upper". By default none.
     varying : {"location", "location-scale", "proportional", "scale"}, optional
         What follows the covariate. Of annual maxima, by default the location, μ + a g; or also the
         scale, σ exp(b g); or both in proportion, μ exp(b g) and σ exp(b g), as suits rain. Of
@@ -156,21 +156,25 @@ def frequency_analysis(
     climates = []
     if covariate is not None:
         extremes = MovingExtremes.of(extremes, varying)
-        summary, attrs["varying"] = MovingSummary(extremes, simulations, seed), extremes.varying
+        summary = MovingSummary(extremes, simulations, seed)
+        attrs["varying"] = extremes.varying
         record, ends = with_covariate(record, covariate, needs_ends=at is None)
         climates = [(_climates(ends if at is None else at, record), 0)]
     elif varying is not None or at is not None:
         raise SettingError("varying= and at= are about a covariate. Pass covariate=, or drop them.")
     units = _units(record.arrays[0])
-    # The fit counts all of a table's years, of which a place may have only a share.
-    found = resampling.evaluate(
+    # The fit counts all of a table's years, but a place may have data in only a share of them.
+    return_levels = resampling.evaluate(
         Levels(extremes), record, [(periods / record.searched, 0), *climates]
     )
-    result = found.assign_attrs(long_name="return level", **units).to_dataset(name="return_level")
+    return_levels = return_levels.assign_attrs(long_name="return level", **units)
+    result = return_levels.to_dataset(name="return_level")
     if asked_levels is not None:
-        found = resampling.evaluate(Periods(extremes, far), record, [(asked_levels, 0), *climates])
-        result["return_period"] = (found * record.searched).assign_attrs(
-            found.attrs, long_name="return period", units="year"
+        table_periods = resampling.evaluate(
+            Periods(extremes, far), record, [(asked_levels, 0), *climates]
+        )
+        result["return_period"] = (table_periods * record.searched).assign_attrs(
+            table_periods.attrs, long_name="return period", units="year"
         )
     result = result.assign(_fields(summary, record, sign)).assign_attrs(attrs)
     if not simulations:
@@ -215,6 +219,7 @@ def _climates(at: Any, record: SampledRecord) -> xr.DataArray:
 
 
 def _tail(data: Any, characteristic: Any, levels: xr.DataArray | None, tail: Tail | None) -> Tail:
+    """Return the extreme side. For a drought index, levels of one sign decide it."""
     if not isinstance(data, xr.DataArray):
         return tail or tail_of_column(data, characteristic)
     sides = set() if levels is None else set(np.sign(levels.values))
@@ -280,6 +285,7 @@ def _record(data: Any, characteristic: Any, years: Any, threshold: Any, by: Any)
 
 
 def _axis(name: str, keyword: str, numbers: Any, above: float = -np.inf) -> xr.DataArray:
+    """Return the numbers of a keyword as the coordinate `name`, or refuse them."""
     values = np.atleast_1d(numbers)
     if (
         values.dtype.kind not in "fiu"
@@ -288,6 +294,6 @@ def _axis(name: str, keyword: str, numbers: Any, above: float = -np.inf) -> xr.D
         or (values <= above).any()
         or (name == "covariate" and not np.isfinite(values).all())
     ):
-        sort = "positive numbers" if above == 0 else "numbers"
-        raise SettingError(f"{keyword} must be a list of {sort}, not {numbers!r:.60}.")
+        expected = "positive numbers" if above == 0 else "numbers"
+        raise SettingError(f"{keyword} must be a list of {expected}, not {numbers!r:.60}.")
     return xr.DataArray(values, {name: values})

@@ -1,15 +1,15 @@
 """The estimators of frequency analysis: return levels, return periods, and the fit's tests."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from xcompound.doubts.extrapolation import FarPeriods
-from xcompound.fits.status import is_usable
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent
 from xcompound.margins import ties
-from xcompound.margins.goodness import distances
+from xcompound.margins.goodness import bootstrap_p_values, edf_statistics, simulate_null
 from xcompound.probability.estimator import Bootstrapped, Estimator
 from xcompound.probability.models.extremes import Extremes, Mixture
 from xcompound.probability.resample import Resample
@@ -42,10 +42,12 @@ class Levels(Bootstrapped):
 
         An interval stays open where it reaches values too few to fit.
         """
-        fit = self.extremes.fit_for(samples, values, resample)
-        return self.extremes.sign * fit.levels(
-            1 / values[:1], np.nan if resample is None else np.inf
-        )
+        periods, *climates = values
+        if resample is None:
+            levels = self.extremes.fit(samples, *climates).levels(1 / periods)
+        else:
+            levels = self.extremes.draw(samples, resample, *climates).levels(1 / periods, np.inf)
+        return self.extremes.sign * levels[None]
 
 
 @dataclass(frozen=True)
@@ -57,15 +59,19 @@ class Periods(Bootstrapped):
 
     def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
         """Return NaN for a level short of the threshold, of which the fit knows nothing."""
-        fit = self.extremes.fit_for(samples, values, resample)
-        has_climates = len(values) > 1
-        values = values[:1]
-        sign, threshold = self.extremes.sign, self.extremes.threshold
-        short = threshold is not None and sign * values < sign * threshold
-        periods = np.where(short, np.nan, 1 / fit.exceedances(sign * values))
-        if resample is None:  # a level of one climate may well be all but impossible in another
-            self.far((np.fmin if has_climates else np.fmax).reduce(periods[0]), samples.shape[1])
-        return periods
+        levels, *climates = values
+        if resample is not None:
+            return self._periods(self.extremes.draw(samples, resample, *climates), levels)[None]
+        periods = self._periods(self.extremes.fit(samples, *climates), levels)
+        # A level of one climate may well be all but impossible in another.
+        self.far((np.fmin if climates else np.fmax).reduce(periods), samples.shape[1])
+        return periods[None]
+
+    def _periods(self, fit: Mixture, levels: Array) -> Array:
+        sign = self.extremes.sign
+        threshold = self.extremes.threshold
+        short = threshold is not None and sign * levels < sign * threshold
+        return np.where(short, np.nan, 1 / fit.exceedances(sign * levels))
 
 
 @dataclass(frozen=True)
@@ -83,29 +89,31 @@ class Summary(Estimator):
         return len(FIELDS)
 
     def estimate(self, samples: Array, values: Array) -> Array:
-        """Fit all lanes at once, and test them one by one."""
+        """Fit and test each lane. Each has its own simulations, from its own parameters."""
         fit = self.extremes.fit(samples)
-        sizes, tests = extent(fit.values)[0], np.full((4, fit.rate.size), np.nan)
-        for lane in np.flatnonzero(is_usable(fit.status)):
-            ordered = np.sort(fit.values[:, lane])[: int(sizes[lane]), None]
-            tests[:, lane] = self._test(fit, int(lane), ordered)
-        mass = self.extremes.sign * fit.mass
-        fields = [fit.parameters, fit.rate, mass, fit.mass_rate, sizes, fit.status, tests]
-        return np.vstack(fields)[:, None]
+        sizes = extent(fit.sample.values)[0]
+        observed = edf_statistics(fit.margin.scores(fit.sample.values, fit.parameters))
+        p_values = np.nan * observed
+        if self.simulations:
+            lanes = np.arange(sizes.size)[None]
+            p_values = bootstrap_p_values(observed, lanes, partial(self._null_distribution, fit))
+        mass = self.extremes.sign * fit.sample.mass
+        fields = [fit.parameters, fit.rate, mass, fit.mass_rate, sizes, fit.status]
+        return np.vstack([*fields, observed, p_values])[:, None]
 
-    def _test(self, fit: Mixture, lane: int, ordered: Array) -> Array:
-        """Tables hold for known parameters only, so fitted ones are simulated."""
+    def _null_distribution(self, fit: Mixture, lane: int) -> Array:
+        """Simulate from a lane's fit, with values rounded as that lane's are."""
         parameters = fit.parameters[:, [lane]]
-        observed = distances(fit.margin.scores(ordered, parameters))
-        if not self.simulations:
-            return np.append(observed, [np.nan, np.nan])
-        scores = np.random.default_rng(self.seed).standard_normal((len(ordered), self.simulations))
-        drawn = fit.margin.inverse(np.sort(scores, axis=0), parameters)
-        if fit.spread[lane]:
-            drawn = ties.spread(np.floor(drawn))
-        elif ties.is_whole(ordered):
-            drawn = np.round(drawn)
-        refitted = self.extremes.estimate(drawn, parameters[0].repeat(self.simulations))
-        simulated = distances(fit.margin.scores(drawn, refitted))
-        worse, valid = (simulated >= observed).sum(axis=1), np.isfinite(simulated).sum(axis=1)
-        return np.append(observed, (1 + worse) / (1 + valid))
+        values = fit.sample.values[:, lane]
+
+        def refit_and_test(scores: Array) -> Array:
+            samples = fit.margin.inverse(np.sort(scores, axis=0), parameters)
+            if fit.sample.spread[lane]:
+                samples = ties.spread(np.floor(samples))
+            elif ties.is_whole(values):
+                samples = np.round(samples)
+            refitted = self.extremes.estimate(samples, parameters[0].repeat(self.simulations))
+            return edf_statistics(fit.margin.scores(samples, refitted))
+
+        size = int(np.sum(~np.isnan(values)))
+        return simulate_null(refit_and_test, size, self.simulations, self.seed)

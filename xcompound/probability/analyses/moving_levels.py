@@ -20,14 +20,13 @@ from xcompound.margins.moving.margin import (
     MovingFit,
     MovingMargin,
     changing_covariate,
-    status_of,
 )
 from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.probability.analyses.levels import FIELDS
 from xcompound.probability.estimator import Estimator
 from xcompound.probability.models.extremes import Extremes, ExtremeSample, Mixture
 from xcompound.probability.records import SampledRecord
-from xcompound.probability.resample import Resample
+from xcompound.probability.resample import Resample, resampled
 
 _SLOPES = {
     "location_slope": "change in the location for a unit of the covariate",
@@ -43,9 +42,10 @@ _LIKELIHOOD = {
 def with_covariate(
     record: SampledRecord, covariate: Covariate, *, needs_ends: bool
 ) -> tuple[SampledRecord, Array]:
-    """Make the covariate a record's second variable, and return its first and last value too."""
+    """Return a record with the covariate as its second variable, and its first and last value."""
     first, last = record.years
-    data, (places,) = record.arrays[0], record.places
+    data = record.arrays[0]
+    (places,) = record.places
     cells = data.isel({record.dim: 0}, drop=True)
     values = changing_covariate(covariate, np.arange(first, last + 1), cells)
     if needs_ends and values.size > values.sizes["year"]:
@@ -53,13 +53,13 @@ def with_covariate(
             f"covariate= differs along {listing(values.dims[:-1])}, so say at which of its values "
             "the levels are wanted, as in at=[0, 1.2]."
         )
-    along = xr.DataArray(values.data, dims=[*values.dims[:-1], record.dim], attrs=values.attrs)
-    along = along.assign_coords(
+    yearly = xr.DataArray(values.data, dims=[*values.dims[:-1], record.dim], attrs=values.attrs)
+    yearly = yearly.assign_coords(
         {d: values[d] for d in values.indexes if d not in (*data.dims, "year")}
     )
     rows = np.broadcast_to(np.arange(len(places))[:, None, None], places.shape)
     ends = np.array([*dict.fromkeys(values.values.flat[[0, -1]])])
-    return replace(record, arrays=[data, along], places=[places, rows]), ends
+    return replace(record, arrays=[data, yearly], places=[places, rows]), ends
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class MovingExtremes(Extremes):
 
     @classmethod
     def of(cls, extremes: Extremes, varying: VaryingOrScale | None) -> "MovingExtremes":
-        """Refuse a way of varying that the distribution does not have."""
+        """Let extremes follow a covariate, in a way that their distribution allows."""
         choices = DISTS[extremes.dist][1]
         varying = choices[0] if varying is None else varying
         kind = "annual maxima" if extremes.threshold is None else "peaks over a threshold"
@@ -89,39 +89,42 @@ class MovingExtremes(Extremes):
         # Ties are spread in this order, which must not be that of the years.
         shuffle = np.random.default_rng(0).permutation(years)
         order = np.argsort(sample.extremes[shuffle].reshape(-1, lanes), axis=0, kind="stable")
-        covariate = samples[1, shuffle[order[: len(sample.values)] // members], 0, np.arange(lanes)]
+        year_of_value = shuffle[order[: len(sample.values)] // members]
+        covariate = samples[1, year_of_value, 0, np.arange(lanes)]
         return sample, sample.values - sample.start, covariate
 
-    def fit_for(self, samples: Array, values: Array, resample: Resample | None) -> Mixture:
-        """Return the fit at the covariate `values[1]`, or a bootstrap replicate of it."""
+    def fit(self, samples: Array, *climates: Array) -> Mixture:
+        """Fit by maximum likelihood, and return the distribution at values of the covariate."""
         sample, excess, covariate = self.paired(samples)
-        if resample is None:
-            self._check(sample)
-            return self.at(sample, self.margin.fit(excess, covariate), values[1])
-        margin, rng = replace(self.margin, adjusted=True), resample.generator()
-        scores = np.where(np.isnan(excess), np.nan, rng.standard_normal((len(excess), 1)))
-        drawn = margin.draw(margin.fit(excess, covariate), covariate, scores)
-        return self.at(sample, drawn, values[1], resample)
+        self._check(sample)
+        return self.at(sample, self.margin.fit(excess, covariate), sample.extremes, *climates)
+
+    def draw(self, samples: Array, resample: Resample, *climates: Array) -> Mixture:
+        """Return one replicate for a confidence interval, around the adjusted likelihood's fit."""
+        sample, excess, covariate = self.paired(samples)
+        margin = replace(self.margin, adjusted=True)
+        noise = resample.generator().standard_normal((len(excess), 1))
+        scores = np.where(np.isnan(excess), np.nan, noise)
+        drawn = margin.draw(margin.fit(excess, covariate), scores, covariate)
+        return self.at(sample, drawn, resampled(sample.extremes, resample, axis=0), *climates)
 
     def at(
-        self,
-        sample: ExtremeSample,
-        trend: MovingFit,
-        covariate: Array | float,
-        resample: Resample | None = None,
+        self, sample: ExtremeSample, fit: MovingFit, counted: Array, *climates: Array | float
     ) -> Mixture:
-        """Return the distribution at some values of the covariate."""
-        parameters = self.margin.at(trend, covariate)
+        """Return the distribution at values of the covariate, with the rates of `counted`."""
+        parameters = self.margin.at(fit, *climates)
         parameters[0] += sample.start
         fixed = Margin(PARAMETERS, {}, self.margin.scores, self.margin.inverse)
-        status = status_of(sample.values, sample.size, trend)
-        return self.mixture(sample, fixed, parameters, status, resample)
+        status = fit.status(sample.values, sample.size)
+        return self.mixture(sample, fixed, parameters, status, counted)
 
     def _check(self, sample: ExtremeSample) -> None:
-        self.check.piling(np.fmax.reduce(sample.extremes, axis=1))
+        self.check.warn_of_piling(np.fmax.reduce(sample.extremes, axis=1))
         present = np.isfinite(sample.extremes)
         counts = (present & (sample.extremes != sample.mass)).sum(axis=1)
-        self.check.counts(np.where(self.by_event | present.any(axis=1), counts, np.nan))
+        self.check.warn_of_trend_in_counts(
+            np.where(self.by_event | present.any(axis=1), counts, np.nan)
+        )
 
 
 @dataclass(frozen=True)
@@ -146,17 +149,24 @@ class MovingSummary(Estimator):
 
     def estimate(self, samples: Array, values: Array) -> Array:
         """Fit with the covariate and without it."""
-        margin, (sample, excess, covariate) = self.extremes.margin, self.extremes.paired(samples)
-        trend = margin.fit(excess, covariate)
-        fit = self.extremes.at(sample, trend, 0.0)
-        trend = MovingFit(*np.where(is_usable(fit.status), trend, np.nan))
-        unchanging = replace(margin, varying=None).fit(excess, covariate)
-        gain = np.maximum(2 * (trend.loglik - unchanging.loglik), 0)
+        margin = self.extremes.margin
+        sample, excess, covariate = self.extremes.paired(samples)
+        fit = margin.fit(excess, covariate)
+        at_zero = self.extremes.at(sample, fit, sample.extremes, 0.0)
+        fit = fit.where(is_usable(at_zero.status))
+        unchanging = replace(margin, varying=None).fit(excess)
+        likelihood_ratio = np.maximum(2 * (fit.loglik - unchanging.loglik), 0)
         fields = [
-            *(fit.parameters, fit.rate, self.extremes.sign * fit.mass, fit.mass_rate),
-            *(extent(excess)[0], fit.status),
-            goodness_of_fit(margin, trend, excess, covariate, self.simulations, self.seed),
-            *compress((trend.slope, trend.rate), margin.slopes),
-            *(trend.loglik, gain, chdtrc(sum(margin.slopes), gain)),
+            at_zero.parameters,
+            at_zero.rate,
+            self.extremes.sign * sample.mass,
+            at_zero.mass_rate,
+            extent(excess)[0],
+            at_zero.status,
+            goodness_of_fit(margin, fit, excess, covariate, self.simulations, self.seed),
+            *compress((fit.location_slopes, fit.log_scale_slopes), margin.slopes),
+            fit.loglik,
+            likelihood_ratio,
+            chdtrc(sum(margin.slopes), likelihood_ratio),
         ]
         return np.vstack(fields)[:, None]

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from xcompound.fits.status import Status, is_usable, size_status
+from xcompound.fits.status import is_usable
 from xcompound.kernels import Array
-from xcompound.kernels.lanes import extent, is_constant
+from xcompound.kernels.lanes import extent
 from xcompound.margins import pivots, ties
 from xcompound.margins.distributions import pareto
 from xcompound.margins.distributions.gev import GEV
 from xcompound.margins.margin import Margin, Sample
+from xcompound.margins.status import status_beside_mass
 from xcompound.probability.models.extremes_check import ExtremesCheck
 from xcompound.probability.records import without_partial_years
 from xcompound.probability.resample import Resample, resampled
@@ -25,7 +26,8 @@ _TIED = 0.1  # with this share at the threshold, whole numbers cannot pass for c
 class ExtremeSample(NamedTuple):
     """The `extremes` by (year, member, lane), and as sorted `values` without those at the `mass`.
 
-    `size`, `least` and `greatest` are of them all. A Pareto distribution begins at `start`.
+    `size`, `least` and `greatest` include the point mass. A Pareto distribution begins at `start`.
+    `spread` marks the lanes whose tied whole numbers were made continuous.
     """
 
     extremes: Array
@@ -40,43 +42,45 @@ class ExtremeSample(NamedTuple):
 
 @dataclass(frozen=True)
 class Mixture:
-    """A continuous distribution of `values`, and a point mass, each with its extremes a year.
+    """A continuous distribution fitted to a `sample`, and that sample's point mass.
 
-    A lane without a mass has NaN there. No value passes a mass that is the `least` or `greatest`.
-    `spread` marks the lanes whose whole numbers were made continuous.
+    They have `rate` and `mass_rate` extremes a year. A lane without a mass has NaN for it. A mass
+    at the sample's least or greatest value is a bound, which no extreme passes.
     """
 
+    sample: ExtremeSample
     margin: Margin
-    values: Array
-    spread: Array
     parameters: Array
     status: Array
     rate: Array
-    mass: Array
     mass_rate: Array
-    least: Array
-    greatest: Array
 
     def exceedances(self, levels: Array) -> Array:
         """Return how many extremes a year are at or above (rows, lanes) of levels."""
-        share = ndtr(-self.margin.scores(levels, self.parameters))
-        share = np.where(self.least & (levels <= self.mass), 1, share)
-        share = np.where(self.greatest & (levels >= self.mass), 0, share)
-        return self.rate * share + self.mass_rate * (levels <= self.mass)
+        mass = self.sample.mass
+        probability = ndtr(-self.margin.scores(levels, self.parameters))
+        probability = np.where((mass == self.sample.least) & (levels <= mass), 1, probability)
+        probability = np.where((mass == self.sample.greatest) & (levels >= mass), 0, probability)
+        return self.rate * probability + self.mass_rate * (levels <= mass)
 
     def levels(self, exceedances: Array, unknown: float = np.nan) -> Array:
-        """Return the levels that are reached so often: NaN if there are not so many extremes."""
+        """Return the levels that are reached so often a year, or NaN if extremes are rarer.
 
-        def quantile(rate: Array, unknown: float) -> Array:
-            share = rate / self.rate
-            found = self.margin.inverse(-ndtri(share), self.parameters)
-            found = np.where(np.isnan(found), unknown, found)
-            return np.select([rate <= 0, share >= 1], [np.inf, -np.inf], found)
+        Where the continuous part has no fit, it is taken to lie `unknown` far from the mass.
+        """
 
-        above = np.where(self.greatest, -np.inf, quantile(exceedances, unknown))
-        below = np.where(self.least, np.inf, quantile(exceedances - self.mass_rate, -unknown))
-        found = np.where(np.isnan(self.mass), above, np.maximum(above, below.clip(max=self.mass)))
-        return np.where(exceedances < self.rate + self.mass_rate, found, np.nan)
+        def quantile(rate: Array, without_fit: float) -> Array:
+            probability = rate / self.rate
+            level = self.margin.inverse(-ndtri(probability), self.parameters)
+            level = np.where(np.isnan(level), without_fit, level)
+            return np.select([rate <= 0, probability >= 1], [np.inf, -np.inf], level)
+
+        mass = self.sample.mass
+        above = np.where(mass == self.sample.greatest, -np.inf, quantile(exceedances, unknown))
+        below = quantile(exceedances - self.mass_rate, -unknown)
+        at_or_below = np.where(mass == self.sample.least, np.inf, below).clip(max=mass)
+        levels = np.where(np.isnan(mass), above, np.maximum(above, at_or_below))
+        return np.where(exceedances < self.rate + self.mass_rate, levels, np.nan)
 
 
 @dataclass(frozen=True)
@@ -116,24 +120,31 @@ class Extremes:
         values = np.where(values == mass, np.nan, values)
         return ExtremeSample(extremes, values, size, start, tied, mass, least, greatest)
 
-    def fit(self, samples: Array, resample: Resample | None = None) -> Mixture:
-        """Fit by L-moments, or for a bootstrap replicate draw the parameters as in `pivots`."""
+    def fit(self, samples: Array, *climates: Array) -> Mixture:
+        """Fit by L-moments. Without a covariate, the fit is the same in all `climates`."""
         sample = self.sample(samples)
-        values, start = sample.values, sample.start
-        if resample is None:
-            self.check(sample.extremes, by_event=self.by_event)
-            parameters = self.estimate(values, start)
-        elif self.threshold is None:
-            parameters = pivots.draw_gev(values, resample.generator())
-        else:
-            parameters = pivots.draw_pareto(values, start, resample.generator())
-        margin = GEV if self.threshold is None else pareto.PARETO
-        status = _status(values, sample.size, parameters)
-        return self.mixture(sample, margin, parameters, status, resample)
+        self.check(sample.extremes, by_event=self.by_event)
+        return self._judged(sample, self.estimate(sample.values, sample.start), sample.extremes)
 
-    def fit_for(self, samples: Array, values: Array, resample: Resample | None) -> Mixture:
-        """Return the fit for (value, row, lane) questions, which is the same for them all."""
-        return self.fit(samples, resample)
+    def draw(self, samples: Array, resample: Resample, *climates: Array) -> Mixture:
+        """Return one replicate of the fit, for a confidence interval.
+
+        The rates are counted in a `resample` of the years. The parameters are a random draw from
+        their confidence distribution (see `margins.pivots`).
+        """
+        sample = self.sample(samples)
+        rng = resample.generator()
+        if self.threshold is None:
+            parameters = pivots.draw_gev(sample.values, rng)
+        else:
+            parameters = pivots.draw_pareto(sample.values, sample.start, rng)
+        return self._judged(sample, parameters, resampled(sample.extremes, resample, axis=0))
+
+    def _judged(self, sample: ExtremeSample, parameters: Array, counted: Array) -> Mixture:
+        solved = np.isfinite(parameters).all(axis=0) & (parameters[1] > 0)
+        status = status_beside_mass(sample.values, sample.size, solved, _FEWEST_BESIDE_MASS)
+        margin = GEV if self.threshold is None else pareto.PARETO
+        return self.mixture(sample, margin, parameters, status, counted)
 
     def mixture(
         self,
@@ -141,51 +152,19 @@ class Extremes:
         margin: Margin,
         parameters: Array,
         status: Array,
-        resample: Resample | None,
+        counted: Array,
     ) -> Mixture:
-        """Count the extremes a year, of the record or a resample of its years, beside a fit."""
-        chosen = resampled(sample.extremes, resample, axis=0)
-        mass = sample.mass
+        """Give a fit the yearly rates of the (year, member, lane) extremes that are `counted`."""
+        count = np.isfinite(counted).sum(axis=(0, 1))
+        at_mass = (counted == sample.mass).sum(axis=(0, 1))
         # A year without an event has had a mild maximum; one without data has an unknown one.
-        count = np.isfinite(chosen).sum(axis=(0, 1))
-        span, at_mass = len(chosen) if self.by_event else count, (chosen == mass).sum(axis=(0, 1))
-        return Mixture(
-            margin,
-            sample.values,
-            sample.spread,
-            np.where(is_usable(status), parameters, np.nan),
-            status,
-            (count - at_mass) / span,
-            mass,
-            at_mass / span,
-            mass == sample.least,
-            mass == sample.greatest,
-        )
+        years = len(counted) if self.by_event else count
+        parameters = np.where(is_usable(status), parameters, np.nan)
+        rate = (count - at_mass) / years
+        return Mixture(sample, margin, parameters, status, rate, mass_rate=at_mass / years)
 
     def estimate(self, values: Array, start: Array) -> Array:
         """Return the parameters of (rows, lanes). A Pareto distribution begins at `start`."""
         if self.threshold is None:
             return GEV.estimators["lmoments"](Sample(values, *extent(values))).parameters
         return pareto.fit_from(values, start)
-
-
-def _status(values: Array, size: Array, parameters: Array) -> Array:
-    """Judge the fit to the values beside a point mass, out of `size` in all."""
-    own, least, greatest = extent(values)
-    return np.select(
-        [
-            size < FEWEST_VALUES,
-            own < _FEWEST_BESIDE_MASS,
-            is_constant(least, greatest),
-            ~(np.isfinite(parameters).all(axis=0) & (parameters[1] > 0)),
-            own < FEWEST_VALUES,
-        ],
-        [
-            size_status(size),
-            Status.TOO_FEW_VALUES,
-            Status.CONSTANT,
-            Status.NO_SOLUTION,
-            Status.FEW_POSITIVE_VALUES,
-        ],
-        Status.OK,
-    )

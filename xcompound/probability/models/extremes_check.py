@@ -14,7 +14,7 @@ from xcompound.probability.tables import recorded
 from xcompound.slots.limit import USUAL_LIMIT, Limit, piled_share
 from xcompound.warning import WarnOnce, warn
 
-_FALSE_ALARM = 0.002  # of each of two tests, for a whole call, however its cells are correlated
+_FALSE_ALARM = 0.002  # the size of each of two tests, over all cells, however they correlate
 _PILED = 0.1, 4  # extremes at the limit that warn: so many a year, and so many in all
 _UNKNOWN_TAIL = (
     "and many extremes lie there, so the tail is unknown and rare levels and periods are wrong"
@@ -23,9 +23,10 @@ _UNKNOWN_TAIL = (
 
 @dataclass(frozen=True, eq=False)
 class ExtremesCheck:
-    """A check of extremes for a trend, and for piling at a limit. A call has so many `cells`.
+    """A check of extremes for a trend, and for piling up at an index's limit.
 
-    In a table that `has_gaps`, a year without an event may be one without data.
+    The tests allow for the number of `cells` in the whole call. In a table that `has_gaps`, a year
+    without an event may be one without data.
     """
 
     cells: int
@@ -36,16 +37,16 @@ class ExtremesCheck:
 
     @classmethod
     def of(cls, record: SampledRecord) -> "ExtremesCheck":
-        """Prepare for a record."""
+        """Return the check for a record."""
         array = record.arrays[0]
         cells = max(array.size // array.sizes[record.dim], 1)
         return cls(cells, Limit(Limit.of(array).size), bool(np.min(record.searched) < 1))
 
     def __call__(self, extremes: Array, *, by_event: bool) -> None:
-        """Judge (year, member, lane) extremes. A year without an event counts as the mildest."""
+        """Check (year, member, lane) extremes. A year without an event counts as the mildest."""
         without_event = -np.inf if by_event and not self.has_gaps else np.nan
         maxima = np.fmax.reduce(extremes, axis=1, initial=without_event)
-        self.piling(maxima)
+        self.warn_of_piling(maxima)
         if self.has_trend(maxima):
             self.of_trend(
                 "The annual extremes have a plain trend, but the fit takes the climate to be "
@@ -53,14 +54,14 @@ class ExtremesCheck:
                 "the first nor the last. Choose a shorter span with years=, or pass covariate=."
             )
 
-    def piling(self, maxima: Array) -> None:
-        """Judge whether (year, lane) maxima pile up at the limit."""
+    def warn_of_piling(self, maxima: Array) -> None:
+        """Warn if (year, lane) maxima pile up at the limit to which an index is clipped."""
         years = np.sum(~np.isnan(maxima), axis=0)
         if piled_share(self.limit.holds(maxima).sum(axis=0), years, *_PILED):
             self.of_bound(self.limit.message(_UNKNOWN_TAIL))
 
-    def counts(self, counts: Array) -> None:
-        """Judge (year, lane) numbers of extremes, which a fit with a covariate holds fixed."""
+    def warn_of_trend_in_counts(self, counts: Array) -> None:
+        """Check (year, lane) numbers of extremes, which a fit with a covariate holds fixed."""
         if self.has_trend(np.where(self.has_gaps & (counts == 0), np.nan, counts)):
             self.of_trend(
                 "The number of extremes a year, beyond the threshold or beside a point mass, has a "
@@ -72,33 +73,39 @@ class ExtremesCheck:
         """Test Spearman's correlation with time, in each lane and in their mean."""
         years = np.sum(~np.isnan(maxima), axis=0)
         times = np.where(np.isnan(maxima), np.nan, np.cumsum(~np.isnan(maxima), axis=0))
-        x, y = (r - (years + 1) / 2 for r in (times, rankdata(maxima, axis=0, nan_policy="omit")))
-        products, squares = np.nansum(x * y, 0), np.nansum(x**2, 0) * np.nansum(y**2, 0)
-        scores = (products * np.sqrt((years - 1) / squares))[squares > 0]
-        if not scores.size:
+        ranks = rankdata(maxima, axis=0, nan_policy="omit")
+        middle = (years + 1) / 2
+        products = np.nansum((times - middle) * (ranks - middle), axis=0)
+        squares = np.nansum((times - middle) ** 2, axis=0) * np.nansum(
+            (ranks - middle) ** 2, axis=0
+        )
+        z_scores = (products * np.sqrt((years - 1) / squares))[squares > 0]
+        if not z_scores.size:
             return False
-        alone, together = -ndtri(_FALSE_ALARM / 2 * np.array([1, scores.size]) / self.cells)
-        return bool(np.abs(scores).max() > alone or abs(scores.mean()) > together)
+        # Bonferroni's correction: each lane, and their mean, has its share of the test's size.
+        shares = np.array([1, z_scores.size]) / self.cells
+        critical_for_lane, critical_for_mean = -ndtri(_FALSE_ALARM / 2 * shares)
+        return bool(
+            np.abs(z_scores).max() > critical_for_lane or abs(z_scores.mean()) > critical_for_mean
+        )
 
 
 def warn_of_clipped_peaks(events: pd.DataFrame, record: SampledRecord, by: Any) -> None:
-    """Warn if many events peak at an index's bound. A table from a file does not say which."""
+    """Warn if many events peak at an index's limit: the usual one, if a table records none."""
     name = str(record.arrays[0].name)
     column = next(
         (key for key in (name.rpartition("_")[0] + "_peak", "peak") if key in events), None
     )
     if column is None:
         return
-    unknown = np.inf if recorded(events, column, "tail") else USUAL_LIMIT
-    limit = Limit(recorded(events, column, "limit") or unknown)
+    default_limit = np.inf if recorded(events, column, "tail") else USUAL_LIMIT
+    limit = Limit(recorded(events, column, "limit") or default_limit)
     peaks = events[column].abs()
     first, last = record.years
-    at = events[limit.holds(peaks)]
-    at = at.loc[[first <= start.year <= last for start in at["start"]]]
-    most = (
-        at.value_counts(by if isinstance(by, str) else list(by)).max()
-        if by and len(at)
-        else len(at)
-    )
-    if not limit.is_passed(peaks) and piled_share(most, last - first + 1, *_PILED):
+    clipped = events[limit.holds(peaks)]
+    clipped = clipped.loc[[first <= start.year <= last for start in clipped["start"]]]
+    count = len(clipped)
+    if by and count:  # in the group that has most
+        count = clipped.value_counts(by if isinstance(by, str) else list(by)).max()
+    if not limit.is_passed(peaks) and piled_share(count, last - first + 1, *_PILED):
         warn(limit.message(_UNKNOWN_TAIL))
