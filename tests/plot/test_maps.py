@@ -125,7 +125,7 @@ def test_panels_share_their_classes_and_one_key(make_index, colour_at):
     assert (figure.get_suptitle(), bar.get_ylabel()) == ("Rain\na", "rain (mm)")
     assert [ax.get_subplotspec().rowspan.start for ax in panels] == [0, 0, 1]
     assert colour_at(panels[0], 10, 10).tolist() == colour_at(panels[1], 0, 0).tolist()
-    assert colour_at(panels[0], 10, 10).sum() > colour_at(panels[1], 10, 10).sum() + 100
+    assert colour_at(panels[0], 10, 10).sum() < colour_at(panels[1], 10, 10).sum() - 100  # drier
     assert is_whole(figure)
 
 
