@@ -22,7 +22,8 @@ _NARROW = 1e7  # a + b beyond which the likelihood's terms cancel, and moments a
 _NARROWEST = 1e14  # and beyond which the distribution function is all rounding
 _MOST_STEPS = 100
 # Of the continued fraction: pairs of terms between two tests, and in all; its relative error.
-_AT_ONCE, _MOST_PAIRS, _TOLERANCE = 4, 200, 1e-12
+_AT_ONCE, _MOST_PAIRS = 4, 200
+_TOLERANCE = 1e-12
 
 
 @np.errstate(all="ignore")
@@ -32,10 +33,11 @@ def fit(sample: Array) -> tuple[Array, Array, Array]:
     mean = total / size
     spread, product, twos = _spread_and_complements(sample, mean)
     cologs = np.log(product) + LN2 * twos
-    total = mean * (1.0 - mean) * size / spread - 1.0
-    total[total >= _NARROWEST] = np.nan
-    a, b = mean * total, (1.0 - mean) * total
-    _maximise(a, b, logs / size, cologs / size, np.flatnonzero((total > 0) & (total < _NARROW)))
+    concentration = mean * (1.0 - mean) * size / spread - 1.0  # a + b, by the method of moments
+    concentration[concentration >= _NARROWEST] = np.nan
+    a, b = mean * concentration, (1.0 - mean) * concentration
+    wide_lanes = np.flatnonzero((concentration > 0) & (concentration < _NARROW))
+    _maximise(a, b, logs / size, cologs / size, wide_lanes)
     return a, b, (a - 1.0) * logs + (b - 1.0) * cologs - size * _log_beta(a, b)
 
 
@@ -43,7 +45,9 @@ def fit(sample: Array) -> tuple[Array, Array, Array]:
 def _spread_and_complements(sample: Array, mean: Array) -> tuple[Array, Array, Array]:
     """Return Σ (x - mean)², which is NaN if a value reaches 1, and Π (1 - x) as `split` does."""
     width = sample.shape[1]
-    spread, product, twos = np.zeros(width), np.full(width, 1.0), np.zeros(width)
+    spread = np.zeros(width)
+    product = np.full(width, 1.0)
+    twos = np.zeros(width)
     for i in range(sample.shape[0]):
         for j in range(width):
             x = sample[i, j]
@@ -65,20 +69,22 @@ def _maximise(
 ) -> None:
     """Run Newton's method on some lanes' concave likelihood, never more than halving a shape."""
     left = lanes.size
-    psis, tris = np.empty(3 * left), np.empty(3 * left)
+    digammas, trigammas = np.empty(3 * left), np.empty(3 * left)
     for _ in range(_MOST_STEPS):
         for n in range(left):
             a, b = first[lanes[n]], second[lanes[n]]
-            psis[3 * n], psis[3 * n + 1], psis[3 * n + 2] = a, b, a + b
+            digammas[3 * n], digammas[3 * n + 1], digammas[3 * n + 2] = a, b, a + b
         for n in range(3 * left):
-            psis[n], tris[n] = polygammas(psis[n])
-        going, left = left, 0
+            digammas[n], trigammas[n] = polygammas(digammas[n])
+        going = left
+        left = 0
         for n in range(going):
-            j, psi = lanes[n], psis[3 * n + 2]
+            j = lanes[n]
+            psi = digammas[3 * n + 2]
             a, b = first[j], second[j]
-            tri_a, tri_b, tri = tris[3 * n], tris[3 * n + 1], tris[3 * n + 2]
-            slope_a = mean_log[j] - psis[3 * n] + psi
-            slope_b = mean_colog[j] - psis[3 * n + 1] + psi
+            tri_a, tri_b, tri = trigammas[3 * n], trigammas[3 * n + 1], trigammas[3 * n + 2]
+            slope_a = mean_log[j] - digammas[3 * n] + psi
+            slope_b = mean_colog[j] - digammas[3 * n + 1] + psi
             determinant = tri_a * tri_b - tri * (tri_a + tri_b)
             share_a = ((tri_b - tri) * slope_a + tri * slope_b) / (determinant * a)
             share_b = ((tri_a - tri) * slope_b + tri * slope_a) / (determinant * b)
@@ -109,15 +115,25 @@ def _continue_fraction(values: Array, first: Array, second: Array, turns: Array)
     convergent at which it first settled, however long its neighbours go on.
     """
     rows, lanes = values.shape
-    out, table = np.empty(values.shape), np.empty((2 * _MOST_PAIRS, 2 * WIDTH))
+    out = np.empty(values.shape)
+    table = np.empty((2 * _MOST_PAIRS, 2 * WIDTH))
     for start in range(0, lanes, WIDTH):
-        j, tabled = start if start + WIDTH < lanes else lanes - WIDTH, 0
-        a, b, turn = read(first, 0, j), read(second, 0, j), read(turns, 0, j)
+        j = start if start + WIDTH < lanes else lanes - WIDTH
+        tabled = 0
+        a = read(first, 0, j)
+        b = read(second, 0, j)
+        turn = read(turns, 0, j)
         for i in range(rows):
-            x, n = read(values, i, j), 0
-            y, own = if_above(x, turn, 1.0 - x, x), if_above(x, turn, b, a)
-            top, top_before, bottom_before = own + 1.0, full(0.0), own + 1.0
-            bottom, square, value = top - (a + b) * y, y * y, full(1.0)
+            x = read(values, i, j)
+            n = 0
+            y = if_above(x, turn, 1.0 - x, x)
+            shape = if_above(x, turn, b, a)
+            top = shape + 1.0
+            top_before = full(0.0)
+            bottom_before = shape + 1.0
+            bottom = top - (a + b) * y
+            square = y * y
+            value = full(1.0)
             going = if_above(a + b, _NARROW, 0.0, y)  # positive until the lane has settled
             while n < 2 * _MOST_PAIRS and any_above(going, 0.0):
                 if n == tabled:
@@ -126,7 +142,9 @@ def _continue_fraction(values: Array, first: Array, second: Array, turns: Array)
                 for _ in range(_AT_ONCE):
                     linear = if_above(x, turn, read(table, n, WIDTH), read(table, n, 0))
                     cross = if_above(x, turn, read(table, n + 1, WIDTH), read(table, n + 1, 0))
-                    linear, cross, n = fused(linear, y, full(1.0)), cross * square, n + 2
+                    linear = fused(linear, y, full(1.0))
+                    cross = cross * square
+                    n = n + 2
                     top, top_before = fused(linear, top, cross * top_before), top
                     bottom, bottom_before = fused(linear, bottom, cross * bottom_before), bottom
                 change = top * bottom_before - top_before * bottom
@@ -135,7 +153,7 @@ def _continue_fraction(values: Array, first: Array, second: Array, turns: Array)
                 going = if_above(change * change, allowed * allowed, going, 0.0)
                 top, top_before = top * scale, top_before * scale
                 bottom, bottom_before = bottom * scale, bottom_before * scale
-            fraction = if_above(going, 0.0, np.inf, value / own)
+            fraction = if_above(going, 0.0, np.inf, value / shape)
             write(out, i, j, if_above(a + b, _NARROW, np.inf, fraction))
     return out
 
@@ -144,7 +162,9 @@ def _continue_fraction(values: Array, first: Array, second: Array, turns: Array)
 def _tabulate(table: Array, n: int, first: Array, second: Array, lane: int) -> int:
     """Write both tails' coefficients for a round of steps from row n on, and return its end."""
     for row in range(n, n + 2 * _AT_ONCE, 2):
-        m, a, b = 0.5 * row, read(first, 0, lane), read(second, 0, lane)
+        m = 0.5 * row
+        a = read(first, 0, lane)
+        b = read(second, 0, lane)
         for side in range(0, 2 * WIDTH, WIDTH):
             low = a + 2.0 * m
             before = (a + m) * (a + b + m) / (low * (low + 1.0))
@@ -162,7 +182,9 @@ def _weigh(values: Array, a: Array, b: Array, turn: Array, norm: Array, fraction
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
             interleave()
-            x, fraction, upper = values[i, j], fractions[i, j], values[i, j] > turn[j]
+            x = values[i, j]
+            fraction = fractions[i, j]
+            upper = values[i, j] > turn[j]
             tail = fraction * exp(a[j] * log(x) + b[j] * log1p(-x) - norm[j])
             beyond = (x <= 0.0) | (upper & (x >= 1.0))
             tail = 0.0 if beyond else tail

@@ -50,7 +50,8 @@ def _shape(gaps: Array) -> Array:
         shape[j] = (3.0 - gap + math.sqrt((gap - 3.0) * (gap - 3.0) + 24.0 * gap)) / (12.0 * gap)
     for _ in range(3):
         for j in range(gaps.size):
-            a, gap = shape[j], gaps[j]
+            a = shape[j]
+            gap = gaps[j]
             digamma, trigamma = polygammas(a)
             better = 1.0 / (1.0 / a + (log(a) - digamma - gap) / (a - a * a * trigamma))
             shape[j] = better if gap > 1e-7 else a
@@ -77,14 +78,18 @@ def _sum_series(values: Array, shape: Array, reach: Array, per_top: Array, terms
     coefficients are 0 beyond its own `terms`, whatever its neighbours need.
     """
     rows, lanes = values.shape
-    out, table = np.empty(values.shape), np.empty((_MOST_TERMS, WIDTH))
+    out = np.empty(values.shape)
+    table = np.empty((_MOST_TERMS, WIDTH))
     for start in range(0, lanes, WIDTH):
         j = start if start + WIDTH < lanes else lanes - WIDTH
-        term, length, count = full(1.0), read(terms, 0, j), 0
+        term = full(1.0)
+        length = read(terms, 0, j)
+        count = 0
         while count % 4 or any_above(length, count - 1):
             write(table, count, 0, term)
             following = term * (read(reach, 0, j) / (read(shape, 0, j) + (count + 1)))
-            term, count = if_above(length, count, following, 0.0), count + 1
+            term = if_above(length, count, following, 0.0)
+            count = count + 1
         for i in range(rows):
             share = read(values, i, j) * read(per_top, 0, j)
             square = share * share

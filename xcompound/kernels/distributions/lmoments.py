@@ -26,7 +26,8 @@ def lmoments(sample: Array) -> tuple[Array, Array, Array]:
 @kernel
 def _lmoments(sample: Array) -> Array:
     rows, lanes = sample.shape
-    out, ordered = np.empty((3, lanes)), np.empty((rows or 1, WIDTH))
+    out = np.empty((3, lanes))
+    ordered = np.empty((rows or 1, WIDTH))
     for start in range(0, lanes, WIDTH):
         j = start if start + WIDTH < lanes else lanes - WIDTH
         n = b0 = b1 = b2 = full(0.0)
@@ -55,7 +56,9 @@ def _sort(values: Array, rows: int) -> None:
         top *= 2
     p = top
     while p > 0:
-        q, r, distance = top, 0, p
+        q = top
+        r = 0
+        distance = p
         while distance > 0:
             i = r
             while i < rows - distance:
@@ -63,5 +66,7 @@ def _sort(values: Array, rows: int) -> None:
                 write(values, i, 0, low)
                 write(values, i + distance, 0, high)
                 i += 1 + (((i + 1) & p) ^ r)  # the next i with i & p == r
-            q, r, distance = q >> 1, p, q - p
+            distance = q - p
+            q = q >> 1
+            r = p
         p >>= 1

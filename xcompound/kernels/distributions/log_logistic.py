@@ -53,11 +53,14 @@ def _loglik(
 ) -> tuple[Array, Array, Array]:
     """Return the parts of `likelihood.loglik` of this family, several times as quickly."""
     rows, width = sample.shape
-    total, product, twos = np.zeros(width), np.full(width, 1.0), np.zeros(width)
+    total = np.zeros(width)
+    product = np.full(width, 1.0)
+    twos = np.zeros(width)
     for i in range(rows):
         for j in range(width):
             interleave()
-            x, k = sample[i, j], shape[j]
+            x = sample[i, j]
+            k = shape[j]
             y = _reduced((x - location[j]) * per_scale[j], k, per_shape[j])
             term = k * y - abs(y) - log_scale[j]
             total[j] += or_zero(-np.inf if abs(y) == np.inf else term, x)

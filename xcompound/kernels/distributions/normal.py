@@ -14,7 +14,9 @@ from xcompound.kernels.special import HALF_LOG_2PI
 def fit(sample: Array) -> tuple[Array, Array]:
     """Return (mean, standard deviation with divisor n) and the log-likelihood of each lane."""
     rows, width = sample.shape
-    size, mean, squares = np.zeros(width), np.zeros(width), np.zeros(width)
+    size = np.zeros(width)
+    mean = np.zeros(width)
+    squares = np.zeros(width)
     for i in range(rows):
         for j in range(width):
             size[j] += or_zero(1.0, sample[i, j])
@@ -24,9 +26,11 @@ def fit(sample: Array) -> tuple[Array, Array]:
     for i in range(rows):
         for j in range(width):
             squares[j] += or_zero((sample[i, j] - mean[j]) ** 2, sample[i, j])
-    parameters, loglik = np.empty((2, width)), np.empty(width)
+    parameters = np.empty((2, width))
+    loglik = np.empty(width)
     for j in range(width):
-        parameters[0, j], parameters[1, j] = mean[j], math.sqrt(squares[j] / size[j])
+        parameters[0, j] = mean[j]
+        parameters[1, j] = math.sqrt(squares[j] / size[j])
         loglik[j] = -size[j] * (log(parameters[1, j]) + HALF_LOG_2PI + 0.5)
     return parameters, loglik
 

@@ -88,7 +88,8 @@ def _fit(design: Design, data: Array) -> tuple[Array, Array, Array, Array]:
     spreads = np.empty(count)
     for lane in range(lanes):
         size = _copy_complete_rows(data, lane, complete)
-        x, g = complete[0, :size], complete[1:]
+        x = complete[0, :size]
+        g = complete[1:]
         origin, unit = 0.0, 1.0
         if design.family != BERNOULLI:
             origin, unit = _standardise(x, design.has_location and not design.proportional)
@@ -193,7 +194,8 @@ def _start(design: Design, x: Array, first_covariate: Array, point: Array) -> No
 @kernel
 def _evaluate(point: Array, design: Design, x: Array, g: Array, terms: Array) -> float:
     """Return the log-likelihood, and leave each value's `terms` for `_differentiate`."""
-    log_scale, shape = point[_LOG_SCALE], point[_SHAPE]
+    log_scale = point[_LOG_SCALE]
+    shape = point[_SHAPE]
     _standard_values(point, design.proportional, x, g, terms)
     if design.family == NORMAL:
         normal_terms(x.size, terms)

@@ -57,7 +57,8 @@ def _signed_log(values: Array) -> Array:
 def _transform(logs: Array, centre: Array) -> Callable[[Array], Array]:
     """Return the transform as a function of λ: the integral of dψ/dL from c to 0, and beyond."""
     across = (logs < 0) != (centre < 0)
-    near, crosses = np.where(across, 0, logs) - centre, across.any()
+    near = np.where(across, 0, logs) - centre
+    crosses = across.any()
 
     def at(power: Array) -> Array:
         rate = np.where(centre < 0, power - 2, power)

@@ -24,7 +24,9 @@ def positive_sums(sample: Array) -> tuple[Array, Array, Array]:
 @kernel
 def _positive_sums(sample: Array) -> tuple[Array, Array, Array, Array]:
     width = sample.shape[1]
-    size, total, twos = np.zeros(width), np.zeros(width), np.zeros(width)
+    size = np.zeros(width)
+    total = np.zeros(width)
+    twos = np.zeros(width)
     product = np.full(width, 1.0)
     for i in range(sample.shape[0]):
         for j in range(width):
@@ -40,10 +42,12 @@ def _positive_sums(sample: Array) -> tuple[Array, Array, Array, Array]:
 def count_zeros(sample: Array) -> tuple[Array, Array]:
     """Return each lane's number of values at or below zero, and its least positive value."""
     width = sample.shape[1]
-    zeros, least = np.zeros(width), np.full(width, np.inf)
+    zeros = np.zeros(width)
+    least = np.full(width, np.inf)
     for i in range(sample.shape[0]):
         for j in range(width):
-            x, low = sample[i, j], least[j]
+            x = sample[i, j]
+            low = least[j]
             zeros[j] += 1.0 if x <= 0.0 else 0.0
             least[j] = x if (x > 0.0) & (x < low) else low
     return zeros, least
@@ -52,18 +56,19 @@ def count_zeros(sample: Array) -> tuple[Array, Array]:
 @kernel
 def any_between(sample: Array, low: Array, high: Array) -> Array:
     """Return 1 where a value lies between two positive ones and is neither of them, or else 0."""
-    found = np.zeros(sample.shape[1])
+    seen = np.zeros(sample.shape[1])
     for i in range(sample.shape[0]):
         lacking = 0
         for j in range(sample.shape[1]):
-            x, before = sample[i, j], found[j]
-            found[j] = now = (
+            x = sample[i, j]
+            before = seen[j]
+            seen[j] = now = (
                 1.0 if (x > low[j] * (1 + SAME)) & (x < high[j] * (1 - SAME)) else before
             )
             lacking += now == 0.0
         if lacking == 0:
             break
-    return found
+    return seen
 
 
 def score_with_zeros(values: Array, tails: Array, zeros: Array, size: Array) -> int:
@@ -80,7 +85,9 @@ def _score(values: Array, tails: Array, dry: Array, at_zero: Array) -> int:
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
             interleave()
-            tail, mass, middle = tails[i, j], dry[j], at_zero[j]
+            tail = tails[i, j]
+            mass = dry[j]
+            middle = at_zero[j]
             part = (1.0 - mass) * abs(tail)
             upper = math.copysign(1.0, tail) < 0.0
             below, above = (1.0 - part, part) if upper else (mass + part, 1.0 - mass - part)
