@@ -21,11 +21,11 @@ from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.doubts.baseline import ATTRIBUTES, OwnBaseline
 from xcompound.errors import InputError, SettingError, listing
-from xcompound.fits.status import Status, size_status
 from xcompound.indices.tails import Tail, tail_of_extremes
 from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent, is_constant
+from xcompound.margins.status import fit_status
 
 Dims: TypeAlias = str | Sequence[str]
 
@@ -142,9 +142,7 @@ class Sample:
 def screen_sites(values: Array) -> tuple[Array, Array]:
     """Return each site's number of values, and a status that is OK if they are enough and vary."""
     sample_size, least, greatest = extent(values)
-    status = size_status(sample_size)
-    status[(status == Status.OK) & is_constant(least, greatest)] = Status.CONSTANT
-    return sample_size, status
+    return sample_size, fit_status(sample_size, is_constant(least, greatest))
 
 
 def mean_run_length(values: Array) -> float:

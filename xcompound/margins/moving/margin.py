@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import repeat
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -50,7 +49,8 @@ class MovingFit(NamedTuple):
 
     def where(self, lanes: Array, other: "MovingFit | None" = None) -> "MovingFit":
         """Return this fit in the marked lanes, and elsewhere the other one or NaN."""
-        pairs = zip(self, other or repeat(np.nan), strict=False)
+        fills = other or np.full(len(self), np.nan)
+        pairs = zip(self, fills, strict=True)
         return MovingFit(*(np.where(lanes, field, fill) for field, fill in pairs))
 
     def status(self, values: Array, size: Array) -> Array:

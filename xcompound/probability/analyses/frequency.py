@@ -1,5 +1,6 @@
 """Frequency analysis of one variable or characteristic: fits, their tests, and return levels."""
 
+import math
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -192,7 +193,7 @@ def _threshold(threshold: Any, record: SampledRecord) -> float:
     """Return the threshold of the peaks as one number, in their units."""
     if isinstance(threshold, xr.DataArray) and not threshold.ndim:
         threshold = in_units_of(threshold, record.arrays[0], "threshold").compute().item()
-    if not (isinstance(threshold, Real) and np.isfinite(threshold)):
+    if not (isinstance(threshold, Real) and math.isfinite(threshold)):
         raise SettingError(
             "threshold must be one finite number for all places. Where they differ, fit the "
             "table's deficit, or each place on its own."
