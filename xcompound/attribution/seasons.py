@@ -40,8 +40,9 @@ def as_dated(data: xr.Dataset, season: Season | None, window: Any) -> tuple[xr.D
             "The data have one value a year, so they have no season= or window= to choose. Leave "
             "those out, or pass daily or monthly data."
         )
-    ends_year = (dates.month == 12) & (dates.day >= 30)
-    if ((dates.month > _LAST_MIDDLE_MONTH) & ~ends_year).any():
+    month = dates[0].month
+    ends_year = month == 12 and dates[0].day >= 30
+    if set(dates.month) == {month} and month > _LAST_MIDDLE_MONTH and not ends_year:
         raise InputError(
             f"The data have one value a year, dated like {dates[0]!s:.10}. That may begin a "
             "season which crosses the new year, and belongs to the next. Give them a dimension "
