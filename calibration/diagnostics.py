@@ -156,7 +156,7 @@ def tail_dependence(climate: Climate, rng: np.random.Generator, repeats: int) ->
 @study(
     climates("years", "warming", "autocorrelated"),
     rows=["`multivariate_normality`", _INDICES],
-    repeats=360,
+    repeats=640,
     quick=20,
 )
 def normality(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:

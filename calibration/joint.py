@@ -166,7 +166,7 @@ def counted_periods(climate: Climate, rng: np.random.Generator, repeats: int) ->
         yield coverage(row, lower, upper, 1 / chance, case=f"below {limit}")
 
 
-@study([Climate(years, dry=True) for years in (30, 60)], rows=[_DRY], repeats=1920)
+@study([Climate(years, dry=True) for years in (30, 60)], rows=[_DRY], repeats=3840)
 def dry_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about a rainless and hot month, and a wet and cool one, where 60% have no rain."""
     wet, cool = _hazards(rng, (12 * climate.years, repeats // 12))
