@@ -25,6 +25,7 @@ from xcompound import XCompoundWarning, probability
 _ENDS = np.array([1.0, 0.0])  # the covariate now and then
 _GROUP = 25  # records that share their random draws
 _RESAMPLES = 199
+_COVERED = 500  # records that get an interval, where a bias needs many more
 _quietly = partial(warnings.catch_warnings, action="ignore", category=XCompoundWarning)
 
 _ONE = "`rarity` of one variable"
@@ -34,6 +35,7 @@ _JOINT_WITH_MEMORY = "`rarity`, joint and autocorrelated"
 _JOINT_TAILS = "`rarity`, joint with tail dependence"
 _THREE = "`rarity` of three variables"
 _WORST_RUN = "`rarity` of a worst run"
+_WORST_RUN_LEFT_OUT = "`rarity` of a worst run, with `include_event=False`"
 _RARITY_FIT = "`rarity`, tests of fit"
 _LEVELS = "`frequency_analysis` with a covariate"
 _LEVELS_FIT = "`frequency_analysis`, tests of fit"
@@ -48,7 +50,8 @@ def _ask(climate: Climate, series: dict[str, np.ndarray], **options: Any) -> xr.
     """Ask about the last year of (year, record) values, each year's as its January."""
     data = xr.Dataset({name: record(values, "YS") for name, values in series.items()})
     options |= {"season": 1, "covariate": _covariate(climate), "then": 0}
-    ask = partial(probability.rarity, year=1960 + climate.years, bootstrap=_RESAMPLES, **options)
+    options.setdefault("bootstrap", _RESAMPLES)
+    ask = partial(probability.rarity, year=1960 + climate.years, **options)
     starts = range(0, data.sizes["cell"], _GROUP)
     with _quietly():
         parts = [ask(data.isel(cell=slice(at, at + _GROUP)), seed=at) for at in starts]
@@ -60,16 +63,39 @@ def _covers(row: str, interval: xr.DataArray, truth: float, case: str) -> Findin
     return coverage(row, interval[0], interval[2], truth, draws=draws, case=case)
 
 
-def _judge(row: str, rarity: xr.Dataset, chances: np.ndarray) -> Iterator[Finding]:
-    """Compare periods and the ratio with the true chances now and then."""
+def _judge(
+    row: str, rarity: xr.Dataset, chances: np.ndarray, estimates: xr.Dataset | None = None
+) -> Iterator[Finding]:
+    """Compare periods and the ratio with the true chances now and then.
+
+    The `estimates` may be of more records than have an interval.
+    """
+    estimates = rarity.sel(interval="estimate") if estimates is None else estimates
     now, then = rarity.return_period.transpose("climate", ...)
     ratio = chances[0] / chances[1]
     name = rarity.of.item()
-    yield bias(row, now[1], 1 / chances[0], case=f"{name}, period now")
-    yield bias(row, rarity.probability_ratio[1], ratio, case=f"{name}, ratio")
+    yield bias(
+        row, estimates.return_period.sel(climate="now"), 1 / chances[0], case=f"{name}, period now"
+    )
+    yield bias(row, estimates.probability_ratio, ratio, case=f"{name}, ratio")
     yield _covers(row, now, 1 / chances[0], f"{name}, period now")
     yield _covers(row, then, 1 / chances[1], f"{name}, period then")
     yield _covers(row, rarity.probability_ratio, ratio, f"{name}, ratio")
+
+
+def _judge_many(
+    row: str,
+    climate: Climate,
+    series: dict[str, np.ndarray],
+    chances: np.ndarray,
+    **options: Any,
+) -> Iterator[Finding]:
+    """Judge the joint answer for high values: its bias on all records, and its coverage on some."""
+    ask = partial(_ask, climate, high=[*series], simulations=0, **options)
+    intervals = ask({name: values[:, :_COVERED] for name, values in series.items()})
+    estimates = ask(series, bootstrap=0)
+    of = "joint" if len(series) > 1 else next(iter(series))
+    yield from _judge(row, intervals.sel(of=of), chances, estimates.sel(of=of))
 
 
 def _dry_and_hot(
@@ -124,7 +150,7 @@ def tail_dependence(climate: Climate, rng: np.random.Generator, repeats: int) ->
     yield from _dry_and_hot(climate, copula, _JOINT_TAILS, rng, repeats)
 
 
-@study(climates("years"), rows=[_THREE], repeats=2000)
+@study(climates("years"), rows=[_THREE], repeats=4000)
 def three_variables(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about three normal variables at their 10-year levels, all of which shift."""
     matrix = np.array([[1, 0.5, 0.6], [0.5, 1, 0.4], [0.6, 0.4, 1]])
@@ -133,13 +159,12 @@ def three_variables(climate: Climate, rng: np.random.Generator, repeats: int) ->
     values = rng.multivariate_normal(np.zeros(3), matrix, (climate.years, repeats))
     values[-1] = level
     values += _covariate(climate).to_numpy()[:, None, None] * shifts
-    rarity = _ask(climate, dict(zip("abc", values.T.mT, strict=True)), high=[*"abc"], simulations=0)
     limits = -level - np.outer(1 - _ENDS, shifts)
     chances = stats.multivariate_normal.cdf(limits, cov=matrix, rng=rng)
-    yield from _judge(_THREE, rarity.sel(of="joint"), chances)
+    yield from _judge_many(_THREE, climate, dict(zip("abc", values.T.mT, strict=True)), chances)
 
 
-@study(climates("years"), rows=[_WORST_RUN], repeats=1400)
+@study(climates("years"), rows=[_WORST_RUN, _WORST_RUN_LEFT_OUT], repeats=4000)
 def worst_runs(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about 20-year heat with a bounded tail, and a 20-year downpour with a heavy one."""
     g = _covariate(climate).to_numpy()[:, None]
@@ -150,8 +175,10 @@ def worst_runs(climate: Climate, rng: np.random.Generator, repeats: int) -> Iter
     for name, law in laws.items():
         values = law(g).rvs((climate.years, repeats), rng)
         values[-1] = level = law(1).isf(1 / 20)
-        rarity = _ask(climate, {name: values}, high=name, window=1, simulations=0)
-        yield from _judge(_WORST_RUN, rarity.sel(of=name), law(_ENDS).sf(level))
+        chances = law(_ENDS).sf(level)
+        for row, included in ((_WORST_RUN, None), (_WORST_RUN_LEFT_OUT, False)):
+            options = {"window": 1, "include_event": included}
+            yield from _judge_many(row, climate, {name: values}, chances, **options)
 
 
 @study(climates("years"), rows=[_LEVELS, _LEVELS_FIT, *_CHANGE.values()], repeats=400)

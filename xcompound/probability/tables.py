@@ -10,7 +10,7 @@ import xarray as xr
 from xcompound.calendars.years import Years, parse_years
 from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
 from xcompound.errors import InputError, listing
-from xcompound.events.detection.searched import searched_share
+from xcompound.events.detection.searched import searched_share, starts_in
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.probability.conditions import check_names
@@ -45,7 +45,7 @@ def by_event(
     check_names("by", keys, list(events))
     if not all(hasattr(start, "year") for start in events["start"][:1]):
         raise InputError("The column 'start' holds no dates. Convert it with pd.to_datetime.")
-    year = np.array([start.year for start in events["start"]], float) - first
+    year = starts_in(events, "year") - first
     is_within = (year >= 0) & (year < n_years)
     events = events[is_within]
     year = year[is_within].astype(int)

@@ -6,10 +6,9 @@ months that is known, as two hexadecimal digits a month.
 """
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 from itertools import repeat
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -52,7 +51,7 @@ def partial_years(coverage: Coverage, cells: Array) -> Array:
 
 def describe_coverage(places: pd.DataFrame, partial: pd.Series, steps: TimeAxis) -> str:
     """Return the attribute, from each event's coordinates and its cell's `partial_years`."""
-    usual = Counter(partial).most_common(1)[0][0] if len(partial) else "{}"
+    usual = partial.value_counts().idxmax() if len(partial) else "{}"
     is_unusual = partial != usual
     unusual = places[is_unusual].drop_duplicates()
     described = {
@@ -64,6 +63,14 @@ def describe_coverage(places: pd.DataFrame, partial: pd.Series, steps: TimeAxis)
     return json.dumps(described)
 
 
+def starts_in(events: pd.DataFrame, part: Literal["year", "month"]) -> Array:
+    """Return the year or the month in which each event starts, in any calendar."""
+    starts = events["start"]
+    if starts.dtype.kind == "M":
+        return np.asarray(getattr(starts.dt, part))
+    return np.array([getattr(start, part) for start in starts])
+
+
 def searched_share(events: pd.DataFrame, place: Array, years: Years) -> tuple[Array, Array]:
     """Return which events count, and for each the share of the years that its place has.
 
@@ -71,7 +78,8 @@ def searched_share(events: pd.DataFrame, place: Array, years: Years) -> tuple[Ar
     common events are in its month, so that missing winters take nothing from a record of heatwaves.
     """
     first = years[0]
-    year, month = np.transpose([(start.year - first, start.month - 1) for start in events["start"]])
+    year = starts_in(events, "year") - first
+    month = starts_in(events, "month") - 1
     described = json.loads(events.attrs.get(COVERAGE, "null"))
     rows_of_places = [*pd.Series(place).groupby(place).indices.values()]
     coverages = _monthly_coverage(
