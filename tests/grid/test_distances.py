@@ -39,7 +39,7 @@ def test_a_projection_is_used_only_if_it_is_true_to_scale(stretch, kind):
 def test_unknown_places_are_refused_and_unknown_units_warn():
     with pytest.warns(XCompoundWarning, match="taken as km"):
         assert Places.of(sites(x=[0, 3], y=[0, 4]), ["site"]).between(0, 1) == 5
-    for data in (sites(lat=[0, 1]), sites("feet", x=[0, 3], y=[0, 4])):
+    for data in (sites(lat=[0, 1]), sites("cells", x=[0, 3], y=[0, 4])):
         with pytest.raises(InputError, match="Distances need the place"):
             Places.of(data, ["site"])
     with pytest.raises(InputError, match="no coordinates"):
@@ -56,3 +56,8 @@ def test_near_pairs_are_those_of_a_full_search_with_ties_kept(neighbours, scatte
     near = km <= np.sort(km)[:, [min(neighbours, 29)]]
     expected = np.nonzero(np.triu(near | near.T, 1))
     np.testing.assert_array_equal(Places(points).near_pairs(neighbours), expected)
+
+
+def test_axes_may_be_in_any_length():
+    places = Places.of(sites("feet", x=[0, 3000], y=[0, 4000]), ["site"])
+    assert places.between(0, 1) == pytest.approx(5 * 0.3048)

@@ -12,6 +12,7 @@ import xarray as xr
 
 from xcompound.errors import InputError, listing
 from xcompound.grid import cf
+from xcompound.grid.lengths import metres_in
 
 AxisName: TypeAlias = Literal["latitude", "longitude"]
 
@@ -21,7 +22,6 @@ AXES: dict[AxisName, tuple[str, ...]] = {
     "longitude": ("lon", "longitude", "long", "nav_lon"),
 }
 _ROTATED_NAMES = ("rlat", "rlon", "grid_latitude", "grid_longitude")
-_LENGTHS = ("m", "km", "meter", "meters", "metre", "metres")
 
 
 def is_projected(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
@@ -35,7 +35,7 @@ def is_projected(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
 
 def axis_of(name: Hashable, attrs: Mapping[Any, Any]) -> AxisName | None:
     """Say whether a coordinate is the latitude or the longitude, by its metadata or its name."""
-    if is_projected(name, attrs) or str(attrs.get("units")).lower() in _LENGTHS:
+    if is_projected(name, attrs) or metres_in(str(attrs.get("units", ""))):
         return None
     for axis in AXES:
         if cf.is_marked_as(axis, attrs):

@@ -12,12 +12,15 @@ import xarray as xr
 from xcompound.errors import InputError, import_extra
 from xcompound.grid import cf
 from xcompound.grid.coordinates import axis_of, is_named_like_bounds, is_projected
+from xcompound.grid.lengths import metres_in
+from xcompound.kernels import Array
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 GRID_MAPPING = "grid_mapping"
 
+_FARTHEST_ORIGIN = 6.5e7  # m; a false easting may begin with the number of its zone, up to 64
 # GDAL and rioxarray may give a CRS as well-known text alone, which cf-xarray does not recognise.
 _CRS_ATTRIBUTES = cf.GRID_MAPPING_ATTRIBUTES | {"crs_wkt", "spatial_ref"}
 # Words that mark a projected or rotated axis, in its name, its `axis` or its standard name.
@@ -94,13 +97,52 @@ def projection_of(data: xr.DataArray | xr.Dataset) -> tuple[Any, xr.DataArray, x
     if not (mapping := find_crs(data)) or not (axes := _projected_axes(data)):
         return None
     pyproj = import_extra("pyproj", "geo", "Reading a CRS")
+    name, variable = mapping
+    y, x = (data[axis] for axis in axes)
     try:
-        crs = pyproj.CRS.from_cf(mapping[1].attrs)
-    except (pyproj.exceptions.CRSError, KeyError) as error:
-        raise InputError(f"Cannot read the CRS {mapping[0]!r}: {error}. Correct it.") from error
-    y, x = (data[name] for name in axes)
-    scale = 1000 if x.attrs.get("units") == "km" and crs.axis_info[0].unit_name == "metre" else 1
-    return crs, y.copy(data=scale * y.values), x.copy(data=scale * x.values)
+        crs = pyproj.CRS.from_cf(variable.attrs | _false_origin(variable.attrs, y, x))
+    except (pyproj.exceptions.CRSError, KeyError, ValueError) as error:
+        raise InputError(f"Cannot read the CRS {name!r}: {error}. Correct it.") from error
+    if not crs.is_projected:
+        return crs, y, x
+    y, x = (axis.copy(data=_in_units_of(crs, axis, variable.attrs)) for axis in (y, x))
+    return crs, y, x
+
+
+def _false_origin(mapping: Mapping[Any, Any], y: xr.DataArray, x: xr.DataArray) -> dict[str, float]:
+    """Return the false origin in metres, as pyproj needs it. CF gives it in the axes' units.
+
+    Some files give metres beside axes in km. That shows in an origin farther than any CRS has.
+    """
+    origin = {
+        key: float(mapping[key]) * (_metres_along(axis, mapping) or 1)
+        for key, axis in (("false_northing", y), ("false_easting", x))
+        if key in mapping
+    }
+    return origin if all(abs(metres) < _FARTHEST_ORIGIN for metres in origin.values()) else {}
+
+
+def _metres_along(axis: xr.DataArray, mapping: Mapping[Any, Any]) -> float | None:
+    """Return the metres in an axis's unit. A satellite's scanning angle counts by its height."""
+    units = str(axis.attrs.get("units", ""))
+    if units in ("rad", "radian", "radians") and "perspective_point_height" in mapping:
+        return float(mapping["perspective_point_height"])
+    return metres_in(units)
+
+
+def _in_units_of(crs: Any, axis: xr.DataArray, mapping: Mapping[Any, Any]) -> Array:
+    """Return an axis's values in the units of a projected CRS, which one without units has."""
+    units = str(axis.attrs.get("units", ""))
+    if units.lower() in ("", "1", "unknown"):
+        return axis.values
+    if (metres := _metres_along(axis, mapping)) is None:
+        raise InputError(
+            f"The axis {axis.name!r} of a projected grid has the units {units!r}, but a length "
+            "was expected. Set its attrs['units'] to one, such as 'm' or 'km'."
+        )
+    scale = metres / crs.axis_info[0].unit_conversion_factor
+    # Files say "feet" for the survey foot of their CRS too, which is two millionths longer.
+    return axis.values if abs(scale - 1) < 1e-5 else scale * axis.values.astype(float)
 
 
 def _projected_axes(data: xr.DataArray | xr.Dataset) -> tuple[Hashable, Hashable] | None:

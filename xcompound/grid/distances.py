@@ -9,11 +9,10 @@ import xarray as xr
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import axis_of, find_positions
 from xcompound.grid.geometry import distance, unit_vectors
+from xcompound.grid.lengths import metres_in
 from xcompound.kernels import Array
 from xcompound.warning import warn
 
-_KILOMETRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1e-3)
-_KILOMETRES |= dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres", ""), 1)
 _DISTORTION = 0.05  # a projection that distorts more, as Mercator's does, is not used
 
 
@@ -95,7 +94,8 @@ class Places(NamedTuple):
 
 def _kilometres(axis: xr.Variable) -> float | None:
     """Return the length of an axis's unit, which is 1 if it has none."""
-    return _KILOMETRES.get(str(axis.attrs.get("units", "")).lower())
+    metres = metres_in(str(axis.attrs.get("units") or "km"))
+    return metres and metres / 1000
 
 
 def _projected(data: xr.DataArray) -> list[xr.Variable] | None:

@@ -2,13 +2,14 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from xcompound.errors import SettingError, import_extra, listing
+from xcompound.grid import rings
 from xcompound.kernels import Array
 
 # A box, a shapely polygon, a GeoDataFrame or a path. Their libraries are optional.
@@ -79,7 +80,7 @@ def read_polygons(region: Region) -> Polygons:
             "Use .reset_index(), or join the parts of each with .dissolve(level=0)."
         )
     shapes = [
-        _in_degrees(_checked(shape, label), frame.crs)
+        _in_degrees(shape, label, frame.crs)
         for label, shape in zip(labels, frame.geometry, strict=True)
     ]
     column = next((name for name in frame.columns if str(name).lower() == "name"), None)
@@ -111,62 +112,74 @@ def _as_frame(region: Region) -> tuple[Any, bool]:
         raise SettingError(f"Cannot read the region {region!r}: {error}. Give {_KINDS}.") from error
 
 
-def _checked(shape: Any, label: Any) -> Any:
-    """Return a shape's polygons, with edges that cross each other mended."""
+def _in_degrees(shape: Any, label: Any, crs: Any) -> Any:
+    """Return the area that any part of a shape covers, with edges that cross each other mended."""
     import shapely
 
-    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.force_2d(shape))))
-    polygons = [part for part in parts if part.geom_type == "Polygon" and part.area]
+    polygons = [] if shape is None else rings.polygons_in(shapely.force_2d(shape))
+    if polygons and crs is None:
+        _check_degrees(shape)
+    if crs is None or (crs.is_geographic and crs.axis_info[0].unit_name.lower() == "degree"):
+        parts = [_across_the_seam(polygon) for polygon in polygons]
+    else:
+        parts = [shapely.make_valid(polygon) for polygon in polygons]
+    polygons = [polygon for part in parts for polygon in rings.polygons_in(part) if polygon.area]
     if not polygons:
         kind = "empty" if shape is None or shape.is_empty else f"a {shape.geom_type} with no area"
         raise SettingError(
             f"The region {label!r} is {kind}. Drop it, or give it an area, as .buffer() does."
         )
-    return shapely.MultiPolygon(polygons)
+    if crs is None or crs.equals("OGC:CRS84", ignore_axis_order=True):
+        return rings.united(polygons)
+    return rings.united(_unprojected(polygons, crs))
 
 
-def _in_degrees(shape: Any, crs: Any) -> Any:
-    import pyproj
-    import shapely
-
+def _check_degrees(shape: Any) -> None:
     west, south, east, north = shape.bounds
-    if crs is None and not (-90 <= south <= north <= 90 and -540 <= west <= east <= 540):
+    if not (-90 <= south <= north <= 90 and -540 <= west <= east <= 540):
         raise SettingError(
             f"The region has no CRS, and its bounds {shape.bounds} are not longitudes and "
             "latitudes. Put it in a GeoDataFrame with its crs=."
         )
-    if crs is None or crs.equals("OGC:CRS84", ignore_axis_order=True):
-        return shape
+
+
+def _across_the_seam(polygon: Any) -> Any:
+    """Return the area of a polygon in degrees, whose edges may jump from 180 to -180."""
+    import shapely
+
+    outlines = shapely.get_rings(polygon)
+    if not any(map(rings.has_long_edge, outlines)):
+        return shapely.make_valid(polygon)
+    return rings.with_holes(*(rings.area_within(*rings.without_jumps(ring)) for ring in outlines))
+
+
+def _unprojected(polygons: list[Any], crs: Any) -> Iterator[Any]:
+    """Yield each polygon's area in longitude and latitude."""
+    import pyproj
+    import shapely
+
     to_degrees = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-    dense = shape.segmentize(max(east - west, north - south) / _EDGES_A_SIDE)
-    pieces = []
-    for polygon in shapely.get_parts(dense):
-        outer, *holes = (_ring(ring, to_degrees) for ring in shapely.get_rings(polygon))
-        pieces.append(outer.difference(shapely.union_all([*map(_on_every_turn, holes)])))
-    return shapely.union_all(pieces)
+    for polygon in polygons:
+        west, south, east, north = polygon.bounds
+        dense = polygon.segmentize(max(east - west, north - south) / _EDGES_A_SIDE)
+        areas = (_unprojected_ring(ring, to_degrees) for ring in shapely.get_rings(dense))
+        yield rings.with_holes(*areas)
 
 
-def _ring(ring: Any, to_degrees: Any) -> Any:
-    """Return the area within a ring, which may cross the date line or go round a pole."""
+def _unprojected_ring(ring: Any, to_degrees: Any) -> Any:
+    """Return the area within a ring of short edges, which may cross 180° or go round a pole."""
     import shapely
 
     lon, lat = to_degrees.transform(*shapely.get_coordinates(ring).T)
     if not np.isfinite(lon + lat).all():
         raise SettingError("The region lies outside its own CRS. Check its crs.")
-    lon = np.unwrap(lon, period=360)
-    if abs(lon[-1] - lon[0]) > 180:
-        pole = 90 * np.sign(lat.mean())
-        lon = np.append(lon, lon[[-1, 0]])
-        lat = np.append(lat, [pole, pole])
-    return shapely.Polygon(np.stack([lon, lat], -1)).buffer(0)
-
-
-def _on_every_turn(shape: Any) -> Any:
-    """Return a shape together with its copies 360° to the west and to the east."""
-    import shapely
-    from shapely.affinity import translate
-
-    return shapely.union_all([translate(shape, turn) for turn in (-360, 0, 360)])
+    inside = shapely.Polygon(ring)
+    poles = (
+        pole
+        for pole in (90, -90)
+        if shapely.contains_xy(inside, *to_degrees.transform(0, pole, direction="INVERSE"))
+    )
+    return rings.area_within(np.unwrap(lon, period=360), lat, next(poles, None))
 
 
 def on_equal_areas(shape: Any) -> Any:

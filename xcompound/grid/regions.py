@@ -15,6 +15,7 @@ from xcompound.grid.coordinates import (
 from xcompound.grid.geometry import western_edge
 from xcompound.grid.overlap import no_cell, overlaps
 from xcompound.grid.polygons import Region, box_width, is_box, parse_box, read_polygons
+from xcompound.grid.rings import HALF_TURN
 from xcompound.kernels import Array
 from xcompound.warning import warn
 
@@ -30,7 +31,9 @@ def parse_region(region: Region) -> list[float] | str:
     shapes = read_polygons(region).shapes
     import shapely
 
-    return str(shapely.to_wkt(shapely.union_all(shapes), rounding_precision=9))
+    # Without long edges, the text cannot be read as going the other way round the globe.
+    outline = shapely.union_all(shapes).segmentize(HALF_TURN)
+    return str(shapely.to_wkt(outline, rounding_precision=9))
 
 
 def select_region(dataset: xr.Dataset, region: Region, *, recenter: bool = False) -> xr.Dataset:
