@@ -15,6 +15,11 @@ _WHOLE = [
     (r"\bMm\b", "mm"),
     (r"^M(?i:bars?)$", "mbar"),
     (r"^m-3 m-3$", "m3 m-3"),
+    # To UDUNITS, "mm 3h-1" is 3 mm an hour.
+    (
+        r"(?i)(?<=\S) +(\d+) ?(h|hrs?|hours?|min|minutes?|d|days?)(?:\*\*|\^)?[{(]?[-−⁻][1¹][)}]?$",
+        r" (\1 \2)-1",
+    ),
 ]
 _SCALED_DEGREES = re.compile(r"(?:(\d*\.?\d+(?:e-?\d+)?)[ *]*|[Tt]enths? (?:of )?(?:a )?)(\D+)")
 # The size of a degree in K, and how many degrees the scale's zero lies above absolute zero.

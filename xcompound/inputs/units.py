@@ -11,7 +11,7 @@ import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
-from xcompound.inputs.spellings import readings, with_origin
+from xcompound.inputs.spellings import cf_spelling, readings, with_origin
 from xcompound.inputs.vocabulary import FLOWS
 
 
@@ -79,7 +79,7 @@ def is_per_month(units: str) -> bool:
 
 def is_per_day(units: str) -> bool:
     """Say whether units are those of an amount in a day, as mm/day are and mm/h are not."""
-    return bool(re.search(r"(?i)(/ ?|per )d(ay)?$|\bd(ay)?s?(\*\*|\^)?-1", units))
+    return bool(re.search(r"(?i)(/ ?|per )d(ay)?$|\bd(ay)?s?(\*\*|\^)?-1", cf_spelling(units)))
 
 
 def route_of(units: str, quantity: str, *, monthly: bool = False) -> Route | None:

@@ -13,6 +13,7 @@ from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_coordinate
 from xcompound.inputs import roles, screening
 from xcompound.inputs.daylight import over_whole_day
+from xcompound.inputs.forecasts import refuse_forecast
 from xcompound.inputs.metadata.description import Description, describe
 from xcompound.inputs.metadata.gaps import without_gaps
 from xcompound.inputs.soil import soil_moisture
@@ -41,6 +42,7 @@ class Weather:
                 f"The data are empty along {listing(empty)}. Check the selection: a slice must "
                 "run the way its coordinate does, and ERA5's latitudes descend."
             )
+        refuse_forecast(dataset, "The input")
         self.dataset = dataset
         self.variables = roles.check_variables(dataset, variables)
         dim = time_dim(dataset)

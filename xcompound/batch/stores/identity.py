@@ -14,7 +14,7 @@ _PIECE = 2**24
 
 # Raise this whenever some input comes to be read as other values. A store that records another
 # number, or none, is computed again and compared before anything is added to it.
-READING = 2
+READING = 3
 
 
 def digest(content: Any) -> str:

@@ -1,5 +1,6 @@
 """Time stamps as whole seconds since 1970 in their own calendar, so that joining is arithmetic."""
 
+import re
 from typing import Any
 
 import cftime
@@ -17,6 +18,7 @@ MAX_STAMPS = 5_000_000
 MAX_DAYS = 1_000_000
 
 _EPOCH = "seconds since 1970-01-01"
+_JULIAN_EPOCH = 2440587.5  # the Julian day at the start of 1970
 _CALENDARS = {
     "gregorian": "standard",
     "proleptic_gregorian": "standard",
@@ -28,6 +30,17 @@ _CALENDARS = {
 def is_time(variable: xr.Variable) -> bool:
     """Say whether a variable holds dates that are not yet decoded."""
     return " since " in str(variable.attrs.get("units", ""))
+
+
+def from_julian_days(variable: xr.Variable) -> xr.Variable:
+    """Give astronomers' Julian days CF units, and return any other variable as it is."""
+    units = str(variable.attrs.get("units", ""))
+    if not re.fullmatch(r"(?i)julian[ _](day|date)s?", units) or variable.dtype.kind not in "fiu":
+        return variable
+    if (variable.values <= 366).any():  # days of the year go by the same name
+        return variable
+    days = variable.values.astype(np.float64) - _JULIAN_EPOCH
+    return xr.Variable(variable.dims, days, {"units": "days since 1970-01-01"})
 
 
 def calendar_of(time: xr.Variable) -> str:

@@ -12,8 +12,11 @@ from xcompound.inputs.archives.sources import StorageOptions, is_url
 from xcompound.inputs.archives.storage.classic import SIGNATURES, ClassicHeader
 from xcompound.inputs.archives.storage.direct import DirectArray, DirectStore
 from xcompound.inputs.archives.storage.source import Source
+from xcompound.inputs.forecasts import FORECAST_TYPES, REANALYSIS_HOURS, forecast_error
 
 _LAZY: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+# The hours in a unit of GRIB's steps, by its number in code table 4.4.
+_STEP_HOURS = {0: 1 / 60, 1: 1, 2: 24, 3: 720, 10: 3, 11: 6, 12: 12, 13: 1 / 3600}
 
 
 class Opened(NamedTuple):
@@ -72,13 +75,16 @@ def _is_grib(source: Source) -> bool:
             if size < (needed := ClassicHeader(file).file_size()):
                 raise damaged(source.label, f"{size:,} bytes of {needed:,}")
             return False
-        if any(head[start:].startswith(b"\x89HDF") for start in (0, 512, 1024, 2048)):
-            return False
         if head.startswith(b"GRIB"):
             file.seek(max(size - 4096, 0))
             if not file.read().rstrip(b"\0").endswith(b"7777"):
                 raise damaged(source.label, "its last GRIB message has no end")
             return True
+        # HDF5 may follow a user block of 512 bytes times any power of two.
+        for start in (0, *(2**power for power in range(9, size.bit_length()))):
+            file.seek(start)
+            if file.read(4) == b"\x89HDF":
+                return False
     raise InputError(
         f"{source.label} is not a NetCDF or GRIB file: it starts with {head[:24]!r}. If its "
         "download failed, download it again. Otherwise unpack or convert it, or leave it out."
@@ -108,7 +114,9 @@ def _holds_arrays(dataset: xr.Dataset) -> bool:
 
 
 def _open_zarr(source: Source, options: StorageOptions) -> list[Opened]:
-    extra = {"storage_options": dict(options)} if options and is_url(source.path) else {}
+    # A file system that fsspec has used before would remember its listings.
+    fresh = {**(options or {}), "skip_instance_cache": True}
+    extra = {"storage_options": fresh} if is_url(source.path) else {}
     lazy = {"engine": "zarr", "create_default_indexes": False, "backend_kwargs": extra, **_LAZY}
     root = xr.open_dataset(source.path, **lazy)
     groups = [root] if root.data_vars else xr.open_groups(source.path, **lazy).values()
@@ -119,6 +127,37 @@ def _nothing() -> None:
     """Close a GRIB file, which is open only while it is read."""
 
 
+def _refuse_grib_forecast(source: Source) -> None:
+    """Look at each message's lead, which is lost once they are laid along their valid times."""
+    import eccodes
+
+    with open(source.path, "rb") as file:
+        while (message := eccodes.codes_grib_new_from_file(file, headers_only=True)) is not None:
+            try:
+                evidence = _forecast_evidence(message)
+            finally:
+                eccodes.codes_release(message)
+            if evidence:
+                raise forecast_error(source.label, evidence)
+
+
+def _forecast_evidence(message: int) -> str | None:
+    import eccodes
+
+    if not eccodes.codes_is_defined(message, "dataType"):
+        return None
+    data_type = eccodes.codes_get(message, "dataType", str)
+    if data_type in FORECAST_TYPES:
+        return f"its GRIB messages have the dataType {data_type!r}"
+    if data_type != "fc":
+        return None
+    # A reanalysis's monthly mean ends long after its reference time, but starts at it.
+    is_total = eccodes.codes_get(message, "stepType") == "accum"
+    step = eccodes.codes_get(message, "endStep" if is_total else "startStep", int)
+    hours = step * _STEP_HOURS.get(eccodes.codes_get(message, "stepUnits", int), 0)
+    return f"it has a lead of {hours:g} hours" if hours > REANALYSIS_HOURS else None
+
+
 def _open_grib(source: Source) -> list[Opened]:
     try:
         cfgrib = import_extra("cfgrib", "grib", f"Reading the GRIB file {source.label}", InputError)
@@ -127,6 +166,7 @@ def _open_grib(source: Source) -> list[Opened]:
             f"{source.label} is GRIB, but cfgrib cannot load the ecCodes library ({error}). "
             "Install ecCodes, or download NetCDF."
         ) from error
+    _refuse_grib_forecast(source)
     # No index file is left beside the data, and time and step become one axis.
     options = {"indexpath": "", "time_dims": ("valid_time",), "errors": "raise"}
     with warnings.catch_warnings():

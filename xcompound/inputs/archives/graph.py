@@ -13,7 +13,7 @@ from dask.utils import parse_bytes
 
 from xcompound.calendars.bounds import DAY
 from xcompound.inputs.archives.pieces import Piece
-from xcompound.inputs.archives.reading import Block, Slab, compute_block
+from xcompound.inputs.archives.reading import Block, FixedBlock, Slab, compute_block
 from xcompound.inputs.archives.reduction.accumulation import RESIDUE_MM
 from xcompound.inputs.archives.reduction.recipes import Recipe
 from xcompound.inputs.archives.series import part_of
@@ -24,6 +24,7 @@ from xcompound.warning import WarnOnce
 READING_TASK = "open-"  # how the name of a task that reads files begins
 _SMALL_VALUES = 2**18  # files below this share a task, up to _SMALL_FILES of them
 _SMALL_FILES = 32
+_FIXED_STEPS = 33  # the most steps in which a fixed field's values are looked for
 _MONTH = 31  # days: the first file may be a February
 
 
@@ -73,16 +74,24 @@ def lazy_variables(
 
 
 def lazy_fixed(tiles: Sequence[Piece], sizes: Mapping[Hashable, int]) -> xr.Variable:
-    """Return a variable that does not change, from its first step if it has steps."""
+    """Return a variable that does not change.
+
+    If it has steps, the first that holds values gives it, of some that are spread over its axis.
+    """
     first = tiles[0]
     zero = np.zeros(1, int)
     layout = _layout(tiles, _chunks(first, sizes, 1, 1))
-    parts = [part_of(tile, first, tile.rows[:1], zero, "daily") for tile in tiles]
     dtype = np.result_type(np.float32, *(tile.stored.variable.dtype for tile in tiles))
     warn = WarnOnce(f"gaps in {first.name}")
-    slab = Slab(first.name, range(1), zero, parts, "", dtype, warn=warn)
+    slabs = []
+    for share in np.linspace(0, 1, min(first.rows.size, _FIXED_STEPS)):
+        parts = [
+            part_of(tile, first, tile.rows[[round(share * (tile.rows.size - 1))]], zero, "daily")
+            for tile in tiles
+        ]
+        slabs.append(Slab(first.name, range(1), zero, parts, "", dtype, warn=warn))
     whole = all(len(along) == 1 for along in layout.values())
-    block = Block([slab], ["mean"], np.ones(1), None, whole)
+    block = FixedBlock(slabs, ["mean"], np.ones(1), None, whole)
     origins = [(tile.version, tile.stored.orders) for tile in tiles]
     token = tokenize(first.name, first.role, layout, origins)
     array = _array([block], zero + 1, layout, str(first.name), token)

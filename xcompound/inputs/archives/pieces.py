@@ -19,6 +19,7 @@ from xcompound.inputs.archives.formats import Opened
 from xcompound.inputs.archives.grid import Cells, SharedCells
 from xcompound.inputs.archives.reading import Stored
 from xcompound.inputs.archives.storage.source import Source
+from xcompound.inputs.forecasts import refuse_forecast
 from xcompound.inputs.metadata.description import Description, describe
 from xcompound.inputs.metadata.levels import is_vertical
 from xcompound.kernels import Array
@@ -66,6 +67,7 @@ def take_apart(
 ) -> Iterator[Piece]:
     """Yield the pieces of a file. `chosen` gives the names to which the user has given roles."""
     file, close, direct = opened
+    refuse_forecast(file, source.label)
     time = _time_variable(file, source.label)
     time_dims = () if time is None else time.dims
     names = _data_names(file, time_dims)
@@ -173,6 +175,7 @@ def _mappings(file: xr.Dataset) -> set[Hashable]:
 def _time_variable(file: xr.Dataset, label: str) -> xr.Variable | None:
     names = ["valid_time", "time", *(dim for dim in file.dims if dim in file.variables)]
     candidates = [file.variables[name] for name in names if name in file.variables]
+    candidates = [clock.from_julian_days(variable) for variable in candidates]
     dated = sorted(filter(clock.is_time, candidates), key=lambda variable: not variable.ndim)
     if dated:
         clock.check_length(dated[0].size, label)

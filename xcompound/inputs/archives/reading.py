@@ -306,6 +306,18 @@ class Block:
         return before_midnight + steps[:, 2]
 
 
+class FixedBlock(Block):
+    """A variable that does not change. Its slabs are steps, of which some may be empty."""
+
+    def compute(self, cells: Mapping[Hashable, Array]) -> Array:
+        """Return (1, 1, *cells) from the first slab that has values."""
+        for slab in self.slabs:
+            values = slab.read(cells, whole=self.whole)
+            if not np.isnan(values).all():
+                break
+        return values
+
+
 def _statistics(steps: Array, methods: Sequence[str]) -> Array:
     """Reduce (day, time, *cells) to (method, day, *cells). Sums are in float64."""
     from xcompound.kernels.archives.steps import summarise_days

@@ -5,7 +5,9 @@ import os
 import time
 from collections.abc import Iterable, Mapping
 from email.utils import mktime_tz, parsedate_tz
+from pathlib import PureWindowsPath
 from typing import Any, TypeAlias
+from urllib.parse import unquote, urlsplit
 
 import fsspec
 
@@ -55,8 +57,22 @@ def is_file(system: Any, path: str) -> bool:
         return False
 
 
+def has_query(system: Any, path: str) -> bool:
+    """Say whether a path is an HTTP URL that goes on after the name of its file."""
+    return "http" in system.protocol and ("?" in path or "#" in path)
+
+
+def file_name(system: Any, path: str) -> str:
+    """Return the last part of a path, without a URL's query and escapes."""
+    plain = unquote(urlsplit(path).path) if "http" in system.protocol else path
+    name = PureWindowsPath(plain).name  # which knows both kinds of slash
+    return name if name.strip(".") else "file"
+
+
 def is_zarr(system: Any, path: str) -> bool:
-    """Say whether a path is a zarr store."""
+    """Say whether a path is a zarr store. No key can be added to a URL that has a query."""
+    if has_query(system, path):
+        return False
     return any(system.isfile(f"{path.rstrip('/')}/{marker}") for marker in _ZARR_MARKERS)
 
 
@@ -114,6 +130,7 @@ def resolve_paths(paths: Paths, *, storage_options: StorageOptions = None) -> li
 
 def _expand(path: str, options: StorageOptions) -> list[str]:
     system, inner = locate(path, options)
+    system.invalidate_cache()  # object stores remember their listings
     if path and (is_file(system, inner) or system.exists(inner) or is_zarr(system, inner)):
         matches = [inner]
     elif not glob.has_magic(path):

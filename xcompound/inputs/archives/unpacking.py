@@ -16,6 +16,7 @@ from xcompound.inputs.archives.sources import (
     Path,
     StorageOptions,
     below,
+    file_name,
     is_url,
     is_zarr,
     locate,
@@ -59,19 +60,25 @@ def unpack(path: str, scratch: Path | None, options: StorageOptions) -> Iterator
 def _fetch(
     url: str, version: str, scratch: Path | None, options: StorageOptions
 ) -> tuple[str, Remote | None]:
-    """Return a local skeleton of a file and where the rest is, or else a whole copy."""
+    """Return a local skeleton of a file and where the rest is, or else a whole copy.
+
+    Either has the file's own name, by which some products are known.
+    """
     system, inner = locate(url, options)
     remote = Remote(url, options and dict(options), mark_of(system, inner))
+    name = file_name(system, inner)
 
     def fill(folder: str) -> None:
-        if copy_skeleton(remote, f"{folder}/file"):
-            os.rename(f"{folder}/file", f"{folder}/skeleton")
+        os.mkdir(f"{folder}/whole")
+        if copy_skeleton(remote, f"{folder}/whole/{name}"):
+            os.rename(f"{folder}/whole", f"{folder}/skeleton")
         else:
-            system.get_file(inner, f"{folder}/file")
+            system.get_file(inner, f"{folder}/whole/{name}")
 
-    folder = _once(scratch, f"copy{SKELETON}-{version}", fill)
-    whole = os.path.exists(f"{folder}/file")
-    return (f"{folder}/file", None) if whole else (f"{folder}/skeleton", remote)
+    folder = _once(scratch, f"fetched{SKELETON}-{version}", fill)
+    if os.path.exists(f"{folder}/whole"):
+        return f"{folder}/whole/{name}", None
+    return f"{folder}/skeleton/{name}", remote
 
 
 @cache

@@ -89,7 +89,9 @@ def declared_gaps(variable: xr.Variable) -> Declared:
     widened = (valid[0] - slack[0], valid[1] + slack[1]) if valid[0] < valid[1] else _ANYTHING
     marks = [_numbers(attrs.get(key)).tolist() for key in ("_FillValue", "missing_value")]
     fill = None
-    if stored.kind in "iu" and encoding.get("_FillValue", attrs.get("_FillValue")) is None:
+    # A signed type's default fill would lie amid the unsigned values.
+    has_default = stored.kind in "iu" and not unsigned
+    if has_default and encoding.get("_FillValue", attrs.get("_FillValue")) is None:
         fill = unpacked(_default_fill(stored))
     return Declared(widened, tuple(marks[0] + marks[1]), fill, quantum)
 
