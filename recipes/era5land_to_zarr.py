@@ -15,10 +15,16 @@ FILES = None
 #
 # Ask for all 24 hours, since the daily extremes of temperature come from them. Leave out
 # `potential_evaporation`: it is that of open water, and Penman-Monteith is computed from the rest.
+#
+# The Climate Data Store limits the fields of a request, which are its variables times its hours.
+# Since April 2025 it allows fewer in NetCDF than in GRIB: about 6,000, by users' reports. A month
+# of these 11 variables has 8,184, so each request is for half a month, which has at most 4,224. If
+# one is refused as too large, the dataset's download form shows what is allowed.
 
 
 # %%
-def request(year, month):
+def request(year, month, half):
+    days = range(1, 16) if half == 1 else range(16, 32)
     return {
         "variable": [
             "total_precipitation",
@@ -35,7 +41,7 @@ def request(year, month):
         ],
         "year": str(year),
         "month": f"{month:02}",
-        "day": [f"{day:02}" for day in range(1, 32)],
+        "day": [f"{day:02}" for day in days],
         "time": [f"{hour:02}:00" for hour in range(24)],
         "area": [50, 0, 40, 12],  # north, west, south, east
         "data_format": "netcdf",
@@ -43,12 +49,11 @@ def request(year, month):
     }
 
 
-request(1991, 1)
+request(1991, 1, half=1)
 
 # %% [markdown]
-# With an account at the Climate Data Store and its `cdsapi` package, this sends it, a month at a
-# time. A day's totals are stamped at 00 UTC of the next day, so the last day of the download has
-# none.
+# With an account at the Climate Data Store and its `cdsapi` package, this sends the requests.
+# A day's totals are stamped at 00 UTC of the next day, so the last day of the download has none.
 #
 # ```py
 # import cdsapi
@@ -56,8 +61,9 @@ request(1991, 1)
 # client = cdsapi.Client()
 # for year in range(1991, 2021):
 #     for month in range(1, 13):
-#         target = f"era5land/{year}-{month:02}.nc"
-#         client.retrieve("reanalysis-era5-land", request(year, month), target)
+#         for half in (1, 2):
+#             target = f"era5land/{year}-{month:02}-{half}.nc"
+#             client.retrieve("reanalysis-era5-land", request(year, month, half), target)
 # ```
 
 # %% [markdown]
