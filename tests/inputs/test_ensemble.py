@@ -116,3 +116,149 @@ def test_real_files_of_cmip5_and_cordex(shared):
     }
     with xr.open_dataset(next(folder.glob("tasmax_day_CanESM2*"))) as file:
         np.testing.assert_array_equal(tree["CanESM2/rcp26"].tasmax.squeeze("member"), file.tasmax)
+
+
+def write_months(path, value, years, attrs, lat=(40.0, 50.0), name="pr"):
+    """Write a monthly run of one value, or without years a fixed field."""
+    field = xr.DataArray(np.full(len(lat), value, "f4"), {"lat": list(lat)}, attrs={"units": "mm"})
+    if years:
+        months = xr.date_range(f"{years[0]}-01", f"{years[1]}-12", freq="MS", use_cftime=True)
+        field = field.expand_dims(time=months)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    xr.Dataset({name: field}, attrs=attrs).to_netcdf(path)
+
+
+def write_run(folder, experiment, number, value, years, **attrs):
+    path = folder / f"{experiment}_{number}_{years[0]}.nc"
+    write_months(path, value, years, cmip6("A", experiment, number) | attrs)
+
+
+def januaries(leaf, member=0):
+    return leaf.pr.isel(member=member, lat=0).values[::12].tolist()
+
+
+def opened_with_warnings(folder):
+    with pytest.warns(XCompoundWarning) as caught:
+        tree = xcompound.open_ensemble(folder)
+    return tree, " ".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
+def test_a_run_follows_its_parents_back_to_the_control_run(tmp_path):
+    def parent(experiment, number):
+        return {"parent_experiment_id": experiment, "parent_variant_label": f"r{number}i1p1f1"}
+
+    write_run(tmp_path, "piControl", 1, 9, (2008, 2020), parent_experiment_id="no parent")
+    write_run(tmp_path, "historical", 1, 1, (2013, 2014), **parent("piControl", 1))
+    write_run(tmp_path, "ssp585", 2, 2, (2015, 2020), **parent("historical", 1))
+    write_run(tmp_path, "G6solar", 3, 3, (2017, 2018), **parent("ssp585", 2))
+    tree = xcompound.open_ensemble(tmp_path)
+    assert januaries(tree["A/G6solar"]) == [1, 1, 2, 2, 3, 3]
+    assert januaries(tree["A/ssp585"]) == [1, 1, 2, 2, 2, 2, 2, 2]
+    assert tree["A/G6solar"].pr.chunks
+    assert tree["A/G6solar"].time.attrs["axis"] == "T"
+    assert tree["A/G6solar"].member.values.tolist() == ["r3i1p1f1"]
+
+
+def test_files_that_name_no_parent_have_the_usual_one(tmp_path):
+    write_run(tmp_path, "historical", 1, 1, (2013, 2014))
+    write_run(tmp_path, "hist-GHG", 1, 2, (2013, 2015))
+    write_run(tmp_path, "ssp245-GHG", 1, 3, (2016, 2016))
+    write_run(tmp_path, "ssp534-over", 1, 4, (2017, 2017))
+    tree, said = opened_with_warnings(tmp_path)
+    assert januaries(tree["A/ssp245-GHG"]) == [2, 2, 2, 3]
+    np.testing.assert_array_equal(januaries(tree["A/ssp534-over"]), [1, 1, np.nan, np.nan, 4])
+    assert "2015-01 to 2016-12" in said
+
+
+def test_another_member_does_not_stand_in_for_an_absent_parent(tmp_path):
+    write_run(tmp_path, "historical", 2, 1, (2013, 2014))
+    write_run(tmp_path, "ssp126", 2, 2, (2015, 2015), parent_variant_label="r1i1p1f1")
+    tree, said = opened_with_warnings(tmp_path)
+    assert januaries(tree["A/ssp126"]) == [2]
+    assert "continues historical r1i1p1f1" in said
+
+
+def test_parents_that_cannot_be_are_refused(tmp_path):
+    write_run(tmp_path, "a", 1, 1, (2013, 2013), parent_experiment_id="b")
+    write_run(tmp_path, "b", 1, 1, (2014, 2014), parent_experiment_id="a")
+    with pytest.raises(InputError, match="descends from itself"):
+        xcompound.open_ensemble(tmp_path)
+    write_run(tmp_path, "a", 1, 1, (2015, 2015), parent_experiment_id="c")
+    with pytest.raises(InputError, match="name the parents 'b', 'c'"):
+        xcompound.open_ensemble(tmp_path)
+
+
+def test_years_that_lack_at_the_end_within_a_run_or_after_its_parent_are_named(tmp_path):
+    write_run(tmp_path, "historical", 1, 1, (2012, 2012))
+    write_run(tmp_path, "ssp585", 1, 2, (2013, 2300))
+    for years in (2015, 2016), (2019, 2099):
+        write_run(tmp_path, "ssp585", 2, 3, years, parent_variant_label="r1i1p1f1")
+    tree, said = opened_with_warnings(tmp_path)
+    assert "'r2i1p1f1' lacks the years 2100 to 2300" in said
+    assert "2017-01 to 2018-12" in said
+    assert "2013-01-01 to 2014-12-01" in said
+    assert tree["A/ssp585"].pr.count("time").isel(lat=0).values.tolist() == [289 * 12, 84 * 12]
+
+
+def test_the_latest_version_supersedes_all_files_of_an_earlier_one(tmp_path):
+    attrs = cmip6("A", "historical", 1)
+    write_months(tmp_path / "pr/v20190101/a.nc", 1, (2011, 2014), attrs)
+    write_months(tmp_path / "pr/v20200101/b.nc", 2, (2013, 2014), attrs)
+    write_months(tmp_path / "pr/files/d20190101/a.nc", 1, (2011, 2014), attrs)
+    write_months(tmp_path / "pet/v20190101/c.nc", 3, (2013, 2014), attrs, name="pet")
+    tree, said = opened_with_warnings(tmp_path)
+    assert januaries(tree["A/historical"]) == [2, 2]
+    assert (tree["A/historical"].pet == 3).all()
+    assert "v20200101 and not v20190101 for 'pr'" in said
+
+
+def test_the_grid_with_most_runs_is_used_with_its_own_fixed_fields(tmp_path):
+    grids = {"gn": (40.0, 50.0), "gr": (41.0, 44.5, 48.0)}
+    for experiment, year, grid in (
+        ("historical", 2014, "gn"),
+        ("historical", 2014, "gr"),
+        ("ssp126", 2015, "gr"),
+    ):
+        attrs = cmip6("A", experiment, 1) | {"grid_label": grid}
+        write_months(tmp_path / f"{experiment}{grid}.nc", year, (year, year), attrs, grids[grid])
+    attrs = cmip6("A", "historical", 1)
+    for grid, lat in grids.items():
+        write_months(tmp_path / f"{grid}.nc", 5, None, attrs | {"grid_label": grid}, lat, "orog")
+    write_months(tmp_path / "o.nc", 1, None, attrs | {"table_id": "Ofx"}, (51.5, 55), "deptho")
+    write_months(tmp_path / "l.nc", 1, None, attrs, (40.2, 47.1), "rootd")
+    tree, said = opened_with_warnings(tmp_path)
+    leaf = tree["A/ssp126"]
+    assert januaries(leaf) == [2014, 2015]
+    assert set(leaf.data_vars) == {"pr", "orog"}
+    assert leaf.lat.values.tolist() == list(grids["gr"])
+    for part in ("the grid 'gr' is used, and not the grid 'gn'", "'deptho'", "l.nc is left out"):
+        assert part in said
+
+
+def test_cordex_keeps_each_domain_and_one_version(tmp_path):
+    for domain, experiment, version, year, value in [
+        ("EUR-11", "historical", "v1", 2005, 1),
+        ("EUR-11", "historical", "v2", 2005, 2),
+        ("EUR-11", "rcp45", "v1", 2006, 3),
+        ("EUR-11", "rcp85", "v1", 2006, 4),
+        ("EUR-11", "rcp85", "v2", 2006, 5),
+        ("AFR-44", "historical", "v1", 2005, 6),
+        ("AFR-44", "rcp45", "v1a", 2006, 7),
+    ]:
+        name = f"pr_{domain}_G_{experiment}_r1i1p1_R_{version}_mon_{year}.nc"
+        write_months(tmp_path / name, value, (year, year), {"rcm_version_id": version})
+    tree, said = opened_with_warnings(tmp_path)
+    assert {leaf.path: januaries(leaf) for leaf in tree.leaves} == {
+        "/G_R_EUR-11/rcp45": [1, 3],
+        "/G_R_EUR-11/rcp85": [2, 5],
+        "/G_R_AFR-44/rcp45": [6, 7],
+    }
+    assert "the version 'v2' is used, and not the version 'v1'" in said
+    assert "version 'v1a', but its past from 'v1'" in said
+
+
+def test_a_run_that_branches_within_the_historical_one_keeps_its_own_values(tmp_path):
+    write_run(tmp_path, "historical", 1, 1, (1948, 1953))
+    write_run(tmp_path, "hist-1950HC", 1, 2, (1950, 1951), parent_experiment_id="historical")
+    assert januaries(xcompound.open_ensemble(tmp_path)["A/hist-1950HC"]) == [1, 1, 2, 2]

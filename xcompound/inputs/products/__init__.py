@@ -10,9 +10,18 @@ from importlib import import_module
 from typing import Any
 
 from xcompound.inputs.header import Header
-from xcompound.inputs.products.product import Habits, Product, Run
+from xcompound.inputs.products.product import Habits, Product, Provenance, Run
 
-__all__ = ["PRODUCTS", "RUN_KEYS", "Habits", "calendar_of", "experiment_of", "habits_of", "run_of"]
+__all__ = [
+    "PRODUCTS",
+    "RUN_KEYS",
+    "Habits",
+    "calendar_of",
+    "experiment_of",
+    "habits_of",
+    "provenance_of",
+    "run_of",
+]
 
 # The first that knows a variable describes it. ERA5 knows the most by name alone, so it is last.
 _MODULES = (
@@ -40,7 +49,7 @@ def experiment_of(file_attrs: Mapping[Any, Any]) -> str:
 
 def run_of(file_attrs: Mapping[Any, Any], name: str) -> Run | None:
     """Return the model run of a file, from its attributes or else from its name."""
-    parts = re.sub(r"\.[a-z]+\d?$", "", name).split("_")
+    parts = _name_parts(name)
     stated, named = next(filter(None, (product.runs(file_attrs, parts) for product in PRODUCTS)))
     # Files that were joined in time keep the attributes of the first.
     _, joined, scenario = named.experiment.partition("historical+")
@@ -48,6 +57,16 @@ def run_of(file_attrs: Mapping[Any, Any], name: str) -> Run | None:
     labels = (by_attrs or by_name for by_attrs, by_name in zip(stated, named, strict=True))
     run = Run(*(label.replace("/", "-") for label in labels))
     return run if all(run) else None
+
+
+def provenance_of(file_attrs: Mapping[Any, Any], name: str) -> Provenance:
+    """Return the parent, the grid and the like of a model run's file."""
+    parts = _name_parts(name)
+    return next(filter(None, (product.provenance(file_attrs, parts) for product in PRODUCTS)))
+
+
+def _name_parts(name: str) -> list[str]:
+    return re.sub(r"\.[a-z]+\d?$", "", name).split("_")
 
 
 def calendar_of(time_attrs: Mapping[Any, Any], file_attrs: Mapping[Any, Any]) -> str | None:

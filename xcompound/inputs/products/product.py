@@ -46,6 +46,17 @@ class Run(NamedTuple):
     member: str = ""
 
 
+class Provenance(NamedTuple):
+    """What a run's file says of its parent, and what tells it from other files of the same run."""
+
+    parent_experiment: str = ""
+    parent_member: str = ""
+    grid: str = ""  # such as "gn", the model's own
+    ocean: bool = False  # it lies on the ocean's grid
+    domain: str = ""  # of a regional model
+    model_version: str = ""  # of a regional model
+
+
 def first_attribute(attrs: Mapping[Any, Any], *keys: str) -> str:
     """Return the first of some global attributes that a file has, or ""."""
     return next((str(attrs[key]).strip() for key in keys if key in attrs), "")
@@ -57,7 +68,8 @@ class Product(NamedTuple):
     `habits` describes a variable. `calendar` takes the attributes of a time axis and of its file,
     and corrects the calendar. `run_keys` are the global attributes that tell one simulation from
     another, and `experiment_keys` those that name the experiment. `runs` takes a file's attributes
-    and the parts of its name, and returns the run according to each of the two.
+    and the parts of its name, and returns the run according to each of the two. `provenance`
+    takes the same.
     """
 
     name: str
@@ -66,6 +78,7 @@ class Product(NamedTuple):
     run_keys: tuple[str, ...] = ()
     experiment_keys: tuple[str, ...] = ()
     runs: Callable[[Mapping[Any, Any], list[str]], tuple[Run, Run] | None] = lambda *file: None
+    provenance: Callable[[Mapping[Any, Any], list[str]], Provenance | None] = lambda *file: None
 
 
 def by_name(table: Mapping[str, Habits], word: str = "") -> Callable[[Header], Habits | None]:
