@@ -50,6 +50,8 @@ def run(
     decimal: Literal[".", ","] | None = None,
     missing: float | str | Sequence[float | str] | None = None,
     sheet: str | None = None,
+    columns: Sequence[str] | Mapping[str, str] | None = None,
+    encoding: str | None = None,
     fit: str | os.PathLike[str] | xr.Dataset | Mapping[str, Any] | None = None,
     save_fit: bool = True,
     extend: bool = False,
@@ -91,6 +93,8 @@ def run(
     period : (first date, last date), optional
         The years, months or days of the input that are read, both included.
     variables, utc_offset, accumulation, units, latitude, dayfirst, decimal, missing, sheet
+        As for `xcompound.open`.
+    columns, encoding
         As for `xcompound.open`.
     storage_options : dict, optional
         For fsspec, wherever the inputs, `fit` or the output are URLs. A key such as ``"s3://"`` or
@@ -162,7 +166,7 @@ def run(
     reading = {name: value for name, value in options.items() if value}
     latitude = latitude.to_dict() if isinstance(latitude, pd.Series) else latitude
     of_tables = {"units": units, "latitude": latitude, "dayfirst": dayfirst, "decimal": decimal}
-    of_tables |= {"missing": missing, "sheet": sheet}
+    of_tables |= {"missing": missing, "sheet": sheet, "columns": columns, "encoding": encoding}
     reading |= {name: _recordable(value) for name, value in of_tables.items() if value is not None}
     source = Inputs(inputs, reading, period, storage_options, settings.get("pet"))
     urls.check_options(storage_options)

@@ -26,6 +26,7 @@ def command(files: tuple[str, ...], scan: bool | None, **reading: Any) -> None:
     from xcompound.indices.readiness import readiness
     from xcompound.inputs import archives
     from xcompound.inputs.archives import survey
+    from xcompound.inputs.vocabulary import READ_AS
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* (makes no series|is left out)")  # listed below
@@ -34,6 +35,8 @@ def command(files: tuple[str, ...], scan: bool | None, **reading: Any) -> None:
         scan = sum(variable.size for variable in dataset.values()) <= survey.SMALL
     rows, notes = survey.variables(dataset, scan=scan)
     _table(list(survey.overview(dataset).items()))
+    if READ_AS in dataset.attrs:
+        click.echo(dataset.attrs[READ_AS] + "\n")
     _table(rows)
     notes += [] if scan else ["Gaps are those of the time stamps; --scan reads the values too."]
     if notes:

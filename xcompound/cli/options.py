@@ -22,12 +22,31 @@ def pairs(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]) -
     return found
 
 
+def _roles(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
+    """Read ROLE=NAME. Only soil moisture takes a list, so other names may hold commas."""
+    names = {
+        role.replace("-", "_"): name for role, _, name in (text.partition("=") for text in given)
+    }
+    parsed = pairs(ctx, option, given)
+    return {role: parsed[role] if role == "soil_moisture" else names[role] for role in parsed}
+
+
+def _columns(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
+    """Read the names of all columns in order, or options of the form NAME=PART."""
+    parts = {name: part for name, _, part in (text.rpartition("=") for text in given)}
+    if "" not in parts:
+        return parts or None
+    if len(parts) > 1:
+        raise click.BadParameter("give every column's NAME in order, or NAME=PART for some.")
+    return list(given)
+
+
 variables = click.option(
     "--variable",
     "variables",
     multiple=True,
     metavar="ROLE=NAME",
-    callback=pairs,
+    callback=_roles,
     help="Which variable plays a role, as in pr=rain. May be repeated.",
 )
 utc_offset = click.option(
@@ -79,6 +98,16 @@ _OF_TABLES = [
         help="A table's mark for gaps. May be repeated.",
     ),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook. By default all."),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="NAME[=PART]",
+        callback=_columns,
+        help="Each column of a table without a header, in order; or the part that a column "
+        "plays, as in Pegel=station. May be repeated.",
+    ),
+    click.option("--encoding", metavar="NAME", help="A text table's encoding, as in cp1250."),
 ]
 
 

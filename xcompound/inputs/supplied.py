@@ -11,6 +11,7 @@ from xcompound.errors import SettingError, listing
 from xcompound.grid import cf
 from xcompound.grid.coordinates import find_coordinate
 from xcompound.inputs.metadata.description import describe
+from xcompound.inputs.spellings import with_origin
 from xcompound.inputs.units import linear_map, route_of, units_of
 from xcompound.inputs.vocabulary import ROLES, quantity_of
 
@@ -72,6 +73,7 @@ def _route(units: str, role: str | None) -> Any:
 
 def _are_same(in_file: str, supplied: str, role: str | None) -> bool:
     """Say whether two units give the same numbers, as mm and mm/day do."""
+    supplied = with_origin(supplied)
     if linear_map(in_file, supplied) == (1, 0):
         return True
     first, second = (_route(units, role) for units in (in_file, supplied))

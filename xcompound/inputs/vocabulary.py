@@ -70,6 +70,7 @@ NO_ROLE = "no_role"  # why it has none
 ORIGINAL = "original_variable"  # its name in the files
 AVERAGED = "steps_averaged"  # how many sub-daily amounts a daily mean was taken over
 LEFT_OUT = "left_out"  # on the Dataset: why other variables are not in it
+READ_AS = "read_as"  # on the Dataset: what was inferred about its tables, and why
 
 
 def quantity_of(role: str | None) -> str | None:

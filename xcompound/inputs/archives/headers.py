@@ -33,6 +33,7 @@ class Headers:
     units: dict[Hashable, str]
     pieces: list[Piece] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    read_as: list[str] = field(default_factory=list)
     _units_used: set[Hashable] = field(default_factory=set)
 
     @property
@@ -54,7 +55,7 @@ class Headers:
         else:
             located = {path: locate(path, options) for path in sources}
             tabular = [path for path in sources if is_table(*located[path])]
-            tables = [read_sheets(*located[path], path, spelling.sheet) for path in tabular]
+            tables = [read_sheets(*located[path], path, spelling) for path in tabular]
             others = [path for path in sources if path not in tabular]
         if isinstance(tables, pd.DataFrame) or tables:
             for file, source in self._tables(tables, spelling):
@@ -73,6 +74,7 @@ class Headers:
         with_units = [name for name in self.units if name is not None]
         tables = read_tables(sources, spelling, self.chosen, with_units)
         self.left_out = tables.left_out
+        self.read_as = tables.notes
         self.units = {name and tables.variable(name): units for name, units in self.units.items()}
         self.variables = {
             role: tables.variables(columns) for role, columns in (self.variables or {}).items()

@@ -33,7 +33,7 @@ from xcompound.inputs.soil import soil_moisture
 from xcompound.inputs.supplied import Latitude, Units, parse_units, with_latitude
 from xcompound.inputs.tables.table import Spelling
 from xcompound.inputs.units import linear_map
-from xcompound.inputs.vocabulary import CHOSEN, LEFT_OUT, NO_ROLE, ORIGINAL
+from xcompound.inputs.vocabulary import CHOSEN, LEFT_OUT, NO_ROLE, ORIGINAL, READ_AS
 
 
 def open(
@@ -50,6 +50,8 @@ def open(
     decimal: Literal[".", ","] | None = None,
     missing: float | str | Sequence[float | str] | None = None,
     sheet: str | None = None,
+    columns: Sequence[str] | Mapping[str, str] | None = None,
+    encoding: str | None = None,
 ) -> xr.Dataset:
     """Open downloads as they come, as one lazy daily or monthly Dataset.
 
@@ -93,6 +95,13 @@ def open(
         A table's marks for gaps, beside empty cells, NA and its like, -99.9, -999 and -9999.
     sheet : str, optional
         The sheet of a workbook. By default all that hold a table.
+    columns : list or dict, optional
+        For a table without a header, its columns in order, as in ``["date", "pr (mm)"]``. Or the
+        part that some columns play, as in ``{"Pegel": "station"}``: "date", "time", "year",
+        "month", "day", "day of year", "station", "name", "lat", "lon", "elevation", "variable",
+        "value", "units" or "ignore".
+    encoding : str, optional
+        The encoding of a text table, such as "cp1250". By default UTF-8, UTF-16 or cp1252.
 
     Returns
     -------
@@ -108,7 +117,7 @@ def open(
     """
     offset = round(check_range("utc_offset in hours", utc_offset, -24, 23) * HOUR)
     check_choice("accumulation", accumulation, (None, *KINDS))
-    spelling = Spelling(dayfirst, decimal, missing, sheet)
+    spelling = Spelling(dayfirst, decimal, missing, sheet, encoding, columns, latitude is not None)
     headers = Headers(variables, parse_units(units))
     is_frame = isinstance(paths, pd.DataFrame)
     path_list = [] if is_frame else as_paths(paths)
@@ -129,6 +138,7 @@ def open(
     attrs |= {"utc_offset": offset / HOUR} if offset else {}
     left_out = [*headers.left_out, *plan.left_out]
     attrs |= {LEFT_OUT: "\n".join(left_out)} if left_out else {}
+    attrs |= {READ_AS: "\n".join(headers.read_as)} if headers.read_as else {}
     derived = _over_whole_days([*_timed(plan, dates), *_fixed(plan)])
     named = name_all(derived)
     coords = {name: coord for name, coord in plan.grid.coords.items() if name not in named}

@@ -18,7 +18,8 @@ Paths: TypeAlias = Path | Iterable[Path]
 StorageOptions: TypeAlias = Mapping[str, Any] | None
 
 SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".hdf5", ".grib", ".grb", ".grib2", ".grb2", ".zip")
-_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")  # not .txt, which is more often a note
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".xlsm", ".xlsb")
+_TABLES = (*_TABLES, ".txt", ".tab", ".dat", ".prn", ".dly", ".op")
 _ZARR_MARKERS = ("zarr.json", ".zmetadata", ".zgroup")
 _HTTP_MARKS = ("ETag", "Last-Modified", "Content-MD5", "Digest")
 _EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}  # by protocol

@@ -1,7 +1,7 @@
 """What the documentation of each data product says, and its CF metadata do not.
 
-A new product is one file here and one name in `_MODULES`. The readers ask this module, and know
-no product by name.
+A new product is one file here and one name in `_MODULES`, or in `_SERVICES` if it comes as tables.
+The readers ask this module, and know no product by name.
 """
 
 import re
@@ -11,16 +11,19 @@ from typing import Any
 
 from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product, Provenance, Run
+from xcompound.inputs.products.service import Field, Heading, Service
 
 __all__ = [
     "PRODUCTS",
     "RUN_KEYS",
+    "SERVICES",
     "Habits",
     "calendar_of",
     "experiment_of",
     "habits_of",
     "provenance_of",
     "run_of",
+    "service_of",
 ]
 
 # The first that knows a variable describes it. ERA5 knows the most by name alone, so it is last.
@@ -30,7 +33,17 @@ _MODULES = (
 )
 PRODUCTS: list[Product] = [import_module(f"{__name__}.{name}").PRODUCT for name in _MODULES]
 RUN_KEYS = tuple(key for product in PRODUCTS for key in product.run_keys)
+_SERVICES = ("gsod", "ghcn_daily", "ecad", "met_office", "power", "daymet", "climpact")
+SERVICES: list[Service] = [import_module(f"{__name__}.{name}").SERVICE for name in _SERVICES]
 _PLAIN = Habits()
+
+
+def service_of(heading: Heading) -> tuple[Service, Mapping[str, Field]] | None:
+    """Return the service that a table is from, and what is known of its variables."""
+    for service in SERVICES:
+        if (fields := service.fields(heading)) is not None:
+            return service, fields
+    return None
 
 
 def habits_of(header: Header) -> tuple[str, Habits]:

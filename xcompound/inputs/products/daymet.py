@@ -2,6 +2,7 @@
 
 from xcompound.inputs.header import Header
 from xcompound.inputs.products.product import Habits, Product
+from xcompound.inputs.products.service import Field, Heading, Service
 
 _SHORT_YEARS = "Daymet has 29 February but no 31 December in leap years, so that day is missing"
 
@@ -18,4 +19,10 @@ def _habits(header: Header) -> Habits | None:
     )
 
 
+def _fields(heading: Heading) -> dict[str, Field] | None:
+    is_daymet = "Daymet" in heading.preamble or {"srad", "dayl"} <= heading.cells.keys()
+    return {} if is_daymet else None
+
+
 PRODUCT = Product("Daymet", _habits)
+SERVICE = Service("Daymet", _fields)

@@ -13,16 +13,11 @@ import pandas as pd
 from xcompound.calendars.bounds import DAY, HOUR
 from xcompound.calendars.timeline import days_in_month
 from xcompound.errors import InputError, listing
-from xcompound.inputs.tables.names import TEMPORAL, key, purpose_of
+from xcompound.inputs.tables.names import TEMPORAL, month_named, purpose_of
 from xcompound.inputs.tables.table import Column, Table
 from xcompound.kernels import Array
 from xcompound.warning import warn
 
-# How the months begin in English, German, French, Spanish, Portuguese and Italian.
-_MONTHS = (
-    "jan|ene|gen", "feb|fev", "mar|mrz", "apr|avr|abr", "ma[iyg]", "jun|juin|giu", "jul|juil|lug",
-    "aug|aou|ago", "se[pt]", "o[cktu]t", "nov", "de[cz]|dic",
-)  # fmt: skip
 _CLOCK = re.compile(
     r"(?:^|[t\s,]+)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt)?"
     r"(?:([-+]\d\d):?(\d\d)?)?$"
@@ -91,6 +86,13 @@ def read_dates(table: Table, dayfirst: bool | None) -> Dates:
     time_column = by_purpose.get("time")
     if time_column is not None and time_column is not date_column and not dates.second.any():
         dates = dates._replace(second=_seconds(table, time_column))
+    table.notes.append(
+        f"Dates are from the column {dates.columns[0].header!r}"
+        + (", whose cells are spelled as dates." if date_column else " and that of years, by name.")
+    )
+    if dates.second.max() == DAY and (step := dates.second.min()) > 0:
+        table.notes.append("Each time ends its step, since the times run to 24:00 and lack 00:00.")
+        dates = dates._replace(second=dates.second - step)
     # Without a column of years, "mm" and "data" more likely hold values than months and dates.
     purposes = TEMPORAL if "year" in by_purpose else ("time",)
     temporal = [column for column in table.columns if purpose_of(column.name) in purposes]
@@ -176,7 +178,9 @@ def _is_day_first(
         )
         expected = "a date, since no row tells the day from the month"
         raise table.unreadable(column, ambiguous, expected, advice)
-    return bool((first[ambiguous] > 12).sum() >= (second[ambiguous] > 12).sum())
+    day_first = bool((first[ambiguous] > 12).sum() >= (second[ambiguous] > 12).sum())
+    table.notes.append(f"The day comes {'first' if day_first else 'second'}, as it exceeds 12.")
+    return day_first
 
 
 def _with_century(table: Table, year: Array) -> Array:
@@ -211,7 +215,9 @@ def _whole_numbers(table: Table, column: Column, expected: str) -> Array:
     """Read a column of whole numbers, or of the names of months."""
     codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
     texts = [re.sub(r"[.,]0*$", "", str(cell)) for cell in cells]
-    numbers = np.array([int(text) if text.isdecimal() else _month(text) or -1 for text in texts])
+    numbers = np.array(
+        [int(text) if text.isdecimal() else month_named(text) or -1 for text in texts]
+    )
     if (wrong := ((numbers < 0) | (numbers > 9999))[codes]).any():
         raise table.unreadable(column, wrong, expected, "Correct it, or delete the row.")
     return numbers[codes]
@@ -238,10 +244,6 @@ def _clock(match: re.Match[str]) -> tuple[int, int]:
         hour = hour % 12 + 12 * (half_of_day == "pm")
     utc_offset = offset_hours * HOUR + int(np.sign(offset_hours)) * offset_minutes * 60
     return hour * HOUR + minute * 60 + second, utc_offset
-
-
-def _month(word: str) -> int | None:
-    return next((n for n, start in enumerate(_MONTHS, 1) if re.match(start, key(word))), None)
 
 
 def _date(cell: Any) -> _Date | None:
@@ -275,7 +277,7 @@ def _separated(text: str) -> _Date | None:
     """Read a date whose parts are separated, such as 2003-08-31, 31 Aug 03 or 08/2003."""
     parts = re.findall(r"\d+|[^\W\d_]{3,}", text)
     numbers = [part for part in parts if part.isdecimal()]
-    named_months = [_month(part) for part in parts if not part.isdecimal()]
+    named_months = [month_named(part) for part in parts if not part.isdecimal()]
     if len(parts) not in (2, 3) or len(named_months) > 1 or None in named_months:
         return None
     year_first = len(numbers[0]) == 4

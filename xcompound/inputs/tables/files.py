@@ -8,35 +8,43 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, time
+from itertools import pairwise
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from xcompound.errors import InputError, check_choice, import_extra
+from xcompound.inputs.tables.table import Spelling
 
-TEXTS = (".csv", ".tsv", ".txt", ".tab", ".dat", ".prn")
+TEXTS = (".csv", ".tsv", ".txt", ".tab", ".dat", ".prn", ".dly", ".op")
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 MAX_BYTES = 100 * 10**6
 
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 _GRIDDED = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
 _ZIP = b"PK\x03\x04"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _SEPARATORS = "\t;|,"
 _SAMPLE = 60  # lines
+LONGEST_TITLE = 300  # rows
 # A field in a table that is separated by spaces. It may be quoted, and units in brackets or a time
 # of day stay with the word before them.
 _FIELD = re.compile(r'"([^"]*)"|((?i:date\s+time\b)|\S+(?: ?[(\[][^)\]]*[)\]]| +\d\d?:\d\d\S*)?)')
-_INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b"))
+_INVISIBLE = "\0\x1a\ufeff\u200b"
 
 
 class Sheet(NamedTuple):
-    """The rows that are not empty, by their number. `blanks` says that spaces separate cells."""
+    """The rows that are not empty, by their number, and the `text` of a text file.
+
+    `separator` is "" where blanks separate the cells, and None in a workbook.
+    """
 
     label: str
     title: str
     rows: dict[int, list[Any]]
-    blanks: bool = False
+    separator: str | None = None
+    text: str = ""
 
 
 def is_table(system: Any, path: str) -> bool:
@@ -48,7 +56,7 @@ def is_table(system: Any, path: str) -> bool:
         return ending in WORKBOOKS or not file.read(4).startswith((*_GRIDDED, _ZIP))
 
 
-def read_sheets(system: Any, path: str, label: str, sheet: str | None) -> list[Sheet]:
+def read_sheets(system: Any, path: str, label: str, spelling: Spelling) -> list[Sheet]:
     """Return the one sheet of a text file, or those of a workbook."""
     with system.open(path) as file:
         content = file.read(MAX_BYTES + 1)
@@ -59,14 +67,14 @@ def read_sheets(system: Any, path: str, label: str, sheet: str | None) -> list[S
         )
     title = PurePath(path).stem
     if content.startswith((_ZIP, _OLD_WORKBOOK)):
-        return _workbook(content, label, title, sheet)
-    text = _decoded(content).translate(_INVISIBLE)
+        return _workbook(content, label, title, spelling.sheet)
+    text = _decoded(content, label, spelling.encoding)
     if not text.strip():
         raise InputError(f"{label} is empty. Export it again, or leave it out.")
-    lines = io.StringIO(text, newline=None).readlines()
+    lines = io.StringIO(text).readlines()
     separator = _separator(lines)
     rows = {number: row for number, row in _split(lines, separator, label) if _has_content(row)}
-    return [Sheet(label, title, rows, blanks=not separator)]
+    return [Sheet(label, title, rows, separator, text)]
 
 
 def as_cell(value: Any) -> Any:
@@ -89,13 +97,21 @@ def _has_content(row: list[Any]) -> bool:
     return any(not isinstance(cell, str) or cell.strip("-=_+:`") for cell in row)
 
 
-def _decoded(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+def _decoded(content: bytes, label: str, encoding: str | None) -> str:
+    from charset_normalizer import from_bytes
+
+    encodings = [codecs.lookup(encoding).name.removesuffix("-sig")] if encoding else _ENCODINGS
+    # Tables look messy to it, so it is only asked which of the encodings fit the bytes.
+    matches = from_bytes(content, cp_isolation=encodings, threshold=1e9, preemptive_behaviour=False)
+    if not matches:
+        raise InputError(
+            f"{label} is no text in {' or '.join(encodings)}. Name its encoding, as in "
+            "encoding='cp1250' (--encoding)."
+        )
+    text = str(min(matches, key=lambda match: match.encoding == "cp1252"))
+    for invisible in _INVISIBLE:
+        text = text.replace(invisible, "")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _separator(lines: list[str]) -> str:
@@ -114,11 +130,26 @@ def _separator(lines: list[str]) -> str:
     return ""
 
 
+def _ruled_columns(lines: list[str]) -> tuple[int, list[int]]:
+    """Return the line of a header that is underlined column by column, and where those start."""
+    for number, line in enumerate(lines[:LONGEST_TITLE]):
+        if number and re.fullmatch(r" *[-=]+( +[-=]+)+\s*", line) and lines[number - 1].strip():
+            starts = [rule.start() for rule in re.finditer(r"\S+", line)][1:]
+            gaps = (row[start - 1 : start] for row in lines[number - 1 :] for start in starts)
+            if not any(map(str.strip, gaps)):
+                return number, [0, *starts]
+    return 0, []
+
+
 def _split(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, list[str]]]:
     if not separator:
+        header_line, starts = _ruled_columns(lines)
         for number, line in enumerate(lines, 1):
-            fields = _FIELD.findall(line.lstrip("# "))
-            yield number, [_tidy(quoted or bare) for quoted, bare in fields]
+            if starts and number >= header_line:
+                cells = [line[start:stop] for start, stop in pairwise([*starts, None])]
+            else:
+                cells = [quoted or bare for quoted, bare in _FIELD.findall(line.lstrip("# "))]
+            yield number, [_tidy(cell) for cell in cells]
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
@@ -130,6 +161,18 @@ def _split(lines: list[str], separator: str, label: str) -> Iterator[tuple[int, 
         ) from error
 
 
+def _filled_rows(worksheet: Any) -> dict[int, list[Any]]:
+    """Return the rows that have content. They are streamed, as a stray cell may lie far down."""
+    if worksheet.start is None:
+        return {}
+    rows = (
+        (number, [as_cell(value) for value in row])
+        for number, row in enumerate(worksheet.iter_rows(), 1)
+        if row.count("") < len(row)
+    )
+    return {number: row for number, row in rows if _has_content(row)}
+
+
 def _workbook(content: bytes, label: str, title: str, sheet: str | None) -> list[Sheet]:
     calamine = import_extra("python_calamine", "excel", f"Reading {label}", InputError)
     try:
@@ -137,17 +180,17 @@ def _workbook(content: bytes, label: str, title: str, sheet: str | None) -> list
         names = book.sheet_names
         if sheet is not None:
             check_choice("sheet", sheet, names)
-        values_by_sheet = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        rows_by_sheet = {
+            name: _filled_rows(book.get_sheet_by_name(name))
             for name in (names if sheet is None else [sheet])
         }
     except calamine.CalamineError as error:
         raise InputError(f"Cannot read the workbook {label}: {error}. Save it again.") from error
-    sheets = []
-    for name, values in values_by_sheet.items():
-        rows = {n: [as_cell(value) for value in row] for n, row in enumerate(values, 1)}
-        if rows := {n: row for n, row in rows.items() if _has_content(row)}:
-            sheets.append(Sheet(f"{label} (sheet {name!r})", name, rows))
+    sheets = [
+        Sheet(f"{label} (sheet {name!r})", name, rows)
+        for name, rows in rows_by_sheet.items()
+        if rows
+    ]
     if not sheets:
         raise InputError(f"{label} is empty. Export it again, or leave it out.")
     return sheets if len(sheets) > 1 else [sheets[0]._replace(title=title)]

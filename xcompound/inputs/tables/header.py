@@ -1,34 +1,46 @@
 """Finding the header below a title, and the data between it and a footer."""
 
+import html
 import re
 from collections import Counter
-from itertools import accumulate, zip_longest
+from itertools import accumulate, pairwise, takewhile, zip_longest
 from typing import Any
 
 import pandas as pd
 
 from xcompound.errors import InputError
+from xcompound.inputs.products import SERVICES
 from xcompound.inputs.tables.dates import is_date
-from xcompound.inputs.tables.files import Sheet, as_cell
-from xcompound.inputs.tables.names import TEMPORAL, is_units, purpose_of, split_brackets
-from xcompound.inputs.tables.table import Column, Table
+from xcompound.inputs.tables.files import LONGEST_TITLE, Sheet, as_cell
+from xcompound.inputs.tables.names import PURPOSES, TEMPORAL, is_units, purpose_of, split_brackets
+from xcompound.inputs.tables.table import Column, Spelling, Table
 from xcompound.warning import warn
 
 _Row = list[Any]
 _SAMPLE = 60  # rows of the body that show its columns
-_LONGEST_TITLE = 300  # rows
+_REMARKS = {remark for service in SERVICES for remark in service.remarks}
 
 
 class NoDatesError(InputError):
     """A sheet is no table of dated values."""
 
 
-def table_of_sheet(sheet: Sheet) -> Table:
+def table_of_sheet(sheet: Sheet, spelling: Spelling) -> Table:
     """Return the columns of a sheet."""
+    if not spelling.headers and (table := _table_of_service(sheet)):
+        return table
     lines = list(sheet.rows)
     rows = list(sheet.rows.values())
-    date_column, start = _first_data_row(sheet.label, rows)
-    headers, units, above = _header_rows(rows[:start], date_column)
+    if spelling.headers:
+        date_column, start = _first_row_without_header(sheet.label, rows, spelling.headers)
+        headers, units, above = spelling.headers, [], []
+        notes = ["The columns are named by columns=."]
+    else:
+        top = [[_as_part(cell, spelling) for cell in row] for row in rows[:LONGEST_TITLE]]
+        date_column, start = _first_data_row(sheet.label, top + rows[LONGEST_TITLE:])
+        heading = _with_units_aligned(sheet, lines[:start])
+        headers, units, above = _header_rows(heading, date_column)
+        notes = [f"The data start in row {lines[start]}, the first with a date below the header."]
     end = max(
         n for n, row in enumerate(rows[start:], start) if _is_data(row, date_column, rows[start])
     )
@@ -38,6 +50,8 @@ def table_of_sheet(sheet: Sheet) -> Table:
     repeats = {tuple(row) for row in rows[:start]}
     body = {lines[n]: rows[n] for n in range(start, end + 1) if tuple(rows[n]) not in repeats}
     for line, row in body.items():
+        if len(row) > len(headers) and row[-1] in _REMARKS:
+            row.pop()
         if len(row) != len(headers):
             _check_width(sheet, line, row, len(headers))
     cells = zip_longest(*body.values(), fillvalue="")
@@ -47,7 +61,85 @@ def table_of_sheet(sheet: Sheet) -> Table:
         for (header, unit, upper), values in zip(described, cells, strict=False)
         if any(value != "" for value in values) or header != ""
     ]
-    return Table(sheet.label, sheet.title, columns)
+    if sheet.separator is not None:
+        separator = repr(sheet.separator) if sheet.separator else "blanks"
+        notes.append(f"Cells are separated by {separator}, as most rows show.")
+    return Table(sheet.label, sheet.title, columns, notes, _preamble(sheet, lines[:start], headers))
+
+
+def _table_of_service(sheet: Sheet) -> Table | None:
+    """Read a text in a service's format that does not name its own columns."""
+    for service in SERVICES if sheet.text else ():
+        if (frame := service.parse(sheet.text)) is not None:
+            frame.index += 1
+            columns = [_column(str(name), "", "", cells) for name, cells in frame.items()]
+            note = f"The columns are those of {service.name}, whose format the rows fit."
+            return Table(sheet.label, sheet.title, columns, [note])
+    return None
+
+
+def _as_part(cell: Any, spelling: Spelling) -> Any:
+    """Return the usual header of the part that the user gives a column, or else the cell."""
+    return PURPOSES.get(spelling.part_of(cell) or "", [cell])[0]
+
+
+def _first_row_without_header(label: str, rows: list[_Row], headers: _Row) -> tuple[int, int]:
+    """Return the position of a column of dates or years, and that of the first row of data."""
+    for number, row in enumerate(rows[:LONGEST_TITLE]):
+        for place, header in enumerate(headers):
+            dated = _is_temporal(header) and _is_dated(_cell_at(row, place))
+            if dated and _starts_body(rows, place, number):
+                return place, number
+    raise NoDatesError(
+        f"Found no dates in {label} under the columns {headers}. Name every column in its order, "
+        "with 'date', or 'year', 'month' and 'day', among them."
+    )
+
+
+def _preamble(sheet: Sheet, lines: list[int], headers: _Row) -> str:
+    """Return the text above the header. A row of places' names is paired with the row below."""
+    lines = list(takewhile(lambda line: sheet.rows[line] != headers, lines))
+    rows = [sheet.rows[line] for line in lines]
+    raw = sheet.text.split("\n", max(lines, default=0))
+    texts = [
+        raw[line - 1] if sheet.text else "  ".join(map(str, sheet.rows[line])).strip()
+        for line in lines
+    ]
+    for number, (names, values) in enumerate(pairwise(rows)):
+        if {"lat", "lon"} <= set(map(purpose_of, names)) and not any(map(_is_number, names)):
+            several = any(map(_is_number, _cell_at(rows, number + 2)[:1]))
+            pairs = zip(names, values, strict=False)
+            texts[number] = "" if several else "\n".join(f"{name}: {cell}" for name, cell in pairs)
+    return html.unescape("\n".join(texts))
+
+
+def _with_units_aligned(sheet: Sheet, lines: list[int]) -> list[_Row]:
+    """Return the rows above the data. Between blanks, a short row of units gets its empty cells."""
+    rows = [sheet.rows[line] for line in lines]
+    if sheet.separator != "" or len(rows) < 2:
+        return rows
+    *title, names, units = rows
+    mostly_units = 2 * sum(map(is_units, units)) > len(units)
+    if len(units) >= len(names) or not mostly_units or not any(map(_is_temporal, names)):
+        return rows
+    places = [place for place, name in enumerate(names) if not purpose_of(name)]
+    if len(places) != len(units):
+        raw = sheet.text.split("\n", lines[-1])
+        above, below = ([*re.finditer(r"\S+", raw[line - 1])] for line in lines[-2:])
+        places = [
+            place
+            for unit in below
+            for place, name in enumerate(above)
+            if unit.start() < name.end() and name.start() < unit.end()
+        ]
+        aligned = len(above) == len(names) and len(set(places)) == len(places) == len(units)
+        if not aligned or any(_is_temporal(names[place]) for place in places):
+            raise InputError(
+                f"{sheet.label}, row {lines[-1]} has {len(units)} units for {len(names)} columns, "
+                "and they stand under no one name each. Align them, or put them in the header."
+            )
+    by_place = dict(zip(places, units, strict=True))
+    return [*title, names, [by_place.get(place, "") for place in range(len(names))]]
 
 
 def table_of_frame(frame: pd.DataFrame) -> Table:
@@ -71,7 +163,7 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
             header = upper[0]
             upper = []
         columns.append(_column(header, "", " ".join(upper), cells.reset_index(drop=True)))
-    return Table("the DataFrame", str(frame.columns.name or "value"), columns)
+    return Table("the DataFrame", str(frame.columns.name or "value"), columns, [])
 
 
 def _column(header: str, units: str, above: str, cells: pd.Series) -> Column:
@@ -106,7 +198,7 @@ def _is_temporal(cell: Any) -> bool:
 
 def _first_data_row(label: str, rows: list[_Row]) -> tuple[int, int]:
     """Return the position of a column of dates or years, and that of the first row of data."""
-    top = rows[:_LONGEST_TITLE]
+    top = rows[:LONGEST_TITLE]
     # Look for a header such as "date" or "year" with a date in the three rows below it.
     starts: dict[tuple[Any, ...], tuple[int, int]] = {}
     for number, row in enumerate(top):
@@ -133,7 +225,8 @@ def _first_data_row(label: str, rows: list[_Row]) -> tuple[int, int]:
             return place, next((n for n in firsts if _starts_body(rows, place, n)), firsts[0])
     raise NoDatesError(
         f"Found no header with rows of dates below it in {label}. Expected a column 'date', or "
-        "'year', 'month' and 'day', and then the values."
+        "'year', 'month' and 'day', and then the values. If the file has no header, name its "
+        "columns with columns= (--column)."
     )
 
 
@@ -174,7 +267,7 @@ def _header_rows(rows: list[_Row], date_column: int) -> tuple[_Row, _Row, _Row]:
 
 def _check_width(sheet: Sheet, line: int, row: _Row, width: int) -> None:
     """Refuse a row whose cells may not stand under their names."""
-    if sheet.blanks:
+    if sheet.separator == "":
         advice = "Between blanks, a gap needs a mark such as NA, and a name needs quotation marks."
     elif any(cell != "" for cell in row[width:]):
         advice = 'Name every column, and quote numbers that hold the separator, such as "1,5".'

@@ -3,12 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from xcompound.errors import InputError, listing
+from xcompound.inputs.products.service import Field
+from xcompound.inputs.tables import legend
 from xcompound.inputs.tables.dates import Dates, read_dates
 from xcompound.inputs.tables.names import (
     PURPOSES,
@@ -27,10 +30,18 @@ from xcompound.kernels import Array
 
 PLACES = ("lat", "lon", "elevation")
 _SAMPLE = 2000  # cells of each column that show the table's decimal mark
+# Words in a header which show that its column tells places apart.
+_OF_PLACES = re.compile(
+    r"sta[tz]ion|estac|gauge|pegel|messstelle|site|place|locat|locali|city|town|ville|ciudad|poste"
+    r"|^(stand)?ort$|region|division|district|county|country|state$|province|basin|catchment|wmo"
+)
 
 
 class Values(NamedTuple):
-    """A variable's numbers in some `rows` of a table, and their `stations` if it names any."""
+    """A variable's numbers in some `rows` of a table, and their `stations` if it names any.
+
+    `field` is what the legend and the service say of it, if anything.
+    """
 
     name: str
     header: str
@@ -39,6 +50,7 @@ class Values(NamedTuple):
     rows: Array
     stations: Array | None
     numbers: Array
+    field: Field | None
 
 
 class Contents(NamedTuple):
@@ -56,11 +68,15 @@ class Contents(NamedTuple):
 
 
 class _Meaning(NamedTuple):
-    """The variable that a column holds, and its station if each station has its own column."""
+    """The variable that a column holds, and its station if each station has its own column.
+
+    It has `rows` if it is only in some of the table's.
+    """
 
     name: str
     units: str
     station: str | None = None
+    rows: Array | None = None
 
 
 def read_table(
@@ -73,20 +89,40 @@ def read_table(
     """
     dates = read_dates(table, spelling.dayfirst)
     columns = _without(table.columns, dates.columns)
+    if marks := legend.gap_marks(table):
+        table.notes.append(f"Gaps are marked {listing(marks)}, as the title says.")
+        spelling = replace(spelling, missing=[*spelling.marks, *marks])
+    if footnotes := legend.footnote_marks(table):
+        table.notes.append(f"Numbers may be followed by {listing(footnotes)}, as the title says.")
     decimals = decimal_marks(
         cell for column in columns for cell in column.cells.iloc[:_SAMPLE].unique()
     )
     special = _special_columns(columns, {key(name) for name in chosen})
     columns = _without(columns, special.values())
-    if not special.keys() & {"station", "name"} and (ids := _station_ids(dates, special, columns)):
+    if not special.keys() & {"station", "name"} and (
+        ids := _station_ids(table, dates, special, columns)
+    ):
         special["station"] = ids
         columns = _without(columns, [ids])
+    table.notes.extend(
+        f"The column {column.header!r} gives the {purpose}, by its "
+        f"{'name' if purpose_of(column.name) else 'name and cells'}."
+        for purpose, column in special.items()
+    )
     about = {
         place: (read_numbers(table, special[place], spelling, decimals), special[place].units)
         for place in PLACES
         if place in special and is_numeric(special[place])
     }
     stations = _stations(table, dates, special, about)
+    for place, (number, units) in legend.place_of(table).items():
+        if (
+            place not in about
+            and stations is None
+            and not (place == "lat" and spelling.has_latitude)
+        ):
+            table.notes.append(f"The title gives the {place}: {number:g} {units}".strip() + ".")
+            about[place] = np.full(len(dates.year), number), units
     if "name" in special and "station" in special:
         about["name"] = special["name"].cells.to_numpy(str), ""
     if "variable" in special:
@@ -104,24 +140,52 @@ def read_table(
     values = []
     for meaning, column in series:
         role = role_named(meaning.name) if only_rain or not is_rain(meaning.name) else None
+        rows = np.arange(len(column.cells)) if meaning.rows is None else meaning.rows
+        field = legend.field_of(table, meaning.name)
+        role = field.role if field else role
         try:
-            numbers = read_numbers(table, column, spelling, decimals, traces=role == "pr")
+            numbers = read_numbers(
+                table, column, spelling, decimals, traces=role == "pr", footnotes=footnotes
+            )
         except InputError as error:
             if role or meaning.station or len(series) == 1 or _is_named(column, named):
                 raise
             left_out.append(f"{meaning.name!r} has no role, and is left out: {error}")
             continue
-        rows = table.columns[0].cells.index.get_indexer(column.cells.index)
+        if field:
+            numbers = _as_documented(table, meaning.name, field, numbers, rows)
+        units = meaning.units or (field.units if field else "")
         row_stations = None if stations is None else stations[rows]
         if meaning.station:
             row_stations = np.full(rows.size, meaning.station, object)
         values.append(
-            Values(meaning.name, column.header, meaning.units, role, rows, row_stations, numbers)
+            Values(meaning.name, column.header, units, role, rows, row_stations, numbers, field)
         )
     if not values:
         headers = listing(column.header for column in table.columns[:12])
         raise InputError(f"Found no column of numbers in {table.label}, among {headers}.")
     return Contents(table, dates, values, stations, about, left_out)
+
+
+def _as_documented(table: Table, name: str, field: Field, numbers: Array, rows: Array) -> Array:
+    """Apply a field's marks for gaps and traces and its quality flags, and note what it says."""
+    facts = [field.meaning and repr(field.meaning), field.units and f"in {field.units}"]
+    if field.gap is not None:
+        numbers = np.where(numbers == field.gap, np.nan, numbers)
+        facts.append(f"{field.gap:g} is a gap")
+    if field.trace is not None:
+        numbers = np.where(numbers == field.trace, 0, numbers)
+        facts.append(f"{field.trace:g} is a trace, taken as 0")
+    for column in table.columns:
+        if field.flag and column.name == field.flag:
+            codes, flags = pd.factorize(column.cells, use_na_sentinel=False)
+            rejects = np.array([bool(re.match(field.rejected, str(flag))) for flag in flags])
+            rejected = rejects[codes[rows]] & ~np.isnan(numbers)
+            numbers = np.where(rejected, np.nan, numbers)
+            facts.append(f"the flags in {field.flag!r} reject {rejected.sum():,} of its values")
+    stated = "; ".join(filter(None, [field.role and ROLES[field.role].description, *facts]))
+    table.notes.append(f"{name!r}, by {field.source}: {stated or 'no role'}.")
+    return numbers
 
 
 def _without(columns: list[Column], used: Collection[Column]) -> list[Column]:
@@ -145,6 +209,14 @@ def _special_columns(columns: list[Column], chosen: set[str]) -> dict[str, Colum
         ]
         if matches:
             special[purpose] = matches[0]
+    if "value" in special and "variable" not in special:
+        for column in _without(columns, special.values()):
+            names = column.cells.unique()
+            if len(names) <= 100 and any(
+                role_named(split_brackets(str(name))[0]) for name in names if len(str(name)) > 2
+            ):
+                special["variable"] = column
+                break
     if not {"variable", "value"} <= special.keys():  # these mean something only together
         for purpose in ("variable", "value", "units"):
             special.pop(purpose, None)
@@ -179,38 +251,54 @@ def _keys(dates: Dates, special: dict[str, Column], *more: pd.Series) -> pd.Mult
     return pd.MultiIndex.from_arrays([*dates[:4], *variables, *more])
 
 
-def _station_ids(dates: Dates, special: dict[str, Column], columns: list[Column]) -> Column | None:
-    """Find a column of stations under an unknown header: one that tells repeated dates apart."""
+def _station_ids(
+    table: Table, dates: Dates, special: dict[str, Column], columns: list[Column]
+) -> Column | None:
+    """Find the column that tells repeated dates apart, and ask unless it is shown to be stations.
+
+    Its header may speak of places, or each of its values may have coordinates of its own.
+    """
     keys = _keys(dates, special)
     if keys.duplicated().mean() < 0.1:
         return None
-    rows_per_date = keys.value_counts().max()
-    candidates = (
+    candidates = [
         column
         for column in columns
-        if not role_named(column.name) and column.cells.nunique() == rows_per_date
-    )
-    return next(
-        (column for column in candidates if _keys(dates, special, column.cells).is_unique), None
+        if not role_named(column.name)
+        and 2 * column.cells.nunique() <= len(keys)
+        and _keys(dates, special, column.cells).is_unique
+    ]
+    places = [special[place].cells for place in ("lat", "lon") if place in special]
+    place_count = pd.MultiIndex.from_arrays(places).nunique() if places else 0
+    for column in candidates:
+        if _OF_PLACES.search(key(column.name)) or column.cells.nunique() == place_count:
+            return column
+    if not candidates or place_count > 1:
+        return None
+    column = min(candidates, key=lambda column: column.cells.nunique())
+    raise InputError(
+        f"The dates of {table.label} repeat, and the column {column.header!r} tells the rows "
+        f"apart, with {listing(column.cells.unique()[:3])}. If those are stations, say so with "
+        f"columns={{{column.header!r}: 'station'}} (--column '{column.header}=station'). If they "
+        "are variables, give it the part 'variable', and the column of numbers 'value'. Otherwise "
+        "keep one row for each date."
     )
 
 
 def _by_variable(table: Table, special: dict[str, Column]) -> Iterator[tuple[_Meaning, Column]]:
     """Split a column of values by the column that names their variables."""
     value = special["value"]
-    units = special["units"].cells if "units" in special else np.full(len(value.cells), value.units)
-    for (header, unit), cells in value.cells.groupby(
-        [special["variable"].cells, units], sort=False
-    ):
-        if header == "":
-            wrong = special["variable"].cells == ""
-            raise table.unreadable(
-                special["variable"], wrong, "a variable", "Name it in every row."
-            )
+    variable = special["variable"]
+    if (wrong := (variable.cells == "").to_numpy()).any():
+        raise table.unreadable(variable, wrong, "a variable", "Name it in every row.")
+    units = special["units"].cells.array if "units" in special else value.units
+    labels = pd.DataFrame({"header": variable.cells.array, "units": units})
+    groups = labels.groupby(["header", "units"], sort=False, observed=True).indices
+    for (header, unit), rows in sorted(groups.items(), key=lambda group: group[1][0]):
         name, header_units = split_brackets(str(header))
         yield (
-            _Meaning(name, header_units or str(unit)),
-            Column(str(header), name, header_units, "", cells),
+            _Meaning(name, header_units or str(unit), rows=rows),
+            Column(str(header), name, header_units, "", value.cells.iloc[rows]),
         )
 
 
@@ -222,7 +310,9 @@ def _by_column(
     A `wide` table has no column of stations, so its columns may each hold one station.
     """
     known = [
-        bool(role_named(split_suffix(column.name)[0])) or _is_named(column, named)
+        bool(role_named(split_suffix(column.name)[0]))
+        or _is_named(column, named)
+        or bool((field := legend.field_of(table, column.name)) and (field.role or field.flag))
         for column in columns
     ]
     kept = [
@@ -236,11 +326,16 @@ def _by_column(
     with_station = [_variable_and_station(column) for column in kept]
     counts = Counter(meaning.name.lower() for meaning in with_station if meaning)
     if wide and all(with_station) and max(counts.values(), default=0) > 1:
+        table.notes.append("Each header names a variable and a station, since variables repeat.")
         return [
             (meaning, column) for meaning, column in zip(with_station, kept, strict=True) if meaning
         ]
     if wide and len(kept) > 1 and not any(known) and len({column.units for column in kept}) == 1:
         name, units = _only_variable(table, named)
+        table.notes.append(
+            f"Each column is a station of {name!r}, since no header names a variable and their "
+            "units do not differ."
+        )
         return [(_Meaning(name, column.units or units, column.name), column) for column in kept]
     if len(kept) == 1 and purpose_of(kept[0].name) == "value" and not any(known):
         name, units = _only_variable(table, named)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any
 
 from xcompound.inputs.units import linear_map, route_of
@@ -38,12 +39,31 @@ _PHRASES = {
     "t": "tas",
     "prectotcorr": "pr",
     "humidity relative": "hurs",
+    "atmospheric humidity relative": "hurs",
+    "duration sunshine": "sund",
+    "windspeed": "sfcWind",
+    "global radiation": "rsds",
     "dew point": "tdps",
     "dew point t": "tdps",
     "speed wind": "sfcWind",
     "moisture soil": "soil_moisture",
     "evapotranspiration potential": "pet",
 }
+# In English, German, French, Spanish, Portuguese, Italian, Dutch and the Scandinavian languages.
+_MONTHS = (
+    "january januar janner janvier enero janeiro gennaio januari",
+    "february februar fevrier febrero fevereiro febbraio februari",
+    "march marz maerz mrz mars marzo marco maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei maj",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august aout agosto augustus augusti",
+    "september septembre septiembre setiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre desember",
+)
 _RAIN = ("rain", "rainfall")  # which is precipitation, unless the table has that too
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{](.*)[)\]}]")
 _STATISTIC = re.compile(r"(?i)max(imum)?|min(imum)?|mean|avg|average|total|sum")
@@ -75,6 +95,18 @@ def role_named(name: str) -> str | None:
             return role
     phrase = " ".join(sorted(_STEMS.get(word, word) for word in key_words))
     return "pr" if is_rain(name) else _PHRASES.get(phrase)
+
+
+@lru_cache(maxsize=1000)
+def month_named(word: str) -> int | None:
+    """Return the number of the one month whose name is a word, or is shortened to it."""
+    start = key(word)
+    months = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if any(name.startswith(start) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 and len(start) >= 3 else None
 
 
 def is_rain(name: str) -> bool:

@@ -46,17 +46,21 @@ def read_numbers(
     table_decimals: set[str],
     *,
     traces: bool = False,
+    footnotes: str = "",
 ) -> Array:
     """Return a column's numbers, with gaps missing and `traces` of precipitation as 0.
 
-    `table_decimals` are the decimal marks that occur anywhere in the table.
+    `table_decimals` are the decimal marks that occur anywhere in the table, and `footnotes` the
+    signs that may follow a number.
     """
     codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
     if column.cells.dtype.kind in "fiu":
         numbers = np.asarray(cells, float)
     else:
         gap_texts = {_plain(str(mark)).casefold() for mark in spelling.marks}
-        texts = [_plain(cell) if isinstance(cell, str) else cell for cell in cells]
+        texts = [
+            _plain(cell).rstrip(footnotes) if isinstance(cell, str) else cell for cell in cells
+        ]
         texts = ["" if str(text).casefold() in gap_texts else text for text in texts]
         texts = ["0" if traces and str(text).lower() in _TRACES else text for text in texts]
         decimal = spelling.decimal or _decimal(table, column, texts, codes, table_decimals)

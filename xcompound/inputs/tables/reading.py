@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from xcompound.errors import InputError, listing
+from xcompound.errors import SettingError, listing
 from xcompound.inputs.tables.files import Sheet
 from xcompound.inputs.tables.header import NoDatesError, table_of_frame, table_of_sheet
 from xcompound.inputs.tables.layouts import Contents, read_table
-from xcompound.inputs.tables.names import key
+from xcompound.inputs.tables.names import key, split_brackets
+from xcompound.inputs.tables.shapes import with_months_as_rows, with_parts, with_service
 from xcompound.inputs.tables.stations import datasets_of
 from xcompound.inputs.tables.table import Spelling, Table
 from xcompound.warning import warn
+
+_MOST_NOTES = 100
 
 
 class Tables(NamedTuple):
@@ -21,12 +24,13 @@ class Tables(NamedTuple):
 
     `datasets` has a Dataset for each variable, with the labels of the tables that it came from.
     `left_out` says why columns were left out. `names` maps the `key` of each header, with and
-    without its units, to the name of its variable.
+    without its units, to the name of its variable. `notes` say what was inferred, and why.
     """
 
     datasets: list[tuple[xr.Dataset, list[str]]]
     left_out: list[str]
     names: dict[str, Hashable]
+    notes: list[str]
 
     def variable(self, name: Hashable) -> Hashable:
         """Return the variable that a user means, who may spell it as a header does."""
@@ -55,23 +59,58 @@ def read_tables(
     if isinstance(sources, pd.DataFrame):
         tables = [table_of_frame(sources)]
     else:
-        tables = [table for sheets in sources for table in _tables(sheets)]
+        tables = _tables_of_files(sources, spelling)
+    _check_parts(tables, spelling)
+    tables = [with_months_as_rows(with_service(with_parts(table, spelling))) for table in tables]
     contents = [read_table(table, spelling, named, with_role) for table in tables]
     datasets = list(datasets_of(contents))
     left_out = [message for table_contents in contents for message in table_contents.left_out]
-    return Tables(datasets, left_out, _names(contents, datasets))
+    notes = list(dict.fromkeys(note for table in tables for note in table.notes))
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [
+            f"{len(notes) - _MOST_NOTES} more: inspect fewer tables to see them."
+        ]
+    return Tables(datasets, left_out, _names(contents, datasets), notes)
 
 
-def _tables(sheets: Sequence[Sheet]) -> Iterator[Table]:
+def _check_parts(tables: Sequence[Table], spelling: Spelling) -> None:
+    """Refuse a part that was given to a column that no table has."""
+    headers = dict.fromkeys(column.header for table in tables for column in table.columns)
+    known = {key(name) for header in headers for name in (header, split_brackets(header)[0])}
+    if unknown := [name for name in spelling.parts if key(name) not in known]:
+        raise SettingError(
+            f"columns names {listing(unknown)}, but the tables have {listing(list(headers)[:20])}."
+        )
+
+
+def _tables_of_files(files: Sequence[Sequence[Sheet]], spelling: Spelling) -> list[Table]:
+    """Return the tables of all files. Beside them, a .txt file without dates is a note."""
+    tables: list[Table] = []
+    errors = {}
+    for sheets in files:
+        try:
+            tables += _tables(sheets, spelling)
+        except NoDatesError as error:
+            if not sheets[0].label.lower().endswith(".txt"):
+                raise
+            errors[sheets[0].label] = error
+    if not tables:
+        raise next(iter(errors.values()))
+    if errors:
+        warn(f"Found no header with dates below it in {listing(errors)}: left out as notes.")
+    return tables
+
+
+def _tables(sheets: Sequence[Sheet], spelling: Spelling) -> Iterator[Table]:
     """Yield the tables of one file. A workbook may also have sheets of notes."""
     errors = {}
     for sheet in sheets:
         try:
-            yield table_of_sheet(sheet)
+            yield table_of_sheet(sheet, spelling)
         except NoDatesError as error:
             errors[sheet.title] = error
     if len(errors) == len(sheets):
-        raise InputError(str(next(iter(errors.values()))))
+        raise next(iter(errors.values()))
     if errors:
         warn(
             f"Found no table of dates in the sheets {listing(errors)}, so they are left out. "

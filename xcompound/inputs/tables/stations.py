@@ -1,5 +1,6 @@
 """Putting the values of all tables on one list of stations, as a Dataset for each variable."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
@@ -12,10 +13,12 @@ import xarray as xr
 from xcompound.calendars.bounds import DAY
 from xcompound.errors import InputError
 from xcompound.grid import cf
-from xcompound.inputs.metadata.description import describe_array
+from xcompound.inputs.metadata.description import describe
 from xcompound.inputs.tables.dates import calendar_of
 from xcompound.inputs.tables.layouts import Contents, Values
-from xcompound.inputs.tables.names import key
+from xcompound.inputs.tables.legend import station_of
+from xcompound.inputs.tables.names import key, role_named
+from xcompound.inputs.vocabulary import NO_ROLE, ROLES
 from xcompound.kernels import Array
 from xcompound.warning import warn
 
@@ -34,7 +37,8 @@ _COORDINATES = {
 def datasets_of(tables: Sequence[Contents]) -> Iterator[tuple[xr.Dataset, list[str]]]:
     """Yield a Dataset for each variable and its units, with the labels of the tables that hold it.
 
-    Time is in seconds, as in a file that is not decoded. A variable's `long_name` is its header.
+    Time is in seconds, as in a file that is not decoded. A variable's `long_name` is its entry in
+    the legend, or else its header.
     """
     calendar = calendar_of([(contents.table, contents.dates) for contents in tables])
     seconds = [_seconds(contents, calendar) for contents in tables]
@@ -50,11 +54,31 @@ def datasets_of(tables: Sequence[Contents]) -> Iterator[tuple[xr.Dataset, list[s
     for (name, units), parts in _by_variable(tables, seconds).items():
         stamps, numbers = _on_axes(name, parts, stations)
         time = xr.Variable("time", stamps, {"units": _EPOCH, "calendar": calendar})
-        attrs = {"long_name": parts[0][1].header} | ({"units": units} if units else {})
+        attrs = _attributes(name, parts[0][1]) | ({"units": units} if units else {})
         dims = ("time",) if stations is None else ("time", STATION)
         variable = xr.Variable(dims, numbers[:, 0] if stations is None else numbers, attrs)
         labels = [contents.table.label for contents, _, _ in parts]
-        yield xr.Dataset({name: variable}, {"time": time, **coords}), labels
+        yield xr.Dataset({name: variable}, {"time": time, **coords}, _title(parts[0][0])), labels
+
+
+def _title(contents: Contents) -> dict[str, str]:
+    """Return the global attribute by which a product knows its files."""
+    title = contents.table.service or contents.table.preamble.partition("\n")[0]
+    return {"title": title} if title else {}
+
+
+def _attributes(name: str, values: Values) -> dict[str, str]:
+    """Put what a table says of a variable into the attributes that NetCDF would have."""
+    if not (field := values.field):
+        return {"long_name": values.header}
+    attrs = {"long_name": field.meaning or values.header}
+    if field.height:
+        attrs["height"] = f"{field.height:g} m"
+    if role_named(name) not in (None, field.role):
+        attrs[NO_ROLE] = f"is something else, according to {field.source}"
+    elif field.role and name != field.role and ROLES[field.role].standard_names:
+        attrs["standard_name"] = ROLES[field.role].standard_names.split()[0]
+    return attrs
 
 
 # A table, one variable's values in it, and their times in seconds.
@@ -73,7 +97,9 @@ def _by_variable(
         for values in contents.values:
             # A variable is renamed after its role, so that tables with different headers join. A
             # product's name for it is kept, since that also tells its height or statistic.
-            of_product = describe_array(xr.DataArray(0, name=values.name)).habits.role
+            file = xr.Dataset({values.name: 0}, attrs=_title(contents))
+            product_role = describe(file, values.name).habits.role
+            of_product = product_role and (not values.field or product_role == values.role)
             renamed = values.role and names_per_role[values.role] == 1 and not of_product
             name = str(values.role) if renamed else values.name
             name = spellings.setdefault(name.casefold(), name)
@@ -105,14 +131,20 @@ def _with_stations(tables: Sequence[Contents], seconds: Sequence[Array]) -> Sequ
     unnamed = [contents for contents in tables if contents.values[0].stations is None]
     if len(unnamed) == len(tables) and not _are_several(tables, seconds):
         return tables
-    if len(unnamed) > len({contents.table.title for contents in unnamed}):
+    names = _station_names(unnamed)
+    distinct = {(names[id(contents)], contents.values[0].name) for contents in unnamed}
+    if len(unnamed) > len(distinct) and not all(station_of(contents.table) for contents in unnamed):
         raise InputError(
             f"{unnamed[0].table.label} and others like it hold different stations, but neither "
             "their names nor a column tell them apart. Add a column 'station'."
         )
 
     def with_title_as_station(contents: Contents) -> Contents:
-        rows = np.full(len(contents.dates.year), contents.table.title, object)
+        contents.table.notes.append(
+            "Each table without a column of stations is named by its title, since the tables "
+            "differ in their station, place or values."
+        )
+        rows = np.full(len(contents.dates.year), names[id(contents)], object)
         values = [column._replace(stations=rows[column.rows]) for column in contents.values]
         return contents._replace(values=values, stations=rows)
 
@@ -122,8 +154,25 @@ def _with_stations(tables: Sequence[Contents], seconds: Sequence[Array]) -> Sequ
     ]
 
 
+def _station_names(tables: Sequence[Contents]) -> dict[int, str]:
+    """Name each table's station, by the table's `id`. "pr_Passau" and "tmax_Passau" share one."""
+    titles = [contents.table.title for contents in tables]
+    without_variable = [
+        "_".join(word for word in re.split(r"[_\s-]+", title) if not role_named(word))
+        for title in titles
+    ]
+    if all(without_variable) and len(set(without_variable)) < len(set(titles)):
+        titles = without_variable
+    return {
+        id(contents): station_of(contents.table) or title
+        for contents, title in zip(tables, titles, strict=True)
+    }
+
+
 def _are_several(tables: Sequence[Contents], seconds: Sequence[Array]) -> bool:
     """Say whether tables lie at different places, or mostly disagree on their shared days."""
+    if all(stated := {station_of(contents.table) for contents in tables}):
+        return len(stated) > 1
     for place in ("lat", "lon"):
         degrees = pd.Series(
             [contents.about[place][0][-1] for contents in tables if place in contents.about]
@@ -199,6 +248,7 @@ def _on_axes(name: str, parts: list[_Part], stations: pd.Index | None) -> tuple[
             raise InputError(
                 f"{contents.table.label}, row {line}: {values.header!r} is {numbers[first]:g}, but "
                 f"another row, column or table gives {other[first]:g} for the same date and "
-                "station. Keep one of them, or tell the stations apart in a column 'station'."
+                "station. Keep one of them, or tell the stations apart in a column 'station', or "
+                "give columns their parts with columns= (--column)."
             )
     return stamps, grid

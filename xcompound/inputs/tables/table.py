@@ -1,27 +1,69 @@
 """A table whose header has been found, and what the user says about how it is written."""
 
+import codecs
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from xcompound.errors import InputError, SettingError, check_choice
+from xcompound.inputs.products.service import Field
+from xcompound.inputs.tables.names import PURPOSES, key, split_brackets
+
+IGNORE = "ignore"  # the part of a column that is not read
 
 
 @dataclass(frozen=True)
 class Spelling:
-    """The keywords of `open` that say how tables are written."""
+    """The keywords of `open` that say how tables are written.
+
+    With `has_latitude`, the user's latitude stands in place of one in a title.
+    """
 
     dayfirst: bool | None = None
     decimal: str | None = None
     missing: Any = None
     sheet: str | None = None
+    encoding: str | None = None
+    columns: Sequence[str] | Mapping[str, str] | None = None
+    has_latitude: bool = False
 
     def __post_init__(self) -> None:
         check_choice("dayfirst", self.dayfirst, (None, True, False))
         check_choice("decimal", self.decimal, (None, ".", ","))
         if not all(pd.api.types.is_scalar(mark) for mark in self.marks):
             raise SettingError(f"missing must be like -99 or ['x', -99], not {self.missing!r}.")
+        if self.columns is not None and not pd.api.types.is_list_like(self.columns):
+            raise SettingError(
+                "columns must be like ['date', 'pr (mm)'] or {'Ort': 'station'}, not "
+                f"{self.columns!r}."
+            )
+        for part in self.parts.values():
+            check_choice("columns: part", part, (*PURPOSES, IGNORE))
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except (LookupError, TypeError) as error:
+            raise SettingError(
+                f"encoding must name a codec, such as 'cp1250', not {self.encoding!r}."
+            ) from error
+
+    @property
+    def parts(self) -> Mapping[str, str]:
+        """The part that the user gives some columns, by their header."""
+        return self.columns if isinstance(self.columns, Mapping) else {}
+
+    @property
+    def headers(self) -> list[str]:
+        """The user's names for the columns of a file without a header."""
+        return [] if self.columns is None or self.parts else [str(name) for name in self.columns]
+
+    def part_of(self, header: Any) -> str | None:
+        """Return the part that the user gives a column, named with or without its units."""
+        for name, part in self.parts.items():
+            if key(name) in (key(header), key(split_brackets(str(header))[0])):
+                return part
+        return None
 
     @property
     def marks(self) -> list[Any]:
@@ -46,11 +88,19 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Columns, with the `label` that messages use and the `title` of their file or sheet."""
+    """Columns, with the `label` that messages use and the `title` of their file or sheet.
+
+    `notes` collects what is inferred about the table, with the evidence. `preamble` is the text
+    above the header, and `fields` is what the documentation of its `service` says of variables.
+    """
 
     label: str
     title: str
     columns: list[Column]
+    notes: list[str]
+    preamble: str = ""
+    service: str = ""
+    fields: Mapping[str, Field] = {}
 
     def unreadable(self, column: Column, wrong: Any, expected: str, advice: str) -> InputError:
         """Return the error for the first of a column's cells that are `wrong`."""

@@ -1,0 +1,222 @@
+"""Tables as services deliver them: their titles, legends, flags and layouts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import xcompound
+from xcompound import InputError, SettingError, XCompoundWarning
+from xcompound.cli import main
+from xcompound.inputs.covariate import covariate_by_year, read_covariate
+
+NAN = np.nan
+MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def opened(text, name="table.csv", **options):
+        (tmp_path / name).write_text(text, options.get("encoding", "utf-8"))
+        return xcompound.open(tmp_path / name, **options).compute().squeeze()
+
+    return opened
+
+
+def check(variable, values, units):
+    np.testing.assert_array_equal(variable, values)
+    assert variable.units == units
+
+
+REPEATED = "date,src,pr (mm)\n20030811,a,1\n20030811,b,2\n20030812,a,3\n20030812,b,4\n"
+
+
+def test_repeated_dates_are_stations_only_when_the_user_says_so(read):
+    with pytest.raises(InputError, match=r"columns=\{'src': 'station'\}"):
+        read(REPEATED)
+    check(read(REPEATED, columns={"src": "station"}).pr.sel(station="b"), [2, 4], "mm")
+
+
+def test_cells_that_name_variables_are_no_stations(read):
+    data = read("date,what,value\n20030811,TMAX,30\n20030811,PRCP,2\n20030812,PRCP,0\n")
+    np.testing.assert_array_equal([data.tasmax, data.pr], [[30, NAN], [2, 0]])
+
+
+def test_columns_names_a_file_without_header_and_gives_parts(read):
+    rows = "20030811;7;1.5\n20030812;7;2.5\n"
+    check(read(rows, columns=["date", "code", "pr (mm)"]).pr, [1.5, 2.5], "mm")
+    data = read("Dag;code;pr (mm)\n" + rows, columns={"Dag": "date", "code": "ignore"})
+    assert list(data) == ["pr"]
+    with pytest.raises(SettingError, match="columns names 'Ort'"):
+        read(REPEATED, columns={"Ort": "station"})
+
+
+def test_a_legend_overrules_a_short_name(read):
+    data = read(
+        "# RH = Etmaalsom (in 0.1 mm) / Daily precipitation amount (in 0.1 mm) (-1 for <0.05 mm)\n"
+        "# SP = Percentage of maximum potential sunshine duration\n"
+        "# STN,YYYYMMDD,   RH,   SP\n  260,20030811,   -1,   80\n  260,20030812,   25,   10\n"
+    )
+    check(data.pr, [0, 25], "0.1 mm")
+    assert "hurs" not in data
+    assert "legend" in data.SP.no_role
+
+
+@pytest.mark.parametrize(
+    ("title", "latitude"),
+    [
+        ("Lat: 33.5 S  Lon: 70.25 W", -33.5),
+        ("latitude,longitude\n-33.5,-70.25", -33.5),
+        ("Latitude: 33°30'S", None),
+        ("Lat 1.5\nLat 2.5", None),
+    ],
+)
+def test_a_title_gives_the_latitude_where_it_is_plain(read, title, latitude):
+    text = f"{title}\ndate,pr (mm)\n2003-08-11,1\n2003-08-12,2\n"
+    assert read(text).coords.get("lat") == latitude
+    assert read(text, latitude=-33).lat == -33
+
+
+def test_nasa_power(read):
+    data = read(
+        "-BEGIN HEADER-\nNASA/POWER Daily Data\nLocation: Latitude  9.5   Longitude -1.25\n"
+        "Elevation from MERRA-2: Average for 0.5 x 0.625 degree lat/lon region = 140.5 meters\n"
+        "The value for missing source data: -99\n"
+        "T2M_MAX     MERRA-2 Temperature at 2 Meters Maximum (C)\n"
+        "WS2M        MERRA-2 Wind Speed at 2 Meters (m/s)\n-END HEADER-\n"
+        "YEAR,DOY,T2M_MAX,WS2M\n2003,1,31.5,2\n2003,2,-99,3\n"
+    )
+    check(data.tasmax, [31.5, NAN], "degC")
+    assert (data.sfcWind.height, data.lon, data.elevation) == ("2 m", -1.25, 140.5)
+
+
+def test_ghcn_daily_in_its_three_forms(read):
+    days = "   12  7" + "  900 X7" + "    0T 7" + "-9999   " * 28
+    flags = {"01": (12, ",,7"), "02": (900, ",X,7"), "03": (0, "T,,7")}
+    long = "".join(f"US1XX000001,200302{d},PRCP,{v},{f},\n" for d, (v, f) in flags.items())
+    wide = "".join(f'2003-02-{d},{v},"{f}"\n' for d, (v, f) in flags.items())
+    check(read(f"US1XX000001200302PRCP{days}\n", "a.dly").pr, [12, NAN, 0], "0.1 mm")
+    check(read(long).pr, [12, NAN, 0], "0.1 mm")
+    check(read("DATE,PRCP,PRCP_ATTRIBUTES\n" + wide).pr, [12, NAN, 0], "0.1 mm")
+    exported = read("DATE,PRCP,PRCP_ATTRIBUTES\n" + wide.replace(",12,", ",0.05,"))
+    assert "units" not in exported.pr.attrs
+
+
+def test_gsod_has_gaps_that_look_like_rain(read):
+    rows = "2003-08-11,0.25,G,0\n2003-08-12,99.99,,0\n2003-08-13,0.00,I,0\n"
+    check(read("DATE,PRCP,PRCP_ATTRIBUTES,FRSHTT\n" + rows).pr, [0.25, NAN, NAN], "in")
+
+
+def test_ecad_files_are_sorted_by_the_station_in_their_title(tmp_path):
+    for station in (1, 2):
+        for source, name in enumerate(("RR", "HU")):
+            (tmp_path / f"{name}{station}.txt").write_text(
+                f"Series (STAID: {station})\nSOUID,DATE,{name},Q_{name}\n"
+                f"{source},20030811,{station}0,0\n{source},20030812,70,1\n"
+            )
+    (tmp_path / "readme.txt").write_text("Cite the source.\n")
+    with pytest.warns(XCompoundWarning, match="readme.txt"):
+        data = xcompound.open(tmp_path)
+    for name in ("pr", "hurs"):
+        np.testing.assert_array_equal(data[name].sel(station=["1", "2"]), [[10, 20], [NAN, NAN]])
+
+
+def test_a_file_for_each_variable_and_station(tmp_path):
+    for number, name in enumerate(("pr_A", "pr_B", "tmax_A", "tmax_B")):
+        text = f"date,{name[:-2]}\n2003-08-11,{number}\n2003-08-12,{number}\n"
+        (tmp_path / f"{name}.csv").write_text(text)
+    data = xcompound.open(tmp_path).sel(station="B").isel(time=0).compute()
+    assert (data.pr, data.tasmax) == (1, 3)
+
+
+def test_climpacts_format_is_said_and_must_fit(read):
+    rows = "2003 8 11 0 30 15\n2003 8 12 -99.9 31 16\n"
+    with pytest.warns(XCompoundWarning, match="Climpact"):
+        check(read(rows).tasmin, [15, 16], "degC")
+    with pytest.raises(InputError, match="columns="):
+        read("2003 8 11 0 15 30\n2003 8 12 0 16 31\n")
+
+
+def test_units_stand_under_their_columns(read):
+    data = read(
+        "year month  rain  count  tmax\n              mm         degC\n2003 1 5 2 9\n2003 2 6 2 8\n"
+    )
+    check(data.pr, [5, 6], "mm")
+    check(data.tasmax, [9, 8], "degC")
+
+
+def test_a_ruled_line_gives_the_widths(read):
+    text = "NAME      DATE     PRCP\n--------- -------- ----\n"
+    text += "New Town  20030811 1\nNew Town  20030812\n"
+    data = read(text, units="mm")
+    check(data.pr, [1, NAN], "mm")
+    assert data.station == "New Town"
+
+
+def test_a_column_for_each_month(read):
+    rows = "".join(
+        f"{2001 + n},{','.join(map(str, range(12 * n, 12 * n + 12)))},9\n" for n in (0, 1)
+    )
+    check(read(f"Year,{MONTHS},Annual\n{rows}", "rain (mm).csv").pr, range(24), "mm")
+
+
+def test_the_hour_24_ends_its_day(read):
+    rows = "".join(
+        f"200308{day},{hour},{day * (hour % 2 + 1)}\n" for day in (11, 12) for hour in range(1, 25)
+    )
+    data = read("date,hour,pr (mm)\n" + rows)
+    assert data.pr.values.tolist() == [36 * 11, 36 * 12]
+
+
+def test_an_unknown_months_name_is_refused(read):
+    with pytest.raises(InputError, match="date"):
+        read("date;pr\n1 marraskuu 2003;1\n2 marraskuu 2003;1\n")
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("cp1250", "Plzeň"), ("latin-1", "Köln")])
+def test_an_encoding_is_named(read, encoding, name):
+    text = f"date,station,pr\n2003-08-11,{name},1\n2003-08-12,{name},1\n"
+    assert read(text, encoding=encoding).station == name
+
+
+def test_a_stray_cell_adds_no_rows(tmp_path):
+    frame = pd.DataFrame({"date": ["2003-08-11", "2003-08-12"], "pr": [1.5, 2.5]})
+    with pd.ExcelWriter(tmp_path / "book.xlsx", engine="openpyxl") as book:
+        frame.to_excel(book, index=False)
+        book.sheets["Sheet1"]["D50000"] = " "
+    assert xcompound.open(tmp_path).pr.values.tolist() == [1.5, 2.5]
+
+
+def test_inspect_shows_the_evidence(tmp_path):
+    (tmp_path / "a.csv").write_text("Lat: 48.5\n20030811;1\n20030812;2\n")
+    options = ["--column", "date", "--column", "Rain, all (mm)", "--variable", "pr=Rain, all"]
+    output = CliRunner().invoke(main, ["inspect", str(tmp_path), *options]).output
+    assert "The title gives the lat: 48.5." in output
+    assert "precipitation by variables=" in output
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "mean"),
+    [
+        ("ecad", "tasmax", 136.45),
+        ("heathrowdata.txt", "tasmax", 14.75),
+        ("daymet_pixel.csv", "rsds", 171.11),
+        ("prism_monthly.csv", "lat", 39.119),
+    ],
+)
+def test_real_files_give_the_means_that_pandas_does(shared, name, variable, mean):
+    data = xcompound.open(shared / "data/tables" / name)
+    assert float(data[variable].mean()) == pytest.approx(mean, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Means\nYear,{MONTHS},DJF\n2000{',.25,.75' * 6},***\n",
+        f"Means\nYear,{MONTHS},J-D\n2000{',.49' * 12},.5\n",
+        "Time,Anomaly (deg C),Lower confidence limit (2.5%)\n2000,0.5,0.25\n",
+    ],
+)
+def test_covariates_as_delivered(tmp_path, text):
+    (tmp_path / "gmst.csv").write_text(text)
+    assert covariate_by_year(read_covariate(tmp_path / "gmst.csv"), [2000]).item() == 0.5

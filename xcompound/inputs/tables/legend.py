@@ -1,0 +1,100 @@
+"""What the text above a table, and its service's documentation, say of its place and variables."""
+
+import re
+
+from xcompound.inputs.products.service import Field
+from xcompound.inputs.tables.names import is_units, role_named
+from xcompound.inputs.tables.table import Table
+from xcompound.inputs.vocabulary import ROLES
+
+# Degrees that are followed by minutes are not matched.
+_DEGREES = (
+    r"\b[ \t:=,;]*([-+]?\d+(?:[.]\d+)?)(?![.,]?\d|[ \t]*[°:]?[ \t]*\d)"
+    r"(?:[ °]|deg(?:rees?)?\b)*([NSEW]\b|north|south|east|west)?"
+)
+_PLACES = {"lat": (r"\blat(?:itude)?", 90), "lon": (r"\blon(?:g|gitude)?", 360)}
+_HEIGHT = r"(?<![\d.,])(-?\d+(?:\.\d+)?) ?(m|meters|metres|ft|feet)\b"
+_ELEVATIONS = (rf"\b(?:elev|elevation|altitude)\b(?:.*=)?[\s:,;]*{_HEIGHT}", rf"{_HEIGHT} amsl")
+_GAP = (
+    r"(?i)\b(?:missing|no.?data|fill.?value)\b[^\n\d]*?(?<![\w-])"
+    r"(-\d{2,}(?:\.\d+)?|99+(?:\.9+)?)(?![\d%]|\.\d| (?:days|values|%))"
+)
+# Words by which a legend shows the quantity that it speaks of.
+_QUANTITIES = {
+    "water": "precip|rain|evap",
+    "temperature": "temp|dew",
+    "relative humidity": "humid",
+    "specific humidity": "humid",
+    "speed": "wind",
+    "pressure": "pressure",
+    "radiation": "radia|wave",
+    "sunshine": "sunshine",
+    "soil moisture": "soil",
+}
+
+
+def place_of(table: Table) -> dict[str, tuple[float, str]]:
+    """Return the latitude, longitude and elevation, with units, that the title states once."""
+    place = {}
+    for name, (word, limit) in _PLACES.items():
+        stated = set(re.findall(word + _DEGREES, table.preamble, re.I))
+        if len(stated) == 1:
+            number, side = stated.pop()
+            degrees = -abs(float(number)) if side.upper().startswith(("S", "W")) else float(number)
+            if abs(degrees) <= limit:
+                place[name] = degrees, ""
+    heights = {match for form in _ELEVATIONS for match in re.findall(form, table.preamble, re.I)}
+    if len(heights) == 1:
+        number, units = heights.pop()
+        place["elevation"] = float(number), "m" if units.lower().startswith("m") else "ft"
+    return place
+
+
+def station_of(table: Table) -> str:
+    """Return the station's number that the title states once, or ""."""
+    numbers = set(re.findall(r"(?i)\b(?:staid|station[ _]id)\s*[:=]\s*(\d+)\b", table.preamble))
+    return numbers.pop() if len(numbers) == 1 else ""
+
+
+def gap_marks(table: Table) -> list[str]:
+    """Return the numbers that the title declares as marks for gaps."""
+    return re.findall(_GAP, table.preamble)
+
+
+def footnote_marks(table: Table) -> str:
+    """Return the signs that the title explains, such as * after an estimate."""
+    return "".join(sorted(set(re.findall(r"(?m)(?<=\w )[*#$](?=[ ,.]|$)", table.preamble))))
+
+
+def field_of(table: Table, name: str) -> Field | None:
+    """Return what the service and the legend say of a variable, or None if neither knows it."""
+    documented = table.fields.get(name)
+    entry = rf"(?m)^[#\s]*(?:\d+- ?\d+\s+)?{re.escape(name)}(?: *[:=]|  |\t)[ \t]*([^\W\d].*)"
+    if not (match := re.search(entry, table.preamble)):
+        return documented
+    meaning = match[1].strip(" ,;").rpartition(" / ")[2]  # of two languages, the second
+    trace = re.search(r"\((-\d+) for <", meaning)
+    field = documented or Field(_role(name, meaning), source="the legend")
+    return field._replace(
+        units=field.units or _units(meaning), trace=trace and float(trace[1]), meaning=meaning
+    )
+
+
+def _units(meaning: str) -> str:
+    candidates = re.findall(r"[(\[](?:in )?([^)\]]+)[)\]]|\bin \(?([^();,]+)", meaning)
+    texts = ("".join(candidate).strip() for candidate in candidates)
+    return next(filter(is_units, texts), "")
+
+
+def _role(name: str, meaning: str) -> str | None:
+    """Return the role that a legend names, or else that of the name, unless it is contradicted."""
+    by_name = role_named(name)
+    by_legend = role_named(re.split(r"[(\[;]| in ", meaning)[0])
+    if by_legend == "tas" and by_name in ("tasmax", "tasmin", "tdps"):
+        return by_name
+    if by_legend or not by_name:
+        return by_legend
+    spoken_of = {
+        quantity for quantity, stems in _QUANTITIES.items() if re.search(stems, meaning, re.I)
+    }
+    return by_name if not spoken_of or ROLES[by_name].quantity in spoken_of else None
