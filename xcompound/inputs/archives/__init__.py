@@ -1,6 +1,7 @@
 """Downloads as they come, opened as one lazy daily or monthly Dataset.
 
-1. Paths become *sources*: files or stores that can be opened (`sources`, `unpacking`, `formats`).
+1. Paths become *sources*: files or stores that can be opened (`sources`, `unpacking`, `formats`,
+   `rasters`).
 2. A source is taken apart into *pieces*, each one variable of one file (`pieces`, `clock`).
 3. The pieces are placed on one grid (`grid`, `mosaic`), and those of a variable are joined in time
    into a *series* (`series`).

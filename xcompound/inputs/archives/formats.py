@@ -1,13 +1,14 @@
-"""Opening one NetCDF file, GRIB file or zarr store, with its times left as numbers."""
+"""Opening one NetCDF, GRIB or GeoTIFF file or zarr store, with its times left as numbers."""
 
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import xarray as xr
 
 from xcompound.errors import InputError, XCompoundError, import_extra
+from xcompound.inputs.archives import rasters
 from xcompound.inputs.archives.sources import StorageOptions, is_url
 from xcompound.inputs.archives.storage.classic import SIGNATURES, ClassicHeader
 from xcompound.inputs.archives.storage.direct import DirectArray, DirectStore
@@ -20,7 +21,7 @@ _STEP_HOURS = {0: 1 / 60, 1: 1, 2: 24, 3: 720, 10: 3, 11: 6, 12: 12, 13: 1 / 360
 
 
 class Opened(NamedTuple):
-    """A lazy dataset, and the function that closes its file after reading, or None for zarr.
+    """A lazy dataset, and the function that closes its file after reading, or None if none is open.
 
     `direct` holds the arrays of those variables that may be read without the NetCDF library.
     """
@@ -38,7 +39,10 @@ def open_source(source: Source, options: StorageOptions) -> list[Opened]:
             warnings.filterwarnings("ignore", ".*multiple fill values")
             if source.zarr:
                 return _open_zarr(source, options)
-            if _is_grib(source):
+            file_format = _format_of(source)
+            if file_format == "GeoTIFF":
+                return [Opened(dataset, None) for dataset in rasters.open_raster(source)]
+            if file_format == "GRIB":
                 return _open_grib(source)
             return _open_netcdf(source, None, {})
     except XCompoundError:
@@ -63,8 +67,8 @@ def undecodable(label: str, cause: object) -> InputError:
     )
 
 
-def _is_grib(source: Source) -> bool:
-    """Tell GRIB from NetCDF, and refuse what is neither or is cut short."""
+def _format_of(source: Source) -> Literal["NetCDF", "GRIB", "GeoTIFF"]:
+    """Tell the formats apart, and refuse a file that has another or is cut short."""
     size = os.path.getsize(source.path)
     if not size:
         raise InputError(f"{source.label} is empty (0 bytes). Download it again, or leave it out.")
@@ -74,20 +78,23 @@ def _is_grib(source: Source) -> bool:
             # The NetCDF library reads zeros beyond the end of a classic file, without a word.
             if size < (needed := ClassicHeader(file).file_size()):
                 raise damaged(source.label, f"{size:,} bytes of {needed:,}")
-            return False
+            return "NetCDF"
+        if head.startswith(rasters.SIGNATURES):
+            return "GeoTIFF"
         if head.startswith(b"GRIB"):
             file.seek(max(size - 4096, 0))
             if not file.read().rstrip(b"\0").endswith(b"7777"):
                 raise damaged(source.label, "its last GRIB message has no end")
-            return True
+            return "GRIB"
         # HDF5 may follow a user block of 512 bytes times any power of two.
         for start in (0, *(2**power for power in range(9, size.bit_length()))):
             file.seek(start)
             if file.read(4) == b"\x89HDF":
-                return False
+                return "NetCDF"
     raise InputError(
-        f"{source.label} is not a NetCDF or GRIB file: it starts with {head[:24]!r}. If its "
-        "download failed, download it again. Otherwise unpack or convert it, or leave it out."
+        f"{source.label} is not a NetCDF or GRIB file, nor a GeoTIFF: it starts with "
+        f"{head[:24]!r}. If its download failed, download it again. Otherwise unpack or convert "
+        "it, or leave it out."
     )
 
 

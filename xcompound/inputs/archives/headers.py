@@ -12,9 +12,9 @@ from xcompound.errors import InputError, XCompoundError
 from xcompound.inputs import roles
 from xcompound.inputs.archives.formats import Opened, damaged, open_source, undecodable
 from xcompound.inputs.archives.pieces import Piece, take_apart
-from xcompound.inputs.archives.sources import Path, StorageOptions, first_of, locate
+from xcompound.inputs.archives.sources import Path, StorageOptions, first_of
 from xcompound.inputs.archives.storage.source import Source
-from xcompound.inputs.archives.unpacking import unpack
+from xcompound.inputs.archives.unpacking import locate_table, unpack
 from xcompound.inputs.supplied import check_units_used, supply_units
 from xcompound.inputs.tables.files import is_table, read_sheets
 from xcompound.inputs.tables.reading import read_tables
@@ -53,7 +53,7 @@ class Headers:
             tables = sources
             others = []
         else:
-            located = {path: locate(path, options) for path in sources}
+            located = {path: locate_table(path, scratch, options) for path in sources}
             tabular = [path for path in sources if is_table(*located[path])]
             tables = [read_sheets(*located[path], path, spelling) for path in tabular]
             others = [path for path in sources if path not in tabular]

@@ -63,8 +63,9 @@ def open(
     Parameters
     ----------
     paths : str, path or list of them, or DataFrame
-        Files, globs, folders, zarr stores or fsspec URLs. Files are NetCDF, GRIB (with cfgrib)
-        or ZIPs of them, from one simulation and on one grid, of which they may be tiles; or
+        Files, globs, folders, zarr stores or fsspec URLs. Files are NetCDF, GRIB (with cfgrib),
+        dated GeoTIFFs (the extra ``geo``) or ZIPs of them, and any may be gzipped. They are
+        from one simulation and on one grid, of which they may be tiles; or they are
         tables of stations, as text or Excel (the extra ``excel``), of up to 100 MB each.
     utc_offset : float
         Hours by which local time is ahead of UTC. Days run from local midnight.
@@ -76,7 +77,7 @@ def open(
         (ERA5-Land), the hour before its stamp (ERA5), a day or a month. By default the metadata
         and the data tell, and where they do not, this is asked for.
     scratch : path, optional
-        Where ZIPs are unpacked, and where the headers of remote NetCDF files are copied, or
+        Where files are unpacked, and where the headers of remote NetCDF files are copied, or
         whole files if they cannot be read by ranges. They stay there, and every worker must see
         the folder. By default a temporary one, removed when Python exits.
     storage_options : dict, optional

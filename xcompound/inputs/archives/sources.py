@@ -21,6 +21,7 @@ SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".hdf5", ".grib", ".grb", ".grib2"
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".xlsm", ".xlsb")
 _TABLES = (*_TABLES, ".txt", ".tab", ".dat", ".prn", ".dly", ".op")
 _ZARR_MARKERS = ("zarr.json", ".zmetadata", ".zgroup")
+RASTERS = (".tif", ".tiff")
 _HTTP_MARKS = ("ETag", "Last-Modified", "Content-MD5", "Digest")
 _EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}  # by protocol
 
@@ -118,7 +119,7 @@ def resolve_paths(paths: Paths, *, storage_options: StorageOptions = None) -> li
     """Return the files and zarr stores that `paths` stand for: absolute, sorted, each once.
 
     A folder stands for the NetCDF, GRIB and ZIP files and the zarr stores at any depth below it,
-    or if it has none, for its tables.
+    or if it has none, for its tables or its GeoTIFFs, whichever are more. Any may be gzipped.
     """
     sources: set[str] = set()
     for path in as_paths(paths):
@@ -143,10 +144,14 @@ def _expand(path: str, options: StorageOptions) -> list[str]:
     if not matches:
         raise InputError(f"No file matches {path}. Check the pattern and the folder.")
     sources = [source for match in matches for source in below(system, match)]
-    sources = sources or [table for match in matches for table in below(system, match, _TABLES)]
     if not sources:
+        tables = [table for match in matches for table in below(system, match, _TABLES)]
+        rasters = [raster for match in matches for raster in below(system, match, RASTERS)]
+        sources = max(tables, rasters, key=len)
+    if not sources:
+        endings = ", ".join(SUFFIXES + RASTERS + _TABLES)
         raise InputError(
-            f"{path} holds no zarr store and no file that ends in {', '.join(SUFFIXES + _TABLES)}. "
+            f"{path} holds no zarr store and no file that ends in {endings}, gzipped or not. "
             "Name the files themselves."
         )
     if sources == [inner] and is_url(path):
@@ -164,7 +169,10 @@ def _with_origin(path: str, inner: str, source: str) -> str:
 
 
 def below(system: Any, path: str, endings: tuple[str, ...] = SUFFIXES) -> list[str]:
-    """Return the data files and stores at or below a path, except hidden ones."""
+    """Return the data files and stores at or below a path.
+
+    Hidden ones are left out, as is a gzipped file that lies beside its unpacked copy.
+    """
     if is_zarr(system, path) or is_file(system, path):
         return [path]
     sources = []
@@ -174,6 +182,7 @@ def below(system: Any, path: str, endings: tuple[str, ...] = SUFFIXES) -> list[s
             continue
         if entry["type"] == "directory" or (entry.get("islink") and system.isdir(child)):
             sources += below(system, child, endings)
-        elif child.lower().endswith(endings):
+        elif child.lower().removesuffix(".gz").endswith(endings):
             sources.append(child)
-    return sources
+    gzipped_copies = {f"{source}.gz" for source in sources}
+    return [source for source in sources if source not in gzipped_copies]

@@ -1,8 +1,10 @@
-"""Bringing ZIP members and remote files to a scratch folder, where workers can read them."""
+"""Bringing packed and remote files to a scratch folder, where workers can read them."""
 
 import atexit
+import gzip
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 import zipfile
@@ -10,13 +12,16 @@ import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import PureWindowsPath
+from typing import Any
 
 from xcompound.errors import InputError
 from xcompound.inputs.archives.sources import (
+    RASTERS,
     Path,
     StorageOptions,
     below,
     file_name,
+    has_query,
     is_url,
     is_zarr,
     locate,
@@ -25,36 +30,108 @@ from xcompound.inputs.archives.sources import (
 )
 from xcompound.inputs.archives.storage.remote import SKELETON, Remote, copy_skeleton
 from xcompound.inputs.archives.storage.source import Source
+from xcompound.inputs.tables.files import TEXTS, WORKBOOKS
 
 MAX_MEMBERS = 10_000
 MAX_UNPACKED_BYTES = 100 * 10**9
 
+_GZIP = b"\x1f\x8b"
+_BUFFER_BYTES = 2**22
+
 
 def unpack(path: str, scratch: Path | None, options: StorageOptions) -> Iterator[Source]:
-    """Yield a source as it is, or its local copy, or the members of a ZIP under any name."""
+    """Yield a source as it is, or its local or gunzipped copy, or the members of a ZIP."""
     system, inner = locate(path, options)
     if is_zarr(system, inner):
         # A store's chunks change without a trace in its folder, so no two openings are alike.
         yield Source(path, path, os.urandom(8).hex(), zarr=True)
         return
     try:
-        version = hashlib.sha256(f"{path} {version_of(system, inner)}".encode()).hexdigest()[:24]
-        local, remote = _fetch(path, version, scratch, options) if is_url(path) else (path, None)
-        with open(local, "rb") as file:
-            zipped = file.read(2) == b"PK"
-        folder = _once(scratch, f"zip-{version}", partial(_extract, local, path)) if zipped else ""
+        source = _plain_file(path, scratch, options)
+        yield from _members(source, scratch) if _starts_with(source, b"PK") else [source]
     except OSError as error:
         raise InputError(f"Cannot read or unpack {path}: {error}.") from error
-    if not zipped:
-        yield Source(local, path, version, remote=remote)
-        return
+
+
+def locate_table(path: str, scratch: Path | None, options: StorageOptions) -> tuple[Any, str]:
+    """Locate a path, or a plain copy of it if it is a table whose ending is hidden.
+
+    It is hidden by a further ".gz", or by the query of a URL.
+    """
+    system, inner = locate(path, options)
+    name = file_name(system, inner).lower()
+    is_hidden = name.endswith(".gz") or has_query(system, inner)
+    if not (is_hidden and name.removesuffix(".gz").endswith((*TEXTS, *WORKBOOKS))):
+        return system, inner
+    try:
+        return locate(_plain_file(path, scratch, options).path)
+    except OSError as error:
+        raise InputError(f"Cannot read or unpack {path}: {error}.") from error
+
+
+def _plain_file(path: str, scratch: Path | None, options: StorageOptions) -> Source:
+    """Return a file as one that is local and not gzipped."""
+    system, inner = locate(path, options)
+    version = _digest(f"{path} {version_of(system, inner)}")
+    local, remote = _fetch(path, version, scratch, options) if is_url(path) else (path, None)
+    return _gunzipped(Source(local, path, version, remote=remote), scratch)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _starts_with(source: Source, signature: bytes) -> bool:
+    with open(source.path, "rb") as file:
+        return file.read(len(signature)) == signature
+
+
+def _members(archive: Source, scratch: Path | None) -> Iterator[Source]:
+    """Yield the NetCDF files, GRIB files and stores in a ZIP, or else its GeoTIFFs."""
+    extract = partial(_extract, archive.path, archive.label)
+    folder = _once(scratch, f"zip-{archive.version}", extract)
     system, _ = locate(folder)
-    members = sorted(member for member in below(system, folder) if "/__MACOSX/" not in member)
+    files = below(system, folder) or below(system, folder, RASTERS)
+    members = sorted(member for member in files if "/__MACOSX/" not in member)
     if not members:
-        raise InputError(f"{path} is a ZIP with no NetCDF or GRIB file in it. Leave it out.")
+        raise InputError(
+            f"{archive.label} is a ZIP with no NetCDF or GRIB file in it, and no GeoTIFF. Unpack "
+            "it if it holds tables, or leave it out."
+        )
     for member in members:
         name = os.path.relpath(member, folder)
-        yield Source(member, f"{path} (member {name})", version + name, is_zarr(system, member))
+        label = f"{archive.label} (member {name})"
+        source = Source(member, label, archive.version + name, is_zarr(system, member))
+        yield source if source.zarr else _gunzipped(source, scratch)
+
+
+def _gunzipped(source: Source, scratch: Path | None) -> Source:
+    """Return a file as it is, or if it is gzipped a copy that has its name without ".gz"."""
+    name = re.sub(r"(?i)(?<=[^.])\.gz$", "", os.path.basename(source.path))
+    if not _starts_with(source, _GZIP):
+        return source
+    folder = _once(scratch, f"gzip-{_digest(source.version)}", partial(_inflate, source, name))
+    return source._replace(path=f"{folder}/{name}")
+
+
+def _inflate(source: Source, name: str, folder: str) -> None:
+    """Gunzip a file into a folder. Its size is known only then, so the limit is kept on the way."""
+    limit = min(MAX_UNPACKED_BYTES, shutil.disk_usage(folder).free)
+    try:
+        with gzip.open(source.path) as packed, open(f"{folder}/{name}", "wb") as plain:
+            while content := packed.read(_BUFFER_BYTES):
+                if plain.tell() + len(content) > limit:
+                    raise InputError(
+                        f"{source.label} unpacks to more than {limit / 1e9:,.1f} GB, which is the "
+                        f"limit or all that is free in {os.path.dirname(folder)}. Choose another "
+                        "folder with scratch=, or unpack it yourself."
+                    )
+                plain.write(content)
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise InputError(
+            f"{source.label} is a gzip file that is truncated or damaged ({error}). Download it "
+            "again."
+        ) from error
 
 
 def _fetch(
