@@ -25,7 +25,7 @@ def box_area(width, south, north):
     return EARTH_RADIUS**2 * np.radians(width) * np.ptp(np.sin(np.radians([south, north])))
 
 
-@pytest.mark.parametrize("crs", [4326, 4269, 3995])
+@pytest.mark.parametrize("crs", [4326, 4269, 3995, 3857, 8857])
 @pytest.mark.parametrize("reverse", [False, True])
 @pytest.mark.parametrize("centre", [(0, 0), (2e5, 3e5), (0, 3e6), (6e5, 3e6)])
 def test_a_ring_round_the_pole_or_across_180_has_its_area_in_any_crs(crs, reverse, centre):
@@ -73,3 +73,24 @@ def test_a_rectangle_that_may_go_either_way_is_its_box_and_warns(west, east, wid
 def test_a_polygon_may_jump_at_greenwich():
     region = shapely.Polygon([(350, 0), (10, 0), (10, 20), (5, 20), (5, 10), (350, 10)])
     assert area_of(region) == pytest.approx(box_area(20, 0, 10) + box_area(5, 10, 20))
+
+
+@pytest.mark.parametrize("crs", [3857, 6933, 8857])
+@pytest.mark.parametrize("box", [(-180, -60, 180, 60), (-100, 0, 120, 30)])
+def test_a_wide_box_stays_as_it_is_drawn_on_a_map_of_the_world(crs, box):
+    west, south, east, north = box
+    meridian = np.linspace(south, north, 200)
+    corners = [(east, lat) for lat in meridian] + [(west, lat) for lat in meridian[::-1]]
+    region = geopandas.GeoSeries([shapely.Polygon(corners)], crs=4326).to_crs(crs)
+    assert area_of(region) == pytest.approx(box_area(east - west, south, north), rel=1e-3)
+
+
+def test_a_box_on_an_equal_area_map_has_its_area():
+    box = shapely.box(-1.6e7, -1e6, 1.6e7, 2e6)
+    region = geopandas.GeoSeries([box], crs="+proj=sinu +R=6371008.8")
+    assert area_of(region) == pytest.approx(box.area / 1e6, rel=1e-3)
+
+
+def test_a_projected_outline_that_crosses_itself_keeps_both_halves():
+    bow = shapely.Polygon([(4e6, 3e6), (4.2e6, 3.2e6), (4.2e6, 3e6), (4e6, 3.2e6)])
+    assert area_of(geopandas.GeoSeries([bow], crs=3035)) == pytest.approx(2e4, rel=1e-2)

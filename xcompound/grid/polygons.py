@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,13 +10,13 @@ import pandas as pd
 
 from xcompound.errors import SettingError, import_extra, listing
 from xcompound.grid import rings
+from xcompound.grid.unprojecting import unprojected
 from xcompound.kernels import Array
 
 # A box, a shapely polygon, a GeoDataFrame or a path. Their libraries are optional.
 Region: TypeAlias = Any
 
 _FINEST_EDGE = 0.1  # degrees
-_EDGES_A_SIDE = 200  # into which a projected polygon's extent is cut, so that its edges bend
 _WELL_KNOWN_TEXT = re.compile(r"(?i)\s*(multi)?polygon\s*\(")
 _KINDS = "a box (west, south, east, north), a polygon, a GeoDataFrame or a vector file"
 
@@ -119,19 +119,17 @@ def _in_degrees(shape: Any, label: Any, crs: Any) -> Any:
     polygons = [] if shape is None else rings.polygons_in(shapely.force_2d(shape))
     if polygons and crs is None:
         _check_degrees(shape)
-    if crs is None or (crs.is_geographic and crs.axis_info[0].unit_name.lower() == "degree"):
+    if crs is None or crs.equals("OGC:CRS84", ignore_axis_order=True):
         parts = [_across_the_seam(polygon) for polygon in polygons]
     else:
-        parts = [shapely.make_valid(polygon) for polygon in polygons]
+        parts = unprojected(polygons, crs)
     polygons = [polygon for part in parts for polygon in rings.polygons_in(part) if polygon.area]
     if not polygons:
         kind = "empty" if shape is None or shape.is_empty else f"a {shape.geom_type} with no area"
         raise SettingError(
             f"The region {label!r} is {kind}. Drop it, or give it an area, as .buffer() does."
         )
-    if crs is None or crs.equals("OGC:CRS84", ignore_axis_order=True):
-        return rings.united(polygons)
-    return rings.united(_unprojected(polygons, crs))
+    return rings.united(polygons)
 
 
 def _check_degrees(shape: Any) -> None:
@@ -151,35 +149,6 @@ def _across_the_seam(polygon: Any) -> Any:
     if not any(map(rings.has_long_edge, outlines)):
         return shapely.make_valid(polygon)
     return rings.with_holes(*(rings.area_within(*rings.without_jumps(ring)) for ring in outlines))
-
-
-def _unprojected(polygons: list[Any], crs: Any) -> Iterator[Any]:
-    """Yield each polygon's area in longitude and latitude."""
-    import pyproj
-    import shapely
-
-    to_degrees = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-    for polygon in polygons:
-        west, south, east, north = polygon.bounds
-        dense = polygon.segmentize(max(east - west, north - south) / _EDGES_A_SIDE)
-        areas = (_unprojected_ring(ring, to_degrees) for ring in shapely.get_rings(dense))
-        yield rings.with_holes(*areas)
-
-
-def _unprojected_ring(ring: Any, to_degrees: Any) -> Any:
-    """Return the area within a ring of short edges, which may cross 180° or go round a pole."""
-    import shapely
-
-    lon, lat = to_degrees.transform(*shapely.get_coordinates(ring).T)
-    if not np.isfinite(lon + lat).all():
-        raise SettingError("The region lies outside its own CRS. Check its crs.")
-    inside = shapely.Polygon(ring)
-    poles = (
-        pole
-        for pole in (90, -90)
-        if shapely.contains_xy(inside, *to_degrees.transform(0, pole, direction="INVERSE"))
-    )
-    return rings.area_within(np.unwrap(lon, period=360), lat, next(poles, None))
 
 
 def on_equal_areas(shape: Any) -> Any:

@@ -25,6 +25,13 @@ def has_long_edge(ring: Any) -> bool:
     return bool((np.abs(np.diff(ring.xy[0])) > HALF_TURN + _ROUNDING).any())
 
 
+def is_rectangle(ring: Any) -> bool:
+    """Say whether a ring is its own bounding box."""
+    import shapely
+
+    return bool(np.isclose(shapely.Polygon(ring).area, ring.envelope.area, rtol=1e-6, atol=0))
+
+
 def without_jumps(ring: Any) -> tuple[Array, Array]:
     """Return a ring's longitudes, continued past the seam where edges jump it, and its latitudes.
 
@@ -51,12 +58,9 @@ def _are_jumps(ring: Any, span: float) -> bool:
     A rectangle looks the same both ways, so the order of its corners decides, with a warning:
     shapely's box(west, south, east, north) is clockwise only if west is greater than east.
     """
-    import shapely
-
     if not ring.is_simple:  # as drawn, it would cross itself
         return True
-    is_rectangle = shapely.Polygon(ring).equals(ring.envelope)
-    if span >= _JUMP and not is_rectangle:
+    if span >= _JUMP and not is_rectangle(ring):
         return True
     if span < _JUMP and ring.is_ccw:
         return False
