@@ -24,6 +24,7 @@ NAMES = (
     "events",
     "projections",
     "reading",
+    "tables",
     "parallel",
     "batch",
     "transposing",

@@ -58,6 +58,23 @@ def is_date(cell: Any) -> bool:
     return _date(cell) is not None
 
 
+def are_dates(cells: list[Any]) -> Array:
+    """Say which of many cells are spelled like dates."""
+    return _parsed(cells)[0] >= 0
+
+
+def _parsed(cells: list[Any]) -> Array:
+    """Return the fields of `_Date` by cell, all -1 where there is none. pandas reads ISO dates."""
+    texts = pd.Index([str(cell) for cell in cells], dtype=object)
+    days = pd.to_datetime(texts, format="%Y-%m-%d", errors="coerce")
+    is_iso = days.notna() & (texts.str.len() == len("2003-08-31"))
+    fields = np.zeros((len(_Date._fields), len(cells)), np.int64)
+    fields[:3, is_iso] = days[is_iso].year, days[is_iso].month, days[is_iso].day
+    for place in np.flatnonzero(~is_iso):
+        fields[:, place] = _date(cells[place]) or -1
+    return fields
+
+
 def read_dates(table: Table, dayfirst: bool | None) -> Dates:
     """Return each row's date, from one column of dates or from columns of year, month and day."""
     # Of several columns with one purpose, the first is kept.
@@ -101,13 +118,13 @@ def read_dates(table: Table, dayfirst: bool | None) -> Dates:
 
 def calendar_of(tables: Sequence[tuple[Table, Dates]]) -> str:
     """Infer the calendar from the dates of all tables, and refuse a date that it does not have."""
-    year, month, day = (np.concatenate([dates[n] for _, dates in tables]) for n in range(3))
+    distinct = [_distinct_days(dates) for _, dates in tables]
+    year, month, day = np.concatenate(distinct, axis=1)
     february_days = day[month == 2]
     calendar = "360_day" if (february_days == 30).any() and day.max() == 30 else "standard"
-    for table, dates in tables:
-        length = days_in_month(dates.year, dates.month.clip(1, 12), calendar)
-        wrong = (dates.month < 1) | (dates.month > 12) | (dates.day < 1) | (dates.day > length)
-        if wrong.any():
+    for (table, dates), days in zip(tables, distinct, strict=True):
+        if _do_not_exist(*days, calendar=calendar).any():
+            wrong = _do_not_exist(dates.year, dates.month, dates.day, calendar=calendar)
             row = wrong.argmax()
             expected = f"a date: there is no day {dates.day[row]} in month {dates.month[row]}"
             raise table.unreadable(dates.columns[0], wrong, expected, "Correct it.")
@@ -115,6 +132,18 @@ def calendar_of(tables: Sequence[tuple[Table, Dates]]) -> str:
     leap_years = sum(map(isleap, years_with_28_february))
     lacks_leap_days = leap_years > 2 and february_days.max() == 28 and day.min() < 28
     return "noleap" if lacks_leap_days else calendar
+
+
+def _distinct_days(dates: Dates) -> Array:
+    """Return the year, month and day of each date once."""
+    base = 10_000  # beyond any month or day that is read
+    numbers = pd.unique((dates.year * base + dates.month) * base + dates.day)
+    return np.array([numbers // base**2, numbers // base % base, numbers % base])
+
+
+def _do_not_exist(year: Array, month: Array, day: Array, *, calendar: str) -> Array:
+    length = days_in_month(year, month.clip(1, 12), calendar)
+    return np.asarray((month < 1) | (month > 12) | (day < 1) | (day > length))
 
 
 def _is_text(column: Column) -> bool:
@@ -129,13 +158,11 @@ def _mostly_dates(column: Column) -> bool:
 
 def _from_one_column(table: Table, column: Column, dayfirst: bool | None) -> Dates:
     codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
-    dates = [_date(cell) for cell in cells]
-    if None in dates:
-        wrong = np.array([date is None for date in dates])[codes]
-        raise table.unreadable(column, wrong, "a date", _EXAMPLES)
-    year, month, day, ambiguous, short_year, second, utc_offset = np.array(dates)[codes].T
-    ambiguous = ambiguous.astype(bool)
-    short_year = short_year.astype(bool)
+    fields = _parsed(cells.tolist())
+    if (wrong := fields[0] < 0).any():
+        raise table.unreadable(column, wrong[codes], "a date", _EXAMPLES)
+    year, month, day, second = (field[codes] for field in fields[[0, 1, 2, 5]])
+    ambiguous, short_year = (field[codes] for field in fields[3:5].astype(bool))
     # In dates such as 03-08-31, the last number is the day if it is the one to change most often.
     if (short_year & ambiguous).all() and _changes(year) > max(_changes(day), _changes(month)):
         year, day = day, year
@@ -144,7 +171,8 @@ def _from_one_column(table: Table, column: Column, dayfirst: bool | None) -> Dat
     if short_year.any():
         year[short_year] = _with_century(table, year[short_year])
     if second.any():  # hours of summer time become those of standard time
-        second = second - (utc_offset - utc_offset.min())
+        utc_offset = fields[6]
+        second = second - (utc_offset - utc_offset.min())[codes]
     return Dates(year, month, day, second, [column])
 
 

@@ -12,6 +12,7 @@ from itertools import pairwise
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from xcompound.errors import InputError, check_choice, import_extra
@@ -19,7 +20,7 @@ from xcompound.inputs.tables.table import Spelling
 
 TEXTS = (".csv", ".tsv", ".txt", ".tab", ".dat", ".prn", ".dly", ".op")
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
-MAX_BYTES = 100 * 10**6
+MAX_BYTES = 500 * 10**6
 
 _ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 _GRIDDED = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
@@ -28,6 +29,7 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _SEPARATORS = "\t;|,"
 _SAMPLE = 60  # lines
 LONGEST_TITLE = 300  # rows
+_HEAD = 1000  # lines that show the layout of a text
 # A field in a table that is separated by spaces. It may be quoted, and units in brackets or a time
 # of day stay with the word before them.
 _FIELD = re.compile(r'"([^"]*)"|((?i:date\s+time\b)|\S+(?: ?[(\[][^)\]]*[)\]]| +\d\d?:\d\d\S*)?)')
@@ -37,7 +39,8 @@ _INVISIBLE = "\0\x1a\ufeff\u200b"
 class Sheet(NamedTuple):
     """The rows that are not empty, by their number, and the `text` of a text file.
 
-    `separator` is "" where blanks separate the cells, and None in a workbook.
+    `separator` is "" where blanks separate the cells, and None in a workbook. With any other
+    separator, `rows` has only the first rows.
     """
 
     label: str
@@ -69,12 +72,46 @@ def read_sheets(system: Any, path: str, label: str, spelling: Spelling) -> list[
     if content.startswith((_ZIP, _OLD_WORKBOOK)):
         return _workbook(content, label, title, spelling.sheet)
     text = _decoded(content, label, spelling.encoding)
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"{label} is empty. Export it again, or leave it out.")
-    lines = io.StringIO(text).readlines()
+    lines = [f"{line}\n" for line in text.split("\n", _HEAD)[:_HEAD]]
     separator = _separator(lines)
-    rows = {number: row for number, row in _split(lines, separator, label) if _has_content(row)}
+    lines = lines if separator else text.split("\n")
+    rows = {number: row for number, row in _split(lines, separator, label) if has_content(row)}
     return [Sheet(label, title, rows, separator, text)]
+
+
+def read_body(sheet: Sheet, first_line: int) -> pd.DataFrame:
+    """Return the cells from a line on, by their line and place. A cell that is absent is ""."""
+    if not sheet.separator:
+        rows = {line: row for line, row in sheet.rows.items() if line >= first_line}
+        cells = pd.DataFrame(list(rows.values()), list(rows), dtype=object)
+        return cells.where(cells.notna(), "")
+    content = sheet.text.split("\n", first_line - 1)[-1].encode()
+    characters = np.frombuffer(content + b"\n", np.uint8)
+    breaks = characters[(characters == ord(sheet.separator)) | (characters == ord("\n"))]
+    width = np.diff(np.flatnonzero(breaks == ord("\n")), prepend=-1).max()
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(content),
+            sep=sheet.separator,
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+    except pd.errors.ParserError as error:
+        raise InputError(f"{sheet.label}: {error}. Look for an unclosed quotation mark.") from error
+    tidy = {place: _as_cells(column) for place, column in cells.items()}
+    return pd.DataFrame(tidy).set_axis(cells.index + first_line)
+
+
+def _as_cells(column: pd.Series) -> pd.Categorical:
+    """Tidy a column's distinct cells, some of which may then be the same."""
+    codes, texts = pd.factorize(column.to_numpy())
+    tidy_codes, cells = pd.factorize(np.array([*map(_tidy, texts)], object))
+    return pd.Categorical.from_codes(tidy_codes[codes], pd.Index(cells, object))
 
 
 def as_cell(value: Any) -> Any:
@@ -92,7 +129,7 @@ def _tidy(text: str) -> str:
     return text.strip() if text.isascii() else unicodedata.normalize("NFC", text).strip()
 
 
-def _has_content(row: list[Any]) -> bool:
+def has_content(row: list[Any]) -> bool:
     """Say whether a row is more than empty cells or a ruled line."""
     return any(not isinstance(cell, str) or cell.strip("-=_+:`") for cell in row)
 
@@ -170,7 +207,7 @@ def _filled_rows(worksheet: Any) -> dict[int, list[Any]]:
         for number, row in enumerate(worksheet.iter_rows(), 1)
         if row.count("") < len(row)
     )
-    return {number: row for number, row in rows if _has_content(row)}
+    return {number: row for number, row in rows if has_content(row)}
 
 
 def _workbook(content: bytes, label: str, title: str, sheet: str | None) -> list[Sheet]:

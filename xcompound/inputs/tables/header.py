@@ -6,12 +6,13 @@ from collections import Counter
 from itertools import accumulate, pairwise, takewhile, zip_longest
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from xcompound.errors import InputError
 from xcompound.inputs.products import SERVICES
-from xcompound.inputs.tables.dates import is_date
-from xcompound.inputs.tables.files import LONGEST_TITLE, Sheet, as_cell
+from xcompound.inputs.tables.dates import are_dates, is_date
+from xcompound.inputs.tables.files import LONGEST_TITLE, Sheet, as_cell, has_content, read_body
 from xcompound.inputs.tables.names import PURPOSES, TEMPORAL, is_units, purpose_of, split_brackets
 from xcompound.inputs.tables.table import Column, Spelling, Table
 from xcompound.warning import warn
@@ -41,30 +42,45 @@ def table_of_sheet(sheet: Sheet, spelling: Spelling) -> Table:
         heading = _with_units_aligned(sheet, lines[:start])
         headers, units, above = _header_rows(heading, date_column)
         notes = [f"The data start in row {lines[start]}, the first with a date below the header."]
-    end = max(
-        n for n, row in enumerate(rows[start:], start) if _is_data(row, date_column, rows[start])
-    )
-    if any(sum(map(_is_number, row)) for row in rows[end + 1 :]):
-        warn(f"{sheet.label} has no date from row {lines[end + 1]} on, so that is left out.")
-    # Files that were joined repeat the header.
-    repeats = {tuple(row) for row in rows[:start]}
-    body = {lines[n]: rows[n] for n in range(start, end + 1) if tuple(rows[n]) not in repeats}
-    for line, row in body.items():
-        if len(row) > len(headers) and row[-1] in _REMARKS:
-            row.pop()
-        if len(row) != len(headers):
-            _check_width(sheet, line, row, len(headers))
-    cells = zip_longest(*body.values(), fillvalue="")
+    body = _data_rows(sheet, lines[start], date_column, rows[:start])
+    _check_width(sheet, body, len(headers))
+    cells = [column for _, column in body.items()]
     described = zip_longest(headers, units[: len(headers)], above[: len(headers)], fillvalue="")
     columns = [
-        _column(str(header), str(unit), str(upper), pd.Series(values, list(body), object))
+        _column(str(header), str(unit), str(upper), values)
         for (header, unit, upper), values in zip(described, cells, strict=False)
-        if any(value != "" for value in values) or header != ""
+        if header != "" or (values != "").any()
     ]
     if sheet.separator is not None:
         separator = repr(sheet.separator) if sheet.separator else "blanks"
         notes.append(f"Cells are separated by {separator}, as most rows show.")
     return Table(sheet.label, sheet.title, columns, notes, _preamble(sheet, lines[:start], headers))
+
+
+def _data_rows(
+    sheet: Sheet, first_line: int, date_column: int, heading: list[_Row]
+) -> pd.DataFrame:
+    """Return the body without its footer, empty rows, and the headings of joined files."""
+    body = read_body(sheet, first_line)
+    codes, cells = pd.factorize(body[date_column])
+    texts = cells.tolist()
+    dated = (np.array([*map(_is_number, texts)]) if _is_number(texts[0]) else are_dates(texts))[
+        codes
+    ]
+    if dated.all():
+        return body
+    last_line = body.index[dated][-1]
+    repeats = {tuple(filter(None, row)) for row in heading}
+    undated = {line: row for line, *row in body[~dated].itertuples()}
+    footer = [line for line, row in undated.items() if line > last_line and has_content(row)]
+    if any(_is_number(cell) for line in footer for cell in undated[line]):
+        warn(f"{sheet.label} has no date from row {footer[0]} on, so that is left out.")
+    unwanted = [
+        line
+        for line, row in undated.items()
+        if line > last_line or not has_content(row) or tuple(filter(None, row)) in repeats
+    ]
+    return body.drop(index=unwanted)
 
 
 def _table_of_service(sheet: Sheet) -> Table | None:
@@ -265,14 +281,16 @@ def _header_rows(rows: list[_Row], date_column: int) -> tuple[_Row, _Row, _Row]:
     return last, units, list(accumulate(above, lambda left, cell: left if cell == "" else cell))
 
 
-def _check_width(sheet: Sheet, line: int, row: _Row, width: int) -> None:
+def _check_width(sheet: Sheet, body: pd.DataFrame, width: int) -> None:
     """Refuse a row whose cells may not stand under their names."""
+    beyond = body.iloc[:, width:]
+    counts = width + (~beyond.isin(["", *_REMARKS])).sum(axis=1) if beyond.size else pd.Series()
+    advice = 'Name every column, and quote numbers that hold the separator, such as "1,5".'
     if sheet.separator == "":
+        rows = (sheet.rows[line] for line in body.index)
+        counts = pd.Series([len(row) - (row[-1] in _REMARKS) for row in rows], body.index)
         advice = "Between blanks, a gap needs a mark such as NA, and a name needs quotation marks."
-    elif any(cell != "" for cell in row[width:]):
-        advice = 'Name every column, and quote numbers that hold the separator, such as "1,5".'
-    else:
-        return
-    raise InputError(
-        f"{sheet.label}, row {line} has {len(row)} cells, but the header has {width}. {advice}"
-    )
+    for line, count in counts[counts != width].items():
+        raise InputError(
+            f"{sheet.label}, row {line} has {count} cells, but the header has {width}. {advice}"
+        )

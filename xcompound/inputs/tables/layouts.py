@@ -48,7 +48,7 @@ class Values(NamedTuple):
     units: str
     role: str | None
     rows: Array
-    stations: Array | None
+    stations: pd.Categorical | None
     numbers: Array
     field: Field | None
 
@@ -62,7 +62,7 @@ class Contents(NamedTuple):
     table: Table
     dates: Dates
     values: list[Values]
-    stations: Array | None
+    stations: pd.Categorical | None
     about: dict[str, tuple[Array, str]]
     left_out: list[str]
 
@@ -124,7 +124,7 @@ def read_table(
             table.notes.append(f"The title gives the {place}: {number:g} {units}".strip() + ".")
             about[place] = np.full(len(dates.year), number), units
     if "name" in special and "station" in special:
-        about["name"] = special["name"].cells.to_numpy(str), ""
+        about["name"] = special["name"].cells.array, ""
     if "variable" in special:
         series = list(_by_variable(table, special))
     else:
@@ -157,7 +157,7 @@ def read_table(
         units = meaning.units or (field.units if field else "")
         row_stations = None if stations is None else stations[rows]
         if meaning.station:
-            row_stations = np.full(rows.size, meaning.station, object)
+            row_stations = one_station(meaning.station, rows.size)
         values.append(
             Values(meaning.name, column.header, units, role, rows, row_stations, numbers, field)
         )
@@ -165,6 +165,11 @@ def read_table(
         headers = listing(column.header for column in table.columns[:12])
         raise InputError(f"Found no column of numbers in {table.label}, among {headers}.")
     return Contents(table, dates, values, stations, about, left_out)
+
+
+def one_station(name: str, count: int) -> pd.Categorical:
+    """Return a station's name for each of `count` rows."""
+    return pd.Categorical.from_codes(np.zeros(count, np.int8), pd.Index([name]))
 
 
 def _as_documented(table: Table, name: str, field: Field, numbers: Array, rows: Array) -> Array:
@@ -228,9 +233,12 @@ def _stations(
     dates: Dates,
     special: dict[str, Column],
     about: dict[str, tuple[Array, str]],
-) -> Array | None:
+) -> pd.Categorical | None:
     """Return each row's station: by its column, or else by its place if dates repeat."""
     if (column := special.get("station", special.get("name"))) is not None:
+        if not (column.cells == "").any():
+            codes, cells = pd.factorize(column.cells)
+            return pd.Categorical([str(cell) for cell in cells])[codes]
         names = column.cells.astype(str)
         # A spreadsheet's merged cells, and a list that names each station once, leave blanks.
         names = names.where(names != "").ffill()
@@ -238,11 +246,11 @@ def _stations(
         wrong = (column.cells == "").to_numpy() & (names.isna().to_numpy() | repeated)
         if wrong.any():
             raise table.unreadable(column, wrong, "a station", "Name it in every row.")
-        return names.to_numpy(object)
+        return pd.Categorical(names)
     if not {"lat", "lon"} <= about.keys() or _keys(dates, special).duplicated().mean() < 0.1:
         return None
     places = zip(about["lat"][0].tolist(), about["lon"][0].tolist(), strict=True)
-    return np.array([f"{lat}, {lon}" for lat, lon in places], object)
+    return pd.Categorical([f"{lat}, {lon}" for lat, lon in places])
 
 
 def _keys(dates: Dates, special: dict[str, Column], *more: pd.Series) -> pd.MultiIndex:

@@ -69,7 +69,8 @@ def footnote_marks(table: Table) -> str:
 def field_of(table: Table, name: str) -> Field | None:
     """Return what the service and the legend say of a variable, or None if neither knows it."""
     documented = table.fields.get(name)
-    entry = rf"(?m)^[#\s]*(?:\d+- ?\d+\s+)?{re.escape(name)}(?: *[:=]|  |\t)[ \t]*([^\W\d].*)"
+    after_name = r" *[:=]|  |\t" + "| " * (documented is not None)
+    entry = rf"(?m)^[#\s]*(?:\d+- ?\d+\s+)?{re.escape(name)}(?:{after_name})[ \t]*([^\W\d].*)"
     if not (match := re.search(entry, table.preamble)):
         return documented
     meaning = match[1].strip(" ,;").rpartition(" / ")[2]  # of two languages, the second

@@ -15,7 +15,7 @@ from xcompound.errors import InputError
 from xcompound.grid import cf
 from xcompound.inputs.metadata.description import describe
 from xcompound.inputs.tables.dates import calendar_of
-from xcompound.inputs.tables.layouts import Contents, Values
+from xcompound.inputs.tables.layouts import Contents, Values, one_station
 from xcompound.inputs.tables.legend import station_of
 from xcompound.inputs.tables.names import key, role_named
 from xcompound.inputs.vocabulary import NO_ROLE, ROLES
@@ -44,7 +44,7 @@ def datasets_of(tables: Sequence[Contents]) -> Iterator[tuple[xr.Dataset, list[s
     seconds = [_seconds(contents, calendar) for contents in tables]
     tables = _with_stations(tables, seconds)
     station_names = [
-        values.stations
+        np.asarray(values.stations.unique(), object)
         for contents in tables
         for values in contents.values
         if values.stations is not None
@@ -111,7 +111,7 @@ def _by_variable(
 def _seconds(contents: Contents, calendar: str) -> Array:
     """Return each row's time in seconds since 1970. Daily readings lose their time of day."""
     year, month, day, second, _ = contents.dates
-    months, month_of_row = np.unique(12 * year + month - 1, return_inverse=True)
+    month_of_row, months = pd.factorize(12 * year + month - 1)
     calendar = calendar.replace("standard", "proleptic_gregorian")
     first_days = [
         cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months.tolist()
@@ -144,7 +144,7 @@ def _with_stations(tables: Sequence[Contents], seconds: Sequence[Array]) -> Sequ
             "Each table without a column of stations is named by its title, since the tables "
             "differ in their station, place or values."
         )
-        rows = np.full(len(contents.dates.year), names[id(contents)], object)
+        rows = one_station(names[id(contents)], len(contents.dates.year))
         values = [column._replace(stations=rows[column.rows]) for column in contents.values]
         return contents._replace(values=values, stations=rows)
 
@@ -201,9 +201,7 @@ def _coordinates(tables: Sequence[Contents], stations: pd.Index | None) -> dict[
         ]
         if not sources:
             continue
-        by_row = pd.concat(
-            [pd.Series(contents.about[name][0], contents.stations) for contents in sources]
-        ).dropna()
+        by_row = pd.concat([_last_given(contents, name) for contents in sources])
         units = (
             {contents.about[name][1] for contents in sources} - {""}
             if name == "elevation"
@@ -223,20 +221,31 @@ def _coordinates(tables: Sequence[Contents], stations: pd.Index | None) -> dict[
     return coords
 
 
+def _last_given(contents: Contents, name: str) -> pd.Series:
+    """Return the last latitude, name or the like that a table gives for each of its stations."""
+    by_row = pd.Series(contents.about[name][0])
+    if contents.stations is None:
+        return by_row.dropna().tail(1)
+    last = by_row.groupby(contents.stations, observed=True).last().dropna()
+    return pd.Series(last.to_numpy(), last.index.to_numpy(object))
+
+
 def _on_axes(name: str, parts: list[_Part], stations: pd.Index | None) -> tuple[Array, Array]:
     """Return the distinct times, and the values by time and station. Repeats must agree."""
-    stamps = np.unique(np.concatenate([np.unique(seconds) for _, _, seconds in parts]))
+    stamps = np.unique(np.concatenate([pd.unique(seconds) for _, _, seconds in parts]))
     shape = stamps.size, 1 if stations is None else stations.size
     if shape[0] * shape[1] > MAX_VALUES:
         raise InputError(
             f"{name!r} has {shape[0]:,} steps at {shape[1]:,} stations, beyond the limit for "
             f"tables of {MAX_VALUES:,} values. Open fewer stations at a time."
         )
-    grid = np.full(shape, np.nan)
+    grid = np.full(shape[0] * shape[1], np.nan)
     for contents, values, seconds in parts:
         present = np.flatnonzero(~np.isnan(values.numbers))
-        station = 0 if stations is None else stations.get_indexer(values.stations)[present]
-        cells = np.searchsorted(stamps, seconds[present]), station
+        cells = pd.Index(stamps).get_indexer(seconds[present]) * shape[1]
+        if stations is not None and values.stations is not None:
+            places = stations.get_indexer(values.stations.categories)
+            cells += places[values.stations.codes[present]]
         numbers = values.numbers[present]
         before = grid[cells]
         grid[cells] = numbers
@@ -251,4 +260,4 @@ def _on_axes(name: str, parts: list[_Part], stations: pd.Index | None) -> tuple[
                 "station. Keep one of them, or tell the stations apart in a column 'station', or "
                 "give columns their parts with columns= (--column)."
             )
-    return stamps, grid
+    return stamps, grid.reshape(shape)
