@@ -21,7 +21,7 @@ from xcompound.cli import options
 def command(files: tuple[str, ...], scan: bool | None, **reading: Any) -> None:
     """Say what files hold, and which indices they can give.
 
-    FILES are NetCDF or GRIB files, tables, globs, folders, zarr stores or URLs.
+    FILES are NetCDF, GRIB or GeoTIFF files, tables, globs, folders, zarr stores or URLs.
     """
     from xcompound.indices.readiness import readiness
     from xcompound.inputs import archives

@@ -16,6 +16,7 @@ from xcompound.inputs.archives.storage.source import Source
 from xcompound.inputs.forecasts import FORECAST_TYPES, REANALYSIS_HOURS, forecast_error
 
 _LAZY: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+_ERA5_CLASSES = ("ea", "l5")  # in ECMWF's archive: ERA5 and ERA5-Land
 # The hours in a unit of GRIB's steps, by its number in code table 4.4.
 _STEP_HOURS = {0: 1 / 60, 1: 1, 2: 24, 3: 720, 10: 3, 11: 6, 12: 12, 13: 1 / 3600}
 
@@ -152,6 +153,9 @@ def _forecast_evidence(message: int) -> str | None:
     import eccodes
 
     if not eccodes.codes_is_defined(message, "dataType"):
+        return None
+    has_class = eccodes.codes_is_defined(message, "marsClass")
+    if has_class and eccodes.codes_get(message, "marsClass", str) in _ERA5_CLASSES:
         return None
     data_type = eccodes.codes_get(message, "dataType", str)
     if data_type in FORECAST_TYPES:

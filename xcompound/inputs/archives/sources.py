@@ -18,7 +18,7 @@ Paths: TypeAlias = Path | Iterable[Path]
 StorageOptions: TypeAlias = Mapping[str, Any] | None
 
 SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".hdf5", ".grib", ".grb", ".grib2", ".grb2", ".zip")
-_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".xlsm", ".xlsb")
+_TABLES: tuple[str, ...] = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".xlsm", ".xlsb")
 _TABLES = (*_TABLES, ".txt", ".tab", ".dat", ".prn", ".dly", ".op")
 _ZARR_MARKERS = ("zarr.json", ".zmetadata", ".zgroup")
 RASTERS = (".tif", ".tiff")
