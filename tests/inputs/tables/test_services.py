@@ -220,3 +220,25 @@ def test_real_files_give_the_means_that_pandas_does(shared, name, variable, mean
 def test_covariates_as_delivered(tmp_path, text):
     (tmp_path / "gmst.csv").write_text(text)
     assert covariate_by_year(read_covariate(tmp_path / "gmst.csv"), [2000]).item() == 0.5
+
+
+def test_a_comment_names_no_variable(read):
+    data = read("date,value,comment\n2003-08-11,1,rain\n2003-08-12,2,dry\n", "pr.csv")
+    assert data.pr.values.tolist() == [1, 2]
+
+
+def test_rain_with_a_legend_still_yields_to_all_precipitation(read):
+    data = read("Rain: liquid only\ndate,Rain,Precip\n2003-08-11,1,3\n2003-08-12,2,4\n")
+    assert data.pr.values.tolist() == [3, 4]
+
+
+def test_a_monthly_summary_has_not_the_flags_of_days(read):
+    data = read('DATE,PRCP,PRCP_ATTRIBUTES\n2003-01,0.0,",T,,W"\n2003-02,6.5,",,,W"\n')
+    assert data.pr.values.tolist() == [0, 6.5]
+
+
+def test_rows_beyond_those_that_show_the_layout_are_checked(read):
+    rows = "".join(f"{day:%Y-%m-%d},1\n" for day in pd.date_range("2001", periods=1500))
+    assert read(f"date,pr\n{rows}\ndate,pr\n2006-01-01,2,,\nThe end\n").pr.sum() == 1502
+    with pytest.raises(InputError, match="row 1502 has 3 cells"):
+        read(f"date,pr\n{rows}2006-01-01,2,5\n")

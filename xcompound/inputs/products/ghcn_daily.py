@@ -31,7 +31,9 @@ def _fields(heading: Heading) -> dict[str, Field] | None:
             for name, field in _ELEMENTS.items()
         }
     flagged = [name for name in cells if f"{name}_ATTRIBUTES" in cells]
-    if not _ELEMENTS.keys() & flagged:
+    # The summaries of months and years have the same columns, with other flags in them.
+    is_summary = any(len(date) < len("20030831") for date in cells.get("DATE", [])[:1])
+    if is_summary or not _ELEMENTS.keys() & flagged:
         return None
     rain = [cell for cell in cells.get("PRCP", []) if cell]
     in_tenths = any(cell != "0" for cell in rain) and all(map(str.isdecimal, rain))

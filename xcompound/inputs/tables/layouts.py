@@ -97,7 +97,7 @@ def read_table(
     decimals = decimal_marks(
         cell for column in columns for cell in column.cells.iloc[:_SAMPLE].unique()
     )
-    special = _special_columns(columns, {key(name) for name in chosen})
+    special = _special_columns(columns, dates, {key(name) for name in chosen})
     columns = _without(columns, special.values())
     if not special.keys() & {"station", "name"} and (
         ids := _station_ids(table, dates, special, columns)
@@ -139,10 +139,10 @@ def read_table(
     only_rain = all(is_rain(name) for name in names if role_named(name) == "pr")
     values = []
     for meaning, column in series:
-        role = role_named(meaning.name) if only_rain or not is_rain(meaning.name) else None
         rows = np.arange(len(column.cells)) if meaning.rows is None else meaning.rows
         field = legend.field_of(table, meaning.name)
-        role = field.role if field else role
+        role = field.role if field else role_named(meaning.name)
+        role = role if only_rain or not is_rain(meaning.name) else None
         try:
             numbers = read_numbers(
                 table, column, spelling, decimals, traces=role == "pr", footnotes=footnotes
@@ -202,7 +202,7 @@ def _is_named(column: Column, named: Collection[str]) -> bool:
     return bool({key(column.name), key(column.header)} & {key(name) for name in named})
 
 
-def _special_columns(columns: list[Column], chosen: set[str]) -> dict[str, Column]:
+def _special_columns(columns: list[Column], dates: Dates, chosen: set[str]) -> dict[str, Column]:
     """Return the columns that hold no weather, by their purpose."""
     special: dict[str, Column] = {}
     for purpose, names in PURPOSES.items():
@@ -215,17 +215,21 @@ def _special_columns(columns: list[Column], chosen: set[str]) -> dict[str, Colum
         if matches:
             special[purpose] = matches[0]
     if "value" in special and "variable" not in special:
-        for column in _without(columns, special.values()):
-            names = column.cells.unique()
-            if len(names) <= 100 and any(
-                role_named(split_brackets(str(name))[0]) for name in names if len(str(name)) > 2
-            ):
-                special["variable"] = column
-                break
+        stations = [special[part].cells for part in ("station", "name") if part in special]
+        repeats = _keys(dates, special, *stations).duplicated().mean() > 0.1
+        others = _without(columns, special.values()) if repeats else []
+        if column := next(filter(_names_variables, others), None):
+            special["variable"] = column
     if not {"variable", "value"} <= special.keys():  # these mean something only together
         for purpose in ("variable", "value", "units"):
             special.pop(purpose, None)
     return special
+
+
+def _names_variables(column: Column) -> bool:
+    """Say whether a column's cells name variables. Two letters, such as TX, could be a state."""
+    names = [split_brackets(str(cell))[0] for cell in column.cells.unique()[:_SAMPLE]]
+    return not is_numeric(column) and any(len(name) > 2 and role_named(name) for name in names)
 
 
 def _stations(
