@@ -12,14 +12,14 @@ from urllib.parse import unquote, urlsplit
 import fsspec
 
 from xcompound.errors import InputError, SettingError, XCompoundError, import_extra
+from xcompound.inputs.tables.files import TEXTS, WORKBOOKS
 
 Path: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = Path | Iterable[Path]
 StorageOptions: TypeAlias = Mapping[str, Any] | None
 
 SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".hdf5", ".grib", ".grb", ".grib2", ".grb2", ".zip")
-_TABLES: tuple[str, ...] = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".xlsm", ".xlsb")
-_TABLES = (*_TABLES, ".txt", ".tab", ".dat", ".prn", ".dly", ".op")
+_TABLES = (*TEXTS, *WORKBOOKS)
 _ZARR_MARKERS = ("zarr.json", ".zmetadata", ".zgroup")
 RASTERS = (".tif", ".tiff")
 _HTTP_MARKS = ("ETag", "Last-Modified", "Content-MD5", "Digest")

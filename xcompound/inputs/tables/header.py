@@ -32,9 +32,11 @@ def table_of_sheet(sheet: Sheet, spelling: Spelling) -> Table:
         return table
     lines = list(sheet.rows)
     rows = list(sheet.rows.values())
+    units: _Row = []
+    above: _Row = []
     if spelling.headers:
         date_column, start = _first_row_without_header(sheet.label, rows, spelling.headers)
-        headers, units, above = spelling.headers, [], []
+        headers = spelling.headers
         notes = ["The columns are named by columns=."]
     else:
         top = [[_as_part(cell, spelling) for cell in row] for row in rows[:LONGEST_TITLE]]

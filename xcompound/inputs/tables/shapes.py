@@ -53,7 +53,7 @@ def _holds_names(column: Column) -> bool:
 def with_months_as_rows(table: Table) -> Table:
     """Turn a row for each year and a column for each month into a row for each month."""
     months = [column for column in table.columns if month_named(column.name)]
-    numbers = [month_named(column.name) for column in months]
+    numbers = [month_named(column.name) or 0 for column in months]
     purposes = {purpose_of(column.name) for column in table.columns}
     if len(numbers) != 12 or len(set(numbers)) != 12 or "year" not in purposes:
         return table
