@@ -21,6 +21,8 @@ with forked_workers("colorsys"):
         imported = pool.apply(eval, ["'colorsys' in __import__('sys').modules"])
         print(method, imported, pool.apply(os.getenv, ["OMP_NUM_THREADS"]))
         assert pool.apply(signal.getsignal, [signal.SIGINT]) == signal.SIG_IGN
+    import distributed
+assert dask.config.get(sys.argv[1]) == "spawn" and dask.config.get("distributed.nanny")
 """
 
 

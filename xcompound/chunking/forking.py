@@ -27,8 +27,16 @@ def forked_workers(module: str) -> Iterator[None]:
     # Defaults count too: they appear when distributed is imported.
     configured = any(dask.config.get(key, None) for key in (_METHOD, "distributed.nanny"))
     started = sys.platform == "linux" and not configured and _start_server(module)
-    with dask.config.set({_METHOD: "forkserver"} if started else {}):
+    if not started:
         yield
+        return
+    # Used as a context, `set` would end by removing the whole section that it made for the key,
+    # with the defaults that distributed has put there meanwhile.
+    dask.config.set({_METHOD: "forkserver"})
+    try:
+        yield
+    finally:
+        dask.config.set({_METHOD: "spawn"})
 
 
 def _start_server(module: str) -> bool:
