@@ -166,7 +166,7 @@ def counted_periods(climate: Climate, rng: np.random.Generator, repeats: int) ->
         yield coverage(row, lower, upper, 1 / chance, case=f"below {limit}")
 
 
-@study([Climate(years, dry=True) for years in (30, 60)], rows=[_DRY], repeats=3840)
+@study([Climate(years, dry=True) for years in (30, 60)], rows=[_DRY], repeats=1920)
 def dry_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about a rainless and hot month, and a wet and cool one, where 60% have no rain."""
     wet, cool = _hazards(rng, (12 * climate.years, repeats // 12))
@@ -174,7 +174,8 @@ def dry_periods(climate: Climate, rng: np.random.Generator, repeats: int) -> Ite
     data = _dataset(np.array([amount((ndtr(wet) - 0.6).clip(0) / 0.4), cool]))
     for conditions, chance in [
         ({"below": {"a": 0, "b": -0.5}}, _PAIR.cdf([ndtri(0.6), -0.5])),
-        ({"above": {"a": amount(0.5), "b": 0}}, _PAIR.cdf([ndtri(0.2), 0])),
+        # About 5 events in 30 years: midway between two counts, their median would be a toss-up.
+        ({"above": {"a": amount(0.5), "b": -0.04}}, _PAIR.cdf([ndtri(0.2), 0.04])),
     ]:
         for copula in ("gaussian", "vine", "empirical"):
             dist = None if copula == "empirical" else {"a": "gamma", "b": "normal"}

@@ -242,3 +242,51 @@ def test_rows_beyond_those_that_show_the_layout_are_checked(read):
     assert read(f"date,pr\n{rows}\ndate,pr\n2006-01-01,2,,\nThe end\n").pr.sum() == 1502
     with pytest.raises(InputError, match="row 1502 has 3 cells"):
         read(f"date,pr\n{rows}2006-01-01,2,5\n")
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Lon/Lat: -11.5 / 48.1",
+        "Longitude, Latitude: -11.5, 48.1",
+        "Lat/Lon: 48.1/-11.5",
+        "lat and lon = (48.1 N; 11.5 W)",
+    ],
+)
+def test_a_pair_of_coordinates_is_read_in_the_order_of_its_names(read, title):
+    data = read(f"# {title}\ndate,pr (mm)\n2003-08-11,1\n2003-08-12,2\n")
+    assert (data.lat, data.lon) == (48.1, -11.5)
+
+
+def test_a_pair_that_cannot_be_read_gives_no_place(read):
+    data = read("# Lon/Lat: 11,5 / 48,1\ndate;pr (mm)\n2003-08-11;1\n2003-08-12;2\n")
+    assert "lat" not in data.coords
+
+
+def test_a_temperature_near_the_ground_is_not_the_airs(read):
+    data = read(
+        "# T10N = Minimum temperature (in degC) at 0.1 m\n"
+        "# RH = Hourly precipitation amount (in mm)\n"
+        "date,T10N,RH\n2003-08-11,1,3\n2003-08-12,2,4\n"
+    )
+    assert set(data) == {"T10N", "pr"}
+
+
+def test_flags_that_reject_many_values_warn_and_can_be_overruled(read):
+    rows = [f"2003-08-{day:02},{'0.00,I' if day % 2 else '0.25,G'},0\n" for day in range(1, 31)]
+    text = "".join(["DATE,PRCP,PRCP_ATTRIBUTES,FRSHTT\n", *rows])
+    with pytest.warns(XCompoundWarning, match="reject 15 values"):
+        read(text)
+    check(read(text, columns={"PRCP_ATTRIBUTES": "ignore"}).pr, [0, 0.25] * 15, "in")
+
+
+def test_an_id_of_each_row_is_no_station(read):
+    rows = [f"7.{day},2003-08-{day:02},{day}\n" for day in range(1, 31)]
+    check(read("".join(["ID,date,pr (mm)\n", *rows])).pr, range(1, 31), "mm")
+
+
+def test_an_aligned_row_may_end_early_but_not_skip_a_cell(read):
+    head = "yyyy  mm   tmax    rain\n           degC      mm\n1961   8   18.6    26.9\n"
+    check(read(head + "1961   9   14.0\n", "a.txt").pr, [26.9, NAN], "mm")
+    with pytest.raises(InputError, match="has 3 cells"):
+        read(head + "1961   9           14.0\n", "a.txt")

@@ -8,4 +8,6 @@ def _fields(heading: Heading) -> dict[str, Field] | None:
     return {"sun": Field("sund"), "af": Field(meaning="days of air frost")} if is_historic else None
 
 
-SERVICE = Service("the Met Office's historic stations", _fields, remarks=("Provisional",))
+SERVICE = Service(
+    "the Met Office's historic stations", _fields, remarks=("Provisional", "#", "$", "||")
+)

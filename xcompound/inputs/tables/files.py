@@ -8,7 +8,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, time
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -85,8 +85,8 @@ def read_body(sheet: Sheet, first_line: int) -> pd.DataFrame:
     """Return the cells from a line on, by their line and place. A cell that is absent is ""."""
     if not sheet.separator:
         rows = {line: row for line, row in sheet.rows.items() if line >= first_line}
-        cells = pd.DataFrame(list(rows.values()), list(rows), dtype=object)
-        return cells.where(cells.notna(), "")
+        columns = zip_longest(*rows.values(), fillvalue="")
+        return pd.DataFrame(dict(enumerate(columns)), list(rows), dtype=object)
     content = sheet.text.split("\n", first_line - 1)[-1].encode()
     characters = np.frombuffer(content + b"\n", np.uint8)
     breaks = characters[(characters == ord(sheet.separator)) | (characters == ord("\n"))]

@@ -290,9 +290,32 @@ def _check_width(sheet: Sheet, body: pd.DataFrame, width: int) -> None:
     advice = 'Name every column, and quote numbers that hold the separator, such as "1,5".'
     if sheet.separator == "":
         rows = (sheet.rows[line] for line in body.index)
-        counts = pd.Series([len(row) - (row[-1] in _REMARKS) for row in rows], body.index)
+        counts = pd.Series(
+            [len(row) - len(_REMARKS.intersection(row[width:])) for row in rows], body.index
+        )
+        counts[_ending_early(sheet, counts, width)] = width
         advice = "Between blanks, a gap needs a mark such as NA, and a name needs quotation marks."
     for line, count in counts[counts != width].items():
         raise InputError(
             f"{sheet.label}, row {line} has {count} cells, but the header has {width}. {advice}"
         )
+
+
+def _ending_early(sheet: Sheet, counts: pd.Series, width: int) -> list[int]:
+    """Return the short rows of an aligned table whose cells stand in its first columns."""
+    short = counts.index[counts < width]
+    whole = counts.index[counts == width]
+    if short.empty or whole.empty:
+        return []
+    lines = sheet.text.split("\n")
+    reference = lines[whole[0] - 1]
+    if len(re.findall(r"\S  +", reference)) < width - 2:
+        return []
+    column_ends = np.array([cell.end() for cell in re.finditer(r"\S+", reference)])
+
+    def stands_in_order(line: int) -> bool:
+        cells = re.finditer(r"\S+", lines[line - 1])
+        nearest = [np.abs(column_ends - cell.end()).argmin() for cell in cells]
+        return nearest == [*range(counts[line])]
+
+    return [*filter(stands_in_order, short)]

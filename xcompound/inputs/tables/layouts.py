@@ -15,6 +15,7 @@ from xcompound.inputs.tables import legend
 from xcompound.inputs.tables.dates import Dates, read_dates
 from xcompound.inputs.tables.names import (
     PURPOSES,
+    TEMPORAL,
     is_rain,
     key,
     purpose_of,
@@ -27,9 +28,12 @@ from xcompound.inputs.tables.numbers import decimal_marks, is_numeric, read_numb
 from xcompound.inputs.tables.table import Column, Spelling, Table
 from xcompound.inputs.vocabulary import ROLES
 from xcompound.kernels import Array
+from xcompound.warning import warn
 
 PLACES = ("lat", "lon", "elevation")
 _SAMPLE = 2000  # cells of each column that show the table's decimal mark
+_FEW_ROWS = 10
+_MANY_REJECTED = 0.1  # of a variable's values
 # Words in a header which show that its column tells places apart.
 _OF_PLACES = re.compile(
     r"sta[tz]ion|estac|gauge|pegel|messstelle|site|place|locat|locali|city|town|ville|ciudad|poste"
@@ -108,6 +112,7 @@ def read_table(
         f"The column {column.header!r} gives the {purpose}, by its "
         f"{'name' if purpose_of(column.name) else 'name and cells'}."
         for purpose, column in special.items()
+        if purpose not in TEMPORAL
     )
     about = {
         place: (read_numbers(table, special[place], spelling, decimals), special[place].units)
@@ -186,6 +191,12 @@ def _as_documented(table: Table, name: str, field: Field, numbers: Array, rows: 
             codes, flags = pd.factorize(column.cells, use_na_sentinel=False)
             rejects = np.array([bool(re.match(field.rejected, str(flag))) for flag in flags])
             rejected = rejects[codes[rows]] & ~np.isnan(numbers)
+            if rejected.sum() > max(_MANY_REJECTED * np.sum(~np.isnan(numbers)), _FEW_ROWS):
+                warn(
+                    f"The flags in {field.flag!r} of {table.label} reject {rejected.sum():,} "
+                    f"values of {name!r}, so the rest may be no fair sample, such as the wet days "
+                    f"only. columns={{{field.flag!r}: 'ignore'}} keeps them."
+                )
             numbers = np.where(rejected, np.nan, numbers)
             facts.append(f"the flags in {field.flag!r} reject {rejected.sum():,} of its values")
     stated = "; ".join(filter(None, [field.role and ROLES[field.role].description, *facts]))
@@ -212,6 +223,8 @@ def _special_columns(columns: list[Column], dates: Dates, chosen: set[str]) -> d
             for column in columns
             if key(column.name) == name and name not in chosen and (column.cells != "").any()
         ]
+        if purpose == "station":
+            matches = [column for column in matches if not _numbers_rows(column, dates)]
         if matches:
             special[purpose] = matches[0]
     if "value" in special and "variable" not in special:
@@ -224,6 +237,11 @@ def _special_columns(columns: list[Column], dates: Dates, chosen: set[str]) -> d
         for purpose in ("variable", "value", "units"):
             special.pop(purpose, None)
     return special
+
+
+def _numbers_rows(column: Column, dates: Dates) -> bool:
+    """Say whether a column such as "ID" tells the rows of one series apart, and not stations."""
+    return len(column.cells) > _FEW_ROWS and column.cells.is_unique and _keys(dates, {}).is_unique
 
 
 def _names_variables(column: Column) -> bool:

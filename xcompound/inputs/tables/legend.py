@@ -5,7 +5,7 @@ import re
 from xcompound.inputs.products.service import Field
 from xcompound.inputs.tables.names import is_units, role_named
 from xcompound.inputs.tables.table import Table
-from xcompound.inputs.vocabulary import ROLES
+from xcompound.inputs.vocabulary import ROLES, quantity_of
 
 # Degrees that are followed by minutes are not matched.
 _DEGREES = (
@@ -13,6 +13,12 @@ _DEGREES = (
     r"(?:[ °]|deg(?:rees?)?\b)*([NSEW]\b|north|south|east|west)?"
 )
 _PLACES = {"lat": (r"\blat(?:itude)?", 90), "lon": (r"\blon(?:g|gitude)?", 360)}
+# Two names and then two numbers, as in "Lon/Lat: 11.5 / 48.1".
+_NAME = r"\b(lat(?:itude)?|lon(?:g|gitude)?)\b"
+_NUMBER = r"([-+]?\d+\.\d+(?:[ °]*[NSEW]\b|°)?)"
+_PAIR = rf"{_NAME}(?:[ /,;&-]|and)+{_NAME}(?:[ \t:=,;()]*{_NUMBER}[ \t/,;]+{_NUMBER})?"
+# Where a temperature is not that of the air at the usual height.
+_NEAR_GROUND = r"(?i)\b(?:soil|grass|\d\d? ?cm|0\.\d+ ?m)\b"
 _HEIGHT = r"(?<![\d.,])(-?\d+(?:\.\d+)?) ?(m|meters|metres|ft|feet)\b"
 _ELEVATIONS = (rf"\b(?:elev|elevation|altitude)\b(?:.*=)?[\s:,;]*{_HEIGHT}", rf"{_HEIGHT} amsl")
 _GAP = (
@@ -36,8 +42,9 @@ _QUANTITIES = {
 def place_of(table: Table) -> dict[str, tuple[float, str]]:
     """Return the latitude, longitude and elevation, with units, that the title states once."""
     place = {}
+    title = re.sub(_PAIR, _one_by_one, table.preamble, flags=re.I)
     for name, (word, limit) in _PLACES.items():
-        stated = set(re.findall(word + _DEGREES, table.preamble, re.I))
+        stated = set(re.findall(word + _DEGREES, title, re.I))
         if len(stated) == 1:
             number, side = stated.pop()
             degrees = -abs(float(number)) if side.upper().startswith(("S", "W")) else float(number)
@@ -48,6 +55,12 @@ def place_of(table: Table) -> dict[str, tuple[float, str]]:
         number, units = heights.pop()
         place["elevation"] = float(number), "m" if units.lower().startswith("m") else "ft"
     return place
+
+
+def _one_by_one(pair: re.Match[str]) -> str:
+    """Put each number of a pair after its own name. Without two numbers, it says nothing."""
+    first_name, second_name, first, second = pair.groups()
+    return f"{first_name}: {first} {second_name}: {second}" if first else ""
 
 
 def station_of(table: Table) -> str:
@@ -90,7 +103,9 @@ def _units(meaning: str) -> str:
 def _role(name: str, meaning: str) -> str | None:
     """Return the role that a legend names, or else that of the name, unless it is contradicted."""
     by_name = role_named(name)
-    by_legend = role_named(re.split(r"[(\[;]| in ", meaning)[0])
+    by_legend = role_named(re.split(r"[(\[;]| in ", re.sub("(?i)^hourly ", "", meaning))[0])
+    if quantity_of(by_legend) == "temperature" and re.search(_NEAR_GROUND, meaning):
+        return None
     if by_legend == "tas" and by_name in ("tasmax", "tasmin", "tdps"):
         return by_name
     if by_legend or not by_name:

@@ -61,7 +61,8 @@ def read_tables(
     else:
         tables = _tables_of_files(sources, spelling)
     _check_parts(tables, spelling)
-    tables = [with_months_as_rows(with_service(with_parts(table, spelling))) for table in tables]
+    tables = [with_service(with_parts(table, spelling), table) for table in tables]
+    tables = [with_months_as_rows(table) for table in tables]
     contents = [read_table(table, spelling, named, with_role) for table in tables]
     datasets = list(datasets_of(contents))
     left_out = [message for table_contents in contents for message in table_contents.left_out]

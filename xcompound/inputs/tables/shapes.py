@@ -27,11 +27,14 @@ def with_parts(table: Table, spelling: Spelling) -> Table:
     return table._replace(columns=columns)
 
 
-def with_service(table: Table) -> Table:
-    """Add what the documentation of the table's service says, if its heading shows one."""
+def with_service(table: Table, delivered: Table) -> Table:
+    """Add what the documentation of the table's service says, if its heading shows one.
+
+    The heading is that of the table as it was `delivered`, before the user left out any column.
+    """
     samples = {
         column.name: [str(cell) for cell in column.cells.unique()[:_SAMPLE]]
-        for column in table.columns
+        for column in delivered.columns
     }
     if not (recognised := service_of(Heading(table.preamble, samples))):
         return table
