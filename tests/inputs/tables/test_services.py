@@ -288,5 +288,6 @@ def test_an_id_of_each_row_is_no_station(read):
 def test_an_aligned_row_may_end_early_but_not_skip_a_cell(read):
     head = "yyyy  mm   tmax    rain\n           degC      mm\n1961   8   18.6    26.9\n"
     check(read(head + "1961   9   14.0\n", "a.txt").pr, [26.9, NAN], "mm")
+    check(read(head + "1961   9   14.0     3.0  Change of site\n", "a.txt").pr, [26.9, 3], "mm")
     with pytest.raises(InputError, match="has 3 cells"):
         read(head + "1961   9           14.0\n", "a.txt")

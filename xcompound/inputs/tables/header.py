@@ -290,9 +290,7 @@ def _check_width(sheet: Sheet, body: pd.DataFrame, width: int) -> None:
     advice = 'Name every column, and quote numbers that hold the separator, such as "1,5".'
     if sheet.separator == "":
         rows = (sheet.rows[line] for line in body.index)
-        counts = pd.Series(
-            [len(row) - len(_REMARKS.intersection(row[width:])) for row in rows], body.index
-        )
+        counts = pd.Series([_count_without_remark(row, width) for row in rows], body.index)
         counts[_ending_early(sheet, counts, width)] = width
         advice = "Between blanks, a gap needs a mark such as NA, and a name needs quotation marks."
     for line, count in counts[counts != width].items():
@@ -319,3 +317,10 @@ def _ending_early(sheet: Sheet, counts: pd.Series, width: int) -> list[int]:
         return nearest == [*range(counts[line])]
 
     return [*filter(stands_in_order, short)]
+
+
+def _count_without_remark(row: _Row, width: int) -> int:
+    """Count a row's cells, less a known mark or a phrase that follows its last number."""
+    remark = row[width:]
+    is_phrase = len(remark) > 2 and all(map(str.isalpha, remark)) and not row[width - 1].isalpha()
+    return width if is_phrase else len(row) - len(_REMARKS.intersection(remark))
