@@ -300,23 +300,27 @@ def _check_width(sheet: Sheet, body: pd.DataFrame, width: int) -> None:
 
 
 def _ending_early(sheet: Sheet, counts: pd.Series, width: int) -> list[int]:
-    """Return the short rows of an aligned table whose cells stand in its first columns."""
+    """Return the short rows that lack only their last cells, where numbers are aligned right."""
     short = counts.index[counts < width]
     whole = counts.index[counts == width]
-    if short.empty or whole.empty:
+    if short.empty:
         return []
     lines = sheet.text.split("\n")
-    reference = lines[whole[0] - 1]
-    if len(re.findall(r"\S  +", reference)) < width - 2:
-        return []
-    column_ends = np.array([cell.end() for cell in re.finditer(r"\S+", reference)])
 
-    def stands_in_order(line: int) -> bool:
-        cells = re.finditer(r"\S+", lines[line - 1])
-        nearest = [np.abs(column_ends - cell.end()).argmin() for cell in cells]
-        return nearest == [*range(counts[line])]
+    def number_ends(line: int) -> tuple[int | None, ...]:
+        """Return where each cell's digits end. A mark for a gap need not be aligned."""
+        cells = re.finditer(r"(\S*\d)\S*|\S+", lines[line - 1])
+        return tuple(cell.end(1) if cell[1] else None for cell in cells)
 
-    return [*filter(stands_in_order, short)]
+    layouts = Counter(ends[:width] for ends in map(number_ends, whole) if None not in ends[:width])
+    usual = [ends for ends, count in layouts.items() if 2 * count > layouts.total()]
+
+    def is_aligned(line: int) -> bool:
+        ends = number_ends(line)
+        in_place = all(end in (None, column) for end, column in zip(ends, usual[0], strict=False))
+        return in_place and ends[-1] is not None
+
+    return [*filter(is_aligned, short)] if usual else []
 
 
 def _count_without_remark(row: _Row, width: int) -> int:
