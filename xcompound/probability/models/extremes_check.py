@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from xcompound.events.detection.searched import starts_in
 from xcompound.kernels import Array
 from xcompound.probability.records import SampledRecord
 from xcompound.probability.tables import recorded
@@ -103,7 +104,8 @@ def warn_of_clipped_peaks(events: pd.DataFrame, record: SampledRecord, by: Any) 
     peaks = events[column].abs()
     first, last = record.years
     clipped = events[limit.holds(peaks)]
-    clipped = clipped.loc[[first <= start.year <= last for start in clipped["start"]]]
+    year = starts_in(clipped, "year")
+    clipped = clipped[(year >= first) & (year <= last)]
     count = len(clipped)
     if by and count:  # in the group that has most
         count = clipped.value_counts(by if isinstance(by, str) else list(by)).max()
