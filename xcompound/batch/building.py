@@ -22,9 +22,8 @@ from xcompound.batch.scheduling.plan import TilePlan, make_plan
 from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.batch.scheduling.tiles import Orders
 from xcompound.batch.scheduling.workers import Workers
-from xcompound.batch.stores import identity, places, publishing, skeleton, store, workspace
+from xcompound.batch.stores import identity, publishing, skeleton, store, workspace
 from xcompound.batch.stores.conventions import describe
-from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.scratch import Scratch
 from xcompound.batch.stores.skeleton import Files, ZarrFormat
 from xcompound.calendars.timeline import Frequency, Timeline
@@ -32,6 +31,8 @@ from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.regions import SEAM
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.moving.stored import covariate_record, covariate_values
+from xcompound.storage import places
+from xcompound.storage.places import Place
 from xcompound.warning import collecting, warn
 
 _COMPARING = "Comparing tiles with stored values"

@@ -14,11 +14,11 @@ import zarr
 from xcompound.batch.blocks import Reader
 from xcompound.batch.names import Key, Region, array_path, time_dim_of
 from xcompound.batch.scheduling.tiles import evaluate_tile, orders_of
-from xcompound.batch.stores import places
-from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.skeleton import dimensions
 from xcompound.batch.stores.workspace import DRAFT, read_json, write_json
 from xcompound.kernels import Array
+from xcompound.storage import places
+from xcompound.storage.places import Place
 
 _TOLERANCE = 1e-3  # that of the indices' agreement with other software
 _YEAR = {"daily": 366, "monthly": 12}

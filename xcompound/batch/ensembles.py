@@ -10,10 +10,11 @@ from zarr import create_group
 
 from xcompound.batch.exports import export_of
 from xcompound.batch.report import Report
-from xcompound.batch.stores import places, skeleton, store, urls
-from xcompound.batch.stores.places import Place
+from xcompound.batch.stores import skeleton, store
 from xcompound.batch.stores.workspace import workspace_of
 from xcompound.errors import InputError, SettingError, XCompoundError
+from xcompound.storage import places, urls
+from xcompound.storage.places import Place
 from xcompound.trees import argument_for, leaves_of
 
 _MARK = "xcompound_ensemble"

@@ -16,14 +16,15 @@ import zarr
 from xcompound.batch.comparison import Shared
 from xcompound.batch.names import MONTH, TIME, time_dim_of
 from xcompound.batch.scheduling.tiles import Splice
-from xcompound.batch.stores import places, skeleton
-from xcompound.batch.stores.places import Place
+from xcompound.batch.stores import skeleton
 from xcompound.batch.stores.skeleton import Files
 from xcompound.batch.stores.store import zarr_format_of
 from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError, SettingError
 from xcompound.grid.matching import differ
 from xcompound.kernels import Array
+from xcompound.storage import places
+from xcompound.storage.places import Place
 
 _CFTIME = xr.coders.CFDatetimeCoder(use_cftime=True)
 _SAME_DATES = {"standard": "proleptic_gregorian"}

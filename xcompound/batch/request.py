@@ -17,8 +17,7 @@ from dask.utils import parse_bytes
 from xcompound.batch.names import TIME
 from xcompound.batch.scheduling.plan import TILE_VALUES
 from xcompound.batch.selection import in_order, select_period
-from xcompound.batch.stores import identity, places, urls
-from xcompound.batch.stores.places import Place, Remote
+from xcompound.batch.stores import identity
 from xcompound.batch.stores.store import open_fit
 from xcompound.batch.stores.workspace import workspace_of
 from xcompound.errors import InputError, SettingError, listing
@@ -28,6 +27,8 @@ from xcompound.indices.several import parse_request
 from xcompound.inputs import archives
 from xcompound.inputs.archives.sources import as_paths
 from xcompound.meteorology.pet import GIVEN
+from xcompound.storage import places, urls
+from xcompound.storage.places import Place, Remote
 
 _CHUNK_SIZE = "array.chunk-size"
 _VALUE_BYTES = 8  # what `open` allows for a value when it fills a chunk

@@ -19,9 +19,7 @@ from xcompound.batch.report import Report
 from xcompound.batch.request import Inputs
 from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.batch.scheduling.workers import Workers
-from xcompound.batch.stores import places, urls
 from xcompound.batch.stores.locks import locked
-from xcompound.batch.stores.places import Place, Remote
 from xcompound.batch.stores.scratch import Scratch
 from xcompound.batch.stores.workspace import workspace_of
 from xcompound.errors import SettingError, XCompoundError, check_choice, check_count, check_switch
@@ -29,6 +27,8 @@ from xcompound.grid.polygons import Region
 from xcompound.grid.regions import parse_region
 from xcompound.inputs.archives.sources import Paths, StorageOptions
 from xcompound.inputs.supplied import Latitude, Units
+from xcompound.storage import places, urls
+from xcompound.storage.places import Place, Remote
 from xcompound.warning import collecting, warn
 
 

@@ -43,7 +43,7 @@ def _storage_options(
     """Read options without ever showing one. A key stays text, even if it is all digits."""
     if not given:
         return None
-    from xcompound.batch.stores.urls import names_a_secret
+    from xcompound.storage.urls import names_a_secret
 
     found = {}
     for text in given:

@@ -9,9 +9,9 @@ from contextlib import ExitStack
 import pytest
 
 from xcompound import SettingError
-from xcompound.batch.stores import places
 from xcompound.batch.stores.locks import LockLostError, locked
-from xcompound.batch.stores.urls import as_place
+from xcompound.storage import places
+from xcompound.storage.urls import as_place
 
 
 @pytest.fixture

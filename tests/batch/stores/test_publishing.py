@@ -11,7 +11,7 @@ from zarr.storage import MemoryStore
 from xcompound import InputError, SettingError, XCompoundError
 from xcompound.batch.stores import identity, publishing
 from xcompound.batch.stores.store import open_finished, read_record
-from xcompound.batch.stores.urls import as_place
+from xcompound.storage.urls import as_place
 
 BASELINE = {"baseline": (1991, 2001)}
 
@@ -32,7 +32,7 @@ def states(memory, monkeypatch):
             return changed
 
         with monkeypatch.context() as patch:
-            patch.setattr("xcompound.batch.stores.places._THREADS", 1)
+            patch.setattr("xcompound.storage.places._THREADS", 1)
             for name in ("pipe_file", "cp_file", "rm_file"):
                 patch.setattr(MemoryFileSystem, name, noting(getattr(MemoryFileSystem, name)))
             call()

@@ -7,8 +7,9 @@ from click.testing import CliRunner
 
 import xcompound
 from xcompound import SettingError, XCompoundError
-from xcompound.batch.stores import scratch, urls
+from xcompound.batch.stores import scratch
 from xcompound.cli import main
+from xcompound.storage import urls
 
 
 @pytest.mark.parametrize(

@@ -18,10 +18,10 @@ from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.batch.scheduling.staging import Stage
 from xcompound.batch.scheduling.tiles import compute_tile
 from xcompound.batch.scheduling.workers import Pool, Workers
-from xcompound.batch.stores import places
 from xcompound.batch.stores.identity import READING
 from xcompound.batch.stores.workspace import claim, read_json, receipts, write_json
 from xcompound.chunking.layouts import Numbers
+from xcompound.storage import places
 
 _Pending = tuple[list[Numbers], list[list[list[Numbers]]]]
 _STAGING = "staging.json"  # the warnings of the slabs, in a run's folder

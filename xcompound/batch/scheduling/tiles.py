@@ -15,8 +15,7 @@ import zarr
 from xcompound.batch.blocks import Reader
 from xcompound.batch.job import Job
 from xcompound.batch.names import TIME, Groups, Key, Region, array_path, fit_group
-from xcompound.batch.stores import places, skeleton
-from xcompound.batch.stores.places import Place
+from xcompound.batch.stores import skeleton
 from xcompound.batch.stores.skeleton import Files
 from xcompound.batch.stores.workspace import deliver
 from xcompound.chunking.heap import widen_heap
@@ -24,6 +23,8 @@ from xcompound.errors import SettingError
 from xcompound.fits.status import Status
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT
+from xcompound.storage import places
+from xcompound.storage.places import Place
 from xcompound.warning import collecting
 
 _ORDERS = "orders.pickle"

@@ -22,10 +22,10 @@ from typing import Any
 
 import locket
 
-from xcompound.batch.stores import places
-from xcompound.batch.stores.places import Place, Remote
 from xcompound.batch.stores.workspace import workspace_of
 from xcompound.errors import SettingError, XCompoundError
+from xcompound.storage import places
+from xcompound.storage.places import Place, Remote
 
 RENEWAL = 5.0  # seconds
 EXPIRY = 60.0

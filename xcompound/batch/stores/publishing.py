@@ -10,11 +10,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from xcompound.batch.exports import export_of
-from xcompound.batch.stores import places, skeleton
-from xcompound.batch.stores.places import Place, Remote
+from xcompound.batch.stores import skeleton
 from xcompound.batch.stores.skeleton import Files
 from xcompound.batch.stores.workspace import DRAFT, new_folder, read_json, workspace_of
 from xcompound.errors import SettingError
+from xcompound.storage import places
+from xcompound.storage.places import Place, Remote
 
 _INVENTORY = ".xcompound-unfinished"
 

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from xcompound.batch.stores import identity, urls
+from xcompound.batch.stores import identity
 from xcompound.batch.stores.locks import LockLostError
-from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.workspace import workspace_of
+from xcompound.storage import urls
+from xcompound.storage.places import Place
 
 
 @dataclass(frozen=True)

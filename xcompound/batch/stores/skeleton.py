@@ -20,10 +20,10 @@ from zarr.codecs import BloscCodec
 from zarr.storage import MemoryStore
 
 from xcompound.batch.names import MONTH, TIME, Groups, Sizes
-from xcompound.batch.stores import places
-from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.workspace import read_json
 from xcompound.fits.status import Status
+from xcompound.storage import places
+from xcompound.storage.places import Place
 
 ZarrFormat: TypeAlias = Literal[2, 3]
 Files: TypeAlias = dict[str, bytes]  # by their names within a store

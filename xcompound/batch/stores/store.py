@@ -13,13 +13,14 @@ import xarray as xr
 
 from xcompound.batch.exports import NETCDF, export_of
 from xcompound.batch.names import fit_group
-from xcompound.batch.stores import places, skeleton
+from xcompound.batch.stores import skeleton
 from xcompound.batch.stores.conventions import CONVENTIONS
-from xcompound.batch.stores.places import Place
 from xcompound.batch.stores.skeleton import Files, ZarrFormat
-from xcompound.batch.stores.urls import as_place
 from xcompound.batch.stores.workspace import workspace_of
 from xcompound.errors import FitError, InputError, SettingError
+from xcompound.storage import places
+from xcompound.storage.places import Place
+from xcompound.storage.urls import as_place
 from xcompound.version import __version__
 
 FORMAT = 2  # the newest that this xcompound reads

@@ -15,8 +15,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from xcompound.batch.stores import places
-from xcompound.batch.stores.places import Place, Remote
+from xcompound.storage import places
+from xcompound.storage.places import Place, Remote
 
 DRAFT = "draft"  # the store that is being written, within a run's folder
 _RUN = re.compile(r"run-[0-9a-f]{32}")

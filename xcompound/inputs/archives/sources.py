@@ -11,31 +11,20 @@ from urllib.parse import unquote, urlsplit
 
 import fsspec
 
-from xcompound.errors import InputError, SettingError, XCompoundError, import_extra
+from xcompound.errors import InputError, SettingError
 from xcompound.inputs.tables.files import TEXTS, WORKBOOKS
+from xcompound.storage.protocols import StorageOptions as StorageOptions
+from xcompound.storage.protocols import check_installed
+from xcompound.storage.protocols import is_url as is_url
 
 Path: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = Path | Iterable[Path]
-StorageOptions: TypeAlias = Mapping[str, Any] | None
 
 SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".hdf5", ".grib", ".grb", ".grib2", ".grb2", ".zip")
 _TABLES = (*TEXTS, *WORKBOOKS)
 _ZARR_MARKERS = ("zarr.json", ".zmetadata", ".zgroup")
 RASTERS = (".tif", ".tiff")
 _HTTP_MARKS = ("ETag", "Last-Modified", "Content-MD5", "Digest")
-_EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}  # by protocol
-
-
-def is_url(path: str) -> bool:
-    """Say whether a path needs fsspec."""
-    return "://" in path
-
-
-def check_installed(url: str, kind: type[XCompoundError]) -> None:
-    """Refuse a URL whose package comes with an extra that is not installed."""
-    protocol = url.rpartition("::")[2].partition("://")[0]
-    if extra := _EXTRAS.get(protocol):
-        import_extra(f"{extra}fs", extra, f"{protocol}://", kind)
 
 
 def locate(path: str, options: StorageOptions = None) -> tuple[Any, str]:

@@ -10,9 +10,9 @@ from typing import Any
 
 import fsspec
 
-from xcompound.batch.stores.places import Place, Remote, kind
 from xcompound.errors import SettingError, XCompoundError, listing
-from xcompound.inputs.archives.sources import StorageOptions, check_installed, is_url
+from xcompound.storage.places import Place, Remote, kind
+from xcompound.storage.protocols import StorageOptions, check_installed, is_url
 
 _LOCAL = ("file://", "local://")
 # The errors of these libraries do not all derive from OSError.

@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import fsspec
-from zarr.storage import FsspecStore
 
 _THREADS = 10  # requests at a time: the connections that an S3 client keeps
 _BATCH = 100  # changes between two checks of the lock
@@ -78,6 +77,8 @@ def for_zarr(place: Place) -> Any:
     """Return what zarr and xarray take to read a store."""
     if isinstance(place, Path):
         return place
+    from zarr.storage import FsspecStore  # here, since an index in memory needs no zarr
+
     return FsspecStore.from_url(str(place), dict(place.options), read_only=True)
 
 
