@@ -273,3 +273,26 @@ def test_coastlines_are_drawn_only_from_disk(make_index, natural_earth, colour_a
 def test_maps_need_no_cartopy(make_index, monkeypatch):
     monkeypatch.setitem(sys.modules, "cartopy", None)
     assert len(make_index(FIELD).compound.plot.map().collections) == 1
+
+
+@pytest.mark.parametrize("classified", [False, True])
+def test_the_drought_monitor_has_its_own_colours(make_index, colour_at, classified):
+    index = make_index([[[-0.6, -0.9, -1.3, -1.7, -3]] * 2])
+    if classified:
+        ax = index.compound.categories("usdm").compound.plot.map()
+    else:
+        ax = index.compound.plot.map(scale="usdm")
+    drawn = [bytes(colour_at(ax, x, 0).tolist()).hex() for x in range(0, 50, 10)]
+    assert drawn == ["ffff00", "fcd37f", "ffaa00", "e60000", "730000"]
+
+
+@pytest.mark.parametrize("count", [1, 3, 9])
+def test_own_categories_darken_and_keep_their_labels(make_index, colour_at, count):
+    scale = {f"$level-{depth}^$": -depth / 4 for depth in range(1, count + 1)}
+    index = make_index([[[0, *scale.values()]] * 2])
+    ax = index.compound.plot.map(scale=scale)
+    shades = np.array([colour_at(ax, 10 * column, 0) for column in range(count + 1)])
+    assert (np.diff(shades @ [0.3, 0.6, 0.1]) < 0).all()
+    assert key(ax.child_axes[0])[1] == r"\$level-1^\$ ≤ −0.25"
+    classified = index.compound.categories(scale).compound.plot.map()
+    assert colour_at(classified, 10 * count, 0).tolist() == shades[-1].tolist()

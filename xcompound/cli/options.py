@@ -163,3 +163,29 @@ covariate = click.option(
     help="A series that the climate follows, such as global mean temperature: a CSV file with a "
     "column of years or dates and one of values, or a NetCDF file with one variable.",
 )
+
+
+def _scale(ctx: click.Context, option: click.Parameter, given: str | None) -> Any:
+    """Read the name of a scale, or LABEL=BOUND for each category."""
+    if given is None or "=" not in given:
+        return given
+    bounds = {}
+    for category in given.rstrip(", ").split(","):
+        label, _, bound = (part.strip() for part in category.rpartition("="))
+        bound = bound.replace("\N{MINUS SIGN}", "-")
+        if not label or label in bounds or not _is_number(bound):
+            raise click.BadParameter(
+                "expected each label once, with its bound, as in watch=-0.5,alert=-1.5, but found "
+                f"{category!r}."
+            )
+        bounds[label] = float(bound)
+    return bounds
+
+
+scale = click.option(
+    "--scale",
+    metavar="NAME | LABEL=BOUND,...",
+    callback=_scale,
+    help="The categories: mckee, usdm, scdhi, erhardt-czado, eddi or palmer, or your own, as in "
+    "watch=-0.5,alert=-1.5.",
+)

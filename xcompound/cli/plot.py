@@ -1,8 +1,11 @@
 """`xcompound plot`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
+
+from xcompound.cli import options
 
 
 @click.command("plot")
@@ -14,7 +17,8 @@ import click
     help="The image to write: .png, .pdf or .svg. By default the store's name with .png, here.",
 )
 @click.option("--index", help="The index to lead with. By default a compound one.")
-def command(store: str, output: Path | None, index: str | None) -> None:
+@options.scale
+def command(store: str, output: Path | None, index: str | None, scale: Any) -> None:
     """Draw an overview of the indices in STORE.
 
     It shows the worst spell of the record: a map, the share of area in each category, and the
@@ -25,5 +29,5 @@ def command(store: str, output: Path | None, index: str | None) -> None:
 
     output = output or Path(f"{Path(store).resolve().stem}.png")
     with open_finished(store) as indices:
-        overview(indices, output, index=index)
+        overview(indices, output, index=index, scale=scale)
     click.echo(f"Wrote {output}")

@@ -15,7 +15,10 @@ RECORDS = {
     if inspect.isfunction(function)
 }
 INDICES = {name: record for name, record in RECORDS.items() if record.takes == "weather"}
-SCALES = {record.scale.name: record.scale for record in RECORDS.values()}
+SCALES = {
+    scale.name: scale
+    for scale in (*(record.scale for record in RECORDS.values()), scales.MCKEE, scales.USDM)
+}
 
 
 def record_named(name: str) -> Index:

@@ -8,14 +8,14 @@ import xarray as xr
 from xcompound.errors import check_choice
 from xcompound.indices.catalogue import RECORDS, record_of
 from xcompound.indices.record import INPUT_ROLE
-from xcompound.indices.scales import Scale
 from xcompound.inputs.roles import likely_role
 from xcompound.warning import warn
 
 Tail: TypeAlias = Literal["lower", "upper"]
 
 _WET_ROLES = ("pr", "soil_moisture", "hurs", "huss")
-_HOT_ROLES = ("tas", "tasmax", "tasmin", "pet")
+_TEMPERATURES = ("tas", "tasmax", "tasmin")
+_HOT_ROLES = (*_TEMPERATURES, "pet")
 _OFF_CENTRE = 0.5  # a mean beyond this shows that an index's values are its blocks' extremes
 
 
@@ -51,6 +51,15 @@ def recorded_tail(data: xr.DataArray) -> Tail | None:
     return "lower" if role in _WET_ROLES else None
 
 
+def is_of_temperature(index: xr.DataArray) -> bool:
+    """Tell whether an index standardises a temperature, and nothing else."""
+    name = str(index.attrs.get("index", index.name))
+    if name == "standardize":
+        name = str(index.name).removeprefix("standardized_")
+    role = index.attrs.get(INPUT_ROLE) or likely_role(xr.DataArray(name=name))
+    return name == "sti" or (name not in RECORDS and role in _TEMPERATURES)
+
+
 def hazardous_tail(data: xr.DataArray, tail: Tail | None = None) -> Tail:
     """Return the end of any values that is dry or hot, unless the user has named it."""
     if tail is not None:
@@ -61,13 +70,13 @@ def hazardous_tail(data: xr.DataArray, tail: Tail | None = None) -> Tail:
     return "lower" if is_index(data) or likely_role(data) in _WET_ROLES else "upper"
 
 
-def severe_tail(index: xr.DataArray, scale: Scale, tail: Tail | None) -> Tail:
+def severe_tail(index: xr.DataArray, usual: Tail, tail: Tail | None) -> Tail:
     """Return the side on which a scale's hazardous categories lie.
 
-    That is `tail` if it is given, or else the index's hazardous side, or else the scale's own.
+    That is `tail` if it is given, or else the index's hazardous side, or else the `usual` one.
     """
     marked = index.assign_attrs(long_name="standardised")
-    return hazardous_tail(index, tail or recorded_tail(marked) or scale.tail)
+    return hazardous_tail(index, tail or recorded_tail(marked) or usual)
 
 
 def tail_of_events(data: xr.DataArray, threshold: Any, tail: Tail | None) -> Tail:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from xcompound.errors import InputError, SettingError, check_choice, check_count
 from xcompound.grid.overlap import REGION
 from xcompound.indices.catalogue import SCALES
-from xcompound.indices.scales import ScaleName
+from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail, hazardous_tail, is_index
 from xcompound.kernels import Array
 from xcompound.plot.drawing import colours, labels, places
@@ -33,15 +33,15 @@ def map(
     ax: Axes | Sequence[Axes] | Array | None = None,
     col: Hashable | None = None,
     col_wrap: int | None = None,
-    scale: ScaleName | None = None,
+    scale: ScaleChoice = None,
     levels: Sequence[float] | None = None,
     tail: Tail | None = None,
     legend: bool = True,
 ) -> Axes:
     """Map an index on one day, or any statistic or flag that has one value for each place.
 
-    An index is coloured by category, with the last split at 2.5 and 3. Return periods have classes
-    from 2 to 10,000 years, and other values round classes of their own units.
+    An index is coloured by category. Return periods have classes from 2 to 10,000 years,
+    and other values round classes of their own units.
     Missing places are grey. Coastlines are drawn if cartopy and its data are on disk.
 
     Parameters
@@ -56,8 +56,9 @@ def map(
         share their classes and one colour bar.
     col_wrap : int, optional
         The number of panels in a row.
-    scale : {"scdhi", "erhardt-czado"}, optional
-        The categories, by default those of the index. Naming them marks the data as an index.
+    scale : str or dict, optional
+        As for ``categories``; by default the index's own. Giving one marks the data as an index.
+        ``"mckee"`` and ``"usdm"`` have their customary colours.
     levels : list of float, optional
         Bounds of classes in the data's units, in place of the usual ones: for maps that share a
         key, or for a statistic that kept the attributes of its index.
@@ -157,7 +158,7 @@ def _label_outer(axes: list[Axes]) -> None:
 
 
 def coloured(
-    data: xr.DataArray, scale: ScaleName | None, tail: Tail | None, levels: Any = None
+    data: xr.DataArray, scale: ScaleChoice, tail: Tail | None, levels: Any = None
 ) -> tuple[xr.DataArray, Palette]:
     """Compute the data, and return what stands for each value on a palette that suits them."""
     if levels is not None:
@@ -191,11 +192,11 @@ def _is_return_period(data: xr.DataArray) -> bool:
 def _flags(data: xr.DataArray) -> tuple[xr.DataArray, Palette]:
     """Colour categories as their index is, and other flags by the meanings that occur."""
     meanings = data.attrs["flag_meanings"].split()
-    for scale in SCALES:
-        classes = Shading(scale, "lower").categories
-        if meanings == [name for name, _ in classes.values()]:
-            return data, colours.of_classes(classes)
     flags = np.atleast_1d(data.attrs["flag_values"])
+    names = dict(zip(flags.tolist(), meanings, strict=False))
+    alike = (scale.name for scale in SCALES.values() if scale.names == names)
+    if scale := data.attrs.get("category_scale") or next(alike, None):
+        return data, colours.of_categories(scale, names)
     found = [place for place, flag in enumerate(flags) if (data.values == flag).any()] or [0]
     codes = np.full(data.shape, np.nan)
     classes = {}

@@ -17,7 +17,7 @@ from xcompound.events.arrays import quotient
 from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.grid.overlap import REGION
 from xcompound.grid.polygons import Region
-from xcompound.indices.scales import ScaleName
+from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail, is_index
 from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels, places
@@ -33,7 +33,7 @@ def area(
     index: xr.DataArray,
     *,
     ax: Axes | None = None,
-    scale: ScaleName | None = None,
+    scale: ScaleChoice = None,
     tail: Tail | None = None,
     region: Region = None,
     freq: str | None = "auto",
@@ -120,7 +120,7 @@ def hazard_shares(index: xr.DataArray, shading: Shading, region: Region = None) 
     )
     if listed := [name for name in shares.dims if name not in (dim, "category", REGION)]:
         shares = shares.rename({listed[0]: REGION})  # a mask may call its regions anything
-    names = [name for code, (name, _) in shading.categories.items() if code > 0]
+    names = [*shading.scale.hazardous]
     stations = len(space) == 1 and space[0] not in map(find_coordinate, [index] * 2, AXES)
     what = "regions" if space == [REGION] else "stations" if stations else "area"
     return shares.sel(category=names).assign_attrs(index.attrs, long_name=f"share of the {what}")

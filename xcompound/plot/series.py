@@ -13,7 +13,7 @@ from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.errors import SettingError
 from xcompound.events import events as find_events
 from xcompound.events.descriptions import event_name
-from xcompound.indices.scales import ScaleName
+from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail, is_index
 from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels
@@ -30,7 +30,7 @@ def series(
     *,
     ax: Axes | None = None,
     events: bool | Mapping[str, Any] = True,
-    scale: ScaleName | None = None,
+    scale: ScaleChoice = None,
     tail: Tail | None = None,
     legend: bool = True,
 ) -> Axes:
@@ -133,7 +133,7 @@ def calendar(
     index: xr.DataArray,
     *,
     ax: Axes | None = None,
-    scale: ScaleName | None = None,
+    scale: ScaleChoice = None,
     tail: Tail | None = None,
     legend: bool = True,
 ) -> Axes:

@@ -20,6 +20,7 @@ from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.descriptions import event_name
 from xcompound.events.space.regions import area_weights
 from xcompound.indices.catalogue import INDICES
+from xcompound.indices.scales import Scale, ScaleChoice
 from xcompound.indices.tails import is_index
 from xcompound.plot import maps, regions
 from xcompound.plot.drawing import colours, dates, labels, places
@@ -44,7 +45,11 @@ class _Spell(NamedTuple):
 
 
 def overview(
-    indices: xr.Dataset, path: str | PathLike[str] | None = None, *, index: str | None = None
+    indices: xr.Dataset,
+    path: str | PathLike[str] | None = None,
+    *,
+    index: str | None = None,
+    scale: ScaleChoice = None,
 ) -> Figure:
     """Draw a page of the worst spell: its map, the share of area, and its worst cell over time.
 
@@ -63,6 +68,9 @@ def overview(
         Where to save the figure, in the format that its suffix names.
     index : str, optional
         The index to lead with. By default a compound one, or else the first.
+    scale : str or dict, optional
+        As for ``categories``; by default the leading index's own. Your own bounds are values of
+        that index, and are mirrored for one whose hazardous side is the other.
 
     Returns
     -------
@@ -77,7 +85,7 @@ def overview(
     if path is not None:
         _check_path(Path(path))
     arrays = _chosen(indices, index)
-    lead, shading = arrays[0], Shading.of(arrays[0], None, None)
+    lead, shading = arrays[0], Shading.of(arrays[0], scale, None)
     dim, space = time_dim(lead), places.place_dims(lead)
     line = Timeline.of(lead, lead.attrs.get("frequency", "daily"))
     if space:
@@ -99,7 +107,7 @@ def overview(
             places.ring(axes["map"], places.one_field(day), cell)
             _panel_title(axes["map"], f"{labels.short_name(lead.name)}, {labels.selection(day)}")
             _draw_area(axes["area"], shares, shading, dates.edges(line)[spell.steps].mean())
-        _draw_history(axes, history, spell.year, _AROUND[line.frequency])
+        _draw_history(axes, history, spell.year, _AROUND[line.frequency], shading.scale)
         _heading(figure, indices, arrays, line, _rule(lead, line, spell, shading))
         _legend(figure, arrays, shading)
         if path is not None:
@@ -198,10 +206,10 @@ def _draw_area(ax: Axes, shares: xr.DataArray, shading: Shading, worst: float) -
 
 
 def _draw_history(
-    axes: dict[Hashable, Axes], history: list[xr.DataArray], year: int, around: int
+    axes: dict[Hashable, Axes], history: list[xr.DataArray], year: int, around: int, scale: Scale
 ) -> None:
     """Draw one cell: its indices in the years around the spell, and the first one's calendar."""
-    place, scale = labels.selection(history[0]), Shading.of(history[0], None, None).scale
+    place = labels.selection(history[0])
     for number, array in enumerate(history):
         ax, dim = axes[f"series {number}"], time_dim(array)
         near = abs(array[dim].dt.year - year) <= around
@@ -228,9 +236,10 @@ def _heading(
 
 
 def _legend(figure: Figure, arrays: list[xr.DataArray], shading: Shading) -> None:
-    one_sided = len({Shading.of(array, None, None).tail for array in arrays}) == 1
+    shadings = [Shading.of(array, shading.scale, None) for array in arrays]
+    one_sided = all(other == shading for other in shadings)
     keys: list[Any] = [
-        Patch(color=colour, label=shading.label(code) if one_sided else _either(shading, code))
+        Patch(color=colour, label=shading.label(code) if one_sided else _either(shadings, code))
         for code, (_, colour) in shading.classes.items()
     ]
     keys += [
@@ -243,7 +252,12 @@ def _legend(figure: Figure, arrays: list[xr.DataArray], shading: Shading) -> Non
     figure.legend(handles=keys, loc="outside lower center", ncols=-(-len(keys) // 2), **style)
 
 
-def _either(shading: Shading, code: int) -> str:
+def _either(shadings: list[Shading], code: int) -> str:
     """Name a class for indices of which some are hazardous when low, and others when high."""
-    name = shading.classes[code][0] or "wet or cool"
-    return f"{name}, from {round(abs(shading.bound(code)), 2):g}" if code else name
+    names = dict.fromkeys(shading.classes[code][0] for shading in shadings)
+    name = " or ".join(names)
+    if code == 0:
+        return name
+    depth = f"{round(abs(shadings[0].bound(code)), 2):g}"
+    side = "dry or hot" if code > 0 else "wet or cool"
+    return f"{name}, from {depth}" if name else f"{depth}+ {side}"

@@ -22,8 +22,8 @@ from xcompound.events.detection.thresholds import Threshold
 from xcompound.events.space.regions import Weights, area_weights
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.polygons import Region
-from xcompound.indices.categories import categories
-from xcompound.indices.scales import ScaleName
+from xcompound.indices.categories import categories, scale_for
+from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 
@@ -126,7 +126,7 @@ def spatial_extent(
 def category_shares(
     index: xr.DataArray,
     *,
-    scale: ScaleName | None = None,
+    scale: ScaleChoice = None,
     tail: Tail | None = None,
     cumulative: bool = False,
     region: Region = None,
@@ -166,7 +166,7 @@ def category_shares(
         )
         for code in codes.attrs["flag_values"]
     ]
-    names = xr.DataArray(codes.attrs["flag_meanings"].split(), dims="category")
+    names = xr.DataArray([*scale_for(index, scale, tail).names.values()], dims="category")
     stacked = xr.concat(totals, names, coords="minimal", compat="override")
     shares = (stacked / _known_area(codes, weights)).clip(max=1)
     return _named(shares, "category_shares", "share of the area in each category", "1")

@@ -14,10 +14,9 @@ from matplotlib.colors import (
 )
 from matplotlib.ticker import MaxNLocator
 
-from xcompound.errors import check_choice
-from xcompound.indices.catalogue import SCALES, scale_of
-from xcompound.indices.scales import ScaleName
-from xcompound.indices.tails import Tail, severe_tail
+from xcompound.indices.categories import scale_for
+from xcompound.indices.scales import CUSTOM, Scale, ScaleChoice
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 
 INK, NORMAL, MISSING = "#2b2b2b", "#eef1f2", "#b8b8b8"
@@ -25,6 +24,14 @@ INK, NORMAL, MISSING = "#2b2b2b", "#eef1f2", "#b8b8b8"
 DRY = to_rgba_array(["#ffe794", "#feb24c", "#fc7a38", "#e43826", "#b3113a", "#520e6a", "#14051f"])
 WET = to_rgba_array(["#d3e4f3", "#a6cde4", "#74b1d8", "#4592c6", "#2670b2", "#174a94", "#00332e"])
 WARM = DRY[:5]
+# The colours in which weather services draw these scales, mildest first: hazardous, and opposite.
+_CUSTOMARY = {
+    "mckee": (["#ffff00", "#ffaa00", "#e60000"], ["#bdd7e7", "#6baed6", "#2166ac"]),
+    "usdm": (
+        ["#ffff00", "#fcd37f", "#ffaa00", "#e60000", "#730000"],
+        ["#aaff55", "#00ffff", "#00aaff", "#0000ff", "#0000aa"],
+    ),
+}
 _DEEPER = (1.25, 1.5)  # times the bound of the last category
 _YEARS = (2, 5, 10, 20, 50, 100, 200, 500, 1000, 10000)
 # For what has no order: Okabe and Ito's eight colours, then four of Tol's.
@@ -46,15 +53,17 @@ class Palette(NamedTuple):
 class Shading(NamedTuple):
     """A scale of categories, turned so that the dry or hot tail is the warm one."""
 
-    scale: ScaleName
-    tail: Tail
+    scale: Scale
 
     @classmethod
-    def of(cls, index: xr.DataArray, scale: ScaleName | None, tail: Tail | None) -> "Shading":
-        """Take the scale of the index's own paper, unless another is named."""
-        scale = scale_of(index).name if scale is None else scale
-        check_choice("scale", scale, SCALES)
-        return cls(scale, severe_tail(index, SCALES[scale], tail))
+    def of(cls, index: xr.DataArray, scale: ScaleChoice, tail: Tail | None) -> "Shading":
+        """Take the scale of the index's own paper, unless another is given."""
+        return cls(scale_for(index, scale, tail))
+
+    @property
+    def tail(self) -> Tail:
+        """The hazardous side."""
+        return self.scale.tail
 
     @property
     def sign(self) -> int:
@@ -62,31 +71,28 @@ class Shading(NamedTuple):
         return 1 if self.tail == "lower" else -1
 
     @property
-    def categories(self) -> dict[int, tuple[str, Any]]:
-        """The name and colour of each code of the scale's own categories, wettest first."""
-        _, dry, wet, _ = SCALES[self.scale]
-        return {code: one for code, one in self.classes.items() if -len(wet) <= code <= len(dry)}
-
-    @property
     def classes(self) -> dict[int, tuple[str, Any]]:
         """The name and colour of each code of `classify`, wettest first."""
-        dry, wet = self._bounds(1), self._bounds(-1)
         classes = {0: ("normal", NORMAL)}
-        cool = WET if len(wet) == len(WET) else WET[1::2]
-        for side, bounds, shades in ((1, dry, DRY), (-1, wet, cool)):
-            classes |= {side * n: (name, shades[n - 1]) for n, (name, _) in enumerate(bounds, 1)}
+        for side in (1, -1):
+            names = [name for name, _ in self._bounds(side)]
+            shades = shades_of_side(self.scale.name, side, len(names))
+            for depth, name in enumerate(names, 1):
+                classes[side * depth] = in_words(name), shades[depth - 1]
         return dict(sorted(classes.items()))
 
     def _bounds(self, side: int) -> list[tuple[str, float]]:
         """Return the name of each dry (1) or wet (-1) class, and its distance from 0.
 
-        The last category is split in three. A scale without a wet side gets only those three.
+        Customary scales and the user's own are drawn as they are. Others get two nameless classes
+        for the depths of their last category, and three on a side that has no categories.
         """
-        _, dry, wet, _ = SCALES[self.scale]
-        last = round(max(map(abs, dry.values())))
-        named = [(name, abs(bound)) for name, bound in (dry if side > 0 else wet).items()]
-        named = named or [("", last)]
-        return named + [(named[-1][0], last * factor) for factor in _DEEPER]
+        categories = self.scale.hazardous if side > 0 else self.scale.opposite
+        named = [(name, abs(bound)) for name, bound in categories.items()]
+        if self.scale.name in (CUSTOM, *_CUSTOMARY):
+            return named
+        last = round(max(map(abs, self.scale.hazardous.values())))
+        return (named or [("", last)]) + [("", last * factor) for factor in _DEEPER]
 
     def classify(self, values: Array) -> Array:
         """Return the code of each value's class. One on a bound is in the more severe class."""
@@ -107,11 +113,40 @@ class Shading(NamedTuple):
         if code == 0:
             return name
         bound = self.bound(code)
-        return f"{name} {'≤' if bound < 0 else '≥'} {round(bound, 2):g}".replace("-", "−").strip()
+        number = f"{round(bound, 2):g}".replace("-", "−")
+        return f"{name} {'≤' if bound < 0 else '≥'} {number}".strip()
 
     def palette(self) -> Palette:
         """Return the colours of the codes."""
         return of_classes({code: (self.label(code), c) for code, (_, c) in self.classes.items()})
+
+
+def in_words(name: str) -> str:
+    """Write a category's name with spaces, and so that matplotlib reads no mathematics in it."""
+    return name.replace("_", " ").replace("$", r"\$")
+
+
+def shades_of_side(scale: str, side: int, count: int) -> Any:
+    """Return the colours of a scale's dry (1) or wet (-1) classes, mildest first."""
+    if scale in _CUSTOMARY:
+        return _CUSTOMARY[scale][side < 0]
+    if scale == CUSTOM:
+        ramp = LinearSegmentedColormap.from_list(
+            "side", (DRY if side > 0 else WET)[: max(count, 5)]
+        )
+        return ramp(np.linspace(0, 1, count) if count > 1 else [0.5])
+    if side > 0:
+        return DRY
+    return WET[1::2] if count <= 3 else WET
+
+
+def of_categories(scale: str, names: dict[int, str]) -> Palette:
+    """Return the palette of what `categories` returns, from the name of each code."""
+    dry = shades_of_side(scale, 1, max(names))
+    wet = shades_of_side(scale, -1, -min(names))
+    shades = [*wet[: -min(names)][::-1], NORMAL, *dry[: max(names)]]
+    classes = zip(map(in_words, names.values()), shades, strict=True)
+    return of_classes(dict(zip(names, classes, strict=True)))
 
 
 def of_classes(classes: dict[int, tuple[str, Any]]) -> Palette:
