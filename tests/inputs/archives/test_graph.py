@@ -1,5 +1,7 @@
 import dask
+import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
@@ -66,6 +68,18 @@ def test_chunks_are_bounded_and_made_of_stored_chunks(make, stored, expected):
         ds = xcompound.open(make.save(make.cmip(), encoding={"tas": {"chunksizes": stored}}))
     assert ds.tas.data.chunksize == expected
     assert_array_equal(ds.tas, make.cmip().tas)
+
+
+@pytest.mark.parametrize(("megabytes", "days"), [(128, (31,)), (64, (16, 15))])
+def test_a_task_takes_a_month_of_global_hours_if_dask_tolerates_it(tmp_path, megabytes, days):
+    hours = pd.date_range("2001-01-01", periods=31 * 24, freq="h")
+    axes = {"time": hours, "lat": np.arange(328) / 10, "lon": np.arange(328) / 10}
+    xr.Dataset(coords=axes).to_netcdf(tmp_path / "hours.nc")
+    with netCDF4.Dataset(tmp_path / "hours.nc", "a") as file:
+        stored = file.createVariable("t2m", "f4", tuple(axes), chunksizes=(68, 164, 328))
+        stored.units = "K"
+    with dask.config.set({"array.chunk-size": f"{megabytes}MiB"}):
+        assert xcompound.open(tmp_path / "hours.nc").tas.chunks == (days, (164, 164), (328,))
 
 
 @pytest.mark.parametrize("limit", [24, 100])

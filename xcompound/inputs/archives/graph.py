@@ -140,16 +140,19 @@ def _chunks(
     limits = {**sizes, "time": days}
     chunks = {dim: stored.chunks.get(dim, 1) for dim in dims}
     chunks["time"] = min(math.ceil(chunks["time"] / per_day), days)
-    # Packed values are unpacked to float64.
-    budget = max(parse_bytes(dask.config.get("array.chunk-size")) // (8 * per_day), 1)
+    chunk_bytes = parse_bytes(dask.config.get("array.chunk-size"))
+    budget = max(chunk_bytes // (8 * per_day), 1)  # packed values are unpacked to float64
     for dim in sorted(dims, key=lambda dim: dim == "time"):
         while chunks[dim] > 1 and math.prod(chunks.values()) > budget:
             chunks[dim] = (chunks[dim] + 1) // 2
-    # A stored chunk of hours that two tasks share is inflated by both, so these grow in time first.
+    # A stored chunk of hours that two tasks share is inflated by both. So a task takes as many days
+    # as dask tolerates, which is a whole month of the global grid in netCDF's default chunks.
     if per_day > 1 and stored.chunks.get("time", 1) > 1:
-        room = max(budget // math.prod(chunks.values()), 1)
+        itemsize = np.result_type(np.float32, stored.variable.dtype).itemsize
+        day_bytes = itemsize * per_day * math.prod(chunks.values()) // chunks["time"]
+        tolerated = int(chunk_bytes * dask.config.get("array.chunk-size-tolerance")) // day_bytes
         in_file = max(math.ceil(piece.rows.size / per_day), _MONTH)
-        chunks["time"] = min(chunks["time"] * room, max(in_file, chunks["time"]), days)
+        chunks["time"] = min(max(chunks["time"], min(tolerated, in_file)), days)
     for dim in reversed(dims):
         chunks[dim] = min(chunks[dim] * max(budget // math.prod(chunks.values()), 1), limits[dim])
     return chunks
