@@ -16,7 +16,7 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import read_settings
-from xcompound.grid.coordinates import bounds_of
+from xcompound.grid import cf
 from xcompound.indices.several import as_dataset, evaluate_all
 from xcompound.slots.apply import SLOT
 
@@ -164,7 +164,7 @@ def _is_name(label: Any) -> bool:
 
 
 def _weather(dataset: xr.Dataset) -> list[Hashable]:
-    bounds = {bounds_of(variable) for variable in dataset.variables.values()}
+    bounds = cf.bounds(dataset).values()
     return [
         name
         for name, variable in dataset.data_vars.items()
@@ -175,7 +175,7 @@ def _weather(dataset: xr.Dataset) -> list[Hashable]:
 def _without_companions(dataset: xr.Dataset) -> xr.Dataset:
     """Drop what only describes the time steps. An extension could not continue it."""
     along = [name for name, coord in dataset.coords.items() if TIME in coord.dims and name != TIME]
-    return dataset.drop_vars([*along, bounds_of(dataset.variables[TIME])], errors="ignore")
+    return dataset.drop_vars([*along, cf.bounds(dataset).get(TIME)], errors="ignore")
 
 
 def _field(variable: xr.Variable, *, weather: bool) -> _Field:

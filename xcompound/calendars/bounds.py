@@ -7,7 +7,7 @@ import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
-from xcompound.grid.coordinates import bounds_of
+from xcompound.grid import cf
 from xcompound.kernels import Array
 
 HOUR = 3600
@@ -41,7 +41,7 @@ def within_bounds(stamps: Array, starts: Array, ends: Array) -> Array:
 def check_bounds(dataset: xr.Dataset, line: Timeline) -> None:
     """Refuse data whose bounds show them to be of other days or months than their stamps."""
     time = dataset.variables[line.dim]
-    name = bounds_of(time)
+    name = cf.bounds(dataset).get(line.dim)
     bounds = dataset.variables.get(name)
     if bounds is None or bounds.shape != (time.size, 2) or bounds.dtype != time.dtype:
         return

@@ -46,13 +46,15 @@ def axis_of(name: Hashable, attrs: Mapping[Any, Any]) -> AxisName | None:
 def find_coordinate(data: xr.DataArray | xr.Dataset, axis: AxisName) -> Hashable | None:
     """Return the name of the cells' true latitude or longitude, if they have one."""
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    bounds = {bounds_of(variable) for variable in variables.values()}
     candidates = [
         name
         for name, variable in variables.items()
         if axis_of(name, variable.attrs) == axis and variable.dtype.kind in "fiu"
-        if name not in bounds and not is_named_like_bounds(name)
+        if not is_named_like_bounds(name)
     ]
+    if len(candidates) > 1:  # bounds may repeat the attributes of their coordinate
+        bounds = cf.bounds(data).values()
+        candidates = [name for name in candidates if name not in bounds]
     mappings = [variable.attrs.get("grid_mapping_name") for variable in variables.values()]
     if "rotated_latitude_longitude" in mappings:  # the axes are rotated, whatever their labels
         candidates = [name for name in candidates if name not in data.dims]
@@ -67,11 +69,6 @@ def find_coordinate(data: xr.DataArray | xr.Dataset, axis: AxisName) -> Hashable
 def is_named_like_bounds(name: Hashable) -> bool:
     """Say whether a name is that of cell bounds, which files do not always declare."""
     return str(name).endswith(("_bnds", "_bounds", "_vertices"))
-
-
-def bounds_of(variable: xr.Variable | xr.DataArray) -> Any:
-    """Return the name of the variable that holds a coordinate's bounds, or None."""
-    return variable.attrs.get("bounds", variable.encoding.get("bounds"))
 
 
 def find_positions(data: xr.DataArray | xr.Dataset) -> tuple[xr.Variable, xr.Variable] | None:

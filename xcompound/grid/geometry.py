@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.errors import InputError
+from xcompound.errors import InputError, listing
+from xcompound.grid import cf
 from xcompound.grid.coordinates import positions
+from xcompound.grid.lengths import square_kilometres_in
 from xcompound.kernels import Array
 
 EARTH_RADIUS = 6371.0088  # km, the mean radius of WGS 84
@@ -68,11 +70,30 @@ def distance(first: Array, second: Array) -> Array:
     return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1))
 
 
+def declared_areas(data: xr.DataArray) -> xr.Variable | None:
+    """Return the areas in km² that the data carry as a coordinate, or None (CF, section 7.2)."""
+    names = [name for name in cf.cell_areas(data) if name in data.coords and data[name].ndim]
+    if not names:
+        return None
+    areas = data[names[0]].variable.to_base_variable()
+    units = str(areas.attrs.get("units", ""))
+    factor = square_kilometres_in(units)
+    if len(names) > 1 or factor is None:
+        raise InputError(
+            f"The data give their cells' areas as {listing(names)}, in {units!r}, but one area in "
+            "units such as 'm2' was expected. Pass each cell's size in km² as area=."
+        )
+    return factor * areas.compute(scheduler="synchronous").astype(float).fillna(0)
+
+
 def grid_areas(data: xr.DataArray, *, relative: bool) -> xr.Variable | None:
     """Return the areas of cells in km², or None if they are stations.
 
-    Areas that are only `relative` can also be had for a single row or column.
+    Areas that the data declare come first. Areas that are only `relative` can also be had for a
+    single row or column.
     """
+    if (declared := declared_areas(data)) is not None:
+        return declared
     lat, lon = positions(data, ", or pass each cell's size as area=")
     if lat.ndim == 2 or lon.ndim == 2:
         sizes = dict(lat.sizes) | dict(lon.sizes)

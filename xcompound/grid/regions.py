@@ -5,9 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from xcompound.grid import cf
 from xcompound.grid.coordinates import (
     axis_of,
-    bounds_of,
     find_coordinate,
     find_positions,
     positions,
@@ -126,7 +126,7 @@ def _cut(
 def _turned(dataset: xr.Dataset, turns: xr.Variable) -> xr.Dataset:
     """Add whole turns to the longitudes and their bounds."""
     longitude = find_coordinate(dataset, "longitude")
-    for name in {longitude, bounds_of(dataset[longitude])} & dataset.variables.keys():
+    for name in {longitude, cf.bounds(dataset).get(longitude)} & dataset.variables.keys():
         old = dataset.variables[name].to_base_variable()
         values = (old + turns).data.astype(np.result_type(old.dtype, np.int16))
         attrs = {key: value for key, value in old.attrs.items() if key not in _RANGES}

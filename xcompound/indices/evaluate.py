@@ -16,6 +16,7 @@ from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import FitError, InputError, listing
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import assemble, check_applies, read_settings
+from xcompound.grid import cf
 from xcompound.grid.crs import is_grid_mapping, with_crs
 from xcompound.grid.matching import check_same_cells
 from xcompound.indices import calibration
@@ -143,7 +144,8 @@ def to_dataset(data: Data) -> xr.Dataset:
     """Return what an index takes as one Dataset, with a name of its own for each array."""
     if isinstance(data, xr.Dataset):
         mappings = [name for name in data.data_vars if is_grid_mapping(data.variables[name])]
-        return data.set_coords(mappings) if mappings else data
+        labels = [*mappings, *cf.cell_areas(data)]
+        return data.set_coords(labels) if labels else data
     if isinstance(data, xr.DataArray):
         return data.to_dataset(name="values" if data.name is None else data.name)
     arrays = list(data.values() if isinstance(data, Mapping) else data)

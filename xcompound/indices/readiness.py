@@ -7,7 +7,7 @@ import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import XCompoundError
-from xcompound.grid.coordinates import bounds_of
+from xcompound.grid import cf
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import compute_index
 from xcompound.indices.record import Index
@@ -27,7 +27,7 @@ class Readiness(NamedTuple):
 def readiness(dataset: xr.Dataset) -> dict[str, Readiness]:
     """Try each index, with its default settings, on a lazy dataset."""
     dim = Timeline.of(dataset).dim
-    bounds = [dataset.coords.get(bounds_of(coord)) for coord in dataset.coords.values()]
+    bounds = [dataset.coords.get(name) for name in cf.bounds(dataset).values()]
     kept = {dim, *(name for edges in bounds if edges is not None for name in edges.dims)}
     cell = dataset.isel({name: slice(1) for name in dataset.dims if name not in kept}).chunk()
     return {name: _try(index, cell) for name, index in INDICES.items()}

@@ -11,7 +11,7 @@ from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
 from xcompound.chunking.tiles import along_time, drop_repeats
 from xcompound.errors import check_choice
-from xcompound.grid.coordinates import bounds_of
+from xcompound.grid import cf
 from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.metadata.description import Description, describe, describe_array
 from xcompound.inputs.metadata.gaps import without_gaps
@@ -58,10 +58,11 @@ def monthly(data: Data, *, how: Literal["sum", "mean"] | None = None) -> Data:
     if isinstance(data, xr.DataArray):
         return _monthly_variable(data, describe_array(data), how)
     check_bounds(data, timeline)
+    bounds = cf.bounds(data).get(dim)
     months = {
         name: _monthly_variable(variable, describe(data, name), how)
         for name, variable in data.data_vars.items()
-        if dim in variable.dims and name != bounds_of(data[dim]) and variable.dtype.kind in "fiub"
+        if dim in variable.dims and name != bounds and variable.dtype.kind in "fiub"
     }
     return data.drop_dims(dim).assign(months)
 

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.grid import cf
-from xcompound.grid.coordinates import AXES, bounds_of, find_coordinate
+from xcompound.grid.coordinates import AXES, find_coordinate
 
 CONVENTIONS = "CF-1.11"
 # Whole seconds are exact in float64, so no later stamp can need other units.
@@ -23,13 +23,14 @@ def describe(result: xr.Dataset, frame: xr.Dataset) -> xr.Dataset:
         if coordinate.dims and name not in result.coords and set(coordinate.dims) <= dims
     }
     result = result.assign_coords(places).copy()
+    declared_bounds = cf.bounds(frame)
     for name in list(result.coords):
         variable = result.variables[name]
-        bounds = bounds_of(variable)
+        bounds = declared_bounds.get(name)
         variable.attrs = {k: v for k, v in variable.attrs.items() if k != "bounds"}
         if name in result.indexes and _is_dated(result.indexes[name]):
             variable.attrs = _TIME_ATTRIBUTES | _leap_seconds(result.indexes[name])
-        elif bounds in frame.variables and frame[bounds].dims[:-1] == variable.dims:
+        elif bounds is not None and frame[bounds].dims[:-1] == variable.dims:
             result[bounds] = xr.Variable(frame[bounds].dims, frame[bounds].values)
             variable.attrs["bounds"] = result.variables[name].attrs["bounds"] = bounds
         elif not variable.attrs.keys() & {"long_name", "standard_name"}:

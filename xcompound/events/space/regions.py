@@ -9,7 +9,7 @@ import xarray as xr
 from xcompound.calendars.timeline import dated_dims
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_positions, space_dims
-from xcompound.grid.geometry import grid_areas
+from xcompound.grid.geometry import declared_areas, grid_areas
 from xcompound.grid.matching import check_same_cells
 from xcompound.grid.overlap import overlaps
 from xcompound.grid.polygons import read_polygons
@@ -60,7 +60,8 @@ def _areas(data: xr.DataArray, area: Any, relative: bool) -> xr.Variable:
                 f"area must give sizes of at least 0 along some of {listing(data.dims)}."
             )
         return sizes.set_dims({dim: data.sizes[dim] for dim in space_dims(data, sizes, *found)})
-    areas = grid_areas(data, relative=relative) if found or site_dim(data) is None else None
+    is_placed = found or site_dim(data) is None
+    areas = grid_areas(data, relative=relative) if is_placed else declared_areas(data)
     if areas is not None:
         return areas
     if not relative:

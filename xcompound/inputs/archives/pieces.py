@@ -10,6 +10,7 @@ import xarray as xr
 
 from xcompound.calendars.bounds import DAY, within_bounds
 from xcompound.errors import InputError
+from xcompound.grid import cf
 from xcompound.grid.coordinates import axis_of
 from xcompound.grid.crs import mapping_names
 from xcompound.grid.matching import is_identifier
@@ -70,7 +71,8 @@ def take_apart(
     refuse_forecast(file, source.label)
     time = _time_variable(file, source.label)
     time_dims = () if time is None else time.dims
-    names = _data_names(file, time_dims)
+    bounds = cf.bounds(file)
+    names = _data_names(file, time_dims, bounds.values())
     descriptions = {name: describe(file, name) for name in names}
     roles = {name: _role(descriptions[name], chosen) for name in names}
     beside = tuple(name for name in names if roles[name])
@@ -147,11 +149,12 @@ def _role(description: Description, chosen: Mapping[str, list[Hashable]]) -> str
     )
 
 
-def _data_names(file: xr.Dataset, time_dims: tuple[Hashable, ...]) -> list[Hashable]:
+def _data_names(
+    file: xr.Dataset, time_dims: tuple[Hashable, ...], bounds: Iterable[Hashable]
+) -> list[Hashable]:
     """Return the variables that are data, and neither label nor bound the cells and steps."""
-    skipped: set[Hashable] = {*_TIME_LIKE, *_mappings(file)}
-    for variable in file.variables.values():
-        skipped |= {str(variable.attrs.get(key)) for key in ("bounds", "climatology")}
+    skipped: set[Hashable] = {*_TIME_LIKE, *_mappings(file), *bounds}
+    skipped |= {str(variable.attrs.get("climatology")) for variable in file.variables.values()}
     return [
         name
         for name in file.data_vars
@@ -244,8 +247,8 @@ def _cells(
         listed = name in file.coords and (variable.ndim or describe(file, name).role == "orog")
         if listed or _locates(name, variable):
             attrs = dict(variable.attrs)
-            bounds = attrs.pop("bounds", None)
-            if bounds in file.variables and name in vertical:
+            attrs.pop("bounds", None)
+            if name in vertical and (bounds := cf.bounds(file).get(name)):
                 coords[bounds] = file.variables[bounds].compute()
                 attrs["bounds"] = bounds
             coords[name] = xr.Variable(variable.dims, variable.values, attrs)

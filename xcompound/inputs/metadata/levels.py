@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from xcompound.grid import cf
-from xcompound.grid.coordinates import bounds_of
 from xcompound.inputs.header import Header
 from xcompound.inputs.products import Habits
 from xcompound.inputs.units import linear_map, units_of
@@ -195,7 +194,7 @@ def depth_bounds(file: xr.Dataset, depth: Hashable) -> tuple[tuple[float, float]
     """Return the upper and lower depth of each layer in m, if the file holds them."""
     coordinate = file.variables[depth]
     to_metres = linear_map(units_of(coordinate) or "m", "m")
-    if (name := bounds_of(coordinate)) not in file.variables or to_metres is None:
+    if (name := cf.bounds(file).get(depth)) is None or to_metres is None:
         return None
     bounds = file.variables[name]
     edges = bounds.transpose(..., *coordinate.dims, bounds.dims[-1])
