@@ -22,6 +22,7 @@ NAMES = (
     "rarity",
     "extremes",
     "events",
+    "regions",
     "projections",
     "reading",
     "tables",

@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, listing
+from xcompound.events.space.sums import SUMMED, TERM, Members, cropped, weighted_sums
 from xcompound.grid import cf
 from xcompound.grid.coordinates import axis_of
 from xcompound.grid.crs import GRID_MAPPING, is_grid_mapping
-from xcompound.grid.overlap import REGION, Overlap, Overlaps, overlaps
+from xcompound.grid.overlap import REGION, Overlaps, overlaps
 from xcompound.grid.polygons import Region, read_polygons
 from xcompound.inputs.roles import role_of
 from xcompound.inputs.screening import screened
+from xcompound.kernels import Array
 from xcompound.warning import warn
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
@@ -122,31 +124,38 @@ def _middles(found: Overlaps) -> dict[str, Any]:
 
 
 def _means(array: xr.DataArray, found: Overlaps, steps: Hashable = None) -> xr.DataArray:
-    means = [_mean(array.variable, overlap, found.sizes, steps) for overlap in found.by_polygon]
-    others = [dim for dim in array.dims if dim not in found.sizes]
-    values = xr.Variable.concat(means, REGION).transpose(*others, REGION)
-    values = values.astype(np.result_type(array.dtype, np.float32))
+    """Average over each region. Given the dimension of `steps`, each needs all cells with data."""
+    regions = [Members(overlap.cells, overlap.area) for overlap in found.by_polygon]
+    sums = weighted_sums(array.variable, regions, found.sizes, _values_and_known)
+    total = sums.isel({TERM: 0})
+    known = sums.isel({TERM: 1})
+    least = 0 if steps is None else _NEARLY * _ever_known(array, regions, found.sizes, steps)
+    values = (total / known.where(known > least)).astype(np.result_type(array.dtype, np.float32))
+    others = values.dims[:-1]
     attrs = {key: value for key, value in array.attrs.items() if key not in _OF_CELLS}
     attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} area: mean".strip()
     labels = {dim: array[dim].variable for dim in others if dim in array.indexes}
-    return xr.DataArray(values.data, labels, values.dims, array.name, attrs)
+    return xr.DataArray(values.data, labels, (*others, REGION), array.name, attrs)
 
 
-def _mean(
-    values: xr.Variable, overlap: Overlap, sizes: dict[Hashable, int], steps: Hashable
+def _values_and_known(values: Array) -> tuple[Array, Array]:
+    known = np.isfinite(values)
+    return np.where(known, values, 0), known
+
+
+def _ever_known(
+    array: xr.DataArray, regions: list[Members], sizes: dict[Hashable, int], steps: Hashable
 ) -> xr.Variable:
-    """Average over one region, reading only the rows and columns that it touches.
-
-    Given the dimension of the `steps`, each needs all the cells that any has.
-    """
-    cells, areas = (overlap.cells, overlap.area) if overlap.cells.size else ([0], [0.0])
-    places = np.unravel_index(cells, tuple(sizes.values()) or (1,))
-    kept, within = zip(*(np.unique(along, return_inverse=True) for along in places), strict=True)
-    weights = np.zeros([along.size for along in kept])
-    weights[within] = areas
-    weight = xr.Variable(list(sizes), weights if sizes else weights[0])
-    part = values.isel(dict(zip(sizes, kept, strict=False)))
-    known: Any = np.isfinite(part) * weight
-    total = known.sum(list(sizes))
-    least = 0 if steps is None else _NEARLY * known.max(steps).sum(list(sizes))
-    return (part.where(known > 0, 0) * weight).sum(list(sizes)) / total.where(total > least)
+    """Return the weight of each region's cells that have a value at any step."""
+    by_region = []
+    for members in regions:
+        window = array.variable
+        if sizes:
+            window, places = cropped(window, members, sizes)
+            members = members._replace(
+                cells=np.ravel_multi_index(places, window.shape[-len(sizes) :])
+            )
+        is_known: Any = np.isfinite(window)
+        spanned = {dim: window.sizes[dim] for dim in sizes}
+        by_region.append(weighted_sums(is_known.any(steps), [members], spanned, _values_and_known))
+    return xr.Variable.concat(by_region, SUMMED).isel({TERM: 0})
