@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from xcompound.indices.several import fit as fit
     from xcompound.inputs.archives import open as open
     from xcompound.inputs.ensemble import open_ensemble as open_ensemble
+    from xcompound.inputs.months import aggregate as aggregate
     from xcompound.inputs.months import monthly as monthly
     from xcompound.inputs.synthetic import synthetic_weather as synthetic_weather
     from xcompound.meteorology.pet import pet as pet
@@ -41,6 +42,7 @@ else:
     _PACKAGES = ("attribution", "diagnostics", "events", "extremes", "probability", "projections")
     _PLACES = {name: f"{name}:" for name in _PACKAGES} | {
         "_several": "indices.several:",
+        "aggregate": "inputs.months:aggregate",
         "at_date": "slots.dates:at_date",
         "categories": "indices.categories:categories",
         "combine": "indices.definitions:combine",

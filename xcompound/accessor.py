@@ -43,6 +43,7 @@ class DatasetAccessor(_Accessor):
     sbi = Method(lambda: xcompound.sbi)
     erhardt_czado = Method(lambda: xcompound.erhardt_czado)
     indices = Method(lambda: xcompound._several.indices)
+    aggregate = Method(lambda: xcompound.aggregate, xr.Dataset)
     monthly = Method(lambda: xcompound.monthly, xr.Dataset)
     at_date = Method(lambda: xcompound.at_date, xr.Dataset)
     regional_mean = Method(lambda: xcompound.events.regional_mean, xr.Dataset)
@@ -63,6 +64,7 @@ class DataArrayAccessor(_Accessor):
     """An index from one variable, and categories and events from an index."""
 
     standardize = Method(lambda: xcompound.standardize)
+    aggregate = Method(lambda: xcompound.aggregate, xr.DataArray)
     monthly = Method(lambda: xcompound.monthly, xr.DataArray)
     at_date = Method(lambda: xcompound.at_date, xr.DataArray)
     regional_mean = Method(lambda: xcompound.events.regional_mean, xr.DataArray)
@@ -99,6 +101,7 @@ class DataTreeAccessor:
     sbi = TreeMethod(lambda: xcompound.sbi)
     erhardt_czado = TreeMethod(lambda: xcompound.erhardt_czado)
     fit = TreeMethod(lambda: xcompound.fit)  # type: ignore[arg-type, return-value]
+    aggregate = TreeMethod(lambda: xcompound.aggregate)
     monthly = TreeMethod(lambda: xcompound.monthly)
     pet = TreeMethod(lambda: xcompound.pet)
     vpd = TreeMethod(lambda: xcompound.vpd)

@@ -37,7 +37,7 @@ def test_months_may_be_stamped_on_any_day_and_time_have_any_name(step):
     ("time", "message"),
     [
         (xr.date_range("2000", periods=9, freq="6h"), r"within a day.*xcompound\.open"),
-        (xr.date_range("2000", periods=9, freq="7D"), "7 days apart"),
+        (xr.date_range("2000", periods=9, freq="10D"), "10 days apart"),
         (np.arange(9), "decode"),
         (np.array(["2000-01-01", "NaT"], "M8[ns]"), "missing dates"),
     ],

@@ -241,6 +241,7 @@ CASES = [
     _weather("indices", names=["spi", "sti"]),
     _weather("fit", answer="copula_parameters", index="sbi", families="frank", dist={"sti": "gev"}),
     _weather("at_date", in_july, "spi_parameters"),
+    _weather("aggregate", step="dekad"),
     _weather("monthly"),
     _weather("open", in_a_file),
     _indices("combine", whole),

@@ -64,7 +64,7 @@ def applies_if(condition):
 
 def start_of(case, **settings):
     """Return a case's ordinary record. A few functions are about daily data alone."""
-    if case.name in ("monthly", "projections.downscale"):
+    if case.name in ("aggregate", "monthly", "projections.downscale"):
         settings.setdefault("steps", "days")
     return case.takes(**settings)
 

@@ -131,7 +131,7 @@ def test_settings_that_agree_are_accepted(weather, fit, smi):
         (lambda ds, f: ds.compound.smi(fit=f.drop_attrs()), "with its attributes"),
         (lambda ds, f: ds.compound.smi(fit="fit.nc"), "found a str"),
         (lambda ds, f: ds.compound.monthly().compound.smi(fit=f), "made on daily data"),
-        (lambda ds, f: ds.compound.smi(fit=f.assign_attrs(xcompound_fit_format=3)), "Upgrade"),
+        (lambda ds, f: ds.compound.smi(fit=f.assign_attrs(xcompound_fit_format=4)), "Upgrade"),
     ],
 )
 def test_a_fit_that_does_not_apply_is_refused(weather, fit, no_compute, misuse, message):

@@ -11,7 +11,7 @@ import xarray as xr
 from xcompound.calendars.coverage import Coverage
 from xcompound.calendars.seasons import Season, in_season, season_months, season_year
 from xcompound.calendars.steps import TimeAxis
-from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
+from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.calendars.years import at_new_year, is_yearly, with_dates
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
@@ -86,13 +86,7 @@ class Seasons:
         steps = np.flatnonzero(in_season(line.month, season) & (line.source >= 0))
         labels = season_year(line.year[steps], line.month[steps], season)
         years, starts, counts = np.unique(labels, return_index=True, return_counts=True)
-        months = np.array(season_months(season))
-        steps_in_month = np.ones((years.size, months.size), int)
-        if line.frequency == "daily" and years.size:
-            calendar_years = years[:, None] - season_year(0 * months, months, season)
-            days = days_in_month(calendar_years.ravel(), np.tile(months, years.size), line.calendar)
-            steps_in_month = days.reshape(calendar_years.shape)
-        whole = counts == steps_in_month.sum(axis=1)
+        whole = counts == _steps_in_seasons(line, season, years)
         position = np.arange(counts.max(initial=0))
         inside = position < counts[whole, None]
         steps_by_year = steps[(starts[whole, None] + position) * inside]
@@ -108,12 +102,15 @@ class Seasons:
             last = self.steps[:, window - 1 :]
             runs = (last - first == window - 1) & (first >= 0)
             if not runs.any(axis=1).all():
-                unit = "days" if self.line.frequency == "daily" else "months"
                 raise SettingError(
                     f"window={window} is longer than the season, or any unbroken part of it, in "
-                    f"{unit}. Shorten it, or lengthen season=."
+                    f"{self.line.step.unit}s. Shorten it, or lengthen season=."
                 )
         weights = (self.steps >= 0) * (1 if summed else self.line.step_days[self.steps])
+        if summed and window is None and self.line.step.drifts and self.years.size:
+            # A season has a week more in some years, which would pass for more rain.
+            counts = weights.sum(axis=1, keepdims=True)
+            weights = weights * counts.mean() / counts
         rows = self.line.source[np.where(self.steps >= 0, self.steps, self.steps[:, :1])]
         reduce = partial(
             _reduce,
@@ -126,6 +123,15 @@ class Seasons:
         )
         outputs = {"yearly_value": Output(sizes={YEAR: self.years.size})}
         return map_cells(reduce, series, self.line.dim, outputs)["yearly_value"]
+
+
+def _steps_in_seasons(line: Timeline, season: Season | None, years: Array) -> Array:
+    """Count the steps that the calendar has in the season of each year."""
+    beyond = np.array([-1, 1]) * (line.slots + 1)
+    numbers = line.origin + np.array([0, line.size]) + beyond
+    wider = Timeline.of_numbers(line.dim, line.calendar, line.step, numbers)
+    labels = season_year(wider.year, wider.month, season)[in_season(wider.month, season)]
+    return np.asarray(np.searchsorted(labels, years, "right") - np.searchsorted(labels, years))
 
 
 def _reduce(

@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from xcompound.calendars.frequencies import STEPS
 from xcompound.errors import InputError, SettingError, check_choice, check_count, listing
 from xcompound.inputs.metadata.description import describe
 from xcompound.inputs.roles import likely_role
@@ -41,7 +42,7 @@ class Variable:
         if self.yearly:
             statistic = "value"
         elif self.window:
-            unit = "day" if frequency == "daily" else "month"
+            unit = STEPS[frequency].unit
             statistic = f"{'highest' if high else 'lowest'} {self.window}-{unit} {statistic}"
         return {
             "extreme": "high" if high else "low",
@@ -92,7 +93,7 @@ def read_variable(
 ) -> Variable:
     """Find a variable by its role or by any of its names, and settle what the user left open."""
     series, role = _read(weather, name, yearly)
-    if role is None and dist is None and route_of(units_of(series), "water", monthly=True):
+    if role is None and dist is None and route_of(units_of(series), "water", per_step=True):
         warn(
             f"{name!r} is in {units_of(series)!r}, but its name is not that of precipitation, so "
             "it is averaged and fitted with a normal or GEV distribution. If it is precipitation, "
@@ -140,6 +141,5 @@ def _read(weather: Weather, name: str, yearly: bool) -> tuple[xr.DataArray, str 
     if yearly and quantity == "water":
         return weather.prepare(dataset[name]), role
     as_role = Weather(dataset, {role: name}, tiled=False)
-    monthly = weather.timeline.frequency == "monthly"
-    convertible = route_of(description.units, quantity, monthly=monthly)
+    convertible = route_of(description.units, quantity, per_step=not weather.timeline.step.is_day)
     return as_role[role] if convertible else as_role.in_any_units(role), role

@@ -1,11 +1,13 @@
-"""Time bounds, which say what day or month a value is when its stamp does not (CF, section 7.1)."""
+"""Time bounds, which say what time a value covers when its stamp does not (CF, section 7.1)."""
 
 from typing import Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.timeline import Timeline
+from xcompound.calendars.frequencies import DAILY, Frequency, Step
+from xcompound.calendars.timeline import Timeline, days_of
 from xcompound.errors import InputError
 from xcompound.grid import cf
 from xcompound.kernels import Array
@@ -13,7 +15,7 @@ from xcompound.kernels import Array
 HOUR = 3600
 DAY = 24 * HOUR
 
-Spacing: TypeAlias = Literal["sub-daily", "daily", "monthly", "sparse"]
+Spacing: TypeAlias = Frequency | Literal["sub-daily", "sparse"]
 
 
 def spacing_of_span(seconds: float) -> Spacing:
@@ -27,6 +29,14 @@ def spacing_of_span(seconds: float) -> Spacing:
     return "monthly" if 27 * DAY <= seconds <= 32 * DAY else "sparse"
 
 
+def is_span_of(step: Step, seconds: float) -> bool:
+    """Tell whether bounds so far apart can be those of a step. CDO's fall short, as above."""
+    if not step.is_part_of_month:
+        return spacing_of_span(seconds) == step.frequency
+    shortest, longest = step.lengths
+    return (shortest - 1) * DAY - HOUR <= seconds <= longest * DAY + HOUR
+
+
 def within_bounds(stamps: Array, starts: Array, ends: Array) -> Array:
     """Move stamps that do not lie in the time that they stand for to its middle, all in seconds.
 
@@ -38,8 +48,13 @@ def within_bounds(stamps: Array, starts: Array, ends: Array) -> Array:
     return np.where(outside & near & (spans > 0), starts + spans // 2, stamps)
 
 
+def _numbers(dates: Array, step: Step, calendar: str) -> Array:
+    index = xr.CFTimeIndex(dates) if dates.dtype == object else pd.DatetimeIndex(dates)
+    return step.numbers(days_of(index, calendar), calendar)
+
+
 def check_bounds(dataset: xr.Dataset, line: Timeline) -> None:
-    """Refuse data whose bounds show them to be of other days or months than their stamps."""
+    """Refuse data whose bounds show them to be of other steps than their stamps."""
     time = dataset.variables[line.dim]
     name = cf.bounds(dataset).get(line.dim)
     bounds = dataset.variables.get(name)
@@ -55,23 +70,28 @@ def check_bounds(dataset: xr.Dataset, line: Timeline) -> None:
     if np.isnat(lags).any():
         return
     starts, ends = np.sort(lags.astype(np.int64)).T
-    moves = within_bounds(np.zeros(3, np.int64), starts, ends).astype("m8[s]")
+    if line.step.drifts:  # a week's stamp is taken for its first day
+        step = DAILY
+        moves = np.where((ends > starts) & (np.abs(starts) <= 2 * (ends - starts)), starts, 0)
+    else:
+        step = line.step
+        moves = within_bounds(np.zeros(3, np.int64), starts, ends)
+    moves = moves.astype("m8[s]")
     moved = stamps + (moves.astype(object) if stamps.dtype == object else moves)
-    digits = 7 if line.frequency == "monthly" else 10
-    misplaced = [str(a)[:digits] != str(b)[:digits] for a, b in zip(stamps, moved, strict=True)]
+    misplaced = _numbers(stamps, step, line.calendar) != _numbers(moved, step, line.calendar)
     span = float(np.median(ends - starts))
     # Resampling with xarray leaves bounds that mean nothing.
     other_step = (
         time.size > 1
         and span > 0
         and "source" in bounds.encoding
-        and spacing_of_span(span) != line.frequency
+        and not is_span_of(line.step, span)
     )
     if any(misplaced) or other_step:
         row = int(np.argmax(misplaced))
         stamp, start, end = (str(date)[:16] for date in (stamps[row], *edges[row]))
         remedy = "Open the files with xcompound.open(), which goes by the bounds"
-        if spacing_of_span(span) != line.frequency:
+        if not is_span_of(line.step, span):
             remedy = f"xcompound.open() refuses that too: use plain {line.frequency} values"
         raise InputError(
             f"The {line.frequency} value stamped {stamp} covers {start} to {end}, by the bounds "

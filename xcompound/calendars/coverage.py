@@ -5,7 +5,7 @@ season*, whether it was masked, left off the time axis or excluded by `season=`.
 without a value, between a cell's first value and its last, is a *gap*.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -14,9 +14,16 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import grey_closing
 
+from xcompound.calendars.frequencies import DAILY
 from xcompound.calendars.seasons import Season, in_season
 from xcompound.calendars.steps import TimeAxis
-from xcompound.calendars.timeline import days_in_month, month_of_slot, slot_labels, slot_of
+from xcompound.calendars.timeline import (
+    Timeline,
+    days_in_month,
+    month_of_slot,
+    slot_labels,
+    slot_of,
+)
 from xcompound.kernels import Array
 
 _SHORTEST_BREAK = 7  # days; fewer without a value in any year are gaps that coincide
@@ -42,10 +49,29 @@ class Coverage:
         return cls(steps, finite.take(steps.source, axis=-1) & (steps.source >= 0))
 
     @cached_property
+    def _times_of_year(self) -> Timeline:
+        """The timeline by whose slots the season is told.
+
+        Weeks begin on other dates each year, so theirs is a season of days.
+        """
+        line = self.steps.line
+        return replace(line, step=DAILY) if line.step.drifts else line
+
+    @property
+    def _steps_in_slot(self) -> float:
+        """The mean number of steps that begin in one of those slots."""
+        step = self.steps.line.step
+        return 1 / step.days if step.drifts else 1
+
+    @property
+    def _slot(self) -> Array:
+        return self._times_of_year.slot[:: self.steps.stride]
+
+    @cached_property
     def season_slots(self) -> Array:
-        """Which calendar days or months are in season, by (cell, slot)."""
+        """Which times of year are in season, by (cell, slot)."""
         steps = self.steps
-        seen = np.zeros((len(self.known), steps.line.slots), bool)
+        seen = np.zeros((len(self.known), self._times_of_year.slots), bool)
         has_values = self.known.any(axis=-1)
         if steps.stride == 1 and steps.size < _FEWEST_YEARS * steps.line.slots:
             seen[has_values] = True
@@ -53,19 +79,19 @@ class Coverage:
         for start, stop in pairwise(new_years):
             if seen[has_values].all():
                 break
-            seen[:, steps.slot[start:stop]] |= self.known[:, start:stop]
-        if steps.line.frequency == "daily":
+            seen[:, self._slot[start:stop]] |= self.known[:, start:stop]
+        if self._times_of_year.step.is_day:
             seen = _without_short_breaks(seen, _SHORTEST_BREAK)
         return seen & in_season(self._slot_months, self.season)
 
     @property
     def _slot_months(self) -> Array:
-        return month_of_slot(slot_labels(self.steps.line.slots))
+        return month_of_slot(slot_labels(self._times_of_year.slots))
 
     @property
     def in_season(self) -> Array:
         """Which steps are in season, by (cell, step)."""
-        return self.season_slots.take(self.steps.slot, axis=-1)
+        return self.season_slots.take(self._slot, axis=-1)
 
     @cached_property
     def gaps(self) -> Array:
@@ -77,17 +103,18 @@ class Coverage:
     @property
     def season_length(self) -> Array:
         """The mean number of steps that a year has in season, in each cell."""
-        return self.season_slots.sum(axis=-1) + self._leap_days(self.season_slots)
+        slots = self.season_slots.sum(axis=-1) + self._leap_days(self.season_slots)
+        return slots * self._steps_in_slot
 
     @property
     def season_share(self) -> Array:
         """The share of a year's steps that is in season, in each cell."""
-        whole = np.ones((1, self.steps.line.slots), bool)
+        whole = np.ones((1, self._times_of_year.slots), bool)
         year_length = whole.size // self.steps.stride + self._leap_days(whole)
-        return self.season_length / year_length
+        return self.season_length / (year_length * self._steps_in_slot)
 
     def _leap_days(self, season_slots: Array) -> Array:
-        line = self.steps.line
+        line = self._times_of_year
         if line.slots != 365:
             return np.zeros(len(season_slots))
         years = np.unique(line.year)
@@ -106,12 +133,15 @@ class Coverage:
         A month that is out of season lacks nothing, so its share is 1.
         """
         steps = self.steps
-        known = self.known & ~steps.line.leap_day[:: steps.stride]
-        month = 12 * (steps.year - steps.year[0]) + steps.month - 1
-        months, firsts = np.unique(month, return_index=True)
-        counts = np.zeros((len(known), month[-1] // 12 + 1, 12))
-        counts[:, months // 12, months % 12] = np.add.reduceat(known, firsts, axis=-1, dtype=int)
-        in_season = self._slots_in_months[:, None]
+        line = steps.line
+        if line.step.drifts:
+            counts = _by_month(self.known, steps.year, steps.month)
+            whole = replace(line.whole_years(), step=DAILY)
+            in_season = _by_month(self.season_slots[:, whole.slot], whole.year, whole.month)
+        else:
+            known = self.known & ~line.leap_day[:: steps.stride]
+            counts = _by_month(known, steps.year, steps.month)
+            in_season = self._slots_in_months[:, None]
         return np.where(in_season > 0, counts / np.maximum(in_season, 1), 1)
 
     @property
@@ -131,6 +161,14 @@ class Coverage:
         spans = months[:, 0] & months[:, -1] & ~months.all(axis=-1)
         last_month_off = 12 - np.argmin(months[:, ::-1], axis=-1)
         return np.where(spans, last_month_off + 1, 1)
+
+
+def _by_month(marks: Array, year: Array, month: Array) -> Array:
+    """Count (cell, step) marks by (cell, year, month)."""
+    months, firsts = np.unique(12 * (year - year[0]) + month - 1, return_index=True)
+    counts = np.zeros((len(marks), months[-1] // 12 + 1, 12))
+    counts[:, months // 12, months % 12] = np.add.reduceat(marks, firsts, axis=-1, dtype=int)
+    return counts
 
 
 def _without_short_breaks(seen: Array, shortest: int) -> Array:

@@ -12,7 +12,7 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.errors import SettingError
 from xcompound.kernels import Array
 
-_MONTHS_APART = {12: "years", 6: "half-years", 3: "quarters", 1: "months"}
+_MONTHS_APART = {12: "years", 6: "half-years", 3: "quarters"}
 
 
 def floating(dtype: Any) -> Any:
@@ -43,18 +43,18 @@ class StepGroups:
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """A record's time steps, from first to last, each `stride` days or months of its timeline."""
+    """A record's time steps, from first to last, each `stride` steps of its timeline."""
 
     line: Timeline
     stride: int
 
     @classmethod
     def of(cls, data: xr.DataArray | xr.Dataset) -> "TimeAxis":
-        """Read the time axis of daily, monthly, quarterly or yearly data."""
+        """Read a time axis, whose steps may also be quarters, half-years or years."""
         line = Timeline.of(data)
-        if line.frequency == "daily":
+        if not line.step.is_month:
             return cls(line, 1)
-        return cls(line, next(n for n in _MONTHS_APART if not (line.position % n).any()))
+        return cls(line, next((n for n in _MONTHS_APART if not (line.position % n).any()), 1))
 
     @property
     def dim(self) -> str:
@@ -64,14 +64,12 @@ class TimeAxis:
     @property
     def unit(self) -> str:
         """What a step is called, in the plural."""
-        return "days" if self.line.frequency == "daily" else _MONTHS_APART[self.stride]
+        return _MONTHS_APART[self.stride] if self.stride > 1 else f"{self.line.step.unit}s"
 
     @property
     def per_year(self) -> float:
         """The mean number of steps in a year."""
-        if self.line.frequency == "monthly":
-            return 12 / self.stride
-        return {"360_day": 360, "noleap": 365, "all_leap": 366}.get(self.line.calendar, 365.25)
+        return self.line.step.per_year(self.line.calendar) / self.stride
 
     @property
     def size(self) -> int:
@@ -100,7 +98,7 @@ class TimeAxis:
 
     @property
     def slot(self) -> Array:
-        """The calendar day or month of each step, from 0."""
+        """The place of each step in its year, from 0."""
         return self.line.slot[:: self.stride]
 
     @property

@@ -204,6 +204,8 @@ def _unpooled(layout: Layout, members: int) -> Layout:
 def _wanted(slots: Any, timeline: Timeline) -> Array:
     labels = slot_labels(timeline.slots)
     if slots is None:
-        return np.asarray((labels % 100 == 15) | (timeline.frequency == "monthly"))
+        mid_months = 100 * np.arange(1, 13) + 15
+        starts = timeline.step.slot_starts(timeline.calendar)
+        return np.isin(np.arange(labels.size), np.searchsorted(starts, mid_months, "right") - 1)
     asked = list(slots if isinstance(slots, list | tuple) else np.ravel(slots)) or [slots]
     return np.isin(labels, [slot_label(slot, labels, "each of slots") for slot in asked])

@@ -7,6 +7,7 @@ from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from xcompound.calendars.seasons import season_name
@@ -90,10 +91,13 @@ def _clause(name: Any, tail: str, threshold: Any) -> str:
 
 def period_name(line: Timeline, steps: slice = slice(None)) -> str:
     """Write the dates of some steps as whole years or months where they are, or else as days."""
-    year, month, day = (field[steps][[0, -1]] for field in (line.year, line.month, line.day))
-    lengths = days_in_month(year, month, line.calendar)
-    months = line.frequency == "monthly" or (day[0], day[1]) == (1, lengths[1])
-    yearly = line.frequency == "monthly" and line.size > 1 and not (line.position % 12).any()
+    firsts = line.year, line.month, line.day
+    year, month, day = (
+        np.array([first[steps][0], last[steps][-1]])
+        for first, last in zip(firsts, line.last_dates, strict=True)
+    )
+    months = (day[0], day[1]) == (1, days_in_month(year, month, line.calendar)[1])
+    yearly = line.step.is_month and line.size > 1 and not (line.position % 12).any()
     if months and month[0] == 1 and (month[1] == 12 or yearly):
         return "-".join(dict.fromkeys(map(str, year)))
     first, last = (

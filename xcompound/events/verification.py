@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.timeline import dated_dims, slot_of, time_dim
+from xcompound.calendars.days import Dates
+from xcompound.calendars.frequencies import PARTS_OF_MONTHS, recognise
+from xcompound.calendars.timeline import dated_dims, days_of, slot_of, time_dim
 from xcompound.calendars.years import parse_years
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
@@ -168,6 +170,9 @@ def standardized_anomalies(data: xr.DataArray, *, baseline: Baseline | None = No
     labels = [label for label in (month, dates.dayofyear.values) if _once_a_year(label, year)]
     slot = min([by_date, *labels], key=lambda label: np.unique(label).size)
     sampled = (year >= first) & (year <= last)
+    days = days_of(data.indexes[dim], dates.calendar)
+    if step := recognise(np.unique(days), dates.calendar, PARTS_OF_MONTHS):
+        slot, leap_day = step.slots_of(Dates(year, month, day), dates.calendar)
     if not _once_a_year(slot, year):
         sampled &= ~leap_day
     if not _once_a_year(slot[~leap_day], year[~leap_day]):

@@ -117,7 +117,7 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
 def _is_water(data: xr.DataArray) -> bool:
     """Tell whether the units are those of precipitation or discharge."""
     units = str(data.attrs.get("units", ""))
-    return bool(units and (route_of(units, "water", monthly=True) or linear_map(units, "m3 s-1")))
+    return bool(units and (route_of(units, "water", per_step=True) or linear_map(units, "m3 s-1")))
 
 
 @dataclass(frozen=True, eq=False)

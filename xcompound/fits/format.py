@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.frequencies import STEPS
 from xcompound.calendars.timeline import Timeline, slot_labels
 from xcompound.errors import FitError
 from xcompound.fits.status import STATUS, Status
 from xcompound.slots.apply import SLOT
 
-FORMAT = 2  # that of a fit with a covariate. Any other keeps 1, which earlier releases read
+FORMAT = 3  # the newest that this xcompound reads
 FORMAT_ATTRIBUTE = "xcompound_fit_format"
 COVARIATE = "covariate_values"
 
@@ -37,13 +38,23 @@ def assemble(
         overall = reduce(_first_failure, statuses)
         fit["status"] = (overall.dims, overall.data, STATUS.attrs)
     fit.attrs = {
-        FORMAT_ATTRIBUTE: FORMAT if "covariate" in settings else 1,
+        FORMAT_ATTRIBUTE: _version(settings, timeline),
         "index": index,
         "frequency": timeline.frequency,
         "calendar": timeline.calendar,
         "settings": json.dumps(settings),
     }
     return fit
+
+
+def _version(settings: Mapping[str, Any], timeline: Timeline) -> int:
+    """Return the oldest format that describes a fit, so that earlier releases read what they can.
+
+    Version 2 added covariates, and 3 pentads, weeks and dekads.
+    """
+    if timeline.step.is_part_of_month:
+        return 3
+    return 2 if "covariate" in settings else 1
 
 
 def _own_names(part: xr.Dataset) -> list[Any]:
@@ -104,13 +115,16 @@ def check_applies(fit: xr.Dataset, timeline: Timeline, *, covariate: bool = Fals
     if "status" not in fit:
         raise FitError("The fit lacks 'status'. Pass it whole, as it was saved.")
     if fit.attrs["frequency"] != timeline.frequency:
+        fitted = STEPS[fit.attrs["frequency"]]
+        remedy = f", or use .compound.aggregate({fitted.name!r}) (in a run, step={fitted.name!r})"
+        remedy = remedy if timeline.step.divides(fitted) else ""
         raise FitError(
             f"The fit was made on {fit.attrs['frequency']} data, but these are "
-            f"{timeline.frequency}. Fit again on {timeline.frequency} data."
+            f"{timeline.frequency}. Fit again on {timeline.frequency} data{remedy}."
         )
     if SLOT in fit.coords and not any(
-        np.array_equal(fit[SLOT], slot_labels(count))
-        for count in ((365, 360) if timeline.frequency == "daily" else (12,))
+        np.array_equal(fit[SLOT], slot_labels(timeline.step.slot_starts(calendar).size))
+        for calendar in ("noleap", "360_day")
     ):
         raise FitError(
             f"The fit has {fit[SLOT].size} slots, not those of a whole year in order. Select "

@@ -27,7 +27,6 @@ from xcompound.indices.moving.varying import moving_settings
 from xcompound.indices.record import Index, Settings, role_attrs
 from xcompound.indices.settings import resolve
 from xcompound.indices.steps import Steps, Warnings
-from xcompound.inputs.months import to_months
 from xcompound.inputs.weather import Weather
 from xcompound.meteorology import pet
 from xcompound.meteorology.lacking import check_nothing_lacks
@@ -174,10 +173,8 @@ def to_dataset(data: Data) -> xr.Dataset:
 def _timeline(index: Index, weather: Weather) -> Timeline:
     """Return the index's time axis, which may be the months of daily weather."""
     line = weather.timeline
-    if not index.monthly or line.frequency == "monthly":
-        return line
-    stamps = weather.dataset[line.dim].drop_duplicates(line.dim)
-    return Timeline.of(to_months(xr.zeros_like(stamps, float), line, mean=False), "monthly")
+    step = index.step_for(line.step)
+    return line if step == line.step else line.in_steps_of(step)
 
 
 def _record_inputs(settings: Settings, names: tuple[str, ...]) -> None:

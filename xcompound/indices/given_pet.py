@@ -51,7 +51,7 @@ def _check_cells(pet: xr.DataArray, dataset: xr.Dataset, dim: str) -> None:
 
 
 def _rows(pet_times: xr.DataArray, weather_times: xr.DataArray) -> Any:
-    """Return the place of each of the weather's days or months in PET, whatever their hours."""
+    """Return the place of each of the weather's steps in PET, whatever their hours."""
     if pet_times.to_index().equals(weather_times.to_index()):
         return np.arange(pet_times.size)
     distinct = weather_times.drop_duplicates(weather_times.dims)
@@ -59,8 +59,8 @@ def _rows(pet_times: xr.DataArray, weather_times: xr.DataArray) -> Any:
     pet_line = Timeline.of(pet_times, weather_line.frequency)
     if weather_line.frequency != pet_line.frequency:
         raise InputError(
-            f"pet is {pet_line.frequency}, but the weather is {weather_line.frequency}. Bring the "
-            "daily one to months with .compound.monthly()."
+            f"pet is {pet_line.frequency}, but the weather is {weather_line.frequency}. Bring both "
+            "to the same step with .compound.aggregate(), or to months with .compound.monthly()."
         )
     pet_dates, weather_dates = [
         pd.MultiIndex.from_arrays([line.year, line.month, line.day])[line.position]

@@ -52,12 +52,13 @@ Engine: TypeAlias = Literal["auto", "numba", "pyvinecopulib"]
 
 _PARAMETERS = """\
 data : Dataset
-    Daily or monthly weather, with units. An index of one variable also takes that DataArray.
+    Weather with units, by day, pentad, week, dekad or month. An index of one variable also takes
+    that DataArray.
 baseline : (first year, last year), optional
     By default the whole record. The years that are fitted, both included.
 pool : int
-    A slot is a calendar day, or a month of monthly data, and each has its own fit. This many slots
-    on either side join its sample.
+    A slot is a time of year, such as a calendar day or a dekad, and each has its own fit. This many
+    slots on either side join its sample.
 sample_dims : tuple of str
     Dimensions, such as ensemble members, that join the sample instead of being cells.
 min_coverage : float

@@ -6,8 +6,9 @@ from typing import Any, Literal, TypeAlias
 
 import xarray as xr
 
+from xcompound.calendars.frequencies import MONTHLY, STEPS, Step
 from xcompound.calendars.timeline import Frequency
-from xcompound.errors import SettingError
+from xcompound.errors import InputError, SettingError
 from xcompound.indices import scales
 from xcompound.inputs.roles import likely_role
 
@@ -18,8 +19,8 @@ Build: TypeAlias = Callable[[Any], xr.DataArray]  # a function of the computatio
 WEATHER_MEMORY = 1 / 12
 SOIL_MEMORY = 0.75
 
-MONTH: Mapping[Frequency, int] = {"daily": 30, "monthly": 1}
-SEASON: Mapping[Frequency, int] = {"daily": 90, "monthly": 3}
+MONTH: Mapping[Frequency, int] = {step.frequency: step.count_in(30) for step in STEPS.values()}
+SEASON: Mapping[Frequency, int] = {step.frequency: step.count_in(90) for step in STEPS.values()}
 
 INPUT_ROLE = "input_role"
 
@@ -33,6 +34,7 @@ class Index:
     inputs: tuple[str, ...] = ()  # the roles that it always needs; "pet" may be computed
     window: Mapping[Frequency, int] | None = None  # the default, if it depends on the time step
     monthly: bool = False  # whether daily input becomes months first
+    only_months: bool = False  # whether it refuses pentads, weeks and dekads
     takes: Literal["weather", "any variable", "any indices"] = "weather"
 
     variable: Build | None = None  # what the margin `dist` standardises
@@ -68,6 +70,16 @@ class Index:
     def window_of(self, label: str, settings: Settings) -> int:
         """Return the length of the window of one of its margins."""
         return settings[self.separate_windows.get(label, "window")]
+
+    def step_for(self, step: Step) -> Step:
+        """Return the step that the index has on weather of some step, or refuse that."""
+        if self.only_months and step.is_part_of_month:
+            source = "these" if step.divides(MONTHLY) else "daily data"
+            raise InputError(
+                f"{self.name} is defined for months, but the data are {step.frequency}. Make "
+                f"months of {source} with .compound.monthly(), or in a run with step='month'."
+            )
+        return MONTHLY if self.monthly and step.is_day else step
 
     def check_takes(self, settings: Mapping[str, Any]) -> None:
         """Refuse a covariate if the index has no margins that could follow it."""

@@ -1,23 +1,31 @@
-"""Turning daily data into complete months."""
+"""Turning daily data into complete pentads, weeks, dekads or months."""
 
 from functools import partial
 from typing import Any, Literal, TypeVar
 
-import cftime
 import numpy as np
 import xarray as xr
 
 from xcompound.calendars.bounds import check_bounds
-from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
+from xcompound.calendars.frequencies import MONTHLY, STEPS_BY_NAME, Frequency, Step, StepName
+from xcompound.calendars.timeline import Timeline
 from xcompound.chunking.tiles import along_time, drop_repeats
-from xcompound.errors import check_choice
+from xcompound.errors import InputError, SettingError, check_choice
 from xcompound.grid import cf
 from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.metadata.description import Description, describe, describe_array
 from xcompound.inputs.metadata.gaps import without_gaps
 from xcompound.inputs.roles import likely_role
-from xcompound.inputs.screening import check_processed, clear_packing, gaps_in
-from xcompound.inputs.units import convert, is_amount, linear_map, route_of
+from xcompound.inputs.screening import check_processed, clear_packing, gaps_in, is_summed
+from xcompound.inputs.units import (
+    is_amount,
+    linear_map,
+    rescale,
+    route_of,
+    step_in_units,
+    total_or_mean,
+    without_step,
+)
 from xcompound.inputs.vocabulary import EXTREMES, FLOWS, quantity_of
 from xcompound.kernels import Array
 
@@ -30,8 +38,62 @@ _AMOUNTS = {
 
 
 @keeps_crs
+def aggregate(data: Data, step: StepName, *, how: Literal["sum", "mean"] | None = None) -> Data:
+    """Turn daily data into complete pentads, weeks, dekads or months.
+
+    A step that lacks a day is missing.
+
+    Parameters
+    ----------
+    data : Dataset or DataArray
+        Daily data on any CF calendar. Pentads of six to a month also make dekads, and both make
+        months, in which each counts by its days. Data that have the step come back as they are.
+    step : {"day", "pentad", "pentad-73", "week", "dekad", "month"}
+        Dekads begin on the 1st, 11th and 21st, and pentads on the 1st, 6th, ... and 26th, as in
+        CHIRPS. The last of each runs to the month's end. ``"pentad-73"`` cuts the year into 73,
+        as in GPCP, and the twelfth holds any leap day. Weeks run from Monday to Sunday.
+    how : {"sum", "mean"}, optional
+        By default precipitation and evapotranspiration are summed to mm, and all else is
+        averaged in its own units.
+
+    Returns
+    -------
+    Dataset or DataArray
+        Stamped on the first day of each step. Time bounds are dropped.
+
+    Examples
+    --------
+    >>> dekads = ds.compound.aggregate("dekad")
+    >>> dekads.time.dt.day.values[:4].tolist(), dekads.pr.attrs["units"]
+    ([1, 11, 21, 1], 'mm')
+    """
+    check_choice("step", step, STEPS_BY_NAME)
+    check_choice("how", how, (None, "sum", "mean"))
+    target = STEPS_BY_NAME[step]
+    timeline = Timeline.of(data)
+    if timeline.frequency == target.frequency:
+        return data
+    _check_possible(timeline, target)
+    if isinstance(data, xr.DataArray):
+        return _aggregated(data, describe_array(data), timeline.frequency, target, how)
+    check_bounds(data, timeline)
+    dim = timeline.dim
+    bounds = cf.bounds(data).get(dim)
+    variables = {
+        name: _aggregated(variable, describe(data, name), timeline.frequency, target, how)
+        for name, variable in data.data_vars.items()
+        if dim in variable.dims and name != bounds and variable.dtype.kind in "fiub"
+    }
+    result = data.drop_dims(dim).assign(variables)
+    if target.is_part_of_month or "frequency" in data.attrs:
+        return result.assign_attrs(frequency=target.attribute)
+    return result
+
+
 def monthly(data: Data, *, how: Literal["sum", "mean"] | None = None) -> Data:
     """Turn daily data into complete months; a month that lacks a day is missing.
+
+    This is ``aggregate(data, "month")``.
 
     Parameters
     ----------
@@ -51,44 +113,55 @@ def monthly(data: Data, *, how: Literal["sum", "mean"] | None = None) -> Data:
     >>> ds.compound.monthly().pr.attrs["units"]
     'mm'
     """
-    check_choice("how", how, (None, "sum", "mean"))
-    dim = time_dim(data)
-    if (timeline := Timeline.of(data)).frequency == "monthly":
-        return data
-    if isinstance(data, xr.DataArray):
-        return _monthly_variable(data, describe_array(data), how)
-    check_bounds(data, timeline)
-    bounds = cf.bounds(data).get(dim)
-    months = {
-        name: _monthly_variable(variable, describe(data, name), how)
-        for name, variable in data.data_vars.items()
-        if dim in variable.dims and name != bounds and variable.dtype.kind in "fiub"
-    }
-    return data.drop_dims(dim).assign(months)
+    return aggregate(data, "month", how=how)
 
 
-def _monthly_variable(
-    variable: xr.DataArray, description: Description, how: str | None
+def _check_possible(line: Timeline, target: Step) -> None:
+    if not line.step.divides(target):
+        raise InputError(
+            f"The data are {line.frequency}, and step={target.name!r} is not made of whole "
+            f"{line.step.unit}s. Start from daily data."
+        )
+    if not target.exists_in(line.calendar):
+        raise SettingError(
+            f"step={target.name!r} needs a year of 365 days, but the calendar is {line.calendar}. "
+            "Use 'pentad', whose steps all have five days there."
+        )
+
+
+def _aggregated(
+    variable: xr.DataArray,
+    description: Description,
+    frequency: Frequency,
+    target: Step,
+    how: str | None,
 ) -> xr.DataArray:
     units = description.units
     role = description.role
-    quantity = quantity_of(likely_role(variable, description))
+    likely = likely_role(variable, description)
+    quantity = quantity_of(likely)
     variable = clear_packing(variable, description) if role == "pr" else variable
-    variable = without_gaps(drop_repeats(variable), gaps_in(description, role, "daily"))
-    timeline = Timeline.of(variable)
+    variable = without_gaps(drop_repeats(variable), gaps_in(description, role, frequency))
+    timeline = Timeline.of(variable, frequency)
+    step = timeline.step
     attrs = variable.attrs | description.as_attributes()
     check_processed(description, role, timeline)
     if description.methods.daily in EXTREMES.values():  # only the file's history may have said so
         attrs.setdefault("cell_methods", f"{timeline.dim}: {description.methods.daily}")
+    if "frequency" in attrs and (target.is_part_of_month or step.is_part_of_month):
+        attrs["frequency"] = target.frequency
+    are_totals = step.is_day or _are_totals(description, likely, step, how)
+    if not step.is_day:
+        attrs |= {"units": without_step(units)} if step_in_units(units) else {}
+        units = without_step(units)
     is_rate = (route := route_of(units, "water")) and route.rate
     if how is None:
         is_water_flux = linear_map(units, "kg m-2 d-1") or (units.startswith("mm") and is_rate)
-        summed = quantity == "water" or (
-            not role and (is_water_flux or description.methods.daily == "sum")
-        )
+        is_sum = description.methods.daily == "sum" if step.is_day else are_totals
+        summed = quantity == "water" or (not role and (is_water_flux or is_sum))
         how = "sum" if summed else "mean"
-    if how == "sum" and is_rate:
-        variable = convert(variable, "water", timeline)
+    if how == "sum" and route and is_rate:
+        variable = rescale(variable, route.scale, route.offset, "mm")
         attrs["units"] = "mm"
         if attrs.pop("standard_name", None) and role in _AMOUNTS:
             attrs["standard_name"] = _AMOUNTS[role]
@@ -96,27 +169,41 @@ def _monthly_variable(
         attrs["units"] = f"{units} d-1"
     if not description.is_snapshot:  # the mean of each day's noon is no monthly mean
         attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {timeline.dim}: {how}".strip()
-    return to_months(variable, timeline, mean=how == "mean").assign_attrs(attrs)
+    if not are_totals:
+        variable = rescale(variable, timeline.along_input(timeline.step_days), 0, units)
+    return _to_steps(variable, timeline, target, mean=how == "mean").assign_attrs(attrs)
+
+
+def _are_totals(description: Description, role: str | None, step: Step, how: str | None) -> bool:
+    """Say whether the values of pentads or dekads are sums of their days, or else means."""
+    units = description.units
+    quantity = quantity_of(role)
+    summed = is_summed(description, role, step) if quantity in FLOWS else description.methods.summed
+    if summed is not None:
+        return summed
+    if quantity in FLOWS and is_amount(units):
+        if quantity != "water":
+            raise total_or_mean(description.name, units, step)
+        return True
+    water = route_of(units, "water")
+    return how == "sum" and not role and not (water and water.rate)
 
 
 def to_months(variable: xr.DataArray, line: Timeline, *, mean: bool) -> xr.DataArray:
     """Sum or average a daily variable on the timeline `line` over complete months."""
-    starts = np.flatnonzero(np.diff(line.month, prepend=0))
-    year = line.year[starts]
-    month = line.month[starts]
-    lengths = days_in_month(year, month, line.calendar)
-    complete = np.add.reduceat(line.source >= 0, starts, dtype=int) == lengths
-    weights = np.where(complete, 1 / lengths if mean else 1.0, np.nan)
+    return _to_steps(variable, line, MONTHLY, mean=mean)
+
+
+def _to_steps(variable: xr.DataArray, line: Timeline, step: Step, *, mean: bool) -> xr.DataArray:
+    """Add up totals over complete longer steps, and for a `mean` divide by their days."""
+    longer = line.in_steps_of(step)
+    starts = np.searchsorted(line.first_days, longer.first_days)
+    days_present = np.add.reduceat((line.source >= 0) * line.step_days, starts)
+    complete = days_present == longer.step_days
+    weights = np.where(complete, 1 / longer.step_days if mean else 1.0, np.nan)
     dtype = np.result_type(variable.dtype, np.float32)
     reduce = partial(_reduce, source=line.source, starts=starts, weights=weights, dtype=dtype)
-    stamps: Any
-    if isinstance(variable.indexes[line.dim], xr.CFTimeIndex):
-        date_type = type(variable.indexes[line.dim][0])
-        calendar = {"calendar": line.calendar} if date_type is cftime.datetime else {}
-        stamps = [date_type(y, m, 1, **calendar) for y, m in zip(year, month, strict=True)]
-    else:
-        unit = variable.indexes[line.dim].unit
-        stamps = (12 * (year - 1970) + month - 1).astype("M8[M]").astype(f"M8[{unit}]")
+    stamps = longer.stamps(variable.indexes[line.dim])
     coords = variable.coords.to_dataset().drop_dims(line.dim).assign_coords({line.dim: stamps})
     values = along_time(reduce, variable, starts.size, dtype)
     return xr.DataArray(values, coords.coords, name=variable.name)

@@ -50,7 +50,7 @@ def likely_role(variable: xr.DataArray, description: Description | None = None) 
     if str(description.name).lower() == "p" and units:
         words = "pr"
     for role, pattern in _LOOSE_NAMES.items():
-        fits = not units or route_of(units, ROLES[role].quantity, monthly=True)
+        fits = not units or route_of(units, ROLES[role].quantity, per_step=True)
         if fits and re.search(rf"(?<![a-z])({pattern})", words):
             return None if other_statistic(role, description.methods, description.habits) else role
     return None

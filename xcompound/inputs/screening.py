@@ -6,12 +6,20 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.frequencies import Step
 from xcompound.calendars.timeline import Timeline, dated_dims
 from xcompound.chunking.tiles import drop_repeats, map_values
 from xcompound.errors import InputError
 from xcompound.inputs.metadata.description import Description, describe_array
 from xcompound.inputs.metadata.gaps import Declared, Gaps, gaps_of, mislabelled, without_gaps
-from xcompound.inputs.units import is_amount, is_per_day, linear_map, route_of
+from xcompound.inputs.units import (
+    check_step_in_units,
+    is_amount,
+    is_per_day,
+    is_per_week,
+    linear_map,
+    route_of,
+)
 from xcompound.inputs.vocabulary import FLOWS, ROLES, SLOW_ROLES, quantity_of
 from xcompound.kernels import Array
 from xcompound.warning import warn
@@ -31,7 +39,7 @@ _NOISE = -1.0  # mm; precipitation further below zero is no rounding error
 
 
 def gaps_in(variable: Description, role: str | None, step: str) -> Gaps:
-    """Return what marks a gap in a variable that plays a role, at daily, monthly or other steps."""
+    """Return what marks a gap in a variable that plays a role, at steps of some frequency."""
     step = "hourly" if variable.methods.daily == "point" and step == "daily" else step
     return gaps_of(variable.name, variable.units, role, variable.gaps, step, variable.habits.upward)
 
@@ -49,21 +57,24 @@ def screened(array: xr.DataArray) -> xr.DataArray:
     return without_gaps(array, gaps_in(description, description.role, "monthly").marks_only())
 
 
-def is_summed(variable: Description, role: str | None) -> bool | None:
-    """Say whether monthly water or energy is a total or a mean, if the metadata tell."""
+def is_summed(variable: Description, role: str | None, step: Step) -> bool | None:
+    """Say whether a longer step's water or energy is a total or a mean, if the metadata tell."""
     methods = variable.methods
     name = variable.name
     quantity = quantity_of(role)
-    if quantity not in FLOWS or not route_of(variable.units, quantity, monthly=True):
+    if quantity not in FLOWS or not route_of(variable.units, quantity, per_step=True):
         return None
+    check_step_in_units(name, variable.units, step)
+    if step.is_part_of_month and is_per_week(variable.units):
+        return False
     advice = (
-        "xcompound.open() takes accumulation='monthly' if a value is the sum of a month's days, "
-        "or 'daily' if it is their mean."
+        f"xcompound.open() takes accumulation={step.frequency!r} if a value is the sum of a "
+        f"{step.unit}'s days, or 'daily' if it is their mean."
     )
     if methods.contradiction:
         raise InputError(f"{name!r} may be a sum or a mean: {methods.contradiction}. {advice}")
     if methods.doubt:
-        taken = "a month's total" if methods.summed else "the mean of a month's days"
+        taken = f"a {step.unit}'s total" if methods.summed else f"the mean of a {step.unit}'s days"
         warn(f"{name!r} is taken as {taken}: {methods.doubt}. {advice}")
     return methods.summed
 
@@ -88,7 +99,7 @@ def check_daily_sum(variable: Description, role: str | None) -> None:
 
 
 def check_processed(variable: Description, role: str | None, line: Timeline) -> None:
-    """Refuse an accumulation that `open` has yet to turn into daily or monthly totals."""
+    """Refuse an accumulation that `open` has yet to turn into the totals of its steps."""
     methods = variable.methods
     units = variable.units
     check_daily_sum(variable, role)
@@ -96,14 +107,14 @@ def check_processed(variable: Description, role: str | None, line: Timeline) -> 
         return
     averaged = methods.reduced and methods.daily == "mean"
     raw_days = variable.habits.raw and methods.daily != "sum"
-    if not (is_unmarked_month(variable) if line.frequency == "monthly" else averaged or raw_days):
+    if not (averaged or raw_days if line.step.is_day else is_unmarked_month(variable)):
         return
     kind = "the daily mean of totals of shorter steps" if averaged else "ECMWF's accumulation"
     raise InputError(
-        f"{variable.name!r} is {kind} in {units!r}, which need not be the total of its own day or "
-        "month. Open the files with xcompound.open(), and name it there if it has no role. If you "
-        f"have made it right yourself, set ds[{variable.name!r}].attrs['cell_methods'] = "
-        "'time: sum'."
+        f"{variable.name!r} is {kind} in {units!r}, which need not be the total of its own "
+        f"{line.step.unit}. Open the files with xcompound.open(), and name it there if it has no "
+        f"role. If you have made it right yourself, set ds[{variable.name!r}].attrs"
+        "['cell_methods'] = 'time: sum'."
     )
 
 
@@ -124,7 +135,7 @@ def check_whole_day(dataset: xr.Dataset, variable: Description, role: str, line:
     name = variable.name
     array = dataset.variables[name]
     hourly = variable.habits.raw and not variable.habits.accumulated and not variable.methods.daily
-    if not hourly or role in SLOW_ROLES or line.dim not in array.dims or line.frequency != "daily":
+    if not hourly or role in SLOW_ROLES or line.dim not in array.dims or line.step.is_month:
         return
     hour = dataset.indexes[line.dim][0].hour
     from_file = "source" in array.encoding
@@ -160,7 +171,7 @@ def check_typical(
     variable: xr.DataArray, role: str, stated_units: str, line: Timeline
 ) -> xr.DataArray:
     """Return a converted variable, which raises when computed if its values show wrong units."""
-    if role not in _UNTYPICAL or (role == "pr" and line.frequency == "monthly"):
+    if role not in _UNTYPICAL or (role == "pr" and not line.step.is_day):
         return variable
     return map_values(
         partial(_probe, name=variable.name, role=role, stated_units=stated_units), variable

@@ -68,7 +68,7 @@ def check_units_used(units: Mapping[Hashable, str], used: set[Hashable], names: 
 
 def _route(units: str, role: str | None) -> Any:
     quantity = quantity_of(role)
-    return quantity and role in ROLES and route_of(units, quantity, monthly=True)
+    return quantity and role in ROLES and route_of(units, quantity, per_step=True)
 
 
 def _are_same(in_file: str, supplied: str, role: str | None) -> bool:

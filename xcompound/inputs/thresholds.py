@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.frequencies import STEPS
 from xcompound.chunking.tiles import map_values
 from xcompound.errors import InputError
 from xcompound.inputs.units import linear_map, route_of, units_of
@@ -72,7 +73,8 @@ def _is_too_cold(values: Array, units: str) -> bool:
 
 
 def _is_readable(units: str) -> bool:
-    return bool(units) and linear_map(units, units) is not None
+    is_step = any(units == step.unit for step in STEPS.values())  # a dekad converts to nothing
+    return is_step or (bool(units) and linear_map(units, units) is not None)
 
 
 def _water_map(threshold_units: str, data_units: str, daily: bool) -> tuple[float, float] | None:

@@ -1,6 +1,7 @@
 """Reading CF units, and bringing each quantity to the units that the methods use."""
 
 import re
+from collections.abc import Hashable
 from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import cf_units
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.frequencies import Step
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
 from xcompound.inputs.spellings import cf_spelling, readings, with_origin
@@ -41,7 +43,12 @@ QUANTITIES: dict[str, tuple[str, dict[str, float]]] = {
     "soil moisture": ("m3 m-3", {"m3 m-3": 1}),
 }
 _AMOUNTS = ("mm", "kg m-2", "MJ m-2", "h")
-_PER_MONTH = re.compile(r"(?i)\s*(/\s*|\bper )mo(n|nth)?\b|[\s.]*\bmo(n|nth)?(\*\*|\^)?-1")
+# Units of an amount in a step that has no fixed length, whatever a units library says.
+_PER_STEP = {
+    unit: re.compile(rf"(?i)\s*(/\s*|\bper ){word}\b|[\s.]*\b{word}(\*\*|\^)?-1")
+    for unit, word in {"month": "mo(n|nth)?", "dekad": "de[kc]ad", "pentad": "pentad"}.items()
+}
+_PER_WEEK = re.compile(r"(?i)(/\s*|\bper )week\b|\bweek(\*\*|\^)?-1")
 
 
 @cache
@@ -72,9 +79,30 @@ def is_amount(units: str) -> bool:
     return any(linear_map(units, amount) for amount in _AMOUNTS)
 
 
-def is_per_month(units: str) -> bool:
-    """Say whether units say that a value is a month's amount."""
-    return bool(_PER_MONTH.search(units))
+def step_in_units(units: str) -> str | None:
+    """Return "month", "dekad" or "pentad" if units say that a value is the amount of one."""
+    return next((unit for unit, pattern in _PER_STEP.items() if pattern.search(units)), None)
+
+
+def without_step(units: str) -> str:
+    """Turn units such as mm/dekad into those of the amount."""
+    unit = step_in_units(units)
+    return _PER_STEP[unit].sub("", units) if unit else units
+
+
+def is_per_week(units: str) -> bool:
+    """Say whether units are those of an amount in a week, which is a rate like any other."""
+    return bool(_PER_WEEK.search(units))
+
+
+def check_step_in_units(name: Hashable, units: str, step: Step) -> None:
+    """Refuse units such as mm/month on dekads, which leave open what a value is."""
+    unit = step_in_units(units)
+    if unit and unit != step.unit and not step.is_day:
+        raise InputError(
+            f"{name!r} is in {units!r}, but its steps are {step.unit}s. Correct its units: to an "
+            f"amount such as 'mm' if a value is the total of a {step.unit}, or to a rate a day."
+        )
 
 
 def is_per_day(units: str) -> bool:
@@ -82,10 +110,12 @@ def is_per_day(units: str) -> bool:
     return bool(re.search(r"(?i)(/ ?|per )d(ay)?$|\bd(ay)?s?(\*\*|\^)?-1", cf_spelling(units)))
 
 
-def route_of(units: str, quantity: str, *, monthly: bool = False) -> Route | None:
-    """Return the map to a quantity's working units, with rates brought to a day's amount."""
-    # A calendar month has no fixed length, whatever a units library says.
-    units = _PER_MONTH.sub("", units) if monthly else units
+def route_of(units: str, quantity: str, *, per_step: bool = False) -> Route | None:
+    """Return the map to a quantity's working units, with rates brought to a day's amount.
+
+    With `per_step`, units such as mm/month and mm/dekad are those of an amount.
+    """
+    units = without_step(units) if per_step else units
     for example, factor in QUANTITIES[quantity][1].items():
         if conversion := linear_map(units, example):
             scale, offset = conversion
@@ -106,27 +136,33 @@ def convert(
 ) -> xr.DataArray:
     """Return a variable in its quantity's working units.
 
-    `summed` says whether a monthly value is the sum of its days or their mean. By default a rate
-    is a mean, and an amount of water a sum.
+    `summed` says whether the value of a longer step is the sum of its days or their mean. By
+    default a rate is a mean, and an amount of water a sum.
     """
     units = units_of(variable)
-    monthly = timeline.frequency == "monthly"
-    route = route_of(units, quantity, monthly=monthly)
+    step = timeline.step
+    check_step_in_units(variable.name, units, step)
+    route = route_of(units, quantity, per_step=not step.is_day)
     if route is None:
         raise wrong_units(variable, quantity)
     scale: Any = route.scale
-    if monthly and quantity in FLOWS:
+    if not step.is_day and quantity in FLOWS:
         if summed is None and not route.rate and quantity != "water":
-            raise InputError(
-                f"{variable.name!r} is in {units!r}, which may be the amount of a month or of a "
-                f"day. Set ds[{variable.name!r}].attrs['cell_methods'] to 'time: sum' for a "
-                "month's or to 'time: mean' for a day's, or give a rate such as W m-2."
-            )
+            raise total_or_mean(variable.name, units, step)
         summed = not route.rate if summed is None else summed
-        # Water must become a month's total, and radiation and sunshine a day's mean.
+        # Water must become a step's total, and radiation and sunshine a day's mean.
         if power := (quantity == "water") - summed:
             scale = scale * timeline.along_input(timeline.step_days.astype(float) ** power)
     return rescale(variable, scale, route.offset, QUANTITIES[quantity][0])
+
+
+def total_or_mean(name: Hashable, units: str, step: Step) -> InputError:
+    """Return the error for energy or sunshine that may be a step's amount or a day's."""
+    return InputError(
+        f"{name!r} is in {units!r}, which may be the amount of a {step.unit} or of a day. Set "
+        f"ds[{name!r}].attrs['cell_methods'] to 'time: sum' for a {step.unit}'s or to 'time: mean' "
+        "for a day's, or give a rate such as W m-2."
+    )
 
 
 def wrong_units(variable: xr.DataArray, quantity: str) -> InputError:

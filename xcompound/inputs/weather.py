@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xcompound.calendars.bounds import check_bounds
-from xcompound.calendars.timeline import Frequency, Timeline, time_dim
+from xcompound.calendars.timeline import Frequency, Timeline, expected_step, time_dim
 from xcompound.chunking.tiles import drop_repeats, rechunk, tile_chunks
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_coordinate
@@ -46,7 +46,8 @@ class Weather:
         self.dataset = dataset
         self.variables = roles.check_variables(dataset, variables)
         dim = time_dim(dataset)
-        self.timeline = Timeline.of(dataset[dim].drop_duplicates(dim), single)
+        expected = expected_step(dataset, single).frequency
+        self.timeline = Timeline.of(dataset[dim].drop_duplicates(dim), expected)
         check_bounds(dataset, self.timeline)
         self._tiled = tiled
         self._arrays_by_role: dict[str, xr.DataArray] = {}
@@ -81,7 +82,8 @@ class Weather:
         """Return a role's variable even if its units are unknown, for a scale-invariant index."""
         description = self.description(role)
         quantity = ROLES[role].quantity
-        if route_of(description.units, quantity) or other_quantity(description.units, quantity):
+        route = route_of(description.units, quantity, per_step=self.timeline.step.is_part_of_month)
+        if route or other_quantity(description.units, quantity):
             variable = self._convert(role, strict=False)
         else:
             variable = rescale(
@@ -166,7 +168,9 @@ class Weather:
             first_step = self.dataset.drop_vars(list(cleaned)).isel({timeline.dim: 0}, drop=True)
             layers = first_step.assign(cleaned)
             return soil_moisture(layers, descriptions, self.variables.get(role), timeline)
-        summed = screening.is_summed(description, role) if timeline.frequency == "monthly" else None
+        summed = (
+            None if timeline.step.is_day else screening.is_summed(description, role, timeline.step)
+        )
         variable = convert(cleaned[description.name], quantity, timeline, summed)
         if description.habits.day_length:
             variable = over_whole_day(variable, description, self.dataset, self.prepare)

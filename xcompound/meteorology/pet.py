@@ -77,7 +77,7 @@ def pet(
     Returns
     -------
     DataArray
-        In mm d-1 for daily data, and in mm for each month of monthly data.
+        In mm d-1 for daily data, and in mm a step for longer steps.
 
     Examples
     --------
@@ -130,9 +130,9 @@ def evaporation(
         if method != "penman-monteith" or needs_sun(inputs):
             inputs["latitude"] = find_latitude(weather, latitude)
         result = apply_formula(formula, inputs, line)
-        if line.frequency == "monthly":
+        if not line.step.is_day:
             result = rescale(result, line.along_input(line.step_days), 0, "mm")
-    units = "mm" if line.frequency == "monthly" else "mm d-1"
+    units = "mm d-1" if line.step.is_day else "mm"
     return result.astype(np.float32, copy=False).rename("pet").assign_attrs(attrs, units=units)
 
 

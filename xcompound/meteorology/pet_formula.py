@@ -20,9 +20,9 @@ _MOST_LAND = 0.2  # with more, copying the land out costs more than the formula 
 
 
 def _day_of_year(line: Timeline) -> xr.Variable:
-    """Return each step's day of the year, the middle one for a month, on a scale of 365."""
+    """Return the day of the year in the middle of each step, on a scale of 365."""
     before = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])[line.month - 1]
-    day = line.day if line.frequency == "daily" else (line.step_days + 1) / 2
+    day = line.day if line.step.is_day else line.day + (line.step_days - 1) / 2
     if line.calendar == "360_day":
         return line.along_input((30 * (line.month - 1) + day - 0.5) * 365 / 360 + 0.5)
     leap = days_in_month(line.year, np.full(line.size, 2), line.calendar) - 28

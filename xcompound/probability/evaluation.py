@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.timeline import Timeline, slot_coordinate, slot_labels, slot_of
+from xcompound.calendars.days import Dates
+from xcompound.calendars.frequencies import STEPS
+from xcompound.calendars.timeline import (
+    Timeline,
+    matching_slots,
+    slot_coordinate,
+    slot_labels,
+)
 from xcompound.chunking.batches import fill_tiles
 from xcompound.chunking.tiles import Output, rechunk, tile_chunks
 from xcompound.errors import InputError
@@ -175,12 +182,14 @@ def slots_of(array: xr.DataArray, fitted: Timeline) -> Array:
     """Return the slot of the `fitted` timeline that each of an array's dates falls in."""
     timeline = Timeline.of(array, fitted.frequency)
     # A few days far apart look monthly, so only a declared or a full monthly axis counts as one.
-    is_sparse = timeline.frequency == "monthly" and timeline.position.size < timeline.size
+    is_sparse = timeline.step.is_month and timeline.position.size < timeline.size
     frequency = array.attrs.get("frequency", fitted.frequency if is_sparse else timeline.frequency)
-    if frequency != fitted.frequency and frequency in ("daily", "monthly"):
+    if frequency != fitted.frequency and frequency in STEPS:
         raise InputError(
             f"The values of {array.name!r} are {frequency}, but the indices are "
             f"{fitted.frequency}. Give both the same time step."
         )
-    dates = array[timeline.dim].dt
-    return slot_of(dates.month.values, dates.day.values, timeline.calendar, fitted.slots)
+    stamps = array[timeline.dim].dt
+    dates = Dates(stamps.year.values, stamps.month.values, stamps.day.values)
+    slots, _ = fitted.step.slots_of(dates, timeline.calendar)
+    return matching_slots(fitted.step.slot_starts(timeline.calendar).size, fitted.slots)[slots]

@@ -154,8 +154,8 @@ class Comparison:
     def _with_lead(self, period: Years) -> xr.Dataset:
         """Return a period, with the years before it into which its first windows reach."""
         index, given = INDICES[self.setup.index], self.settings
-        daily = not index.monthly and Weather(self.data).timeline.frequency == "daily"
+        step = index.step_for(Weather(self.data).timeline.step)
         windows = [check_count(k, given.get(k) or 1, 1) for k in ("window", "heat_window")]
-        lead = 1 + max(windows) // (360 if daily else 12)
+        lead = 1 + max(windows) // int(step.per_year("360_day"))
         first = period[0] - (lead if "window" in index.defaults else _SPIN_UP)
         return select_years(self.data, first, period[1])

@@ -141,7 +141,7 @@ def _downscale(
     bounds = [name for name in series if observed[name].dtype.kind not in "fiu"]
     placement = place(model, observed.drop_vars(bounds), dim)
     coarse = Weather(placement.select(model), tiled=False)
-    if {coarse.timeline.frequency, fine.timeline.frequency} != {"daily"}:
+    if not (coarse.timeline.step.is_day and fine.timeline.step.is_day):
         raise InputError(
             f"The model is {coarse.timeline.frequency} and the observations are "
             f"{fine.timeline.frequency}, but the climate imprint needs daily data on both sides."

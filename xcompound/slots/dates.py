@@ -9,6 +9,9 @@ import cftime
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.days import MONTH_LENGTHS, Dates
+from xcompound.calendars.frequencies import DAILY
+from xcompound.calendars.timeline import slot_labels, step_with_slots
 from xcompound.calendars.years import Data
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.kernels import Array
@@ -27,7 +30,7 @@ _FEBRUARY_END = 228
 
 
 def at_date(data: Data, date: Slot) -> Data:
-    """Select one calendar day or month of a fit, or of any other result along ``slot``.
+    """Select one time of year of a fit, or of any other result along ``slot``.
 
     Parameters
     ----------
@@ -35,8 +38,10 @@ def at_date(data: Data, date: Slot) -> Data:
         Anything with the dimension ``slot``.
     date : str, date or int
         Such as ``"15 July"``, ``"07-15"`` (the month first), ``"2018-07-15"`` or a time stamp, of
-        which the year plays no part. Monthly data take its month, or ``"July"``. 29 February has
-        the fit of the 28th. A number is a slot's label: month × 100 + day, or the month.
+        which the year hardly matters. Monthly data take its month, or ``"July"``, and pentads and
+        dekads the one that holds it. Weeks take the slot of a week that begins on it. 29 February
+        has the fit of the 28th. A number is a slot's label: month × 100 + its first day, or the
+        month.
 
     Returns
     -------
@@ -65,7 +70,7 @@ def slot_label(slot: Any, known: Array, name: str = "slot") -> int:
     elif monthly:
         label = month if day is None or 1 <= day <= 31 else None
     elif day is not None:
-        label = 100 * month + day
+        label = _start_of_slot(given, month, day, known)
         label = _FEBRUARY_END if label == _FEBRUARY_END + 1 and label not in known else label
     if label is None or label not in known:
         day_form = "a day such as '15 July' or '07-15', or month * 100 + day, such as 715"
@@ -73,6 +78,20 @@ def slot_label(slot: Any, known: Array, name: str = "slot") -> int:
         own = listing(known.tolist()[:2]) + f" and so on to {known[-1]}" * (known.size > 2)
         raise SettingError(f"{name} must be {form}, not {given!r}. The data's own are {own}.")
     return label
+
+
+def _start_of_slot(given: Any, month: int, day: int, known: Array) -> int:
+    """Return the label of the pentad, week or dekad that holds a date, or else the date's own."""
+    label = 100 * month + day
+    step, calendar = step_with_slots(known.size) or (DAILY, "")
+    is_date = 1 <= month <= 12 and 1 <= day <= max(MONTH_LENGTHS[month - 1], 30)
+    if not (step.is_part_of_month and is_date and np.array_equal(known, slot_labels(known.size))):
+        return label
+    # After a leap day, a date lies one day further into the year's weeks.
+    if (year := re.search(r"\d{4}", str(given))) and calendar != "360_day":
+        calendar = getattr(given, "calendar", "proleptic_gregorian")
+    dates = Dates(*np.array([[int(year[0]) if year else 2001], [month], [day]]))
+    return int(known[step.slots_of(dates, calendar)[0][0]])
 
 
 def _month_and_day(given: Any) -> tuple[int, int | None]:

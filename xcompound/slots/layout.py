@@ -55,7 +55,7 @@ class Layout:
 
     @cached_property
     def column_slots(self) -> Array:
-        """The slot of each column of `grid`. Leap days have a last column of their own."""
+        """The slot of each column of `grid`. Leap days or 53rd weeks have a last one."""
         line = self.timeline
         return np.append(np.arange(line.slots), line.slot[line.leap_day][:1])
 

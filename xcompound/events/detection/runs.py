@@ -39,7 +39,7 @@ def events(
     Parameters
     ----------
     data : DataArray
-        An index or any other variable: daily, monthly, quarterly or yearly.
+        An index or any other variable, by day, pentad, week, dekad, month, quarter or year.
     threshold : float or DataArray
         A number is in the data's units, and an array is converted from its own. It may vary by
         cell, and along time, ``month``, ``dayofyear`` or the ``slot`` of `percentile_threshold`.

@@ -270,7 +270,8 @@ class Search:
     @property
     def step_unit(self) -> str:
         """The unit of a duration. It is singular, since xarray may decode "days" as a time span."""
-        return {"days": "day", "months": "month", "years": "year"}.get(self.rule.steps.unit, "1")
+        unit = self.rule.steps.unit
+        return "1" if unit in ("quarters", "half-years") else unit.removesuffix("s")
 
     def maps(self, function: Callable[..., Columns], outputs: Mapping[str, Output]) -> xr.Dataset:
         """Make lazy maps."""

@@ -4,10 +4,13 @@ from math import isfinite
 from numbers import Real
 from typing import Any, TypeAlias
 
+import numpy as np
 import xarray as xr
 
+from xcompound.calendars.days import Dates
+from xcompound.calendars.frequencies import DAILY, Step
 from xcompound.calendars.steps import TimeAxis
-from xcompound.calendars.timeline import slot_labels, slot_of
+from xcompound.calendars.timeline import matching_slots, slot_labels, slot_of, step_with_slots
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.matching import check_same_cells
 from xcompound.inputs.thresholds import in_units_of
@@ -49,13 +52,25 @@ def align_threshold(
     return xr.Variable(dims, variable.data), _columns(threshold[changing[0]], data, steps, name)
 
 
+def _step_of(slots: xr.DataArray) -> Step:
+    """Return the step of a whole year's slots. Any other slots are days."""
+    kind = step_with_slots(slots.size)
+    return kind[0] if kind and np.array_equal(slots, slot_labels(slots.size)) else DAILY
+
+
 def _columns(labels: xr.DataArray, data: xr.DataArray, steps: TimeAxis, name: str) -> Array:
     line = steps.line
     if labels.name == steps.dim:
         return steps.source
     if labels.name == "month" or (labels.name == SLOT and labels.size == 12):
         wanted = steps.month
-    elif line.frequency == "monthly":
+    elif labels.name == SLOT and (step := _step_of(labels)).is_part_of_month:
+        if not (line.step.frequency == step.frequency or line.step.is_day):
+            raise InputError(f"{name} is {step.frequency}, but the data are {line.frequency}.")
+        slots, _ = step.slots_of(Dates(line.year, line.month, line.day), line.calendar)
+        count = step.slot_starts(line.calendar).size
+        wanted = labels.values[matching_slots(count, labels.size)[slots]]
+    elif not line.step.is_day:
         raise InputError(f"{name} changes from day to day, but the data's steps are {steps.unit}.")
     elif labels.name == SLOT:
         count = 360 if labels.size == 360 else 365

@@ -81,7 +81,7 @@ def scdhi(
     Parameters
     ----------
     window : int, optional
-        By default 90 days, or 3 months. The time steps of water balance.
+        By default 90 days, or 3 months, in whole steps. The time steps of water balance.
     heat_window : int
         Time steps of maximum temperature.
     normalize : {"kendall", "yeo-johnson"}
@@ -148,7 +148,7 @@ def smi(
     Parameters
     ----------
     window : int, optional
-        By default 30 days, or 1 month. The time steps in the trailing window.
+        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
 
     Examples
     --------
@@ -210,7 +210,7 @@ def sbi(
     pair : tuple of str
         Two of ``"spi"``, ``"sti"`` and ``"ssmi"``, the root first.
     window : int, optional
-        By default 30 days, or 1 month. The time steps in the trailing window.
+        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
 
     Examples
     --------

@@ -65,7 +65,7 @@ def eddi(
     data : Dataset
         Daily or monthly PET, or the weather that gives it, with units.
     window : int, optional
-        By default 30 days, or 1 month. The time steps in the trailing window.
+        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
 
     Notes
     -----

@@ -52,7 +52,7 @@ def spi(
     Parameters
     ----------
     window : int, optional
-        By default 30 days, or 1 month. The time steps in the trailing window.
+        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
 
     Notes
     -----
@@ -105,7 +105,7 @@ def sti(
     Parameters
     ----------
     window : int, optional
-        By default 30 days, or 1 month. The time steps in the trailing window.
+        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
 
     Examples
     --------
@@ -151,7 +151,7 @@ def ssmi(
     Parameters
     ----------
     window : int, optional
-        By default 30 days, or 1 month. The time steps in the trailing window.
+        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
 
     Notes
     -----
@@ -201,7 +201,7 @@ def sapei(
     Parameters
     ----------
     window : int, optional
-        By default 90 days, or 3 months. The time steps of water balance.
+        By default 90 days, or 3 months, in whole steps. The time steps of water balance.
 
     Notes
     -----
@@ -221,6 +221,7 @@ def sapei(
         "standardised precipitation evapotranspiration index",
         "Vicente-Serrano et al. (2010)",
         inputs=("pr", "pet"),
+        window=SEASON,
         monthly=True,
         variable=Steps.water_balance,
         how="sum",
@@ -229,7 +230,7 @@ def sapei(
 def spei(
     data: xr.Dataset,
     *,
-    window: int = 3,
+    window: int | None = None,
     pet: Pet | None = None,
     dist: Dists = "log-logistic",
     estimator: Estimator | None = None,
@@ -245,14 +246,15 @@ def spei(
     fit: xr.Dataset | None = None,
     variables: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
-    """Compute the standardised precipitation evapotranspiration index, which is monthly.
+    """Compute the standardised precipitation evapotranspiration index.
 
     As `sapei`, but daily input becomes complete months first (Vicente-Serrano et al. 2010).
+    Pentads, weeks and dekads stay as they are.
 
     Parameters
     ----------
-    window : int
-        Months of water balance, in mm.
+    window : int, optional
+        By default 3 months, in whole steps. The time steps of water balance, in mm.
 
     Examples
     --------
@@ -300,7 +302,7 @@ def standardize(
     Parameters
     ----------
     data : DataArray
-        Daily or monthly values, in any units.
+        Values by day, pentad, week, dekad or month, in any units.
     dist : str or list of str
         The distribution F: ``"normal"``, ``"gamma"``, ``"beta"``,
         ``"log-logistic"``, ``"gev"``, ``"log-normal"``, ``"pearson3"``, ``"pareto"``,

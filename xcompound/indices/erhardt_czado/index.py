@@ -19,6 +19,7 @@ from xcompound.indices.record import SOIL_MEMORY, Index
         "standardised index of ranked residuals",
         "Erhardt and Czado (2015)",
         monthly=True,
+        only_months=True,
         model=residuals.build,
         by_slot=False,
         scale=scales.ERHARDT_CZADO,

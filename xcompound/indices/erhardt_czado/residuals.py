@@ -165,7 +165,7 @@ def _monthly(steps: Steps, name: str) -> xr.DataArray:
         variable = Weather(dataset, {role: name}, single=weather.timeline.frequency)[role]
     else:
         variable = weather.prepare(dataset[name])
-    if weather.timeline.frequency == "monthly":
+    if weather.timeline.step.is_month:
         return variable
     if role is None:
         return monthly(variable)

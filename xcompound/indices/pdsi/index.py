@@ -40,6 +40,7 @@ PDSI = Index(
     "Palmer (1965)",
     inputs=("pr", "pet"),
     monthly=True,
+    only_months=True,
     model=_build,
     by_slot=False,
     scale=_SCALE,

@@ -83,7 +83,7 @@ def moisture_anomaly(
     line = steps.layout.timeline
     balance = steps.water_balance()
     rain = steps.weather["pr"]
-    if steps.weather.timeline.frequency == "daily":
+    if steps.weather.timeline.step.is_day:
         rain = to_months(rain, steps.weather.timeline, mean=False)
     water = [balance.variable, rain.variable]
     capacity = _capacity(steps, balance)

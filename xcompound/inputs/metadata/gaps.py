@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.frequencies import STEPS
 from xcompound.chunking.tiles import map_values
 from xcompound.errors import InputError
 from xcompound.inputs.units import route_of
@@ -238,13 +239,14 @@ def mislabelled(name: Hashable, units: str, typical: float, role: str) -> InputE
 def gaps_of(
     name: Hashable, units: str, role: str | None, declared: Declared, step: str, upward: bool
 ) -> Gaps:
-    """Return the gaps of a variable in a role, whose `step` is "daily", "monthly" or shorter."""
+    """Return the gaps of a variable in a role, whose `step` is a frequency or shorter."""
     if role is None:
         return Gaps(name, units, role, declared)
     quantity = ROLES[role].quantity
     signed = role in ("rls", "orog", "uas", "vas") or upward
     negative_marks = () if signed else tuple(-float(nines) for nines in _NINES)
-    route = route_of(units, quantity, monthly=step == "monthly")
+    most_days = STEPS[step].lengths[1] if step in STEPS else 1
+    route = route_of(units, quantity, per_step=most_days > 1)
     if route is None:  # in unknown units, only the usual marks can be told from data
         loose = (-1, _HUGE) if role in ("pr", "soil_moisture") else (-_HUGE, _HUGE)
         high_marks = () if role == "soil_moisture" else (999.9, 9999.0, 9999.9, 99999.0)
@@ -252,10 +254,10 @@ def gaps_of(
             name, units, role, declared, loose, (*negative_marks, -32767.0, -32768.0, *high_marks)
         )
     low, high = _POSSIBLE[role]
-    if quantity in FLOWS and step == "monthly":  # a total or a mean
-        high = min(31 * high, _WETTEST_MONTH)
+    if quantity in FLOWS and most_days > 1:  # a total or a mean
+        high = min(most_days * high, _WETTEST_MONTH)
         if signed:
-            low = -high if upward else 31 * low
+            low = -high if upward else most_days * low
     elif (
         quantity in FLOWS and step != "daily" and route.rate
     ):  # an hour's rate can exceed any day's

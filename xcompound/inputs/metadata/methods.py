@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from xcompound.inputs.header import Header
 from xcompound.inputs.products import Habits
-from xcompound.inputs.units import is_amount, is_per_day, is_per_month
+from xcompound.inputs.units import is_amount, is_per_day, step_in_units
 
 _TIME_METHOD = re.compile(r"\b(?:\w*time|day|T):(?:\s+\w+:)*\s+(\w+)(\s+over\s+days)?")
 _OPERATOR = re.compile(r"-?(day|mon)(sum|mean|avg|max|min|std|var|range)1?")
@@ -51,7 +51,7 @@ def methods_of(header: Header, habits: Habits, units: str) -> Methods:
     over_days = next((method for method, is_over_days in cell_methods if is_over_days), None)
     reduced = bool(by_cdo or (habits.statistic and habits.accumulated and daily != "sum"))
     methods = Methods(daily, over_days or _first_statistic(operators, "mon"), reduced)
-    if is_per_month(units):
+    if step_in_units(units):
         return methods._replace(summed=True, evidence=f"its units are {units!r}")
     last = cell_methods[-1][0] if cell_methods else None
     return _sum_or_mean(

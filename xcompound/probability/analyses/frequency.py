@@ -203,7 +203,7 @@ def _threshold(threshold: Any, record: SampledRecord) -> float:
 
 def _levels(levels: Any, record: SampledRecord) -> xr.DataArray:
     if isinstance(levels, xr.DataArray):
-        daily = record.timeline is not None and record.timeline.frequency == "daily"
+        daily = record.timeline is not None and record.timeline.step.is_day
         levels = in_units_of(levels, record.arrays[0], "levels", daily=daily)
     return _axis("level", "levels", levels)
 

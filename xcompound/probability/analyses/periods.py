@@ -57,7 +57,7 @@ def return_period(
     per : {"slot", "year"}
         Whether the event is to occur on one calendar day or month, or at any step of a year. The
         latter fits a GEV distribution to annual extremes, or with ``copula="empirical"`` counts
-        years. Daily data must choose; for monthly data the default is ``"slot"``. Asked of the
+        years. Shorter steps must choose; for months the default is ``"slot"``. Asked of the
         years that an index was fitted to, ``"year"`` needs an index with ``calibrate=True``.
     season : str, int or months, optional
         The part of the year in which the event counts, such as "DJF" or (11, 3). One that crosses
@@ -117,7 +117,7 @@ def return_period(
 
 
 def _resolve_per(per: Per | None, season: Season | None, indices: xr.Dataset) -> Per:
-    """Return whether a trial is a slot or a year, and refuse to guess that for daily data."""
+    """Return whether a trial is a slot or a year, and refuse to guess that but for months."""
     if season is not None:
         if per == "slot":
             raise SettingError(
@@ -125,10 +125,11 @@ def _resolve_per(per: Per | None, season: Season | None, indices: xr.Dataset) ->
                 "per='year', or drop season= and select slots from the result."
             )
         per = per or "year"
-    if per is None and Timeline.of(indices).frequency == "daily":
+    if per is None and not (step := Timeline.of(indices).step).is_month:
         raise SettingError(
-            "Daily data need per='slot', for an event on one calendar day, or per='year', for an "
-            "event on any day of a year. The first is many times as rare."
+            f"{step.frequency.capitalize()} data need per='slot', for an event on one calendar "
+            f"{step.unit}, or per='year', for an event on any {step.unit} of a year. The first is "
+            "many times as rare."
         )
     check_choice("per", per or "slot", get_args(Per))
     return per or "slot"

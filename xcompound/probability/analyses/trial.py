@@ -109,7 +109,7 @@ def values_for(
     conditions: Conditions, record: SampledRecord, copula: str
 ) -> list[tuple[Value, int]]:
     """Return the thresholds and given values in their variables' units, each with its lag."""
-    daily = record.timeline is not None and record.timeline.frequency == "daily"
+    daily = record.timeline is not None and record.timeline.step.is_day
     values = []
     for term, _, value in conditions.clauses:
         array = record.arrays[conditions.terms.index(term)]

@@ -87,7 +87,7 @@ def phase_randomize(
     arrays = [*map(drop_repeats, arrays)]
     timeline = Timeline.of(arrays[0])
     if pool is None:
-        pool = _POOLED_DAYS if timeline.frequency == "daily" else 0
+        pool = _POOLED_DAYS // timeline.step.lengths[1]
     layout = Layout(timeline, Sampling(pool=check_count("pool", pool, 0)))
     layout.check_enough(Window(), 1)
     randomizer = _Randomizer(layout, MarginModel(dist), size, seed)

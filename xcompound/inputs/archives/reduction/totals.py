@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xcompound.calendars.bounds import DAY, HOUR
+from xcompound.calendars.frequencies import MONTHLY
 from xcompound.inputs.archives.clock import times_of_day
 from xcompound.inputs.archives.reduction.accumulation import KINDS, Accumulation, by_data
 from xcompound.inputs.archives.reduction.recipes import (
@@ -128,7 +129,7 @@ def _from_months(recipe: Recipe, role: str | None, kind: str | None) -> Recipe:
     description = recipe.series.first.description
     evidence = "as given"
     if kind is None and not is_unmarked_month(description):
-        summed = is_summed(description, role) if role else description.methods.summed
+        summed = is_summed(description, role, MONTHLY) if role else description.methods.summed
         kind = "daily" if summed is False else "monthly"
         evidence = description.methods.evidence or "by its units"
     if kind is None or kind == "running":
@@ -149,9 +150,9 @@ def monthly_flow(recipe: Recipe, role: str, stated_kind: str | None) -> Recipe:
     """
     description = recipe.series.first.description
     quantity = ROLES[role].quantity
-    route = route_of(description.units, quantity, monthly=True)
+    route = route_of(description.units, quantity, per_step=True)
     is_stated = stated_kind in ("daily", "monthly")
-    summed = stated_kind == "monthly" if is_stated else is_summed(description, role)
+    summed = stated_kind == "monthly" if is_stated else is_summed(description, role, MONTHLY)
     if route is None or summed is None:
         return recipe
     evidence = "as given" if is_stated else description.methods.evidence
