@@ -72,7 +72,7 @@ class Builder:
         replaced = self._replaces_csv(request, overwrite)
         finished = None if replaced else self.finished()
         dataset, origin = inputs.open(output, self.unpacked, self.workers.spare, tile_cells)
-        work = outline(dataset, request)
+        work = outline(dataset, request, inputs.options.get("step"))
         # A finished zarr store stays one, whatever its name.
         if export and not (finished and not overwrite and places.kind(output) != "file"):
             export.check(work.results[""])
@@ -138,6 +138,7 @@ class Builder:
         orders.post(folder)
         tally, chunks = self._execute(plan, summary, work, folder, manifest)
         frequencies = {label: work.results[""][label].frequency for label in request}
+        single = next(iter(frequencies.values()))
         record = {
             "made_from": made_from,
             "options": inputs.options,
@@ -145,7 +146,7 @@ class Builder:
             "frequencies": frequencies,
             "fits": list(request) if save_fit else [],
             "tile": plan.tiles.shape,
-            "time": _time_record(dataset, tally, next(iter(frequencies.values()))),
+            "time": _time_record(dataset, tally, "daily" if "step" in inputs.options else single),
             "counts": tally.counts,
             "reading": identity.READING,
             **named_format,
@@ -174,7 +175,7 @@ class Builder:
         extension = Extension(output, record)
         if (dataset := extension.select(whole)) is None:
             return self._unchanged(record)
-        work = outline(dataset, request)
+        work = outline(dataset, request, inputs.options.get("step"))
         added = work.results[""]
         extension.check_cells(added)
         extension.check_settings(work.settings)
@@ -273,7 +274,7 @@ class Builder:
     ) -> bool:
         """Refuse an input that no longer gives a store's values, and say if any were compared."""
         with collecting():  # the new steps raise their own warnings
-            work = outline(dataset, request)
+            work = outline(dataset, request, extension.record["options"].get("step"))
         plan, _ = self._plan(work, {}, extension.tile(work.cells), None)
         shared = extension.shared_rows(dataset, work.results[""])
         compared = all(steps.dates for steps in shared.values())
@@ -383,7 +384,7 @@ def _check_same(subject: str, earlier: Mapping[str, Any], now: Mapping[str, Any]
 def _as_before(inputs: Inputs, earlier: Mapping[str, Any], output: Place) -> Inputs:
     """Read new days with the store's options. Only those for the files' layout may change."""
     now = json.loads(json.dumps(inputs.options))
-    fixed = ("region", "recenter", "utc_offset")
+    fixed = ("region", "recenter", "utc_offset", "step")
     if differ := [name for name in fixed if name in now and now[name] != earlier.get(name)]:
         raise SettingError(
             f"{output} was made with another {listing(differ)}: {dict(earlier) or 'none'!s:.200}"
@@ -392,7 +393,9 @@ def _as_before(inputs: Inputs, earlier: Mapping[str, Any], output: Place) -> Inp
     options = {**earlier, **now}
     if isinstance(inputs.source, xr.Dataset):
         options = {
-            name: options[name] for name in ("region", "recenter", "variables") if name in options
+            name: options[name]
+            for name in ("region", "recenter", "variables", "step")
+            if name in options
         }
     return replace(inputs, options=options)
 
@@ -404,4 +407,5 @@ def _time_record(dataset: xr.Dataset, tally: Tally, single: Frequency) -> dict[s
     row = min(tally.last.values())
     ends = {"first": numbers[0], "last": numbers[-1]}
     ends["complete"] = numbers[row] if row >= 0 else numbers[0] - 1
-    return {"frequency": line.frequency, "calendar": line.calendar, **ends}
+    weeks = {"weekday": line.step.weekday} if line.step.drifts else {}
+    return {"frequency": line.frequency, "calendar": line.calendar, **weeks, **ends}

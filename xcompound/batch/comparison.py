@@ -16,12 +16,12 @@ from xcompound.batch.names import Key, Region, array_path, time_dim_of
 from xcompound.batch.scheduling.tiles import evaluate_tile, orders_of
 from xcompound.batch.stores.skeleton import dimensions
 from xcompound.batch.stores.workspace import DRAFT, read_json, write_json
+from xcompound.calendars.frequencies import STEPS
 from xcompound.kernels import Array
 from xcompound.storage import places
 from xcompound.storage.places import Place
 
 _TOLERANCE = 1e-3  # that of the indices' agreement with other software
-_YEAR = {"daily": 366, "monthly": 12}
 
 
 class Shared(NamedTuple):
@@ -104,9 +104,10 @@ def objection(
     values = sum(tile["values"] for tile in tiles)
     bound = sum(tile["bound"] for tile in tiles)
     count = len(shared.dates)
+    year = STEPS[frequency].per_year("all_leap")
     if lost < count:
         return f"it holds a value of {label!r} on {shared.dates[lost]}, where this input has a gap"
-    if other < (count if gaps else max(count / 2, count - _YEAR[frequency])):
+    if other < (count if gaps else max(count / 2, count - year)):
         return f"{label!r} comes out otherwise than it is stored, first on {shared.dates[other]}"
     if gaps and not shared.whole:
         return (

@@ -1,14 +1,14 @@
 """Adding new days to a finished store, from the fit that it holds.
 
-Steps are known by their number: a day's ordinal in its calendar, or 12 * year + month.
+Steps are known by their number, which `calendars.frequencies` gives.
 """
 
 import json
+from calendar import day_name
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import cftime
 import numpy as np
 import xarray as xr
 import zarr
@@ -19,6 +19,7 @@ from xcompound.batch.scheduling.tiles import Splice
 from xcompound.batch.stores import skeleton
 from xcompound.batch.stores.skeleton import Files
 from xcompound.batch.stores.store import zarr_format_of
+from xcompound.calendars.frequencies import STEPS, Step
 from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError, SettingError
 from xcompound.grid.matching import differ
@@ -41,7 +42,7 @@ class Extension:
     """A finished store and its record.
 
     The record's `complete` is the last step at which every input variable had data. All later
-    steps are computed again, and so is the month that holds the first of them.
+    steps are computed again, and so is the month or dekad that holds the first of them.
     """
 
     path: Place
@@ -57,6 +58,11 @@ class Extension:
                 f"{self.path} was made from {time['frequency']} data in the {time['calendar']} "
                 f"calendar, but these are {line.frequency}, in the {line.calendar} calendar. "
                 "Extend it with data of its own kind."
+            )
+        if line.step != self._input_step:
+            raise InputError(
+                f"The weeks of {self.path} begin on a {day_name[self._input_step.weekday]}, but "
+                f"these on a {day_name[line.step.weekday]}. Extend it with weeks of its own kind."
             )
         numbers = line.origin + line.position
         if numbers[-1] < time["last"] or numbers[-1] == time["complete"]:
@@ -174,6 +180,14 @@ class Extension:
             zarr_format=zarr_format_of(self.record),
         )
 
+    @property
+    def _input_step(self) -> Step:
+        time = self.record["time"]
+        return STEPS[time["frequency"]].beginning_on(time.get("weekday", 0))
+
+    def _step_of(self, label: str) -> Step:
+        return STEPS[self.record["frequencies"][label]]
+
     def _is_coarser(self, label: str) -> bool:
         return self.record["frequencies"][label] != self.record["time"]["frequency"]
 
@@ -182,8 +196,7 @@ class Extension:
         step = self.record["time"]["complete"] + 1
         if not self._is_coarser(label):
             return step
-        day = self._day(step)
-        return 12 * day.year + day.month
+        return self._holding(step, self._input_step, self._step_of(label))
 
     def _first_of_all(self) -> int:
         """Return the first step of the input that any index needs for its new steps."""
@@ -209,19 +222,15 @@ class Extension:
         """Return the step of the input with which a step of an index begins."""
         if not self._is_coarser(label):
             return step
-        calendar = self.record["time"]["calendar"]
-        year, month = divmod(int(step) - 1, 12)
-        day = cftime.datetime(year, month + 1, 1, calendar=calendar, has_year_zero=True)
-        return day.toordinal()
+        return self._holding(step, self._step_of(label), self._input_step)
 
-    def _day(self, step: int) -> Any:
+    def _holding(self, number: int, step: Step, other: Step) -> int:
+        """Return the number of the `other` step that holds the first day of a numbered step."""
         calendar = self.record["time"]["calendar"]
-        return cftime.datetime.fromordinal(int(step), calendar=calendar, has_year_zero=True)
+        return int(other.numbers(step.first_days(np.array([number]), calendar), calendar)[0])
 
     def _date(self, step: int) -> str:
-        if self.record["time"]["frequency"] == "daily":
-            return self._day(step).strftime("%Y-%m-%d")
-        return f"{(step - 1) // 12:04}-{(step - 1) % 12 + 1:02}"
+        return self._input_step.label(step, self.record["time"]["calendar"])
 
 
 def _numbers(dates: xr.DataArray, single: Frequency) -> Array:

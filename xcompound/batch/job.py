@@ -12,12 +12,14 @@ import xarray as xr
 from xcompound.batch.blocks import Source
 from xcompound.batch.names import MONTH, TIME, Groups, Key, Region, Sizes, fit_group
 from xcompound.calendars.bounds import check_bounds
-from xcompound.calendars.timeline import Timeline
+from xcompound.calendars.frequencies import StepName
+from xcompound.calendars.timeline import Timeline, expected_step
 from xcompound.errors import SettingError
 from xcompound.fits.cells import select_cells
 from xcompound.fits.format import read_settings
 from xcompound.grid import cf
 from xcompound.indices.several import as_dataset, evaluate_all
+from xcompound.inputs.months import aggregate
 from xcompound.slots.apply import SLOT
 
 _STEPS = 4  # series of its own length that an index holds at once
@@ -38,6 +40,7 @@ class Job:
     request: Mapping[str, Mapping[str, Any]]
     frames: Groups
     fields: Mapping[Key, _Field]
+    step: StepName | None = None  # to which each tile's weather is brought first
 
     def evaluate(self, region: Region, arrays: Mapping[Key, Any]) -> Groups:
         """Return the indices and fits of a region. A field that is not given is missing."""
@@ -59,7 +62,8 @@ class Job:
             label: {**job, "fit": inputs.get(fit_group(label))}
             for label, job in self.request.items()
         }
-        results = evaluate_all(inputs[""], request)
+        weather = aggregate(inputs[""], self.step) if self.step else inputs[""]
+        results = evaluate_all(weather, request)
         fits = {fit_group(label): result.fit for label, result in results.items()}
         return {"": as_dataset(results), **fits}
 
@@ -116,9 +120,12 @@ class Outline:
         return 2 * (sum(inputs) + max(inputs) + fitted) + steps
 
 
-def outline(dataset: xr.Dataset, request: Mapping[str, Mapping[str, Any]]) -> Outline:
+def outline(
+    dataset: xr.Dataset, request: Mapping[str, Mapping[str, Any]], step: StepName | None = None
+) -> Outline:
     """Run the request of `parse_request` on lazy stand-ins, which raises most errors at once."""
-    check_bounds(dataset, Timeline.of(dataset[TIME].drop_duplicates(TIME)))
+    expected = expected_step(dataset, "daily").frequency
+    check_bounds(dataset, Timeline.of(dataset[TIME].drop_duplicates(TIME), expected))
     inputs = {"": dataset}
     for label, arguments in request.items():
         if not _is_name(label) or label in (*dataset.coords, "fit", MONTH):
@@ -141,7 +148,7 @@ def outline(dataset: xr.Dataset, request: Mapping[str, Mapping[str, Any]]) -> Ou
     }
     fields = {key: _field(source.variable, weather=not key[0]) for key, source in sources.items()}
     without_fits = {label: {**arguments, "fit": None} for label, arguments in request.items()}
-    job = Job(without_fits, frames, fields)
+    job = Job(without_fits, frames, fields, step)
     stand_ins = {key: _stand_in(number, fields[key]) for number, key in enumerate(fields)}
     results = job.evaluate({}, stand_ins)
     used = {

@@ -52,6 +52,7 @@ class Inputs:
         options = dict(self.options)
         region = options.pop("region", None)
         recenter = options.pop("recenter", False)
+        options.pop("step", None)  # each tile is aggregated by itself
         if isinstance(self.source, xr.Dataset | xr.DataArray):
             if unused := options.keys() - {"variables"}:
                 raise SettingError(

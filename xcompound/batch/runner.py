@@ -22,6 +22,7 @@ from xcompound.batch.scheduling.workers import Workers
 from xcompound.batch.stores.locks import locked
 from xcompound.batch.stores.scratch import Scratch
 from xcompound.batch.stores.workspace import workspace_of
+from xcompound.calendars.frequencies import STEPS_BY_NAME, StepName
 from xcompound.errors import SettingError, XCompoundError, check_choice, check_count, check_switch
 from xcompound.grid.polygons import Region
 from xcompound.grid.regions import parse_region
@@ -40,6 +41,7 @@ def run(
     region: Region = None,
     recenter: bool = False,
     period: tuple[Any, Any] | None = None,
+    step: StepName | None = None,
     variables: Mapping[str, Any] | None = None,
     utc_offset: float = 0,
     accumulation: str | None = None,
@@ -76,7 +78,7 @@ def run(
     indices : str, list of str, or dict
         As for ``ds.compound.indices``. With `extend`, None stands for the store's own.
     inputs : paths, DataFrame, Dataset or DataTree
-        What `xcompound.open` takes, or daily or monthly weather with units. Each leaf of a tree
+        What `xcompound.open` takes, or a Dataset of weather with units. Each leaf of a tree
         becomes a group of the store.
     output : path or URL
         A zarr store, on a file system that workers share or at a URL such as
@@ -92,6 +94,8 @@ def run(
         seam is one raster in order. Otherwise cells keep their labels and order.
     period : (first date, last date), optional
         The years, months or days of the input that are read, both included.
+    step : {"day", "pentad", "pentad-73", "week", "dekad", "month"}, optional
+        Bring the weather to this step first, as `aggregate` does. By default it keeps its own.
     variables, utc_offset, accumulation, units, latitude, dayfirst, decimal, missing, sheet
         As for `xcompound.open`.
     columns, encoding
@@ -156,12 +160,14 @@ def run(
         zarr_format = 2 if zarr_format == 2 else 3
     if tile_cells is not None:
         tile_cells = check_count("tile_cells", tile_cells, 1)
+    check_choice("step", step, (None, *STEPS_BY_NAME))
     options = {
         "region": None if region is None else parse_region(region),
         "recenter": check_switch("recenter", recenter),
         "variables": variables,
         "utc_offset": utc_offset,
         "accumulation": accumulation,
+        "step": step,
     }
     reading = {name: value for name, value in options.items() if value}
     latitude = latitude.to_dict() if isinstance(latitude, pd.Series) else latitude

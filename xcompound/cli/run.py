@@ -122,6 +122,11 @@ def _storage_options(
     metavar="FIRST LAST",
     help="The years, months or days of the input that are read.",
 )
+@click.option(
+    "--step",
+    metavar="STEP",
+    help="Bring daily input to a pentad, pentad-73, week, dekad or month first.",
+)
 @options.reading
 @click.option(
     "--ensemble",

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy.stats import norm
 
+from xcompound.calendars.frequencies import STEPS
 from xcompound.copulas.families import FAMILIES, NAMES, Selection
 from xcompound.copulas.library import bicop
 from xcompound.copulas.stored import structure_of, variable_names, vine_part
@@ -92,7 +93,7 @@ def qq(
     ends = min(*ax.get_xlim(), *ax.get_ylim()), max(*ax.get_xlim(), *ax.get_ylim())
     ax.plot(ends, ends, color=colours.MISSING, zorder=1)
     ax.set(xlim=ends, ylim=ends, aspect="equal")
-    steps = "day" if fit.attrs["frequency"] == "daily" else "month"
+    steps = STEPS[fit.attrs["frequency"]].unit
     over = f"{window.length}-{steps} {window.how}" if window.length > 1 else "value"
     suffix = f" ({labels.plain(units)})" if units not in ("", "1") else ""
     ax.set_xlabel(f"Fitted {list(MARGINS)[int(part['family'])]} quantile{suffix}")

@@ -131,7 +131,7 @@ def draw_shares(ax: Axes, shares: xr.DataArray, shading: Shading, freq: str | No
     line = Timeline.of(shares, shares.attrs.get("frequency", "daily"))
     if freq == "auto":
         months = 12 * (line.year[-1] - line.year[0]) + line.month[-1] - line.month[0] + 1
-        daily = line.frequency == "daily" and months > _MOST_DAILY
+        daily = line.step.is_day and months > _MOST_DAILY
         freq = "YS" if months > _MOST_MONTHLY else "MS" if daily else None
     ends, values = dates.stairs(shares, line) if freq is None else _means(shares, line, freq)
     for code, share in enumerate(values.T, 1):

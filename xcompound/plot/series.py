@@ -9,7 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
+from xcompound.calendars.days import MONTH_LENGTHS
+from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.errors import SettingError
 from xcompound.events import events as find_events
 from xcompound.events.descriptions import event_name
@@ -22,7 +23,7 @@ from xcompound.plot.drawing.colours import INK, Shading
 from xcompound.plot.maps import coloured
 
 THRESHOLD = -0.8
-_MIN_DURATION = {"daily": 15, "monthly": 1}
+_MIN_DAYS = 15  # of an event that is marked
 
 
 def series(
@@ -79,7 +80,7 @@ def series(
     if shaded:
         _shade(ax, ends, values, shading)
         usual = {"threshold": shading.sign * THRESHOLD}
-        options = usual | {"min_duration": _MIN_DURATION[line.frequency]} | options
+        options = usual | {"min_duration": line.step.count_in(_MIN_DAYS)} | options
         cold = isinstance(options["threshold"], Real) and options["threshold"] < 0
         tail = tail or ("upper" if shading.tail == "upper" and not cold else None)
     if options and tail:
@@ -168,9 +169,9 @@ def calendar(
     grid[line.year[kept] - years[0], line.slot[kept]] = dates.on_complete_axis(codes, line)[kept]
 
     months = np.arange(1, 13)
-    lengths = days_in_month(np.ones(12, int), months, "noleap" if line.slots == 365 else "360_day")
-    days = [m + np.arange(n) / n for m, n in zip(months, lengths, strict=True)]
-    columns = np.append(months if line.frequency == "monthly" else np.concatenate(days), 13)
+    month, day = np.divmod(line.step.slot_starts(line.calendar), 100)
+    lengths = 30 if line.calendar == "360_day" else MONTH_LENGTHS[month - 1]
+    columns = np.append(month + (day - 1) / lengths, 13)
     ax = new_axes(ax, (10, float(np.clip(1.8 + 0.09 * years.size, 2.6, 8))))
     ax.pcolormesh(columns, years - 0.5, grid, cmap=palette.cmap, norm=palette.norm, rasterized=True)
     ax.set_xticks(months + 0.5, labels.MONTHS)

@@ -1,5 +1,6 @@
 """One page that shows a Dataset of indices through its worst spell."""
 
+import math
 from collections.abc import Hashable
 from os import PathLike
 from pathlib import Path
@@ -29,9 +30,9 @@ from xcompound.plot.series import THRESHOLD, calendar, series
 
 _LEADING = [name for name, index in INDICES.items() if index.joins]
 _MOST_SERIES = 3
-_SPELL = {"daily": 61, "monthly": 3}  # steps over which the worst conditions are sought
-_UNITS = {"daily": "day", "monthly": "month"}
-_AROUND = {"daily": 1, "monthly": 5}  # years drawn on either side of them
+_SPELL_DAYS = 61  # over which the worst conditions are sought
+_SPELL_STEPS = 3  # at least
+_AROUND_STEPS = 60  # drawn on either side of them, in whole years
 _STYLE: Any = {"axes.spines.top": False, "axes.spines.right": False, "font.size": 9.5}
 
 
@@ -107,7 +108,9 @@ def overview(
             places.ring(axes["map"], places.one_field(day), cell)
             _panel_title(axes["map"], f"{labels.short_name(lead.name)}, {labels.selection(day)}")
             _draw_area(axes["area"], shares, shading, dates.edges(line)[spell.steps].mean())
-        _draw_history(axes, history, spell.year, _AROUND[line.frequency], shading.scale)
+        _draw_history(
+            axes, history, spell.year, math.ceil(_AROUND_STEPS / line.slots), shading.scale
+        )
         _heading(figure, indices, arrays, line, _rule(lead, line, spell, shading))
         _legend(figure, arrays, shading)
         if path is not None:
@@ -157,7 +160,7 @@ def _severity(index: xr.DataArray, shading: Shading) -> xr.DataArray:
 
 def _rule(index: xr.DataArray, line: Timeline, spell: _Spell, shading: Shading) -> str:
     """Say when the worst spell was, and how it was chosen."""
-    count, unit = spell.steps.stop - spell.steps.start, _UNITS[line.frequency]
+    count, unit = spell.steps.stop - spell.steps.start, line.step.unit
     event = event_name(index, {"threshold": shading.sign * THRESHOLD, "tail": shading.tail})
     over = ", over all places" if places.place_dims(index) else ""
     return (
@@ -171,7 +174,7 @@ def _worst_spell(severity: xr.DataArray, line: Timeline) -> _Spell:
     values = dates.on_complete_axis(severity, line)
     if np.isnan(values).all():
         raise InputError("The index has no value anywhere. See diagnostics.summary of its fit.")
-    length = min(_SPELL[line.frequency], line.size)
+    length = min(max(line.step.count_in(_SPELL_DAYS), _SPELL_STEPS), line.size)
     filled = np.where(np.isnan(values), np.nanmin(values) - 1, values)
     first = int(np.convolve(filled, np.ones(length), "valid").argmax())
     peak = first + int(filled[first : first + length].argmax())

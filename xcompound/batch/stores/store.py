@@ -17,13 +17,14 @@ from xcompound.batch.stores import skeleton
 from xcompound.batch.stores.conventions import CONVENTIONS
 from xcompound.batch.stores.skeleton import Files, ZarrFormat
 from xcompound.batch.stores.workspace import workspace_of
+from xcompound.calendars.frequencies import STEPS
 from xcompound.errors import FitError, InputError, SettingError
 from xcompound.storage import places
 from xcompound.storage.places import Place
 from xcompound.storage.urls import as_place
 from xcompound.version import __version__
 
-FORMAT = 2  # the newest that this xcompound reads
+FORMAT = 3  # the newest that this xcompound reads
 FORMAT_ATTRIBUTE = "xcompound_store_format"
 RECORD_ATTRIBUTE = "xcompound_run"
 
@@ -31,6 +32,13 @@ RECORD_ATTRIBUTE = "xcompound_run"
 def version_for(zarr_format: ZarrFormat) -> int:
     """Return the oldest format version that describes a store. Version 2 added zarr 2."""
     return 2 if zarr_format == 2 else 1
+
+
+def _version_of(record: Mapping[str, Any]) -> int:
+    """Return a finished store's version. 3 added `step`, and pentads, weeks and dekads."""
+    if "step" in record["options"] or STEPS[record["time"]["frequency"]].is_part_of_month:
+        return 3
+    return version_for(zarr_format_of(record))
 
 
 def zarr_format_of(record: Mapping[str, Any]) -> ZarrFormat:
@@ -98,7 +106,7 @@ def attributes_of(record: Mapping[str, Any]) -> dict[str, Any]:
         "title": f"Standardised climate indices: {', '.join(record['settings'])}",
         "source": source,
         "history": f"{source}: run",
-        FORMAT_ATTRIBUTE: version_for(zarr_format_of(record)),
+        FORMAT_ATTRIBUTE: _version_of(record),
     }
 
 
