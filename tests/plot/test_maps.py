@@ -46,7 +46,7 @@ def test_categories_and_missing_cells(make_index, colour_at):
         ax = data.compound.plot.map()
         codes = ax.collections[0].get_array().filled(-9).tolist()
         assert codes == [[5, 0, wettest], [-9, 2, 1]]
-        assert colour_at(ax, 0, 10).tolist() == [184] * 3
+        assert colour_at(ax, 0, 10).tolist() == [255] * 3
         assert is_warm(colour_at(ax, 10, 10))
 
 
@@ -296,3 +296,19 @@ def test_own_categories_darken_and_keep_their_labels(make_index, colour_at, coun
     assert key(ax.child_axes[0])[1] == r"\$level-1^\$ ≤ −0.25"
     classified = index.compound.categories(scale).compound.plot.map()
     assert colour_at(classified, 10 * count, 0).tolist() == shades[-1].tolist()
+
+
+@pytest.mark.parametrize("scale", ["scdhi", "mckee", "usdm", "erhardt-czado", "eddi", "palmer"])
+def test_no_two_classes_share_a_name(make_index, scale):
+    labels = key(make_index(FIELD).compound.plot.map(scale=scale).child_axes[0])
+    names = [label.replace("≥", "≤").split(" ≤")[0] for label in labels]
+    assert len(set(names)) == len(names)
+
+
+def test_the_sea_is_the_lightest_colour_and_has_a_coast(make_index, colour_at):
+    ax = make_index(FIELD).compound.plot.map()
+    assert colour_at(ax, 0, 10).sum() > colour_at(ax, 10, 0).sum() + 40
+    (coast,) = ax.patches
+    corners = {*map(tuple, coast.get_path().vertices)}
+    assert corners == {(-5, 5), (5, 5), (5, 15)}
+    assert key(ax.child_axes[0].child_axes[0]) == ["no value"]

@@ -93,3 +93,12 @@ def test_regional_means_are_not_taken_for_points(make_index, halves):
     with pytest.raises(InputError, match=r"sel\(region=1\)"):
         means.compound.plot.series()
     assert "East, mean over the region" in means.sel(region=1).compound.plot.series().get_title()
+
+
+def test_many_regions_are_laid_out_in_columns(make_index):
+    shapely = pytest.importorskip("shapely")
+    strips = [shapely.box(10 * place - 5, -5, 10 * place + 5, 15) for place in range(9)]
+    index = make_index([[[-2.2] * 8 + [0]] * 2] * 3)
+    axes = index.compound.plot.area(region=strips, scale="mckee").figure.axes
+    assert [heights(ax)[-1] for ax in axes] == pytest.approx([1] * 8 + [0])
+    assert [ax.get_subplotspec().colspan.start for ax in axes[:3]] == [0, 1, 0]

@@ -56,3 +56,18 @@ def test_a_series_names_its_dates_and_events(make_index, days, dates):
     sti = make_index(np.zeros(days), "sti", calendar="360_day")
     assert about(sti.compound.plot.series()) == f"{dates}, events of STI ≥ 0.8 for at least 15 days"
     assert about(sti.compound.plot.calendar()) == dates
+
+
+def test_titles_name_the_window_the_baseline_and_the_step(spi):
+    month = spi.assign_attrs(window=12, baseline="1991-2020")[10]
+    expected = "November 2001, 12-month window, baseline 1991–2020"
+    assert about(month.compound.plot.map()) == expected
+    assert about(month.compound.categories().compound.plot.map()) == expected
+    marks = events.occurrence(spi.assign_attrs(month.attrs), threshold=-1)
+    assert about(marks[10].compound.plot.map()) == f"SPI ≤ −1, {expected}"
+
+
+def test_a_dekad_is_named_by_its_first_and_last_day(make_index):
+    dekad = make_index(np.zeros((1, 2, 2)), start="2004-02-21")
+    ax = dekad.assign_attrs(frequency="dekadal", window=3).compound.plot.map()
+    assert about(ax) == "21 February to 29 February 2004, 3-dekad window"

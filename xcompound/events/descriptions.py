@@ -5,14 +5,16 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import wraps
 from inspect import signature
+from numbers import Integral
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.frequencies import declared_step
 from xcompound.calendars.seasons import season_name
 from xcompound.calendars.steps import TimeAxis
-from xcompound.calendars.timeline import Timeline, days_in_month, time_dim
+from xcompound.calendars.timeline import Timeline, dated_dims, days_in_month, time_dim
 from xcompound.errors import InputError
 from xcompound.indices.tails import tail_of_events, tails_of_seesaw
 
@@ -25,6 +27,7 @@ def described(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _
 
     ``event`` is the rule in words, and ``input`` names data that were not compared with a
     threshold. ``period`` has the dates, unless the result has its own, which may be cut later.
+    ``index_settings`` has the window and the baseline of an index.
     """
 
     @wraps(function)
@@ -45,12 +48,34 @@ def _attrs(data: Any, kept: Any, options: Mapping[str, Any]) -> dict[str, str]:
     attrs = {"event": event_name(data, options)}
     if not attrs["event"]:
         attrs = {"event": data.attrs.get("event"), "input": data.name != "occurrence" and data.name}
+    attrs["index_settings"] = settings_name(data)
+    keeps_steps = set(dated_dims(data)) <= set(kept) and not options.get("freq")
+    attrs["frequency"] = data.attrs.get("frequency") if keeps_steps else None
     with suppress(InputError):  # a map has no dates
         if time_dim(data) in kept:
             attrs["freq"] = options.get("freq") or data.attrs.get("freq")
         else:
             attrs["period"] = period_name(Timeline.of(data))
     return {key: str(text) for key, text in attrs.items() if text}
+
+
+def settings_name(data: xr.DataArray | xr.Dataset) -> str:
+    """Write the window and the baseline that the attributes record, if any."""
+    if "index_settings" in data.attrs:
+        return str(data.attrs["index_settings"])
+    baseline = data.attrs.get("baseline")
+    parts = [_window_name(data.attrs), "" if baseline is None else f"baseline {baseline}"]
+    return ", ".join(filter(None, parts))
+
+
+def _window_name(attrs: Mapping[Any, Any]) -> str:
+    steps = attrs.get("window")
+    step = declared_step(attrs)
+    if not isinstance(steps, Integral) or not step:
+        return ""
+    heat = attrs.get("heat_window", steps)
+    for_heat = "" if heat == steps else f" ({heat}-{step.unit} for heat)"
+    return f"{steps}-{step.unit} window{for_heat}"
 
 
 def event_name(data: Any, options: Mapping[str, Any]) -> str:

@@ -17,7 +17,7 @@ from xcompound.kernels import Array
 from xcompound.methods import check_kind
 
 _MISSING = -128
-_KEPT = ("frequency", "freq")
+_KEPT = ("frequency", "freq", "window", "heat_window", "baseline")
 
 
 @keeps_crs

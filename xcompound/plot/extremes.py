@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from xcompound.errors import InputError, listing
 from xcompound.plot.drawing import labels
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, selected
-from xcompound.plot.drawing.colours import DISTINCT, INK, MISSING
+from xcompound.plot.drawing.colours import DISTINCT, FAINT, INK
 
 _COLOURS = (DISTINCT[3], DISTINCT[1], DISTINCT[6], DISTINCT[4])
 _DASHES = ("-", "--", "-.", ":")
@@ -45,7 +45,7 @@ def chi(found: xr.Dataset, /, *, ax: Axes | None = None, legend: bool = True) ->
         ax.fill_between(levels, middle - reach, middle + reach, color=colour, alpha=0.2, lw=0)
         ax.plot(levels, middle, color=colour, marker=marker, markersize=4, label=meaning)
     for limit in (0, 1):
-        ax.axhline(limit, color=MISSING, linewidth=0.8, zorder=0)
+        ax.axhline(limit, color=FAINT, linewidth=0.8, zorder=0)
     ax.set(xscale="logit", xlabel="level, as the share of milder values", ylabel="coefficient")
     ticks = _LEVELS[(levels[0] <= _LEVELS) & (levels[-1] >= _LEVELS)]
     ticks = ticks if ticks.size > 1 else levels
@@ -85,7 +85,7 @@ def extremal_coefficient(
     found = _result(found, "extremal_coefficient", "extremal_coefficient", ["bin", "model"])
     found, ax = found.isel(bin=found["pairs"].values > 0), new_axes(ax, (7.5, 4))
     km = found["distance"].values
-    ax.vlines(km, found["lower"], found["upper"], color=MISSING, label="80% of the pairs")
+    ax.vlines(km, found["lower"], found["upper"], color=FAINT, label="80% of the pairs")
     ax.plot(km, found["extremal_coefficient"], "o", color=INK, markersize=4, label="F-madogram")
     for number, curve in enumerate(
         found["fitted"].transpose("model", ...) if "fitted" in found else []
@@ -94,7 +94,7 @@ def extremal_coefficient(
         ax.plot(
             km, curve, color=colour, linestyle=dashes, label=labels.plain(curve["model"].item())
         )
-    ax.axhline(2, color=MISSING, linewidth=0.8, zorder=0)
+    ax.axhline(2, color=FAINT, linewidth=0.8, zorder=0)
     ax.set(xlabel="distance (km)", ylabel="θ, from 1 (as one) to 2 (independent)")
     ax.set(xlim=(0, None), ylim=(1, None))
     if legend:

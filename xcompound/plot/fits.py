@@ -91,7 +91,7 @@ def qq(
     ax = new_axes(ax, _SIZE)
     ax.scatter(quantiles[:, 0], values, 22, INK, zorder=2)
     ends = min(*ax.get_xlim(), *ax.get_ylim()), max(*ax.get_xlim(), *ax.get_ylim())
-    ax.plot(ends, ends, color=colours.MISSING, zorder=1)
+    ax.plot(ends, ends, color=colours.FAINT, zorder=1)
     ax.set(xlim=ends, ylim=ends, aspect="equal")
     steps = STEPS[fit.attrs["frequency"]].unit
     over = f"{window.length}-{steps} {window.how}" if window.length > 1 else "value"

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 
 from xcompound.errors import InputError, SettingError, check_choice, check_count
 from xcompound.grid.overlap import REGION
+from xcompound.grid.polygons import Polygons, Region, read_polygons
 from xcompound.indices.catalogue import SCALES
 from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail, hazardous_tail, is_index
 from xcompound.kernels import Array
-from xcompound.plot.drawing import colours, labels, places
+from xcompound.plot.drawing import boundaries, colours, labels, places
 from xcompound.plot.drawing.canvas import (
     colour_bar,
     new_axes,
@@ -22,6 +23,7 @@ from xcompound.plot.drawing.canvas import (
     shared_colour_bar,
 )
 from xcompound.plot.drawing.colours import Palette, Shading
+from xcompound.plot.drawing.derived import relabelled
 
 SIZE = (6.4, 4.8)
 _MOST_PANELS = 36
@@ -36,13 +38,14 @@ def map(
     scale: ScaleChoice = None,
     levels: Sequence[float] | None = None,
     tail: Tail | None = None,
+    region: Region = None,
     legend: bool = True,
 ) -> Axes:
     """Map an index on one day, or any statistic or flag that has one value for each place.
 
     An index is coloured by category. Return periods have classes from 2 to 10,000 years,
     and other values round classes of their own units.
-    Missing places are grey. Coastlines are drawn if cartopy and its data are on disk.
+    Places without a value are white. Coastlines are drawn if cartopy and its data are on disk.
 
     Parameters
     ----------
@@ -64,6 +67,9 @@ def map(
         key, or for a statistic that kept the attributes of its index.
     tail : {"lower", "upper"}, optional
         The end that is warm. By default the dry or hot one, and for a statistic the upper one.
+    region : GeoDataFrame, path, polygon or box, optional
+        Regions to frame the map on, whose boundaries are drawn. Values along a dimension
+        ``region``, as from `regional_mean`, fill the polygons that have their labels or names.
     legend : bool
         Whether to draw the colour bar, or in other figures the legend.
 
@@ -77,39 +83,47 @@ def map(
     >>> ax = ds.compound.sti().sel(time="2003-08-10").compound.plot.map()
     >>> print(ax.get_title())
     Standardised temperature index
-    10 August 2003
+    10 August 2003, 30-day window, baseline 1991–2020
     >>> days = ds.compound.sti().sel(time=["2003-08-10", "2003-08-20"])
     >>> days.compound.plot.map(col="time").figure.axes[1].get_title()
     '20 August 2003'
     """
     if col is None and (col_wrap is not None or np.ndim(ax)):  # type: ignore[arg-type]
         raise SettingError("col_wrap and several axes are for panels. Name their dimension as col.")
+    polygons = None
+    if region is not None:
+        polygons = boundaries.in_one_piece(read_polygons(region))
+        data = boundaries.placed_among(data, polygons)
+    data = (places.one_field(data) if col is None else _panel_fields(data, col)).compute()
+    if scale is None:
+        data = relabelled(data)
     key = "" if "flag_meanings" in data.attrs else labels.quantity(data)
+    fields, palette = coloured(data, scale, tail, levels)
+    gaps = bool(fields.isnull().any())
     if col is None:
-        field, palette = coloured(places.one_field(data), scale, tail, levels)
-        one = new_axes(cast("Axes | None", ax), SIZE)
-        places.draw(one, field, palette)
+        single = new_axes(cast("Axes | None", ax), SIZE)
+        places.draw(single, fields, palette, polygons)
         if legend:
-            colour_bar(one, palette, key)
-        labels.set_title(one, *_title(field))
-        return one
-    fields, palette = coloured(_panel_fields(data, col), scale, tail, levels)
+            colour_bar(single, palette, key, gaps=gaps)
+        labels.set_title(single, *_title(fields, polygons))
+        return single
     axes = _panel_axes(fields, ax, col_wrap)
     for place, panel in enumerate(axes):
-        places.draw(panel, fields[place], palette)
+        places.draw(panel, fields[place], palette, polygons)
         labels.set_title(panel, _panel_name(fields, place))
     if places.is_placed(fields):
         _label_outer(axes)
     if legend:
-        shared_colour_bar(axes, palette, key)
+        shared_colour_bar(axes, palette, key, gaps=gaps)
     if not axes[0].figure.get_suptitle():
-        labels.set_figure_title(axes[0], *_title(fields))
+        labels.set_figure_title(axes[0], *_title(fields, polygons))
     return axes[0]
 
 
-def _title(field: xr.DataArray) -> list[str]:
-    means = labels.is_regional_mean(field) and field[REGION].ndim
-    note = "mean of each region, drawn at its middle" if means else ""
+def _title(field: xr.DataArray, polygons: Polygons | None) -> list[str]:
+    note = ""
+    if labels.is_regional_mean(field) and field[REGION].ndim:
+        note = "mean of each region" + ("" if polygons else ", drawn at its middle")
     return [labels.long_name(field), *labels.subject(field), note]
 
 

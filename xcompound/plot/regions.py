@@ -23,9 +23,10 @@ from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels, places
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, new_panels, selected
 from xcompound.plot.drawing.colours import Shading
+from xcompound.plot.drawing.derived import relabelled
 
 _SIZE = (10, 3.2)
-_MOST_REGIONS = 8
+_MOST_IN_ONE_COLUMN = 8
 _MOST_DAILY, _MOST_MONTHLY = 36, 180  # months, beyond which single steps are too narrow to read
 
 
@@ -50,7 +51,7 @@ def area(
     tail : {"lower", "upper"}, optional
         The end whose categories are drawn. By default the dry or hot one.
     region : optional
-        Polygons, a box or a mask, as for ``events.area_share``. Up to 8 regions get a panel each.
+        Polygons, a box or a mask, as for ``events.area_share``. Each region gets a panel.
     freq : str or None
         Periods to average the shares over, such as ``"YS-JUL"``, or None to draw every step. By
         default days are averaged by month beyond 3 years, and all steps by year beyond 15.
@@ -68,6 +69,8 @@ def area(
     >>> ds.compound.spi().sel(time="2003").compound.plot.area().get_ylabel()
     'Share of the area'
     """
+    if scale is None and index.dtype != np.float32:  # which spares an index a second reading
+        index = relabelled(index)
     if scale is None and not is_index(index):
         raise SettingError(
             f"{index.name or 'The array'!r} is not marked as a standardised index, so it has no "
@@ -76,25 +79,41 @@ def area(
     shading = Shading.of(index, scale, tail)
     shares = hazard_shares(index, shading, region).compute()
     parts = list(shares.transpose(REGION, ...)) if REGION in shares.dims else [shares]
-    if len(parts) > (_MOST_REGIONS if ax is None else 1):
+    if len(parts) > 1 and ax is not None:
         raise InputError(
-            f"region holds {len(parts)} regions, but a new figure shows {_MOST_REGIONS}, and given "
-            "axes one. Pass fewer, as in region=regions.iloc[[0]]."
+            f"region holds {len(parts)} regions, but given axes show one. Leave out ax, or pass "
+            "one region, as in region=regions.iloc[[0]]."
         )
-    several = len(parts) > 1
-    axes = new_panels(len(parts), 1, (8.2, 1.7), sharex=True) if several else [new_axes(ax, _SIZE)]
+    what = labels.long_name(index)
+    if len(parts) == 1:
+        ax = new_axes(ax, _SIZE)
+        when = draw_shares(ax, parts[0], shading, freq)
+        labels.set_title(ax, what, labels.selection(parts[0]), when, labels.settings(index))
+        if legend:
+            legend_beside(ax)
+        return ax
+    axes = _panels(len(parts))
     for panel, part in zip(axes, parts, strict=True):
         when = draw_shares(panel, part, shading, freq)
-        if several:
-            panel.set_ylabel("")
-            labels.set_title(panel, labels.selection(part.drop_vars(_scalars(shares))))
-    title = labels.long_name(index), labels.selection(shares if several else parts[0]), when
-    (labels.set_figure_title if several else labels.set_title)(axes[0], *title)
-    if several:
-        axes[0].figure.supylabel(labels.long_name(shares), fontsize="medium")
+        panel.set_ylabel("")
+        name = labels.selection(part.drop_vars(_scalars(shares)))
+        panel.set_title(labels.wrapped(panel, name, 12.5), fontsize="medium")
+    figure = axes[0].figure
+    labels.set_figure_title(axes[0], what, labels.selection(shares), when, labels.settings(index))
+    figure.supylabel(labels.long_name(shares), fontsize="medium")
     if legend:
-        legend_beside(axes[0])
+        keys = axes[0].get_legend_handles_labels()
+        figure.legend(*keys, loc="outside right center", frameon=False, fontsize="small")
     return axes[0]
+
+
+def _panels(count: int) -> list[Axes]:
+    """Return a panel for each region, with dates under the last of each column."""
+    columns = 1 if count <= _MOST_IN_ONE_COLUMN else round(np.sqrt(count / 2))
+    axes = new_panels(count, columns, (8.2, 1.7) if columns == 1 else (3.6, 1.4))
+    for place, panel in enumerate(axes):
+        panel.tick_params(labelleft=place % columns == 0, labelbottom=place >= count - columns)
+    return axes
 
 
 def _scalars(data: xr.DataArray) -> list[Hashable]:

@@ -17,9 +17,10 @@ from xcompound.events.descriptions import event_name
 from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail, is_index
 from xcompound.kernels import Array
-from xcompound.plot.drawing import dates, labels
+from xcompound.plot.drawing import dates, labels, places
 from xcompound.plot.drawing.canvas import colour_bar, legend_beside, new_axes, selected
 from xcompound.plot.drawing.colours import INK, Shading
+from xcompound.plot.drawing.derived import relabelled
 from xcompound.plot.maps import coloured
 
 THRESHOLD = -0.8
@@ -66,10 +67,9 @@ def series(
             "events must be True, False or options such as {'threshold': -1.3}, not a "
             f"{type(events).__name__}."
         )
+    index, line = _one_cell(index, "A series", scale)
     shaded = scale is not None or is_index(index)
     shading = Shading.of(index, scale, tail)
-    index, line = _one_cell(index, "A series")
-    index = index.compute()
     ends, values = dates.stairs(index, line)
 
     ax = new_axes(ax, (10, 3.2))
@@ -97,8 +97,10 @@ def series(
     return ax
 
 
-def _one_cell(data: xr.DataArray, figure: str) -> tuple[xr.DataArray, Timeline]:
-    data = selected(data, [time_dim(data)], f"{figure} shows one cell")
+def _one_cell(data: xr.DataArray, figure: str, scale: ScaleChoice) -> tuple[xr.DataArray, Timeline]:
+    data = selected(data, [time_dim(data)], f"{figure} shows one cell").compute()
+    if scale is None:
+        data = relabelled(data)
     return data, Timeline.of(data, data.attrs.get("frequency", "daily"))
 
 
@@ -152,7 +154,7 @@ def calendar(
     Returns
     -------
     Axes
-        With months along x, January from 1 to 2, and years along y. Missing steps are grey, and
+        With months along x, January from 1 to 2, and years along y. Missing steps are white, and
         29 February is left out of calendars that have it only in some years.
 
     Examples
@@ -161,7 +163,7 @@ def calendar(
     >>> ax.collections[0].get_array().shape
     (30, 365)
     """
-    index, line = _one_cell(index, "A calendar")
+    index, line = _one_cell(index, "A calendar", scale)
     codes, palette = coloured(index, scale, tail)
     years = np.arange(line.year[0], line.year[-1] + 2)
     grid = np.full((years.size - 1, line.slots), np.nan)
@@ -174,6 +176,7 @@ def calendar(
     columns = np.append(month + (day - 1) / lengths, 13)
     ax = new_axes(ax, (10, float(np.clip(1.8 + 0.09 * years.size, 2.6, 8))))
     ax.pcolormesh(columns, years - 0.5, grid, cmap=palette.cmap, norm=palette.norm, rasterized=True)
+    places.outline_gaps(ax, columns, years - 0.5, grid)
     ax.set_xticks(months + 0.5, labels.MONTHS)
     ax.set_xticks(months, minor=True)
     ax.tick_params(axis="x", which="major", length=0, pad=6)
@@ -181,6 +184,6 @@ def calendar(
     ax.yaxis.set_major_formatter("{x:.0f}")
     ax.set_ylim(years[-1] - 0.5, years[0] - 0.5)
     if legend:
-        colour_bar(ax, palette, labels.quantity(index))
+        colour_bar(ax, palette, labels.quantity(index), gaps=bool(np.isnan(grid).any()))
     labels.set_title(ax, labels.long_name(index), *labels.subject(index, line))
     return ax

@@ -218,7 +218,8 @@ def _draw_history(
         near = abs(array[dim].dt.year - year) <= around
         series(array[{dim: near}] if near.any() else array, ax=ax, scale=scale, legend=False)
         where = " at the ringed place" if "map" in axes and not number else ""
-        _panel_title(ax, labels.long_name(array) + where)
+        title = [labels.long_name(array) + where, labels.settings(array)]
+        _panel_title(ax, ", ".join(filter(None, title)))
     calendar(history[0], ax=axes["calendar"], scale=scale, legend=False)
     name = labels.short_name(history[0].name)
     _panel_title(axes["calendar"], f"{name} in every year" + (f" at {place}" if place else ""))
@@ -246,7 +247,7 @@ def _legend(figure: Figure, arrays: list[xr.DataArray], shading: Shading) -> Non
         for code, (_, colour) in shading.classes.items()
     ]
     keys += [
-        Patch(color=colours.MISSING, label="missing"),
+        Patch(facecolor=colours.MISSING, edgecolor=colours.FAINT, label="no value"),
         Line2D([], [], color=INK, lw=4, label="event"),
     ]
     if len(figure.axes) > len(arrays) + 1:
@@ -258,7 +259,9 @@ def _legend(figure: Figure, arrays: list[xr.DataArray], shading: Shading) -> Non
 def _either(shadings: list[Shading], code: int) -> str:
     """Name a class for indices of which some are hazardous when low, and others when high."""
     names = dict.fromkeys(shading.classes[code][0] for shading in shadings)
-    name = " or ".join(names)
+    first, *others = names
+    degree = first.rpartition(" ")[0]  # "extremely", which is said once
+    name = " or ".join([first, *(other.removeprefix(f"{degree} ") for other in others)])
     if code == 0:
         return name
     depth = f"{round(abs(shadings[0].bound(code)), 2):g}"

@@ -123,6 +123,7 @@ def spatial_extent(
 
 
 @keeps_crs
+@described
 def category_shares(
     index: xr.DataArray,
     *,

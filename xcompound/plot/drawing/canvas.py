@@ -13,7 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 
 from xcompound.errors import InputError, listing
-from xcompound.plot.drawing.colours import Palette
+from xcompound.plot.drawing.colours import MISSING, Palette
 
 _Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
 _ENGINES = (ConstrainedLayoutEngine, TightLayoutEngine)
@@ -78,16 +78,18 @@ def _arguments(given: dict[Hashable, Any]) -> str:
     return repr(given)
 
 
-def colour_bar(ax: Axes, palette: Palette, label: str) -> None:
+def colour_bar(ax: Axes, palette: Palette, label: str, *, gaps: bool = False) -> None:
     """Draw the key to a palette beside the axes, and as tall as they are."""
-    beside = ax.inset_axes((1.03, 0, 0.04 if ax.get_aspect() != "auto" else 0.025, 1))
-    _key(ax, palette, label, cax=beside)
+    bottom = 0.1 if gaps else 0
+    beside = ax.inset_axes((1.03, bottom, 0.04 if ax.get_aspect() != "auto" else 0.025, 1 - bottom))
+    _key(ax, palette, label, gaps, cax=beside)
     make_room(ax, beside)
 
 
-def shared_colour_bar(axes: Sequence[Axes], palette: Palette, label: str) -> None:
+def shared_colour_bar(axes: Sequence[Axes], palette: Palette, label: str, *, gaps: bool) -> None:
     """Draw one key to the right of several axes."""
-    bar = _key(axes[0], palette, label, ax=list(axes), fraction=0.05, pad=0.02, aspect=22)
+    place = {"fraction": 0.05, "pad": 0.02, "aspect": 22, "shrink": 0.8 if gaps else 1}
+    bar = _key(axes[0], palette, label, gaps, ax=list(axes), **place)
     if not _is_laid_out(axes[0]):
         over = bar.get_tightbbox().x1 / bar.figure.bbox.x1 - 1 + _MARGIN
         scale = 1 - over / bar.get_position().x0  # the labels keep their width
@@ -96,7 +98,7 @@ def shared_colour_bar(axes: Sequence[Axes], palette: Palette, label: str) -> Non
             ax.set_position((left * scale, bottom, width * scale, height))
 
 
-def _key(near: Axes, palette: Palette, label: str, **place: Any) -> Any:
+def _key(near: Axes, palette: Palette, label: str, gaps: bool, **place: Any) -> Any:
     colours = ScalarMappable(palette.norm, palette.cmap)
     bar = near.figure.colorbar(colours, ticks=palette.ticks, format="{x:g}", **place)
     bar.ax.minorticks_off()
@@ -104,6 +106,11 @@ def _key(near: Axes, palette: Palette, label: str, **place: Any) -> Any:
     if palette.names:
         bar.set_ticklabels(palette.names)
     bar.set_label(label, fontsize="small")
+    if gaps:
+        swatch = bar.ax.inset_axes((0, -0.11, 1, 0.05), facecolor=MISSING, xticks=[])
+        swatch.set_yticks([0.5], ["no value"])
+        swatch.yaxis.tick_right()
+        swatch.tick_params(labelsize="small", length=2)
     return bar.ax
 
 

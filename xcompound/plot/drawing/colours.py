@@ -19,7 +19,10 @@ from xcompound.indices.scales import CUSTOM, Scale, ScaleChoice
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 
-INK, NORMAL, MISSING = "#2b2b2b", "#eef1f2", "#b8b8b8"
+INK = "#2b2b2b"
+FAINT = "#b8b8b8"  # for lines that only guide the eye
+NORMAL = "#e9edef"
+MISSING = "#ffffff"
 # Five categories, and two classes for the depths of the last.
 DRY = to_rgba_array(["#ffe794", "#feb24c", "#fc7a38", "#e43826", "#b3113a", "#520e6a", "#14051f"])
 WET = to_rgba_array(["#d3e4f3", "#a6cde4", "#74b1d8", "#4592c6", "#2670b2", "#174a94", "#00332e"])
@@ -164,7 +167,7 @@ def of_amounts(values: Array, tail: str, centre: float | None = None) -> Palette
     crossing = centre is None and least < 0 < most
     centre = 0.0 if crossing else centre
     if centre is None:
-        whole = bool((finite == np.round(finite)).all())
+        whole = bool((finite == np.round(finite)).all()) and most - least != 1  # as one class
         rounder = MaxNLocator(7, integer=whole, steps=[1, 2, 5, 10])
         levels = np.asarray(rounder.tick_values(least, most if most > least else most + 1))
         shades = warm(len(levels) - 1)

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xcompound.calendars.frequencies import declared_step
 from xcompound.calendars.timeline import Timeline
-from xcompound.events.descriptions import period_name
+from xcompound.events.descriptions import period_name, settings_name
 from xcompound.fits.format import read_settings
 from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.grid.overlap import REGION
@@ -119,6 +120,9 @@ def _date(value: Any, attrs: Mapping[Any, Any]) -> str:
         return str(date.year)
     if freq in ("MS", "ME") or (freq is None and attrs.get("frequency") == "monthly"):
         return month
+    step = declared_step(attrs)
+    if freq is None and step and step.is_part_of_month:
+        return period_name(Timeline.of(xr.Dataset(coords={"time": [date]}), step.frequency))
     return f"{date.day} {month}" if freq is None else f"{freq} period of {date.day} {month}"
 
 
@@ -148,11 +152,13 @@ def subject(data: xr.DataArray | xr.Dataset, line: Timeline | None = None) -> li
     if "per" in attrs and "season" in attrs:
         event += f" in {attrs['season']}"
     dates = attrs.get("period", "") if line is None else period_name(line)
-    # An index has dates of its own, and any other result with a baseline is a fit to it.
-    if not dates and "baseline" in attrs and "index" not in attrs:
-        dates = f"baseline {attrs['baseline']}"
     source = short_name(attrs.get("input", ""))
-    return [source, event, selection(data), plain(dates.replace("-", "–"))]
+    return [source, event, selection(data), plain(dates.replace("-", "–")), settings(data)]
+
+
+def settings(data: xr.DataArray | xr.Dataset) -> str:
+    """Name the window and the baseline of an index, or of the index behind a result."""
+    return plain(re.sub(r"(?<=\d)-(?=\d)", "–", settings_name(data)))
 
 
 def wrapped(ax: Axes, text: str, letters_per_inch: float) -> str:

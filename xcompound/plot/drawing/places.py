@@ -7,19 +7,24 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
 
 from xcompound.errors import InputError
 from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.grid.overlap import REGION
+from xcompound.grid.polygons import Polygons
 from xcompound.kernels import Array
-from xcompound.plot.drawing import labels
+from xcompound.plot.drawing import boundaries, labels
 from xcompound.plot.drawing.canvas import selected
 from xcompound.plot.drawing.coastlines import draw_coastlines
 from xcompound.plot.drawing.colours import INK, Palette
 from xcompound.plot.drawing.points import name_points
 
 _MOST_NAMES = 20  # more stations than this are drawn without their names
+_GAP_EDGE = "#8c9499"
 _NOT_PLACES = ("time", "month", "slot", "season", "model", "scenario", "member", "edge", "index")
 
 
@@ -101,25 +106,64 @@ def _in_degrees(ax: Axes) -> dict[str, Any]:
     return {"transform": PlateCarree()}
 
 
-def draw(ax: Axes, field: xr.DataArray, palette: Palette) -> None:
-    """Colour each place by its value."""
+def draw(ax: Axes, field: xr.DataArray, palette: Palette, polygons: Polygons | None = None) -> None:
+    """Colour each place by its value. With polygons, the field must be `placed_among` them."""
     x, y, values = _locate(field)
     values = values.clip(-1e30, 1e30)  # matplotlib would take infinite for missing
     projected = _in_degrees(ax)
     style: dict[str, Any] = {"cmap": palette.cmap, "norm": palette.norm, **projected}
-    if values.ndim == 1:
-        size, outline = float(np.clip(4000 / x.size, 2, 110)), 0.6 if x.size < 500 else 0
+    are_points = values.ndim == 1
+    if polygons and REGION in field.dims:
+        boundaries.fill(ax, polygons, values, palette, projected)
+        x, y = field["lon"].values, field["lat"].values
+    elif are_points:
+        size = np.clip(4000 / x.size, 2, 110) * np.where(np.isnan(values), 0.3, 1)
+        outline = 0.6 if x.size < 500 else 0
         ax.scatter(x, y, size, values, edgecolors=INK, lw=outline, plotnonfinite=True, **style)
     else:
         ax.pcolormesh(x, y, values, rasterized=True, **style)
+        outline_gaps(ax, x, y, values)
     if not is_placed(field):
         _label_positions(ax, field)
         return
-    if not projected:
-        _frame(ax, 0.17 if values.ndim == 1 else 0)
-        if values.ndim == 1 and x.size <= _MOST_NAMES and field[field.dims[0]].dtype.kind != "f":
-            name_points(ax, x, y, _names(field, field.dims[0]))
+    if polygons:
+        _show_regions(ax, polygons, outlined=REGION not in field.dims)
+    elif not projected:
+        _frame(ax, ax.dataLim, 0.17 if are_points else 0)
+    is_named = are_points and x.size <= _MOST_NAMES and field[field.dims[0]].dtype.kind != "f"
+    if is_named and not projected:
+        centred = bool(polygons) and REGION in field.dims
+        name_points(ax, x, y, _names(field, field.dims[0]), centred=centred)
     draw_coastlines(ax, projected.get("transform"))
+
+
+def _show_regions(ax: Axes, polygons: Polygons, *, outlined: bool) -> None:
+    """Frame the polygons, and draw their boundaries if they are not drawn yet."""
+    projected = _in_degrees(ax)
+    if outlined:
+        boundaries.outline(ax, polygons, projected)
+    box = Bbox.from_extents(*boundaries.extent(polygons))
+    if projected:
+        ax.set_extent([*box.intervalx, *box.intervaly], projected["transform"])  # type: ignore[attr-defined]
+    else:
+        ax.dataLim.set(box)
+        _frame(ax, box, 0.03)
+
+
+def outline_gaps(ax: Axes, x: Array, y: Array, values: Array) -> None:
+    """Draw a line between cells with a value and those without, whose white is near to normal."""
+    if x.ndim == 1:
+        x, y = np.meshgrid(x, y)
+    corners = np.stack([x, y], axis=-1)
+    missing = np.isnan(values)
+    between_rows = missing[1:] != missing[:-1]
+    between_columns = missing[:, 1:] != missing[:, :-1]
+    starts = [corners[1:-1, :-1][between_rows], corners[:-1, 1:-1][between_columns]]
+    ends = [corners[1:-1, 1:][between_rows], corners[1:, 1:-1][between_columns]]
+    edges = np.stack([np.concatenate(starts), np.concatenate(ends)], axis=1)
+    if edges.size:
+        path = Path(edges.reshape(-1, 2), [Path.MOVETO, Path.LINETO] * len(edges))
+        ax.add_artist(PathPatch(path, fill=False, color=_GAP_EDGE, lw=0.4, **_in_degrees(ax)))
 
 
 def mark(ax: Axes, chosen: xr.DataArray) -> str:
@@ -180,9 +224,8 @@ def _names(field: xr.DataArray, dim: Hashable) -> list[str]:
     return [labels.plain(name) for name in field["region_name" if named else dim].values]
 
 
-def _frame(ax: Axes, margin: float) -> None:
+def _frame(ax: Axes, box: Bbox, margin: float) -> None:
     """Give degrees their true proportions, in a frame that is neither a strip nor a column."""
-    box = ax.dataLim
     stretch = 1 / np.cos(np.radians(np.clip(box.intervaly.mean(), -70, 70)))
     border = margin * (max(box.width, box.height * stretch) or 5)
     width, height = box.width + 2 * border, box.height * stretch + 2 * border
