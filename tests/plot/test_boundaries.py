@@ -26,7 +26,7 @@ def spi(make_index):
 def test_boundaries_are_drawn_and_framed_in_any_crs(spi, districts, colour_at):
     ax = spi.compound.plot.map(region=districts.to_crs(3857), scale="mckee")
     assert ax.get_xlim() == pytest.approx((-5.6, 15.6), abs=0.1)
-    assert colour_at(ax, 0, 0).tolist() == RED
+    assert [colour_at(ax, 0, y).tolist() for y in (0, 11)] == [RED, WHITE]
     assert min(colour_at(ax, 2 + shift, 11)[0] for shift in (-0.04, 0, 0.04)) < 170
 
 

@@ -68,7 +68,7 @@ def map(
     tail : {"lower", "upper"}, optional
         The end that is warm. By default the dry or hot one, and for a statistic the upper one.
     region : GeoDataFrame, path, polygon or box, optional
-        Regions to frame the map on, whose boundaries are drawn. Values along a dimension
+        The regions to show, with their boundaries. Values along a dimension
         ``region``, as from `regional_mean`, fill the polygons that have their labels or names.
     legend : bool
         Whether to draw the colour bar, or in other figures the legend.
@@ -97,9 +97,11 @@ def map(
     data = (places.one_field(data) if col is None else _panel_fields(data, col)).compute()
     if scale is None:
         data = relabelled(data)
+    gaps = bool(data.isnull().any())
+    if polygons:
+        data, gaps = boundaries.within(data, polygons)
     key = "" if "flag_meanings" in data.attrs else labels.quantity(data)
     fields, palette = coloured(data, scale, tail, levels)
-    gaps = bool(fields.isnull().any())
     if col is None:
         single = new_axes(cast("Axes | None", ax), SIZE)
         places.draw(single, fields, palette, polygons)

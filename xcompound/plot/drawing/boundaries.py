@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
@@ -13,7 +14,7 @@ from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.grid.geometry import western_edge
 from xcompound.grid.outlines import true_positions
-from xcompound.grid.overlap import REGION
+from xcompound.grid.overlap import REGION, overlaps
 from xcompound.grid.polygons import Polygons
 from xcompound.kernels import Array
 from xcompound.plot.drawing.colours import INK, Palette
@@ -88,6 +89,28 @@ def _check_names(of_values: Array, of_polygons: Array) -> None:
                 f"The value of {name!r} has the label of the polygon {other!r}. Give the polygons "
                 "that the values were made from, in the same order."
             )
+
+
+def within(data: xr.DataArray, polygons: Polygons) -> tuple[xr.DataArray, bool]:
+    """Keep the values that the polygons touch, and tell whether any of those is missing."""
+    if REGION in data.dims:
+        return data, bool(data.isnull().any())
+    coverage = overlaps(data, polygons)
+    touched = np.zeros(tuple(coverage.sizes.values()), bool)
+    touched.flat[np.concatenate([overlap.cells for overlap in coverage.by_polygon])] = True
+    inside = xr.DataArray(touched, dims=list(coverage.sizes))
+    has_gaps = bool((data.isnull() & inside).any())
+    if inside.ndim == 1:
+        return data.isel({inside.dims[0]: touched}), has_gaps
+    values = data if data.dtype.kind == "f" else data.astype(float)
+    return values.where(inside).assign_attrs(data.attrs), has_gaps
+
+
+def clip(ax: Axes, polygons: Polygons, artists: list[Artist]) -> None:
+    """Hide the parts of cells that lie outside all polygons."""
+    outlines = Path.make_compound_path(*map(_path, polygons.shapes))
+    for artist in artists:
+        artist.set_clip_path(outlines, ax.transData)
 
 
 def fill(

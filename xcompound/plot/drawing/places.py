@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import PathPatch
@@ -121,8 +122,10 @@ def draw(ax: Axes, field: xr.DataArray, palette: Palette, polygons: Polygons | N
         outline = 0.6 if x.size < 500 else 0
         ax.scatter(x, y, size, values, edgecolors=INK, lw=outline, plotnonfinite=True, **style)
     else:
-        ax.pcolormesh(x, y, values, rasterized=True, **style)
-        outline_gaps(ax, x, y, values)
+        cells = ax.pcolormesh(x, y, values, rasterized=True, **style)
+        coast = outline_gaps(ax, x, y, values)
+        if polygons and not projected:
+            boundaries.clip(ax, polygons, [cells, *coast])
     if not is_placed(field):
         _label_positions(ax, field)
         return
@@ -150,7 +153,7 @@ def _show_regions(ax: Axes, polygons: Polygons, *, outlined: bool) -> None:
         _frame(ax, box, 0.03)
 
 
-def outline_gaps(ax: Axes, x: Array, y: Array, values: Array) -> None:
+def outline_gaps(ax: Axes, x: Array, y: Array, values: Array) -> list[Artist]:
     """Draw a line between cells with a value and those without, whose white is near to normal."""
     if x.ndim == 1:
         x, y = np.meshgrid(x, y)
@@ -161,9 +164,10 @@ def outline_gaps(ax: Axes, x: Array, y: Array, values: Array) -> None:
     starts = [corners[1:-1, :-1][between_rows], corners[:-1, 1:-1][between_columns]]
     ends = [corners[1:-1, 1:][between_rows], corners[1:, 1:-1][between_columns]]
     edges = np.stack([np.concatenate(starts), np.concatenate(ends)], axis=1)
-    if edges.size:
-        path = Path(edges.reshape(-1, 2), [Path.MOVETO, Path.LINETO] * len(edges))
-        ax.add_artist(PathPatch(path, fill=False, color=_GAP_EDGE, lw=0.4, **_in_degrees(ax)))
+    if not edges.size:
+        return []
+    path = Path(edges.reshape(-1, 2), [Path.MOVETO, Path.LINETO] * len(edges))
+    return [ax.add_artist(PathPatch(path, fill=False, color=_GAP_EDGE, lw=0.4, **_in_degrees(ax)))]
 
 
 def mark(ax: Axes, chosen: xr.DataArray) -> str:
