@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from xcompound.inputs.ensemble import open_ensemble as open_ensemble
     from xcompound.inputs.months import aggregate as aggregate
     from xcompound.inputs.months import monthly as monthly
+    from xcompound.inputs.seasonal import open_forecast as open_forecast
     from xcompound.inputs.synthetic import synthetic_weather as synthetic_weather
     from xcompound.meteorology.pet import pet as pet
     from xcompound.meteorology.vpd import vpd as vpd
@@ -50,6 +51,7 @@ else:
         "monthly": "inputs.months:monthly",
         "open": "inputs.archives:open",
         "open_ensemble": "inputs.ensemble:open_ensemble",
+        "open_forecast": "inputs.seasonal:open_forecast",
         "pet": "meteorology.pet:pet",
         "run": "batch:run",
         "synthetic_weather": "inputs.synthetic:synthetic_weather",

@@ -389,6 +389,7 @@ CASES = [
 # Functions that have no case, and why.
 WITHOUT_A_CASE = {
     "synthetic_weather": "It takes no data. It makes the weather of every other case.",
+    "open_forecast": "It takes files of forecasts, which tests/inputs/seasonal reads by hand too.",
     "open_ensemble": "It takes a folder, and reads each run with `open`.",
     "run": "It takes files and a cluster. tests/batch holds its stores to the functions' answers.",
 }

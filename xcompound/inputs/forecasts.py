@@ -13,6 +13,10 @@ from xcompound.calendars.timeline import dated_dims
 from xcompound.errors import InputError
 from xcompound.inputs.units import linear_map, units_of
 
+# The dimensions of a forecast, and the attribute that names the model which made it.
+ISSUED, MEMBER, LEAD = "issued", "member", "lead"
+SYSTEM = "system"
+
 # ERA5-Land's steps reach 24 hours, and those of the regional reanalyses 30.
 REANALYSIS_HOURS = 36
 # ECMWF's types of data that no reanalysis has: members of forecasts, and their monthly statistics.
@@ -26,18 +30,22 @@ _LEADS = (
 _ISSUES = ("forecast_reference_time", "indexing_time", "initial_time", "init_time", "issued")
 
 
+class ForecastError(InputError):
+    """A forecast stands where a record is needed."""
+
+
 def refuse_forecast(dataset: xr.Dataset, label: str) -> None:
     """Raise if a dataset, with its times decoded or not, is laid out or marked as a forecast."""
     if evidence := next(_evidence(dataset), None):
         raise forecast_error(label, evidence)
 
 
-def forecast_error(label: str, evidence: str) -> InputError:
+def forecast_error(label: str, evidence: str) -> ForecastError:
     """Return the error for a forecast, which is known by its `evidence`."""
-    return InputError(
+    return ForecastError(
         f"{label} is a forecast: {evidence}. Expected a record with one value for each date, since "
-        "an index would mix issues and leads, or put values in the wrong month. Use observations, "
-        "a reanalysis or a climate model's run."
+        "an index would mix issues and leads, or put values in the wrong month. Open it with "
+        "xcompound.open_forecast(), and pass it to an outlook."
     )
 
 
@@ -45,7 +53,7 @@ def _evidence(dataset: xr.Dataset) -> Iterator[str]:
     variables = dataset.variables
     if "forecastMonth" in variables or "forecastMonth" in dataset.dims:
         yield "it has lead months, 'forecastMonth'"
-    issue_dims = [dim for dim in dataset.dims if _is_issue(dim, dataset)]
+    issue_dims = [dim for dim in dataset.dims if is_issue(dim, dataset)]
     for name, variable in variables.items():
         if (data_type := str(variable.attrs.get("GRIB_dataType"))) in FORECAST_TYPES:
             yield f"{name!r} has the GRIB_dataType {data_type!r}"
@@ -65,9 +73,16 @@ def _evidence(dataset: xr.Dataset) -> Iterator[str]:
             yield f"it has {members} members along 'number', as ECMWF's seasonal forecasts do"
 
 
-def _is_issue(dim: Hashable, dataset: xr.Dataset) -> bool:
-    attrs = dataset.variables[dim].attrs if dim in dataset.variables else {}
-    return dim in _ISSUES or attrs.get("standard_name") == "forecast_reference_time"
+def is_issue(name: Hashable, dataset: xr.Dataset) -> bool:
+    """Say whether a dimension or a coordinate is that of the dates of issue."""
+    attrs = dataset.variables[name].attrs if name in dataset.variables else {}
+    return name in _ISSUES or attrs.get("standard_name") == "forecast_reference_time"
+
+
+def is_lead(name: Hashable, variable: xr.Variable) -> bool:
+    """Say whether a coordinate holds the times since a forecast's start."""
+    is_named = name in (*_LEADS, "step") or variable.attrs.get("standard_name") == "forecast_period"
+    return is_named and variable.dtype.kind in "fium"
 
 
 def _has_units_of_dates(dim: Hashable, dataset: xr.Dataset) -> bool:
@@ -76,13 +91,12 @@ def _has_units_of_dates(dim: Hashable, dataset: xr.Dataset) -> bool:
 
 def _is_long_lead(name: Hashable, variable: xr.Variable) -> bool:
     """Say whether a coordinate holds leads, unless they are known to be those of a reanalysis."""
-    named_lead = name in _LEADS or variable.attrs.get("standard_name") == "forecast_period"
-    if not (named_lead or name == "step") or variable.dtype.kind not in "fium":
+    if not is_lead(name, variable):
         return False
     if variable.dtype.kind == "m":
         hours = variable.values / np.timedelta64(1, "h")
     elif conversion := linear_map(units_of(variable), "h"):
         hours = variable.values * conversion[0]
     else:
-        return named_lead
+        return name != "step" or "standard_name" in variable.attrs
     return bool((hours > REANALYSIS_HOURS).any())

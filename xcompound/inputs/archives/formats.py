@@ -32,8 +32,11 @@ class Opened(NamedTuple):
     direct: Mapping[Any, DirectArray] = {}
 
 
-def open_source(source: Source, options: StorageOptions) -> list[Opened]:
-    """Return the datasets in a source, told apart by content: several for GRIB or groups."""
+def open_source(source: Source, options: StorageOptions, *, forecast: bool = False) -> list[Opened]:
+    """Return the datasets in a source, told apart by content: several for GRIB or groups.
+
+    GRIB messages are laid along their valid times, or for a `forecast` along issues and leads.
+    """
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
@@ -44,7 +47,7 @@ def open_source(source: Source, options: StorageOptions) -> list[Opened]:
             if file_format == "GeoTIFF":
                 return [Opened(dataset, None) for dataset in rasters.open_raster(source)]
             if file_format == "GRIB":
-                return _open_grib(source)
+                return _open_grib(source, forecast)
             return _open_netcdf(source, None, {})
     except XCompoundError:
         raise
@@ -169,7 +172,22 @@ def _forecast_evidence(message: int) -> str | None:
     return f"it has a lead of {hours:g} hours" if hours > REANALYSIS_HOURS else None
 
 
-def _open_grib(source: Source) -> list[Opened]:
+def _forecast_axes(source: Source) -> tuple[str, str]:
+    """Return the keys of the issue and the lead. Lagged members share only a nominal start."""
+    import eccodes
+
+    with open(source.path, "rb") as file:
+        message = eccodes.codes_grib_new_from_file(file, headers_only=True)
+    try:
+        if not eccodes.codes_is_defined(message, "forecastMonth"):
+            return "time", "step"
+        is_lagged = eccodes.codes_is_defined(message, "indexingDate")
+        return "indexing_time" if is_lagged else "time", "forecastMonth"
+    finally:
+        eccodes.codes_release(message)
+
+
+def _open_grib(source: Source, forecast: bool) -> list[Opened]:
     try:
         cfgrib = import_extra("cfgrib", "grib", f"Reading the GRIB file {source.label}", InputError)
     except RuntimeError as error:
@@ -177,9 +195,12 @@ def _open_grib(source: Source) -> list[Opened]:
             f"{source.label} is GRIB, but cfgrib cannot load the ecCodes library ({error}). "
             "Install ecCodes, or download NetCDF."
         ) from error
-    _refuse_grib_forecast(source)
-    # No index file is left beside the data, and time and step become one axis.
-    options = {"indexpath": "", "time_dims": ("valid_time",), "errors": "raise"}
+    if not forecast:
+        _refuse_grib_forecast(source)
+    time_dims = _forecast_axes(source) if forecast else ("valid_time",)
+    # No index file is left beside the data.
+    options = {"indexpath": "", "time_dims": time_dims, "errors": "raise"}
+    options |= {"read_keys": ["system"]} if forecast else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         datasets = cfgrib.open_datasets(source.path, backend_kwargs=options, **_LAZY)

@@ -59,7 +59,7 @@ def attributes(piece: Piece, role: str | None, recipe: Recipe | None = None) -> 
     if role:
         attrs = {key: value for key, value in attrs.items() if key not in (NO_ROLE, "short_name")}
         attrs[RECOGNISED] = description.evidence
-    if role and (name := _standard_name(role, attrs.get("units", ""))):
+    if role and (name := standard_name_of(role, attrs.get("units", ""))):
         attrs.setdefault("standard_name", name)
     if recipe is None:
         return attrs
@@ -78,7 +78,8 @@ def attributes(piece: Piece, role: str | None, recipe: Recipe | None = None) -> 
     return attrs
 
 
-def _standard_name(role: str, units: str) -> str | None:
+def standard_name_of(role: str, units: str) -> str | None:
+    """Return the CF standard name of a role in these units, if it has one."""
     if role == "pr":
         return next(
             (name for like, name in _PRECIPITATION.items() if linear_map(units, like)), None

@@ -29,7 +29,7 @@ __all__ = [
 # The first that knows a variable describes it. ERA5 knows the most by name alone, so it is last.
 _MODULES = (
     *("chirps", "cordex", "cmip", "cru_ts", "daymet", "e_obs", "gldas", "gridmet", "imerg", "iri"),
-    *("merra2", "terraclimate", "era5"),
+    *("merra2", "seasonal", "terraclimate", "era5"),
 )
 PRODUCTS: list[Product] = [import_module(f"{__name__}.{name}").PRODUCT for name in _MODULES]
 RUN_KEYS = tuple(key for product in PRODUCTS for key in product.run_keys)
