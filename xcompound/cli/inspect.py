@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -18,11 +19,40 @@ from xcompound.cli import options
     default=None,
     help="Read all values, to find the missing ones.  [default: if the data are small]",
 )
-def command(files: tuple[str, ...], scan: bool | None, **reading: Any) -> None:
+@click.option("--issued", help="The start of a forecast whose files lack it, or 'first'.")
+def command(files: tuple[str, ...], scan: bool | None, issued: str | None, **reading: Any) -> None:
     """Say what files hold, and which indices they can give.
 
-    FILES are NetCDF, GRIB or GeoTIFF files, tables, globs, folders, zarr stores or URLs.
+    FILES are NetCDF, GRIB or GeoTIFF files, tables, globs, folders, zarr stores or URLs. They
+    hold a record of the weather, or forecasts.
     """
+    from xcompound.inputs.forecasts import ForecastError
+
+    if issued is None:
+        with suppress(ForecastError):
+            return _inspect_record(files, scan, reading)
+    return _inspect_forecast(files, scan, issued, reading)
+
+
+def _inspect_forecast(
+    files: tuple[str, ...], scan: bool | None, issued: str | None, reading: dict[str, Any]
+) -> None:
+    from xcompound.inputs.archives import survey
+    from xcompound.inputs.seasonal import open_forecast
+    from xcompound.inputs.seasonal.survey import overview, with_gaps
+
+    keywords = {name: reading[name] for name in ("variables", "accumulation", "units", "scratch")}
+    forecast = open_forecast(files, issued=issued, **keywords)
+    if scan is None:
+        scan = sum(variable.size for variable in forecast.values()) <= survey.SMALL
+    rows, notes = survey.variables(with_gaps(forecast) if scan else forecast, scan=False)
+    _table(list(overview(forecast).items()))
+    _table(rows)
+    notes += [] if scan else ["Gaps were not looked for; --scan reads the values."]
+    click.echo("\n".join(notes))
+
+
+def _inspect_record(files: tuple[str, ...], scan: bool | None, reading: dict[str, Any]) -> None:
     from xcompound.indices.readiness import readiness
     from xcompound.inputs import archives
     from xcompound.inputs.archives import survey

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.tokenize import tokenize
 
 from xcompound.errors import InputError, SettingError, check_choice, check_switch, listing
-from xcompound.grid.matching import check_same_cells, differ
 from xcompound.grid.coordinates import AXES, find_coordinate
+from xcompound.grid.matching import check_same_cells, differ
 from xcompound.inputs import roles
 from xcompound.inputs.archives.formats import open_source
 from xcompound.inputs.archives.naming import standard_name_of
@@ -209,7 +210,11 @@ def _lazy(file: xr.Dataset, description: Description, source: Source) -> xr.Data
     levels = [dim for dim in array.dims if array.sizes[dim] == 1 and is_vertical(dim, file)]
     chunks = {dim: -1 if dim in (MEMBER, LEAD) else "auto" for dim in array.dims}
     selection = (file.variables[axis].values.tolist() for axis in _AXES)
-    array = array.chunk(chunks, token=repr((source.version, description.name, *selection)))
+    token = tokenize(source.version, description.name, *selection)
+    coords = {name: (coord.dims, coord.values, coord.attrs) for name, coord in array.coords.items()}
+    array = xr.DataArray(
+        array.variable.chunk(chunks, name=f"open-{token}"), coords, name=array.name
+    )
     array = array.squeeze(levels)
     array = array.drop_vars([name for name in array.coords if is_vertical(name, file)])
     array = array.expand_dims({axis: file[axis].values for axis in _AXES if axis not in array.dims})
@@ -251,18 +256,26 @@ def _merged(parts: dict[Hashable, list[Part]]) -> xr.Dataset:
     """Join all parts of all variables, on the cells of the first and in one unit for each."""
     all_parts = [part for of_variable in parts.values() for part in of_variable]
     cells = all_parts[0].values.coords.to_dataset().drop_dims(_AXES)
-    sizes = {part.values.sizes[MEMBER] for part in all_parts}
+    _warn_of_unequal_ensembles(all_parts)
     arrays = [
         joined([_like(part, of_variable[0], cells) for part in of_variable])
         for of_variable in parts.values()
     ]
     forecast = xr.merge(arrays, compat="override", join="outer", combine_attrs="override")
-    if len(sizes) > 1 and forecast.sizes[MEMBER] == max(sizes):
-        warn(
-            f"The files have {listing(sorted(sizes))} members, as hindcasts and forecasts do. "
-            "Those that an issue lacks are missing."
-        )
     return forecast.drop_attrs(deep=False)
+
+
+def _warn_of_unequal_ensembles(parts: list[Part]) -> None:
+    members_by_issue: dict[object, set[object]] = {}
+    for part in parts:
+        for issue in part.values.indexes[ISSUED]:
+            members_by_issue.setdefault(issue, set()).update(part.values.indexes[MEMBER])
+    sizes = sorted({len(members) for members in members_by_issue.values()})
+    if len(sizes) > 1:
+        warn(
+            f"The issues have {listing(sizes)} members, as hindcasts and forecasts do. Those that "
+            "an issue lacks are missing."
+        )
 
 
 def _like(part: Part, first: Part, cells: xr.Dataset) -> Part:
@@ -270,7 +283,10 @@ def _like(part: Part, first: Part, cells: xr.Dataset) -> Part:
     check_same_cells(values, cells, part.label)
     for axis in AXES:
         name = find_coordinate(cells, axis)
-        if name in values.coords and differ(name, cells[name].variable, values[name].variable).any():
+        if (
+            name in values.coords
+            and differ(name, cells[name].variable, values[name].variable).any()
+        ):
             raise InputError(f"{part.label} is at another {axis} than the rest. Open it apart.")
     units = values.attrs["units"]
     wanted = first.values.attrs["units"]
