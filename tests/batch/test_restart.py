@@ -189,11 +189,18 @@ def test_a_file_that_changed_is_another_input(run, coast, out):
         run("sti", source, out)
 
 
-def test_a_killed_overwrite_does_not_leave_the_old_store(run, interrupted, split, out):
+@pytest.mark.parametrize("overwrite", [True, False])
+def test_a_killed_overwrite_keeps_the_old_store_and_goes_on(
+    run, interrupted, split, out, contents, overwrite
+):
     run("sti", split, out)
+    before = contents(out)
     interrupted("sti", split, out, window=7, overwrite=True, tile_cells=1)
-    assert not out.exists()
-    assert run("sti", split, out, window=7, overwrite=True, tile_cells=1).computed == 4
+    with pytest.raises(SettingError, match="other settings"):
+        run("sti", split, out, window=9)
+    assert contents(out) == before
+    assert run("sti", split, out, window=7, overwrite=overwrite, tile_cells=1).computed == 4
+    xr.testing.assert_equal(xr.open_zarr(out).sti, split.compound.sti(window=7))
 
 
 @pytest.mark.parametrize("kind", ["folder", "zarr", "nc"])

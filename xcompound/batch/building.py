@@ -1,6 +1,7 @@
 """Making a new store and extending a finished one, from the checks to the last rename."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +16,7 @@ from xcompound.batch.exports.tables import is_own_csv
 from xcompound.batch.extension import Extension, step_numbers
 from xcompound.batch.job import Outline, outline
 from xcompound.batch.names import TIME, Groups, Key, Sizes, array_path
+from xcompound.batch.origin import GuardedTask, InputChangedError, Origin
 from xcompound.batch.report import Report, describe_plan, status_table
 from xcompound.batch.request import Inputs, new_request, stored_request
 from xcompound.batch.scheduling.execution import Execution, Tally, warnings_of
@@ -22,7 +24,7 @@ from xcompound.batch.scheduling.plan import TilePlan, make_plan
 from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.batch.scheduling.tiles import Orders
 from xcompound.batch.scheduling.workers import Workers
-from xcompound.batch.stores import identity, publishing, skeleton, store, workspace
+from xcompound.batch.stores import identity, ownership, publishing, skeleton, store, workspace
 from xcompound.batch.stores.conventions import describe
 from xcompound.batch.stores.scratch import Scratch
 from xcompound.batch.stores.skeleton import Files, ZarrFormat
@@ -36,6 +38,10 @@ from xcompound.storage.places import Place
 from xcompound.warning import collecting, warn
 
 _COMPARING = "Comparing tiles with stored values"
+_VERSIONS = "versions of the inputs"
+# Notes in a run's folder: the record of the output that it replaces, and the memory of its tasks.
+_REPLACES = "replaces.json"
+_MEMORY = "memory.json"
 
 
 @dataclass(frozen=True)
@@ -66,12 +72,17 @@ class Builder:
         root = workspace.workspace_of(output)
         export = export_of(output.name)
         zarr_format = self.zarr_format or 3
-        request, fits = new_request(
+        request, fits, fit_files = new_request(
             indices, inputs.shared(settings), fit, output, self.unpacked, inputs.storage_options
         )
         replaced = self._replaces_csv(request, overwrite)
         finished = None if replaced else self.finished()
-        dataset, origin = inputs.open(output, self.unpacked, self.workers.spare, tile_cells)
+        if finished and overwrite:
+            ownership.check_nothing_added(output, finished)
+        dataset, origin, sources = inputs.open(
+            output, self.unpacked, self.workers.spare, tile_cells
+        )
+        sources += fit_files
         work = outline(dataset, request, inputs.options.get("step"))
         # A finished zarr store stays one, whatever its name.
         if export and not (finished and not overwrite and places.kind(output) != "file"):
@@ -87,7 +98,13 @@ class Builder:
         }
         if covariates := covariate_values(request, dataset):
             made_from["covariates"] = identity.digest(covariates)
-        if finished and not overwrite:
+        earlier = workspace.read_manifest(root) or {}
+        # An earlier release's record has no versions, and stands without them.
+        before = {} if overwrite else (earlier if "made_from" in earlier else finished or {})
+        versions = identity.of_versions(sources.files)
+        if versions and _VERSIONS in before.get("made_from", [_VERSIONS]):
+            made_from[_VERSIONS] = versions
+        if finished and not overwrite and not _goes_on_replacing(root, finished, made_from):
             _check_format(f"{output} was made", finished, zarr_format)
             _check_same(f"{output} was made", finished["made_from"], made_from)
             return self._unchanged(finished)
@@ -95,7 +112,6 @@ class Builder:
         version = store.version_for(zarr_format)
         named_format = {} if zarr_format == 3 else {"zarr_format": zarr_format}
         manifest: dict[str, Any] = {"made_from": made_from | {"store formats": version}}
-        earlier = workspace.read_manifest(root) or {}
         resumes = "made_from" in earlier and not overwrite
         read_otherwise = resumes and earlier.get("reading") != identity.READING
         if resumes:
@@ -127,8 +143,8 @@ class Builder:
         if read_otherwise:
             self._compare_tiles(self._execution(plan, work), orders, earlier, manifest)
         folder = workspace.claim(root, manifest)
-        if finished or replaced:  # else it would pass for this run's result, should that be killed
-            publishing.remove(output)
+        if finished:
+            workspace.write_json(folder / _REPLACES, identity.digest(finished))
         array_metadata = {
             f"{path}/{name}": content
             for path, metadata in orders.metadata.items()
@@ -136,7 +152,7 @@ class Builder:
         }
         places.write(folder / workspace.DRAFT, array_metadata)  # for a later run to compare tiles
         orders.post(folder)
-        tally, chunks = self._execute(plan, summary, work, folder, manifest)
+        tally, chunks = self._execute(plan, summary, work, folder, manifest, sources)
         frequencies = {label: work.results[""][label].frequency for label in request}
         single = next(iter(frequencies.values()))
         record = {
@@ -153,7 +169,10 @@ class Builder:
             **covariate_record(request, dataset),
         }
         store.seal(files, store.attributes_of(record), record)
-        publishing.publish(folder, output, chunks, files)
+        replaces = overwrite or bool(finished)
+        publishing.publish(
+            folder, output, chunks, files, partial(self._check_place, request, replaces)
+        )
         return self._done("written", plan, summary, tally)
 
     def extend(self, indices: Any, inputs: Inputs, settings: Mapping[str, Any]) -> Report:
@@ -169,7 +188,7 @@ class Builder:
         inputs = _as_before(inputs, record["options"], output)
         request = stored_request(indices, inputs.shared(settings), record, output)
         with collecting() as warnings:
-            whole, origin = inputs.open(output, self.unpacked, self.workers.spare, None)
+            whole, origin, sources = inputs.open(output, self.unpacked, self.workers.spare, None)
         for topic in sorted(warnings.keys() - {SEAM}):  # the order of a store's cells is settled
             warn(warnings[topic], topic)
         extension = Extension(output, record)
@@ -187,6 +206,8 @@ class Builder:
         ends = step_numbers(dataset, record["time"]["frequency"])[[0, -1]].tolist()
         version = store.version_for(zarr_format)
         manifest = {"extends": [record, origin, inputs.options, ends, version, identity.READING]}
+        if versions := identity.of_versions(sources.files):
+            manifest["extends"].append(versions)
         root = workspace.workspace_of(output)
         reading = record.get("reading")
         if reading != identity.READING or inputs.options != record["options"]:
@@ -199,7 +220,7 @@ class Builder:
         written: list[Key] = [("", label) for label in request]
         extended = places.path_of(output)
         Orders(work.job, written, extended, splices, _metadata(files, written)).post(folder)
-        tally, chunks = self._execute(plan, summary, work, folder, manifest)
+        tally, chunks = self._execute(plan, summary, work, folder, manifest, sources)
         old = record["time"]
         new = _time_record(dataset, tally, record["time"]["frequency"])
         time = old | {"last": new["last"], "complete": max(old["complete"], new["complete"])}
@@ -212,6 +233,13 @@ class Builder:
         if (record := store.read_record(self.output)) is None:
             publishing.check_free(self.output)
         return record
+
+    def _check_place(self, request: Mapping[str, Any], replaces: bool) -> None:
+        """Refuse to publish over anything that has appeared meanwhile."""
+        if not replaces:
+            publishing.check_free(self.output)
+        elif not self._replaces_csv(request, True) and (record := self.finished()):
+            ownership.check_nothing_added(self.output, record)
 
     def _replaces_csv(self, request: Mapping[str, Any], overwrite: bool) -> bool:
         """Say whether the output is a run's CSV file, which has no record but its header."""
@@ -237,7 +265,7 @@ class Builder:
         self, work: Outline, groups: Groups, tile: Sizes | None, tile_cells: int | None
     ) -> tuple[TilePlan, str]:
         cells = work.cells
-        memory = self.workers.spare
+        memory = self._memory(work, tile)
         stored = {
             str(name): source.stored(cells)
             for (group, name), source in work.sources.items()
@@ -253,6 +281,15 @@ class Builder:
             )
         size = sum(result.nbytes for result in groups.values())
         return plan, describe_plan(plan, inputs, size, memory, self.scratch.folder)
+
+    def _memory(self, work: Outline, tile: Sizes | None) -> int:
+        """Return the memory of a task. Workers that have yet to start are taken to be as before."""
+        spare = self.workers.spare
+        if not self.workers.is_assumed:
+            return spare
+        if noted := workspace.read_note(workspace.workspace_of(self.output), _MEMORY):
+            spare = noted
+        return max(spare, math.prod(tile.values()) * work.cell_bytes) if tile else spare
 
     def _compare_tiles(self, execution: Execution, orders: Orders, old: Any, new: Any) -> None:
         """Adopt the tiles of a run with another `identity.READING`, if they come out the same."""
@@ -324,13 +361,27 @@ class Builder:
         return Execution(plan, work.sources, self.workers, self.scratch.folder, self.progress)
 
     def _execute(
-        self, plan: TilePlan, summary: str, work: Outline, folder: Place, manifest: Any
+        self,
+        plan: TilePlan,
+        summary: str,
+        work: Outline,
+        folder: Place,
+        manifest: Any,
+        sources: Origin,
     ) -> tuple[Tally, list[str]]:
         """Do the tiles that are left. Return the results of all, and the names of their chunks."""
         self.progress.say(summary)
-        execution = self._execution(plan, work)
+        workers = self.workers.wrapping(partial(GuardedTask, sources.roots))
+        execution = replace(self._execution(plan, work), workers=workers)
+        workspace.write_json(folder / _MEMORY, self.workers.spare)
         try:
-            tally = execution.complete(folder, manifest)
+            with sources.unchanged():
+                tally = execution.complete(folder, manifest)
+        except InputChangedError:
+            places.check_lock(folder)
+            workspace.discard(folder.parent)
+            workspace.discard(self.scratch.folder)
+            raise
         except InputError:
             # Without a tile there is nothing to keep from a run on the mended input.
             if not any(name.startswith("tile-") for name in places.children(folder)):
@@ -356,6 +407,13 @@ class Builder:
         publishing.tidy(self.output)
         for folder in (self.scratch.folder, root / "comparison", root):
             workspace.discard(folder)
+
+
+def _goes_on_replacing(root: Place, finished: Any, made_from: Mapping[str, Any]) -> bool:
+    """Say whether this run is one that began to overwrite a finished output, and was stopped."""
+    if workspace.read_note(root, _REPLACES) != identity.digest(finished):
+        return False
+    return made_from.items() <= workspace.read_manifest(root)["made_from"].items()
 
 
 def _metadata(files: Files, written: list[Key]) -> dict[str, Files]:

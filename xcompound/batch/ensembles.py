@@ -57,12 +57,20 @@ def _check_free(root: Place, branches: set[str]) -> None:
     if export_of(root.name):
         raise SettingError(f"A tree is written to zarr, not to {root.name}. End it in .zarr.")
     ours = branches | {workspace_of(root / name).name for name in branches}
-    if places.kind(root) == "file" or not (
-        _is_ensemble(root) or set(places.children(root)) <= ours
-    ):
+    others = [root / name for name in places.children(root) if name not in ours]
+    if places.kind(root) == "file" or not (_is_ensemble(root) or all(map(_is_hollow, others))):
         raise SettingError(
             f"{root} exists, and is not the output of a tree. Choose another output."
         )
+
+
+def _is_hollow(place: Place) -> bool:
+    """Say whether this is only a folder that a bucket has kept after its last object."""
+    return (
+        not isinstance(place, os.PathLike)
+        and places.kind(place) != "file"
+        and not places.sizes(place)
+    )
 
 
 def _fit_for(path: str, fit: Any, options: Any) -> Any:

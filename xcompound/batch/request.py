@@ -15,6 +15,7 @@ from dask.base import tokenize
 from dask.utils import parse_bytes
 
 from xcompound.batch.names import TIME
+from xcompound.batch.origin import Origin
 from xcompound.batch.scheduling.plan import TILE_VALUES
 from xcompound.batch.selection import in_order, select_period
 from xcompound.batch.stores import identity
@@ -25,7 +26,7 @@ from xcompound.grid.regions import select_region
 from xcompound.indices.given_pet import with_pet
 from xcompound.indices.several import parse_request
 from xcompound.inputs import archives
-from xcompound.inputs.archives.sources import as_paths
+from xcompound.inputs.archives.sources import as_paths, is_zarr, locate
 from xcompound.meteorology.pet import GIVEN
 from xcompound.storage import places, urls
 from xcompound.storage.places import Place, Remote
@@ -47,8 +48,9 @@ class Inputs:
 
     def open(
         self, output: Place, unpacked: Path, memory: int, tile_cells: int | None
-    ) -> tuple[xr.Dataset, str]:
-        """Return the chosen part of the weather, and a digest of where it came from."""
+    ) -> tuple[xr.Dataset, str, Origin]:
+        """Return the chosen part of the weather, a digest of where it came from, and its files."""
+        files = Origin()
         options = dict(self.options)
         region = options.pop("region", None)
         recenter = options.pop("recenter", False)
@@ -59,6 +61,7 @@ class Inputs:
                     f"{listing(sorted(unused))} only applies to files. Leave it out."
                 )
             dataset = in_order(self.source)  # type: ignore[arg-type]
+            files = Origin.of_dataset(dataset, self.storage_options)
             origin = identity.of_dataset(dataset)
         elif isinstance(self.source, pd.DataFrame):
             dataset = _in_chunks(partial(archives.open, self.source, **options), memory, tile_cells)
@@ -71,6 +74,7 @@ class Inputs:
             paths = [path for path in matches if not _is_within(path, output)]
             if not paths:
                 raise InputError(f"The input is the output, {output}. Choose another output.")
+            files = Origin.of_files(paths, storage)
             read = partial(
                 archives.open,
                 patterns if paths == matches else paths,
@@ -78,19 +82,21 @@ class Inputs:
                 storage_options=storage,
             )
             dataset = _in_chunks(partial(read, **options), memory, tile_cells)
-            origin = identity.of_files(paths, storage)
+            origin = identity.of_stamps(files.files)
         if self.period is not None:
             dataset = select_period(dataset, self.period)
         if isinstance(self.pet, xr.DataArray):  # it is cut into tiles with the weather
             dataset = with_pet(dataset, {"pet": self.pet})[0]
-            origin = identity.digest([origin, identity.of_dataset(self.pet.to_dataset(name="pet"))])
+            pet = self.pet.to_dataset(name="pet")
+            files += Origin.of_dataset(pet, self.storage_options)
+            origin = identity.digest([origin, identity.of_dataset(pet)])
         if region:
             dataset = select_region(dataset, region, recenter=recenter)
         elif recenter:
             raise SettingError(
                 "recenter needs a region. For a whole grid, give (-180, -90, 180, 90)."
             )
-        return dataset, origin
+        return dataset, origin, files
 
     def shared(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Add to the settings which variables to use. Files are renamed as they are opened."""
@@ -126,10 +132,11 @@ def new_request(
     output: Place,
     unpacked: Path,
     storage_options: Any,
-) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
-    """Return the request of a new store with its fits opened, and a digest of each fit."""
+) -> tuple[dict[str, dict[str, Any]], dict[str, str], Origin]:
+    """Return the request of a new store with its fits opened, a digest of each, and their files."""
     request = parse_request(indices or [], {**settings, "fit": fit})
     digests = {}
+    files = Origin()
     for label, job in request.items():
         saved = job["fit"]
         sources = []
@@ -138,21 +145,26 @@ def new_request(
             path = urls.as_place("fit", saved, storage_options)
             job["fit"] = open_fit(_readable(path, unpacked), label)
             sources = [str(path)]
-            digests[label] = identity.of_files(sources, getattr(path, "options", None))
+            stamped = Origin.of_files(sources, getattr(path, "options", None))
+            digests[label] = identity.of_stamps(stamped.files)
+            files += stamped
         elif isinstance(saved, xr.Dataset):
             digests[label] = identity.of_dataset(saved)
             sources = identity.sources_of(saved)
+            files += Origin.of_dataset(saved, storage_options)
         if any(_is_within(source, output) for source in sources):
             raise SettingError(
                 f"The fit lies in the output, {output}. Choose another output, or add new days to "
                 "this one with --extend (extend=True)."
             )
-    return request, digests
+    return request, digests, files
 
 
 def _readable(fit: Place, unpacked: Path) -> Place:
     """Copy a NetCDF file that is in an object store to scratch. zarr is read where it lies."""
     if not isinstance(fit, Remote) or places.kind(fit) != "file":
+        return fit
+    if is_zarr(*locate(str(fit), fit.options)):  # a web server gives a page for its folder
         return fit
     copy = unpacked / f"fit-{identity.of_files([str(fit)], fit.options)}" / fit.name
     places.download(fit, copy)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -23,6 +24,7 @@ from xcompound.batch.stores.locks import locked
 from xcompound.batch.stores.scratch import Scratch
 from xcompound.batch.stores.workspace import workspace_of
 from xcompound.calendars.frequencies import STEPS_BY_NAME, StepName
+from xcompound.chunking.pieces import ScratchError
 from xcompound.errors import SettingError, XCompoundError, check_choice, check_count, check_switch
 from xcompound.grid.polygons import Region
 from xcompound.grid.regions import parse_region
@@ -111,7 +113,8 @@ def run(
     extend : bool
         Add the input's new days to a finished store, from its fits.
     overwrite : bool
-        Replace the output of an earlier run. Nothing else is ever replaced.
+        Replace the output of an earlier run, once the new one is whole. Nothing else is ever
+        replaced.
     zarr_format : {2, 3}, optional
         By default 3, or with `extend` the store's own. 2 is for GDAL and CDO, and is not
         compressed, since CDO without netCDF's plugins reads compressed chunks as wrong numbers.
@@ -183,7 +186,7 @@ def run(
         target = urls.as_place("output", output, storage_options)
         _check_output(target, zarr_format)
         room = Scratch.choose(scratch, target, pool.client)
-        with _explaining(target), ExitStack() as stack:
+        with _explaining(target, overwrite), ExitStack() as stack:
             if not dry_run:
                 target = stack.enter_context(locked(target, printer.say))
                 printer = replace(printer, check=partial(places.check_lock, target))
@@ -239,13 +242,19 @@ def _check_output(output: Place, zarr_format: Any) -> None:
 
 
 @contextmanager
-def _explaining(output: Place) -> Iterator[None]:
+def _explaining(output: Place, overwrite: bool) -> Iterator[None]:
     """Say what to do about an error of a disk or a server."""
     try:
         yield
     except Exception as error:
         if not urls.is_storage_error(error):
             raise
-        raise XCompoundError(
-            f"Writing {output} failed: {error}. Mend that, and run again: finished tiles are kept."
-        ) from error
+        advice = "Mend that, and run again: finished tiles are kept."
+        if isinstance(error, ScratchError):
+            raise SettingError(
+                f"{error}. --scratch (scratch=) must be a folder or URL that the client and all "
+                f"workers share, with room for the copy, and nothing else may clear it. {advice}"
+            ) from error
+        if overwrite and isinstance(output, Path) and output.exists():
+            advice += " The earlier output is kept too; delete it if there is no room for both."
+        raise XCompoundError(f"Writing {output} failed: {error}. {advice}") from error

@@ -2,35 +2,52 @@
 
 No two tasks write the same file. It holds the pieces, then a table of them as JSON,
 then the table's length, so one that is cut short has no table. zarr's own cost for each chunk
-would outweigh that of such small pieces.
+would outweigh that of such small pieces. In an object store each piece is read as a range of bytes.
 """
 
 import json
 import math
-import os
-from collections.abc import Iterable
-from pathlib import Path
-from typing import Any, BinaryIO
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numcodecs import Blosc
 
 from xcompound.chunking.layouts import Box, Cut, relative, shape_of
 from xcompound.kernels import Array
+from xcompound.storage import places
+from xcompound.storage.places import Place, Remote
+from xcompound.storage.urls import is_storage_error
 
 _BLOSC = Blosc("lz4", clevel=1, shuffle=Blosc.SHUFFLE)
 _PLAIN = Blosc("lz4", clevel=0, shuffle=Blosc.NOSHUFFLE)  # which _BLOSC decodes too
 _SAMPLE = 2**14  # values of a piece that show whether it compresses
 _LENGTH = 8  # bytes that give the table's length
+_LONGEST_TABLE = 2**26
+_TAIL = 2**13  # bytes that are read at once from a file's end, and mostly hold its table
 
 
-def write_pieces(path: Path, values: Array, pieces: Cut) -> None:
+class ScratchError(OSError):
+    """A scratch file cannot be written or read."""
+
+
+class _Table(NamedTuple):
+    """A file's type of values, its pieces, and the byte at which each ends."""
+
+    dtype: Any
+    pieces: Cut
+    ends: list[int]
+
+
+def write_pieces(path: Place, values: Array, pieces: Cut) -> None:
     """Write a slab, which `pieces` cover. A piece that is all missing takes no room."""
     slab = tuple(slice(edges[0], edges[-1]) for edges in pieces.edges)
     if values.shape != shape_of(slab):
         raise ValueError(f"A chunk has the shape {values.shape}, but claims {shape_of(slab)}.")
     ends = [0]
-    with path.open("wb") as file:
+    with _blaming_scratch(path), places.writing(path) as file:
         for place in pieces:
             piece = np.ascontiguousarray(values[relative(pieces.box(place), slab)])
             size = 0 if _is_missing(piece) else file.write(_encoded(piece))
@@ -39,14 +56,13 @@ def write_pieces(path: Path, values: Array, pieces: Cut) -> None:
         file.write(table + len(table).to_bytes(_LENGTH))
 
 
-def read_pieces(paths: Iterable[Path], tile: Box) -> Array:
+def read_pieces(paths: Iterable[Place], tile: Box) -> Array:
     """Put a tile together from the slabs that it overlaps. One without data takes no memory."""
     shape = shape_of(tile)
     values = None
     covered = 0
     missing: list[Box] = []
-    for path in paths:
-        box, dtype, piece = _read_piece(path, tile)
+    for box, dtype, piece in places.each(partial(_read_piece, tile=tile), list(paths)):
         covered += math.prod(shape_of(box))
         if piece is None:
             missing.append(relative(box, tile))
@@ -56,7 +72,9 @@ def read_pieces(paths: Iterable[Path], tile: Box) -> Array:
         values = values.astype(np.result_type(values, dtype), copy=False)
         values[relative(box, tile)] = piece
     if covered != math.prod(shape):
-        raise OSError(f"The scratch files hold {covered} of a tile's {math.prod(shape)} values")
+        raise ScratchError(
+            f"The scratch files hold {covered} of a tile's {math.prod(shape)} values"
+        )
     if values is None:
         return np.broadcast_to(np.array(np.nan, dtype), shape)
     for box in missing:
@@ -79,31 +97,49 @@ def _is_missing(piece: Array) -> bool:
     return bool((piece.view(bits) == np.array(np.nan, piece.dtype).view(bits)).all())
 
 
-def _read_piece(path: Path, tile: Box) -> tuple[Box, Any, Array | None]:
+@contextmanager
+def _blaming_scratch(path: Place) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise ScratchError(f"A worker cannot see the scratch file {path} or its folder") from error
+    except Exception as error:
+        if isinstance(error, ScratchError) or not is_storage_error(error):
+            raise
+        raise ScratchError(f"The scratch file {path} cannot be used: {error}") from error
+
+
+def _read_piece(path: Place, tile: Box) -> tuple[Box, Any, Array | None]:
     """Return where a slab's piece of a tile lies, its type, and its values unless all missing."""
-    with path.open("rb") as file:
+    with _blaming_scratch(path), places.reading(path) as read:
         try:
-            dtype, pieces, ends = _read_table(file)
+            dtype, pieces, ends = _remote_table(path) if isinstance(path, Remote) else _table(read)
             (place,) = zip(*pieces.under(tile), strict=True)
             number = np.ravel_multi_index(place, [len(edges) - 1 for edges in pieces.edges])
             box = pieces.box(place)
             start, stop = ends[number : number + 2]
             if start == stop:
                 return box, dtype, None
-            file.seek(start)
-            piece = np.frombuffer(_BLOSC.decode(file.read(stop - start)), dtype)
-            return box, dtype, piece.reshape(shape_of(box))
+            if len(content := read(start, stop)) != stop - start:
+                raise ValueError("The file ends within a piece.")
+            return box, dtype, np.frombuffer(_BLOSC.decode(content), dtype).reshape(shape_of(box))
         except (ValueError, TypeError, RuntimeError) as error:  # the last is Blosc's
-            raise OSError(f"The scratch file {path} is damaged or cut short") from error
+            raise ScratchError(f"The scratch file {path} is damaged or cut short") from error
 
 
-def _read_table(file: BinaryIO) -> tuple[Any, Cut, list[int]]:
-    end = file.seek(max(file.seek(0, os.SEEK_END) - _LENGTH, 0))
-    start = end - int.from_bytes(file.read(_LENGTH))
-    if start < 0:
-        raise ValueError("The table would start before the file.")
-    file.seek(start)
-    dtype, edges, ends = json.loads(file.read(end - start))
-    if ends[-1] != start:
-        raise ValueError("The pieces do not end where the table starts.")
-    return np.dtype(dtype), Cut(edges), ends
+@lru_cache(maxsize=1024)
+def _remote_table(path: Remote) -> _Table:
+    """Return an object's table. Tiles that follow each other mostly need the same objects."""
+    with places.reading(path) as read:
+        return _table(read)
+
+
+def _table(read: places.RangeReader) -> _Table:
+    tail = read(-_TAIL, None)
+    length = int.from_bytes(tail[-_LENGTH:]) + _LENGTH
+    if length > _LONGEST_TABLE:
+        raise ValueError("The file does not end in the length of a table.")
+    if length > len(tail):
+        tail = read(-length, None)
+    dtype, edges, ends = json.loads(tail[-length:-_LENGTH])
+    return _Table(np.dtype(dtype), Cut(edges), ends)

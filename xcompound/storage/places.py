@@ -4,16 +4,17 @@ An object store has no renames, and its folders are only the beginnings of names
 each object whole or not at all, and lists what was written at once.
 """
 
+import io
 import os
 import posixpath
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, Literal, TypeAlias
 
 import fsspec
 
@@ -53,8 +54,14 @@ class Remote:
         """The prefix that holds this."""
         return replace(self, path=posixpath.dirname(self.path))
 
+    def unlink(self, missing_ok: Literal[True]) -> None:
+        """Delete the object, if it is there."""
+        delete(self.parent, [self.name])
+
 
 Place: TypeAlias = Path | Remote
+# Gives the bytes from a start to a stop, or with a negative start and no stop the last ones.
+RangeReader: TypeAlias = Callable[[int, int | None], bytes]
 
 
 def _located(place: Place) -> tuple[Any, str]:
@@ -121,6 +128,50 @@ def read(place: Place) -> bytes | None:
         return system.cat_file(path)
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None
+
+
+def size(file: Place) -> int:
+    """Return the bytes of a file, which must exist."""
+    if isinstance(file, Path):
+        return file.stat().st_size
+    system, path = _located(file)
+    return system.size(path)
+
+
+@contextmanager
+def reading(file: Place) -> Iterator[RangeReader]:
+    """Yield a function that reads parts of a file."""
+    if isinstance(file, Remote):
+        system, path = _located(file)
+        yield lambda start, stop: system.cat_file(path, start=start, end=stop)
+        return
+    with file.open("rb") as opened:
+
+        def read_range(start: int, stop: int | None) -> bytes:
+            opened.seek(start if start >= 0 else max(0, opened.seek(0, os.SEEK_END) + start))
+            return opened.read(-1 if stop is None else stop - start)
+
+        yield read_range
+
+
+@contextmanager
+def writing(file: Place) -> Iterator[BinaryIO]:
+    """Yield a file to write, in a folder that exists. An object is sent whole, at the end."""
+    if isinstance(file, Path):
+        with file.open("wb") as opened:
+            yield opened
+        return
+    yield (buffer := io.BytesIO())
+    write(file.parent, {file.name: buffer.getvalue()})
+
+
+def each(function: Callable[[Any], Any], files: Sequence[Place]) -> Iterator[Any]:
+    """Yield a function's result for each file in turn. Objects are asked for several at a time."""
+    if len(files) < 2 or isinstance(files[0], Path):
+        yield from map(function, files)
+        return
+    with ThreadPoolExecutor(_THREADS) as threads:
+        yield from threads.map(function, files)
 
 
 def read_all(folder: Place, names: Iterable[str]) -> dict[str, bytes]:

@@ -1,5 +1,7 @@
 """The kinds of single file that a run's store can become, told by the output's ending."""
 
+import os
+import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,21 +9,44 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from xcompound.batch.exports import geotiff, netcdf, tables
-from xcompound.errors import SettingError
+from xcompound.errors import SettingError, XCompoundError
 
 
 class Export(NamedTuple):
     """A format of file.
 
     `check` refuses lazy indices that it cannot hold. `write` copies a store to a path, and
-    `attributes` returns the store's own from such a file, or None if a run did not write it.
+    returns a function that reads the file back and says whether all is there. `attributes` returns
+    the store's own from such a file, or None if a run did not write it.
     """
 
     name: str
-    write: Callable[[Path, Path], None]
+    write: Callable[[Path, Path], Callable[[], bool]]
     attributes: Callable[[Path], Mapping[str, Any] | None]
     check: Callable[[xr.Dataset], object] = lambda indices: None
     holds_fits: bool = False
+
+    def copy(self, store: Path, path: Path) -> Path:
+        """Copy a store to a file in a folder of its own, which a failure removes.
+
+        The file is read back, since GDAL can end without an error on a disk that is full.
+        """
+        shutil.rmtree(path.parent, ignore_errors=True)
+        path.parent.mkdir()
+        try:
+            is_whole = self.write(store, path)
+            with path.open("rb+") as file:  # a network disk may tell only now that it is full
+                os.fsync(file.fileno())
+            if not is_whole():
+                raise OSError("it does not read back as it was written")
+        except Exception as error:  # each library has errors of its own
+            shutil.rmtree(path.parent, ignore_errors=True)
+            if isinstance(error, XCompoundError | MemoryError):
+                raise
+            raise OSError(
+                f"the {self.name} file is not whole, most often for want of room ({error})"
+            ) from error
+        return path
 
 
 CSV = Export("CSV", tables.write_csv, lambda path: None)

@@ -1,7 +1,9 @@
 """A store of one index as a cloud-optimised GeoTIFF, with a band for each step."""
 
 import warnings
-from collections.abc import Hashable
+import zlib
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -105,7 +107,7 @@ def _axis(coordinate: xr.DataArray, centres: Array, *, down: bool) -> _Axis | No
     return _Axis(coordinate.name, order, centres[0] - step / 2, step)
 
 
-def write(store: Path, path: Path) -> None:
+def write(store: Path, path: Path) -> Callable[[], bool]:
     """Copy a store block by block into a plain GeoTIFF, and let GDAL optimise that."""
     import rasterio
     import rasterio.shutil
@@ -119,6 +121,7 @@ def write(store: Path, path: Path) -> None:
     profile = {"crs": crs.to_wkt(), "transform": transform, "dtype": "float32", "nodata": np.nan}
     profile |= {"tiled": True, "blockxsize": side, "blockysize": side, "interleave": "pixel"}
     plain = path.with_suffix(".plain.tif")
+    checksums = {}
     with rasterio.Env(GDAL_CACHEMAX=8 * _BLOCK_BYTES):
         with rasterio.open(plain, "w", "GTiff", width, height, bands, **profile) as file:
             file.descriptions = stored.indexes[TIME].strftime("%Y-%m-%d").tolist()
@@ -133,10 +136,29 @@ def write(store: Path, path: Path) -> None:
                 values = index.variable[:, ys, xs].compute(scheduler="synchronous").values
                 window = (top, top + ys.size), (left, left + xs.size)
                 file.write(values.reshape(bands, ys.size, xs.size), window=window)
+                checksums[window] = _checksum(values)
         options = {"compress": "deflate", "predictor": "yes", "bigtiff": "if_safer"}
         options["overviews"] = "auto" if max(height, width) > _SEEN_WHOLE else "none"
         rasterio.shutil.copy(plain, path, "COG", blocksize=side, resampling="average", **options)
     plain.unlink()
+    return partial(_is_whole, path, checksums)
+
+
+def _checksum(values: Array) -> int:
+    """Return a checksum that is the same for all kinds of NaN."""
+    plain = np.where(np.isnan(values), np.nan, values)
+    return zlib.crc32(np.ascontiguousarray(plain, np.float32).data)
+
+
+def _is_whole(path: Path, checksums: Mapping[Any, int]) -> bool:
+    """Compare each window with its checksum. GDAL writes the overviews before them."""
+    import rasterio
+
+    with rasterio.Env(GDAL_CACHEMAX=8 * _BLOCK_BYTES), rasterio.open(path) as file:
+        return all(
+            _checksum(file.read(window=window)) == checksum
+            for window, checksum in checksums.items()
+        )
 
 
 def attributes(path: Path) -> dict[str, Any] | None:

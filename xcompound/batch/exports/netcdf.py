@@ -1,5 +1,7 @@
 """A store as one NetCDF file."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ import xarray as xr
 from xcompound.batch.names import fit_group
 
 
-def write(store: Path, path: Path) -> None:
+def write(store: Path, path: Path) -> Callable[[], bool]:
     """Copy a store and its fits chunk by chunk. Only one process can write a NetCDF file."""
     fits = [fit_group(folder.name) for folder in sorted(store.glob("fit/*")) if folder.is_dir()]
     for group in ["", *fits]:
@@ -26,6 +28,21 @@ def write(store: Path, path: Path) -> None:
                 variable.attrs["flag_values"] = np.array(flags, variable.dtype)
         with dask.config.set(scheduler="synchronous"):
             stored.to_netcdf(path, "a" if group else "w", group=group or None, engine="netcdf4")
+    return partial(_is_whole, store, path, ["", *fits])
+
+
+def _is_whole(store: Path, path: Path, groups: list[str]) -> bool:
+    for group in groups:
+        stored = xr.open_zarr(store, group=group or None, decode_times=False)
+        options: dict[str, Any] = {"engine": "netcdf4", "decode_times": False, "chunks": {}}
+        with (
+            xr.open_dataset(path, group=group or None, **options) as written,
+            dask.config.set(scheduler="synchronous"),
+        ):
+            numeric = [name for name, array in stored.items() if array.dtype.kind in "fiu"]
+            if not all(written.variables[name].equals(stored.variables[name]) for name in numeric):
+                return False
+    return True
 
 
 def attributes(path: Path) -> dict[str, Any] | None:

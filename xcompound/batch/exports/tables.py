@@ -1,6 +1,9 @@
 """A store as a CSV or Parquet table, with a row for each cell and step."""
 
-from collections.abc import Collection, Iterator
+import io
+import zlib
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,14 +16,31 @@ from xcompound.batch.names import TIME
 from xcompound.errors import import_extra
 from xcompound.grid.crs import is_grid_mapping
 
+_ROWS = 2**18  # that are held as text at a time
+_BUFFER_BYTES = 2**22
 
-def write_csv(store: Path, path: Path) -> None:
+
+def write_csv(store: Path, path: Path) -> Callable[[], bool]:
     """Write CSV, tile by tile."""
     from xcompound.events import export  # here, or every worker would import scipy.stats
 
-    with path.open("w", encoding="utf-8", newline="") as file:
+    checksum = 0
+    with path.open("wb") as file:
         for number, table in enumerate(_tiles(store)):
-            export.write_csv(table, file, header=not number)
+            for start in range(0, max(len(table), 1), _ROWS):
+                text = io.StringIO(newline="")
+                export.write_csv(table[start : start + _ROWS], text, header=not (number or start))
+                file.write(content := text.getvalue().encode())
+                checksum = zlib.crc32(content, checksum)
+    return partial(_has_checksum, path, checksum)
+
+
+def _has_checksum(path: Path, expected: int) -> bool:
+    checksum = 0
+    with path.open("rb") as file:
+        while content := file.read(_BUFFER_BYTES):
+            checksum = zlib.crc32(content, checksum)
+    return checksum == expected
 
 
 def is_own_csv(path: Path, indices: Collection[str]) -> bool:
@@ -38,7 +58,7 @@ def check_parquet(indices: xr.Dataset) -> None:
     import_extra("pyarrow", "parquet", "Writing Parquet")
 
 
-def write_parquet(store: Path, path: Path) -> None:
+def write_parquet(store: Path, path: Path) -> Callable[[], bool]:
     """Write Parquet, with a group of rows for each tile, and the store's attributes."""
     import pyarrow
     from pyarrow import parquet
@@ -48,10 +68,21 @@ def write_parquet(store: Path, path: Path) -> None:
     tiles = (pyarrow.Table.from_pandas(export.plain(rows), None, False) for rows in _tiles(store))
     first = next(tiles)
     attrs = {key: str(value) for key, value in xr.open_zarr(store).attrs.items()}
-    with parquet.ParquetWriter(path, first.schema.with_metadata(attrs)) as writer:
+    rows = len(first)
+    schema = first.schema.with_metadata(attrs)
+    with parquet.ParquetWriter(path, schema, write_page_checksum=True) as writer:
         writer.write_table(first)
         for table in tiles:
             writer.write_table(table.cast(first.schema))
+            rows += len(table)
+    return partial(_has_rows, path, rows)
+
+
+def _has_rows(path: Path, expected: int) -> bool:
+    from pyarrow import parquet
+
+    with parquet.ParquetFile(path, page_checksum_verification=True) as file:
+        return sum(map(len, file.iter_batches())) == expected
 
 
 def attributes(path: Path) -> dict[str, Any] | None:

@@ -1,11 +1,13 @@
 """Who does the tasks, how much memory each may use, and how many are handed out at a time."""
 
 import concurrent.futures as cf
+import logging
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 from distributed import Client, KilledWorker, get_client
 
@@ -16,6 +18,16 @@ _SHARE = 0.75  # of a worker's limit; dask pauses it at 0.8
 _RESIDENT = 420 * 2**20  # Python, the libraries and the kernels
 _UNKNOWN_LIMIT = 2 * 10**9  # for a cluster whose workers have not started, or have no limit
 _QUEUED = 3  # tasks a thread, so that none waits for the client
+_POLL = 5.0  # seconds between two counts of the workers
+_PATIENCE = 300.0  # seconds without any worker, after which a run says so
+
+_LOG = logging.getLogger(__name__)
+
+Task: TypeAlias = Callable[[], Any]
+
+
+def _as_it_is(task: Task) -> Task:
+    return task
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,8 @@ class Workers:
     processes: bool
     count: int  # local workers, or the threads of the client's tightest worker
     memory: int  # of one worker
+    is_assumed: bool = False  # whether that is a guess, since no worker has started
+    wrap: Callable[[Task], Task] = _as_it_is
 
     @classmethod
     def find(cls, workers: int | None, memory_limit: str | int | None) -> "Workers":
@@ -41,7 +55,11 @@ class Workers:
         if memory_limit is not None:
             shapes = [(parse_memory(memory_limit), threads) for _, threads in shapes or [(0, 1)]]
         limit, threads = min(shapes or [(_UNKNOWN_LIMIT, 1)], key=lambda shape: _spare(*shape))
-        return cls(client, False, threads, limit)
+        return cls(client, False, threads, limit, is_assumed=not shapes)
+
+    def wrapping(self, wrap: Callable[[Task], Task]) -> "Workers":
+        """Return these workers, doing `wrap(task)` in place of each task."""
+        return replace(self, wrap=wrap)
 
     @property
     def spare(self) -> int:
@@ -63,10 +81,15 @@ class Workers:
                 client = stack.enter_context(local_client(self.count, self.memory))
             if client is None:
                 threads = stack.enter_context(cf.ThreadPoolExecutor(self.count))
-                yield Pool(threads, lambda: self.count)
+                yield Pool(threads, lambda: self.count, wrap=self.wrap)
             else:
                 executor = client.get_executor(pure=False)
-                yield Pool(executor, lambda: sum(client.nthreads().values()), client.dashboard_link)
+                yield Pool(
+                    executor,
+                    lambda: sum(client.nthreads().values()),
+                    client.dashboard_link,
+                    self.wrap,
+                )
 
 
 def _spare(limit: int, threads: int) -> int:
@@ -80,6 +103,27 @@ def _current_client() -> Client | None:
         return None
 
 
+class _Vigil:
+    """Says that a cluster has long been without workers, and again whenever that time doubles."""
+
+    def __init__(self) -> None:
+        self._last_seen = time.monotonic()
+        self._patience = _PATIENCE
+
+    def note(self, threads: int) -> None:
+        if threads:
+            self._last_seen = time.monotonic()
+            self._patience = _PATIENCE
+        elif (waited := time.monotonic() - self._last_seen) > self._patience:
+            self._patience = 2 * waited
+            _LOG.warning(
+                "The cluster has had no workers for %.0f minutes, and the run is waiting for some. "
+                "Check that their jobs are still in the queue, and read the logs of those that "
+                "ended. The run can be stopped and made again: finished tiles are kept.",
+                waited / 60,
+            )
+
+
 @dataclass(frozen=True)
 class Pool:
     """Running workers. `threads` counts them anew each time, since a cluster grows and shrinks."""
@@ -87,18 +131,21 @@ class Pool:
     executor: cf.Executor
     threads: Callable[[], int]
     dashboard: str | None = None
+    wrap: Callable[[Task], Task] = _as_it_is
 
     def results(self, tasks: Iterable[Callable[[], Any]]) -> Iterator[Any]:
         """Yield results as they come. Only a few tasks a thread exist at any time."""
-        waiting = iter(tasks)
+        waiting = map(self.wrap, tasks)
+        vigil = _Vigil()
         running: set[cf.Future[Any]] = set()
         try:
             while True:
-                room = _QUEUED * max(1, self.threads()) - len(running)
+                vigil.note(threads := self.threads())
+                room = _QUEUED * max(1, threads) - len(running)
                 running |= {self.executor.submit(task) for task in islice(waiting, max(0, room))}
                 if not running:
                     return
-                done, running = cf.wait(running, timeout=5, return_when=cf.FIRST_COMPLETED)
+                done, running = cf.wait(running, timeout=_POLL, return_when=cf.FIRST_COMPLETED)
                 yield from (future.result() for future in done)
         except KilledWorker as error:
             raise SettingError(

@@ -1,12 +1,12 @@
-"""Making a draft the output, and removing an output, so that a kill leaves no half of either.
+"""Making a draft the output, in place of any earlier one, so that a kill leaves no half of either.
 
-On a file system each is one rename. In an object store the server copies the chunks, and the
+On a file system that takes renames. In an object store the server copies the chunks, and the
 root's metadata come last and go first: without them no reader finds a dataset. Meanwhile an
 inventory in the output names the objects that are a run's, and no others are ever replaced.
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from xcompound.batch.exports import export_of
@@ -23,28 +23,31 @@ _INVENTORY = ".xcompound-unfinished"
 def check_free(output: Place) -> None:
     """Refuse an output that holds anything but what a killed run left of a store."""
     if places.kind(output) != "file":
-        if not (names := places.children(output)):
-            return
-        if _INVENTORY in names and isinstance(output, Remote):
+        if isinstance(output, Path):
+            is_free = not places.children(output)
+        else:  # in some buckets a folder outlives its last object
+            names = places.sizes(output).keys()
             ours = {_INVENTORY, *(read_json(output / _INVENTORY) or ())}
-            if places.sizes(output).keys() <= ours and not _has_root(output):
-                return
+            is_free = names <= ours and not names & {"zarr.json", ".zgroup"}
+        if is_free:
+            return
     raise SettingError(
         f"{output} exists, and is not the output of a run. Choose another output, or "
         "remove it yourself: --overwrite replaces only what a run has made."
     )
 
 
-def _has_root(output: Remote) -> bool:
-    return bool(places.read_all(output, ["zarr.json", ".zgroup"]))
+def publish(
+    folder: Place, output: Place, chunks: list[str], files: Files, check: Callable[[], None]
+) -> None:
+    """Make a run's draft the output, from its chunks and the rest of its `files`.
 
-
-def publish(folder: Place, output: Place, chunks: list[str], files: Files) -> None:
-    """Make a run's draft the output, from its chunks and the rest of its `files`."""
+    `check` raises unless whatever is in the output's place may go. That goes only now.
+    """
     draft = folder / DRAFT
-    check_free(output)
     if isinstance(output, Remote):
-        remove(output)
+        check()
+        _remove(output)
         _write_inventory(output, [*chunks, *files])
         add(folder, output, chunks, files)
         return
@@ -53,10 +56,25 @@ def publish(folder: Place, output: Place, chunks: list[str], files: Files) -> No
     _write(draft, files, folder)
     whole = Path(places.path_of(draft))
     if export := export_of(output.name):
-        export.write(whole, file := whole.with_suffix(output.suffix))
-        whole = file
-    places.delete_if_empty(output)
-    whole.rename(output)
+        whole = export.copy(whole, whole.parent / "export" / f"draft{output.suffix}")
+    check()
+    _swap(whole, output)
+
+
+def _swap(new: Path, output: Path) -> None:
+    """Give a file or folder the output's name. Only a file can replace another in one step."""
+    if not (output.is_dir() or (output.exists() and new.is_dir())):
+        new.replace(output)
+        return
+    aside = new_folder(workspace_of(output))
+    aside.mkdir()
+    old = output.rename(aside / output.name)
+    try:
+        new.rename(output)
+    except BaseException:
+        old.rename(output)
+        raise
+    places.delete_folder(aside)
 
 
 def add(folder: Place, output: Place, chunks: list[str], files: Files) -> None:
@@ -76,14 +94,8 @@ def tidy(output: Place) -> None:
         places.delete(output, [_INVENTORY])
 
 
-def remove(output: Place) -> None:
-    """Remove the output of a run."""
-    if isinstance(output, Path):
-        folder = new_folder(workspace_of(output))
-        folder.mkdir()
-        output.rename(folder / output.name)
-        places.delete_folder(folder)
-    elif names := places.sizes(output).keys() - {_INVENTORY}:
+def _remove(output: Remote) -> None:
+    if names := places.sizes(output).keys() - {_INVENTORY}:
         _write_inventory(output, names)
         for stage in reversed(skeleton.in_stages(names)):
             places.delete(output, stage)

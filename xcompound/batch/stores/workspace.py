@@ -12,7 +12,6 @@ import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 from xcompound.storage import places
@@ -32,8 +31,13 @@ def workspace_of(output: _Place) -> _Place:
 
 def read_manifest(root: Place) -> Any:
     """Return what an unfinished run said of itself, or None if there is no such run."""
+    return read_note(root, _MANIFEST)
+
+
+def read_note(root: Place, name: str) -> Any:
+    """Return a JSON file in the folder of an unfinished run, or None if there is none."""
     folder = _unfinished(root)
-    return folder and read_json(folder / _MANIFEST)
+    return folder and read_json(folder / name)
 
 
 def claim(root: _Place, manifest: Any) -> _Place:
@@ -124,17 +128,18 @@ def delivered(folder: Place, tasks: Iterable[str]) -> list[str]:
     ]
 
 
-def sign_off(folder: Path, task: str, files: Iterable[Path], result: Any) -> None:
+def sign_off(folder: Place, task: str, files: Iterable[Place], result: Any) -> None:
     """Leave a receipt for a task that wrote to scratch: its result, and the size of each file."""
-    start = len(folder.as_posix()) + 1  # Path.relative_to would take longer than a small write
-    sizes = {file.as_posix()[start:]: file.stat().st_size for file in files}
+    start = len(str(folder)) + 1  # Path.relative_to would take longer than a small write
+    sizes = {str(file)[start:]: places.size(file) for file in files}
     write_json(folder / f"{task}.json", {"files": sizes, "result": result})
 
 
-def result_of(folder: Path, task: str) -> Any:
+def result_of(folder: Place, task: str) -> Any:
     """Return the result of a task that wrote to scratch, or None unless its files are whole."""
     receipt = read_json(folder / f"{task}.json")
+    sizes = receipt["files"].items() if receipt else ()
     with suppress(FileNotFoundError):
-        if receipt and all((folder / f).stat().st_size == n for f, n in receipt["files"].items()):
+        if receipt and all(places.size(folder / name) == size for name, size in sizes):
             return receipt["result"]
     return None
