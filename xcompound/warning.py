@@ -36,8 +36,9 @@ class WarnOnce:
     cluster it reaches the client.
     """
 
-    def __init__(self, topic: str) -> None:
-        self.topic, self._call = topic, f"xcompound-warning-{os.urandom(16).hex()}"
+    def __init__(self, topic: str, call: str | None = None) -> None:
+        self.topic = topic
+        self._call = f"xcompound-warning-{call or os.urandom(16).hex()}"
 
     def __call__(self, message: str) -> None:
         """Warn, unless another task of the call has."""
@@ -65,6 +66,38 @@ class WarnOnce:
             if not told.is_set():
                 told.set()
                 distributed.warn(message, XCompoundWarning)
+
+
+class Relay:
+    """All warnings of one call whose tasks repeat, each on its own block, what built its graph."""
+
+    def __init__(self) -> None:
+        self._call = os.urandom(16).hex()
+        self._heard: set[str] = set()
+
+    @contextmanager
+    def building(self) -> Iterator[None]:
+        """Let the warnings of building the graph pass, so that the tasks do not repeat them."""
+        try:
+            with collecting() as collected:
+                yield
+        finally:
+            self._heard.update(collected)
+            for topic, message in collected.items():
+                warn(message, topic)
+
+    @contextmanager
+    def relaying(self, *, whole: bool) -> Iterator[None]:
+        """Pass on a task's warnings, unless another task has. It has the `whole` data or a part."""
+        with collecting() as collected:
+            yield
+        where = "" if whole else " (Figures are those of one chunk alone.)"
+        for topic, message in collected.items():
+            if topic not in self._heard:
+                WarnOnce(topic, f"{self._call}-{topic}")(message + where)
+
+    def __dask_tokenize__(self) -> str:
+        return "Relay"
 
 
 @contextmanager

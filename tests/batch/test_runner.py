@@ -51,9 +51,9 @@ def test_each_needed_chunk_is_read_once_and_no_other(run, coast, out):
 def test_sea_tiles_compute_one_cell_and_write_no_index(run, coast, out, monkeypatch):
     evaluate, shapes = xcompound.batch.job.evaluate_all, []
 
-    def noting(dataset, request):
+    def noting(dataset, *rest):
         shapes.append(dataset.pr.shape[1:])
-        return evaluate(dataset, request)
+        return evaluate(dataset, *rest)
 
     monkeypatch.setattr(xcompound.batch.job, "evaluate_all", noting)
     report = run("spi", coast.chunk(time=1000), out, tile_cells=4)

@@ -22,7 +22,7 @@ def staged(folder, variable, slabs, tile):
     stage = Stage(folder, "x", variable.sizes, BlockLayout(slabs), tiles)
     first, *later = stage.pending()
     passes = [stage.later_tasks(*one) for one in enumerate(later, start=1)]
-    for task in chain(stage.first_tasks([Source("x", variable)], ["x"], first), *passes):
+    for task in chain(stage.first_tasks(Source("x", variable), ["x"], first), *passes):
         task()
     assert not any(stage.pending())
     return stage

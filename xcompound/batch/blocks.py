@@ -66,7 +66,9 @@ class Source:
 
     @classmethod
     def stacked(cls, sources: Sequence["Source"]) -> "Source":
-        """Return variables of one shape as one, along a new first dimension."""
+        """Return like variables as one, along a new first dimension if there are several."""
+        if len(sources) == 1:
+            return sources[0]
         return cls(
             sources[0].name, xr.Variable.concat([source.variable for source in sources], "stack")
         )

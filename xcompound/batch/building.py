@@ -22,6 +22,7 @@ from xcompound.batch.request import Inputs, new_request, stored_request
 from xcompound.batch.scheduling.execution import Execution, Tally, warnings_of
 from xcompound.batch.scheduling.plan import TilePlan, make_plan
 from xcompound.batch.scheduling.progress import ProgressPrinter
+from xcompound.batch.scheduling.reducing import with_reductions
 from xcompound.batch.scheduling.tiles import Orders
 from xcompound.batch.scheduling.workers import Workers
 from xcompound.batch.stores import identity, ownership, publishing, skeleton, store, workspace
@@ -273,6 +274,7 @@ class Builder:
         }
         sizes = {TIME: work.job.frames[""].sizes[TIME], **cells}
         plan = make_plan(sizes, stored, work.cell_bytes, memory, tile_cells=tile_cells, tile=tile)
+        plan = with_reductions(plan, work, sizes, stored, memory)
         inputs = {name: variable.nbytes for name, variable in stored.items()}
         if plan.scratch and not self.scratch.is_shared:
             raise SettingError(
@@ -358,7 +360,7 @@ class Builder:
         return compared
 
     def _execution(self, plan: TilePlan, work: Outline) -> Execution:
-        return Execution(plan, work.sources, self.workers, self.scratch.folder, self.progress)
+        return Execution(plan, work, self.workers, self.scratch.folder, self.progress)
 
     def _execute(
         self,

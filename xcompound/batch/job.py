@@ -1,16 +1,15 @@
 """What a run computes, worked out without reading any weather."""
 
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
-import dask.array as da
-import numpy as np
 import xarray as xr
 
 from xcompound.batch.blocks import Source
-from xcompound.batch.names import MONTH, TIME, Groups, Key, Region, Sizes, fit_group
+from xcompound.batch.names import MONTH, TIME, Groups, Key, fit_group
 from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.frequencies import StepName
 from xcompound.calendars.timeline import Timeline, expected_step
@@ -19,6 +18,8 @@ from xcompound.fits.cells import select_cells
 from xcompound.fits.format import read_settings
 from xcompound.grid import cf
 from xcompound.indices.several import as_dataset, evaluate_all
+from xcompound.indices.tiling.job import Field, Job, Survey, survey, weather_names
+from xcompound.indices.tiling.reductions import Reductions
 from xcompound.inputs.months import aggregate
 from xcompound.slots.apply import SLOT
 
@@ -26,55 +27,23 @@ _STEPS = 4  # series of its own length that an index holds at once
 _CALIBRATION = 2  # times as many for a calibrated one, which scores years that it leaves out
 
 
-class _Field(NamedTuple):
-    sizes: Sizes
-    dtype: Any
-    attrs: dict[Hashable, Any]
-    encoding: dict[Hashable, Any]  # which says how it was packed, and which coordinates are its own
-
-
-@dataclass(frozen=True)
-class Job:
-    """The indices that are wanted, and their inputs with the large variables taken out."""
-
-    request: Mapping[str, Mapping[str, Any]]
-    frames: Groups
-    fields: Mapping[Key, _Field]
-    step: StepName | None = None  # to which each tile's weather is brought first
-
-    def evaluate(self, region: Region, arrays: Mapping[Key, Any]) -> Groups:
-        """Return the indices and fits of a region. A field that is not given is missing."""
-        inputs = {
-            group: frame.isel(region, missing_dims="ignore") for group, frame in self.frames.items()
-        }
-        variables: dict[str, dict[Hashable, Any]] = {group: {} for group in inputs}
-        for (group, name), field in self.fields.items():
-            values = arrays.get((group, name))
-            if values is None:
-                shape = [
-                    len(range(size)[region.get(dim, slice(None))])
-                    for dim, size in field.sizes.items()
-                ]
-                values = np.broadcast_to(np.float32(np.nan), shape)
-            variables[group][name] = xr.Variable(field.sizes, values, field.attrs, field.encoding)
-        inputs = {group: frame.assign(variables[group]) for group, frame in inputs.items()}
-        request = {
-            label: {**job, "fit": inputs.get(fit_group(label))}
-            for label, job in self.request.items()
-        }
-        weather = aggregate(inputs[""], self.step) if self.step else inputs[""]
-        results = evaluate_all(weather, request)
-        fits = {fit_group(label): result.fit for label, result in results.items()}
-        return {"": as_dataset(results), **fits}
-
-
 @dataclass(frozen=True)
 class Outline:
-    """A job, lazy stand-ins for its results, and the variables that it turns out to need."""
+    """The indices that are wanted, the survey of their job, and the variables that they need."""
 
-    job: Job
-    results: Groups
+    request: Mapping[str, Mapping[str, Any]]
+    survey: Survey
     sources: Mapping[Key, Source]
+
+    @property
+    def job(self) -> Job:
+        """What computes the indices and fits of a tile."""
+        return self.survey.job
+
+    @property
+    def results(self) -> Groups:
+        """Lazy stand-ins for the indices and fits."""
+        return self.survey.results
 
     @property
     def settings(self) -> dict[str, dict[str, Any]]:
@@ -82,23 +51,13 @@ class Outline:
         return {
             label: {"index": job["name"], "variables": job.get("variables")}
             | {"engine": job.get("engine", "auto"), **read_settings(self.results[fit_group(label)])}
-            for label, job in self.job.request.items()
+            for label, job in self.request.items()
         }
 
     @property
     def cells(self) -> dict[str, int]:
         """The dimensions that tiles may cut: those that all results keep."""
-        first, *others = (
-            array for result in self.results.values() for array in result.values() if array.chunks
-        )
-        pooled = {
-            dim for settings in self.settings.values() for dim in settings.get("sample_dims", ())
-        }
-        return {
-            str(dim): size
-            for dim, size in first.sizes.items()
-            if dim != TIME and dim not in pooled and all(dim in other.dims for other in others)
-        }
+        return self.survey.cells
 
     @property
     def cell_bytes(self) -> int:
@@ -140,7 +99,7 @@ def outline(
     sources = {
         (group, name): Source(name, data.variables[name])
         for group, data in inputs.items()
-        for name in (data.data_vars if group else _weather(data))
+        for name in (data.data_vars if group else weather_names(data))
     }
     frames = {
         group: data.drop_vars([name for held, name in sources if held == group]).compute()
@@ -148,35 +107,28 @@ def outline(
     }
     fields = {key: _field(source.variable, weather=not key[0]) for key, source in sources.items()}
     without_fits = {label: {**arguments, "fit": None} for label, arguments in request.items()}
-    job = Job(without_fits, frames, fields, step)
-    stand_ins = {key: _stand_in(number, fields[key]) for number, key in enumerate(fields)}
-    results = job.evaluate({}, stand_ins)
-    used = {
-        layer
-        for result in results.values()
-        for variable in result.data_vars.values()
-        if variable.chunks
-        for layer in variable.data.dask.layers
-    }
-    needed = {
-        (group, name): source
-        for (group, name), source in sources.items()
-        if group or stand_ins[group, name].name in used
-    }
-    return Outline(job, results, needed)
+    work = survey(Job(partial(_indices_and_fits, without_fits, step), frames, fields))
+    # A saved fit is stored whole, also where no index uses it.
+    work = replace(work, direct=[key for key in fields if key[0] or key in work.direct])
+    return Outline(without_fits, work, {key: sources[key] for key in work.needs([])})
+
+
+def _indices_and_fits(
+    request: Mapping[str, Mapping[str, Any]],
+    step: StepName | None,
+    inputs: Groups,
+    reductions: Reductions,
+) -> Groups:
+    """Return the results of a tile, whose weather is first brought to `step`."""
+    weather = aggregate(inputs[""], step) if step else inputs[""]
+    jobs = {label: {**job, "fit": inputs.get(fit_group(label))} for label, job in request.items()}
+    results = evaluate_all(weather, jobs, reductions)
+    fits = {fit_group(label): result.fit for label, result in results.items()}
+    return {"": as_dataset({label: result.values for label, result in results.items()}), **fits}
 
 
 def _is_name(label: Any) -> bool:
     return isinstance(label, str) and label.isidentifier() and label.isascii()
-
-
-def _weather(dataset: xr.Dataset) -> list[Hashable]:
-    bounds = cf.bounds(dataset).values()
-    return [
-        name
-        for name, variable in dataset.data_vars.items()
-        if TIME in variable.dims and variable.dtype.kind in "fiub" and name not in bounds
-    ]
 
 
 def _without_companions(dataset: xr.Dataset) -> xr.Dataset:
@@ -185,12 +137,6 @@ def _without_companions(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.drop_vars([*along, cf.bounds(dataset).get(TIME)], errors="ignore")
 
 
-def _field(variable: xr.Variable, *, weather: bool) -> _Field:
+def _field(variable: xr.Variable, *, weather: bool) -> Field:
     encoding = {k: v for k, v in variable.encoding.items() if weather or k == "grid_mapping"}
-    sizes = {str(dim): size for dim, size in variable.sizes.items()}
-    return _Field(sizes, variable.dtype, variable.attrs, encoding)
-
-
-def _stand_in(number: int, field: _Field) -> Any:
-    shape = tuple(field.sizes.values())
-    return da.empty(shape, dtype=field.dtype, chunks=-1, name=f"stand-in-{number}")
+    return Field.of(variable)._replace(encoding=encoding)

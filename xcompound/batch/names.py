@@ -5,15 +5,14 @@ from typing import TypeAlias
 
 import xarray as xr
 
+from xcompound.indices.tiling.job import Groups as Groups  # by their paths within a store
+from xcompound.indices.tiling.job import Key as Key
+from xcompound.indices.tiling.job import Region as Region
+
 TIME = "time"
 MONTH = "month"  # the time dimension of a monthly index that is stored beside daily ones
 
 Sizes: TypeAlias = Mapping[str, int]  # by dimension
-Region: TypeAlias = dict[str, slice]  # by dimension
-
-# Datasets by their group in a store: "" for the weather or the indices, "fit/smi" for a fit.
-Groups: TypeAlias = dict[str, xr.Dataset]
-Key: TypeAlias = tuple[str, Hashable]  # a group, and a variable in it
 
 
 def fit_group(label: str) -> str:

@@ -1,13 +1,17 @@
 """Tiles, the chunks that hold all of time for some cells, and applying a function to each."""
 
 import math
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
+import dask
 import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks
+from dask.utils import parse_bytes
 
 from xcompound.calendars.timeline import time_dim
 from xcompound.chunking.heap import widen_heap
@@ -19,6 +23,9 @@ Stored: TypeAlias = tuple[xr.Variable, Sequence[Hashable]]  # with its dimension
 
 # 16 MiB of float32 a variable, so that the eight of Penman-Monteith fit in a worker of 1 GB.
 _TILE_VALUES = 2**22
+_MOST_TILES = 1024  # beyond this tiles grow instead, as far as dask's chunk size lets them
+_VALUE_BYTES = 8
+_WHOLE: ContextVar[set[Hashable] | None] = ContextVar("whole", default=None)
 
 
 class Output(NamedTuple):
@@ -112,24 +119,45 @@ def tile_chunks(
     """Return chunks that keep the dimensions `whole` in one piece, or None if nothing is lazy.
 
     The cells keep the first lazy array's chunks, which are halved until a tile is small enough. A
-    cell counts as the length of its longest series, or as `room` values if that is more.
+    cell counts as the length of its longest series, or as `room` values if that is more. The tiles
+    of a very large array are larger, so that its graph stays small.
     """
     lazy = [array for array in arrays if array.chunks]
     if not lazy:
         return None
     chunks = {dim: size for array in arrays for dim, size in array.sizes.items()}
+    if (noted := _WHOLE.get()) is not None:
+        noted.update(whole)
+        return dict.fromkeys([*chunks, *whole], -1)
+    cell_count = math.prod(size for dim, size in chunks.items() if dim not in whole)
     for array in reversed(lazy):
         chunks |= {dim: max(pieces) for dim, pieces in zip(array.dims, array.chunks, strict=True)}
     cells = {dim: size for dim, size in chunks.items() if dim not in whole}
     lengths = [math.prod(array.sizes.get(dim, 1) for dim in whole) for array in arrays]
     values_per_cell = max(room, *lengths)
+    largest = parse_bytes(dask.config.get("array.chunk-size")) // _VALUE_BYTES
+    most = max(_TILE_VALUES, min(largest, values_per_cell * cell_count // _MOST_TILES))
     for dim in cells:
-        while cells[dim] > 1 and values_per_cell * math.prod(cells.values()) > _TILE_VALUES:
+        while cells[dim] > 1 and values_per_cell * math.prod(cells.values()) > most:
             cells[dim] = (cells[dim] + 1) // 2
     return cells | dict.fromkeys(whole, -1)
 
 
-def rechunk(array: Any, chunks: dict[Hashable, int] | None) -> Any:
+@contextmanager
+def undivided() -> Iterator[set[Hashable]]:
+    """Make one tile of any array, for a graph that will not be computed.
+
+    It yields the dimensions that real tiles would have had to keep whole, as they become known.
+    """
+    whole: set[Hashable] = set()
+    token = _WHOLE.set(whole)
+    try:
+        yield whole
+    finally:
+        _WHOLE.reset(token)
+
+
+def rechunk(array: Any, chunks: Mapping[Hashable, Any] | None) -> Any:
     """Give a DataArray or Variable those chunks, with its other dimensions whole."""
     if chunks is None:
         return array

@@ -40,7 +40,7 @@ _HELD_BACK = {"_data_producer": True} if "_data_producer" in signature(Task).par
 
 def rechunked(array: da.Array, chunks: Chunks) -> da.Array:
     """Return an array in other chunks: through scratch, if dask would hold too much of it."""
-    if not _is_large_transpose(array, chunks) or (folder := scratch.chosen_folder()) is False:
+    if not is_large_transpose(array, chunks) or (folder := scratch.chosen_folder()) is False:
         return array.rechunk(chunks)
     if folder is None and "distributed" in sys.modules:
         from xcompound.chunking.clusters import may_span_machines
@@ -56,7 +56,7 @@ def rechunked(array: da.Array, chunks: Chunks) -> da.Array:
     return _transposed(array, chunks, folder)
 
 
-def _is_large_transpose(array: da.Array, chunks: Chunks) -> bool:
+def is_large_transpose(array: da.Array, chunks: Chunks) -> bool:
     """Say whether dask's own rechunk would hold too much of the array to make one new chunk."""
     is_plain = array.dtype.kind in "fiub" and type(meta_from_array(array)) is np.ndarray
     if not array.size or not is_plain:
@@ -112,6 +112,12 @@ def _transposed(array: da.Array, chunks: Chunks, folder: Path | None) -> da.Arra
     inputs: list[Any] = [array]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=inputs)
     return da.Array(layers, name, chunks, meta=meta_from_array(array))
+
+
+def slab_chunks(source: Chunks, tiles: Chunks) -> Chunks:
+    """Return the slabs in which an array in the chunks `source` would go to scratch."""
+    slabs = _slabs(Cut.of(source), Cut.of(tiles))
+    return tuple(tuple(np.diff(edges).tolist()) for edges in slabs.edges)
 
 
 def _slabs(source: Cut, tiles: Cut) -> Cut:

@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -27,6 +28,8 @@ from xcompound.indices.moving.varying import moving_settings
 from xcompound.indices.record import Index, Settings, role_attrs
 from xcompound.indices.settings import resolve
 from xcompound.indices.steps import Steps, Warnings
+from xcompound.indices.tiling.calls import call_by_tile
+from xcompound.indices.tiling.reductions import Reductions
 from xcompound.inputs.weather import Weather
 from xcompound.meteorology import pet
 from xcompound.meteorology.lacking import check_nothing_lacks
@@ -38,6 +41,11 @@ from xcompound.slots.models import Fitted
 
 def compute_index(index: Index, /, data: Data, **arguments: Any) -> xr.DataArray:
     """Return an index without its fit. The arguments are those of `prepare`."""
+    return call_by_tile(partial(index_values, index), data, arguments)
+
+
+def index_values(index: Index, /, data: Data, **arguments: Any) -> xr.DataArray:
+    """Return an index without its fit, built step by step."""
     steps = prepare(index, data, **arguments)
     return _build(data, replace(steps, keeps_fit=False))
 
@@ -83,6 +91,7 @@ def prepare(
     engine: str = "auto",
     memo: dict[Hashable, Any] | None = None,
     warnings: Warnings | None = None,
+    reductions: Reductions | None = None,
     **requested: Any,
 ) -> Steps:
     """Check an index's data, settings and saved fit, and return the steps that will build it.
@@ -134,6 +143,7 @@ def prepare(
     limit = settings.get("limit", math.inf)
     steps = Steps(index, weather, settings, layout, limit, engine, fit, memo)
     steps.warnings = memo.setdefault("warnings", {}) if warnings is None else warnings
+    steps.reductions = reductions or Reductions()
     if covariate is not None:
         steps.climate = MovingClimate.of(covariate, weather, layout, fit)
     return steps

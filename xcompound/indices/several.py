@@ -1,7 +1,8 @@
 """Computing several indices at once, and fitting an index without returning its values."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 import xarray as xr
 
@@ -9,9 +10,14 @@ from xcompound.calendars.timeline import time_dim
 from xcompound.chunking.tiles import with_own_last_step
 from xcompound.errors import FitError, SettingError, check_choice, listing
 from xcompound.indices.catalogue import INDICES, record_named
-from xcompound.indices.evaluate import Data, evaluate
+from xcompound.indices.evaluate import Data, evaluate, index_values
+from xcompound.indices.record import Index
 from xcompound.indices.steps import LIMIT, REACH, Warnings
+from xcompound.indices.tiling.calls import call_by_tile
+from xcompound.indices.tiling.reductions import Reductions
 from xcompound.slots.models import Fitted
+
+_Result = TypeVar("_Result")
 
 
 def indices(
@@ -39,7 +45,13 @@ def indices(
     >>> list(ds.compound.indices(wanted, baseline=("1991", "2010")))
     ['spi', 'sapei_6']
     """
-    return as_dataset(evaluate_all(dataset, parse_request(names, settings)))
+    return call_by_tile(_indices, dataset, {"names": names, **settings})
+
+
+def _indices(
+    dataset: xr.Dataset, /, names: Any, reductions: Reductions | None = None, **settings: Any
+) -> xr.Dataset:
+    return as_dataset(_each(index_values, dataset, parse_request(names, settings), reductions))
 
 
 def fit(data: Data, index: str | None = None, **settings: Any) -> xr.Dataset:
@@ -72,26 +84,43 @@ def fit(data: Data, index: str | None = None, **settings: Any) -> xr.Dataset:
         index = "standardize" if isinstance(data, xr.DataArray) else "combine"
     if index is None or "fit" in settings:
         raise SettingError("fit takes the name of an index and its settings, as in fit('smi').")
+    return call_by_tile(partial(_fit, record_named(index)), data, settings)
+
+
+def _fit(index: Index, data: Data, /, **settings: Any) -> xr.Dataset:
     silenced: Warnings = {LIMIT: None, REACH: None}  # which concern the values, not the fit
-    fitted = evaluate(record_named(index), data, warnings=silenced, **settings).fit
+    fitted = evaluate(index, data, warnings=silenced, **settings).fit
     return fitted.assign({name: with_own_last_step(array) for name, array in fitted.items()})
 
 
-def evaluate_all(dataset: xr.Dataset, jobs: Mapping[str, Mapping[str, Any]]) -> dict[str, Fitted]:
+def evaluate_all(
+    dataset: xr.Dataset, jobs: Mapping[str, Mapping[str, Any]], reductions: Reductions | None = None
+) -> dict[str, Fitted]:
     """Return each index of `parse_request` with its fit."""
+    return _each(evaluate, dataset, jobs, reductions)
+
+
+def _each(
+    compute: Callable[..., _Result],
+    dataset: xr.Dataset,
+    jobs: Mapping[str, Mapping[str, Any]],
+    reductions: Reductions | None,
+) -> dict[str, _Result]:
     memo: dict[Hashable, Any] = {}
     warnings: Warnings = {}
     results = {}
     for label, job in jobs.items():
         arguments = dict(job)
         index = record_named(arguments.pop("name"))
-        results[label] = evaluate(index, dataset, memo=memo, warnings=warnings, **arguments)
+        results[label] = compute(
+            index, dataset, memo=memo, warnings=warnings, reductions=reductions, **arguments
+        )
     return results
 
 
-def as_dataset(results: Mapping[str, Fitted]) -> xr.Dataset:
+def as_dataset(results: Mapping[str, xr.DataArray]) -> xr.Dataset:
     """Gather indices. Beside daily ones, monthly ones get the dimension `month`."""
-    arrays = [with_own_last_step(result.values).rename(label) for label, result in results.items()]
+    arrays = [with_own_last_step(index).rename(label) for label, index in results.items()]
     if len({array.attrs["frequency"] for array in arrays}) > 1:
         arrays = [
             array.rename({time_dim(array): "month"}) if array.frequency == "monthly" else array

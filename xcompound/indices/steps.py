@@ -16,6 +16,7 @@ from xcompound.indices.moving.detrending import Detrending, with_slopes
 from xcompound.indices.moving.varying import trend_model
 from xcompound.indices.record import Index, Settings
 from xcompound.indices.saturation import Saturation
+from xcompound.indices.tiling.reductions import SOIL_MOISTURE, Reductions
 from xcompound.inputs.months import to_months
 from xcompound.inputs.units import linear_map, rescale, units_of
 from xcompound.inputs.weather import Weather
@@ -58,6 +59,7 @@ class Steps:
     score_folds: _FoldScorer | None = None
     warnings: Warnings = field(default_factory=dict)
     climate: MovingClimate | None = None  # the covariate that the margins follow
+    reductions: Reductions = field(default_factory=Reductions)
 
     def build(self) -> xr.DataArray:
         """Return the index before any calibration, and gather the `parts` of its fit."""
@@ -221,6 +223,10 @@ class Steps:
             self.parts["copula"] = copula_step.labelled(part, model, names)
         return values
 
+    def soil_moisture(self) -> xr.DataArray:
+        """Return the volumetric soil moisture of the top metre."""
+        return self.reductions.series(SOIL_MOISTURE, self.weather)
+
     def water_balance(self) -> xr.DataArray:
         """Return precipitation minus PET, at the time step of the index."""
         weather = self.weather
@@ -247,10 +253,10 @@ class Steps:
         """Record what PET needs in the fit, and return what computes it."""
         method = self.settings["pet"]
         baseline = self.settings["baseline"]
-        heat = None
-        if method == "thornthwaite":
-            heat = self.once(("heat", baseline), lambda: self._heat_index(baseline))
-            self.parts["pet"] = heat.to_dataset(name="heat_index")
+        if method != "thornthwaite":  # which needs a cell's whole record
+            return partial(self.reductions.series, method, self.weather)
+        heat = self.once(("heat", baseline), lambda: self._heat_index(baseline))
+        self.parts["pet"] = heat.to_dataset(name="heat_index")
         return partial(pet.evaporation, self.weather, method, heat)
 
     def _heat_index(self, baseline: tuple[int, int]) -> xr.DataArray:

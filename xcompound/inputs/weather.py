@@ -1,6 +1,8 @@
 """A dataset seen by role: each variable found, converted and checked once."""
 
 from collections.abc import Hashable, Mapping
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +54,17 @@ class Weather:
         self._tiled = tiled
         self._arrays_by_role: dict[str, xr.DataArray] = {}
         self._names_by_role: dict[str, list[Hashable]] = {}
+
+    def at(self, dataset: xr.Dataset, steps: slice) -> "Weather":
+        """Return the weather of `dataset`, which holds some cells and `steps` of this one's.
+
+        What the whole has shown of its time axis and its variables holds for the part.
+        """
+        part = copy(self)
+        part.dataset = dataset
+        part.timeline = replace(self.timeline, position=self.timeline.position[steps])
+        part._arrays_by_role = {}
+        return part
 
     def _find(self, role: str) -> list[Hashable]:
         # A cached closure over self would keep a tile's arrays until the garbage collector ran.

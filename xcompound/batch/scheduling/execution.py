@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from xcompound.batch.blocks import Source
+from xcompound.batch.job import Outline
 from xcompound.batch.names import Key, Region
 from xcompound.batch.scheduling.plan import TilePlan
 from xcompound.batch.scheduling.progress import ProgressPrinter
+from xcompound.batch.scheduling.reducing import Bundle
 from xcompound.batch.scheduling.staging import Stage
 from xcompound.batch.scheduling.tiles import compute_tile
 from xcompound.batch.scheduling.workers import Pool, Workers
@@ -50,7 +52,7 @@ class Execution:
     """A plan, its inputs, and the workers that run it. `scratch` is where slabs are copied to."""
 
     plan: TilePlan
-    sources: Mapping[Key, Source]
+    work: Outline
     workers: Workers
     scratch: Path
     progress: ProgressPrinter
@@ -59,6 +61,11 @@ class Execution:
     def tiles(self) -> dict[str, Region]:
         """Each tile by the name of its task."""
         return {f"tile-{number}": tile for number, tile in enumerate(self.plan.tiles)}
+
+    @property
+    def _needs(self) -> list[Key]:
+        """The variables and reduced series that a tile reads."""
+        return self.work.survey.needs(self.plan.bundles)
 
     def complete(self, folder: places.Place, identity: Any) -> Tally:
         """Write every tile of the draft in a run's folder."""
@@ -94,7 +101,7 @@ class Execution:
             if pool.dashboard:
                 self.progress.say(f"Dashboard: {pool.dashboard}")
             stages = self._stage(pool, folder, [identity, READING])
-            sources: dict[Key, Source | Stage] = {**self.sources, **stages}
+            sources = {key: stages.get(key) or self.work.sources[key] for key in self._needs}
             tiles = self.tiles
 
             def task_for(name: str) -> Callable[[], Any]:
@@ -113,16 +120,16 @@ class Execution:
         cuts = {name: layout.edges for name, layout in slabs.items()}
         folder = claim(self.scratch, [identity, tiles.edges, cuts])
         stages = {}
-        for number, (key, source) in enumerate(self.sources.items()):
-            if not key[0] and key[1] in slabs:
-                sizes = {str(dim): size for dim, size in source.variable.sizes.items()}
+        for number, key in enumerate(self._needs):
+            if key in self.plan.bundles or (not key[0] and key[1] in slabs):
+                sizes = self.work.job.field_of(key).sizes
                 stages[key] = Stage(folder, f"variable-{number}", sizes, slabs[str(key[1])], tiles)
         families = self._families(stages)
         pending = [_pending([*family.values()]) for family in families]
         total = sum(map(_blocks, families))
         left = sum(len(first) + sum(map(len, chain(*later))) for first, later in pending)
         done = total - left
-        copies = self._copy(pool, families, pending)
+        copies = self._copy(pool, run, families, pending)
         for _ in self.progress.track(copies, "Copying the input to scratch", done, total):
             pass
         copied = [result for stage in stages.values() for result in stage.results()]
@@ -132,8 +139,13 @@ class Execution:
     def _families(self, stages: Mapping[Key, Stage]) -> list[dict[Key, Stage]]:
         """Group the variables that one reading of the files gives, as far as memory allows."""
         families: dict[Any, dict[Key, Stage]] = defaultdict(dict)
+        for series, keys in self.plan.bundles.items():
+            families[series] = {key: stages[key] for key in keys}
+        bundled = {key for family in families.values() for key in family}
         for key, stage in stages.items():
-            source = self.sources[key]
+            if key in bundled:
+                continue
+            source = self.work.sources[key]
             cuts = tuple(cut.edges for cut in stage.cuts)
             slab = source.variable.dtype.itemsize * math.prod(stage.cuts[0].sides)
             fits = (len(families[source.origin, cuts]) + 1) * slab <= self.plan.memory
@@ -141,7 +153,11 @@ class Execution:
         return [family for family in families.values() if family]
 
     def _copy(
-        self, pool: Pool, families: Sequence[Mapping[Key, Stage]], pending: Sequence[_Pending]
+        self,
+        pool: Pool,
+        run: places.Place,
+        families: Sequence[Mapping[Key, Stage]],
+        pending: Sequence[_Pending],
     ) -> Iterator[Any]:
         """Run the copying tasks, and yield their results.
 
@@ -150,8 +166,12 @@ class Execution:
         together = []
         for family, (first, later) in zip(families, pending, strict=True):
             stages = [*family.values()]
-            sources = [self.sources[key] for key in family]
-            tasks = stages[0].first_tasks(sources, [stage.key for stage in stages], first)
+            source: Source | Bundle
+            if next(iter(family)) in self.plan.bundles:
+                source = Bundle(self.work, list(family), run)
+            else:
+                source = Source.stacked([self.work.sources[key] for key in family])
+            tasks = stages[0].first_tasks(source, [stage.key for stage in stages], first)
             if not later[0]:
                 together.append(tasks)
                 continue

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise, product
 
 import numpy as np
 from dask.utils import format_bytes
 
 from xcompound.batch.blocks import Stored
-from xcompound.batch.names import TIME, Region, Sizes
+from xcompound.batch.names import TIME, Key, Region, Sizes
 from xcompound.chunking.layouts import Cut
 from xcompound.errors import SettingError
 
@@ -53,7 +53,8 @@ class TilePlan:
     """Tiles, and the slabs in which each variable that needs it is first copied to scratch.
 
     `memory` is the estimated need of the largest task, `scratch` the size of the copies before
-    compression, and `reads` how often the most read variable is read.
+    compression, and `reads` how often the most read variable is read. `bundles` has each series
+    that is reduced in slabs, with all that the same tasks copy.
     """
 
     tiles: BlockLayout
@@ -61,6 +62,7 @@ class TilePlan:
     memory: int
     scratch: int
     reads: float
+    bundles: Mapping[Key, list[Key]] = field(default_factory=dict)
 
 
 def make_plan(
@@ -71,12 +73,13 @@ def make_plan(
     *,
     tile_cells: int | None = None,
     tile: Sizes | None = None,
+    staged: bool = False,
 ) -> TilePlan:
     """Plan tasks that each need at most `memory` bytes, if computing a cell takes `cell_bytes`.
 
     `sizes` holds time and the dimensions that may be cut. `tile_cells` caps the cells of a tile,
     and `tile` fixes its shape. The number of workers plays no part, so a store does not depend
-    on it.
+    on it. With `staged`, variables are copied to scratch even if tiles could read them.
     """
     cells = {dim: size for dim, size in sizes.items() if dim != TIME}
     if tile is None:
@@ -89,7 +92,11 @@ def make_plan(
     needs = [working]
     reads = []
     for name, variable in stored.items():
-        if variable.reads(tiles.edges) > _MOST_READS or working + variable.overhead > memory:
+        if (
+            staged
+            or variable.reads(tiles.edges) > _MOST_READS
+            or working + variable.overhead > memory
+        ):
             slabs[name] = _slabs(variable, sizes, tile, working, memory - variable.overhead)
             needs.append(variable.overhead + variable.itemsize * _volume(slabs[name].shape))
         else:

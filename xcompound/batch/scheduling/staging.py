@@ -10,6 +10,7 @@ from typing import Any
 from xcompound.batch.blocks import Reader, Source
 from xcompound.batch.names import Region, Sizes
 from xcompound.batch.scheduling.plan import BlockLayout
+from xcompound.batch.scheduling.reducing import Bundle
 from xcompound.batch.stores.workspace import read_json, result_of, sign_off
 from xcompound.chunking.heap import widen_heap
 from xcompound.chunking.layouts import Box, Cut, Numbers, route
@@ -48,10 +49,9 @@ class Stage:
         return passes
 
     def first_tasks(
-        self, sources: Sequence[Source], keys: Sequence[str], left: Iterable[Numbers]
+        self, source: Source | Bundle, keys: Sequence[str], left: Iterable[Numbers]
     ) -> Iterator[Callable[[], Any]]:
         """Yield the tasks that copy some slabs, of the stages `keys`, which are cut alike."""
-        source = sources[0] if len(sources) == 1 else Source.stacked(sources)
         for place in left:
             read = source.reader(dict(zip(self.sizes, self.cuts[0].box(place), strict=True)))
             yield self._writer([_task(key, 0, place) for key in keys], 0, place, read)

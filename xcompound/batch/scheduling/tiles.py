@@ -13,7 +13,6 @@ import xarray as xr
 import zarr
 
 from xcompound.batch.blocks import Reader
-from xcompound.batch.job import Job
 from xcompound.batch.names import TIME, Groups, Key, Region, array_path, fit_group
 from xcompound.batch.stores import skeleton
 from xcompound.batch.stores.skeleton import Files
@@ -21,6 +20,7 @@ from xcompound.batch.stores.workspace import deliver
 from xcompound.chunking.heap import widen_heap
 from xcompound.errors import SettingError
 from xcompound.fits.status import Status
+from xcompound.indices.tiling.job import REDUCED, Job
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT
 from xcompound.storage import places
@@ -91,14 +91,10 @@ def evaluate_tile(
 ) -> tuple[Groups, dict[str, Any]]:
     """Return a tile's indices and fits, and what its receipt says of them."""
     widen_heap()
-    fields = orders.job.fields
+    job = orders.job
     with collecting() as reading_warnings:
         arrays = {key: read() for key, read in readers.items()}
-    last = {
-        str(name): _last_row(values, list(fields[group, name].sizes).index(TIME))
-        for (group, name), values in arrays.items()
-        if not group
-    }
+    last = _last_rows(job, arrays)
     statuses = (values for (group, name), values in arrays.items() if group and name == "status")
     sea = max(last.values()) < 0 and all((status == Status.NO_DATA).all() for status in statuses)
     region = tile
@@ -107,14 +103,14 @@ def evaluate_tile(
         region = {dim: slice(span.start, span.start + 1) for dim, span in tile.items()}
         copies = math.prod(span.stop - span.start for span in tile.values())
         arrays = {
-            key: values[tuple(slice(1 if dim in tile else None) for dim in fields[key].sizes)]
+            key: values[tuple(slice(1 if dim in tile else None) for dim in job.field_of(key).sizes)]
             for key, values in arrays.items()
         }
     with collecting() as index_warnings:
-        results = orders.job.evaluate(region, arrays)
+        results = job.evaluate(region, arrays)
     counts = {
         label: (copies * _count(results[fit_group(label)].variables["status"])).tolist()
-        for label in orders.job.request
+        for label in map(str, results[""].data_vars)
     }
     return results, {
         "counts": counts,
@@ -122,6 +118,17 @@ def evaluate_tile(
         "sea": bool(sea),
         "warnings": reading_warnings | index_warnings,
     }
+
+
+def _last_rows(job: Job, arrays: Mapping[Key, Array]) -> dict[str, int]:
+    """Return each variable's last step with data. A reduced series speaks for those behind it."""
+    last: dict[str, int] = {}
+    for key, values in arrays.items():
+        if key[0] in ("", REDUCED):
+            row = _last_row(values, list(job.field_of(key).sizes).index(TIME))
+            for _, name in job.sources_of(key):
+                last[str(name)] = max(row, last.get(str(name), -1))
+    return last
 
 
 def _last_row(values: Array, axis: int) -> int:

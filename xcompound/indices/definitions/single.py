@@ -120,7 +120,7 @@ def sti(
         "Xu et al. (2018)",
         inputs=("soil_moisture",),
         window=MONTH,
-        variable=lambda steps: steps.weather["soil_moisture"],
+        variable=Steps.soil_moisture,
         memory=SOIL_MEMORY,
     )
 )

@@ -1,0 +1,1 @@
+"""Computing indices from a large archive: reduced slab by slab, and then one task for a tile."""
