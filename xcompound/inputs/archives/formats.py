@@ -199,7 +199,7 @@ def _open_grib(source: Source, forecast: bool) -> list[Opened]:
         _refuse_grib_forecast(source)
     time_dims = _forecast_axes(source) if forecast else ("valid_time",)
     # No index file is left beside the data.
-    options = {"indexpath": "", "time_dims": time_dims, "errors": "raise"}
+    options: dict[str, Any] = {"indexpath": "", "time_dims": time_dims, "errors": "raise"}
     options |= {"read_keys": ["system"]} if forecast else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)

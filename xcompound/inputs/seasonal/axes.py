@@ -1,6 +1,5 @@
 """Finding the dates of issue, the members and the leads in one forecast file."""
 
-from xcompound.inputs.metadata.description import describe
 from collections.abc import Hashable, Iterator
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -14,6 +13,7 @@ from xcompound.errors import InputError, SettingError, listing
 from xcompound.inputs import products
 from xcompound.inputs.archives import clock
 from xcompound.inputs.forecasts import ISSUED, LEAD, MEMBER, is_issue, is_lead
+from xcompound.inputs.metadata.description import describe
 from xcompound.inputs.units import linear_map, units_of
 from xcompound.kernels import Array
 
@@ -233,7 +233,7 @@ def _from_valid_dates(
             f"'{firsts[0].astype('M8[D]')}' if the file begins with the first lead. With "
             f"issued={FIRST!r}, that holds for each file and each run of consecutive dates in it."
         )
-    breaks = np.flatnonzero(np.diff(steps) > spacing) + 1 if isinstance(issued, str) else []
+    breaks = np.flatnonzero((np.diff(steps) > spacing) & isinstance(issued, str)) + 1
     for start, stop in pairwise([0, *breaks, dates.size]):
         first = firsts[start] if isinstance(issued, str) else issued
         run = file.isel(dict.fromkeys(file.variables[name].dims, slice(start, stop)))

@@ -1,5 +1,6 @@
 """Turning a forecast's variable into daily or monthly values."""
 
+from collections.abc import Callable, Hashable
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,12 @@ from xcompound.warning import warn
 
 _DAY = 24  # hours
 _FEWEST_STEPS = 4  # a day, for a mean
+_REDUCTIONS: dict[str, Callable[..., Array]] = {
+    "maximum": np.max,
+    "minimum": np.min,
+    "sum": np.sum,
+    "mean": np.mean,
+}
 # Packing makes a running total fall by a few of its 65,536 steps. A daily amount falls by far more.
 _GREATEST_FALL = 0.1  # of the greatest value
 
@@ -77,7 +84,7 @@ def _differences(totals: xr.DataArray, start: int, growing: bool) -> xr.DataArra
     return days.isel({LEAD: np.diff(ends, prepend=start / _DAY) == 1})
 
 
-def _subtract(totals: Array, *, axis: int, growing: bool, name: str) -> Array:
+def _subtract(totals: Array, *, axis: int, growing: bool, name: Hashable) -> Array:
     if growing:
         # Setting negative differences to zero would add their noise to the total.
         highest = np.fmax.accumulate(np.maximum(totals, 0), axis)
@@ -101,8 +108,7 @@ def _summarised(variable: xr.DataArray, method: str, start: int) -> tuple[xr.Dat
     whole_days = numbers[counts == per_day]
     variable = variable.isel({LEAD: np.isin(day_numbers, whole_days)}).drop_vars(LEAD)
     if per_day > 1 and whole_days.size:
-        reduction = {"maximum": np.max, "minimum": np.min, "sum": np.sum, "mean": np.mean}[method]
-        variable = variable.coarsen({LEAD: per_day}).reduce(reduction)
+        variable = variable.coarsen({LEAD: per_day}).reduce(_REDUCTIONS[method])
     return variable.assign_coords({LEAD: whole_days}), per_day
 
 
