@@ -11,6 +11,7 @@ from pathlib import Path
 import cf_units
 import dask
 import numpy as np
+import pytest
 import shapely
 import xarray as xr
 from geopandas import GeoDataFrame
@@ -44,6 +45,13 @@ _SIGNED = (
 )
 _OTHER_TAIL = {"lower": "upper", "upper": "lower"}
 _OTHER_KEYWORD = {"below": "above", "above": "below", "low": "high", "high": "low"}
+_OF_ONE_STEP = (
+    "pdsi",
+    "scpdsi",
+    "erhardt_czado",
+    "diagnostics.order_sensitivity",
+    "projections.downscale",
+)
 _MANY = (8, 10)
 _ROUNDED = 2e-3  # what float32 and the end of a search leave of an answer
 
@@ -415,7 +423,7 @@ def absent_steps(case):
     _assert_unbiased(case, record.isel(time=~_gaps(record, ("time",), 0.3)))
 
 
-# Days, months or years; any calendar; one map with no time.
+# Days, pentads, weeks, dekads, months or years; any calendar; one map with no time.
 
 
 def _assert_answered(case, record):
@@ -429,6 +437,25 @@ def days(case):
     applies_if(not case.is_figure or case.takes is records.indices)
     record = start_of(case, steps="days", calendar="360_day", shape=(2, 2))
     _assert_answered(case, record.isel(time=slice(3600)) if case.name == "events.track" else record)
+
+
+def assert_takes_step(case, step):
+    """A method of days or of months alone refuses the step, and says which it needs."""
+    applies_if(case.name not in ("aggregate", "monthly"))
+    record = start_of(case, steps=step, shape=(2, 2))
+    if case.name in _OF_ONE_STEP:
+        with pytest.raises(XCompoundError, match=r"defined for months|needs daily data"):
+            call(case, record)
+    else:
+        _assert_answered(case, record)
+
+
+@check
+def shorter_steps(case):
+    """Each case takes its turn with one step. `test_steps.py` gives each all of them."""
+    applies_if(not case.is_figure)
+    turn = sum(case.name.encode()) % len(records.SHORTER_STEPS)
+    assert_takes_step(case, records.SHORTER_STEPS[turn])
 
 
 @check

@@ -16,6 +16,7 @@ COVARIATE = xr.DataArray(
     attrs={"units": "degC"},
 )
 _CRS = xr.Variable((), np.int32(0), {"grid_mapping_name": "latitude_longitude"})
+SHORTER_STEPS = ("dekad", "week", "pentad", "pentad-73")
 _FREQUENCIES = {"days": "D", "months": "MS", "years": "YS"}
 
 
@@ -31,7 +32,9 @@ def _finished(record):
 def weather(steps="months", calendar="standard", shape=(3, 3), seed=0):
     """Return all that the indices need."""
     record = xcompound.synthetic_weather((FIRST, LAST), shape, calendar=calendar, seed=seed)
-    if steps != "days":
+    if steps in SHORTER_STEPS:
+        record = record.compound.aggregate(steps).dropna("time", how="all")
+    elif steps != "days":
         record = record.compound.monthly()
     if steps == "years":
         record = record.isel(time=slice(6, None, 12))
@@ -44,7 +47,12 @@ def indices(steps="months", calendar="standard", shape=(3, 3), seed=0):
 
     They record no baseline, so nothing about their tails is in doubt.
     """
-    time = xr.date_range(f"{FIRST}", f"{LAST}-12-30", freq=_FREQUENCIES[steps], calendar=calendar)
+    if steps in SHORTER_STEPS:
+        time = weather(steps, calendar, shape).indexes["time"]
+    else:
+        time = xr.date_range(
+            f"{FIRST}", f"{LAST}-12-30", freq=_FREQUENCIES[steps], calendar=calendar
+        )
     cells = weather(shape=shape).coords.to_dataset().drop_dims("time")
     lat, lon = (axis.values.ravel() for axis in xr.broadcast(cells.lat, cells.lon))
     correlation = np.exp(-np.hypot(lat - lat[:, None], lon - lon[:, None]) / 8)

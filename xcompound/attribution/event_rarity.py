@@ -83,7 +83,7 @@ def rarity(
     Parameters
     ----------
     data : Dataset
-        Daily or monthly variables, or indices with ``limit=8``. Any dimensions beside time are
+        Variables at any time step, or indices with ``limit=8``. Any dimensions beside time are
         cells. A season that lacks any step is left out. One value a year, along time or ``year``,
         is taken as it is, without `season` or `window`.
     year : int

@@ -14,12 +14,13 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import grey_closing
 
-from xcompound.calendars.frequencies import DAILY
+from xcompound.calendars.frequencies import DAILY, PARTS_OF_MONTHS, recognise
 from xcompound.calendars.seasons import Season, in_season
 from xcompound.calendars.steps import TimeAxis
 from xcompound.calendars.timeline import (
     Timeline,
     days_in_month,
+    days_of,
     month_of_slot,
     slot_labels,
     slot_of,
@@ -201,6 +202,13 @@ class Spacing:
         step = np.quantile(self._intervals, 0.25, method="lower")
         return self._intervals[np.abs(self._intervals / step - 1) < _UNEVEN]
 
+    @cached_property
+    def _most_steps(self) -> float:
+        """The steps that a year holds, if they are pentads or dekads, some of which are longer."""
+        days = np.unique(days_of(self.dates, self._calendar))
+        step = recognise(days, self._calendar, PARTS_OF_MONTHS)
+        return len(step.starts) if step and step.starts else np.inf
+
     def steps_per_year(self, known: Array | None = None) -> float:
         """Count the steps of a season without gaps, or else how often irregular events come.
 
@@ -223,6 +231,7 @@ class Spacing:
         counted = self._fullest_count(season[slots])
         # Where every year lacks some dates, more steps fit into the season than any year has.
         fitting = np.floor(season.mean() / self._regular.mean() + 0.05)
+        fitting = min(fitting, self._most_steps)
         return float(
             1 / intervals.mean() if counted < _COVERED * fitting else max(counted, fitting)
         )

@@ -54,7 +54,9 @@ utc_offset = click.option(
 )
 accumulation = click.option(
     "--accumulation",
-    type=click.Choice(["running", "hourly", "daily", "monthly"]),
+    type=click.Choice(
+        ["running", "hourly", "daily", "pentadal", "pentadal-73", "weekly", "dekadal", "monthly"]
+    ),
     help="What an amount of water or energy covers. By default inferred.",
 )
 

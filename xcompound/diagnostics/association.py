@@ -51,7 +51,7 @@ def correlation(
     Parameters
     ----------
     first, second : DataArray, or pandas.Series
-        Daily or monthly series in any units, on the same dates. Cells broadcast. Or two columns
+        Series at any step, in any units, on the same dates. Cells broadcast. Or two columns
         of an event table, whose rows count as independent, and take no `lag` or `detrend`.
     method : {"pearson", "spearman", "kendall"}
         Pearson's r, Spearman's ρ or Kendall's τ-b.

@@ -73,7 +73,7 @@ def goodness_of_fit(
     index : {"combine", "scdhi", "smi", "sbi"}
         The index whose copula is tested.
     slots : list of str, date or int, optional
-        Calendar days or months, such as ``"15 July"``, in any form that `at_date` takes. By default
+        Times of year, such as ``"15 July"``, in any form that `at_date` takes. By default
         the 15th of each month, or every month.
     simulations : int
         The number B of samples drawn. No p-value is below 1 / (B + 1).

@@ -172,7 +172,7 @@ def order_sensitivity(
     Parameters
     ----------
     data : Dataset
-        Daily or monthly data.
+        Data at any time step.
     inputs : list of str, optional
         Two to five of them, as for `erhardt_czado`.
     **settings

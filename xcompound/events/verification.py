@@ -137,7 +137,7 @@ def standardized_anomalies(data: xr.DataArray, *, baseline: Baseline | None = No
     Parameters
     ----------
     data : DataArray
-        Daily or monthly values, or composites that recur each year, such as those of 8 or 10
+        Values at any time step, or composites that recur each year, such as those of 8 or 10
         days. 29 February is scored as 28 February, and joins no daily sample.
     baseline : (first year, last year), optional
         By default, the whole record.

@@ -28,7 +28,7 @@ def indices(
     Parameters
     ----------
     dataset : Dataset
-        Daily or monthly weather, with units.
+        Weather with units, at any time step.
     names : list of str, or dict
         Names of indices, or for each result its settings, with ``"index"`` naming the index.
     **settings

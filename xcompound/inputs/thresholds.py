@@ -73,7 +73,7 @@ def _is_too_cold(values: Array, units: str) -> bool:
 
 
 def _is_readable(units: str) -> bool:
-    is_step = any(units == step.unit for step in STEPS.values())  # a dekad converts to nothing
+    is_step = any(units == step.unit for step in STEPS.values())  # UDUNITS lacks the pentad
     return is_step or (bool(units) and linear_map(units, units) is not None)
 
 

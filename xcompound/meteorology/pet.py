@@ -60,7 +60,7 @@ def pet(
     Parameters
     ----------
     data : Dataset
-        Daily or monthly weather, with units.
+        Weather with units, at any time step.
     method : {"penman-monteith", "hargreaves", "thornthwaite"}, optional
         By default the dataset's own PET variable if it has one, and Penman-Monteith otherwise.
     wind_height : float, optional

@@ -26,7 +26,7 @@ def vpd(data: xr.Dataset, *, variables: Mapping[str, Any] | None = None) -> xr.D
     Parameters
     ----------
     data : Dataset
-        Daily or monthly weather, with units.
+        Weather with units, at any time step.
     variables : dict, optional
         Which variable plays a role, as in ``{"tdps": "dew"}``.
 

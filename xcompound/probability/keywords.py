@@ -4,7 +4,7 @@ from xcompound.docstrings import sharing_parameters
 
 _TEXT = """\
 indices : Dataset
-    Daily or monthly standardised indices. Any dimensions beside time are cells.
+    Standardised indices, at any time step. Any dimensions beside time are cells.
 below : dict, optional
     The event's variables that are at or below a value, as in ``{"spi": -1}``. A value is a number
     or a DataArray. One over time, such as the index itself, makes the result run over time instead

@@ -82,7 +82,7 @@ def test_what_run_writes_opens_again(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["2010.01.1", "2010.0102", "2010", "01.02.2010", "20100101_20100110", "2010010106"]
+    "name", ["2010.01.7", "2010.0102", "2010", "01.02.2010", "20100101_20100110", "2010010106"]
 )
 def test_other_periods_are_refused(tmp_path, name):
     with pytest.raises(InputError, match="gives no single day or month"):

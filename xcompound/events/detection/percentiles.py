@@ -39,13 +39,13 @@ def percentile_threshold(
     Parameters
     ----------
     data : DataArray
-        Daily or monthly values.
+        Values at any time step.
     percentile : float
         Above 0 and at most 100.
     baseline : (first year, last year), optional
         The years to take it from; by default, all.
     pool : int
-        Neighbouring days (or months) on either side that join each sample.
+        Neighbouring slots on either side that join each sample.
     calibrate : bool
         Without it, later years pass the threshold more often than those of the baseline, even in
         an unchanging climate (Zhang et al. 2005). With it, each year of the baseline gets the

@@ -48,7 +48,7 @@ def seesaws(
         Thresholds, as for `events`: dry at or below one, wet at or above the other. For an index
         that is high when dry, such as EDDI, it is the reverse, as in ``dry=1, wet=-1``.
     buffer : int
-        The longest transition, in days, also for monthly data.
+        The longest transition, in days, also for longer steps.
     min_duration, merge_gap, season
         As for `events`, for each phase.
 

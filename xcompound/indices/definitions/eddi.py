@@ -63,7 +63,7 @@ def eddi(
     Parameters
     ----------
     data : Dataset
-        Daily or monthly PET, or the weather that gives it, with units.
+        PET, or the weather that gives it, with units.
     window : int, optional
         By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
 

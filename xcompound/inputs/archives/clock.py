@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.bounds import DAY, HOUR
+from xcompound.calendars.days import Dates, day_numbers
+from xcompound.calendars.frequencies import Step
 from xcompound.errors import InputError
 from xcompound.kernels import Array
 
@@ -102,9 +104,30 @@ def seconds(values: Array, time: xr.Variable, label: str) -> Array:
     return step * np.rint(elapsed / step).astype(np.int64)
 
 
-def months_of(stamps: Array, calendar: str) -> Array:
-    """Return 12 * year + month - 1 for each stamp."""
-    return np.array([12 * date.year + date.month - 1 for date in _dates(stamps, calendar)])
+def days_of(stamps: Array, calendar: str) -> Array:
+    """Return the number that `calendars.days` gives to the day of each stamp."""
+    epoch = day_numbers(Dates(*np.array([[1970], [1], [1]])), proleptic(calendar))
+    return np.asarray(epoch + stamps // DAY)
+
+
+def steps_of(stamps: Array, step: Step, calendar: str) -> Array:
+    """Return the number of each stamp's step. Days count from 1970."""
+    if step.is_day:
+        return stamps // DAY
+    return step.numbers(days_of(stamps, calendar), proleptic(calendar))
+
+
+def starts_of(numbers: Array, step: Step, calendar: str) -> Array:
+    """Return the stamps at which the steps that `steps_of` has numbered begin."""
+    if step.is_day:
+        return numbers * DAY
+    epoch = days_of(np.zeros(1, int), calendar)
+    return np.asarray((step.first_days(numbers, proleptic(calendar)) - epoch) * DAY)
+
+
+def proleptic(calendar: str) -> str:
+    """Return the calendar in which stamps are counted. As in numpy, no days are skipped in 1582."""
+    return calendar.replace("standard", "proleptic_gregorian")
 
 
 def label_of(stamp: int, calendar: str) -> str:
@@ -118,33 +141,32 @@ def times_of_day(times: Array) -> str:
     return f"{', '.join(shown)}{', ...' * (times.size > 24)} UTC"
 
 
-def time_axis(steps: Array, monthly: bool, calendar: str) -> pd.Index:
-    """Return the dates on which numbered days or months begin, as xarray would decode them."""
-    stamps = _month_starts(steps, calendar) if monthly else steps * DAY
+def time_axis(numbers: Array, step: Step, calendar: str) -> pd.Index:
+    """Return the dates on which numbered steps begin, as xarray would decode them."""
+    stamps = starts_of(numbers, step, calendar)
     if calendar == "standard" and np.abs(stamps).max() < np.iinfo(np.int64).max // 10**9:
         return pd.DatetimeIndex(stamps.astype("M8[s]").astype("M8[ns]"))
     return xr.CFTimeIndex(_dates(stamps, calendar))
 
 
-def describe_gaps(missing: Array, dates: pd.Index, monthly: bool) -> str:
+def describe_gaps(missing: Array, dates: pd.Index, step: Step) -> str:
     """Count the missing steps, and list the first few runs of them."""
     runs = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
-    form, unit = ("%Y-%m", "month") if monthly else ("%Y-%m-%d", "day")
+    form = step.date_format
     ends = [
         dict.fromkeys([dates[start].strftime(form), dates[stop - 1].strftime(form)])
         for start, stop in runs[:3]
     ]
     listed = ", ".join(" to ".join(pair) for pair in ends)
     more = f" and {len(runs) - 3} more gaps" if len(runs) > 3 else ""
-    return f"{missing.sum()} {unit}{'s' * int(missing.sum() > 1)} ({listed}{more})"
+    return f"{missing.sum()} {step.unit}{'s' * int(missing.sum() > 1)} ({listed}{more})"
 
 
 def _dates(stamps: Any, calendar: str) -> Any:
-    # As in numpy, no days are skipped in 1582.
-    return cftime.num2date(stamps, _EPOCH, calendar.replace("standard", "proleptic_gregorian"))
+    return cftime.num2date(stamps, _EPOCH, proleptic(calendar))
 
 
 def _month_starts(months: Array, calendar: str) -> Array:
-    calendar = calendar.replace("standard", "proleptic_gregorian")
+    calendar = proleptic(calendar)
     dates = [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=calendar) for m in months.tolist()]
     return np.asarray(cftime.date2num(dates, _EPOCH, calendar), np.int64)

@@ -1,4 +1,4 @@
-"""From paths to one lazy daily or monthly Dataset."""
+"""From paths to one lazy Dataset."""
 
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -53,11 +53,11 @@ def open(
     columns: Sequence[str] | Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> xr.Dataset:
-    """Open downloads as they come, as one lazy daily or monthly Dataset.
+    """Open downloads as they come, as one lazy Dataset of days, pentads, weeks, dekads or months.
 
     Hours become daily totals, means, maxima and minima, and wind components a mean speed. A day
     that lacks a step is missing. Variables get CMIP names and CF units, and each says in its
-    attribute ``inferred`` how it was made. One that makes no daily or monthly series is left
+    attribute ``inferred`` how it was made. One that makes no series of such steps is left
     out, with the cause in the Dataset's attribute ``left_out``.
 
     Parameters
@@ -72,10 +72,11 @@ def open(
     variables : dict, optional
         Which variable of the files plays a role, as in ``{"pr": "rain"}``. It is renamed to the
         role, so the indices need not be told again.
-    accumulation : {"running", "hourly", "daily", "monthly"}, optional
+    accumulation : {"running", "hourly", "daily", "dekadal", "monthly", ...}, optional
         What an amount of water or energy covers, under any name: the time since 00 UTC
-        (ERA5-Land), the hour before its stamp (ERA5), a day or a month. By default the metadata
-        and the data tell, and where they do not, this is asked for.
+        (ERA5-Land), the hour before its stamp (ERA5), a day, or the data's own step, which may
+        also be "pentadal", "pentadal-73" or "weekly". By default the metadata and the data
+        tell, and where they do not, this is asked for.
     scratch : path, optional
         Where files are unpacked, and where the headers of remote NetCDF files are copied, or
         whole files if they cannot be read by ranges. They stay there, and every worker must see
@@ -107,8 +108,8 @@ def open(
     Returns
     -------
     Dataset
-        Over ``time``, with every day or month from the first to the last, stamped at its start.
-        Totals that are derived are in mm d-1 (mm for months), or W m-2 for energy.
+        Over ``time``, with every step from the first to the last, stamped at its start.
+        Totals that are derived are in mm d-1 (mm for longer steps), or W m-2 for energy.
 
     Examples
     --------
@@ -133,9 +134,9 @@ def open(
     listed_files = {*path_list, *map(os.path.abspath, path_list)}
     plan = make_plan(pieces, chosen, offset, accumulation, listed_files)
     timed = [piece for recipe in plan.recipes for piece in recipe.series.pieces]
-    dates = clock.time_axis(np.array(plan.steps), plan.monthly, timed[0].calendar)
+    dates = clock.time_axis(np.array(plan.steps), plan.step, timed[0].calendar)
     time = xr.Variable("time", dates, cf.attributes_for("T"))
-    attrs = shared_attributes(timed) | {"frequency": "mon" if plan.monthly else "day"}
+    attrs = shared_attributes(timed) | {"frequency": plan.step.attribute}
     attrs |= {"utc_offset": offset / HOUR} if offset else {}
     left_out = [*headers.left_out, *plan.left_out]
     attrs |= {LEFT_OUT: "\n".join(left_out)} if left_out else {}
@@ -152,15 +153,15 @@ def open(
 def _timed(plan: ReadingPlan, dates: pd.Index) -> Iterator[Derived]:
     """Yield the variables that change in time, with their attributes."""
     steps = plan.steps
-    monthly = plan.monthly
-    lengths = np.asarray(dates.days_in_month) if monthly else np.ones(dates.size, int)
+    calendar = next(iter(plan.recipes)).series.first.calendar
+    lengths = plan.step.days_in(np.array(steps), clock.proleptic(calendar))
     contested = {
         series.first.role for series in plan.passed_over if not series.first.habits.second_choice
     }
     for recipe, named in plan.recipes.items():
         first = recipe.series.first
         complete = np.all([series.holds(steps, recipe.times) for series in recipe.inputs], axis=0)
-        extra = {} if complete.all() else {"gaps": clock.describe_gaps(~complete, dates, monthly)}
+        extra = {} if complete.all() else {"gaps": clock.describe_gaps(~complete, dates, plan.step)}
         if recipe.series in plan.passed_over and not named:
             extra[NO_ROLE] = plan.passed_over[recipe.series]
         variables = lazy_variables(recipe, steps, lengths, plan.grid.sizes)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.bounds import DAY, within_bounds
+from xcompound.calendars.bounds import DAY, is_span_of, within_bounds
+from xcompound.calendars.frequencies import PARTS_OF_MONTHS
 from xcompound.errors import InputError
 from xcompound.grid import cf
 from xcompound.grid.coordinates import axis_of
@@ -61,6 +62,17 @@ class Piece:
     def habits(self) -> products.Habits:
         """What its product's documentation says of it."""
         return self.description.habits
+
+
+def stamps_of(piece: Piece) -> Array:
+    """Return the stamps of a piece that changes in time."""
+    assert piece.stamps is not None
+    return piece.stamps
+
+
+def joined_stamps(pieces: Iterable[Piece]) -> Array:
+    """Return the stamps of pieces, one after another."""
+    return np.concatenate([stamps_of(piece) for piece in pieces])
 
 
 def take_apart(
@@ -211,6 +223,9 @@ def _stamps(file: xr.Dataset, time: xr.Variable, label: str) -> tuple[xr.Variabl
             starts, ends = clock.seconds(edges, bounds_time, label).T
             stamps = within_bounds(stamps, starts, ends)
             span = int(np.median(ends - starts))
+            if any(is_span_of(step, span) for step in PARTS_OF_MONTHS):
+                # Only its first day tells which days a week is made of.
+                stamps = np.where((starts <= stamps) & (stamps < ends), starts, stamps)
     if not span and str(file.attrs.get("frequency")) in ("mon", "monthly"):
         span = 30 * DAY if stamps.size == 1 else 0
     return xr.Variable(time.dims, stamps), span

@@ -17,23 +17,35 @@ from xcompound.inputs.archives.storage.source import Source
 from xcompound.kernels import Array
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # of TIFF and BigTIFF
+# An attribute of a file that is named as the n-th part of a month, and stamped on the n-th day.
+NUMBERED = "numbered_within_month"
 
 _YEAR = r"(?<!\d)(?P<year>1[6-9]\d\d|2[0-3]\d\d)"
 _DATE = re.compile(
     rf"{_YEAR}(?P<mark>[-._]?)(?P<month>0[1-9]|1[0-2])((?P=mark)(?P<day>\d\d))?(?![-._T ]?\d)"
 )
+# The n-th dekad or pentad of a month, as in chirps-v2.0.2010.01.3 and rfe2010_01-dk3.
+_PART = re.compile(
+    rf"{_YEAR}[-._]?(?P<month>0[1-9]|1[0-2])[-._](dk|dekad|pt|pentad)?(?P<day>[1-6])"
+    r"(?![-._T ]?\d)"
+)
+_PART_NAMES = {"dekadal": r"dekad|(?<![a-z])dk\d", "pentadal": r"pentad|(?<![a-z])pt\d"}
 _TIME_UNITS = "days since 1970-01-01"
 _CF_TAGS = ("units", "long_name", "standard_name", "cell_methods")
 _AXIS_NAMES = {"latitude": "lat", "longitude": "lon"}
 
 
 class _Dated(NamedTuple):
-    """The date in a text, of which a month has no `day`, and the `rest` of the text."""
+    """The date in a text, of which a month has no `day`, and the `rest` of the text.
+
+    If it is `numbered`, `day` counts the dekads or the pentads of the month.
+    """
 
     year: int
     month: int
     day: int | None
     rest: str
+    numbered: bool = False
 
 
 class _Bands(xr.backends.BackendArray):
@@ -94,20 +106,31 @@ def open_raster(source: Source) -> list[xr.Dataset]:
             frequency = "mon" if monthly else file.tags().get("frequency")
             variable = _variable(file, bands, cell_dims)
             attrs = {"frequency": frequency} if frequency else {}
+            if any(dates[band].numbered for band in bands):
+                attrs[NUMBERED] = _named_frequency(source.label)
             datasets.append(xr.Dataset({name: variable}, {"time": time, **coords}, attrs))
         return datasets
 
 
 def _date_in(text: str) -> _Dated | None:
-    """Return the one date in a text. A number after it, as of a pentad or an hour, voids it."""
-    match = _DATE.search(text)
+    """Return the one date in a text. A number after it, as of an hour, voids it."""
+    match = _PART.search(text) or _DATE.search(text)
     if match is None:
         return None
     rest = f"{text[: match.start()]} {text[match.end() :]}".strip("-._ ")
     if _DATE.search(rest):
         return None
     day = int(match["day"]) if match["day"] else None
-    return _Dated(int(match["year"]), int(match["month"]), day, rest)
+    return _Dated(int(match["year"]), int(match["month"]), day, rest, match.re is _PART)
+
+
+def _named_frequency(label: str) -> str:
+    """Return "dekadal" or "pentadal" if a file's name or a folder just above says which, or ""."""
+    for name in reversed(PurePath(label.lower()).parts[-3:]):
+        named = [kind for kind, pattern in _PART_NAMES.items() if re.search(pattern, name)]
+        if len(named) == 1:
+            return named[0]
+    return ""
 
 
 def _dates_of_bands(file: Any, stem: str, label: str) -> list[_Dated]:
@@ -125,8 +148,8 @@ def _dates_of_bands(file: Any, stem: str, label: str) -> list[_Dated]:
     if re.search(_YEAR, stem):
         raise InputError(
             f"The name of {label} gives no single day or month. Expected one date that starts with "
-            "the year, as in rain_2010-01-31.tif or rain.2010.01.tif. Rename it if it holds a day "
-            "or a month; pentads, dekads and years cannot be read."
+            "the year, as in rain_2010-01-31.tif or rain.2010.01.tif. A dekad or a pentad is named "
+            "by its first day, or as in rain.2010.01.3.tif; hours and years cannot be read."
         )
     return []
 
@@ -140,7 +163,7 @@ def _time(dates: Sequence[_Dated], tags: dict[str, str], label: str) -> xr.Varia
     try:
         stamps = [
             cftime.datetime(year, month, 1 if day is None else day, calendar=calendar)
-            for year, month, day, _ in dates
+            for year, month, day, *_ in dates
         ]
     except ValueError as error:
         raise InputError(f"{label} has a date that does not exist: {error}. Correct it.") from error

@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.bounds import DAY
+from xcompound.calendars.frequencies import DAILY, Step
 from xcompound.errors import InputError
-from xcompound.inputs.archives.clock import label_of
+from xcompound.inputs.archives.clock import label_of, proleptic
 from xcompound.inputs.archives.formats import damaged, undecodable
 from xcompound.inputs.archives.storage.direct import DirectArray
 from xcompound.inputs.archives.storage.layouts import LIBRARIES
@@ -153,7 +154,7 @@ class Slab:
     parts: Sequence[Part]
     calendar: str
     dtype: np.dtype[np.floating]
-    monthly: bool = False
+    step: Step = DAILY
     warn: WarnOnce | None = None
 
     def read(
@@ -242,8 +243,10 @@ class Slab:
         stamp = ""
         if self.calendar:
             seconds = int(wanted_stamps(self.days, self.times)[0][place])
-            year, month = divmod(seconds // DAY, 12)
-            stamp = f"{year}-{month + 1:02d}" if self.monthly else label_of(seconds, self.calendar)
+            if self.step.is_day:
+                stamp = label_of(seconds, self.calendar)
+            else:
+                stamp = self.step.label(seconds // DAY, proleptic(self.calendar))
         if first.stored.extent != second.stored.extent:
             return InputError(
                 f"{files} overlap, and have different values of {self.name!r} there"

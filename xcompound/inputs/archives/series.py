@@ -1,5 +1,6 @@
 """Joining the pieces of a variable in time."""
 
+from calendar import day_name
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from xcompound.calendars.bounds import DAY, Spacing, spacing_of_span
+from xcompound.calendars.bounds import DAY, Spacing
+from xcompound.calendars.frequencies import DAILY, STEPS, Step
 from xcompound.errors import InputError
 from xcompound.inputs import products
 from xcompound.inputs.archives import clock
-from xcompound.inputs.archives.clock import MONTH
-from xcompound.inputs.archives.pieces import Piece
+from xcompound.inputs.archives.pieces import Piece, joined_stamps, stamps_of
 from xcompound.inputs.archives.reading import Part, Slab, wanted_stamps
+from xcompound.inputs.archives.spacing import common_spacing, with_parts_dated
 from xcompound.inputs.screening import gaps_in
 from xcompound.inputs.units import is_amount, linear_map
 from xcompound.inputs.vocabulary import EXTREMES, FLOWS, quantity_of
@@ -27,8 +29,8 @@ class Series:
     """A variable over all its files, in the units of the first.
 
     `stamps` ascend. For each, `owners` gives the number of its piece, and `rows` its row there. A
-    daily or monthly step's stamp is `DAY` times the number of its day or month. `times` keeps the
-    times of day, in UTC, that the files gave.
+    day's or longer step's stamp is `DAY` times its number. `times` keeps the times of day, in UTC,
+    that the files gave. `step` is that of the values which are made of it.
     """
 
     pieces: Sequence[Piece]
@@ -38,6 +40,7 @@ class Series:
     rows: Array
     times: Array
     notes: tuple[str, ...]
+    step: Step = DAILY
 
     @property
     def first(self) -> Piece:
@@ -87,8 +90,7 @@ class Series:
             rows = self.rows[near[chosen]]
             parts.append(part_of(piece, self.first, rows, places[chosen], self.spacing))
         first = self.first
-        monthly = self.spacing == "monthly"
-        return Slab(first.name, days, times, parts, first.calendar, self.dtype, monthly, warn)
+        return Slab(first.name, days, times, parts, first.calendar, self.dtype, self.step, warn)
 
 
 def part_of(piece: Piece, first: Piece, rows: Array, places: Array, spacing: Spacing) -> Part:
@@ -100,7 +102,7 @@ def part_of(piece: Piece, first: Piece, rows: Array, places: Array, spacing: Spa
 def join(pieces: Sequence[Piece]) -> list[Series]:
     """Join pieces into one series for each name, statistic and level."""
     groups: dict[tuple[Any, ...], list[Piece]] = {}
-    for piece in sorted(pieces, key=lambda piece: (piece.rank, _stamps(piece).min())):
+    for piece in sorted(pieces, key=lambda piece: (piece.rank, stamps_of(piece).min())):
         method = piece.description.methods.daily
         extreme = method if method in EXTREMES.values() else None
         key = piece.name, piece.habits.statistic, extreme, piece.description.objection
@@ -118,7 +120,7 @@ def _split_ancillary(pieces: list[Piece]) -> list[list[Piece]]:
         parts.setdefault(() if piece.role else piece.beside, []).append(piece)
     if len(parts) == 1:
         return [pieces]
-    days = [np.unique(_joined_stamps(part) // DAY) for part in parts.values()]
+    days = [np.unique(joined_stamps(part) // DAY) for part in parts.values()]
     overlap = np.unique(np.concatenate(days)).size < sum(map(len, days))
     return list(parts.values()) if overlap else [pieces]
 
@@ -130,19 +132,24 @@ def _series(pieces: list[Piece]) -> Series:
         _conversion(piece, first)
         if set(piece.stored.dims) - {"time"} != set(first.stored.dims) - {"time"}:
             raise _mismatch(piece, first, "has the dimensions", lambda piece: piece.stored.dims)
-    spacing = _common_spacing(pieces)
-    _check_alike(pieces, spacing)
-    times = np.unique(_joined_stamps(pieces) % DAY)
-    if spacing == "monthly":
+    pieces = with_parts_dated(pieces)
+    spacing = common_spacing(pieces)
+    first_day = clock.days_of(stamps_of(pieces[0]), first.calendar)[0]
+    step = STEPS.get(spacing, DAILY).beginning_on(first_day)
+    if step.drifts and not first.span:
+        notes.append(f"each stamp is taken as its week's first day, a {day_name[step.weekday]}")
+    _check_alike(pieces, step)
+    times = np.unique(joined_stamps(pieces) % DAY)
+    if not step.is_day:
         pieces = [
-            replace(piece, stamps=clock.months_of(_stamps(piece), piece.calendar) * DAY)
+            replace(piece, stamps=clock.steps_of(stamps_of(piece), step, piece.calendar) * DAY)
             for piece in pieces
         ]
     elif spacing == "daily" and not (first.habits.raw and times.size > 1):
-        pieces = [replace(piece, stamps=_stamps(piece) // DAY * DAY) for piece in pieces]
+        pieces = [replace(piece, stamps=stamps_of(piece) // DAY * DAY) for piece in pieces]
     elif spacing == "daily":
         spacing = "sub-daily"
-    stamps = _joined_stamps(pieces)
+    stamps = joined_stamps(pieces)
     owners = np.repeat(
         np.arange(len(pieces), dtype=np.int32), [piece.rows.size for piece in pieces]
     )
@@ -159,7 +166,9 @@ def _series(pieces: list[Piece]) -> Series:
     if (count := len({piece.stored.extent for piece in pieces})) > 1:
         notes.append(f"a mosaic of {count} parts of the grid, missing where none has a cell")
     order = np.flatnonzero(~replaced)[np.argsort(stamps[~replaced], kind="stable")]
-    return Series(pieces, spacing, stamps[order], owners[order], rows[order], times, tuple(notes))
+    return Series(
+        pieces, spacing, stamps[order], owners[order], rows[order], times, tuple(notes), step
+    )
 
 
 def _replaced(pieces: list[Piece], stamps: Array, owners: Array) -> Array:
@@ -173,8 +182,8 @@ def _replaced(pieces: list[Piece], stamps: Array, owners: Array) -> Array:
     return replaced
 
 
-def _check_alike(pieces: list[Piece], spacing: Spacing) -> None:
-    """Refuse files that hold a wind at two heights, or monthly sums and means."""
+def _check_alike(pieces: list[Piece], step: Step) -> None:
+    """Refuse files that hold a wind at two heights, or both sums and means of longer steps."""
     quantity = quantity_of(pieces[0].role)
     heights = {
         piece.description.level.height: piece for piece in pieces if piece.description.level.height
@@ -184,63 +193,17 @@ def _check_alike(pieces: list[Piece], spacing: Spacing) -> None:
         raise _mismatch(
             second, first, "has the height", lambda piece: piece.description.level.height
         )
-    if quantity in FLOWS and spacing == "monthly":
+    if quantity in FLOWS and not step.is_day:
         kinds = {_sum_or_mean(piece): piece for piece in pieces}
         if len(kinds) > 1:
             first, second, *_ = kinds.values()
-            raise _mismatch(second, first, "is each month's", _sum_or_mean)
+            raise _mismatch(second, first, f"is each {step.unit}'s", _sum_or_mean)
 
 
 def _sum_or_mean(piece: Piece) -> str:
     methods = piece.description.methods
     summed = is_amount(_units(piece)) if methods.summed is None else methods.summed
     return "sum or mean" if methods.contradiction else "sum" if summed else "mean"
-
-
-def _spacing(stamps: Array, piece: Piece) -> Spacing:
-    """Tell whether stamps are sub-daily, daily or monthly, or else call them "sparse"."""
-    stamps = np.unique(stamps)
-    gaps = np.diff(np.unique(stamps // DAY))
-    covered = spacing_of_span(piece.span) if piece.span else None
-    several_a_day = gaps.size + 1 < stamps.size or covered == "sub-daily"
-    if covered == "sparse":
-        return "sparse"
-    if not gaps.size and not several_a_day:
-        marked = piece.habits.summed is not None and not piece.habits.raw
-        return "monthly" if covered == "monthly" or marked else "daily"
-    if not gaps.size or gaps.min() == 1 or covered in ("daily", "sub-daily"):
-        return "sparse" if covered == "monthly" else "sub-daily" if several_a_day else "daily"
-    return "monthly" if gaps.min() * DAY >= MONTH and not several_a_day else "sparse"
-
-
-def _common_spacing(pieces: list[Piece]) -> Spacing:
-    """Return the spacing of the joined stamps, or refuse files whose spacings differ."""
-    by_spacing = {
-        _spacing(_stamps(piece), piece): piece
-        for piece in pieces
-        if piece.rows.size > 2 or piece.span
-    }
-    by_spacing.pop("sparse", None)
-    # A download may hold any choice of hours.
-    if pieces[0].habits.raw and "monthly" not in by_spacing:
-        by_spacing = {}
-    if len(by_spacing) > 1:
-        (first_spacing, first), (second_spacing, second) = list(by_spacing.items())[:2]
-        raise mixed_spacing(first, first_spacing, second, second_spacing)
-    # Daily files may differ in the hour of their stamps.
-    if by_spacing.keys() & {"daily", "monthly"} and not pieces[0].habits.raw:
-        return next(iter(by_spacing))
-    return _spacing(_joined_stamps(pieces), pieces[0])
-
-
-def mixed_spacing(
-    first: Piece, first_spacing: str, second: Piece, second_spacing: str
-) -> InputError:
-    """Return the error for files whose steps cannot share an axis."""
-    return InputError(
-        f"{first.name!r} is {first_spacing} in {first.stored.label}, but {second.name!r} is "
-        f"{second_spacing} in {second.stored.label}. Open them apart."
-    )
 
 
 def check_namesakes(pieces: Sequence[Piece]) -> None:
@@ -260,10 +223,10 @@ def check_one_record(pieces: Sequence[Piece]) -> None:
     for piece in pieces:
         if piece.calendar != pieces[0].calendar:
             raise _mismatch(piece, pieces[0], "has the calendar", lambda piece: piece.calendar)
-    start = min(pieces, key=lambda piece: _stamps(piece).min())
-    end = max(pieces, key=lambda piece: _stamps(piece).max())
+    start = min(pieces, key=lambda piece: stamps_of(piece).min())
+    end = max(pieces, key=lambda piece: stamps_of(piece).max())
     ends = f"{start.stored.label} to {end.stored.label}"
-    clock.check_span(_stamps(start).min(), _stamps(end).max(), ends)
+    clock.check_span(stamps_of(start).min(), stamps_of(end).max(), ends)
     for key in products.RUN_KEYS:
         runs = {str(piece.file_attrs[key]): piece for piece in pieces if key in piece.file_attrs}
         if len(runs) > 1:
@@ -273,7 +236,7 @@ def check_one_record(pieces: Sequence[Piece]) -> None:
         if _experiment(piece) and not _is_historical(piece):
             scenarios.setdefault(_experiment(piece), []).append(piece)
     for pair in combinations(scenarios, 2):
-        days = [_joined_stamps(scenarios[name]) // DAY for name in pair]
+        days = [joined_stamps(scenarios[name]) // DAY for name in pair]
         if np.isin(days[0], days[1]).any():
             raise _rivals("experiment_id", [(name, scenarios[name][0]) for name in pair])
 
@@ -305,15 +268,6 @@ def _conversion(piece: Piece, first: Piece) -> tuple[float, float]:
 
 def _units(piece: Piece) -> str:
     return piece.description.units
-
-
-def _stamps(piece: Piece) -> Array:
-    assert piece.stamps is not None
-    return piece.stamps
-
-
-def _joined_stamps(pieces: Sequence[Piece]) -> Array:
-    return np.concatenate([_stamps(piece) for piece in pieces])
 
 
 def _experiment(piece: Piece) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Hashable
 import dask
 import xarray as xr
 
-from xcompound.calendars.timeline import Frequency, Timeline
+from xcompound.calendars.frequencies import DAILY, Step, declared_step
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
 from xcompound.inputs import roles
 from xcompound.inputs.archives.clock import describe_gaps
@@ -16,14 +17,14 @@ SMALL = 2 * 10**7  # up to so many values are scanned for gaps by default
 
 def overview(dataset: xr.Dataset) -> dict[str, str]:
     """Describe the time axis and the cells."""
-    timeline = Timeline.of(dataset, _frequency(dataset))
+    timeline = Timeline.of(dataset, _step(dataset).frequency)
     dates = dataset.indexes["time"]
-    form, unit = ("%Y-%m", "months") if timeline.frequency == "monthly" else ("%Y-%m-%d", "days")
+    form = timeline.step.date_format
     dims = dict.fromkeys(dim for variable in dataset.values() for dim in variable.dims)
     cells = " x ".join(f"{dataset.sizes[dim]} {dim}" for dim in dims if dim != "time")
     first, last = dates[0].strftime(form), dates[-1].strftime(form)
     return {
-        "Period": f"{first} to {last}, {timeline.size:,} {unit}",
+        "Period": f"{first} to {last}, {timeline.size:,} {timeline.step.unit}s",
         "Frequency": timeline.frequency,
         "Calendar": timeline.calendar.replace("proleptic_gregorian", "standard"),
         "Cells": cells or "one",
@@ -67,8 +68,8 @@ def _inferences(variable: xr.DataArray, role: str | None) -> str:
     return "; ".join([*notes, *filter(None, [attrs.get("inferred")])])
 
 
-def _frequency(dataset: xr.Dataset) -> Frequency:
-    return "monthly" if dataset.attrs["frequency"] == "mon" else "daily"
+def _step(dataset: xr.Dataset) -> Step:
+    return declared_step(dataset.attrs) or DAILY
 
 
 def _roles(dataset: xr.Dataset) -> dict[Hashable, str]:
@@ -91,13 +92,12 @@ def _scan(dataset: xr.Dataset) -> dict[Hashable, str]:
     cells = [dim for dim in present.dims if dim != "time"]
     by_step, by_cell = dask.compute(present.any(cells), present.sum("time"))  # type: ignore[attr-defined]
     dates = dataset.indexes["time"]
-    monthly = _frequency(dataset) == "monthly"
     descriptions = {}
     for name in dataset:
         has_step = by_step[name].values
         counts = by_cell[name].values
         possible = has_step.sum() * (counts > 0).sum()
-        parts = [] if has_step.all() else [describe_gaps(~has_step, dates, monthly)]
+        parts = [] if has_step.all() else [describe_gaps(~has_step, dates, _step(dataset))]
         if scattered := possible - counts.sum():
             parts.append(f"{scattered:,} values in some cells ({scattered / possible:.1%})")
         if empty := (counts == 0).sum():

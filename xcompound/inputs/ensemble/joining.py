@@ -4,9 +4,10 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
+from xcompound.calendars.frequencies import DAILY, declared_step
+from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, listing
 from xcompound.grid.matching import check_same_cells
 from xcompound.inputs.units import units_of
@@ -102,16 +103,11 @@ def _concatenated(datasets: Sequence[xr.Dataset], dim: str | xr.DataArray) -> xr
 
 
 def _every_step(datasets: Sequence[xr.Dataset]) -> Any:
-    """Return each day or month from the earliest of the datasets to the latest."""
+    """Return each step from the earliest of the datasets to the latest."""
     indexes = [dataset.indexes["time"] for dataset in datasets]
-    steps = xr.date_range(
-        min(index[0] for index in indexes),
-        max(index[-1] for index in indexes),
-        freq="MS" if datasets[0].attrs["frequency"] == "mon" else "D",
-        calendar=datasets[0].time.dt.calendar,
-        use_cftime=isinstance(indexes[0], xr.CFTimeIndex),
-    )
-    return steps.as_unit(indexes[0].unit) if isinstance(steps, pd.DatetimeIndex) else steps
+    step = declared_step(datasets[0].attrs) or DAILY
+    stamps = xr.Dataset(coords={"time": indexes[0].append(indexes[1:])})
+    return Timeline.of(stamps, step.frequency).stamps(indexes[0])
 
 
 def _lacking_variables(datasets: Mapping[str, xr.Dataset], kind: str) -> Iterator[str]:

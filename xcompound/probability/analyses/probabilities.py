@@ -90,7 +90,7 @@ def likelihood_multiplication_factor(
     Parameters
     ----------
     indices : Dataset
-        Daily or monthly standardised indices, two or more.
+        Standardised indices, two or more, at any time step.
 
     Returns
     -------

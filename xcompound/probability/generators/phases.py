@@ -52,14 +52,14 @@ def phase_randomize(
     Parameters
     ----------
     data : DataArray or Dataset
-        Daily or monthly series in any units. Any dimensions beside time are cells.
+        Series at any time step, in any units. Any dimensions beside time are cells.
     size : int
         How many series to simulate for each cell.
     dist : str
         The margin of each slot. The default stays within the slot's observed range; a parametric
         one, such as "gev" or "gamma", goes beyond it.
     pool : int, optional
-        Slots on either side that join each margin's sample: by default 7 days, or no months.
+        Slots on either side that join each margin's sample: by default those within 7 days.
         Margins that jump from day to day would weaken the autocorrelation.
     seed : int
         The same seed gives the same phases, however the data are chunked.

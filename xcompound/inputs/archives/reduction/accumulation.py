@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcompound.calendars.bounds import DAY
+from xcompound.calendars.frequencies import STEPS
 from xcompound.errors import InputError
 from xcompound.inputs.archives.series import Series
 from xcompound.inputs.units import linear_map
@@ -15,8 +16,7 @@ from xcompound.kernels import Array
 KINDS = {
     "running": "running totals from 00 UTC, as in ERA5-Land",
     "hourly": "each hour's own total, as in ERA5",
-    "daily": "totals of a day",
-    "monthly": "totals of a month",
+    **{step.frequency: f"totals of a {step.unit}" for step in STEPS.values()},
 }
 RESIDUE_MM = 1e-4  # GRIB packs each hour on its own, so a running total wavers by up to 4e-5 mm
 

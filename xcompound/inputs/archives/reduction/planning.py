@@ -1,9 +1,11 @@
 """Choosing a recipe for each series, and saying why some have none."""
 
+from calendar import day_name
 from collections.abc import Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from xcompound.calendars.bounds import DAY
+from xcompound.calendars.frequencies import STEPS, Step
 from xcompound.errors import InputError, XCompoundError
 from xcompound.inputs.archives.clock import label_of
 from xcompound.inputs.archives.grid import SharedCells
@@ -17,9 +19,9 @@ from xcompound.inputs.archives.series import (
     check_namesakes,
     check_one_record,
     join,
-    mixed_spacing,
 )
 from xcompound.inputs.archives.sources import first_of
+from xcompound.inputs.archives.spacing import mixed_spacing
 from xcompound.inputs.roles import preferred
 from xcompound.inputs.vocabulary import EXTREMES, FLOWS, quantity_of
 from xcompound.warning import warn
@@ -44,13 +46,13 @@ class ReadingPlan:
     left_out: dict[str, str | None] = field(default_factory=dict)
 
     @property
-    def monthly(self) -> bool:
-        """Whether the steps are months."""
-        return next(iter(self.recipes)).series.spacing == "monthly"
+    def step(self) -> Step:
+        """The time step of the result."""
+        return next(iter(self.recipes)).series.step
 
     @property
     def steps(self) -> range:
-        """The numbers of the days or months that the files have a stamp in, or a total for."""
+        """The numbers of the steps that the files have a stamp in, or a total for."""
         first, last = [], []
         for recipe in self.recipes:
             start, end = recipe.series.stamps[[0, -1]].tolist()
@@ -137,9 +139,15 @@ def _add(plan: ReadingPlan, pieces: Sequence[Piece], *, weather: bool) -> None:
                 if named:
                     raise InputError(message) from None
                 plan.left_out[message] = role
-    kinds = {recipe.series.spacing == "monthly": recipe.series for recipe in plan.recipes}
+    kinds = {recipe.series.step: recipe.series for recipe in plan.recipes}
     if len(kinds) > 1:
-        raise mixed_spacing(kinds[True].first, "monthly", kinds[False].first, kinds[False].spacing)
+        longer, other, *_ = sorted(kinds.values(), key=lambda series: -series.step.days)
+        raise mixed_spacing(longer.first, _spacing_name(longer), other.first, _spacing_name(other))
+
+
+def _spacing_name(series: Series) -> str:
+    weekday = f" from {day_name[series.step.weekday]}s" if series.step.drifts else ""
+    return series.spacing + weekday
 
 
 def _roles(plan: ReadingPlan, series: Series, joined: Sequence[Series]) -> dict[str | None, bool]:
@@ -188,8 +196,8 @@ def _recipe(
     if series.spacing == "sparse":
         steps = ", ".join(label_of(stamp, series.first.calendar) for stamp in series.stamps[:3])
         raise Unusable(
-            f"its steps ({steps}, ...) are neither daily nor monthly, or its time bounds are not; "
-            "download every day, or monthly means"
+            f"its steps ({steps}, ...) are neither daily nor monthly, nor pentads, weeks or "
+            "dekads, or its time bounds are not; download every day, or monthly means"
         )
     accumulation = plan.accumulation
     offset = plan.offset
@@ -202,8 +210,8 @@ def _recipe(
     else:
         recipe = statistics.as_it_is(series, role, named, offset)
         flow = quantity_of(role) in FLOWS and (named or not _is_snapshot(series))
-        if role and flow and series.spacing == "monthly":
-            recipe = totals.monthly_flow(
+        if role and flow and not series.step.is_day:
+            recipe = totals.longer_flow(
                 recipe, role, accumulation.kind if accumulation.stated else None
             )
     upward = role == "pet" and series.first.habits.upward
@@ -225,7 +233,7 @@ def _is_accumulated(plan: ReadingPlan, series: Series, joined: Sequence[Series])
     amounts = [other for other in (*joined, *planned) if totals.is_amount(other)]
     if amounts and series not in amounts:
         return False
-    if accumulation.kind in ("daily", "monthly"):
+    if accumulation.kind in STEPS:
         return series.spacing == "daily" and accumulation.kind == "daily"
     if series.spacing == "sub-daily":
         return accumulation.kind == "running" or (series.times.size == 24 and first.span == 0)

@@ -14,7 +14,7 @@ UNCHANGED = "unchanged"
 
 
 class Unusable(InputError):
-    """A series yields no daily or monthly values. The archive's other series still may."""
+    """A series yields no values by day or longer step. The archive's other series still may."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Recipe:
 
     `times` are the seconds after 00 UTC of a day at which its steps are stamped. `methods` maps
     each role that is made (None for a variable without one) to its reduction. The result is
-    multiplied by `factor`, and by the days of the month to the power `days`. `cell_method`
+    multiplied by `factor`, and by the days of the step to the power `days`. `cell_method`
     stands in for the reduction's name where that would mislead.
     """
 
@@ -42,14 +42,14 @@ class Recipe:
         return self.inputs[0]
 
     def as_total(self, factor: float = 1) -> "Recipe":
-        """Return the recipe with its result in mm a day, mm a month or W m-2.
+        """Return the recipe with its result in mm a day, mm a longer step or W m-2.
 
         `factor` times this recipe's result is one day's amount.
         """
         rate = rate_of(self.series.units)
         assert rate is not None
         recipe = replace(self, units=rate[0], factor=factor * rate[1], cell_method="mean")
-        if rate[0] == "mm d-1" and self.series.spacing == "monthly":
+        if rate[0] == "mm d-1" and not self.series.step.is_day:
             return replace(recipe, units="mm", days=self.days + 1, cell_method="sum")
         return recipe
 
@@ -72,7 +72,7 @@ def check_whole_steps(series: Series, offset: int, step: int) -> None:
 
 
 def check_unmoved(series: Series, offset: int) -> None:
-    """Refuse a `utc_offset` for daily or monthly data, unless their days already have it."""
+    """Refuse a `utc_offset` for days or longer steps, unless their days already have it."""
     if offset and offset != (series.first.habits.shift or 0) * HOUR:
         raise SettingError(
             f"utc_offset={offset / HOUR:g} needs steps within the day, but {series.first.name!r} "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xcompound.calendars.bounds import DAY, HOUR
-from xcompound.calendars.frequencies import MONTHLY
+from xcompound.calendars.frequencies import STEPS, Step
 from xcompound.inputs.archives.clock import times_of_day
 from xcompound.inputs.archives.reduction.accumulation import KINDS, Accumulation, by_data
 from xcompound.inputs.archives.reduction.recipes import (
@@ -54,9 +54,9 @@ def accumulated(
     """Return the recipe for totals, on days that start `offset` s before 00 UTC."""
     recipe = Recipe((series,), {role: "sum"}, series.units)
     kind = accumulation.kind if accumulation.stated or is_ambiguous(series) else None
-    if series.spacing == "monthly":
+    if not series.step.is_day:
         check_unmoved(series, offset)
-        return _from_months(recipe, role, kind)
+        return _from_longer_steps(recipe, role, kind)
     reduced = series.first.description.methods.daily not in (None, "point")
     if series.spacing == "daily" and (
         reduced or kind == "daily" or not (kind or is_ambiguous(series))
@@ -115,7 +115,7 @@ def _from_days(
             "it is a daily mean of the totals of shorter steps; pass accumulation='hourly' if it "
             "is still per hour, or 'daily' if it is a day's total"
         )
-    if kind in ("running", "monthly") or method != "mean":
+    if kind not in (None, "hourly") or method != "mean":
         raise Unusable(
             f"it is the daily {method} of {KINDS[kind or 'hourly']} ({accumulation.evidence}), "
             "which gives no total; download the hours, or pass accumulation= if that is wrong"
@@ -124,39 +124,52 @@ def _from_days(
     return replace(recipe, note=note).as_total(24)
 
 
-def _from_months(recipe: Recipe, role: str | None, kind: str | None) -> Recipe:
-    """Make totals of monthly values, which may be amounts a month, a day or an hour."""
+def _from_longer_steps(recipe: Recipe, role: str | None, kind: str | None) -> Recipe:
+    """Make totals of longer steps, whose values may be amounts a step, a day or an hour."""
+    step = recipe.series.step
+    _check_kind(step, kind)
     description = recipe.series.first.description
     evidence = "as given"
     if kind is None and not is_unmarked_month(description):
-        summed = is_summed(description, role, MONTHLY) if role else description.methods.summed
-        kind = "daily" if summed is False else "monthly"
+        summed = is_summed(description, role, step) if role else description.methods.summed
+        kind = "daily" if summed is False else step.frequency
         evidence = description.methods.evidence or "by its units"
     if kind is None or kind == "running":
         raise Unusable(
-            "it has one step a month but is not marked as a monthly mean; pass "
-            "accumulation='daily' if its values are per day, or 'monthly' if they are totals"
+            f"it has one step a {step.unit} but is not marked as a {step.frequency} mean; pass "
+            f"accumulation='daily' if its values are per day, or {step.frequency!r} if they are "
+            "totals"
         )
-    if kind == "monthly":
+    if kind == step.frequency:
         return replace(recipe, note=f"taken as {KINDS[kind]} ({evidence})", days=-1).as_total()
-    recipe = replace(recipe, note=f"from monthly means of {KINDS[kind]} ({evidence})")
+    recipe = replace(recipe, note=f"from {step.frequency} means of {KINDS[kind]} ({evidence})")
     return recipe.as_total(24 if kind == "hourly" else 1)
 
 
-def monthly_flow(recipe: Recipe, role: str, stated_kind: str | None) -> Recipe:
-    """Return the recipe for monthly water or radiation, which may be a sum or a mean of days.
+def _check_kind(step: Step, kind: str | None) -> None:
+    if kind in STEPS and kind not in ("daily", step.frequency):
+        raise Unusable(
+            f"it is {step.frequency}, so accumulation={kind!r} does not fit; pass "
+            f"{step.frequency!r} if its values are totals, or 'daily' if they are per day"
+        )
+
+
+def longer_flow(recipe: Recipe, role: str, stated_kind: str | None) -> Recipe:
+    """Return the recipe for the water or radiation of longer steps: a sum or a mean of days.
 
     A sum of rates, or a mean of amounts, is converted so that its units are true of it.
     """
     description = recipe.series.first.description
     quantity = ROLES[role].quantity
     route = route_of(description.units, quantity, per_step=True)
-    is_stated = stated_kind in ("daily", "monthly")
-    summed = stated_kind == "monthly" if is_stated else is_summed(description, role, MONTHLY)
+    step = recipe.series.step
+    _check_kind(step, stated_kind)
+    is_stated = stated_kind in STEPS
+    summed = stated_kind == step.frequency if is_stated else is_summed(description, role, step)
     if route is None or summed is None:
         return recipe
     evidence = "as given" if is_stated else description.methods.evidence
-    note = f"taken as the {'sum' if summed else 'mean'} of a month's days ({evidence})"
+    note = f"taken as the {'sum' if summed else 'mean'} of a {step.unit}'s days ({evidence})"
     if summed != route.rate and (route.rate or quantity == "water"):
         return replace(recipe, note=note, cell_method="sum" if summed else "mean")
     water = quantity == "water"
