@@ -260,6 +260,7 @@ CASES = [
     _spatial("events.area_share", **_DRY),
     _spatial("events.spatial_extent", **_DRY),
     _spatial("events.category_shares"),
+    _spatial("events.exposure"),
     _spatial("events.regional_probability", threshold=-1.3, per="year", shares=[0.5]),
     _spatial("events.regional_mean", regions=(0, 40, 12, 50)),
     _spatial("events.severity_area_frequency", threshold=-1.3),

@@ -18,6 +18,7 @@ from xcompound.events.space.dependence import (
     length_scale,
     synchrony_scale,
 )
+from xcompound.events.space.exposure import exposure
 from xcompound.events.space.means import regional_mean
 from xcompound.events.space.tracking import track
 from xcompound.events.time.clustering import (
@@ -48,6 +49,7 @@ __all__ = [
     "dispersion_index",
     "event_stats",
     "events",
+    "exposure",
     "hurst_exponent",
     "length_scale",
     "occurrence",

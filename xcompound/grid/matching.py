@@ -11,6 +11,7 @@ from xcompound.errors import InputError
 from xcompound.grid.coordinates import axis_of
 from xcompound.kernels import Array
 
+_ONTO_CELLS = "Put it on the data's coordinates first, for example with .sel() or .interp_like()."
 _STATION = re.compile("station|site|location|gauge")
 _NUMBERED = re.compile(
     r"^(id|wmo)$|(station|stations|site|location|gauge|wmo)_?(id|no|number|code)$"
@@ -100,10 +101,12 @@ def locate(
 
 
 def check_same_cells(
-    other: xr.DataArray | xr.Dataset, data: xr.DataArray | xr.Dataset, name: str
+    other: xr.DataArray | xr.Dataset,
+    data: xr.DataArray | xr.Dataset,
+    name: str,
+    advice: str = _ONTO_CELLS,
 ) -> None:
     """Refuse an array whose dimensions differ, in size or labels, from those of the data."""
-    advice = "Put it on the data's coordinates first, for example with .sel() or .interp_like()."
     for dim in set(other.dims) & set(data.dims):
         if other.sizes[dim] != data.sizes[dim]:
             raise InputError(

@@ -64,6 +64,11 @@ class Lattice(NamedTuple):
     columns: Intervals
 
     @property
+    def are_points(self) -> bool:
+        """Whether the cells have no area."""
+        return False
+
+    @property
     def width(self) -> int:
         """The number of cells in a row."""
         return int(self.columns.position.max()) + 1

@@ -12,7 +12,7 @@ from xcompound.grid.polygons import Polygons, on_equal_areas
 from xcompound.kernels import Array
 
 REGION = "region"
-_SLIVER = 1e-4  # of a cell's area: less is what rounding leaves along a shared edge
+SLIVER = 1e-4  # of a cell's area: less is what rounding leaves along a shared edge
 _ROUNDING = 1e-9  # of a polygon's area
 
 
@@ -53,7 +53,7 @@ class Overlaps(NamedTuple):
 
 
 def overlaps(
-    data: xr.DataArray | xr.Dataset, polygons: Polygons, *, sliver: float = _SLIVER
+    data: xr.DataArray | xr.Dataset, polygons: Polygons, *, sliver: float = SLIVER
 ) -> Overlaps:
     """Lay polygons on the data's cells. Refuse them if they all miss.
 
@@ -81,7 +81,7 @@ def no_cell(edges: Any, lat: xr.Variable, lon: xr.Variable) -> SettingError:
 def _overlap(shape: Any, outlines: Outlines, sliver: float) -> Overlap:
     cells, fraction, area = outlines.covered(shape)
     whole = KM2 * shape.area
-    beyond = whole - area.sum()
+    beyond = 0 if outlines.are_points else whole - area.sum()
     # A polygon that is itself a sliver of a cell keeps that cell.
     kept = (fraction > sliver) | (area > sliver * area.max(initial=0))
     return Overlap(cells[kept], fraction[kept], area[kept], beyond * (beyond > _ROUNDING * whole))

@@ -19,12 +19,13 @@ from xcompound.events.descriptions import described
 from xcompound.events.detection.occurrences import extreme_steps, yearly_totals
 from xcompound.events.detection.tails import TailCheck
 from xcompound.events.detection.thresholds import Threshold
-from xcompound.events.space.regions import Weights, area_weights
+from xcompound.events.space.exposure import category_totals, coded
+from xcompound.events.space.regions import region_weights
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.polygons import Region
-from xcompound.indices.categories import categories, scale_for
 from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail
+from xcompound.inputs.counts import CountMap
 from xcompound.kernels import Array
 
 
@@ -36,7 +37,7 @@ def area_share(
     threshold: Threshold | None = None,
     tail: Tail | None = None,
     region: Region = None,
-    area: xr.DataArray | None = None,
+    area: CountMap | None = None,
 ) -> xr.DataArray:
     """Return the share of a region that is at or beyond a threshold at each step, lazily.
 
@@ -53,8 +54,9 @@ def area_share(
     region : GeoDataFrame, path, polygon, box or DataArray, optional
         As for `regional_mean`, or a mask on the data's cells: true or false, fractions, or region
         numbers, as regionmask makes them. Several regions give the result a dimension.
-    area : DataArray, optional
-        The size of each cell or catchment, in place of the one worked out from the coordinates.
+    area : DataArray or path, optional
+        The size of each cell or catchment, in place of the one worked out from the coordinates. It
+        may also be people or other counts on any grid, which are added up as in `exposure`.
 
     Returns
     -------
@@ -97,7 +99,7 @@ def spatial_extent(
     threshold: Threshold | None = None,
     tail: Tail | None = None,
     region: Region = None,
-    area: xr.DataArray | None = None,
+    area: CountMap | None = None,
 ) -> xr.DataArray:
     """Return the area that is at or beyond a threshold at each step (Brunner 2023), lazily.
 
@@ -118,8 +120,7 @@ def spatial_extent(
     1048000.0
     """
     extent = _extreme_area(data, threshold, tail, region, area, relative=False)
-    units = "km2" if area is None else area.attrs.get("units", "km2")
-    return _named(extent, "spatial_extent", "area in an event", units)
+    return _named(extent, "spatial_extent", "area in an event", extent.attrs["units"])
 
 
 @keeps_crs
@@ -131,7 +132,7 @@ def category_shares(
     tail: Tail | None = None,
     cumulative: bool = False,
     region: Region = None,
-    area: xr.DataArray | None = None,
+    area: CountMap | None = None,
 ) -> xr.DataArray:
     """Return the share of a region in each category of an index at each step, lazily.
 
@@ -159,17 +160,10 @@ def category_shares(
     """
     index = checked(index, "index")
     cumulative = check_switch("cumulative", cumulative)
-    codes = categories(index.where(np.isfinite(index)).assign_attrs(index.attrs), scale, tail=tail)
-    weights = area_weights(index, region, area, relative=True)
-    totals = [
-        _total(
-            codes * np.sign(code) >= abs(code) if cumulative and code else codes == code, weights
-        )
-        for code in codes.attrs["flag_values"]
-    ]
-    names = xr.DataArray([*scale_for(index, scale, tail).names.values()], dims="category")
-    stacked = xr.concat(totals, names, coords="minimal", compat="override")
-    shares = (stacked / _known_area(codes, weights)).clip(max=1)
+    codes, names = coded(index, scale, tail)
+    weights = region_weights(index, region, area, relative=True)
+    totals, known, _ = category_totals(codes, names, weights, cumulative)
+    shares = (totals / known.where(known > 0)).clip(max=1)
     return _named(shares, "category_shares", "share of the area in each category", "1")
 
 
@@ -184,7 +178,7 @@ def regional_probability(
     shares: float | Sequence[float] = (0.1, 0.25, 0.5, 0.75),
     season: Season | None = None,
     region: Region = None,
-    area: xr.DataArray | None = None,
+    area: CountMap | None = None,
 ) -> xr.DataArray:
     """Return how often at least a given share of a region is extreme at once, lazily.
 
@@ -255,10 +249,12 @@ def _extreme_area(
     """Return the extreme area or its share, which checks a tail left out when it is computed."""
     data = checked(data)
     marks = extreme_steps(data, threshold, tail)
-    weights = area_weights(data, region, area, relative=relative)
-    extent, known = _total(marks == 1, weights), _known_area(marks, weights)
+    weights = region_weights(data, region, area, relative=relative)
+    extent, known = weights.sums(marks, _extreme_and_known)
+    known = known.where(known > 0)
     share = (extent / known).clip(max=1)
     result = share if relative else extent.where(known.notnull())
+    result = result.assign_attrs(units=weights.units or "1")
     if not (check := TailCheck.of(data, threshold, tail)):
         return result
     mean = share.variable.sum() / share.variable.count().clip(min=1)
@@ -273,13 +269,8 @@ def _checking(check: TailCheck, values: Array, share: Array) -> Array:
     return values
 
 
-def _total(flags: xr.DataArray, weights: Weights) -> xr.DataArray:
-    return xr.dot(weights.values, flags, dim=weights.space)
-
-
-def _known_area(values: xr.DataArray, weights: Weights) -> xr.DataArray:
-    total = _total(values.notnull(), weights)
-    return total.where(total > 0)
+def _extreme_and_known(marks: Array) -> tuple[Array, Array]:
+    return marks == 1, ~np.isnan(marks)
 
 
 def _named(result: xr.DataArray, name: str, long_name: str, units: str) -> xr.DataArray:

@@ -20,6 +20,7 @@ from xcompound.events.space.regions import Weights, area_weights
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.polygons import Region
 from xcompound.indices.tails import Tail
+from xcompound.inputs.counts import CountMap
 from xcompound.kernels import Array
 from xcompound.kernels.runs import CALM
 from xcompound.slots.layout import Window
@@ -39,7 +40,7 @@ def severity_area_frequency(
     shares: float | Sequence[float] = _SHARES,
     season: Season | None = None,
     region: Region = None,
-    area: xr.DataArray | None = None,
+    area: CountMap | None = None,
 ) -> xr.DataArray:
     """Return the yearly deficit over the worst share of a region, by return period, lazily.
 
@@ -102,7 +103,7 @@ def severity_area_duration(
     shares: float | Sequence[float] = _SHARES,
     season: Season | None = None,
     region: Region = None,
-    area: xr.DataArray | None = None,
+    area: CountMap | None = None,
 ) -> xr.DataArray:
     """Return the record's highest mean deficit over a share of a region and a duration, lazily.
 

@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, listing
+from xcompound.events.space.regions import region_weights
 from xcompound.events.space.sums import SUMMED, TERM, Members, cropped, weighted_sums
 from xcompound.grid import cf
 from xcompound.grid.coordinates import axis_of
 from xcompound.grid.crs import GRID_MAPPING, is_grid_mapping
 from xcompound.grid.overlap import REGION, Overlaps, overlaps
 from xcompound.grid.polygons import Region, read_polygons
+from xcompound.inputs.counts import CountMap
 from xcompound.inputs.roles import role_of
 from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
@@ -25,7 +27,7 @@ _OF_CELLS = (GRID_MAPPING, "baseline", "coordinates", "cell_measures")
 _NEARLY = 1 - 1e-9  # of an area: the rest is rounding
 
 
-def regional_mean(data: Data, regions: Region) -> Data:
+def regional_mean(data: Data, regions: Region, *, area: CountMap | None = None) -> Data:
     """Return the mean over each region, lazily, with cells weighed by the area that they share.
 
     This is Σ aᵢxᵢ / Σ aᵢ over the cells that have a value at a step, where aᵢ is the area on the
@@ -40,6 +42,9 @@ def regional_mean(data: Data, regions: Region) -> Data:
         On a grid of latitudes and longitudes, a curved or projected one, or stations.
     regions : GeoDataFrame, path, polygon or (west, south, east, north)
         In any CRS; without one, in degrees. It needs the extra ``geo``.
+    area : DataArray or path, optional
+        Weights in place of the cells' areas, such as people or cropland. They may be on any grid,
+        and are added up in each cell and region as in `exposure`.
 
     Returns
     -------
@@ -54,9 +59,31 @@ def regional_mean(data: Data, regions: Region) -> Data:
     Frozen({'time': 10958, 'region': 1})
     """
     found = lay_regions(data, regions)
+    if area is not None:
+        found = _reweighed(found, data, area)
     if isinstance(data, xr.DataArray):
         return _labelled(_means(screened(data), found), data, found)
     return _labelled(_dataset_means(data, found), data, found).assign_attrs(data.attrs)
+
+
+def _reweighed(laid: Overlaps, data: xr.DataArray | xr.Dataset, area: CountMap) -> Overlaps:
+    """Put the counts that each region has in each cell in place of its areas there."""
+    located = data.set_coords(_locating(data)) if isinstance(data, xr.Dataset) else data
+    coords = {name: located[name].variable for name in _of_cells(located, laid)}
+    cells = xr.DataArray(np.broadcast_to(0, [*laid.sizes.values()]), coords, list(laid.sizes))
+    weights = region_weights(cells, laid.polygons, area, relative=True)
+    by_polygon = [
+        overlap._replace(cells=members.cells, area=members.weights)
+        for overlap, members in zip(laid.by_polygon, weights.regions, strict=True)
+    ]
+    return laid._replace(by_polygon=by_polygon)
+
+
+def _locating(data: xr.Dataset) -> list[Hashable]:
+    """Return the variables that say where the cells are, though they are no coordinates."""
+    return [
+        name for name, array in data.items() if axis_of(name, array.attrs) or is_grid_mapping(array)
+    ]
 
 
 def _dataset_means(data: xr.Dataset, found: Overlaps) -> xr.Dataset:

@@ -23,7 +23,7 @@ from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import InputError, check_count, check_range, listing
 from xcompound.events.arrays import checked
 from xcompound.events.detection.occurrences import check_marks
-from xcompound.events.space.regions import site_dim
+from xcompound.events.space.sizes import site_dim
 from xcompound.grid.coordinates import find_positions, positions, space_dims
 from xcompound.grid.geometry import EARTH_RADIUS, distance, unit_vectors
 from xcompound.kernels import Array

@@ -26,6 +26,7 @@ from xcompound.grid.coordinates import positions
 from xcompound.grid.geometry import distance, unit_vectors
 from xcompound.grid.polygons import Region
 from xcompound.indices.tails import Tail, tail_of_events, tail_sign
+from xcompound.inputs.counts import CountMap
 from xcompound.kernels import Array
 
 
@@ -45,7 +46,7 @@ def track(
     min_duration: int = 1,
     diagonal: bool = True,
     region: Region = None,
-    area: xr.DataArray | None = None,
+    area: CountMap | None = None,
 ) -> Tracks:
     """Follow connected regions of extreme cells through time.
 

@@ -112,6 +112,24 @@ def open_raster(source: Source) -> list[xr.Dataset]:
         return datasets
 
 
+def open_field(path: str) -> xr.DataArray:
+    """Return the one band of a raster as a lazy map, whatever date its name may hold."""
+    rasterio = import_extra("rasterio", "geo", f"Reading the raster {path}", InputError)
+    with warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
+        file = rasterio.open(path)
+    with file:
+        if file.count != 1:
+            raise InputError(
+                f"{path} has {file.count} bands, but one map was expected. Open it with rioxarray "
+                "and select a band, or save one with gdal_translate -b."
+            )
+        coords = _coordinates(file, path)
+        field = _variable(file, [0], [name for name, axis in coords.items() if axis.ndim])[0]
+        field.encoding["source"] = path
+        name = file.descriptions[0] or "band"
+    return xr.Dataset({name: field}, coords)[name]
+
+
 def _date_in(text: str) -> _Dated | None:
     """Return the one date in a text. A number after it, as of an hour, voids it."""
     match = _PART.search(text) or _DATE.search(text)
