@@ -1,17 +1,18 @@
-"""What regional means cost as the grid gets finer."""
+"""What regional means cost as the grid gets finer, and what exposure reads of a global raster."""
 
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import dask.array as da
 import geopandas
 import numpy as np
 import shapely
 import xarray as xr
 
 from benchmarks.harness import Result, Size, best_time
-from xcompound.events import regional_mean
+from xcompound.events import exposure, regional_mean
 
 SIDE = 40  # degrees
 CORNERS = 1000  # of each basin
@@ -75,6 +76,38 @@ def _means(size: Size) -> Iterator[Result]:
     )
 
 
+def _exposure(size: Size) -> Iterator[Result]:
+    """Count a person in each pixel of a global 1 km raster, for 196 districts on 20,000 cells."""
+    districts = _basins(14, 7)
+    centres = (np.arange(140) + 0.5) / 20
+    values = np.random.default_rng(0).standard_normal((360, 140, 140), np.float32)
+    time = xr.date_range("1991", periods=360, freq="MS")
+    index = xr.DataArray(values, {"time": time, "lat": centres, "lon": centres}, name="spi")
+    pixels_read = []
+
+    def read(chunk: np.ndarray) -> np.ndarray:
+        pixels_read.append(chunk.size)
+        return chunk
+
+    ones = da.ones((21_600, 43_200), np.float32, chunks=512)
+    pixels = {"lat": 90 - (np.arange(21_600) + 0.5) / 120, "lon": (np.arange(43_200) + 0.5) / 120}
+    people = xr.DataArray(ones.map_blocks(read, meta=np.empty((0, 0), np.float32)), pixels)
+    count = partial(exposure, index, people, region=districts, scale="usdm")
+    truth = shapely.area(districts.geometry.values) * 120**2
+    np.testing.assert_allclose(count().sum("category")[:, -1], truth, rtol=1e-5)
+    share_read = sum(pixels_read) / people.size
+    yield Result("exposure of a country, read of a global raster", 100 * share_read, "%", 1, True)
+    counting = best_time(count, size.repeats)
+    averaging = best_time(partial(regional_mean, index, districts), size.repeats)
+    yield Result(
+        "exposure of 196 districts in 12 categories",
+        counting / averaging,
+        "times their regional_mean",
+        details={"seconds": counting, "regional_mean_seconds": averaging},
+    )
+
+
 def measure(size: Size) -> Iterator[Result]:
-    """Yield how the time of a mean grows with the grid, and its memory."""
+    """Yield how the time of a mean grows with the grid, its memory, and the cost of exposure."""
     yield from _means(size)
+    yield from _exposure(size)

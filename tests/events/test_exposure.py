@@ -182,10 +182,10 @@ def test_a_local_projection_is_not_asked_about_the_far_side_of_the_globe():
     )
     index[:, 0] = -2
     east = by_shapely(people, shapely.box(-180, -20, -175, -14), 32760)
-    for region in (None, (-180, -90, 180, 90)):
-        with pytest.warns(match="does not reach") if region else np.errstate():
-            totals = exposed(people, region, index)
-        np.testing.assert_allclose(totals, [0, people.sum() - east, east, 0], rtol=1e-5)
+    truth = [0, people.sum() - east, east, 0]
+    np.testing.assert_allclose(exposed(people, None, index), truth, rtol=1e-5)
+    with pytest.warns(XCompoundWarning, match="does not reach"):
+        np.testing.assert_allclose(exposed(people, (-180, -90, 180, 90), index), truth, rtol=1e-5)
 
 
 def test_a_projected_index_and_a_curved_raster():

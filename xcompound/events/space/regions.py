@@ -192,14 +192,15 @@ def _check_cover(regions: xr.DataArray, on: Array, known: Array, name: str) -> N
         return ", ".join(listed) + (f", and parts of {more} more" if more else "")
 
     missing = " A region without any value has a missing result." * (not known.all())
+    raster = f"The raster given as {name}"
     if (is_off := on < 1 - _NOTICEABLE).any():
         warn(
-            f"The raster given as {name} does not reach {parts(1 - on, is_off)}, where nothing is counted.{missing} "
-            f"Give a raster that covers each region, or clip the regions to this one."
+            f"{raster} does not reach {parts(1 - on, is_off)}, where nothing is counted.{missing} "
+            "Give one that covers each region, or clip the regions to it."
         )
     if (is_blank := known < _LEAST_KNOWN * on).any():
         warn(
-            f"The raster given as {name} is nodata in {parts(on - known, is_blank)}, where nothing is counted."
+            f"{raster} is nodata in {parts(on - known, is_blank)}, where nothing is counted."
             f"{missing} If that is sea or empty land, say so with .fillna(0). If it is beyond a "
-            f"border, give a raster that covers it."
+            "border, give a raster that covers it."
         )

@@ -75,6 +75,7 @@ def _sums(values: Array, places: tuple[Array, ...], weights: Array, terms: Terms
 
 def _lazy_sums(values: Any, regions: Sequence[Members], space: int, terms: Terms) -> Any:
     """Sum a dask array over its last `space` axes, for as many regions at once as fit a chunk."""
+    import dask
     import dask.array as da
 
     count = len(terms(np.zeros(1, values.dtype)))
@@ -86,8 +87,10 @@ def _lazy_sums(values: Any, regions: Sequence[Members], space: int, terms: Terms
         add_up = partial(_chunk_sums, shape=(len(group), count), terms=terms, space=space)
         sums = [
             da.map_blocks(
-                partial(add_up, parts=parts),
+                add_up,
                 values.blocks[(*[slice(None)] * len(other_chunks), *block)],
+                # As a key of their own, the weights go to each worker once, not with each task.
+                dask.delayed(parts, pure=True, traverse=False),
                 drop_axis=range(len(other_chunks), values.ndim),
                 new_axis=[len(other_chunks), len(other_chunks) + 1],
                 chunks=(*other_chunks, len(group), count),
@@ -133,7 +136,7 @@ def _split(
 
 
 def _chunk_sums(
-    values: Array, *, parts: _Parts, shape: tuple[int, int], terms: Terms, space: int
+    values: Array, parts: _Parts, *, shape: tuple[int, int], terms: Terms, space: int
 ) -> Array:
     sums = np.zeros((*values.shape[:-space], *shape))
     for number, members in parts.items():
