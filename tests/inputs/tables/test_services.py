@@ -285,9 +285,24 @@ def test_an_id_of_each_row_is_no_station(read):
     check(read("".join(["ID,date,pr (mm)\n", *rows])).pr, range(1, 31), "mm")
 
 
-def test_an_aligned_row_may_end_early_but_not_skip_a_cell(read):
+def test_an_aligned_row_may_lack_cells(read):
     head = "yyyy  mm   tmax    rain\n           degC      mm\n1961   8   18.6    26.9\n"
     check(read(head + "1961   9   14.0\n", "a.txt").pr, [26.9, NAN], "mm")
     check(read(head + "1961   9   14.0     3.0  Change of site\n", "a.txt").pr, [26.9, 3], "mm")
+    check(read(head + "1961   9           14.0\n", "a.txt").pr, [26.9, 14], "mm")
+    check(read(head + "1961  9    14.0     3.0Change of site\nSite closed\n").pr, [26.9, 3], "mm")
     with pytest.raises(InputError, match="has 3 cells"):
-        read(head + "1961   9           14.0\n", "a.txt")
+        read(head + "1961 9 14.0\n", "a.txt")
+
+
+def test_fixed_widths_need_no_rule(read):
+    data = read(
+        "name          date      rain   tmax\n"
+        "New Town      20030811   1.5   20.5\n"
+        "New Town      20030812         21.5\n"
+        "Old           20030811   2.5   22.5\n"
+        "Port of Call  20030812   3.5\n"
+    )
+    assert data.station.values.tolist() == ["New Town", "Old", "Port of Call"]
+    np.testing.assert_array_equal(data.pr.T, [[1.5, NAN], [2.5, NAN], [NAN, 3.5]])
+    np.testing.assert_array_equal(data.tasmax.T, [[20.5, 21.5], [22.5, NAN], [NAN, NAN]])

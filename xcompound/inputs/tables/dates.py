@@ -5,7 +5,7 @@ import re
 import unicodedata
 from calendar import isleap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,141 +14,83 @@ from xcompound.calendars.bounds import DAY, HOUR
 from xcompound.calendars.timeline import days_in_month
 from xcompound.errors import InputError, listing
 from xcompound.inputs.tables.names import TEMPORAL, month_named, purpose_of
-from xcompound.inputs.tables.table import Column, Table
+from xcompound.inputs.tables.table import Column, Dates, Table
 from xcompound.kernels import Array
 from xcompound.warning import warn
 
+# Once a date is respelled, hyphens separate its parts, and "m8" stands for August by its name.
+_FORMATS = (
+    *("%Y-%m-%d", "%Y-%m", "%m-%Y", "%Y-m%m-%d", "%Y-m%m", "m%m-%Y", "m%m-%y"),
+    *("%d-m%m-%Y", "%d-m%m-%y", "m%m-%d-%Y", "m%m-%d-%y"),
+)
+_AMBIGUOUS = r"\d\d?-\d\d?-\d\d(?:\d\d)?"
+_SHAPES = re.sub("%[md]", "[0-9]{1,2}", "|".join([_AMBIGUOUS, *_FORMATS]))
+_SHAPES = _SHAPES.replace("%Y", "(?!0000)[0-9]{4}").replace("%y", "[0-9]{2}")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?(\d\d)?(\d\d)?(?:\.0*)?")
 _CLOCK = re.compile(
     r"(?:^|[t\s,]+)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt)?"
     r"(?:([-+]\d\d):?(\d\d)?)?$"
 )
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
-_SERIAL_ORIGIN = datetime.date(1899, 12, 30)  # from which spreadsheets count days
 _EXAMPLES = "Write dates as 2003-08-31, 31.08.2003, 31 Aug 2003, 20030831 or 2003-08."
-
-
-class Dates(NamedTuple):
-    """The year, month, day and second of each row, and the columns that gave them."""
-
-    year: Array
-    month: Array
-    day: Array
-    second: Array
-    columns: list[Column]
-
-
-class _Date(NamedTuple):
-    """One cell's date, as it is written.
-
-    If it is `ambiguous`, as 01/02/2003 is, the day and the month may be the other way round. With
-    `short_year`, the year has two digits and lacks its century. `utc_offset` is in seconds.
-    """
-
-    year: int
-    month: int
-    day: int
-    ambiguous: bool = False
-    short_year: bool = False
-    second: int = 0
-    utc_offset: int = 0
 
 
 def is_date(cell: Any) -> bool:
     """Say whether a cell is spelled like a date."""
-    return _date(cell) is not None
-
-
-def are_dates(cells: list[Any]) -> Array:
-    """Say which of many cells are spelled like dates."""
-    return _parsed(cells)[0] >= 0
-
-
-def _parsed(cells: list[Any]) -> Array:
-    """Return the fields of `_Date` by cell, all -1 where there is none. pandas reads ISO dates."""
-    texts = pd.Index([str(cell) for cell in cells], dtype=object)
-    days = pd.to_datetime(texts, format="%Y-%m-%d", errors="coerce")
-    is_iso = days.notna() & (texts.str.len() == len("2003-08-31"))
-    fields = np.zeros((len(_Date._fields), len(cells)), np.int64)
-    fields[:3, is_iso] = days[is_iso].year, days[is_iso].month, days[is_iso].day
-    for place in np.flatnonzero(~is_iso):
-        fields[:, place] = _date(cells[place]) or -1
-    return fields
+    return bool(re.fullmatch(_SHAPES, _respelled(cell)[0]))
 
 
 def read_dates(table: Table, dayfirst: bool | None) -> Dates:
     """Return each row's date, from one column of dates or from columns of year, month and day."""
-    # Of several columns with one purpose, the first is kept.
-    by_purpose = {purpose_of(column.name): column for column in reversed(table.columns)}
-    candidates = [by_purpose[purpose] for purpose in TEMPORAL if purpose in by_purpose]
-    in_parts = (
-        "year" in by_purpose
-        and bool(by_purpose.keys() & {"month", "day of year"})
-        and not all(map(is_date, by_purpose["year"].cells.iloc[:1]))
-    )
-    if not in_parts:
-        candidates += [
-            column for column in table.columns if not purpose_of(column.name) and _is_text(column)
-        ]
-    date_column = next(filter(_mostly_dates, candidates), None)
-    if date_column is not None:
-        dates = _from_one_column(table, date_column, dayfirst)
-    elif in_parts:
-        dates = _from_parts(table, by_purpose)
+    named = {purpose_of(column.name): column for column in reversed(table.columns)}
+    candidates = [named[purpose] for purpose in TEMPORAL if purpose in named]
+    if not ("year" in named and named.keys() & {"month", "day of year"}):
+        candidates += [column for column in table.columns if _is_unnamed_text(column)]
+    if column := next(filter(_mostly_dates, candidates), None):
+        dates = _from_one_column(table, column, dayfirst)
+        table.notes.append(f"Dates are from the column {column.header!r}, by its cells.")
+    elif "year" in named and named.keys() & {"month", "day of year"}:
+        dates = _from_parts(table, named)
+        table.notes.append("Dates are from the columns of years and their parts, by name.")
     else:
-        headers = listing(column.header for column in table.columns[:12])
         raise InputError(
-            f"Found no dates in {table.label}, whose columns are {headers}. It needs a column "
-            f"'date', or 'year', 'month' and 'day'. {_EXAMPLES}"
+            f"Found no dates in {table.label}, whose columns are {listing(table.headers[:12])}. It "
+            f"needs a column 'date', or 'year', 'month' and 'day'. {_EXAMPLES}"
         )
-    time_column = by_purpose.get("time")
-    if time_column is not None and time_column is not date_column and not dates.second.any():
-        dates = dates._replace(second=_seconds(table, time_column))
-    table.notes.append(
-        f"Dates are from the column {dates.columns[0].header!r}"
-        + (", whose cells are spelled as dates." if date_column else " and that of years, by name.")
-    )
+    if "time" in named and named["time"] is not column and not dates.second.any():
+        dates = dates._replace(second=_seconds(table, named["time"]))
     if dates.second.max() == DAY and (step := dates.second.min()) > 0:
         table.notes.append("Each time ends its step, since the times run to 24:00 and lack 00:00.")
         dates = dates._replace(second=dates.second - step)
     # Without a column of years, "mm" and "data" more likely hold values than months and dates.
-    purposes = TEMPORAL if "year" in by_purpose else ("time",)
+    purposes = TEMPORAL if "year" in named else ("time",)
     temporal = [column for column in table.columns if purpose_of(column.name) in purposes]
     return dates._replace(columns=[*dates.columns, *temporal])
 
 
 def calendar_of(tables: Sequence[tuple[Table, Dates]]) -> str:
     """Infer the calendar from the dates of all tables, and refuse a date that it does not have."""
-    distinct = [_distinct_days(dates) for _, dates in tables]
-    year, month, day = np.concatenate(distinct, axis=1)
-    february_days = day[month == 2]
-    calendar = "360_day" if (february_days == 30).any() and day.max() == 30 else "standard"
-    for (table, dates), days in zip(tables, distinct, strict=True):
-        if _do_not_exist(*days, calendar=calendar).any():
-            wrong = _do_not_exist(dates.year, dates.month, dates.day, calendar=calendar)
-            row = wrong.argmax()
+    year, month, day = (np.concatenate([dates[part] for _, dates in tables]) for part in range(3))
+    february = day[month == 2]
+    leap_years = sum(map(isleap, np.unique(year[month == 2][february == 28])))
+    calendar, evidence = "standard", "no date speaks against it"
+    if (february == 30).any() and day.max() == 30:
+        calendar, evidence = "360_day", "February has a 30th day, and no month a 31st"
+    elif leap_years > 2 and february.max() == 28 and day.min() < 28:
+        calendar, evidence = "noleap", f"{leap_years} leap years lack 29 February"
+    for table, dates in tables:
+        table.notes.append(f"The calendar is {calendar!r}, as {evidence}.")
+        length = days_in_month(dates.year, dates.month.clip(1, 12), calendar)
+        wrong = (dates.month < 1) | (dates.month > 12) | (dates.day < 1) | (dates.day > length)
+        for row in np.flatnonzero(wrong):
             expected = f"a date: there is no day {dates.day[row]} in month {dates.month[row]}"
             raise table.unreadable(dates.columns[0], wrong, expected, "Correct it.")
-    years_with_28_february = np.unique(year[month == 2][february_days == 28])
-    leap_years = sum(map(isleap, years_with_28_february))
-    lacks_leap_days = leap_years > 2 and february_days.max() == 28 and day.min() < 28
-    return "noleap" if lacks_leap_days else calendar
+    return calendar
 
 
-def _distinct_days(dates: Dates) -> Array:
-    """Return the year, month and day of each date once."""
-    base = 10_000  # beyond any month or day that is read
-    numbers = pd.unique((dates.year * base + dates.month) * base + dates.day)
-    return np.array([numbers // base**2, numbers // base % base, numbers % base])
-
-
-def _do_not_exist(year: Array, month: Array, day: Array, *, calendar: str) -> Array:
-    length = days_in_month(year, month.clip(1, 12), calendar)
-    return np.asarray((month < 1) | (month > 12) | (day < 1) | (day > length))
-
-
-def _is_text(column: Column) -> bool:
-    """Say whether a column begins with text. Plain numbers are dates only if the header says so."""
-    return not re.fullmatch(r"[-+]?\d*[.,]?\d*", str(column.cells.iloc[0]))
+def _is_unnamed_text(column: Column) -> bool:
+    """Say whether a column may hold dates unannounced, which plain numbers never do."""
+    is_number = re.fullmatch(r"[-+]?\d*[.,]?\d*", str(column.cells.iloc[0]))
+    return not purpose_of(column.name) and not is_number
 
 
 def _mostly_dates(column: Column) -> bool:
@@ -156,62 +98,86 @@ def _mostly_dates(column: Column) -> bool:
     return 2 * sum(map(is_date, sample)) > len(sample)
 
 
+def _respelled(cell: Any) -> tuple[str, int, int]:
+    """Return a cell's date as `_FORMATS` spell it, its second of the day and its UTC offset."""
+    text = unicodedata.normalize("NFKC", str(cell)).lower()
+    if re.fullmatch(r"\d{4}-\d\d-\d\d|-.*", text):
+        return text, 0, 0
+    if re.fullmatch(r"\d{5}(\.\d*)?", text):  # a spreadsheet's count of days
+        minutes = datetime.timedelta(minutes=round(float(text) * 24 * 60))
+        text = str(datetime.datetime(1899, 12, 30) + minutes)
+    if compact := _COMPACT.fullmatch(text):
+        text = f"{compact[1]}-{compact[2]}-{compact[3] or 1} {compact[4] or 0}:{compact[5] or '00'}"
+    second = offset = 0
+    if clock := _CLOCK.search(text):
+        hours, minute, second, zone, zone_minute = (int(clock[n] or 0) for n in (1, 2, 3, 5, 6))
+        hours = hours % 12 + 12 * (clock[4] == "pm") if clock[4] else hours
+        second += hours * HOUR + minute * 60
+        offset = zone * HOUR + int(np.sign(zone)) * zone_minute * 60
+        text = text[: clock.start()]
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^\d{4}[.,]\d+$", "", text)
+    parts = re.findall(r"\d+|[^\W\d_]{3,}", text)
+    parts = [part if part.isdecimal() else f"m{month_named(part)}" for part in parts]
+    return "-".join(parts), second, offset
+
+
 def _from_one_column(table: Table, column: Column, dayfirst: bool | None) -> Dates:
     codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
-    fields = _parsed(cells.tolist())
-    if (wrong := fields[0] < 0).any():
-        raise table.unreadable(column, wrong[codes], "a date", _EXAMPLES)
-    year, month, day, second = (field[codes] for field in fields[[0, 1, 2, 5]])
-    ambiguous, short_year = (field[codes] for field in fields[3:5].astype(bool))
-    # In dates such as 03-08-31, the last number is the day if it is the one to change most often.
-    if (short_year & ambiguous).all() and _changes(year) > max(_changes(day), _changes(month)):
-        year, day = day, year
-    elif ambiguous.any() and not _is_day_first(table, column, day, month, ambiguous, dayfirst):
-        day, month = np.where(ambiguous, month, day), np.where(ambiguous, day, month)
-    if short_year.any():
-        year[short_year] = _with_century(table, year[short_year])
-    if second.any():  # hours of summer time become those of standard time
-        utc_offset = fields[6]
-        second = second - (utc_offset - utc_offset.min())[codes]
-    return Dates(year, month, day, second, [column])
+    respelled, second, offset = zip(*map(_respelled, cells.tolist()), strict=True)
+    day_codes, days = pd.factorize(np.array(respelled, object))
+    rows = day_codes[codes]
+    texts = pd.Series(days, dtype=object)
+    # Models have years and days that pandas lacks, such as 30 February 2300. So it is shown the
+    # year 2000, and reads the day as a minute. `calendar_of` checks the day.
+    shown = texts.str.replace(r"\d{4}", "2000", regex=True)
+    dates = pd.Series(pd.NaT, texts.index, "M8[s]")
+    for form in (*_FORMATS, *_ambiguous_formats(table, column, texts, rows, dayfirst)):
+        pattern, ending = (form.replace("%d", "%M"), "") if "%d" in form else (f"{form}-%M", "-1")
+        dates = dates.fillna(pd.to_datetime(shown[dates.isna()] + ending, "coerce", format=pattern))
+    if dates.hasnans:
+        raise table.unreadable(column, dates.isna().to_numpy()[rows], "a date", _EXAMPLES)
+    year = texts.str.extract(r"(\d{4})")[0].astype(float)
+    if year.hasnans:
+        year = year.fillna(_with_century(table, dates.dt.year[year.isna()] % 100))
+    year, month, day = (
+        part.to_numpy(int)[rows] for part in (year, dates.dt.month, dates.dt.minute)
+    )
+    # Hours of summer time become those of standard time.
+    summer_time = (np.array(offset) - min(offset)) * any(second)
+    return Dates(year, month, day, (second - summer_time)[codes], [column])
 
 
-def _changes(numbers: Array) -> int:
-    """Count how often a number differs from that of the row before."""
-    return int(np.count_nonzero(np.diff(numbers)))
-
-
-def _is_day_first(
-    table: Table,
-    column: Column,
-    first: Array,
-    second: Array,
-    ambiguous: Array,
-    dayfirst: bool | None,
-) -> bool:
-    """Say whether the first number of dates such as 01/02/2003 is the day."""
-    above_12 = np.maximum(first, second) > 12
-    if (~ambiguous).sum() > 12 and above_12[ambiguous].all() and not above_12[~ambiguous].any():
+def _ambiguous_formats(
+    table: Table, column: Column, texts: pd.Series, rows: Array, dayfirst: bool | None
+) -> tuple[str, ...]:
+    """Return the formats of dates such as 01/02/2003. `rows` has each row's place in `texts`."""
+    ambiguous = texts.str.fullmatch(_AMBIGUOUS).to_numpy(bool)
+    if not ambiguous.any():
+        return ()
+    parts = texts[ambiguous].str.split("-", expand=True).astype(int)
+    changes = parts.diff().ne(0).sum()
+    if ambiguous.all() and parts[2].max() < 100 and changes[2] > changes[:2].max():
+        table.notes.append("The year comes first, as the last number changes most often.")
+        return ("%y-%m-%d",)
+    above_12 = parts[[0, 1]] > 12
+    up_to_12th = texts[~ambiguous].str.fullmatch(r"\d{4}-\d+-(?:0?\d|1[0-2])")
+    if len(up_to_12th) > 12 and up_to_12th.all() and above_12.any(axis=1).all():
         advice = (
             "A spreadsheet has turned only the days up to the 12th into dates, and has probably "
             "swapped their day and month. Import the original with its dates as text."
         )
-        raise table.unreadable(column, ambiguous, "a date like the others", advice)
-    if dayfirst is not None:
-        return dayfirst
-    if not above_12[ambiguous].any():
-        advice = (
-            "Say which comes first, with dayfirst=True (--dayfirst) or dayfirst=False "
-            "(--monthfirst)."
-        )
+        raise table.unreadable(column, ambiguous[rows], "a date like the others", advice)
+    if dayfirst is None and not above_12.any(axis=None):
         expected = "a date, since no row tells the day from the month"
-        raise table.unreadable(column, ambiguous, expected, advice)
-    day_first = bool((first[ambiguous] > 12).sum() >= (second[ambiguous] > 12).sum())
-    table.notes.append(f"The day comes {'first' if day_first else 'second'}, as it exceeds 12.")
-    return day_first
+        advice = "Say which is first: dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)."
+        raise table.unreadable(column, ambiguous[rows], expected, advice)
+    if dayfirst is None:
+        dayfirst = above_12[0].sum() >= above_12[1].sum()
+        table.notes.append(f"The day comes {'first' if dayfirst else 'second'}, as it exceeds 12.")
+    return ("%d-%m-%Y", "%d-%m-%y") if dayfirst else ("%m-%d-%Y", "%m-%d-%y")
 
 
-def _with_century(table: Table, year: Array) -> Array:
+def _with_century(table: Table, year: Any) -> Any:
     """Place years of two digits in the hundred years up to the present one."""
     this_year = datetime.date.today().year
     full_year = this_year - (this_year - year) % 100
@@ -222,18 +188,19 @@ def _with_century(table: Table, year: Array) -> Array:
     return full_year
 
 
-def _from_parts(table: Table, by_purpose: dict[str | None, Column]) -> Dates:
-    year = _whole_numbers(table, by_purpose["year"], "a year")
-    year = _with_century(table, year) if year.max() < 100 and year.min() >= 0 else year
+def _from_parts(table: Table, named: dict[str | None, Column]) -> Dates:
+    year = _whole_numbers(table, named["year"], "a year")
+    year = _with_century(table, year) if year.max() < 100 else year
     zero = np.zeros_like(year)
-    if "month" in by_purpose and ("day" in by_purpose or "day of year" not in by_purpose):
-        month = _whole_numbers(table, by_purpose["month"], "a month")
-        day = _whole_numbers(table, by_purpose["day"], "a day") if "day" in by_purpose else zero + 1
-        return Dates(year, month, day, zero, [by_purpose.get("day", by_purpose["month"])])
-    column = by_purpose["day of year"]
+    if "month" in named and ("day" in named or "day of year" not in named):
+        month = _whole_numbers(table, named["month"], "a month")
+        day = _whole_numbers(table, named["day"], "a day") if "day" in named else zero + 1
+        return Dates(year, month, day, zero, [named.get("day", named["month"])])
+    column = named["day of year"]
     new_year = (year - 1970).astype("M8[Y]").astype("M8[D]")
-    day_of_year = _whole_numbers(table, column, "a day")
-    dates = pd.DatetimeIndex((new_year + day_of_year - 1).astype("M8[s]"))
+    dates = pd.DatetimeIndex(
+        (new_year + _whole_numbers(table, column, "a day") - 1).astype("M8[s]")
+    )
     if (wrong := dates.year != year).any():
         raise table.unreadable(column, wrong, "a day of its year", "Count from 1 on 1 January.")
     return Dates(year, dates.month.to_numpy(int), dates.day.to_numpy(int), zero, [column])
@@ -243,84 +210,16 @@ def _whole_numbers(table: Table, column: Column, expected: str) -> Array:
     """Read a column of whole numbers, or of the names of months."""
     codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
     texts = [re.sub(r"[.,]0*$", "", str(cell)) for cell in cells]
-    numbers = np.array(
-        [int(text) if text.isdecimal() else month_named(text) or -1 for text in texts]
-    )
-    if (wrong := ((numbers < 0) | (numbers > 9999))[codes]).any():
+    numbers = np.array([int(t) if t.isdecimal() else month_named(t) or -1 for t in texts])[codes]
+    if (wrong := (numbers < 0) | (numbers > 9999)).any():
         raise table.unreadable(column, wrong, expected, "Correct it, or delete the row.")
-    return numbers[codes]
+    return numbers
 
 
 def _seconds(table: Table, column: Column) -> Array:
     """Read a column of times such as 13:30, of hours, or of hours and minutes such as 1330."""
     codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
-    clocks = [_CLOCK.search(str(cell).lower()) for cell in cells]
-    if any(clocks):
-        return np.array([_clock(clock)[0] if clock else 0 for clock in clocks])[codes]
-    if all(cell == "" for cell in cells):
-        return np.zeros(len(codes), int)
+    if any(":" in str(cell) for cell in cells) or all(cell == "" for cell in cells):
+        return np.array([_respelled(cell)[1] for cell in cells])[codes]
     numbers = _whole_numbers(table, column, "a time of day")
     return numbers * HOUR if numbers.max() <= 24 else numbers // 100 * HOUR + numbers % 100 * 60
-
-
-def _clock(match: re.Match[str]) -> tuple[int, int]:
-    """Return a time of day in seconds since midnight, and its offset from UTC in seconds."""
-    hour, minute, second, offset_hours, offset_minutes = (
-        int(match[group] or 0) for group in (1, 2, 3, 5, 6)
-    )
-    if half_of_day := match[4]:
-        hour = hour % 12 + 12 * (half_of_day == "pm")
-    utc_offset = offset_hours * HOUR + int(np.sign(offset_hours)) * offset_minutes * 60
-    return hour * HOUR + minute * 60 + second, utc_offset
-
-
-def _date(cell: Any) -> _Date | None:
-    """Read a cell's date and any time of day, or return None if it holds no date."""
-    text = unicodedata.normalize("NFKC", str(cell)).lower()
-    clock = _CLOCK.search(text)
-    text = _WEEKDAY.sub("", text[: clock.start()] if clock else text)
-    date = _compact(text) if re.fullmatch(r"\d{5,}(\.\d*)?", text) else _separated(text)
-    if date is None or clock is None:
-        return date
-    second, utc_offset = _clock(clock)
-    return date._replace(second=second, utc_offset=utc_offset)
-
-
-def _compact(text: str) -> _Date | None:
-    """Read 200308, 20030831, 2003083113 or 200308311330, or a spreadsheet's serial day number."""
-    digits = text.partition(".")[0]
-    if len(digits) == 5:
-        minutes = round(float(text) * 24 * 60)
-        days, second = divmod(minutes * 60, DAY)
-        date = _SERIAL_ORIGIN + datetime.timedelta(days)
-        return _Date(date.year, date.month, date.day, second=second)
-    if len(digits) not in (6, 8, 10, 12) or float(text) % 1:
-        return None
-    day = int(digits[6:8] or 1)
-    second = int(digits[8:10] or 0) * HOUR + int(digits[10:12] or 0) * 60
-    return _Date(int(digits[:4]), int(digits[4:6]), day, second=second)
-
-
-def _separated(text: str) -> _Date | None:
-    """Read a date whose parts are separated, such as 2003-08-31, 31 Aug 03 or 08/2003."""
-    parts = re.findall(r"\d+|[^\W\d_]{3,}", text)
-    numbers = [part for part in parts if part.isdecimal()]
-    named_months = [month_named(part) for part in parts if not part.isdecimal()]
-    if len(parts) not in (2, 3) or len(named_months) > 1 or None in named_months:
-        return None
-    year_first = len(numbers[0]) == 4
-    year_digits = numbers.pop(0 if year_first else -1)
-    if len(year_digits) not in (2, 4) or any(len(number) > 2 for number in numbers):
-        return None
-    year = int(year_digits)
-    short_year = len(year_digits) == 2
-    if named_months:
-        day = int(numbers[0]) if numbers else 1
-        return _Date(year, named_months[0] or 0, day, short_year=short_year)
-    if len(numbers) == 1:  # a year and a month, unless it is a number such as 2003.5 or -1.2003
-        is_number = re.fullmatch(r"-?\d+[.,]\d+" if year_first else r"-.*", text)
-        return None if short_year or not year or is_number else _Date(year, int(numbers[0]), 1)
-    first, second = map(int, numbers)
-    if year_first:
-        return _Date(year, month=first, day=second)
-    return _Date(year, month=second, day=first, ambiguous=True, short_year=short_year)

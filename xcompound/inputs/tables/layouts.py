@@ -12,7 +12,7 @@ import pandas as pd
 from xcompound.errors import InputError, listing
 from xcompound.inputs.products.service import Field
 from xcompound.inputs.tables import legend
-from xcompound.inputs.tables.dates import Dates, read_dates
+from xcompound.inputs.tables.dates import read_dates
 from xcompound.inputs.tables.names import (
     PURPOSES,
     TEMPORAL,
@@ -25,7 +25,7 @@ from xcompound.inputs.tables.names import (
     words,
 )
 from xcompound.inputs.tables.numbers import decimal_marks, is_numeric, read_numbers
-from xcompound.inputs.tables.table import Column, Spelling, Table
+from xcompound.inputs.tables.table import Column, Dates, Spelling, Table
 from xcompound.inputs.vocabulary import ROLES
 from xcompound.kernels import Array
 from xcompound.warning import warn
@@ -98,9 +98,15 @@ def read_table(
         spelling = replace(spelling, missing=[*spelling.marks, *marks])
     if footnotes := legend.footnote_marks(table):
         table.notes.append(f"Numbers may be followed by {listing(footnotes)}, as the title says.")
+        spelling = replace(spelling, footnotes=footnotes)
     decimals = decimal_marks(
         cell for column in columns for cell in column.cells.iloc[:_SAMPLE].unique()
     )
+    if spelling.decimal or decimals:
+        evidence = "by decimal=" if spelling.decimal else "by the numbers that allow no other"
+        table.notes.append(
+            f"The decimal mark is {listing(spelling.decimal or sorted(decimals))}, {evidence}."
+        )
     special = _special_columns(columns, dates, {key(name) for name in chosen})
     columns = _without(columns, special.values())
     if not special.keys() & {"station", "name"} and (
@@ -149,9 +155,7 @@ def read_table(
         role = field.role if field else role_named(meaning.name)
         role = role if only_rain or not is_rain(meaning.name) else None
         try:
-            numbers = read_numbers(
-                table, column, spelling, decimals, traces=role == "pr", footnotes=footnotes
-            )
+            numbers = read_numbers(table, column, spelling, decimals, traces=role == "pr")
         except InputError as error:
             if role or meaning.station or len(series) == 1 or _is_named(column, named):
                 raise
@@ -167,7 +171,7 @@ def read_table(
             Values(meaning.name, column.header, units, role, rows, row_stations, numbers, field)
         )
     if not values:
-        headers = listing(column.header for column in table.columns[:12])
+        headers = listing(table.headers[:12])
         raise InputError(f"Found no column of numbers in {table.label}, among {headers}.")
     return Contents(table, dates, values, stations, about, left_out)
 

@@ -1,12 +1,15 @@
 """What the text above a table, and its service's documentation, say of its place and variables."""
 
+import html
 import re
+from itertools import takewhile
 
 from xcompound.inputs.products.service import Field
-from xcompound.inputs.tables.names import is_units, role_named
-from xcompound.inputs.tables.table import Table
+from xcompound.inputs.tables.names import is_units, purpose_of, role_named
+from xcompound.inputs.tables.table import Row, Sheet, Table
 from xcompound.inputs.vocabulary import ROLES, quantity_of
 
+_NUMERAL = re.compile(r"[-+]?\d[\d.,]*$")
 # Degrees that are followed by minutes are not matched.
 _DEGREES = (
     r"\b[ \t:=,;]*([-+]?\d+(?:[.]\d+)?)(?![.,]?\d|[ \t]*[°:]?[ \t]*\d)"
@@ -37,6 +40,19 @@ _QUANTITIES = {
     "sunshine": "sunshine",
     "soil moisture": "soil",
 }
+
+
+def text_above(sheet: Sheet, heading: dict[int, Row], header: Row) -> str:
+    """Return the text above a header. Names such as "lat" are paired with a single row below."""
+    lines = list(takewhile(lambda line: heading[line] != header, heading))
+    rows = [[str(cell) for cell in heading[line]] for line in lines]
+    texts = [*map(sheet.line, lines)] if sheet.text else ["  ".join(row).strip() for row in rows]
+    for number, names in enumerate(rows[:-1]):
+        if {"lat", "lon"} <= set(map(purpose_of, names)) and not any(map(_NUMERAL.match, names)):
+            several = any(_NUMERAL.match(row[0]) for row in rows[number + 2 : number + 3])
+            pairs = zip(names, rows[number + 1], strict=False)
+            texts[number] = "" if several else "\n".join(f"{name}: {cell}" for name, cell in pairs)
+    return html.unescape("\n".join(texts))
 
 
 def place_of(table: Table) -> dict[str, tuple[float, str]]:

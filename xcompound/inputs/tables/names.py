@@ -86,6 +86,11 @@ def purpose_of(name: str) -> str | None:
     return _PURPOSE_OF.get(key(name))
 
 
+def is_temporal(header: Any) -> bool:
+    """Say whether a header is that of dates or times, or of a part of them."""
+    return purpose_of(split_brackets(str(header))[0]) in TEMPORAL
+
+
 def role_named(name: str) -> str | None:
     """Return the role that a column's name stands for, as "Max Temp" does for tasmax."""
     all_words = words(name)

@@ -15,104 +15,75 @@ _GAP = re.compile(
     r"[-–—*?./_x]*|m|n[./]?[ad]\.?|<na>|nan|null|none|miss(ing)?|no ?data|#[\w/]+[!?]?", re.I
 )
 _GAP_NUMBERS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
+_LOOKALIKES = str.maketrans("−–’", "--'")
 _TRACES = ("t", "tr", "trace")
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I)
-_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # the mark may separate thousands
+# A number whose one mark may stand before decimals or thousands, and one whose marks are certain.
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_UNGROUPED = re.compile(r"[-+]?(?=[.,]?\d)\d*([.,]?)\d*(e[-+]?\d+)?", re.I)
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """Return the decimal marks ("." or ",") of the numbers that can be read in only one way."""
-    marks = set()
-    for text in (_plain(cell) for cell in cells if isinstance(cell, str)):
-        if not _AMBIGUOUS.fullmatch(text) and _PLAIN.fullmatch(_ungrouped(text).replace(",", ".")):
-            marks |= set(_ungrouped(text)) & {".", ","}
-    return marks
+    texts = (_plain(cell) for cell in cells if isinstance(cell, str))
+    numbers = (_ungrouped(text) for text in texts if not _AMBIGUOUS.fullmatch(text))
+    return {number[1] for number in numbers if number and number[1]}
 
 
 def is_numeric(column: Column) -> bool:
     """Say whether more than a quarter of a column's distinct cells, gaps aside, are numbers."""
-    if column.cells.dtype.kind in "fiu":
-        return True
-    texts = [_plain(str(cell)) for cell in column.cells.unique()]
+    texts = [_plain(str(cell)) for cell in column.cells.unique()[:10_000]]
     numbers = [bool(re.match(r"[-+(]?[.,]?\d", text)) for text in texts if not _GAP.fullmatch(text)]
-    return 4 * sum(numbers) > len(numbers)
+    return column.cells.dtype.kind in "fiu" or 4 * sum(numbers) > len(numbers)
 
 
 def read_numbers(
-    table: Table,
-    column: Column,
-    spelling: Spelling,
-    table_decimals: set[str],
-    *,
-    traces: bool = False,
-    footnotes: str = "",
+    table: Table, column: Column, spelling: Spelling, decimals: set[str], *, traces: bool = False
 ) -> Array:
     """Return a column's numbers, with gaps missing and `traces` of precipitation as 0.
 
-    `table_decimals` are the decimal marks that occur anywhere in the table, and `footnotes` the
-    signs that may follow a number.
+    `decimals` are the decimal marks that occur anywhere in the table.
     """
-    codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
-    if column.cells.dtype.kind in "fiu":
-        numbers = np.asarray(cells, float)
-    else:
-        gap_texts = {_plain(str(mark)).casefold() for mark in spelling.marks}
-        texts = [
-            _plain(cell).rstrip(footnotes) if isinstance(cell, str) else cell for cell in cells
-        ]
-        texts = ["" if str(text).casefold() in gap_texts else text for text in texts]
-        texts = ["0" if traces and str(text).lower() in _TRACES else text for text in texts]
-        decimal = spelling.decimal or _decimal(table, column, texts, codes, table_decimals)
-        numbers = np.array([_number(text, decimal) for text in texts], float)
+    codes, distinct = pd.factorize(column.cells, use_na_sentinel=False)
+    readings = dict.fromkeys(_TRACES if traces else (), "0")
+    readings |= {_plain(str(mark)).casefold(): "" for mark in spelling.marks}
+    cells = distinct.tolist()
+    texts = [_plain(cell).rstrip(spelling.footnotes) for cell in cells if isinstance(cell, str)]
+    texts = [readings.get(text.casefold(), text) for text in texts]
+    ambiguous = {match[1] for match in map(_AMBIGUOUS.fullmatch, texts) if match}
+    # The column's own numbers decide. Else the table must be known to have the mark in question.
+    marks = set(spelling.decimal or decimal_marks(texts) or ambiguous & (decimals or {"."}))
+    if ambiguous and len(marks) != 1:
+        wrong = column.cells.astype(str).str.contains(r"\d[.,]\d{3}\b")
+        advice = "Say which mark stands before the decimals, with decimal=',' or '.' (--decimal)."
+        raise table.unreadable(column, wrong, "a number, since it may count thousands", advice)
+    parsed = (_number(text, marks) for text in texts)
+    numbers = np.array([next(parsed) if isinstance(cell, str) else cell for cell in cells], float)
     if (wrong := np.isinf(numbers)[codes]).any():
         advice = (
             "Write the number alone, with any minus sign before it and the units in the header. "
             "If it marks a gap, say so with missing= (--missing)."
         )
         raise table.unreadable(column, wrong, "a number", advice)
-    gap_numbers = pd.to_numeric(pd.Series(spelling.marks, dtype=object), errors="coerce")
-    is_gap = np.isclose(numbers[:, None], [*_GAP_NUMBERS, *gap_numbers], rtol=1e-7, atol=0).any(
-        axis=1
-    )
-    return np.where(is_gap, np.nan, numbers)[codes]
+    gaps = [*_GAP_NUMBERS, *pd.to_numeric(pd.Series(spelling.marks, dtype=object), "coerce")]
+    numbers[np.isclose(numbers[:, None], gaps, rtol=1e-7, atol=0).any(axis=1)] = np.nan
+    return numbers[codes]
 
 
 def _plain(text: str) -> str:
-    text = text if text.isascii() else unicodedata.normalize("NFKC", text)
-    return re.sub(r"^[−–](?=[\d.,])", "-", text).replace("’", "'")
+    return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
 
 
-def _ungrouped(text: str) -> str:
-    """Remove the separators of thousands."""
-    match = _GROUPED.fullmatch(text)
-    return text.replace(match[1], "") if match else text
+def _ungrouped(text: str) -> re.Match[str] | None:
+    """Match a number without its separators of thousands. Group 1 is its decimal mark."""
+    grouped = _GROUPED.fullmatch(text)
+    return _UNGROUPED.fullmatch(text.replace(grouped[1], "") if grouped else text)
 
 
-def _decimal(
-    table: Table, column: Column, texts: list[Any], codes: Array, table_decimals: set[str]
-) -> str:
-    """Return a column's decimal mark, or refuse numbers such as 1,234 if nothing shows it."""
-    matches = [_AMBIGUOUS.fullmatch(text) if isinstance(text, str) else None for text in texts]
-    ambiguous = {match[1] for match in matches if match}
-    certain = decimal_marks(texts)
-    if len(certain) == 1 or not ambiguous:
-        return certain.pop() if certain else "."
-    if not certain and len(ambiguous) == 1 and ambiguous <= (table_decimals or {"."}):
-        return ambiguous.pop()
-    wrong = np.array([match is not None for match in matches])[codes]
-    advice = "Say which mark stands before the decimals, with decimal=',' or '.' (--decimal)."
-    raise table.unreadable(column, wrong, "a number, since it may count thousands", advice)
-
-
-def _number(text: Any, decimal: str) -> float:
+def _number(text: str, decimals: set[str]) -> float:
     """Return a cell's number, NaN for a gap, and infinity if it is neither."""
-    if not isinstance(text, str):
-        return float(text)
-    if _GAP.fullmatch(text):
-        return np.nan
     ambiguous = _AMBIGUOUS.fullmatch(text)
-    if not (ambiguous and ambiguous[1] == decimal):
-        text = _ungrouped(text)
-    plain = text.replace(",", ".")
-    return float(plain) if _PLAIN.fullmatch(plain) else np.inf
+    number = ambiguous if ambiguous and ambiguous[1] in decimals else _ungrouped(text)
+    return (
+        float(number[0].replace(",", ".")) if number else np.nan if _GAP.fullmatch(text) else np.inf
+    )

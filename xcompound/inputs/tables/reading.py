@@ -7,13 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.errors import SettingError, listing
-from xcompound.inputs.tables.files import Sheet
 from xcompound.inputs.tables.header import NoDatesError, table_of_frame, table_of_sheet
 from xcompound.inputs.tables.layouts import Contents, read_table
 from xcompound.inputs.tables.names import key, split_brackets
 from xcompound.inputs.tables.shapes import with_months_as_rows, with_parts, with_service
 from xcompound.inputs.tables.stations import datasets_of
-from xcompound.inputs.tables.table import Spelling, Table
+from xcompound.inputs.tables.table import Sheet, Spelling, Table
 from xcompound.warning import warn
 
 _MOST_NOTES = 100

@@ -9,8 +9,10 @@ import pandas as pd
 
 from xcompound.errors import InputError, SettingError, check_choice
 from xcompound.inputs.products.service import Field
-from xcompound.inputs.tables.names import PURPOSES, key, split_brackets
+from xcompound.inputs.tables.names import PURPOSES, key, purpose_of, split_brackets
+from xcompound.kernels import Array
 
+Row = list[Any]
 IGNORE = "ignore"  # the part of a column that is not read
 
 
@@ -18,7 +20,8 @@ IGNORE = "ignore"  # the part of a column that is not read
 class Spelling:
     """The keywords of `open` that say how tables are written.
 
-    With `has_latitude`, the user's latitude stands in place of one in a title.
+    With `has_latitude`, the user's latitude stands in place of one in a title. `footnotes` are
+    the signs that may follow a number.
     """
 
     dayfirst: bool | None = None
@@ -28,6 +31,7 @@ class Spelling:
     encoding: str | None = None
     columns: Sequence[str] | Mapping[str, str] | None = None
     has_latitude: bool = False
+    footnotes: str = ""
 
     def __post_init__(self) -> None:
         check_choice("dayfirst", self.dayfirst, (None, True, False))
@@ -65,12 +69,40 @@ class Spelling:
                 return part
         return None
 
+    def purpose_of(self, header: Any) -> str | None:
+        """Return the part that the user gives a column, or else the one that its name shows."""
+        return self.part_of(header) or purpose_of(split_brackets(str(header))[0])
+
     @property
     def marks(self) -> list[Any]:
         """The user's own marks for gaps."""
         if self.missing is None:
             return []
         return list(self.missing) if pd.api.types.is_list_like(self.missing) else [self.missing]
+
+
+class Sheet(NamedTuple):
+    """Cells by their line and place, with `notes` on how they were cut from a file's `text`.
+
+    `separator` is "" where blanks separate the cells, and None in a workbook.
+    """
+
+    label: str
+    title: str
+    cells: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    separator: str | None = None
+    text: str = ""
+
+    def line(self, number: int) -> str:
+        """Return one of the first lines of the text."""
+        return self.text[: 10**6].split("\n", number)[number - 1]
+
+    def uneven(self, line: Any, count: int, width: int, advice: str) -> InputError:
+        """Return the error for a row whose cells may not stand under their names."""
+        return InputError(
+            f"{self.label}, row {line} has {count} cells, but the header has {width}. {advice}"
+        )
 
 
 class Column(NamedTuple):
@@ -85,6 +117,22 @@ class Column(NamedTuple):
     units: str
     above: str
     cells: pd.Series
+
+    @classmethod
+    def of(cls, header: str, units: str, above: str, cells: pd.Series) -> "Column":
+        """Return a column whose units are those in its header, or else `units`."""
+        name, header_units = split_brackets(header)
+        return cls(header, name, header_units or split_brackets(units)[1] or units, above, cells)
+
+
+class Dates(NamedTuple):
+    """The year, month, day and second of each row, and the columns that gave them."""
+
+    year: Array
+    month: Array
+    day: Array
+    second: Array
+    columns: list[Column]
 
 
 class Table(NamedTuple):
@@ -101,6 +149,11 @@ class Table(NamedTuple):
     preamble: str = ""
     service: str = ""
     fields: Mapping[str, Field] = {}
+
+    @property
+    def headers(self) -> list[str]:
+        """The header of each column."""
+        return [column.header for column in self.columns]
 
     def unreadable(self, column: Column, wrong: Any, expected: str, advice: str) -> InputError:
         """Return the error for the first of a column's cells that are `wrong`."""
