@@ -28,3 +28,10 @@ def test_units_stay_true(weather):
     joules = weather.assign(rss=(weather.rss * 86400).assign_attrs(units="J m-2"))
     found, expected = (ds.compound.monthly().compound.pet() for ds in (joules, weather))
     xr.testing.assert_allclose(found, expected)
+
+
+def test_negative_rain_is_not_summed_in_silence():
+    days = xr.date_range("2003-01-01", periods=31)
+    rain = xr.DataArray([-1.0] * 30 + [5], {"time": days}, name="pr", attrs={"units": "mm"})
+    with pytest.warns(xcompound.XCompoundWarning, match="down to -1"):
+        assert xcompound.monthly(rain).values.tolist() == [5]

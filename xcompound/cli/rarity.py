@@ -107,6 +107,7 @@ def command(
     from xcompound.attribution import rarity
     from xcompound.cli.places import select_place
     from xcompound.inputs import archives
+    from xcompound.inputs.archives.headers import YearlyTableError
     from xcompound.plot.rarity import check_drawable, save
     from xcompound.plot.sheet import _check_path
 
@@ -117,7 +118,10 @@ def command(
         if path.exists() and any(Path(file).exists() and path.samefile(file) for file in files):
             raise click.UsageError(f"{path} is one of the inputs. Choose another output.")
     of_reading = inspect.signature(archives.open).parameters & keywords.keys()
-    dataset = archives.open(files, **{name: keywords.pop(name) for name in of_reading})
+    try:
+        dataset = archives.open(files, **{name: keywords.pop(name) for name in of_reading})
+    except YearlyTableError as yearly:
+        dataset = yearly.dataset
     result = rarity(select_place(dataset, select, point), **keywords)
 
     gridded = keywords["region"] is None and _is_mapped(result["status"].isel(of=0, drop=True))

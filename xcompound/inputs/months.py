@@ -16,7 +16,13 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.metadata.description import Description, describe, describe_array
 from xcompound.inputs.metadata.gaps import without_gaps
 from xcompound.inputs.roles import likely_role
-from xcompound.inputs.screening import check_processed, clear_packing, gaps_in, is_summed
+from xcompound.inputs.screening import (
+    check_processed,
+    clear_packing,
+    gaps_in,
+    is_summed,
+    without_negative,
+)
 from xcompound.inputs.units import (
     is_amount,
     linear_map,
@@ -141,7 +147,9 @@ def _aggregated(
     likely = likely_role(variable, description)
     quantity = quantity_of(likely)
     variable = clear_packing(variable, description) if role == "pr" else variable
-    variable = without_gaps(drop_repeats(variable), gaps_in(description, role, frequency))
+    gaps = gaps_in(description, role, frequency)
+    variable = without_gaps(drop_repeats(variable), gaps)
+    variable = without_negative(variable, gaps) if role == "pr" else variable
     timeline = Timeline.of(variable, frequency)
     step = timeline.step
     attrs = variable.attrs | description.as_attributes()

@@ -22,7 +22,7 @@ from xcompound.inputs.units import (
 )
 from xcompound.inputs.vocabulary import FLOWS, ROLES, SLOW_ROLES, quantity_of
 from xcompound.kernels import Array
-from xcompound.warning import warn
+from xcompound.warning import WarnOnce, warn
 
 # Ranges, in working units, that hold most of the values only if the units are wrong: a percentage
 # labelled a fraction or the reverse, a flux labelled per day, or ECMWF's negative evaporation.
@@ -35,6 +35,7 @@ _UNTYPICAL: dict[str, tuple[tuple[float, float], ...]] = {
 _PROBES = 1009  # values that are sampled from each chunk
 _DRIZZLE = 1.0  # mm
 _FEWEST_WET = 20  # distinct amounts above drizzle that are needed to judge the units
+_ROUNDING = 0.05  # of `_NOISE`: less than any gauge resolves
 _NOISE = -1.0  # mm; precipitation further below zero is no rounding error
 
 
@@ -196,6 +197,25 @@ def _probe(values: Array, *, name: Hashable, role: str, stated_units: str) -> Ar
 def clear_noise(precipitation: xr.DataArray) -> xr.DataArray:
     """Set slightly negative precipitation to zero, and what is far below zero to missing."""
     return map_values(_cleared, precipitation)
+
+
+def without_negative(precipitation: xr.DataArray, gaps: Gaps) -> xr.DataArray:
+    """Prepare precipitation for summing. Computing it warns of values well below zero."""
+    warn = WarnOnce(f"negative {precipitation.name}")
+    return map_values(partial(_not_negative, gaps=gaps, warn=warn), precipitation)
+
+
+def _not_negative(values: Array, *, gaps: Gaps, warn: WarnOnce) -> Array:
+    lowest_possible = gaps.possible[0]  # `_NOISE` in the variable's own units
+    least = np.fmin.reduce(values, axis=None, initial=0)
+    if least >= _ROUNDING * lowest_possible:
+        return values
+    finding = f"{gaps.name!r} is precipitation, but has values down to {least:.4g}"
+    if least < lowest_possible:
+        warn(f"{finding}, which are summed as they are. Unless they are anomalies, mask them.")
+        return values
+    warn(f"{finding}, which are taken as 0, as for traces. If they mark gaps, mask them.")
+    return np.maximum(values, 0)
 
 
 def _cleared(values: Array) -> Array:

@@ -96,3 +96,18 @@ def test_undated_bands_impossible_dates_and_unplaced_cells_are_refused(tmp_path)
         xcompound.open(write(tmp_path / "pr_2010-02-30.tif"))
     with pytest.raises(InputError, match="has no CRS"):
         xcompound.open(write(tmp_path / "pr_2010-03.tif", crs=None))
+
+
+@pytest.mark.parametrize(
+    ("numbers", "days"),
+    [
+        (["012", "013", "021", "022"], ["01-11", "01-21", "02-01", "02-11"]),
+        (["015", "016", "021", "022"], ["01-21", "01-26", "02-01", "02-06"]),
+        (["059", "060", "061"], ["02-28", "02-29", "03-01"]),
+    ],
+)
+def test_the_set_of_names_tells_dekads_pentads_and_days_of_the_year(tmp_path, numbers, days):
+    for number in numbers:
+        write(tmp_path / f"chirps-v2.0.2020.{number}.tif")
+    rain = xcompound.open(tmp_path, units="mm").pr
+    assert rain.time.dt.strftime("%m-%d").values.tolist() == days

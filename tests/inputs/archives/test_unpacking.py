@@ -71,6 +71,11 @@ def test_a_query_is_no_part_of_a_name(make, tmp_path, site):
     assert_allclose(xcompound.open(f"{site}/gauge.csv?download=1").pr, [1.5, 2.5])
 
 
+def test_a_store_may_have_a_query(make, tmp_path, site):
+    make.cmip(value=280).to_zarr(tmp_path / "heat.zarr", zarr_format=2)
+    assert_allclose(xcompound.open(f"{site}/heat.zarr?key=a/b").tas, 280)
+
+
 def test_a_copy_is_known_by_the_name_of_its_file(make, tmp_path, site):
     file = make.cmip("tx", value=1, **{"E-OBS_version": "30.0e"})
     file.tx.attrs["units"] = "Celsius"

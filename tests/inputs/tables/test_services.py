@@ -1,5 +1,7 @@
 """Tables as services deliver them: their titles, legends, flags and layouts."""
 
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -306,3 +308,90 @@ def test_fixed_widths_need_no_rule(read):
     assert data.station.values.tolist() == ["New Town", "Old", "Port of Call"]
     np.testing.assert_array_equal(data.pr.T, [[1.5, NAN], [2.5, NAN], [NAN, 3.5]])
     np.testing.assert_array_equal(data.tasmax.T, [[20.5, 21.5], [22.5, NAN], [NAN, NAN]])
+
+
+def test_values_withdraw_the_role_of_a_name(read):
+    text = "date,RH\n20030811,0\n20030812,-1\n20030813,25\n20030814,0\n"
+    with pytest.warns(XCompoundWarning, match="'RH' is not taken for relative humidity, as 75%"):
+        assert "its values" in read(text).RH.no_role
+    assert "pr" in read(text, variables={"pr": "RH"})
+    assert "hurs" in read("date,RH\n20030811,-999\n20030812,80\n")
+
+
+def test_undeclared_marks_for_traces_are_not_summed(read):
+    text = "date,pr (mm)\n20030811,-1\n20030812,2\n"
+    with pytest.warns(XCompoundWarning, match="taken as 0.*missing="):
+        check(read(text).pr, [0, 2], "mm")
+    check(read(text, missing=-1).pr, [NAN, 2], "mm")
+
+
+def test_open_meteos_rain_is_that_of_the_hour_before(read):
+    hours = pd.date_range("2003-08-11", periods=49, freq="h")
+    rows = "".join(f"{hour:%Y-%m-%dT%H:%M},{n},{n % 5}\n" for n, hour in enumerate(hours))
+    title = "latitude,longitude,utc_offset_seconds\n52.5,13.4,0\n\n"
+    data = read(f"{title}time,temperature_2m (°C),precipitation (mm)\n{rows}")
+    days = data.sel(time=["2003-08-11", "2003-08-12"])
+    assert days.pr.values.tolist() == [sum(n % 5 for n in range(s, s + 24)) for s in (1, 25)]
+    assert days.tasmax.values.tolist() == [23, 47]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_rare_element_is_as_daily_as_the_others(read):
+    rain = "US1XX000001200301PRCP" + "   12  7" * 31
+    fog = [f"US1XX0000012003{m}WT01    1  7" + "-9999   " * 30 for m in ("01", "03", "05")]
+    assert read("\n".join([rain, *fog]), "a.dly").WT01.sum() == 3
+
+
+def test_powers_monthly_maximum_is_no_mean_of_daily_ones(read):
+    data = read(f"PARAMETER,YEAR,{MONTHS.upper()},ANN\nT2M_MAX,2003{',35' * 13}\n")
+    assert "NASA POWER" in data.T2M_MAX.no_role
+
+
+def test_flags_that_share_a_name_and_a_legend_with_dashes(read):
+    data = read(
+        "Station Height: 71 M\nmaxtp:  -  Maximum Air Temperature (C)\nind:  -  Indicator (i)\n"
+        "date,ind,maxtp,ind,rain\n01-jan-1942,0,9.5,1,2\n02-jan-1942,0,8.5,2,3\n"
+    )
+    check(data.tasmax, [9.5, 8.5], "degC")
+    assert (set(data), data.elevation) == ({"tasmax", "pr"}, 71)
+
+
+def test_the_dwds_zip(tmp_path):
+    with zipfile.ZipFile(tmp_path / "tageswerte.zip", "w") as archive:
+        archive.writestr("Metadaten_Fehldaten.txt", "Von;Anzahl\n13.01.1937;4\n14.01.1937;5\n")
+        archive.writestr(
+            "produkt_klima_tag.txt",
+            "STATIONS_ID;MESS_DATUM; RSK; TXK;eor\n"
+            "  722;20160414;  1.5;-999;eor\n  722;20160415;  4.5; 6.5;eor\n",
+        )
+    data = xcompound.open(tmp_path).squeeze()
+    check(data.pr, [1.5, 4.5], "mm")
+    check(data.tasmax, [NAN, 6.5], "degC")
+
+
+@pytest.mark.parametrize("stem", ["", "Day ", "PRCP"])
+def test_a_column_for_each_day(read, stem):
+    days = range(1, 32)
+    header = ",".join(f"{stem}{day}" for day in days)
+    rows = [f"2004,{m},{','.join(str(100 * m + day) for day in days)},9\n" for m in (2, 3)]
+    data = read("".join([f"year,month,{header},total\n", *rows]), "pr.csv", units="mm")
+    check(data.pr, [*range(201, 230), *range(301, 332)], "mm")
+
+
+def test_inspect_shows_how_the_text_was_read(tmp_path):
+    (tmp_path / "a.csv").write_text("date;Tmax (°C)\n20030811;1,5\n20030812;2\n", "cp1252")
+    output = CliRunner().invoke(main, ["inspect", str(tmp_path)]).output
+    for inference in ("encoding is cp1252", "decimal mark is ','", "calendar is 'standard'"):
+        assert inference in output
+
+
+def test_rarity_takes_a_yearly_table_that_open_refuses(tmp_path):
+    heat = np.random.default_rng(0).normal(20, 1, 60)
+    table = pd.DataFrame({"Year": range(1961, 2021), "Heat (degC)": heat})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(InputError, match="years alone"):
+        xcompound.open(tmp_path)
+    options = ["--year", "2018", "--high", "tas", "--variable", "tas=Heat", "--bootstrap", "0"]
+    result = CliRunner().invoke(main, ["rarity", str(tmp_path), *options])
+    assert result.exit_code == 0, result.output
+    assert f"{heat[57]:.1f}" in result.output

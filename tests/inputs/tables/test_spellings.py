@@ -193,3 +193,8 @@ def test_the_warning_of_short_years_gives_the_range_of_those_alone():
     with pytest.warns(XCompoundWarning, match="taken as 1999 to 1999"):
         data = xcompound.open(frame)
     assert data.time.dt.year.values.tolist() == [1999, 1999]
+
+
+def test_a_models_dates_may_lie_beyond_those_of_pandas(read):
+    data = read("date,pr (mm)\n29.02.2300,1\n30.02.2300,2\n01.03.2300,3\n")
+    assert data.indexes["time"].equals(xr.date_range("2300-02-29", periods=3, calendar="360_day"))

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
+from urllib.parse import parse_qsl
 
 import xarray as xr
 
@@ -127,10 +128,14 @@ def _holds_arrays(dataset: xr.Dataset) -> bool:
 def _open_zarr(source: Source, options: StorageOptions) -> list[Opened]:
     # A file system that fsspec has used before would remember its listings.
     fresh = {**(options or {}), "skip_instance_cache": True}
+    path = source.path
+    if path.startswith(("http://", "https://")) and "?" in path:  # each key needs the query
+        path, _, query = path.partition("?")
+        fresh["params"] = parse_qsl(query, keep_blank_values=True)
     extra = {"storage_options": fresh} if is_url(source.path) else {}
     lazy = {"engine": "zarr", "create_default_indexes": False, "backend_kwargs": extra, **_LAZY}
-    root = xr.open_dataset(source.path, **lazy)
-    groups = [root] if root.data_vars else xr.open_groups(source.path, **lazy).values()
+    root = xr.open_dataset(path, **lazy)
+    groups = [root] if root.data_vars else xr.open_groups(path, **lazy).values()
     return [Opened(group, None) for group in groups if group.data_vars]
 
 

@@ -12,13 +12,20 @@ from xcompound.errors import InputError, XCompoundError
 from xcompound.inputs import roles
 from xcompound.inputs.archives.formats import Opened, damaged, open_source, undecodable
 from xcompound.inputs.archives.pieces import Piece, take_apart
-from xcompound.inputs.archives.sources import Path, StorageOptions, first_of
+from xcompound.inputs.archives.rasters import with_plain_dates
+from xcompound.inputs.archives.sources import Path, StorageOptions, first_of, locate
 from xcompound.inputs.archives.storage.source import Source
 from xcompound.inputs.archives.unpacking import locate_table, unpack
 from xcompound.inputs.supplied import check_units_used, supply_units
 from xcompound.inputs.tables.files import is_table, read_sheets
 from xcompound.inputs.tables.reading import read_tables
-from xcompound.inputs.tables.table import Spelling
+from xcompound.inputs.tables.table import Sheet, Spelling
+
+
+class YearlyTableError(InputError):
+    """Tables have one value a year. `dataset` holds those along `year`, for who can use them."""
+
+    dataset: xr.Dataset
 
 
 @dataclass
@@ -53,14 +60,11 @@ class Headers:
             tables = sources
             others = []
         else:
-            located = {path: locate_table(path, scratch, options) for path in sources}
-            tabular = [path for path in sources if is_table(*located[path])]
-            tables = [read_sheets(*located[path], path, spelling) for path in tabular]
-            others = [path for path in sources if path not in tabular]
+            tables, others = _sheets_and_others(sources, spelling, scratch, options)
         if isinstance(tables, pd.DataFrame) or tables:
             for file, source in self._tables(tables, spelling):
                 self._add(file, source)
-        for source in (source for path in others for source in unpack(path, scratch, options)):
+        for source in with_plain_dates(others):
             count = len(self.pieces)
             for file in open_source(source, options):
                 self._add(file, source)
@@ -79,9 +83,28 @@ class Headers:
         self.variables = {
             role: tables.variables(columns) for role, columns in (self.variables or {}).items()
         }
+        if tables.yearly:
+            error = YearlyTableError(
+                f"{first_of(tables.datasets[0][1])} is dated by years alone, but a record needs "
+                "days or months. Add a column 'month' or 'date'. `xcompound rarity` and "
+                "--covariate take yearly tables as they are."
+            )
+            error.dataset = self._along_year([dataset for dataset, _ in tables.datasets])
+            raise error
         for dataset, labels in tables.datasets:
             label = first_of(labels)
             yield Opened(dataset, None), Source(label, label, tokenize(dataset, self.units))
+
+    def _along_year(self, datasets: list[xr.Dataset]) -> xr.Dataset:
+        """Join variables that are stamped on 1 January, with the user's units and roles."""
+        dataset = xr.decode_cf(xr.merge(datasets, join="outer", compat="no_conflicts"))
+        if (dataset.time.dt.dayofyear > 1).any():
+            raise InputError("Only some of the tables are dated by years alone. Open them apart.")
+        roles.check_variables(dataset, self.variables)
+        check_units_used(self.units, supply_units(dataset, self.units, self.chosen), list(dataset))
+        by_role = {names[0]: role for role, names in self.chosen.items()}
+        dataset = dataset.assign_coords(time=dataset.time.dt.year.values)
+        return dataset.rename(time="year").rename(by_role)
 
     def _add(self, file: Opened, source: Source) -> None:
         with file.dataset:
@@ -94,3 +117,21 @@ class Headers:
                 raise damaged(source.label, error) from error
             except (ValueError, TypeError) as error:
                 raise undecodable(source.label, error) from error
+
+
+def _sheets_and_others(
+    paths: Sequence[str], spelling: Spelling, scratch: Path | None, options: StorageOptions
+) -> tuple[list[list[Sheet]], list[Source]]:
+    """Return the sheets of each table, also of those within ZIPs, and all other sources."""
+    tables = []
+    others = []
+    for path in paths:
+        if is_table(*(located := locate_table(path, scratch, options))):
+            tables.append(read_sheets(*located, path, spelling))
+            continue
+        for source in unpack(path, scratch, options):
+            if not source.zarr and is_table(*(member := locate(source.path))):
+                tables.append(read_sheets(*member, source.label, spelling))
+            else:
+                others.append(source)
+    return tables, others

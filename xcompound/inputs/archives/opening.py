@@ -66,7 +66,8 @@ def open(
         Files, globs, folders, zarr stores or fsspec URLs. Files are NetCDF, GRIB (with cfgrib),
         dated GeoTIFFs (the extra ``geo``) or ZIPs of them, and any may be gzipped. They are
         from one simulation and on one grid, of which they may be tiles; or they are
-        tables of stations, as text or Excel (the extra ``excel``), of up to 500 MB each.
+        tables of stations, as text or Excel (the extra ``excel``), of up to 500 MB each, which
+        may be in ZIPs too.
     utc_offset : float
         Hours by which local time is ahead of UTC. Days run from local midnight.
     variables : dict, optional

@@ -1,5 +1,6 @@
 """A GeoTIFF as a lazy dataset, dated by the descriptions of its bands or else by its name."""
 
+import datetime
 import re
 import warnings
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import xarray as xr
 from xarray.core import indexing
 
 from xcompound.errors import InputError, import_extra
+from xcompound.inputs.archives.sources import RASTERS
 from xcompound.inputs.archives.storage.source import Source
 from xcompound.kernels import Array
 
@@ -29,6 +31,8 @@ _PART = re.compile(
     rf"{_YEAR}[-._]?(?P<month>0[1-9]|1[0-2])[-._](dk|dekad|pt|pentad)?(?P<day>[1-6])"
     r"(?![-._T ]?\d)"
 )
+# A day of the year, or a month and the number of its dekad or pentad.
+_THREE_DIGITS = re.compile(rf"{_YEAR}[-._]?(?P<number>\d{{3}})(?![-._]?\d|[a-z])")
 _PART_NAMES = {"dekadal": r"dekad|(?<![a-z])dk\d", "pentadal": r"pentad|(?<![a-z])pt\d"}
 _TIME_UNITS = "days since 1970-01-01"
 _CF_TAGS = ("units", "long_name", "standard_name", "cell_methods")
@@ -83,7 +87,7 @@ class _Bands(xr.backends.BackendArray):
 def open_raster(source: Source) -> list[xr.Dataset]:
     """Return a dataset for each variable of a GeoTIFF, with its times as numbers."""
     rasterio = import_extra("rasterio", "geo", f"Reading the GeoTIFF {source.label}", InputError)
-    stem = PurePath(source.path).stem
+    stem = source.stem or PurePath(source.path).stem
     unplaced = rasterio.errors.NotGeoreferencedWarning  # which is an error below
     with warnings.catch_warnings(action="ignore", category=unplaced):
         file = rasterio.open(source.path)
@@ -128,6 +132,29 @@ def open_field(path: str) -> xr.DataArray:
         field.encoding["source"] = path
         name = file.descriptions[0] or "band"
     return xr.Dataset({name: field}, coords)[name]
+
+
+def with_plain_dates(sources: Sequence[Source]) -> list[Source]:
+    """Respell names such as rain.2010.031, by what the numbers of all such names can count."""
+    paths = [PurePath(source.path) for source in sources]
+    stems = [path.stem if path.suffix.lower() in RASTERS else "" for path in paths]
+    stems = ["" if _date_in(stem) else stem for stem in stems]
+    numbers = {match["number"] for match in map(_THREE_DIGITS.search, stems) if match}
+    fit_months = all(re.fullmatch("(0[1-9]|1[0-2])[1-6]", number) for number in numbers)
+    if fit_months and len({number[:2] for number in numbers}) < 2:  # too few to tell
+        return list(sources)
+
+    def respelled(match: re.Match[str]) -> str:
+        year, number = match["year"], match["number"]
+        if fit_months:
+            return f"{year}.{number[:2]}.{number[2]}"
+        date = datetime.date(int(year), 1, 1) + datetime.timedelta(int(number) - 1)
+        return date.isoformat() if date.year == int(year) else match[0]
+
+    return [
+        source._replace(stem=_THREE_DIGITS.sub(respelled, stem))
+        for source, stem in zip(sources, stems, strict=True)
+    ]
 
 
 def _date_in(text: str) -> _Dated | None:

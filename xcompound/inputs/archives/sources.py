@@ -61,10 +61,12 @@ def file_name(system: Any, path: str) -> str:
 
 
 def is_zarr(system: Any, path: str) -> bool:
-    """Say whether a path is a zarr store. No key can be added to a URL that has a query."""
-    if has_query(system, path):
+    """Say whether a path is a zarr store. Before a URL's query, its name must end in .zarr."""
+    folder, mark, query = path.partition("?") if has_query(system, path) else (path, "", "")
+    folder = folder.rstrip("/")
+    if has_query(system, path) and not folder.endswith(".zarr"):
         return False
-    return any(system.isfile(f"{path.rstrip('/')}/{marker}") for marker in _ZARR_MARKERS)
+    return any(system.isfile(f"{folder}/{marker}{mark}{query}") for marker in _ZARR_MARKERS)
 
 
 def version_of(system: Any, path: str) -> str:

@@ -87,16 +87,17 @@ def _starts_with(source: Source, signature: bytes) -> bool:
 
 
 def _members(archive: Source, scratch: Path | None) -> Iterator[Source]:
-    """Yield the NetCDF files, GRIB files and stores in a ZIP, or else its GeoTIFFs."""
+    """Yield the NetCDF files, GRIB files and stores in a ZIP, or else its GeoTIFFs or tables."""
     extract = partial(_extract, archive.path, archive.label)
     folder = _once(scratch, f"zip-{archive.version}", extract)
     system, _ = locate(folder)
     files = below(system, folder) or below(system, folder, RASTERS)
+    files = files or below(system, folder, (*TEXTS, *WORKBOOKS))
     members = sorted(member for member in files if "/__MACOSX/" not in member)
     if not members:
         raise InputError(
-            f"{archive.label} is a ZIP with no NetCDF or GRIB file in it, and no GeoTIFF. Unpack "
-            "it if it holds tables, or leave it out."
+            f"{archive.label} is a ZIP with no NetCDF or GRIB file in it, and no GeoTIFF or table. "
+            "Leave it out."
         )
     for member in members:
         name = os.path.relpath(member, folder)

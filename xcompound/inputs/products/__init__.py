@@ -33,7 +33,10 @@ _MODULES = (
 )
 PRODUCTS: list[Product] = [import_module(f"{__name__}.{name}").PRODUCT for name in _MODULES]
 RUN_KEYS = tuple(key for product in PRODUCTS for key in product.run_keys)
-_SERVICES = ("gsod", "ghcn_daily", "ecad", "met_office", "power", "daymet", "climpact")
+_SERVICES = (
+    *("gsod", "ghcn_daily", "ecad", "dwd", "met_office", "open_meteo", "power", "daymet"),
+    "climpact",
+)
 SERVICES: list[Service] = [import_module(f"{__name__}.{name}").SERVICE for name in _SERVICES]
 _PLAIN = Habits()
 

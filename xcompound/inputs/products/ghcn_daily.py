@@ -20,16 +20,19 @@ _ELEMENTS = {
     "SNWD": Field(None, "mm"),
 }
 _LONG_COLUMNS = ["ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG", "S_FLAG", "OBS_TIME"]
+# The column of elements, and that of quality flags as it is read and as the file names it.
+_FLAG_COLUMNS = (("ELEMENT", "Q_FLAG", "Q_FLAG"), ("element", "QFLAG", "QFLAG1"))
 _SECOND_FLAG_SET = r"[^,]*,[A-Z]"  # of the flags for measurement, quality and source
 
 
 def _fields(heading: Heading) -> dict[str, Field] | None:
     cells = heading.cells
-    if {"ELEMENT", "DATA_VALUE", "Q_FLAG"} <= cells.keys():
-        return {
-            name: field._replace(flag="Q_FLAG", rejected="[A-Z]")
-            for name, field in _ELEMENTS.items()
-        }
+    for element, flag, first_flag in _FLAG_COLUMNS:
+        if {element, first_flag} <= cells.keys():
+            return {
+                name: field._replace(flag=flag, rejected="[A-Z]")
+                for name, field in _ELEMENTS.items()
+            }
     flagged = [name for name in cells if f"{name}_ATTRIBUTES" in cells]
     # The summaries of months and years have the same columns, with other flags in them.
     is_summary = any(len(date) < len("20030831") for date in cells.get("DATE", [])[:1])

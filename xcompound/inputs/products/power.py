@@ -16,9 +16,13 @@ _FIELDS = {
     "ALLSKY_SFC_SW_DWN": Field("rsds"),
     "ALLSKY_SFC_LW_DWN": Field("rlds"),
 }
+# In monthly files these are the month's highest and lowest hour, not the means of its days'.
+_MONTHLY = {"T2M_MAX": Field(), "T2M_MIN": Field()}
 
 
 def _fields(heading: Heading) -> dict[str, Field] | None:
+    if {"PARAMETER", "YEAR", "JAN", "ANN"} <= heading.cells.keys():
+        return _FIELDS | _MONTHLY
     return _FIELDS if "NASA/POWER" in heading.preamble else None
 
 

@@ -11,6 +11,7 @@ class Field(NamedTuple):
 
     `gap` and `trace` are the numbers that stand for no value and for too little to measure. A
     value is rejected where the column `flag` matches the pattern `rejected`. `height` is in m.
+    With `ends_step`, a sub-daily value covers the step before its time.
     """
 
     role: str | None = None
@@ -20,6 +21,7 @@ class Field(NamedTuple):
     flag: str = ""
     rejected: str = ""
     height: float | None = None
+    ends_step: bool = False
     meaning: str = ""
     source: str = ""
 
@@ -36,7 +38,7 @@ class Service(NamedTuple):
 
     `fields` describes the variables by name. `parse` reads a text that does not name its own
     columns. `ignored` are columns that hold no weather, and `remarks` are words that may follow
-    the last cell of a row.
+    the last cell of a row. `companions` matches the names of files that come with the tables.
     """
 
     name: str
@@ -44,3 +46,4 @@ class Service(NamedTuple):
     parse: Callable[[str], pd.DataFrame | None] = lambda text: None
     ignored: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    companions: str = ""

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from calendar import isleap
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,9 @@ def read_dates(table: Table, dayfirst: bool | None) -> Dates:
     elif "year" in named and named.keys() & {"month", "day of year"}:
         dates = _from_parts(table, named)
         table.notes.append("Dates are from the columns of years and their parts, by name.")
+    elif column := next(filter(partial(_is_yearly, named), candidates), None):
+        year = _whole_numbers(table, column, "a year")
+        dates = Dates(year, year * 0 + 1, year * 0 + 1, year * 0, [column], yearly=True)
     else:
         raise InputError(
             f"Found no dates in {table.label}, whose columns are {listing(table.headers[:12])}. It "
@@ -96,6 +100,12 @@ def _is_unnamed_text(column: Column) -> bool:
 def _mostly_dates(column: Column) -> bool:
     sample = column.cells.iloc[:: len(column.cells) // 50 + 1]
     return 2 * sum(map(is_date, sample)) > len(sample)
+
+
+def _is_yearly(named: dict[str | None, Column], column: Column) -> bool:
+    """Say whether a column holds years, which only stations repeat."""
+    are_years = column.cells.astype(str).str.fullmatch(r"[12]\d{3}(?:\.0)?").all()
+    return bool(are_years and (column.cells.is_unique or named.keys() & {"station", "name"}))
 
 
 def _respelled(cell: Any) -> tuple[str, int, int]:

@@ -22,6 +22,7 @@ _TOP = 600  # rows that hold the title and show the layout
 _MARKS = [remark for service in SERVICES for remark in service.remarks]
 # What may follow the last number of a row between blanks: a known mark, or three words or more.
 _REMARK = rf"(?: +(?:{'|'.join(map(re.escape, _MARKS))})| *[A-Za-z]+(?: [A-Za-z]+){{2,}})+ *$"
+_TWO_NUMBERS = re.compile(r"[-\d.,]+( +[-\d.,]+)+")
 
 
 class NoDatesError(InputError):
@@ -162,8 +163,7 @@ def _between_blanks(
     rule = header and re.fullmatch(r" *[-=]+( +[-=]+)+ *", lines[header + 1])
     if header and (rule or (counts != width).any()):
         fixed = cut_at_widths({header: lines[header]} | body, lines[header + bool(rule)])
-        whole = counts.index[counts == width]
-        if fixed is not None and (rule or fixed.loc[whole].ne("").all(axis=None)):
+        if fixed is not None and not fixed.map(_TWO_NUMBERS.fullmatch).any(axis=None):
             cells = fixed.combine_first(cells.loc[: start - 1].drop(header).astype(object))
             notes = (*sheet.notes, "Columns have fixed widths, as all rows align with the header.")
             return sheet._replace(cells=cells.fillna(""), notes=notes)

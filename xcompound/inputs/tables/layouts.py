@@ -25,6 +25,7 @@ from xcompound.inputs.tables.names import (
     words,
 )
 from xcompound.inputs.tables.numbers import decimal_marks, is_numeric, read_numbers
+from xcompound.inputs.tables.plausibility import contradicts, without_traces
 from xcompound.inputs.tables.table import Column, Dates, Spelling, Table
 from xcompound.inputs.vocabulary import ROLES
 from xcompound.kernels import Array
@@ -141,7 +142,7 @@ def read_table(
     else:
         series = _by_column(table, columns, named, wide=stations is None)
     left_out = [
-        f"The column {column.header!r} of {table.label} lacks a name or numbers: left out."
+        f"The column {column.header!r} of {table.label} lacks numbers or its own name: left out."
         for column in _without(columns, [column for _, column in series])
         if not purpose_of(column.name)
     ]
@@ -164,6 +165,11 @@ def read_table(
         if field:
             numbers = _as_documented(table, meaning.name, field, numbers, rows)
         units = meaning.units or (field.units if field else "")
+        if not (units or _is_named(column, chosen)) and contradicts(table, column, role, numbers):
+            field = Field(source="its values")
+            role = None
+        if role == "pr":
+            numbers = without_traces(table, column, numbers)
         row_stations = None if stations is None else stations[rows]
         if meaning.station:
             row_stations = one_station(meaning.station, rows.size)
@@ -184,6 +190,8 @@ def one_station(name: str, count: int) -> pd.Categorical:
 def _as_documented(table: Table, name: str, field: Field, numbers: Array, rows: Array) -> Array:
     """Apply a field's marks for gaps and traces and its quality flags, and note what it says."""
     facts = [field.meaning and repr(field.meaning), field.units and f"in {field.units}"]
+    if field.ends_step:
+        facts.append("a value of less than a day covers the step before its time")
     if field.gap is not None:
         numbers = np.where(numbers == field.gap, np.nan, numbers)
         facts.append(f"{field.gap:g} is a gap")
@@ -349,12 +357,14 @@ def _by_column(
         or bool((field := legend.field_of(table, column.name)) and (field.role or field.flag))
         for column in columns
     ]
+    # Beside weather, columns that share a name and have no role are flags, such as "ind".
+    repeats = Counter((column.above, column.header) for column in columns if any(known))
     kept = [
         column
         for column, wanted in zip(columns, known, strict=True)
         if column.name
         and purpose_of(column.name) in (None, "value")
-        and (wanted or is_numeric(column))
+        and (wanted or (is_numeric(column) and repeats[column.above, column.header] < 2))
     ]
     kept = kept or [column for column in columns if column.name and is_numeric(column)]
     with_station = [_variable_and_station(column) for column in kept]

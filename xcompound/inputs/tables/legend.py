@@ -23,7 +23,10 @@ _PAIR = rf"{_NAME}(?:[ /,;&-]|and)+{_NAME}(?:[ \t:=,;()]*{_NUMBER}[ \t/,;]+{_NUM
 # Where a temperature is not that of the air at the usual height.
 _NEAR_GROUND = r"(?i)\b(?:soil|grass|\d\d? ?cm|0\.\d+ ?m)\b"
 _HEIGHT = r"(?<![\d.,])(-?\d+(?:\.\d+)?) ?(m|meters|metres|ft|feet)\b"
-_ELEVATIONS = (rf"\b(?:elev|elevation|altitude)\b(?:.*=)?[\s:,;]*{_HEIGHT}", rf"{_HEIGHT} amsl")
+_ELEVATIONS = (
+    rf"\b(?:elev|elevation|altitude|station height)\b(?:.*=)?[\s:,;]*{_HEIGHT}",
+    rf"{_HEIGHT} amsl",
+)
 _GAP = (
     r"(?i)\b(?:missing|no.?data|fill.?value)\b[^\n\d]*?(?<![\w-])"
     r"(-\d{2,}(?:\.\d+)?|99+(?:\.9+)?)(?![\d%]|\.\d| (?:days|values|%))"
@@ -92,14 +95,16 @@ def gap_marks(table: Table) -> list[str]:
 
 def footnote_marks(table: Table) -> str:
     """Return the signs that the title explains, such as * after an estimate."""
-    return "".join(sorted(set(re.findall(r"(?m)(?<=\w )[*#$](?=[ ,.]|$)", table.preamble))))
+    return "".join(sorted(set(re.findall(r"(?<=\w )[*#$](?!\d)", table.preamble))))
 
 
 def field_of(table: Table, name: str) -> Field | None:
     """Return what the service and the legend say of a variable, or None if neither knows it."""
     documented = table.fields.get(name)
     after_name = r" *[:=]|  |\t" + "| " * (documented is not None)
-    entry = rf"(?m)^[#\s]*(?:\d+- ?\d+\s+)?{re.escape(name)}(?:{after_name})[ \t]*([^\W\d].*)"
+    entry = (
+        rf"(?m)^[#\s]*(?:\d+- ?\d+\s+)?{re.escape(name)}(?:{after_name})[ \t]*(?:- +)?([^\W\d].*)"
+    )
     if not (match := re.search(entry, table.preamble)):
         return documented
     meaning = match[1].strip(" ,;").rpartition(" / ")[2]  # of two languages, the second

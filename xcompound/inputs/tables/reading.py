@@ -1,5 +1,6 @@
 """From files of tables, or a DataFrame, to Datasets that are not yet decoded."""
 
+import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,10 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.errors import SettingError, listing
+from xcompound.inputs.products import SERVICES
 from xcompound.inputs.tables.header import NoDatesError, table_of_frame, table_of_sheet
 from xcompound.inputs.tables.layouts import Contents, read_table
 from xcompound.inputs.tables.names import key, split_brackets
-from xcompound.inputs.tables.shapes import with_months_as_rows, with_parts, with_service
+from xcompound.inputs.tables.shapes import (
+    with_days_as_rows,
+    with_months_as_rows,
+    with_parts,
+    with_service,
+)
 from xcompound.inputs.tables.stations import datasets_of
 from xcompound.inputs.tables.table import Sheet, Spelling, Table
 from xcompound.warning import warn
@@ -24,12 +31,14 @@ class Tables(NamedTuple):
     `datasets` has a Dataset for each variable, with the labels of the tables that it came from.
     `left_out` says why columns were left out. `names` maps the `key` of each header, with and
     without its units, to the name of its variable. `notes` say what was inferred, and why.
+    `yearly` says whether any table is dated by years alone.
     """
 
     datasets: list[tuple[xr.Dataset, list[str]]]
     left_out: list[str]
     names: dict[str, Hashable]
     notes: list[str]
+    yearly: bool
 
     def variable(self, name: Hashable) -> Hashable:
         """Return the variable that a user means, who may spell it as a header does."""
@@ -61,7 +70,7 @@ def read_tables(
         tables = _tables_of_files(sources, spelling)
     _check_parts(tables, spelling)
     tables = [with_service(with_parts(table, spelling), table) for table in tables]
-    tables = [with_months_as_rows(table) for table in tables]
+    tables = [with_days_as_rows(with_months_as_rows(table)) for table in tables]
     contents = [read_table(table, spelling, named, with_role) for table in tables]
     datasets = list(datasets_of(contents))
     left_out = [message for table_contents in contents for message in table_contents.left_out]
@@ -70,12 +79,13 @@ def read_tables(
         notes[_MOST_NOTES:] = [
             f"{len(notes) - _MOST_NOTES} more: inspect fewer tables to see them."
         ]
-    return Tables(datasets, left_out, _names(contents, datasets), notes)
+    yearly = any(table_contents.dates.yearly for table_contents in contents)
+    return Tables(datasets, left_out, _names(contents, datasets), notes, yearly)
 
 
 def _check_parts(tables: Sequence[Table], spelling: Spelling) -> None:
     """Refuse a part that was given to a column that no table has."""
-    headers = dict.fromkeys(column.header for table in tables for column in table.columns)
+    headers = dict.fromkeys(header for table in tables for header in table.headers)
     known = {key(name) for header in headers for name in (header, split_brackets(header)[0])}
     if unknown := [name for name in spelling.parts if key(name) not in known]:
         raise SettingError(
@@ -87,11 +97,12 @@ def _tables_of_files(files: Sequence[Sequence[Sheet]], spelling: Spelling) -> li
     """Return the tables of all files. Beside them, a .txt file without dates is a note."""
     tables: list[Table] = []
     errors = {}
-    for sheets in files:
+    companions = "|".join(service.companions for service in SERVICES if service.companions)
+    for sheets in [file for file in files if not re.fullmatch(companions, file[0].title)] or files:
         try:
             tables += _tables(sheets, spelling)
         except NoDatesError as error:
-            if not sheets[0].label.lower().endswith(".txt"):
+            if not sheets[0].label.lower().endswith((".txt", ".txt)")):
                 raise
             errors[sheets[0].label] = error
     if not tables:

@@ -1,16 +1,21 @@
 """Bringing a table to the one shape that is read: named parts, and a row for each date."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from xcompound.calendars.timeline import days_in_month
 from xcompound.errors import listing
 from xcompound.inputs.products import service_of
 from xcompound.inputs.products.service import Heading
-from xcompound.inputs.tables.names import PURPOSES, month_named, purpose_of
+from xcompound.inputs.tables.dates import read_dates
+from xcompound.inputs.tables.names import PURPOSES, TEMPORAL, month_named, purpose_of, role_named
 from xcompound.inputs.tables.numbers import is_numeric
 from xcompound.inputs.tables.table import IGNORE, Column, Spelling, Table
 
 _SAMPLE = 2000  # distinct cells of each column that a service is shown
+_DAY_STEM = r"(?i)|d|day|dia|día|tag|jour"  # what precedes the number of a day in a header
 
 
 def with_parts(table: Table, spelling: Spelling) -> Table:
@@ -58,25 +63,50 @@ def with_months_as_rows(table: Table) -> Table:
     months = [column for column in table.columns if month_named(column.name)]
     numbers = [month_named(column.name) or 0 for column in months]
     purposes = {purpose_of(column.name) for column in table.columns}
-    if len(numbers) != 12 or len(set(numbers)) != 12 or "year" not in purposes:
+    if sorted(numbers) != [*range(1, 13)] or "year" not in purposes:
         return table
-    others = [column for column in table.columns if not month_named(column.name)]
+    table.notes.append("Each row is a year, since twelve columns are named after the months.")
+    return _melted(table, "month", numbers, {"value": months})
+
+
+def with_days_as_rows(table: Table) -> Table:
+    """Turn a row for each month and columns such as D1 to D31 into a row for each day."""
+    numbered: dict[str, dict[int, Column]] = {}
+    for column in table.columns:
+        if match := re.fullmatch(r"(\D*?)[ _]?(\d\d?)", column.name):
+            stem = "value" if re.fullmatch(_DAY_STEM, match[1]) else match[1]
+            numbered.setdefault(stem, {})[int(match[2])] = column
+    days = [*range(1, 32)]
+    groups = {stem: [*group.values()] for stem, group in numbered.items() if [*group] == days}
+    parts = {purpose_of(column.name) for column in table.columns} & {*TEMPORAL}
+    has_values = any(role_named(stem) or purpose_of(stem) == "value" for stem in groups)
+    if not has_values or parts != {"year", "month"}:
+        return table
+    table.notes.append("Each row is a month, since 31 columns are numbered as its days.")
+    dates = read_dates(table, None)
+    daily = _melted(table, "day", days, groups)
+    exists = np.less_equal.outer(days, days_in_month(dates.year, dates.month, "standard")).ravel()
+    return daily._replace(columns=[c._replace(cells=c.cells[exists]) for c in daily.columns])
+
+
+def _melted(table: Table, part: str, numbers: list[int], groups: dict[str, list[Column]]) -> Table:
+    """Stack each group of columns into one, beside a column with the `part` of the date."""
+    stacked = {column.header for group in groups.values() for column in group}
+    others = [column for column in table.columns if column.header not in stacked]
     summaries = [
         column.header
         for column in others
         if not purpose_of(column.name) and not _holds_names(column)
     ]
-    table.notes.append(
-        "Each row is a year, since twelve columns are named after the months."
-        + (f" Left out as sums or means of those: {listing(summaries)}." if summaries else "")
-    )
-    values = pd.concat([column.cells for column in months])
-    month_of_row = pd.Series(np.repeat(numbers, len(values) // 12), values.index)
-    repeated = [
-        column._replace(cells=pd.concat([column.cells] * 12))
+    if summaries:
+        table.notes.append(f"Left out as sums or means of the {part}s: {listing(summaries)}.")
+    columns = [
+        column._replace(cells=pd.concat([column.cells] * len(numbers)))
         for column in others
         if column.header not in summaries
     ]
-    month = Column("month", "month", "", "", month_of_row)
-    value = Column("value", "value", months[0].units, "", values)
-    return table._replace(columns=[*repeated, month, value])
+    for name, group in groups.items():
+        cells = pd.concat([column.cells for column in group])
+        columns.append(Column.of(name, group[0].units, "", cells))
+    part_of_row = pd.Series(np.repeat(numbers, len(cells) // len(numbers)), cells.index)
+    return table._replace(columns=[*columns, Column.of(part, "", "", part_of_row)])

@@ -81,7 +81,7 @@ def _attributes(name: str, values: Values) -> dict[str, str]:
     return attrs
 
 
-# A table, one variable's values in it, and their times in seconds.
+# A table, one variable's values in it, and the times of all the table's rows in seconds.
 _Part = tuple[Contents, Values, Array]
 
 
@@ -103,14 +103,22 @@ def _by_variable(
             renamed = values.role and names_per_role[values.role] == 1 and not of_product
             name = str(values.role) if renamed else values.name
             name = spellings.setdefault(name.casefold(), name)
-            part = contents, values, stamps[values.rows]
+            part = contents, values, _step_starts(stamps, values)
             groups.setdefault((name, values.units), []).append(part)
     return groups
 
 
+def _step_starts(seconds: Array, values: Values) -> Array:
+    """Move sub-daily values that are stamped at the end of their step to its start."""
+    if not (values.field and values.field.ends_step):
+        return seconds
+    step = np.diff(np.unique(seconds)).min(initial=DAY)
+    return np.asarray(seconds - step % DAY)
+
+
 def _seconds(contents: Contents, calendar: str) -> Array:
     """Return each row's time in seconds since 1970. Daily readings lose their time of day."""
-    year, month, day, second, _ = contents.dates
+    year, month, day, second = contents.dates[:4]
     month_of_row, months = pd.factorize(12 * year + month - 1)
     calendar = calendar.replace("standard", "proleptic_gregorian")
     first_days = [
@@ -181,7 +189,9 @@ def _are_several(tables: Sequence[Contents], seconds: Sequence[Array]) -> bool:
             return True
     shared_days = differing_days = 0
     for parts in _by_variable(tables, seconds).values() if len(tables) > 1 else ():
-        series = [pd.Series(values.numbers, stamps).dropna() for _, values, stamps in parts]
+        series = [
+            pd.Series(values.numbers, stamps[values.rows]).dropna() for _, values, stamps in parts
+        ]
         by_day = pd.concat(series).groupby(level=0).agg(["min", "max", "count"])
         # Days on which all tables have 0, such as dry days, tell nothing.
         by_day = by_day[(by_day["count"] > 1) & by_day[["min", "max"]].any(axis=1)]
@@ -232,7 +242,12 @@ def _last_given(contents: Contents, name: str) -> pd.Series:
 
 def _on_axes(name: str, parts: list[_Part], stations: pd.Index | None) -> tuple[Array, Array]:
     """Return the distinct times, and the values by time and station. Repeats must agree."""
-    stamps = np.unique(np.concatenate([pd.unique(seconds) for _, _, seconds in parts]))
+    # A service's table has one step, which the few rows of a rare variable would not show.
+    times = [
+        pd.unique(seconds if contents.table.service else seconds[values.rows])
+        for contents, values, seconds in parts
+    ]
+    stamps = np.unique(np.concatenate(times))
     shape = stamps.size, 1 if stations is None else stations.size
     if shape[0] * shape[1] > MAX_VALUES:
         raise InputError(
@@ -242,7 +257,7 @@ def _on_axes(name: str, parts: list[_Part], stations: pd.Index | None) -> tuple[
     grid = np.full(shape[0] * shape[1], np.nan)
     for contents, values, seconds in parts:
         present = np.flatnonzero(~np.isnan(values.numbers))
-        cells = pd.Index(stamps).get_indexer(seconds[present]) * shape[1]
+        cells = pd.Index(stamps).get_indexer(seconds[values.rows[present]]) * shape[1]
         if stations is not None and values.stations is not None:
             places = stations.get_indexer(values.stations.categories)
             cells += places[values.stations.codes[present]]

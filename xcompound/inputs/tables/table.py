@@ -126,13 +126,17 @@ class Column(NamedTuple):
 
 
 class Dates(NamedTuple):
-    """The year, month, day and second of each row, and the columns that gave them."""
+    """The year, month, day and second of each row, and the columns that gave them.
+
+    A `yearly` table has no months, and its rows are put on 1 January.
+    """
 
     year: Array
     month: Array
     day: Array
     second: Array
     columns: list[Column]
+    yearly: bool = False
 
 
 class Table(NamedTuple):

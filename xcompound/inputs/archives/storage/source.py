@@ -9,6 +9,7 @@ class Source(NamedTuple):
     """A file or store: the `path` to read, its `label` in messages, and a hash of its `version`.
 
     With `remote`, the file at `path` is only a skeleton, and its arrays are read from there.
+    `stem` stands in for the name of a GeoTIFF whose date only the names beside it could settle.
     """
 
     path: str
@@ -16,3 +17,4 @@ class Source(NamedTuple):
     version: str
     zarr: bool = False
     remote: Remote | None = None
+    stem: str = ""
