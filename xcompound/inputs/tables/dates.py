@@ -116,8 +116,6 @@ def _respelled(cell: Any) -> tuple[str, int, int]:
     if re.fullmatch(r"\d{5}(\.\d*)?", text):  # a spreadsheet's count of days
         minutes = datetime.timedelta(minutes=round(float(text) * 24 * 60))
         text = str(datetime.datetime(1899, 12, 30) + minutes)
-    if compact := _COMPACT.fullmatch(text):
-        text = f"{compact[1]}-{compact[2]}-{compact[3] or 1} {compact[4] or 0}:{compact[5] or '00'}"
     second = offset = 0
     if clock := _CLOCK.search(text):
         hours, minute, second, zone, zone_minute = (int(clock[n] or 0) for n in (1, 2, 3, 5, 6))
@@ -125,6 +123,9 @@ def _respelled(cell: Any) -> tuple[str, int, int]:
         second += hours * HOUR + minute * 60
         offset = zone * HOUR + int(np.sign(zone)) * zone_minute * 60
         text = text[: clock.start()]
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute = (int(part or 0) for part in compact.groups())
+        return f"{year:04}-{month}-{compact[3] or 1}", second + hour * HOUR + minute * 60, offset
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^\d{4}[.,]\d+$", "", text)
     parts = re.findall(r"\d+|[^\W\d_]{3,}", text)
     parts = [part if part.isdecimal() else f"m{month_named(part)}" for part in parts]

@@ -9,7 +9,6 @@ from itertools import pairwise
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from xcompound.errors import InputError, check_choice, import_extra
@@ -24,7 +23,8 @@ _ZIP = b"PK\x03\x04"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 # Blanks that separate no cells: in "date time", before a time of day, before and within brackets.
 _INNER_BLANK = re.compile(
-    r"(?i)(?<=date) +(?=time\b)|(?<=\S)( +(?=\d\d?:\d\d)| (?=[(\[]|[^(\[\n]{0,30}[)\]]))"
+    r"(?i)(?<=date) +(?=time\b)|(?<=\S) +(?=\d\d?:\d\d)"
+    r"|(?<=\w) (?=[(\[])|(?<=\S) (?=[^(\[\n]{0,30}[)\]])"
 )
 
 
@@ -73,16 +73,17 @@ def cut_at_widths(lines: dict[int, str], guide: str) -> pd.DataFrame | None:
 
 def cut(text: str, separator: str) -> pd.DataFrame:
     """Return a text's cells by line and place. An absent cell is "", as is the separator blank."""
-    content = (text if separator else re.sub(r"(?m)^[# \t]+", "", _joined(text))).encode()
+    if not separator:  # a quotation mark that is alone in its line quotes nothing
+        text = re.sub(r'(?m)^([^"\n]*)"([^"\n]*)$', r"\1\2", _joined(text))
+        text = re.sub(r"(?m)^[# ]+", "", re.sub(r"[^\S\n]+", " ", text))
+    content = text.encode()
+    separator = separator or " "
     # pandas must be told the number of cells in the longest line.
-    if separator:
-        breaks = content.translate(None, bytes(set(range(256)) - set(f"{separator}\n".encode())))
-        width = np.diff(np.flatnonzero(np.frombuffer(b"\n%b\n" % breaks, "S1") == b"\n")).max()
-    else:
-        width = max(len(line.split()) for line in content.split(b"\n"))
+    breaks = content.translate(None, bytes(set(range(256)) - {ord(separator), ord("\n")}))
+    width = max(map(len, set(breaks.split(b"\n")))) + 1
     cells = pd.read_csv(
         io.BytesIO(content),
-        sep=separator or r"\s+",
+        sep=separator,
         names=range(width),
         dtype=object,
         na_filter=False,

@@ -106,7 +106,7 @@ def _start_of_data(sheet: Sheet, spelling: Spelling) -> tuple[dict[int, Row], in
     """Return the rows above the data, the first line of data, and the place of its date."""
     rows = _filled(sheet.cells.head(_TOP))
     top = sheet.cells.loc[list(rows)].to_numpy(object)
-    starts = [*_below_names(top, spelling, shifting=sheet.separator == "")]
+    starts = [*_below_names(top, spelling, shifting=sheet.separator == "" and not spelling.headers)]
     if not (starts := starts or ([] if spelling.headers else _below_no_name(top))):
         raise NoDatesError(
             f"Found no header with rows of dates below it in {sheet.label}. Expected a column "
@@ -127,15 +127,13 @@ def _below_names(top: Any, spelling: Spelling, *, shifting: bool) -> Iterator[tu
     below = {tuple(spelling.headers): range(len(top))}
     for number, row in enumerate(() if spelling.headers else top, 1):
         below.setdefault(tuple(row), range(number, min(number + 3, len(top))))
-    for shift, (names, rows) in product(range(4 if shifting else 1), below.items()):
-        for place, name in zip(range(shift, top.shape[1]), names, strict=False):
-            if (purpose := spelling.purpose_of(name)) in TEMPORAL:
-                year = (r"\d+" if purpose == "year" else r"[12]\d{3}") + r"([.,]\d*)?"
-                cells = ((n, str(top[n, place])) for n in rows)
-                dated = [
-                    (n, place) for n, cell in cells if is_date(cell) or re.fullmatch(year, cell)
-                ]
-                yield from dated if spelling.headers else dated[:1]
+    for names, rows in below.items():
+        for place, purpose in enumerate(map(spelling.purpose_of, names)):
+            year = (r"\d+" if purpose == "year" else r"[12]\d{3}") + r"([.,]\d*)?"
+            places = range(top.shape[1])[place : place + (4 if shifting else 1)]
+            cells = product(rows, places) if purpose in TEMPORAL else ()
+            dated = [at for at in cells if is_date(top[at]) or re.fullmatch(year, str(top[at]))]
+            yield from dated if spelling.headers else dated[:1]
 
 
 def _below_no_name(top: Any) -> list[tuple[int, int]]:

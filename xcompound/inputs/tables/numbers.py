@@ -52,7 +52,8 @@ def read_numbers(
     texts = [readings.get(text.casefold(), text) for text in texts]
     ambiguous = {match[1] for match in map(_AMBIGUOUS.fullmatch, texts) if match}
     # The column's own numbers decide. Else the table must be known to have the mark in question.
-    marks = set(spelling.decimal or decimal_marks(texts) or ambiguous & (decimals or {"."}))
+    usual = ambiguous if ambiguous <= (decimals or {"."}) else ()
+    marks = set(spelling.decimal or decimal_marks(texts) or usual)
     if ambiguous and len(marks) != 1:
         wrong = column.cells.astype(str).str.contains(r"\d[.,]\d{3}\b")
         advice = "Say which mark stands before the decimals, with decimal=',' or '.' (--decimal)."
