@@ -5,7 +5,6 @@ import re
 import unicodedata
 from calendar import isleap
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,17 +43,14 @@ def read_dates(table: Table, dayfirst: bool | None) -> Dates:
     """Return each row's date, from one column of dates or from columns of year, month and day."""
     named = {purpose_of(column.name): column for column in reversed(table.columns)}
     candidates = [named[purpose] for purpose in TEMPORAL if purpose in named]
-    if not ("year" in named and named.keys() & {"month", "day of year"}):
-        candidates += [column for column in table.columns if _is_unnamed_text(column)]
-    if column := next(filter(_mostly_dates, candidates), None):
+    in_parts = "year" in named and named.keys() & {"month", "day of year"}
+    candidates += [column for column in table.columns if not (in_parts or purpose_of(column.name))]
+    if column := next(filter(holds_dates, candidates), None):
         dates = _from_one_column(table, column, dayfirst)
         table.notes.append(f"Dates are from the column {column.header!r}, by its cells.")
-    elif "year" in named and named.keys() & {"month", "day of year"}:
+    elif in_parts:
         dates = _from_parts(table, named)
         table.notes.append("Dates are from the columns of years and their parts, by name.")
-    elif column := next(filter(partial(_is_yearly, named), candidates), None):
-        year = _whole_numbers(table, column, "a year")
-        dates = Dates(year, year * 0 + 1, year * 0 + 1, year * 0, [column], yearly=True)
     else:
         raise InputError(
             f"Found no dates in {table.label}, whose columns are {listing(table.headers[:12])}. It "
@@ -91,21 +87,12 @@ def calendar_of(tables: Sequence[tuple[Table, Dates]]) -> str:
     return calendar
 
 
-def _is_unnamed_text(column: Column) -> bool:
-    """Say whether a column may hold dates unannounced, which plain numbers never do."""
-    is_number = re.fullmatch(r"[-+]?\d*[.,]?\d*", str(column.cells.iloc[0]))
-    return not purpose_of(column.name) and not is_number
-
-
-def _mostly_dates(column: Column) -> bool:
+def holds_dates(column: Column) -> bool:
+    """Say whether most cells are dates. Plain numbers are so only if the header says it."""
     sample = column.cells.iloc[:: len(column.cells) // 50 + 1]
-    return 2 * sum(map(is_date, sample)) > len(sample)
-
-
-def _is_yearly(named: dict[str | None, Column], column: Column) -> bool:
-    """Say whether a column holds years, which only stations repeat."""
-    are_years = column.cells.astype(str).str.fullmatch(r"[12]\d{3}(?:\.0)?").all()
-    return bool(are_years and (column.cells.is_unique or named.keys() & {"station", "name"}))
+    is_number = re.fullmatch(r"[-+]?\d*[.,]?\d*", str(sample.iloc[0]))
+    may_be = purpose_of(column.name) or not is_number
+    return bool(may_be) and 2 * sum(map(is_date, sample)) > len(sample)
 
 
 def _respelled(cell: Any) -> tuple[str, int, int]:
@@ -124,8 +111,8 @@ def _respelled(cell: Any) -> tuple[str, int, int]:
         offset = zone * HOUR + int(np.sign(zone)) * zone_minute * 60
         text = text[: clock.start()]
     if compact := _COMPACT.fullmatch(text):
-        year, month, day, hour, minute = (int(part or 0) for part in compact.groups())
-        return f"{year:04}-{month}-{compact[3] or 1}", second + hour * HOUR + minute * 60, offset
+        second += int(compact[4] or 0) * HOUR + int(compact[5] or 0) * 60
+        text = compact.expand(r"\1 \2 \3")
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^\d{4}[.,]\d+$", "", text)
     parts = re.findall(r"\d+|[^\W\d_]{3,}", text)
     parts = [part if part.isdecimal() else f"m{month_named(part)}" for part in parts]
@@ -150,9 +137,7 @@ def _from_one_column(table: Table, column: Column, dayfirst: bool | None) -> Dat
     year = texts.str.extract(r"(\d{4})")[0].astype(float)
     if year.hasnans:
         year = year.fillna(_with_century(table, dates.dt.year[year.isna()] % 100))
-    year, month, day = (
-        part.to_numpy(int)[rows] for part in (year, dates.dt.month, dates.dt.minute)
-    )
+    year, month, day = np.array([year, dates.dt.month, dates.dt.minute], int)[:, rows]
     # Hours of summer time become those of standard time.
     summer_time = (np.array(offset) - min(offset)) * any(second)
     return Dates(year, month, day, (second - summer_time)[codes], [column])
@@ -209,9 +194,7 @@ def _from_parts(table: Table, named: dict[str | None, Column]) -> Dates:
         return Dates(year, month, day, zero, [named.get("day", named["month"])])
     column = named["day of year"]
     new_year = (year - 1970).astype("M8[Y]").astype("M8[D]")
-    dates = pd.DatetimeIndex(
-        (new_year + _whole_numbers(table, column, "a day") - 1).astype("M8[s]")
-    )
+    dates = pd.DatetimeIndex(new_year + _whole_numbers(table, column, "a day") - 1)
     if (wrong := dates.year != year).any():
         raise table.unreadable(column, wrong, "a day of its year", "Count from 1 on 1 January.")
     return Dates(year, dates.month.to_numpy(int), dates.day.to_numpy(int), zero, [column])

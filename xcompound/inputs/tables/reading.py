@@ -17,6 +17,7 @@ from xcompound.inputs.tables.shapes import (
     with_months_as_rows,
     with_parts,
     with_service,
+    with_years_dated,
 )
 from xcompound.inputs.tables.stations import datasets_of
 from xcompound.inputs.tables.table import Sheet, Spelling, Table
@@ -70,7 +71,7 @@ def read_tables(
         tables = _tables_of_files(sources, spelling)
     _check_parts(tables, spelling)
     tables = [with_service(with_parts(table, spelling), table) for table in tables]
-    tables = [with_days_as_rows(with_months_as_rows(table)) for table in tables]
+    tables = [with_years_dated(with_days_as_rows(with_months_as_rows(table))) for table in tables]
     contents = [read_table(table, spelling, named, with_role) for table in tables]
     datasets = list(datasets_of(contents))
     left_out = [message for table_contents in contents for message in table_contents.left_out]
@@ -79,7 +80,7 @@ def read_tables(
         notes[_MOST_NOTES:] = [
             f"{len(notes) - _MOST_NOTES} more: inspect fewer tables to see them."
         ]
-    yearly = any(table_contents.dates.yearly for table_contents in contents)
+    yearly = any(table.yearly for table in tables)
     return Tables(datasets, left_out, _names(contents, datasets), notes, yearly)
 
 

@@ -9,7 +9,7 @@ from xcompound.calendars.timeline import days_in_month
 from xcompound.errors import listing
 from xcompound.inputs.products import service_of
 from xcompound.inputs.products.service import Heading
-from xcompound.inputs.tables.dates import read_dates
+from xcompound.inputs.tables.dates import holds_dates, read_dates
 from xcompound.inputs.tables.names import PURPOSES, TEMPORAL, month_named, purpose_of, role_named
 from xcompound.inputs.tables.numbers import is_numeric
 from xcompound.inputs.tables.table import IGNORE, Column, Spelling, Table
@@ -87,6 +87,21 @@ def with_days_as_rows(table: Table) -> Table:
     daily = _melted(table, "day", days, groups)
     exists = np.less_equal.outer(days, days_in_month(dates.year, dates.month, "standard")).ravel()
     return daily._replace(columns=[c._replace(cells=c.cells[exists]) for c in daily.columns])
+
+
+def with_years_dated(table: Table) -> Table:
+    """Give a month to a table that is dated by years alone, which only stations may repeat."""
+    purposes = {purpose_of(column.name) for column in table.columns}
+    dated = [column for column in table.columns if purpose_of(column.name) in TEMPORAL]
+    if len(dated) != 1 or any(holds_dates(c) for c in table.columns if not purpose_of(c.name)):
+        return table
+    years = dated[0].cells
+    are_years = all(re.fullmatch(r"[12]\d{3}(\.0)?", str(year)) for year in years.unique())
+    if not are_years or not (years.is_unique or purposes & {"station", "name"}):
+        return table
+    january = Column.of("month", "", "", pd.Series(1, years.index))
+    others = [column for column in table.columns if column is not dated[0]]
+    return table._replace(columns=[dated[0]._replace(name="year"), january, *others], yearly=True)
 
 
 def _melted(table: Table, part: str, numbers: list[int], groups: dict[str, list[Column]]) -> Table:

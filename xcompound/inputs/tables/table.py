@@ -126,17 +126,13 @@ class Column(NamedTuple):
 
 
 class Dates(NamedTuple):
-    """The year, month, day and second of each row, and the columns that gave them.
-
-    A `yearly` table has no months, and its rows are put on 1 January.
-    """
+    """The year, month, day and second of each row, and the columns that gave them."""
 
     year: Array
     month: Array
     day: Array
     second: Array
     columns: list[Column]
-    yearly: bool = False
 
 
 class Table(NamedTuple):
@@ -144,6 +140,7 @@ class Table(NamedTuple):
 
     `notes` collects what is inferred about the table, with the evidence. `preamble` is the text
     above the header, and `fields` is what the documentation of its `service` says of variables.
+    A `yearly` table has one value a year, which is put in January.
     """
 
     label: str
@@ -153,6 +150,7 @@ class Table(NamedTuple):
     preamble: str = ""
     service: str = ""
     fields: Mapping[str, Field] = {}
+    yearly: bool = False
 
     @property
     def headers(self) -> list[str]:
