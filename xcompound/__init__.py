@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from xcompound import diagnostics as diagnostics
     from xcompound import events as events
     from xcompound import extremes as extremes
+    from xcompound import outlooks as outlooks
     from xcompound import probability as probability
     from xcompound import projections as projections
     from xcompound.batch import run as run
@@ -41,6 +42,7 @@ else:
     # Each is imported on first use, which keeps `import xcompound` as quick as xarray's own.
     # Without its colon, a place that fails to import would be sought here again, for ever.
     _PACKAGES = ("attribution", "diagnostics", "events", "extremes", "probability", "projections")
+    _PACKAGES += ("outlooks",)
     _PLACES = {name: f"{name}:" for name in _PACKAGES} | {
         "_several": "indices.several:",
         "aggregate": "inputs.months:aggregate",
@@ -62,7 +64,8 @@ else:
         name: f"indices.definitions:{name}"
         for name in dir(_accessor.DatasetAccessor) + dir(_accessor.DataArrayAccessor)
         if name not in (*_PLACES, "indices", "plot", "event_stats", "return_period", "simulate")
-        if name not in ("rarity", "regional_mean") and not name.startswith("_")
+        if name not in ("outlook", "rain_needed", "rarity", "regional_mean")
+        if not name.startswith("_")
     }
     __all__ = ["FitError", "InputError", "SettingError", "XCompoundError", "XCompoundWarning"]
     __all__ += sorted(_PLACES.keys() - {"_several"})

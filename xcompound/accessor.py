@@ -20,6 +20,7 @@ class _Accessor:
     sti = Method(lambda: xcompound.sti)
     ssmi = Method(lambda: xcompound.ssmi)
     fit = Method(lambda: xcompound.fit)  # type: ignore[arg-type, return-value]
+    outlook = Method(lambda: xcompound.outlooks.outlook)
 
     if not TYPE_CHECKING:  # to which any name would then be valid
 

@@ -197,6 +197,10 @@ def event_set(record):
     return (extremes.simulate(fit, 4000),)
 
 
+def members(record):
+    return (xr.concat([record["first"], record["second"]], "member").assign_attrs(limit=8),)
+
+
 def last_map(record):
     return (record["first"].sortby("time").isel(time=-1),)
 
@@ -208,6 +212,7 @@ def result_of(name, feed, **options):
 _FOLDER = tempfile.TemporaryDirectory()
 _GRID = ("lat", "lon")
 _PERIODS = {"reference": EARLY, "future": LATE}
+_AHEAD = {"horizon": 3, "window": 2}
 _HOT_DRY = {"year": 2015, "low": "pr", "high": "tasmax", "simulations": 39}
 _DRY = {"threshold": -0.8}
 _SPELLS = {"threshold": -0.8, "min_duration": 2}
@@ -346,6 +351,8 @@ CASES = [
     _weather("projections.attribute", threshold=-0.8, window=1, **_PERIODS),
     _weather("projections.ensemble_summary", changes_by_model),
     _weather("projections.downscale", model_and_observations, baseline=(FIRST, FIRST + 5)),
+    _weather("outlooks.outlook", index="sbi", families="frank", **_AHEAD),
+    _indices("outlooks.chances", members, **_DRY),
     _indices("diagnostics.correlation", pair),
     _indices("diagnostics.tail_dependence", pair, share=0.1),
     _indices("diagnostics.multivariate_normality", whole, "kurtosis"),

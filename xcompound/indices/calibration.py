@@ -35,7 +35,7 @@ _DATE = "calibration_date"
 
 def calibrate(steps: Steps) -> xr.DataArray:
     """Return the calibrated index, and add its maps to the fit."""
-    steps.limit = max(_WIDE_LIMIT, 2 * steps.settings["limit"])
+    steps.limit = _reach(steps.settings["limit"])
     plain = steps.build()
     if steps.saved is None:
         first, last = steps.layout.years
@@ -55,6 +55,25 @@ def calibrate(steps: Steps) -> xr.DataArray:
         fit=[(part[name].variable, dims) for name, dims in maps.items()],
     )
     return plain.copy(deep=False, data=values.transpose(*plain.dims).data)
+
+
+def is_fitted(fit: xr.Dataset, line: Timeline) -> Array:
+    """Tell which steps have a date of the fitted sample."""
+    return np.isin(_dates(line), _saved_maps(fit)[_DATE])
+
+
+def through_maps(plain: Array, in_sample: Array, maps: Array, limit: float) -> Array:
+    """Calibrate (row, cell) values of the plain index, by the (inside, outside) maps."""
+    plain = np.ascontiguousarray(plain, np.float32)
+    mapped = remap(plain, np.ascontiguousarray(in_sample), maps, _KNOTS, _reach(limit))
+    unmapped = np.isnan(maps[1, 0])
+    if unmapped.any():
+        np.copyto(mapped, plain, where=unmapped)
+    return mapped.clip(-limit, limit, out=mapped)
+
+
+def _reach(limit: float) -> float:
+    return max(_WIDE_LIMIT, 2 * limit)
 
 
 def _dates(line: Timeline) -> Array:
@@ -187,11 +206,7 @@ def _apply_maps(
         row,
         _SAME,
     )
-    mapped = remap(values, in_sample, maps, _KNOTS, reach)
-    unmapped = np.isnan(maps[1, 0])
-    if unmapped.any():
-        np.copyto(mapped, values, where=unmapped)
-    return _cells_first(mapped.clip(-limit, limit, out=mapped), cells)
+    return _cells_first(through_maps(values, in_sample, maps, limit), cells)
 
 
 def _cells_last(array: Array, cells: tuple[int, ...], core: int) -> Array:

@@ -1,0 +1,221 @@
+"""The members of a plan's outlooks, made and scored a few cells at a time."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xcompound.chunking.batches import Tile, batches, fill_tiles
+from xcompound.chunking.cells import cell_coords
+from xcompound.chunking.tiles import Output
+from xcompound.errors import InputError, listing
+from xcompound.grid.crs import with_crs
+from xcompound.inputs.units import units_of
+from xcompound.kernels import Array
+from xcompound.margins.families import MARGINS
+from xcompound.outlooks import correction as corrections
+from xcompound.outlooks.correction import FORECAST, HINDCAST, Correction
+from xcompound.outlooks.issues import Issues, following
+from xcompound.outlooks.models import DIMS, in_units
+from xcompound.outlooks.observations import ANY, WATER, Margin
+from xcompound.outlooks.planning import Plan
+from xcompound.outlooks.resampling import OBSERVED, Record
+from xcompound.outlooks.scoring import Key, Scorer
+
+INDEX = "index"  # the name of the observed index among a record's series
+
+_BATCH_VALUES = 250_000
+_OWN_DIMS = {dim: f"model_{dim}" for dim in DIMS}
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """What makes the members of a batch of cells, by (member, lead, issue, cell).
+
+    `month` is the number of steps in one, and `amounts` are the roles that cannot be negative.
+    """
+
+    record: Record
+    correction: Correction
+    month: int
+    amounts: frozenset[str]
+
+    @property
+    def roles(self) -> list[str]:
+        """The weather that the index takes."""
+        return [role for margin in self.record.scorer.margins for role in margin.roles]
+
+    def resampled(self, issues: Issues) -> dict[str, Array]:
+        """Return the unobserved steps' weather from other years."""
+        return self._of_years(issues, issues.years)
+
+    def forecast(self, issues: Issues) -> dict[str, Array]:
+        """Return the unobserved steps' weather by the model. Other years fill what it lacks."""
+        record = self.record
+        modelled = [role for role in self.roles if (FORECAST, role) in record.arrays]
+        if self.correction == "regression":
+            assert issues.verified is not None
+            weather = self._of_years(issues, issues.verified - issues.gap)
+            for role in modelled:
+                coming = weather[role][:, issues.gap :]
+                coming[...] = corrections.by_regression(
+                    record, role, issues, coming, is_amount=role in self.amounts
+                )
+            return weather
+        size = len(record.arrays[FORECAST, modelled[0]])
+        needed = [role for role in self.roles if issues.gap or role not in modelled]
+        weather = {}
+        if needed:  # the members share out the years evenly
+            rows = np.arange(size)[:, None] * (issues.years >= 0).sum(axis=0) // size
+            years = self.resampled(issues)
+            weather = {
+                role: np.take_along_axis(years[role], rows[:, None, :, None], 0) for role in needed
+            }
+        for role in modelled:
+            if self.correction:
+                is_amount = role in self.amounts
+                coming = corrections.by_mean(record, role, issues, self.month, is_amount=is_amount)
+            else:
+                coming = record.arrays[FORECAST, role][:, :, issues.forecasts]
+            coming = coming[:, : issues.horizon]
+            if issues.gap:
+                coming = np.concatenate([weather[role][:, : issues.gap], coming], axis=1)
+            weather[role] = coming
+        return weather
+
+    def index(self, issues: Issues, weather: Mapping[str, Array]) -> Array:
+        """Join members' weather to the observations, and score it."""
+        windows = [self.windows(issues, margin, weather) for margin in self.record.scorer.margins]
+        return self.record.scorer(self.record.arrays, windows, issues.targets)
+
+    def windows(self, issues: Issues, margin: Margin, weather: Mapping[str, Array]) -> Array:
+        """Return a margin's windows at each lead."""
+        coming = margin.variable(weather)
+        before = margin.window.length - 1
+        if not before:
+            return coming[:, issues.gap :]
+        past = following(issues.starts - before, before)
+        members, steps, *cells = coming.shape
+        series = np.empty((before + steps, members, *cells))
+        series[:before] = margin.variable(
+            {role: self.record.at(role, past) for role in margin.roles}
+        )[:, None]
+        series[before:] = coming.swapaxes(0, 1)
+        windows = margin.window.apply(series.reshape(len(series), -1), 0).reshape(series.shape)
+        return windows[before + issues.gap :].swapaxes(0, 1)
+
+    def _of_years(self, issues: Issues, years: Array) -> dict[str, Array]:
+        return {
+            role: self.record.resampled(role, issues.starts, years, issues.length)
+            for role in self.roles
+        }
+
+
+def member_count(plan: Plan, issues: Issues) -> int:
+    """Return the number of members of the plan's outlook."""
+    if not plan.models:
+        return len(issues.years)
+    if plan.correction == "regression":
+        assert issues.verified is not None
+        return len(issues.verified)
+    return next(iter(next(iter(plan.models.values())).values())).sizes["member"]
+
+
+def map_ensembles(
+    plan: Plan,
+    function: Callable[[Ensemble], Mapping[str, Array]],
+    outputs: Mapping[str, Output],
+    index: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """Return lazily what a function makes of each batch of cells, with the cells last.
+
+    The observed `index`, if given, is among the record's series. It must cover the whole record.
+    """
+    observed = plan.observed
+    dim = observed.line.dim
+    needed = np.concatenate([issues.positions(observed.window) for issues in plan.groups])
+    weather, positions = observed.weather_at(
+        needed if index is None else np.arange(observed.line.size)
+    )
+    last = max(observed.line.size - 1, *(int(issues.targets.max()) for issues in plan.groups))
+    scorer = Scorer.of(observed, observed.timeline(np.array([0, last])))
+    series = weather if index is None else weather | {INDEX: index}
+    cells = [name for array in series.values() for name in array.dims if name != dim]
+    if taken := {name for output in outputs.values() for name in output.sizes} & set(cells):
+        raise InputError(
+            f"An outlook needs the dimension {listing(taken)} for itself. Rename yours."
+        )
+
+    data: dict[Key, xr.Variable] = {
+        (OBSERVED, name): array.variable for name, array in series.items()
+    }
+    for name, variables in plan.models.items():
+        for role, variable in variables.items():
+            variable = in_units(variable, role, units_of(weather[role]), name)
+            dims: list[Hashable] = [_OWN_DIMS.get(str(own), own) for own in variable.dims]
+            data[name, role] = xr.Variable(dims, variable.data)
+    stored = dict(scorer.stored(observed))
+    rows = np.full(observed.line.size + 1, positions.size)
+    rows[positions] = np.arange(positions.size)
+    first = observed.margins[0].label
+    from_zero = all("zeros" in MARGINS[name].parameters for name in scorer.models[first].names)  # type: ignore[attr-defined]
+    amounts = frozenset([*WATER, *[ANY] * from_zero])
+    make = partial(
+        Ensemble, correction=plan.correction, month=observed.step.count_in(30), amounts=amounts
+    )
+    values_each = max(
+        max(member_count(plan, issues), len(issues.years))
+        * (observed.window + issues.length)
+        * issues.starts.size
+        for issues in plan.groups
+    )
+    task = _Task([*data, *stored], len(data), rows, scorer, make, function, values_each)
+    results = fill_tiles(
+        task,
+        list(data.values()),
+        [dim, *_OWN_DIMS.values()],
+        outputs,
+        fit=list(stored.values()),
+        room=max(int(np.prod([*output.sizes.values()])) for output in outputs.values()),
+        needed=len(weather),
+        cells_last=True,
+    )
+    ordered = {
+        name: variable.transpose(*outputs[name].sizes, *dict.fromkeys(cells), ...)
+        for name, variable in results.items()
+    }
+    coords = cell_coords(next(iter(weather.values())), dim)
+    return with_crs(xr.Dataset(ordered, coords), observed.steps.weather.dataset)
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """Fills a tile, whose inputs are the `keys`. The first `series` of them are weather."""
+
+    keys: list[Key]
+    series: int
+    rows: Array
+    scorer: Scorer
+    make: Callable[[Record], Ensemble]
+    function: Callable[[Ensemble], Mapping[str, Array]]
+    values_each: int
+
+    def __call__(self, tile: Tile) -> None:
+        for batch in batches(tile.cells.size, self.values_each, _BATCH_VALUES):
+            cells = tile.cells[batch]
+            where = slice(cells[0], cells[-1] + 1) if cells[-1] - cells[0] < cells.size else cells
+            arrays = {
+                key: array[..., where] for key, array in zip(self.keys, tile.inputs, strict=True)
+            }
+            for group, name in self.keys[: self.series]:
+                values = np.ascontiguousarray(arrays[group, name], float)
+                if group == OBSERVED:
+                    values = np.concatenate([values, np.full((1, cells.size), np.nan)])
+                arrays[group, name] = values
+                if group == HINDCAST and (FORECAST, name) not in self.keys:  # as in a replay
+                    arrays[FORECAST, name] = values
+            results = self.function(self.make(Record(arrays, self.rows, self.scorer)))
+            for name, values in results.items():
+                tile.outputs[name][..., where] = values
