@@ -47,6 +47,12 @@ def test_dekads_as_they_come_are_extended(days, step, tmp_path):
     assert_holds(store, days.compound.aggregate(step or "dekad").compound.spi(baseline=BASELINE))
 
 
+def test_a_variable_that_is_named_as_rain_is_summed(days, tmp_path):
+    gauge = days.pr.drop_attrs(deep=False).assign_attrs(units="mm").to_dataset(name="gauge")
+    run("spi", gauge, tmp_path / "out.zarr", step="dekad", variables={"pr": "gauge"})
+    assert_holds(tmp_path / "out.zarr", days.compound.aggregate("dekad").compound.spi())
+
+
 def test_a_store_keeps_its_step(days, tmp_path):
     store = tmp_path / "out.zarr"
     weeks = days.compound.aggregate("week")

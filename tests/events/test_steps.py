@@ -67,3 +67,17 @@ def test_a_seasons_total_does_not_grow_with_an_extra_week(time, steps):
     totals = seasons.reduce(ones, summed=True, window=None, sign=1)
     np.testing.assert_allclose(totals, np.full(28, steps), rtol=1e-6)
     assert Seasons.of(Timeline.of(ones[1:]), "JFM").years[0] == 1994
+
+
+@pytest.mark.parametrize("season", ["JJA", 2, (12, 1)])
+def test_a_year_counts_however_many_weeks_its_season_has(season):
+    index = noise(WEEKS).to_series()
+    months = {"JJA": [6, 7, 8], 2: [2], (12, 1): [12, 1]}[season]
+    kept = index[WEEKS.month.isin(months)]
+    lowest = kept.groupby(kept.index.year + (kept.index.month == 12)).min()
+    lowest = lowest.iloc[1:-1] if 12 in months else lowest
+    data = noise(WEEKS).to_dataset(name="index")
+    options = {"below": {"index": -1}, "per": "year", "copula": "empirical"}
+    named = xcompound.probability.return_period(data, season=season, **options)
+    selected = xcompound.probability.return_period(data.sel(time=kept.index.values), **options)
+    assert [named, selected] == pytest.approx([1 / (lowest <= -1).mean()] * 2)

@@ -20,7 +20,7 @@ def test_a_fit_applies_and_a_store_extends(step, tmp_path, monkeypatch):
     days = xr.load_dataset("weather.nc")
     expected = xr.load_dataset(f"{step}-spi.nc").spi
     spi = days.compound.aggregate(step).compound.spi(fit=xr.load_dataset(f"{step}-fit.nc"))
-    xr.testing.assert_allclose(spi, expected, atol=1e-5)
+    xr.testing.assert_allclose(spi, expected.sel(time=slice("1991", None)), atol=1e-5)
     xcompound.run(None, days, f"{step}.zarr", extend=True, progress=False)
     stored = xr.open_zarr(f"{step}.zarr")
     assert stored.attrs["xcompound_store_format"] == 3

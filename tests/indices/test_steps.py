@@ -125,6 +125,28 @@ def test_steps_make_longer_ones_as_their_days_would(synthetic, shorter, longer, 
     assert [array.units for array in twice.values()] == [array.units for array in once.values()]
 
 
+def test_winds_that_turn_keep_their_speed():
+    time = pd.date_range("2001", periods=10)
+    sign = (-1.0) ** np.arange(10)
+    attrs = {"units": "m s-1", "height": "2 m"}
+    winds = xr.Dataset(
+        {"uas": ("time", 3 * sign, attrs), "vas": ("time", 4 * sign, attrs)}, {"time": time}
+    )
+    dekad = winds.compound.aggregate("dekad")
+    assert (dekad.uas.item(), dekad.sfcWind.item(), dekad.sfcWind.height) == (0, 5, "2 m")
+
+
+def test_pet_from_mean_wind_components_warns(synthetic):
+    wind = synthetic.sfcWind.drop_attrs(deep=False).assign_attrs(units="m s-1")
+    components = synthetic.drop_vars("sfcWind").assign(uas=wind, vas=wind)
+    with pytest.warns(xcompound.XCompoundWarning, match="each month's mean components"):
+        components.compound.monthly().compound.pet()
+
+
+def test_weeks_add_no_year_before_the_record(synthetic):
+    assert synthetic.compound.aggregate("week").indexes["time"][0] == pd.Timestamp("1991-01-07")
+
+
 def test_steps_that_do_not_nest_are_refused(synthetic):
     with pytest.raises(InputError, match="not made of whole weeks"):
         synthetic.compound.aggregate("week").compound.monthly()

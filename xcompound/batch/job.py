@@ -20,7 +20,7 @@ from xcompound.grid import cf
 from xcompound.indices.several import as_dataset, evaluate_all
 from xcompound.indices.tiling.job import Field, Job, Survey, survey, weather_names
 from xcompound.indices.tiling.reductions import Reductions
-from xcompound.inputs.months import aggregate
+from xcompound.inputs.months import aggregate_by_role
 from xcompound.slots.apply import SLOT
 
 _STEPS = 4  # series of its own length that an index holds at once
@@ -120,7 +120,8 @@ def _indices_and_fits(
     reductions: Reductions,
 ) -> Groups:
     """Return the results of a tile, whose weather is first brought to `step`."""
-    weather = aggregate(inputs[""], step) if step else inputs[""]
+    chosen = [job.get("variables") for job in request.values()]
+    weather = aggregate_by_role(inputs[""], step, chosen) if step else inputs[""]
     jobs = {label: {**job, "fit": inputs.get(fit_group(label))} for label, job in request.items()}
     results = evaluate_all(weather, jobs, reductions)
     fits = {fit_group(label): result.fit for label, result in results.items()}

@@ -5,7 +5,7 @@ season*, whether it was masked, left off the time axis or excluded by `season=`.
 without a value, between a cell's first value and its last, is a *gap*.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -14,11 +14,10 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import grey_closing
 
-from xcompound.calendars.frequencies import DAILY, PARTS_OF_MONTHS, recognise
+from xcompound.calendars.frequencies import PARTS_OF_MONTHS, recognise
 from xcompound.calendars.seasons import Season, in_season
 from xcompound.calendars.steps import TimeAxis
 from xcompound.calendars.timeline import (
-    Timeline,
     days_in_month,
     days_of,
     month_of_slot,
@@ -49,30 +48,21 @@ class Coverage:
         finite = np.logical_and.reduce([np.isfinite(values) for values in series])
         return cls(steps, finite.take(steps.source, axis=-1) & (steps.source >= 0))
 
-    @cached_property
-    def _times_of_year(self) -> Timeline:
-        """The timeline by whose slots the season is told.
-
-        Weeks begin on other dates each year, so theirs is a season of days.
-        """
-        line = self.steps.line
-        return replace(line, step=DAILY) if line.step.drifts else line
-
     @property
     def _steps_in_slot(self) -> float:
-        """The mean number of steps that begin in one of those slots."""
+        """The mean number of steps that begin in one slot of `Timeline.by_date`."""
         step = self.steps.line.step
         return 1 / step.days if step.drifts else 1
 
     @property
     def _slot(self) -> Array:
-        return self._times_of_year.slot[:: self.steps.stride]
+        return self.steps.line.by_date.slot[:: self.steps.stride]
 
     @cached_property
     def season_slots(self) -> Array:
         """Which times of year are in season, by (cell, slot)."""
         steps = self.steps
-        seen = np.zeros((len(self.known), self._times_of_year.slots), bool)
+        seen = np.zeros((len(self.known), self.steps.line.by_date.slots), bool)
         has_values = self.known.any(axis=-1)
         if steps.stride == 1 and steps.size < _FEWEST_YEARS * steps.line.slots:
             seen[has_values] = True
@@ -81,13 +71,13 @@ class Coverage:
             if seen[has_values].all():
                 break
             seen[:, self._slot[start:stop]] |= self.known[:, start:stop]
-        if self._times_of_year.step.is_day:
+        if self.steps.line.by_date.step.is_day:
             seen = _without_short_breaks(seen, _SHORTEST_BREAK)
         return seen & in_season(self._slot_months, self.season)
 
     @property
     def _slot_months(self) -> Array:
-        return month_of_slot(slot_labels(self._times_of_year.slots))
+        return month_of_slot(slot_labels(self.steps.line.by_date.slots))
 
     @property
     def in_season(self) -> Array:
@@ -110,12 +100,12 @@ class Coverage:
     @property
     def season_share(self) -> Array:
         """The share of a year's steps that is in season, in each cell."""
-        whole = np.ones((1, self._times_of_year.slots), bool)
+        whole = np.ones((1, self.steps.line.by_date.slots), bool)
         year_length = whole.size // self.steps.stride + self._leap_days(whole)
         return self.season_length / (year_length * self._steps_in_slot)
 
     def _leap_days(self, season_slots: Array) -> Array:
-        line = self._times_of_year
+        line = self.steps.line.by_date
         if line.slots != 365:
             return np.zeros(len(season_slots))
         years = np.unique(line.year)
@@ -137,7 +127,7 @@ class Coverage:
         line = steps.line
         if line.step.drifts:
             counts = _by_month(self.known, steps.year, steps.month)
-            whole = replace(line.whole_years(), step=DAILY)
+            whole = line.whole_years().by_date
             in_season = _by_month(self.season_slots[:, whole.slot], whole.year, whole.month)
         else:
             known = self.known & ~line.leap_day[:: steps.stride]

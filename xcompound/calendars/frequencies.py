@@ -58,6 +58,11 @@ class Step:
         return not (self.starts or self.is_day)
 
     @property
+    def spare(self) -> int:
+        """The steps by which a whole month or season may fall short of the same in another year."""
+        return int(self.drifts)
+
+    @property
     def date_format(self) -> str:
         """How `strftime` names a step."""
         return "%Y-%m" if self.is_month else "%Y-%m-%d"

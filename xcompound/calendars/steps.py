@@ -26,6 +26,7 @@ class StepGroups:
 
     of_step: Array
     labels: xr.Variable | None
+    spare: int = 0  # as of a `Step`
 
     @property
     def count(self) -> int:
@@ -129,7 +130,7 @@ class TimeAxis:
         """
         ends = self.year + ((self.month >= first_month) & (first_month > 1))
         labels = np.arange(self.year[0], self.year[-1] + 2)
-        return StepGroups(ends - labels[0], xr.Variable(self.dim, labels))
+        return StepGroups(ends - labels[0], xr.Variable(self.dim, labels), self.line.step.spare)
 
     def periods(self, data: xr.DataArray, freq: str | None) -> StepGroups:
         """Cut the record as ``data.resample(time=freq)`` would."""
@@ -145,4 +146,4 @@ class TimeAxis:
                 "'QS-DEC', 'MS' or '10YS'."
             ) from error
         of_step = groups.codes.values[np.cumsum(present) - 1]
-        return StepGroups(of_step, xr.Variable(self.dim, groups.full_index))
+        return StepGroups(of_step, xr.Variable(self.dim, groups.full_index), self.line.step.spare)

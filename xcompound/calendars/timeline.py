@@ -1,6 +1,6 @@
 """Where each time stamp lies in its calendar."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
 from operator import attrgetter
@@ -130,8 +130,13 @@ class Timeline:
         return cls(dim, calendar, step, numbers - complete[0], *dates)
 
     def in_steps_of(self, step: Step) -> "Timeline":
-        """Return the timeline of all the longer steps that these fall in."""
+        """Return the timeline of all the longer steps that these fall in.
+
+        A week that begins before them is left out, lest it add a year to the record.
+        """
         first, last = step.numbers(self.first_days[[0, -1]], self.calendar)
+        if step.drifts and step.first_days(first, self.calendar) < self.first_days[0]:
+            first = min(first + 1, last)
         return Timeline.of_numbers(self.dim, self.calendar, step, np.arange(first, last + 1))
 
     def whole_years(self) -> "Timeline":
@@ -141,6 +146,14 @@ class Timeline:
         before, last = self.step.numbers(new_years - 1, self.calendar)
         numbers = np.arange(before + 1, last + 1)
         return Timeline.of_numbers(self.dim, self.calendar, self.step, numbers)
+
+    @cached_property
+    def by_date(self) -> "Timeline":
+        """The same steps, with slots that each lie within one month.
+
+        Weeks begin on other dates each year, so they get the slots of their first days.
+        """
+        return replace(self, step=DAILY) if self.step.drifts else self
 
     @property
     def frequency(self) -> Frequency:

@@ -45,9 +45,13 @@ def check_within(
         )
 
 
-def is_complete(counts: Array, axis: int) -> Array:
-    """Tell the years, or other periods along an axis, that have 90% of the fullest one's values."""
-    return np.asarray((counts > 0) & (counts >= _COVERAGE * counts.max(axis, keepdims=True)))
+def is_complete(counts: Array, axis: int, spare: int = 0) -> Array:
+    """Tell the years, or other periods along an axis, that have 90% of the fullest one's values.
+
+    One that has only `spare` values fewer is complete too, as a month of four weeks is.
+    """
+    most = counts.max(axis, keepdims=True)
+    return np.asarray((counts > 0) & (counts >= np.minimum(_COVERAGE * most, most - spare)))
 
 
 def select_years(data: Data, first: int, last: int) -> Data:

@@ -45,7 +45,7 @@ class GapDoubt:
     def of_complete(self, coverage: Coverage, periods: StepGroups) -> None:
         """Judge an answer from the periods that count as complete, though they may have gaps."""
         known, gaps = _by_period(coverage, periods)
-        self._of_kept(known, gaps, is_complete(known, -1))
+        self._of_kept(known, gaps, is_complete(known, -1, periods.spare))
 
     def _of_kept(self, known: Array, gaps: Array, kept: Array) -> None:
         self.of_count(gaps.sum(axis=-1, where=kept), (known + gaps).sum(axis=-1, where=kept))

@@ -1,5 +1,6 @@
 """Turning daily data into complete pentads, weeks, dekads or months."""
 
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, Literal, TypeVar
 
@@ -8,14 +9,14 @@ import xarray as xr
 
 from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.frequencies import MONTHLY, STEPS_BY_NAME, Frequency, Step, StepName
-from xcompound.calendars.timeline import Timeline
+from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.chunking.tiles import along_time, drop_repeats
 from xcompound.errors import InputError, SettingError, check_choice
 from xcompound.grid import cf
 from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.metadata.description import Description, describe, describe_array
 from xcompound.inputs.metadata.gaps import without_gaps
-from xcompound.inputs.roles import likely_role
+from xcompound.inputs.roles import describe_all, likely_role, preferred
 from xcompound.inputs.screening import (
     check_processed,
     clear_packing,
@@ -32,7 +33,7 @@ from xcompound.inputs.units import (
     total_or_mean,
     without_step,
 )
-from xcompound.inputs.vocabulary import EXTREMES, FLOWS, quantity_of
+from xcompound.inputs.vocabulary import CHOSEN, EXTREMES, FLOWS, ROLES, quantity_of
 from xcompound.kernels import Array
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -47,7 +48,8 @@ _AMOUNTS = {
 def aggregate(data: Data, step: StepName, *, how: Literal["sum", "mean"] | None = None) -> Data:
     """Turn daily data into complete pentads, weeks, dekads or months.
 
-    A step that lacks a day is missing.
+    A step that lacks a day is missing. Winds from all sides cancel in the means of their
+    components, so but for months, those also give ``sfcWind``, the mean of the speeds.
 
     Parameters
     ----------
@@ -57,7 +59,8 @@ def aggregate(data: Data, step: StepName, *, how: Literal["sum", "mean"] | None 
     step : {"day", "pentad", "pentad-73", "week", "dekad", "month"}
         Dekads begin on the 1st, 11th and 21st, and pentads on the 1st, 6th, ... and 26th, as in
         CHIRPS. The last of each runs to the month's end. ``"pentad-73"`` cuts the year into 73,
-        as in GPCP, and the twelfth holds any leap day. Weeks run from Monday to Sunday.
+        as in GPCP, and the twelfth holds any leap day. Weeks run from Monday to Sunday, and
+        start with the first Monday.
     how : {"sum", "mean"}, optional
         By default precipitation and evapotranspiration are summed to mm, and all else is
         averaged in its own units.
@@ -84,6 +87,7 @@ def aggregate(data: Data, step: StepName, *, how: Literal["sum", "mean"] | None 
         return _aggregated(data, describe_array(data), timeline.frequency, target, how)
     check_bounds(data, timeline)
     dim = timeline.dim
+    data = _with_wind_speed(data) if target.is_part_of_month else data
     bounds = cf.bounds(data).get(dim)
     variables = {
         name: _aggregated(variable, describe(data, name), timeline.frequency, target, how)
@@ -133,6 +137,40 @@ def _check_possible(line: Timeline, target: Step) -> None:
             f"step={target.name!r} needs a year of 365 days, but the calendar is {line.calendar}. "
             "Use 'pentad', whose steps all have five days there."
         )
+
+
+def _with_wind_speed(data: xr.Dataset) -> xr.Dataset:
+    """Add the speed of a wind that is given by its components alone, at one height."""
+    described = describe_all(data).values()
+    east, north, speed = (
+        preferred([wind for wind in described if wind.role == role and not wind.is_snapshot])
+        for role in ("uas", "vas", "sfcWind")
+    )
+    if speed or "sfcWind" in data or len(east) != 1 or len(north) != 1:
+        return data
+    winds = (*east, *north)
+    if len({(wind.units, wind.level.height) for wind in winds}) > 1:
+        return data
+    components = [
+        without_gaps(data[wind.name], gaps_in(wind, wind.role, "daily")) for wind in winds
+    ]
+    attrs = {"standard_name": "wind_speed", "units": winds[0].units} | winds[0].as_attributes()
+    return data.assign(sfcWind=np.hypot(*components).drop_attrs(deep=False).assign_attrs(attrs))
+
+
+def aggregate_by_role(
+    data: xr.Dataset, step: StepName, variables: Iterable[Mapping[str, Any] | None]
+) -> xr.Dataset:
+    """Aggregate weather, of which some `variables=` give roles that their metadata do not."""
+    result = aggregate(data, step)
+    for chosen in variables:
+        for role, name in (chosen or {}).items():
+            is_weather = role in ROLES and isinstance(name, str) and name in data.data_vars
+            if is_weather and result is not data and time_dim(data) in data[name].dims:
+                renamed = data[[name]].rename({name: role})
+                renamed[role] = renamed[role].assign_attrs({CHOSEN: role})
+                result[name] = aggregate(renamed, step)[role]
+    return result
 
 
 def _aggregated(

@@ -26,11 +26,17 @@ from xcompound.meteorology.pet_inputs import (
 )
 from xcompound.methods import check_kind
 from xcompound.slots.layout import Layout, Sampling
+from xcompound.warning import warn
 
 PetMethod: TypeAlias = Literal["penman-monteith", "hargreaves", "thornthwaite"]
 METHODS: tuple[str, ...] = get_args(PetMethod)
 GIVEN = "given"  # stands for the dataset's own PET variable
 
+_CANCELLING = (
+    "The wind's speed is taken from each {unit}'s mean components, in which winds from all sides "
+    "cancel, so PET comes out too low. Add 'sfcWind', the mean of the daily speeds, or compute PET "
+    "from the days and pass its totals as pet=."
+)
 _REFERENCES = {
     "penman-monteith": "Allen et al. (1998), equation 6",
     "hargreaves": "Allen et al. (1998), equation 52",
@@ -118,6 +124,8 @@ def evaporation(
         inputs = gather(weather, method, known)
         formula: Callable[[dict[str, Array]], Array]
         if method == "penman-monteith":
+            if "uas" in inputs and not line.step.is_day:
+                warn(_CANCELLING.format(unit=line.step.unit), "mean wind components")
             height = settle_wind_height(weather, inputs, wind_height)
             formula = partial(evapotranspiration.penman_monteith, wind_height=height)
             attrs |= {"inputs": " ".join(inputs), "wind_height": f"{height:g} m"}

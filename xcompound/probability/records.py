@@ -1,7 +1,7 @@
 """Dividing a record into samples, by slot or by year."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,11 @@ class SampledRecord:
         sizes = {dim: size for array in self.arrays for dim, size in array.sizes.items()}
         del sizes[self.dim]
         return sizes
+
+    @property
+    def spare_steps(self) -> int:
+        """The steps that a whole season may have fewer than in another year."""
+        return self.timeline.step.spare if self.timeline else 0
 
     def attrs(self) -> dict[str, str]:
         """Return the attribute that says which years the samples come from."""
@@ -139,9 +144,10 @@ def by_year(indices: xr.Dataset, terms: Sequence[Term], baseline: Any) -> Sample
             f"{FEWEST_VALUES}. Use more years."
         )
     first_row = first - timeline.year[0]
-    steps = layout.grid[first_row : first_row + n_years, :, None]
+    by_date = replace(layout, timeline=timeline.by_date)
+    steps = by_date.grid[first_row : first_row + n_years, :, None]
     places = [earlier(timeline, steps, term.lag) for term in terms]
-    months = month_of_slot(slot_labels(timeline.slots))[layout.column_slots]
+    months = month_of_slot(slot_labels(timeline.by_date.slots))[by_date.column_slots]
     years = WholeYears(TimeAxis.of(arrays[0]), layout.years, months)
     return SampledRecord(arrays, timeline.dim, places, layout.years, timeline, whole_years=years)
 
@@ -167,8 +173,8 @@ def complete(samples: Array) -> Array:
     return np.where(np.isfinite(samples).all(axis=0), samples, np.nan)
 
 
-def without_partial_years(samples: Array) -> Array:
+def without_partial_years(samples: Array, spare_steps: int = 0) -> Array:
     """Mask the years of (variable, year, step, lane) samples whose extreme may be in a gap."""
     samples = complete(samples)
     n_steps = np.isfinite(samples[0]).sum(axis=1, keepdims=True)
-    return np.where(is_complete(n_steps, 0), samples, np.nan)
+    return np.where(is_complete(n_steps, 0, spare_steps), samples, np.nan)

@@ -113,6 +113,32 @@ def test_a_table_is_recognised_by_its_dates(frequency):
     assert_read(xcompound.open(table), frequency)
 
 
+@pytest.mark.parametrize(
+    ("frequency", "within"),
+    [
+        ("dekadal", "month"),
+        ("dekadal", "year"),
+        ("pentadal", "month"),
+        ("pentadal", "year"),
+        ("pentadal-73", "year"),
+    ],
+)
+def test_a_table_may_number_its_steps(frequency, within, tmp_path):
+    pr = rain(frequency).pr.to_series()
+    table = pd.DataFrame({"year": pr.index.year, "month": pr.index.month, "pr (mm)": pr.values})
+    table = table if within == "month" else table.drop(columns="month")
+    number = table.groupby(list(table.columns[:-1])).cumcount() + 1
+    table.insert(1, frequency.partition("al")[0].title(), number)
+    table.to_csv(tmp_path / "rain.csv", index=False)
+    assert_read(xcompound.open(tmp_path / "rain.csv"), frequency)
+
+
+def test_pentads_stamped_on_28_february_keep_their_leap_days():
+    days = pd.date_range("2000", "2012-12-31")
+    table = pd.DataFrame({"date": days[(days.day % 5 == 3)], "pr (mm)": 1.0})
+    assert xcompound.open(table).time.dt.calendar == "proleptic_gregorian"
+
+
 def write_rasters(folder, name, months, parts):
     rasterio = pytest.importorskip("rasterio")
     folder.mkdir()

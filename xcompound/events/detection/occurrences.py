@@ -57,7 +57,7 @@ def period_totals(series: Array, periods: StepGroups) -> Array:
     known = np.isfinite(series)
     held = periods.reduce(np.add, known.astype(np.int32))
     totals = periods.reduce(np.add, np.where(known, series, np.float64(0)))
-    return np.where(is_complete(held, -1), totals, np.nan)
+    return np.where(is_complete(held, -1, periods.spare), totals, np.nan)
 
 
 def yearly_totals(series: Array, steps: TimeAxis, season: Season | None, doubt: GapDoubt) -> Array:

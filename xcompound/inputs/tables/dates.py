@@ -72,10 +72,11 @@ def calendar_of(tables: Sequence[tuple[Table, Dates]]) -> str:
     year, month, day = (np.concatenate([dates[part] for _, dates in tables]) for part in range(3))
     february = day[month == 2]
     leap_years = sum(map(isleap, np.unique(year[month == 2][february == 28])))
+    mid_pentads = (day % 5 == 3).all()  # which lack 29 February in any calendar
     calendar, evidence = "standard", "no date speaks against it"
     if (february == 30).any() and day.max() == 30:
         calendar, evidence = "360_day", "February has a 30th day, and no month a 31st"
-    elif leap_years > 2 and february.max() == 28 and day.min() < 28:
+    elif leap_years > 2 and february.max() == 28 and day.min() < 28 and not mid_pentads:
         calendar, evidence = "noleap", f"{leap_years} leap years lack 29 February"
     for table, dates in tables:
         table.notes.append(f"The calendar is {calendar!r}, as {evidence}.")

@@ -12,6 +12,7 @@ from xcompound.inputs.products import SERVICES
 from xcompound.inputs.tables.header import NoDatesError, table_of_frame, table_of_sheet
 from xcompound.inputs.tables.layouts import Contents, read_table
 from xcompound.inputs.tables.names import key, split_brackets
+from xcompound.inputs.tables.numbered import with_first_days
 from xcompound.inputs.tables.shapes import (
     with_days_as_rows,
     with_months_as_rows,
@@ -71,6 +72,7 @@ def read_tables(
         tables = _tables_of_files(sources, spelling)
     _check_parts(tables, spelling)
     tables = [with_service(with_parts(table, spelling), table) for table in tables]
+    tables = [with_first_days(table) for table in tables]
     tables = [with_years_dated(with_days_as_rows(with_months_as_rows(table))) for table in tables]
     contents = [read_table(table, spelling, named, with_role) for table in tables]
     datasets = list(datasets_of(contents))

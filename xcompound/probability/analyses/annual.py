@@ -56,6 +56,8 @@ def by_season(record: SampledRecord, season: Season) -> SampledRecord:
 class AnnualProbability(EventProbability):
     """The probability that a year has the event, given that it has a step within the ranges."""
 
+    spare_steps: int = 0
+
     def footprint(self, rows: int) -> int:
         """Allow for 40 years of depths, and for the copula's value on each of their days."""
         n_nodes = self.model.quadrature_nodes(len(self.model.margins))
@@ -67,7 +69,7 @@ class AnnualProbability(EventProbability):
         Each kind of event has a fit of its own, and separate fits could contradict each other. So
         the results are held to P(and) ≤ P(one variable) ≤ P(or) and P(and) ≤ P(Kendall) ≤ P(or).
         """
-        samples = without_partial_years(samples)
+        samples = without_partial_years(samples, self.spare_steps)
         probability_of = partial(self._exceedance_probability, resample=resample)
         _, ranges, event = self.pattern.split(values)
         marginal_depths = [_annual_depth(samples, [bound, *ranges]) for bound in event]

@@ -150,7 +150,13 @@ def frequency_analysis(
     tail = _tail(data, characteristic, asked_levels, tail)
     far = _check_question(data, record, periods, asked_levels)
     sign = int(tail_sign(tail))
-    extremes = Extremes(sign, threshold, record.timeline is None, ExtremesCheck.of(record))
+    extremes = Extremes(
+        sign,
+        threshold,
+        record.timeline is None,
+        ExtremesCheck.of(record),
+        spare_steps=record.spare_steps,
+    )
     method = "block maxima" if threshold is None else f"peaks over the threshold {threshold:g}"
     attrs = {"method": method, "dist": extremes.dist, "tail": tail, **record.attrs()}
     summary: Summary | MovingSummary = Summary(extremes, simulations, seed)

@@ -75,7 +75,14 @@ class MovingExtremes(Extremes):
         varying = choices[0] if varying is None else varying
         kind = "annual maxima" if extremes.threshold is None else "peaks over a threshold"
         check_choice(f"For {kind}, varying", varying, choices)
-        return cls(extremes.sign, extremes.threshold, extremes.by_event, extremes.check, varying)
+        return cls(
+            extremes.sign,
+            extremes.threshold,
+            extremes.by_event,
+            extremes.check,
+            varying,
+            spare_steps=extremes.spare_steps,
+        )
 
     @property
     def margin(self) -> MovingMargin:

@@ -1,5 +1,6 @@
 """Return periods of one, two or three indices."""
 
+from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
 
 import xarray as xr
@@ -102,7 +103,8 @@ def return_period(
         model = model.for_record(record)
     if per == "year" or copula == "empirical":
         warn_of_fitted_years(record, conditions)
-    probability = TrialProbability if per == "slot" else AnnualProbability
+    annual = partial(AnnualProbability, spare_steps=record.spare_steps)
+    probability = TrialProbability if per == "slot" else annual
     estimator = ReturnPeriod(
         probability(model, conditions.pattern, kind),
         warn_if_far=FarPeriods() if per == "year" and copula != "empirical" else None,

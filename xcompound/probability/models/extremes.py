@@ -1,6 +1,6 @@
 """The distribution of block maxima or of peaks over a threshold, on lanes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +91,7 @@ class Extremes:
     threshold: float | None
     by_event: bool
     check: ExtremesCheck
+    spare_steps: int = field(default=0, kw_only=True)
 
     @property
     def dist(self) -> str:
@@ -99,7 +100,9 @@ class Extremes:
 
     def _select(self, samples: Array) -> Array:
         """Return the extremes by (year, member, lane)."""
-        values = self.sign * (samples if self.by_event else without_partial_years(samples))[0]
+        if not self.by_event:
+            samples = without_partial_years(samples, self.spare_steps)
+        values = self.sign * samples[0]
         if self.threshold is None:
             return np.fmax.reduce(values, axis=1, keepdims=True)
         return np.where(values >= self.sign * self.threshold, values, np.nan)
