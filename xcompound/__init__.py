@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from xcompound import probability as probability
     from xcompound import projections as projections
     from xcompound.batch import run as run
+    from xcompound.bulletin import write_bulletin as write_bulletin
     from xcompound.indices import several
     from xcompound.indices.categories import categories as categories
     from xcompound.indices.definitions import *  # noqa: F403
@@ -58,6 +59,7 @@ else:
         "run": "batch:run",
         "synthetic_weather": "inputs.synthetic:synthetic_weather",
         "vpd": "meteorology.vpd:vpd",
+        "write_bulletin": "bulletin:write_bulletin",
     }
     # The accessors' other methods are the indices.
     _PLACES |= {

@@ -37,5 +37,6 @@ def test_help_lists_every_command():
         "events",
         "rarity",
         "plot",
+        "bulletin",
         "compile",
     ]

@@ -399,6 +399,7 @@ WITHOUT_A_CASE = {
     "synthetic_weather": "It takes no data. It makes the weather of every other case.",
     "open_forecast": "It takes files of forecasts, which tests/inputs/seasonal reads by hand too.",
     "open_ensemble": "It takes a folder, and reads each run with `open`.",
+    "write_bulletin": "It writes files. tests/bulletin holds its table to arithmetic.",
     "run": "It takes files and a cluster. tests/batch holds its stores to the functions' answers.",
 }
 

@@ -1,7 +1,8 @@
 """The events of a whole Dataset as one table, and that table as CSV or Parquet."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -65,13 +66,20 @@ def check_output(path: Path) -> None:
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """Write CSV or Parquet. The file takes its name only when it is complete."""
-    draft = path.with_name(f".{path.name}.partial")
-    try:
+    with drafted(path) as draft:
         if path.suffix.lower() == ".parquet":
             plain(table).to_parquet(draft, index=False)
         else:
             with draft.open("w", encoding="utf-8", newline="") as file:
                 write_csv(table, file)
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """Yield a file to write, which takes the name `path` once it is complete."""
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        yield draft
         draft.replace(path)
     except OSError as error:
         raise SettingError(f"Could not write {path}: {error.strerror or error}.") from error

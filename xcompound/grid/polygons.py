@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from xcompound.errors import SettingError, import_extra, listing
+from xcompound.errors import SettingError, check_choice, import_extra, listing
 from xcompound.grid import rings
 from xcompound.grid.unprojecting import unprojected
 from xcompound.kernels import Array
@@ -61,7 +61,7 @@ def box_width(west: float, east: float) -> float:
     return 360 if east - west >= 360 else (east - west) % 360
 
 
-def read_polygons(region: Region) -> Polygons:
+def read_polygons(region: Region, name_column: str | None = None) -> Polygons:
     """Return a region's polygons, whatever their CRS. One without a CRS is in degrees."""
     if isinstance(region, Polygons):
         return region
@@ -84,6 +84,9 @@ def read_polygons(region: Region) -> Polygons:
         for label, shape in zip(labels, frame.geometry, strict=True)
     ]
     column = next((name for name in frame.columns if str(name).lower() == "name"), None)
+    if name_column is not None:
+        check_choice("name_column", name_column, frame.columns.drop(frame.geometry.name))
+        column = name_column
     return Polygons(shapes, labels, listed, None if column is None else [*map(str, frame[column])])
 
 

@@ -1,6 +1,6 @@
 """Classifying the values of an index into categories of severity."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -97,6 +97,17 @@ def scale_for(index: xr.DataArray, scale: ScaleChoice, tail: Tail | None = None)
     if scale.name == scales.MCKEE.name:
         scale = scales.MCKEE_FOR_TEMPERATURE if is_of_temperature(index) else scales.MCKEE
     return scale.turned(severe_tail(index, scale.tail, tail))
+
+
+def shared_scale(indices: Sequence[xr.DataArray], scale: ScaleChoice) -> Scale:
+    """Return one scale for the indices of a page, which `scale_for` turns to each one's side.
+
+    The user's own bounds are values of the indices that are low when dry, if there are any.
+    """
+    if not isinstance(scale, Mapping):
+        return scale_for(indices[0], scale)
+    low = (index for index in indices if severe_tail(index, "upper", None) == "lower")
+    return scale_for(next(low, indices[0]), scale)
 
 
 def _classify(values: Array, *, scale: Scale) -> Array:

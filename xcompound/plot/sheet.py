@@ -21,6 +21,7 @@ from xcompound.errors import InputError, SettingError, check_choice, listing
 from xcompound.events.descriptions import event_name
 from xcompound.events.space.regions import area_weights
 from xcompound.indices.catalogue import INDICES
+from xcompound.indices.categories import shared_scale
 from xcompound.indices.scales import Scale, ScaleChoice
 from xcompound.indices.tails import is_index
 from xcompound.plot import maps, regions
@@ -70,8 +71,8 @@ def overview(
     index : str, optional
         The index to lead with. By default a compound one, or else the first.
     scale : str or dict, optional
-        As for ``categories``; by default the leading index's own. Your own bounds are values of
-        that index, and are mirrored for one whose hazardous side is the other.
+        As for ``categories``; by default the leading index's own. Your own bounds are mirrored
+        for an index such as STI, if it stands beside one that is low when dry.
 
     Returns
     -------
@@ -86,7 +87,7 @@ def overview(
     if path is not None:
         _check_path(Path(path))
     arrays = _chosen(indices, index)
-    lead, shading = arrays[0], Shading.of(arrays[0], scale, None)
+    lead, shading = arrays[0], Shading.of(arrays[0], shared_scale(arrays, scale), None)
     dim, space = time_dim(lead), places.place_dims(lead)
     line = Timeline.of(lead, lead.attrs.get("frequency", "daily"))
     if space:

@@ -21,9 +21,10 @@ def relabelled(data: xr.DataArray) -> xr.DataArray:
 
     ``(spi <= -1).mean("member")`` is still called "spi", with all its attributes.
     """
-    if not is_index(data) or not (kind := _kind(data)):
-        return data
     record = record_of(data)
+    is_marked = is_index(data) or (record and "flag_meanings" not in data.attrs)
+    if not is_marked or not (kind := _kind(data)):
+        return data
     index = str(data.attrs.get("index", data.name))
     attrs = {key: data.attrs[key] for key in _KEPT if key in data.attrs}
     attrs["units"] = data.attrs.get("units", "1")

@@ -46,11 +46,16 @@ def plain(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def short_name(name: Any) -> str:
+def capitalised(name: Any) -> str:
     """Write the name of an index in capitals, and leave other names as they are."""
     word = str(name).lstrip("-").split("_")[0]
     known = word in INDICES or word in ("vpd", "pet")
-    written = plain(str(name).replace(word, word.upper(), 1) if known else name)
+    return str(name).replace(word, word.upper(), 1) if known else str(name)
+
+
+def short_name(name: Any) -> str:
+    """Write a variable's name for a figure."""
+    written = plain(capitalised(name))
     return f"−{written[1:]}" if written.startswith("-") else written
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -116,7 +117,6 @@ def draw(ax: Axes, field: xr.DataArray, palette: Palette, polygons: Polygons | N
     are_points = values.ndim == 1
     if polygons and REGION in field.dims:
         boundaries.fill(ax, polygons, values, palette, projected)
-        x, y = field["lon"].values, field["lat"].values
     elif are_points:
         size = np.clip(4000 / x.size, 2, 110) * np.where(np.isnan(values), 0.3, 1)
         outline = 0.6 if x.size < 500 else 0
@@ -134,10 +134,20 @@ def draw(ax: Axes, field: xr.DataArray, palette: Palette, polygons: Polygons | N
     elif not projected:
         _frame(ax, ax.dataLim, 0.17 if are_points else 0)
     is_named = are_points and x.size <= _MOST_NAMES and field[field.dims[0]].dtype.kind != "f"
-    if is_named and not projected:
-        centred = bool(polygons) and REGION in field.dims
-        name_points(ax, x, y, _names(field, field.dims[0]), centred=centred)
+    if polygons and REGION in field.dims and not projected:
+        name_regions(ax, polygons, [*field["region_name"].values])
+    elif is_named and not projected:
+        name_points(ax, x, y, _names(field, field.dims[0]))
     draw_coastlines(ax, projected.get("transform"))
+
+
+def name_regions(ax: Axes, polygons: Polygons, names: list[str]) -> None:
+    """Write the names of a few regions on them, unless the font lacks their script."""
+    font = get_font(findfont(FontProperties()))
+    letters = set("".join("".join(names).split()))
+    if len(names) <= _MOST_NAMES and all(font.get_char_index(ord(letter)) for letter in letters):
+        x, y = np.transpose([shape.representative_point().coords[0] for shape in polygons.shapes])
+        name_points(ax, x, y, [*map(labels.plain, names)], centred=True)
 
 
 def _show_regions(ax: Axes, polygons: Polygons, *, outlined: bool) -> None:

@@ -1,0 +1,162 @@
+"""The section of a bulletin that reports the conditions of one index."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import to_hex
+
+from xcompound.bulletin import pictures, sentences, tallies
+from xcompound.bulletin.pictures import Picture
+from xcompound.bulletin.records import Record
+from xcompound.bulletin.subjects import Subject
+from xcompound.bulletin.tallies import Tally
+from xcompound.bulletin.territory import Territory
+from xcompound.inputs.counts import CountMap
+from xcompound.plot.drawing import colours, labels
+
+
+class Row(NamedTuple):
+    """A region in the page's table: its share and its people in each column, as text."""
+
+    name: str
+    population: str
+    cells: list[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What the page shows of one index, and that index's part of the CSV file."""
+
+    template: ClassVar[str] = "conditions.html"
+
+    name: str
+    heading: str
+    period: str
+    settings: str
+    summary: str
+    details: list[str]
+    cautions: list[str]
+    pictures: list[Picture]
+    what: str
+    columns: dict[str, str]
+    rows: list[Row]
+    table: pd.DataFrame
+
+
+def conditions_of(record: Record, territory: Territory, population: CountMap | None) -> Conditions:
+    """Report the latest step of a record that has any value."""
+    subject = record.subject
+    earlier = {f"the previous {record.line.step.unit}": record.step - 1}
+    earlier["a year ago"] = record.year_before
+    steps = [record.step, *(step for step in earlier.values() if step in record.valued)]
+    fields = record.fields(steps)
+    are_stations = tallies.are_stations(fields[0])
+    what = "network of stations" if are_stations else "area"
+    area, *areas_before = tallies.area_tallies(fields, subject, territory)
+    people = None
+    if population is not None:
+        (people,) = tallies.tallies(fields[:1], population, subject, territory)
+    by_period = dict(zip(map(record.period, steps[1:]), areas_before, strict=True))
+    details = [
+        sentences.worst_regions(subject, area, territory.names),
+        sentences.earlier(subject, by_period, area),
+        sentences.without_value(area, people, what),
+    ]
+    period = record.period(record.step)
+    cautions = [*_cautions(record), sentences.incomplete(period, area, areas_before, what)]
+    unit = "stations" if are_stations else "area_km2"
+    table = tallies.as_table(subject, territory, area, people, unit)
+    table.insert(0, "index", str(subject.index.name))
+    table.insert(1, "date", record.first_day(record.step))
+    return Conditions(
+        name=subject.name,
+        heading=_heading(subject),
+        period=period,
+        settings=_settings(subject),
+        summary=sentences.overall(subject, area, people, what),
+        details=[*filter(None, details)],
+        cautions=[*filter(None, cautions)],
+        pictures=_pictures(record, dict(zip(steps, fields, strict=True)), earlier, territory, what),
+        what=what,
+        columns=_columns(subject),
+        rows=_rows(area, people, territory),
+        table=table,
+    )
+
+
+def _heading(subject: Subject) -> str:
+    name = str(subject.index.attrs.get("long_name", ""))
+    return f"{name[0].upper()}{name[1:]} ({subject.name})" if name else subject.name
+
+
+def _settings(subject: Subject) -> str:
+    source = subject.scale.references
+    parts = labels.settings(subject.index), source and f"categories of {source}"
+    return ", ".join(filter(None, parts))
+
+
+def _cautions(record: Record) -> list[str]:
+    cautions = []
+    if record.step < record.asked:
+        missing = record.period(record.asked)
+        shown = record.period(record.step)
+        cautions.append(f"{record.subject.name} has no value for {missing}, so {shown} is shown.")
+    if (coverage := float(record.subject.index.attrs.get("min_coverage", 1))) < 1:
+        cautions.append(f"A value may rest on as little as {coverage:.0%} of its window's data.")
+    return cautions
+
+
+def _pictures(
+    record: Record,
+    fields: dict[int, xr.DataArray],
+    earlier: dict[str, int],
+    territory: Territory,
+    what: str,
+) -> list[Picture]:
+    subject = record.subject
+    now = fields[record.step]
+    drawn = [
+        Picture(
+            f"{subject.name} in {record.period(record.step)}",
+            pictures.category_map(now, subject, territory),
+        ),
+        Picture(
+            f"Share in each category, of the {what} with a value",
+            pictures.share_chart(record.shares, subject),
+        ),
+    ]
+    for when, step in earlier.items():
+        caption = f"Change since {when}"
+        if step in fields:
+            url = pictures.change_map(now, fields[step], subject, territory)
+            drawn.append(Picture(f"{caption} ({record.period(step)})", url))
+        elif step < 0:
+            drawn.append(Picture(caption, reason="The record does not reach back so far."))
+        else:
+            drawn.append(Picture(caption, reason=f"There is no value for {record.period(step)}."))
+    return drawn
+
+
+def _columns(subject: Subject) -> dict[str, str]:
+    """Return the colour of each hazardous category, by its name."""
+    classes = colours.Shading(subject.scale).classes
+    codes = range(1, len(subject.scale.hazardous) + 1)
+    return {subject.category(code): to_hex(classes[code][1]) for code in codes}
+
+
+def _rows(area: Tally, people: Tally | None, territory: Territory) -> list[Row]:
+    """Return the whole, and then the regions from the worst to the best."""
+    names = [*territory.names, tallies.WHOLE]
+    shares = area.shares
+    rows = []
+    for row in [-1, *area.worst_first]:
+        percents = [*map(sentences.percent, [*shares.hazardous[row], shares.unknown[row]])]
+        population = ""
+        headcounts = [""] * len(percents)
+        if people is not None:
+            population = sentences.headcount(people.totals[row])
+            headcounts = [*map(sentences.headcount, [*people.hazardous[row], people.unknown[row]])]
+        rows.append(Row(names[row], population, [*zip(percents, headcounts, strict=True)]))
+    return rows

@@ -1,0 +1,158 @@
+"""Putting a bulletin's sections on a page, and writing it with its table."""
+
+import io
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+import xarray as xr
+
+from xcompound.bulletin.conditions import Conditions, conditions_of
+from xcompound.bulletin.pictures import data_url
+from xcompound.bulletin.records import YEARS, Record
+from xcompound.bulletin.subjects import subjects_of
+from xcompound.bulletin.territory import Territory
+from xcompound.errors import InputError, SettingError, listing
+from xcompound.events import export
+from xcompound.grid.polygons import Region
+from xcompound.indices.scales import ScaleChoice
+from xcompound.inputs.counts import CountMap
+from xcompound.methods import check_kind
+from xcompound.version import __version__
+from xcompound.warning import warn
+
+
+def write_bulletin(
+    indices: xr.Dataset | xr.DataArray,
+    path: str | PathLike[str],
+    *,
+    region: Region = None,
+    population: CountMap | None = None,
+    date: Any = None,
+    index: str | Sequence[str] | None = None,
+    scale: ScaleChoice = None,
+    name_column: str | None = None,
+    title: str = "Drought and heat bulletin",
+) -> pd.DataFrame:
+    """Write one web page of the latest conditions, and its table as CSV.
+
+    Each index gets its map, its change since the step before and since a year ago, the area in each
+    category over five years, a table of area and people by region, and a few sentences. The page
+    needs no network and no other file.
+
+    Parameters
+    ----------
+    indices : Dataset or DataArray
+        Indices over time, on a grid or at stations.
+    path : str or Path
+        The page, ending in ``.html``. The table has the same name with ``.csv``.
+    region : GeoDataFrame, path, polygon or box, optional
+        The districts, in any CRS. By default the page is about all of the data.
+    population : DataArray or path, optional
+        The people in each pixel of any grid, as ``events.exposure`` takes them.
+    date : str or date, optional
+        A day of the step to report, such as ``"2021-08-15"``. By default the last step. An index
+        that has no value then is shown at its latest step before, and the page says so.
+    index : str or list of str, optional
+        The indices to report, in order. By default all.
+    scale : str or dict, optional
+        As for ``categories``. By default McKee's, but an index that was published with a scale,
+        such as SCDHI, has that. Palmer's indices keep theirs beside standardised ones. Your own
+        bounds are mirrored for an index such as STI, if it stands beside one that is low when dry.
+    name_column : str, optional
+        The column of `region` that has the names. By default ``name``, or else the frame's index.
+    title : str
+        The heading of the page.
+
+    Returns
+    -------
+    DataFrame
+        The table: a row for each index, region and category, with the step's first day as
+        ``date``, ``area_km2`` or ``stations``, their ``share`` of the region, and any ``people``.
+        What has no index is in the category "no value", so a region's rows add up to all of it.
+
+    Notes
+    -----
+    Regions are ranked by their mean category over their area, counting the mildest hazardous one
+    as 1, and normal, the other side and no value as 0.
+
+    Examples
+    --------
+    >>> table = xcompound.write_bulletin(ds.compound.monthly().compound.spi(), "bulletin.html")
+    >>> table["date"][0], round(float(table["share"].sum()), 3)
+    ('2020-12-01', 1.0)
+    """
+    path = _checked_path(path)
+    if isinstance(indices, xr.DataArray):
+        indices = indices.to_dataset(name=indices.name or "index")
+    check_kind("write_bulletin", indices, xr.Dataset)
+    subjects = subjects_of(indices, index, scale)
+    territory = Territory.of(region, name_column)
+    records = [Record.of(subject, territory, date) for subject in subjects]
+    notes = _notes(indices, records)
+    records = [record for record in records if record.valued]
+    sections = [conditions_of(record, territory, population) for record in records]
+    for section in sections:
+        for caution in section.cautions:
+            warn(caution)
+    table = pd.concat([section.table for section in sections], ignore_index=True)
+    latest = max(records, key=lambda record: record.first_day(record.step))
+    page = _page(
+        title=title,
+        period=latest.period(latest.step),
+        notes=notes,
+        sections=sections,
+        table=table,
+        table_name=path.with_suffix(".csv").name,
+    )
+    export.write_table(table, path.with_suffix(".csv"))
+    with export.drafted(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+    return table
+
+
+def _checked_path(given: str | PathLike[str]) -> Path:
+    path = Path(given).expanduser()
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise SettingError(f"{path} is not the name of a web page. End it in .html.")
+    export.check_output(path.with_suffix(".csv"))
+    return path
+
+
+def _notes(indices: xr.Dataset, records: list[Record]) -> list[str]:
+    """Say which indices are left out, and refuse a bulletin that would have none."""
+    empty = [record for record in records if not record.valued]
+    if len(empty) == len(records):
+        raise InputError(
+            f"{listing(record.subject.index.name for record in empty)} has no value in the region "
+            f"in the {YEARS} years up to {empty[0].period(empty[0].asked)}. Give another date or "
+            "region, or see diagnostics.summary of the fit."
+        )
+    notes = [
+        f"{record.subject.name} is left out, since it has no value in the last {YEARS} years."
+        for record in empty
+    ]
+    for note in notes:
+        warn(note)
+    if "synthetic" in str(indices.attrs.get("title", "")).lower():
+        notes.append("These indices were computed from synthetic weather.")
+    return notes
+
+
+def _page(*, sections: list[Conditions], table: pd.DataFrame, **content: Any) -> str:
+    """Fill in the page. Each section names its own template."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("xcompound.bulletin"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    text = io.StringIO(newline="")
+    export.write_csv(table, text)
+    table_url = data_url(text.getvalue().encode(), "text/csv;charset=utf-8")
+    page = templates.get_template("page.html")
+    return page.render(sections=sections, table_url=table_url, version=__version__, **content)
