@@ -28,6 +28,7 @@ NAMES = (
     "tables",
     "parallel",
     "batch",
+    "bulletin",
     "transposing",
     "scaling",
 )

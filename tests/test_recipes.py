@@ -24,10 +24,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interacti
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    def run(name, files=None, gmst=None):
+    def run(name, files=None, gmst=None, monitor=None):
         source = (RECIPES / f"{name}.py").read_text(encoding="utf-8")
         assert source.count("\nFILES = None") == 1
         source = source.replace("\nGMST = None", f"\nGMST = {gmst!r}")
+        source = source.replace("\nMONITOR = None", f"\nMONITOR = {monitor!r}")
         script = tmp_path / "recipe.py"
         script.write_text(
             source.replace("\nFILES = None", f"\nFILES = {files!r}"), encoding="utf-8"
@@ -60,3 +61,11 @@ def test_the_summer_of_2018_was_rarest_in_europe(run, shared):
     assert (table.loc[["england", "germany"], ["period of joint", "joint ratio"]] > 10).all(
         axis=None
     )
+
+
+def test_long_windows_agree_best_with_the_drought_monitor(run, shared):
+    monitor = shared / "data/monitoring/usdm_texas_counties.csv"
+    run("drought_monitor", str(shared / "data/era5land_catchments.nc"), monitor=str(monitor))
+    correlation = pd.read_csv("drought_monitor.csv", index_col="index")["rank correlation"]
+    is_long = correlation.index.str.endswith(("-6", "-12"))
+    assert correlation[is_long].min() > correlation[~is_long].max() > 0
