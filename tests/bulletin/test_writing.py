@@ -118,8 +118,8 @@ def test_an_index_without_the_last_step_is_shown_at_its_latest(write, make_index
     with pytest.warns(XCompoundWarning, match="SSMI has no value|SPEI is left out"):
         table, text = write(xr.merge([make_index(0), late, empty], combine_attrs="override"))
     assert table.groupby("index")["date"].first().to_dict() == {
-        "spi": "2021-02-01",
-        "ssmi": "2021-01-01",
+        "spi": pd.Timestamp("2021-02-01"),
+        "ssmi": pd.Timestamp("2021-01-01"),
     }
     assert "SSMI has no value for February 2021, so January 2021 is shown." in text
     assert "SPEI is left out" in text
@@ -173,6 +173,7 @@ def test_names_stay_text_and_the_page_needs_nothing_else(make_index, districts, 
     *_, image, table = (base64.b64decode(link.partition(",")[2]) for link in links)
     assert image.startswith(b"\x89PNG")
     assert table == (tmp_path / "page.csv").read_bytes()
+    assert b",2021-02-01," in table
     written = pd.read_csv(tmp_path / "page.csv")["region_name"].unique().tolist()
     assert written == [f"'{names[0]}", names[1]]
 

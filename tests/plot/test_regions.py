@@ -102,3 +102,11 @@ def test_many_regions_are_laid_out_in_columns(make_index):
     axes = index.compound.plot.area(region=strips, scale="mckee").figure.axes
     assert [heights(ax)[-1] for ax in axes] == pytest.approx([1] * 8 + [0])
     assert [ax.get_subplotspec().colspan.start for ax in axes[:3]] == [0, 1, 0]
+
+
+def test_a_step_without_values_is_not_drawn_as_one_without_drought(make_index):
+    values = np.zeros((3, 2, 2))
+    values[1] = np.nan
+    (gap,) = make_index(values).compound.plot.area().patches
+    x, y = gap.get_xy().T
+    assert x[y > 0].tolist() == date2num(np.array(["2001-01-02", "2001-01-03"], "M8[D]")).tolist()

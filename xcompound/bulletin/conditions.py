@@ -69,7 +69,7 @@ def conditions_of(record: Record, territory: Territory, population: CountMap | N
     unit = "stations" if are_stations else "area_km2"
     table = tallies.as_table(subject, territory, area, people, unit)
     table.insert(0, "index", str(subject.index.name))
-    table.insert(1, "date", record.first_day(record.step))
+    table.insert(1, "date", record.first_day)
     return Conditions(
         name=subject.name,
         heading=_heading(subject),

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,9 @@ def category_map(field: xr.DataArray, subject: Subject, territory: Territory) ->
     """Map the categories of one step."""
     shading = Shading(subject.scale)
     codes = field.copy(data=shading.classify(_finite(field)))
-    ax = _map(codes, shading.palette(), territory)
+    palette = shading.palette()
+    in_two_lines = [re.sub(r"(?<=.{8}) (?=[≤≥])", "\n", name) for name in palette.names or ()]
+    ax = _map(codes, palette._replace(names=in_two_lines), territory)
     if territory.regions and territory.names and field.ndim > 1:
         places.name_regions(ax, territory.regions, territory.names)
     return _png(ax)

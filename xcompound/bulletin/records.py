@@ -66,9 +66,10 @@ class Record(NamedTuple):
         """Name a step, such as "August 2021"."""
         return period_name(self.line, slice(step, step + 1))
 
-    def first_day(self, step: int) -> str:
-        """Write the first day of a step as ISO 8601 does."""
-        return f"{self.line.year[step]:04}-{self.line.month[step]:02}-{self.line.day[step]:02}"
+    @property
+    def first_day(self) -> Any:
+        """The date on which the reported step begins."""
+        return self.line.stamps(self.subject.index.indexes[self.line.dim])[self.step]
 
     def fields(self, steps: list[int]) -> xr.DataArray:
         """Read the index at some steps."""

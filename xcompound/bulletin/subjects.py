@@ -1,5 +1,6 @@
 """Which indices a bulletin reports, on which scales, and in which words."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,8 +28,8 @@ class Subject(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The index's short name, such as "SPI"."""
-        return labels.capitalised(self.index.name)
+        """The index's short name, such as "SPI-3" for the variable "spi_3"."""
+        return re.sub(r"(?<=[A-Z])_(?=\d+$)", "-", labels.capitalised(self.index.name))
 
     @property
     def directions(self) -> tuple[str, str]:

@@ -82,8 +82,8 @@ def write_bulletin(
     Examples
     --------
     >>> table = xcompound.write_bulletin(ds.compound.monthly().compound.spi(), "bulletin.html")
-    >>> table["date"][0], round(float(table["share"].sum()), 3)
-    ('2020-12-01', 1.0)
+    >>> table["date"][0].month_name(), round(float(table["share"].sum()), 3)
+    ('December', 1.0)
     """
     path = _checked_path(path)
     if isinstance(indices, xr.DataArray):
@@ -99,7 +99,7 @@ def write_bulletin(
         for caution in section.cautions:
             warn(caution)
     table = pd.concat([section.table for section in sections], ignore_index=True)
-    latest = max(records, key=lambda record: record.first_day(record.step))
+    latest = max(records, key=lambda record: record.line.first_days[record.step])
     page = _page(
         title=title,
         period=latest.period(latest.step),

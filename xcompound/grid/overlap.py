@@ -42,6 +42,12 @@ class Overlaps(NamedTuple):
         labels = {REGION: (REGION, self.polygons.labels.to_numpy())}
         return labels | ({"region_name": (REGION, names)} if names else {})
 
+    def touched(self) -> Array:
+        """Return which cells lie at least partly in any of the polygons."""
+        touched = np.zeros(tuple(self.sizes.values()), bool)
+        touched.flat[np.concatenate([overlap.cells for overlap in self.by_polygon])] = True
+        return touched
+
     def fractions(self) -> xr.DataArray:
         """Return the fraction of each cell in each region. A lone polygon has no `region`."""
         values = np.zeros((len(self.by_polygon), np.prod([*self.sizes.values()], dtype=int)))

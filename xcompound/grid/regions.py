@@ -57,8 +57,7 @@ def select_region(dataset: xr.Dataset, region: Region, *, recenter: bool = False
 
 def _select_polygons(dataset: xr.Dataset, region: Region, recenter: bool) -> xr.Dataset:
     coverage = overlaps(dataset, read_polygons(region))
-    touched = np.zeros(tuple(coverage.sizes.values()), bool)
-    touched.flat[np.concatenate([overlap.cells for overlap in coverage.by_polygon])] = True
+    touched = coverage.touched()
     inside = xr.Variable(list(coverage.sizes), touched)
     masked = {
         name: array.copy(deep=False, data=array.variable.where(inside).data)

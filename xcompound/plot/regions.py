@@ -22,7 +22,7 @@ from xcompound.indices.tails import Tail, is_index
 from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels, places
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, new_panels, selected
-from xcompound.plot.drawing.colours import Shading
+from xcompound.plot.drawing.colours import FAINT, Shading
 from xcompound.plot.drawing.derived import relabelled
 
 _SIZE = (10, 3.2)
@@ -156,6 +156,9 @@ def draw_shares(ax: Axes, shares: xr.DataArray, shading: Shading, freq: str | No
     for code, share in enumerate(values.T, 1):
         style = {"color": shading.classes[code][1], "label": shading.label(code)}
         ax.fill_between(ends, share, linewidth=0, **style)
+    if (gaps := np.isnan(values).all(axis=1)).any():  # which would pass for a share of 0
+        style = {"fill": False, "hatch": "////", "color": FAINT, "linewidth": 0}
+        ax.fill([ends[0], *ends, ends[-1]], [0, *gaps, 0], label="no value", **style)
     dates.date_axis(ax, ends)
     ax.set_ylim(0, 1)
     ax.yaxis.set_major_formatter(PercentFormatter(1))

@@ -96,8 +96,7 @@ def within(data: xr.DataArray, polygons: Polygons) -> tuple[xr.DataArray, bool]:
     if REGION in data.dims:
         return data, bool(data.isnull().any())
     coverage = overlaps(data, polygons)
-    touched = np.zeros(tuple(coverage.sizes.values()), bool)
-    touched.flat[np.concatenate([overlap.cells for overlap in coverage.by_polygon])] = True
+    touched = coverage.touched()
     inside = xr.DataArray(touched, dims=list(coverage.sizes))
     has_gaps = bool((data.isnull() & inside).any())
     if inside.ndim == 1:

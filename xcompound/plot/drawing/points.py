@@ -22,6 +22,8 @@ def name_points(ax: Axes, x: Array, y: Array, names: list[str], *, centred: bool
     ax.apply_aspect()
     points = ax.transData.transform(np.column_stack([x, y])) * 72 / ax.figure.dpi
     frame = Bbox(ax.bbox.get_points() * 72 / ax.figure.dpi)
+    if centred:  # a name that left its region for the frame's sake would seem to be another's
+        frame = frame.padded(_GAPS[-1])
     taken = [Bbox([point - 6, point + 6]) for point in points if not centred]
     for name, east, north, point in zip(names, x, y, points, strict=True):
         half = np.array([2.1 * len(name) + 2, 4.5])
