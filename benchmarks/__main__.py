@@ -30,6 +30,8 @@ NAMES = (
     "batch",
     "bulletin",
     "transposing",
+    "miniature",
+    "globe",
     "scaling",
 )
 

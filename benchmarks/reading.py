@@ -65,7 +65,7 @@ def _write(folder: Path, fields: dict[str, Any], step: str) -> list[Path]:
     return paths
 
 
-def _chunks(paths: list[Path], names: list[str]) -> tuple[list[bytes], int]:
+def compressed_chunks(paths: list[Path], names: list[str]) -> tuple[list[bytes], int]:
     """Return all compressed chunks, and the bytes that each inflates to."""
     found = []
     for path in paths:
@@ -79,7 +79,7 @@ def _chunks(paths: list[Path], names: list[str]) -> tuple[list[bytes], int]:
 
 def _seconds(paths: list[Path], names: list[str], size: Size) -> dict[str, float]:
     """Time each way in turns, so that a drifting machine favours none."""
-    chunks, length = _chunks(paths, names)
+    chunks, length = compressed_chunks(paths, names)
     arrays = [variable.data for variable in xcompound.open(paths).values()]
     read = partial(da.store, arrays, [_Nowhere()] * len(arrays), lock=False, scheduler="threads")
 

@@ -1,0 +1,124 @@
+"""The graph and the plan of the true global job: 1801 x 3600 cells and 77 years of daily weather.
+
+The files are sparse, and hold no data. Nothing is computed.
+"""
+
+import math
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask
+import netCDF4
+import numpy as np
+import pandas as pd
+from dask.utils import parse_bytes
+
+import xcompound
+from benchmarks.batch import peak_memory
+from benchmarks.harness import SIZES, Result, Size
+
+_GLOBE = 1801, 3600
+_MILLION = 1000, 1000
+_YEARS = range(1950, 2027)
+_SCDHI = {"pr": "mm d-1", "tasmax": "K", "tasmin": "K", "tdps": "K", "sfcWind": "m s-1"}
+_SCDHI |= {"ps": "Pa", "rss": "W m-2", "rls": "W m-2"}
+_TWELVE = {name: units for name, units in _SCDHI.items() if name != "sfcWind"}
+_TWELVE |= dict.fromkeys(["uas", "vas"], "m s-1")
+_TWELVE |= dict.fromkeys(["swvl1", "swvl2", "swvl3"], "m3 m-3")
+
+# The graph is optimised and put in order as for computing it, in a process of its own.
+_TO_ZARR = """
+import sys, dask, dask.order, xcompound
+scdhi = xcompound.open(sys.argv[1]).compound.scdhi()
+writing = scdhi.to_zarr(sys.argv[2], compute=False, consolidated=False)
+def count(graph, keys, **_):
+    graph = dict(graph.__dask_graph__())
+    dask.order.order(graph)
+    print(len(graph), flush=True)
+    sys.exit()
+dask.compute(writing, scheduler=count)
+"""
+
+
+def measure(size: Size) -> Iterator[Result]:
+    """Yield counts of tasks, the client's memory, and the scratch that a run plans."""
+    scale = min(1, math.sqrt(size.cells / SIZES["standard"].cells))
+    years = _YEARS if scale == 1 else _YEARS[:12]
+    million, globe = ([round(scale * side) for side in grid] for grid in (_MILLION, _GLOBE))
+    with tempfile.TemporaryDirectory() as folder:
+        results = [
+            _million(write_sparse(Path(folder, "million"), _SCDHI, years, *million)),
+            *_accessor(write_sparse(Path(folder, "eight"), _SCDHI, years, *globe)),
+            *_run(write_sparse(Path(folder, "twelve"), _TWELVE, years, *globe)),
+        ]
+    for result in results:
+        yield result if scale == 1 else Result(result.name, result.value, result.unit)
+
+
+def write_sparse(folder: Path, units: dict[str, str], years: range, rows: int, columns: int) -> Path:
+    """Write a file a year, in netCDF's default chunks, and return their folder."""
+    folder.mkdir()
+    for year in years:
+        days = pd.date_range(f"{year}-01-01", f"{year}-12-31")
+        axes = {
+            "time": (np.arange(days.size), f"days since {year}-01-01"),
+            "lat": (90 - np.arange(rows) / 10, "degrees_north"),
+            "lon": (np.arange(columns) / 10, "degrees_east"),
+        }
+        with netCDF4.Dataset(folder / f"{year}.nc", "w") as file:
+            for name, (values, axis_units) in axes.items():
+                file.createDimension(name, len(values))
+                axis = file.createVariable(name, "f8", (name,))
+                axis[:] = values
+                axis.units = axis_units
+            for name, variable_units in units.items():
+                variable = file.createVariable(name, "f4", tuple(axes), zlib=True, fill_value=np.nan)
+                variable.units = variable_units
+    return folder
+
+
+def _tasks(lazy: Any) -> int:
+    """Count the tasks that a scheduler would be given."""
+    return len(dask.optimize(lazy)[0].__dask_graph__())
+
+
+def _million(archive: Path) -> Result:
+    scdhi = xcompound.open(archive).compound.scdhi()
+    details = {"tiles": scdhi.data.npartitions, "optimised": _tasks(scdhi.data)}
+    tasks = len(scdhi.__dask_graph__())
+    return Result("SCDHI on a million cells", tasks, "tasks", 60_000, True, details)
+
+
+def _accessor(archive: Path) -> Iterator[Result]:
+    command = [sys.executable, "-c", _TO_ZARR, archive, archive.with_suffix(".zarr")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:  # type: ignore[arg-type]
+        peak = peak_memory(process.pid, process.wait)
+        tasks = int(process.communicate()[0])
+    yield Result("SCDHI of the globe to zarr", tasks, "tasks", at_most=True)
+    yield Result("SCDHI of the globe to zarr: the client", peak / 1e9, "GB", 2, True)
+
+    weather = xcompound.open(archive)
+    scdhi = weather.compound.scdhi()
+    events = scdhi.compound.event_stats(threshold=-1)
+    added = len(events.__dask_graph__()) - len(scdhi.__dask_graph__())
+    details = {"tiles": scdhi.data.npartitions}
+    yield Result("event_stats of the globe, beyond its index", added, "tasks", None, True, details)
+
+
+def _run(archive: Path) -> Iterator[Result]:
+    output = archive.with_suffix(".zarr")
+    names = ["scdhi", "smi"]
+    report = xcompound.run(names, archive, output, workers=1, memory_limit="4GB", dry_run=True)
+    inflated, scratch = (
+        parse_bytes(amount)
+        for amount in re.findall(r"(?:Input +|Scratch +up to )([\d.]+ \w+)", report.plan)
+    )
+    details = {"plan": report.plan.replace(str(archive.parent), "")}
+    yield Result("run of the globe", report.tiles, "tiles", None, True, details)
+    name = "run of the globe: planned scratch, if all were land"
+    yield Result(name, scratch / inflated, "of the inflated input", None, True)
