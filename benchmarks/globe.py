@@ -60,7 +60,9 @@ def measure(size: Size) -> Iterator[Result]:
         yield result if scale == 1 else Result(result.name, result.value, result.unit)
 
 
-def write_sparse(folder: Path, units: dict[str, str], years: range, rows: int, columns: int) -> Path:
+def write_sparse(
+    folder: Path, units: dict[str, str], years: range, rows: int, columns: int
+) -> Path:
     """Write a file a year, in netCDF's default chunks, and return their folder."""
     folder.mkdir()
     for year in years:
@@ -77,7 +79,9 @@ def write_sparse(folder: Path, units: dict[str, str], years: range, rows: int, c
                 axis[:] = values
                 axis.units = axis_units
             for name, variable_units in units.items():
-                variable = file.createVariable(name, "f4", tuple(axes), zlib=True, fill_value=np.nan)
+                variable = file.createVariable(
+                    name, "f4", tuple(axes), zlib=True, fill_value=np.nan
+                )
                 variable.units = variable_units
     return folder
 

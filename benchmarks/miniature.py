@@ -144,5 +144,8 @@ def _time_and_scratch(function: Callable[[], Any]) -> tuple[float, int]:
         write_pieces(path, *arguments)
         sizes.append(path.stat().st_size)
 
-    with patch.object(staging, "write_pieces", write), patch.object(transposing, "write_pieces", write):
+    with (
+        patch.object(staging, "write_pieces", write),
+        patch.object(transposing, "write_pieces", write),
+    ):
         return _cpu_time(function), sum(sizes)

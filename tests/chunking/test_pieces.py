@@ -38,6 +38,16 @@ def test_a_file_cut_short_is_never_read(tmp_path, kept):
         read_pieces([path], RIGHT)
 
 
+@pytest.mark.parametrize("dtype", ["f4", ">f4", "f8"])
+def test_a_lone_value_at_sea_is_kept(tmp_path, dtype):
+    values = np.full(VALUES.shape, np.nan, dtype)
+    values[31, 27] = 0
+    values[2, 39] = -np.nan
+    write_pieces(tmp_path / "slab", values, HALVES)
+    tile = read_pieces([tmp_path / "slab"], RIGHT)
+    assert tile.astype(dtype).tobytes() == values[RIGHT].tobytes()
+
+
 def test_a_tile_needs_all_its_slabs(tmp_path):
     write_pieces(tmp_path / "slab", VALUES, HALVES)
     with pytest.raises(OSError, match="1000 of a tile's 1200 values"):
@@ -58,8 +68,8 @@ def test_reads_grow_in_proportion_to_the_cells():
     assert reads[3600] < 2 * reads[36]
 
 
-@pytest.mark.parametrize(("sea", "least", "most"), [(0, 1, 1.01), (60, 0.3, 0.6)])
-def test_only_pieces_that_shrink_are_compressed(tmp_path, sea, least, most):
+@pytest.mark.parametrize(("sea", "least", "most"), [(0, 1, 1.01), (60, 0.3, 0.41)])
+def test_only_the_land_takes_room(tmp_path, sea, least, most):
     values = np.random.default_rng(0).random((400, 100), "f4")
     values[:, :sea] = np.nan
     write_pieces(tmp_path / "slab", values, Cut(((0, 400), (0, 100))))

@@ -91,3 +91,18 @@ def test_dask_compute_takes_results_that_depend_on_each_other(weather):
     ):
         (found,) = dask.compute(build(weather.chunk(lat=1)))
         xr.testing.assert_identical(found, build(weather))
+
+
+def test_the_tiles_of_a_very_large_array_grow_to_the_chunk_size():
+    values = cube(77, 2_000_000).variable
+    assert tiles.tile_chunks([values], ["time"])["cell"] == 500  # of at most 2**24 values
+    with dask.config.set({"array.chunk-size": "64MiB"}):
+        assert tiles.tile_chunks([values], ["time"])["cell"] == 250
+
+
+def test_many_small_tiles_are_joined(monkeypatch):
+    monkeypatch.setattr(tiles, "_MOST_TILES", 4)
+    values = xr.DataArray(np.arange(24.0).reshape(8, 3), dims=("y", "x"))
+    joined = tiles.in_fewer_tiles(values.chunk(1))
+    assert joined.chunks == ((2, 2, 2, 2), (3,))
+    xr.testing.assert_identical(joined, values)

@@ -14,7 +14,7 @@ from xcompound.calendars.steps import TimeAxis
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.calendars.years import at_new_year, is_yearly, with_dates
 from xcompound.chunking.cells import Columns, map_cells
-from xcompound.chunking.tiles import Output
+from xcompound.chunking.tiles import Output, in_fewer_tiles
 from xcompound.errors import InputError, SettingError
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce
@@ -122,7 +122,7 @@ class Seasons:
             warn=self.of_gaps,
         )
         outputs = {"yearly_value": Output(sizes={YEAR: self.years.size})}
-        return map_cells(reduce, series, self.line.dim, outputs)["yearly_value"]
+        return in_fewer_tiles(map_cells(reduce, series, self.line.dim, outputs)["yearly_value"])
 
 
 def _steps_in_seasons(line: Timeline, season: Season | None, years: Array) -> Array:

@@ -25,6 +25,8 @@ _BLOSC = Blosc("lz4", clevel=1, shuffle=Blosc.SHUFFLE)
 _PLAIN = Blosc("lz4", clevel=0, shuffle=Blosc.NOSHUFFLE)  # which _BLOSC decodes too
 _SAMPLE = 2**14  # values of a piece that show whether it compresses
 _LENGTH = 8  # bytes that give the table's length
+_MASKED = b"\0"  # begins a piece that holds only its present values. Blosc begins otherwise
+_LEAST_MISSING = 0.1  # the share of a piece from which leaving its missing values out pays
 _LONGEST_TABLE = 2**26
 _TAIL = 2**13  # bytes that are read at once from a file's end, and mostly hold its table
 
@@ -42,7 +44,7 @@ class _Table(NamedTuple):
 
 
 def write_pieces(path: Place, values: Array, pieces: Cut) -> None:
-    """Write a slab, which `pieces` cover. A piece that is all missing takes no room."""
+    """Write a slab, which `pieces` cover. Missing values, as of the sea, take almost no room."""
     slab = tuple(slice(edges[0], edges[-1]) for edges in pieces.edges)
     if values.shape != shape_of(slab):
         raise ValueError(f"A chunk has the shape {values.shape}, but claims {shape_of(slab)}.")
@@ -50,8 +52,8 @@ def write_pieces(path: Place, values: Array, pieces: Cut) -> None:
     with _blaming_scratch(path), places.writing(path) as file:
         for place in pieces:
             piece = np.ascontiguousarray(values[relative(pieces.box(place), slab)])
-            size = 0 if _is_missing(piece) else file.write(_encoded(piece))
-            ends.append(ends[-1] + size)
+            content = _encoded(piece)
+            ends.append(ends[-1] + (file.write(content) if content else 0))
         table = json.dumps([values.dtype.str, pieces.edges, ends]).encode()
         file.write(table + len(table).to_bytes(_LENGTH))
 
@@ -84,17 +86,40 @@ def read_pieces(paths: Iterable[Place], tile: Box) -> Array:
 
 
 def _encoded(piece: Array) -> bytes:
-    """Compress a piece if that saves a quarter, as over sea. It is slower than plain writing."""
-    sample = piece.ravel()[:_SAMPLE]
-    compressible = piece.size <= _SAMPLE or len(_BLOSC.encode(sample)) < 0.75 * sample.nbytes
-    return bytes((_BLOSC if compressible else _PLAIN).encode(piece))
-
-
-def _is_missing(piece: Array) -> bool:
-    if piece.dtype.kind != "f" or piece.itemsize > 8 or not np.isnan(piece.flat[0]):
-        return False
+    """Return a piece's bytes. Where much is missing, they are a mask and the other values."""
+    values = piece.ravel()
+    if piece.dtype.kind != "f" or piece.itemsize > 8:
+        return _compressed(values)
     bits = f"u{piece.itemsize}"  # any other NaN is kept as it is
-    return bool((piece.view(bits) == np.array(np.nan, piece.dtype).view(bits)).all())
+    is_present = values.view(bits) != np.array(np.nan, piece.dtype).view(bits)
+    count = np.count_nonzero(is_present)
+    if not count:
+        return b""
+    if count > (1 - _LEAST_MISSING) * values.size:
+        return _compressed(values)
+    mask = _BLOSC.encode(np.packbits(is_present))
+    return b"".join([_MASKED, len(mask).to_bytes(_LENGTH), mask, _compressed(values[is_present])])
+
+
+def _compressed(values: Array) -> bytes:
+    """Compress values if that saves a quarter. It is slower than plain writing."""
+    sample = values[:_SAMPLE]
+    compressible = values.size <= _SAMPLE or len(_BLOSC.encode(sample)) < 0.75 * sample.nbytes
+    return bytes((_BLOSC if compressible else _PLAIN).encode(values))
+
+
+def _decoded(content: bytes, dtype: Any, shape: tuple[int, ...]) -> Array:
+    if not content.startswith(_MASKED):
+        return np.frombuffer(_BLOSC.decode(content), dtype).reshape(shape)
+    start = len(_MASKED) + _LENGTH
+    stop = start + int.from_bytes(content[len(_MASKED) : start])
+    if stop >= len(content):
+        raise ValueError("The mask would end after the piece.")
+    mask = np.frombuffer(_BLOSC.decode(content[start:stop]), np.uint8)
+    values = np.full(math.prod(shape), np.nan, dtype)
+    is_present = np.unpackbits(mask, count=values.size).view(bool)
+    values[is_present] = np.frombuffer(_BLOSC.decode(content[stop:]), dtype)
+    return values.reshape(shape)
 
 
 @contextmanager
@@ -122,7 +147,7 @@ def _read_piece(path: Place, tile: Box) -> tuple[Box, Any, Array | None]:
                 return box, dtype, None
             if len(content := read(start, stop)) != stop - start:
                 raise ValueError("The file ends within a piece.")
-            return box, dtype, np.frombuffer(_BLOSC.decode(content), dtype).reshape(shape_of(box))
+            return box, dtype, _decoded(content, dtype, shape_of(box))
         except (ValueError, TypeError, RuntimeError) as error:  # the last is Blosc's
             raise ScratchError(f"The scratch file {path} is damaged or cut short") from error
 

@@ -108,9 +108,10 @@ def map_values(
     function: Callable[[Array], Array], array: xr.DataArray, dtype: Any = None
 ) -> xr.DataArray:
     """Apply a function that keeps the shape to each chunk as it is, and keep the labels."""
-    dtypes = [dtype or array.dtype]
-    result = xr.apply_ufunc(function, array.variable, dask="parallelized", output_dtypes=dtypes)
-    return array.copy(deep=False, data=result.data)
+    if not array.chunks:
+        return array.copy(deep=False, data=function(array.data))
+    meta = np.empty((0,) * array.ndim, dtype or array.dtype)
+    return array.copy(deep=False, data=array.data.map_blocks(function, meta=meta))
 
 
 def tile_chunks(
@@ -141,6 +142,26 @@ def tile_chunks(
         while cells[dim] > 1 and values_per_cell * math.prod(cells.values()) > most:
             cells[dim] = (cells[dim] + 1) // 2
     return cells | dict.fromkeys(whole, -1)
+
+
+def in_fewer_tiles(array: xr.DataArray) -> xr.DataArray:
+    """Join the tiles of a lazy array that has very many, as far as they stay small.
+
+    A summary over time keeps the tiles of its data, and each later step costs tasks for each.
+    """
+    if not array.chunks:
+        return array
+    chunks = dict(array.chunksizes)
+    room = _TILE_VALUES // max(1, math.prod(array.data.chunksize))
+    factor = min(array.data.npartitions // _MOST_TILES, room)
+    for dim in reversed(array.dims):
+        count = max(1, min(factor, len(chunks[dim])))
+        chunks[dim] = tuple(
+            np.add.reduceat(chunks[dim], range(0, len(chunks[dim]), count)).tolist()
+        )
+        factor //= count
+    joined = array.data.rechunk(tuple(chunks[dim] for dim in array.dims), method="tasks")
+    return array.copy(deep=False, data=joined)
 
 
 @contextmanager

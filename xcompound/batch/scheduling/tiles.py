@@ -175,7 +175,8 @@ def _write(
         old = extended[tuple(spans)]
         values = np.concatenate([old, np.delete(values, slice(skip), axis)], axis)
         spans[axis] = slice(start, array.shape[axis])
-    # An empty chunk, too, must replace whatever an extended store holds in its place.
-    if orders.extended is not None or fill is None:
+    # An empty chunk, too, must replace whatever an extended store holds in its place. On land
+    # few are empty, and zarr's search for them is slow.
+    if orders.extended is not None or fill is None or not sea:
         array = array.with_config({"write_empty_chunks": True})
     array[tuple(spans)] = np.broadcast_to(values, [span.stop - span.start for span in spans])
