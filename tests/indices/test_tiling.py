@@ -181,6 +181,15 @@ def test_like_calls_have_like_graphs_and_others_do_not(coast):
     assert len(set(names)) == 4
 
 
+def test_later_changes_to_the_arguments_have_no_effect(coast):
+    lazy = in_slabs(coast)
+    baseline = [1991, 2003]
+    sapei = lazy.compound.sapei(baseline=baseline)
+    baseline[1] = 2002
+    lazy.pr.attrs["units"] = "mm h-1"
+    xr.testing.assert_identical(sapei.compute(), coast.compound.sapei())
+
+
 def test_a_cluster_gives_the_same_values(coast, client):
     lazy = in_slabs(coast).compound.indices(["sapei", "ssmi"])
     xr.testing.assert_identical(lazy.compute(), coast.compound.indices(["sapei", "ssmi"]))

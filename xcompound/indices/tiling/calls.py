@@ -3,8 +3,11 @@
 import pickle
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
+from datetime import date
+from numbers import Number
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,6 +20,7 @@ _Result = TypeVar("_Result", xr.DataArray, xr.Dataset)
 
 _FIT = "fit"
 _VALUES = "__values"
+_PLAIN = str, Number, date, np.generic, np.ndarray, pd.Series
 
 
 def call_by_tile(
@@ -31,40 +35,46 @@ def call_by_tile(
     dataset = data.to_dataset(name=_VALUES) if is_lazy_array else data
     if not isinstance(dataset, xr.Dataset) or not has_large_tiles(dataset):
         return function(data, **arguments)
-    saved = arguments.get(_FIT)
-    fits = {_FIT: saved} if isinstance(saved, xr.Dataset) else {}
+    shared = dict(arguments)
+    saved = shared.get(_FIT)
+    fits = {}
     labels = []
-    if not fits and isinstance(saved, Mapping):
+    if isinstance(saved, xr.Dataset):
+        fits[_FIT] = shared.pop(_FIT)
+    elif isinstance(saved, Mapping):
         labels = [label for label, fit in saved.items() if isinstance(fit, xr.Dataset)]
         fits = {f"{_FIT}/{label}": saved[label] for label in labels}
-    shared = dict(arguments)
-    if fits:
-        shared[_FIT] = {**saved, **dict.fromkeys(labels)} if labels else None  # type: ignore[dict-item]
+        shared[_FIT] = {**saved, **dict.fromkeys(labels)}
     if "memo" in shared or not _suits_any_tile(shared, dataset.sizes.keys() - {time_dim(dataset)}):
         return function(data, **arguments)
     array_name = (data.name,) if isinstance(data, xr.DataArray) else None
-    results = by_tile(_Call(function, shared, labels, array_name), {"": dataset, **fits})
+    results = by_tile(
+        _Call(function, pickle.dumps(shared), labels, array_name), {"": dataset, **fits}
+    )
     (group, result), *_ = results.items()
     return cast(_Result, result[next(iter(result))] if group else result)
 
 
 def _suits_any_tile(argument: Any, cells: Collection[Hashable]) -> bool:
-    """Say whether an argument holds nothing that is lazy or that differs from cell to cell."""
-    if isinstance(argument, xr.Dataset):
-        return False
+    """Say whether an argument is plain data, neither lazy nor differing from cell to cell."""
     if isinstance(argument, xr.DataArray):
         return not argument.chunks and not any(dim in cells for dim in argument.dims)
-    if isinstance(argument, Mapping):
-        return all(_suits_any_tile(value, cells) for value in argument.values())
-    return True
+    if isinstance(argument, dict | list | tuple | set):
+        values = argument.values() if isinstance(argument, dict) else argument
+        return all(_suits_any_tile(value, cells) for value in values)
+    return argument is None or isinstance(argument, _PLAIN)
 
 
 @dataclass(frozen=True)
 class _Call:
-    """A call without its data and saved fits. `array_name` says that the data are a DataArray."""
+    """A call without its data and saved fits. `array_name` says that the data are a DataArray.
+
+    The `arguments` are pickled. So later changes to them have no effect, and each task has its own
+    copy: a pandas index gives wrong answers when threads share it.
+    """
 
     function: Callable[..., Any]
-    arguments: Mapping[str, Any]
+    arguments: bytes
     labels: list[str]
     array_name: tuple[Hashable] | None
 
@@ -72,19 +82,10 @@ class _Call:
         data: Any = inputs[""]
         if self.array_name:
             data = data[_VALUES].rename(*self.array_name)
-        arguments = _unshared(self.arguments)
+        arguments = pickle.loads(self.arguments)
         if _FIT in inputs:
             arguments[_FIT] = inputs[_FIT]
         for label in self.labels:
             arguments[_FIT][label] = inputs[f"{_FIT}/{label}"]
         result = self.function(data, reductions=reductions, **arguments)
         return {"array": result.to_dataset()} if isinstance(result, xr.DataArray) else {"": result}
-
-
-def _unshared(argument: Any) -> Any:
-    """Copy what holds a pandas index, which gives wrong answers when threads share it."""
-    if isinstance(argument, xr.DataArray | pd.Series | pd.DataFrame):
-        return pickle.loads(pickle.dumps(argument))
-    if isinstance(argument, Mapping):
-        return {name: _unshared(value) for name, value in argument.items()}
-    return argument

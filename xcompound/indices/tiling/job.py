@@ -44,7 +44,9 @@ class Field(NamedTuple):
     def of(cls, variable: xr.Variable, *, is_coordinate: bool = False) -> "Field":
         """Describe a variable."""
         sizes = {str(dim): size for dim, size in variable.sizes.items()}
-        return cls(sizes, variable.dtype, variable.attrs, variable.encoding, is_coordinate)
+        return cls(
+            sizes, variable.dtype, dict(variable.attrs), dict(variable.encoding), is_coordinate
+        )
 
     def shape(self, region: Region) -> tuple[int, ...]:
         """Return its shape in a region."""
@@ -82,7 +84,7 @@ class Job:
     def of(cls, compute: Compute, inputs: Groups, keys: Collection[Key]) -> "Job":
         """Take some variables out of the inputs."""
         frames = {
-            group: data.drop_vars([name for held, name in keys if held == group])
+            group: data.drop_vars([name for held, name in keys if held == group]).copy()
             for group, data in inputs.items()
         }
         fields = {
