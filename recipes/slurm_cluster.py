@@ -26,20 +26,23 @@ import xcompound
 INDICES = ["scdhi", "smi"]
 BASELINE = (1991, 2020)
 OUTPUT = "indices.zarr"
-JOBS = 20
+JOBS = 100
 
 # %% [markdown]
 # ## One job
 #
-# Each job holds eight single-threaded workers of 4 GB. Add your site's `queue=`, `account=` and
-# `interface=`.
+# Each job holds one worker of 4 GB, since dask replaces a job that has ended only if it held a
+# single process. If your site allows few jobs, raise `cores` and `memory` together, and keep
+# `processes` at 1. A worker retires shortly before its job's time is up, so that its tiles are not
+# counted as having killed it. Add your site's `queue=`, `account=` and `interface=`.
 
 # %%
 JOB = {
-    "cores": 8,
-    "processes": 8,
-    "memory": "32GB",
+    "cores": 1,
+    "processes": 1,
+    "memory": "4GB",
     "walltime": "02:00:00",
+    "worker_extra_args": ["--lifetime", "110m", "--lifetime-stagger", "5m"],
     "log_directory": "logs",
 }
 job_script = SLURMJob(scheduler="tcp://SCHEDULER:8786", name="xcompound", **JOB).job_script()

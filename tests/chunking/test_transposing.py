@@ -183,7 +183,7 @@ def test_scratch_that_is_purged_meanwhile(folder):
         lazy.map_blocks(purge, meta=lazy._meta).compute(scheduler="sync")
 
 
-@pytest.mark.parametrize("wrong", ["memory://scratch", True, 3])
+@pytest.mark.parametrize("wrong", [True, 3])
 def test_scratch_must_be_a_folder(folder, wrong):
     with dask.config.set({"xcompound.scratch": wrong}), pytest.raises(SettingError, match="path"):
         rechunked(slabs(), TILES)

@@ -276,11 +276,6 @@ class Builder:
         plan = make_plan(sizes, stored, work.cell_bytes, memory, tile_cells=tile_cells, tile=tile)
         plan = with_reductions(plan, work, sizes, stored, memory)
         inputs = {name: variable.nbytes for name, variable in stored.items()}
-        if plan.scratch and not self.scratch.is_shared:
-            raise SettingError(
-                "This input must be copied to scratch, which cannot lie in an object store. Give "
-                "--scratch (scratch=) a folder that the client and all workers share."
-            )
         size = sum(result.nbytes for result in groups.values())
         return plan, describe_plan(plan, inputs, size, memory, self.scratch.folder)
 
@@ -407,7 +402,7 @@ class Builder:
     def _clear(self) -> None:
         root = workspace.workspace_of(self.output)
         publishing.tidy(self.output)
-        for folder in (self.scratch.folder, root / "comparison", root):
+        for folder in (self.scratch.folder, root / "scratch", root / "comparison", root):
             workspace.discard(folder)
 
 

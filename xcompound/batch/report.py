@@ -11,6 +11,7 @@ from dask.utils import format_bytes
 
 from xcompound.batch.scheduling.plan import TilePlan
 from xcompound.fits.status import Status
+from xcompound.storage.places import Place
 
 _STATUS_CAPTION = "How the fits came out (a slot is one day or month of the year, in one cell):"
 
@@ -73,7 +74,7 @@ def status_table(counts: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def describe_plan(
-    plan: TilePlan, inputs: Mapping[str, int], output: int, memory: int, folder: Path
+    plan: TilePlan, inputs: Mapping[str, int], output: int, memory: int, folder: Place
 ) -> str:
     """Put a plan into words. `inputs`, `output` and a task's `memory` are in bytes."""
     shape = plan.tiles.shape

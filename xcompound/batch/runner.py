@@ -103,9 +103,9 @@ def run(
     columns, encoding
         As for `xcompound.open`.
     storage_options : dict, optional
-        For fsspec, wherever the inputs, `fit` or the output are URLs. A key such as ``"s3://"`` or
-        ``"s3://bucket"`` holds a dict of options for the URLs below it alone. They are sent to the
-        workers with each task, and are never stored or shown.
+        For fsspec, wherever inputs, `fit`, `scratch` or output are URLs. A key such as ``"s3://"``
+        or ``"s3://bucket"`` holds a dict of options for the URLs below it alone. They are sent to
+        the workers with each task, and are never stored or shown.
     fit : path, URL, Dataset or dict, optional
         Apply this instead of fitting: an earlier output, a saved fit, or one for each index.
     save_fit : bool
@@ -125,9 +125,10 @@ def run(
         equal share of this machine.
     tile_cells : int, optional
         The most cells in a tile. By default a few hundred, and more on very large grids.
-    scratch : path, optional
-        A shared folder for temporary copies of the input. By default they lie beside the output,
-        or in this machine's temporary folder if the output is a URL.
+    scratch : path or URL, optional
+        A folder that the workers share, or a place in an object store, for temporary copies of
+        the input. By default they lie beside the output. If that is a URL and all workers are on
+        this machine, they lie in its temporary folder.
     dry_run : bool
         Only check and plan.
     progress : bool
@@ -185,7 +186,7 @@ def run(
     with urls.keeping_secrets(storage_options), collecting() as collected:
         target = urls.as_place("output", output, storage_options)
         _check_output(target, zarr_format)
-        room = Scratch.choose(scratch, target, pool.client)
+        room = Scratch.choose(scratch, target, pool.client, storage_options)
         with _explaining(target, overwrite), ExitStack() as stack:
             if not dry_run:
                 target = stack.enter_context(locked(target, printer.say))

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +18,8 @@ from numcodecs import Blosc
 
 from xcompound.chunking.layouts import Box, Cut, relative, shape_of
 from xcompound.kernels import Array
-from xcompound.storage import places
+from xcompound.storage import places, urls
 from xcompound.storage.places import Place, Remote
-from xcompound.storage.urls import is_storage_error
 
 _BLOSC = Blosc("lz4", clevel=1, shuffle=Blosc.SHUFFLE)
 _PLAIN = Blosc("lz4", clevel=0, shuffle=Blosc.NOSHUFFLE)  # which _BLOSC decodes too
@@ -49,7 +49,7 @@ def write_pieces(path: Place, values: Array, pieces: Cut) -> None:
     if values.shape != shape_of(slab):
         raise ValueError(f"A chunk has the shape {values.shape}, but claims {shape_of(slab)}.")
     ends = [0]
-    with _blaming_scratch(path), places.writing(path) as file:
+    with blaming_scratch(path), places.writing(path) as file:
         for place in pieces:
             piece = np.ascontiguousarray(values[relative(pieces.box(place), slab)])
             content = _encoded(piece)
@@ -123,20 +123,25 @@ def _decoded(content: bytes, dtype: Any, shape: tuple[int, ...]) -> Array:
 
 
 @contextmanager
-def _blaming_scratch(path: Place) -> Iterator[None]:
+def blaming_scratch(path: Place) -> Iterator[None]:
+    """Turn an error of a disk or a server into a `ScratchError`, which shows no secret."""
     try:
         yield
     except FileNotFoundError as error:
-        raise ScratchError(f"A worker cannot see the scratch file {path} or its folder") from error
+        message = f"A worker cannot see the scratch file {path} or its folder"
+        raise ScratchError(message) from (error if isinstance(path, Path) else None)
     except Exception as error:
-        if isinstance(error, ScratchError) or not is_storage_error(error):
+        if isinstance(error, ScratchError) or not urls.is_storage_error(error):
             raise
-        raise ScratchError(f"The scratch file {path} cannot be used: {error}") from error
+        message = f"The scratch file {path} cannot be used: {error}"
+        if isinstance(path, Remote):
+            raise ScratchError(urls.redact(message, path.options)) from None
+        raise ScratchError(message) from error
 
 
 def _read_piece(path: Place, tile: Box) -> tuple[Box, Any, Array | None]:
     """Return where a slab's piece of a tile lies, its type, and its values unless all missing."""
-    with _blaming_scratch(path), places.reading(path) as read:
+    with blaming_scratch(path), places.reading(path) as read:
         try:
             dtype, pieces, ends = _remote_table(path) if isinstance(path, Remote) else _table(read)
             (place,) = zip(*pieces.under(tile), strict=True)

@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from inspect import signature
 from itertools import pairwise, product
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import dask.array as da
@@ -27,6 +26,7 @@ from xcompound.chunking.pieces import read_pieces, write_pieces
 from xcompound.chunking.scratch import ADVICE, ScratchFile
 from xcompound.errors import SettingError
 from xcompound.kernels import Array
+from xcompound.storage.places import Place
 from xcompound.warning import in_worker, warn
 
 Chunks: TypeAlias = tuple[tuple[int, ...], ...]
@@ -66,7 +66,7 @@ def is_large_transpose(array: da.Array, chunks: Chunks) -> bool:
     return held > max(_HELD_VALUES, math.prod(old), math.prod(new))
 
 
-def _transposed(array: da.Array, chunks: Chunks, folder: Path | None) -> da.Array:
+def _transposed(array: da.Array, chunks: Chunks, folder: Place | None) -> da.Array:
     source = Cut.of(array.chunks)
     tiles = Cut.of(chunks)
     cuts = route(_slabs(source, tiles), tiles)
@@ -135,7 +135,7 @@ def _listed(*files: ScratchFile) -> tuple[ScratchFile, ...]:
 
 
 def _write_chunks(
-    folder: Path | None, pieces: Cut, boxes: Sequence[Box], *chunks: Array
+    folder: Place | None, pieces: Cut, boxes: Sequence[Box], *chunks: Array
 ) -> ScratchFile:
     if len(chunks) == 1:
         return _write(folder, pieces, np.asarray(chunks[0]))
@@ -146,11 +146,11 @@ def _write_chunks(
     return _write(folder, pieces, slab)
 
 
-def _rewrite(folder: Path | None, pieces: Cut, box: Box, files: Sequence[Any]) -> ScratchFile:
+def _rewrite(folder: Place | None, pieces: Cut, box: Box, files: Sequence[Any]) -> ScratchFile:
     return _write(folder, pieces, _read_tile(box, files))
 
 
-def _write(folder: Path | None, pieces: Cut, slab: Array) -> ScratchFile:
+def _write(folder: Place | None, pieces: Cut, slab: Array) -> ScratchFile:
     widen_heap()
     folder = folder or scratch.usual_folder()
     path = None

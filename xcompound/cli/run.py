@@ -148,9 +148,9 @@ def _storage_options(
 @click.option("--tile-cells", type=int, help="The most cells in a tile.")
 @click.option(
     "--scratch",
-    metavar="FOLDER",
-    help="For temporary copies of the input. By default beside the output, or for a URL in the "
-    "temporary folder.",
+    metavar="PATH",
+    help="A shared folder or a URL, for temporary copies of the input. By default beside the "
+    "output.",
 )
 @click.option("--dry-run", is_flag=True, help="Print the plan, and write nothing.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no plan and no progress.")
@@ -169,6 +169,7 @@ def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **said: 
     from xcompound.batch import run
     from xcompound.batch.scheduling.cluster import local_shape
     from xcompound.inputs.ensemble import open_ensemble
+    from xcompound.storage.protocols import is_url
 
     given = {name: value for name, value in said.items() if value is not None}
     if taken := others.keys() & {*said, "progress"}:
@@ -176,6 +177,8 @@ def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **said: 
         raise click.UsageError(f"--set cannot give {name}, which has an option of its own.")
     if given.pop("ensemble"):
         reading = {name: given.get(name) for name in ("scratch", "storage_options")}
+        if is_url(reading["scratch"] or ""):  # downloads need a disk
+            reading["scratch"] = None
         given["inputs"] = open_ensemble(
             given["inputs"], variables=given.pop("variables"), **reading
         )

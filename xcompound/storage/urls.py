@@ -22,23 +22,22 @@ _PASSWORD = re.compile(r"(?<=://)[^/\s:@]*:[^/\s@]+(?=@)")
 _SHORTEST = 4  # a shorter text is no secret, and would be found within any message
 
 
-def local_path(name: str, path: str | os.PathLike[str]) -> Path:
-    """Return an argument that must be a path on a file system, or refuse it."""
-    if is_url(text := _without_protocol(path)):
-        raise SettingError(
-            f"{name} must be a path on a file system that the workers share, not a URL: it is read "
-            "in many small pieces."
-        )
-    resolved = Path(text).expanduser().resolve()
+def _local_path(name: str, path: str) -> Path:
+    resolved = Path(path).expanduser().resolve()
     if not resolved.name:
         raise SettingError(f"{name} cannot be {path!r}. Give a path such as 'indices.zarr'.")
     return resolved
 
 
-def as_place(name: str, path: str | os.PathLike[str], options: StorageOptions = None) -> Place:
-    """Return the place that a path or URL stands for, once its server has answered."""
+def as_place(
+    name: str, path: str | os.PathLike[str], options: StorageOptions = None, *, bucket: bool = False
+) -> Place:
+    """Return the place that a path or URL stands for, once its server has answered.
+
+    With `bucket`, it may be a whole bucket.
+    """
     if not is_url(url := _without_protocol(path)):
-        return local_path(name, url)
+        return _local_path(name, url)
     if "::" in url.partition("://")[0] or "?" in url or _PASSWORD.search(url):
         raise SettingError(
             f"{name} must be a plain URL such as 's3://bucket/indices.zarr', without a password, "
@@ -48,7 +47,7 @@ def as_place(name: str, path: str | os.PathLike[str], options: StorageOptions = 
     protocol = url.partition("://")[0]
     inner = fsspec.core.strip_protocol(url).rstrip("/")
     parts = url.partition("://")[2].strip("/").split("/")
-    if {"", ".", ".."} & set(parts) or "/" not in inner:
+    if {"", ".", ".."} & set(parts) or not (bucket or "/" in inner):
         raise SettingError(
             f"{name} cannot be {url!r}. Give a name within a bucket, without '//', '.' or '..', "
             f"such as '{protocol}://bucket/indices.zarr'."
@@ -63,6 +62,16 @@ def as_place(name: str, path: str | os.PathLike[str], options: StorageOptions = 
             "--storage-option (storage_options=)."
         ) from error
     return place
+
+
+def as_scratch(name: str, path: str | os.PathLike[str], options: StorageOptions) -> Place:
+    """Return the folder, bucket or prefix that temporary files are to go to."""
+    if os.fspath(path).startswith(("http://", "https://")):
+        raise SettingError(
+            f"{name} must be writable, and a web address can only be read. For a server that "
+            "speaks S3, give 's3://bucket/scratch', and its endpoint_url as a storage option."
+        )
+    return as_place(name, path, options, bucket=True)
 
 
 def _without_protocol(path: str | os.PathLike[str]) -> str:

@@ -24,7 +24,7 @@ from xcompound.storage import urls
         ("nonsense://a/out.zarr", {}, "nonsense:// cannot be used"),
         ("memory://a/out.zarr", {"storage_options": "hunter2"}, "not a str"),
         ("memory://a/out.zarr", {"storage_options": {"s3://": "hunter2"}}, "dict of options for"),
-        ("memory://a/out.zarr", {"scratch": "memory://a/scratch"}, "path on a file system"),
+        ("memory://a/out.zarr", {"scratch": "http://127.0.0.1/a"}, "can only be read"),
         ("memory://a/out.zarr", {"zarr_format": 4}, "Choose from 2, 3"),
     ],
 )
@@ -84,7 +84,7 @@ def test_the_command_reads_options_and_never_shows_them(monkeypatch):
     assert "hunter2" not in result.output
 
 
-def test_workers_elsewhere_need_a_scratch_folder(run, memory, heat, tmp_path, monkeypatch):
+def test_workers_elsewhere_get_scratch_beside_the_output(run, memory, heat, tmp_path, monkeypatch):
     class Elsewhere:
         def run(self, function):
             return {"worker": "another machine"}
@@ -92,8 +92,10 @@ def test_workers_elsewhere_need_a_scratch_folder(run, memory, heat, tmp_path, mo
     choose = scratch.Scratch.choose
     monkeypatch.setattr(scratch.Scratch, "choose", lambda *args: choose(*args[:2], Elsewhere()))
     split, options = heat.chunk(time=999), {"tile_cells": 1, "dry_run": True}
-    with pytest.raises(SettingError, match="Give --scratch"):
-        run("sti", split, memory.out, **options)
+    assert f"{memory.out}.unfinished/scratch" in run("sti", split, memory.out, **options).plan
     assert str(tmp_path) in run("sti", split, memory.out, scratch=tmp_path, **options).plan
     assert "Scratch  none" in run("sti", heat, memory.out, **options).plan
     assert not memory.names()
+    run("sti", split, memory.out, tile_cells=1)
+    assert memory.open().sti.equals(heat.compound.sti())
+    assert not [name for name in memory.names() if "unfinished" in name]

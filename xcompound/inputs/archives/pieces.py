@@ -117,6 +117,7 @@ def take_apart(
                 label=source.label,
                 close=close,
                 direct=direct.get(name),
+                restore=source.restore,
             )
             piece = Piece(
                 description,

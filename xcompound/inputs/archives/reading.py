@@ -39,6 +39,7 @@ class Stored:
     label: str
     close: Callable[[], None] | None
     direct: DirectArray | None = None
+    restore: Callable[[], None] | None = None
 
     @property
     def sizes(self) -> dict[Hashable, int]:
@@ -70,6 +71,8 @@ class Stored:
             dim: self.orders[dim][index] if dim in self.orders else index
             for dim, index in cells.items()
         }
+        if self.restore:
+            self.restore()
         try:
             if self.direct is not None and self.direct.layout():
                 return self._box({"time": rows, **places}, exactly=True)

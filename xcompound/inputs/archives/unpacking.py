@@ -48,9 +48,22 @@ def unpack(path: str, scratch: Path | None, options: StorageOptions) -> Iterator
         return
     try:
         source = _plain_file(path, scratch, options)
-        yield from _members(source, scratch) if _starts_with(source, b"PK") else [source]
+        for member in _members(source, scratch) if _starts_with(source, b"PK") else [source]:
+            if member.path == path:
+                yield member
+            else:
+                root = os.path.abspath(_temporary_folder() if scratch is None else scratch)
+                yield member._replace(restore=partial(_restore, member.path, path, root, options))
     except OSError as error:
         raise InputError(f"Cannot read or unpack {path}: {error}.") from error
+
+
+def _restore(copy: str, path: str, scratch: str, options: StorageOptions) -> None:
+    """Unpack a file again, on a worker that cannot see the client's copy."""
+    if os.path.exists(copy):
+        return
+    if copy not in [source.path for source in unpack(path, scratch, options)]:
+        raise InputError(f"{path} has changed since it was opened. Open it again.")
 
 
 def locate_table(path: str, scratch: Path | None, options: StorageOptions) -> tuple[Any, str]:
