@@ -67,7 +67,8 @@ def test_one_cell_read_otherwise(run, earlier, land, out, contents, dates, chang
 def test_revised_last_months_are_no_other_reading(run, earlier, land, out):
     earlier(run, "sti", land.sel(time=slice("2002")), out, **BASELINE)
     old = xr.open_zarr(out).load()
-    run(None, changed(land, "tasmax", slice("2002-10", None), 1), out, extend=True)
+    with pytest.warns(XCompoundWarning, match="--revise-from 2002-10-01"):
+        run(None, changed(land, "tasmax", slice("2002-10", None), 1), out, extend=True)
     xr.testing.assert_equal(xr.open_zarr(out).sel(time=slice("2002")), old)
 
 

@@ -1,5 +1,7 @@
 """GeoTIFF, CSV and Parquet outputs, and the inputs that tables, polygons and trees give a run."""
 
+import os
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -157,3 +159,18 @@ def test_a_tree_becomes_groups_with_fits_of_their_own(run, months, out, tmp_path
             np.testing.assert_array_equal(found[path].spi[-99:], weather.compound.spi()[-99:])
     with pytest.raises(SettingError, match="not the output of a tree"):
         run("spi", tree, tmp_path)
+
+
+@pytest.mark.parametrize("ending", ["tif", "nc", "csv", "parquet"])
+def test_a_file_that_is_cut_short_is_not_published(run, months, tmp_path, monkeypatch, ending):
+    path = tmp_path / f"a.{ending}"
+    run("spi", months, path)
+    before = path.read_bytes()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", lambda file: os.ftruncate(file, os.fstat(file).st_size - 2000))
+        with pytest.raises(xcompound.XCompoundError, match=r"is not whole.*earlier output is kept"):
+            run("sti", months, path, overwrite=True)
+    assert path.read_bytes() == before
+    assert not list(tmp_path.rglob(f"draft*.{ending}"))
+    assert run("sti", months, path, overwrite=True).computed == 0
+    assert path.read_bytes() != before

@@ -1,8 +1,13 @@
 import os
-from concurrent.futures import ThreadPoolExecutor
+import re
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import count
+from types import SimpleNamespace
 
+import pytest
 import xarray as xr
 
+from xcompound.batch.scheduling import workers
 from xcompound.batch.scheduling.cluster import local_client
 from xcompound.batch.scheduling.workers import Pool, Workers
 
@@ -39,3 +44,32 @@ def test_local_workers_leave_the_callers_environment_as_it_was(monkeypatch):
         assert client.submit(os.getenv, "MALLOC_TRIM_THRESHOLD_").result() is not None
     assert "MALLOC_TRIM_THRESHOLD_" not in os.environ
     assert os.environ["PYTHONHASHSEED"] == "0"
+
+
+def test_a_run_says_when_it_has_long_had_no_workers(monkeypatch, caplog):
+    monkeypatch.setattr(workers, "_POLL", 0)
+    monkeypatch.setattr(workers, "time", SimpleNamespace(monotonic=count(step=60).__next__))
+    threads = iter([1, 0, 0, 0, 1, *[0] * 14])
+
+    def started():
+        if (now := next(threads, None)) is None and not queued.done():
+            queued.set_result("done")
+        return 1 if now is None else now
+
+    queued = Future()
+    assert list(Pool(SimpleNamespace(submit=lambda _: queued), started).results([int])) == ["done"]
+    assert re.findall(r"no workers for (\d+) minutes", caplog.text) == ["6", "13"]
+
+
+@pytest.mark.parametrize("noted", [True, False])
+def test_a_run_goes_on_before_its_workers_have_started(
+    run, interrupted, coast, out, monkeypatch, noted
+):
+    heat = coast[["tasmax"]]
+    interrupted("sti", heat, out, tile_cells=2)
+    if not noted:  # as by an earlier release
+        next(out.parent.rglob("memory.json")).unlink()
+    queue = SimpleNamespace(scheduler_info=lambda n_workers: {"workers": {}})
+    monkeypatch.setattr(workers, "_current_client", lambda: queue)
+    monkeypatch.setattr(workers, "_UNKNOWN_LIMIT", (workers._RESIDENT + 1000) / workers._SHARE)
+    assert run("sti", heat, out, dry_run=True).tiles == 4

@@ -1,6 +1,5 @@
-"""Making a new store and extending a finished one, from the checks to the last rename."""
+"""Making a new store, from the checks to the last rename."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,16 +9,15 @@ from typing import Any
 
 import xarray as xr
 
-from xcompound.batch.comparison import compare_finished, compare_steps, objection
+from xcompound.batch.comparison import compare_finished
 from xcompound.batch.exports import CSV, export_of
 from xcompound.batch.exports.tables import is_own_csv
-from xcompound.batch.extension import Extension, step_numbers
 from xcompound.batch.job import Outline, outline
 from xcompound.batch.names import TIME, Groups, Key, Sizes, array_path
 from xcompound.batch.origin import GuardedTask, InputChangedError, Origin
 from xcompound.batch.report import Report, describe_plan, status_table
-from xcompound.batch.request import Inputs, new_request, stored_request
-from xcompound.batch.scheduling.execution import Execution, Tally, warnings_of
+from xcompound.batch.request import Inputs, new_request
+from xcompound.batch.scheduling.execution import Execution, Tally
 from xcompound.batch.scheduling.plan import TilePlan, make_plan
 from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.batch.scheduling.reducing import with_reductions
@@ -31,14 +29,12 @@ from xcompound.batch.stores.scratch import Scratch
 from xcompound.batch.stores.skeleton import Files, ZarrFormat
 from xcompound.calendars.timeline import Frequency, Timeline
 from xcompound.errors import InputError, SettingError, listing
-from xcompound.grid.regions import SEAM
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.moving.stored import covariate_record, covariate_values
 from xcompound.storage import places
 from xcompound.storage.places import Place
-from xcompound.warning import collecting, warn
 
-_COMPARING = "Comparing tiles with stored values"
+COMPARING = "Comparing tiles with stored values"
 _VERSIONS = "versions of the inputs"
 # Notes in a run's folder: the record of the output that it replaces, and the memory of its tasks.
 _REPLACES = "replaces.json"
@@ -106,7 +102,7 @@ class Builder:
         if versions and _VERSIONS in before.get("made_from", [_VERSIONS]):
             made_from[_VERSIONS] = versions
         if finished and not overwrite and not _goes_on_replacing(root, finished, made_from):
-            _check_format(f"{output} was made", finished, zarr_format)
+            check_format(f"{output} was made", finished, zarr_format)
             _check_same(f"{output} was made", finished["made_from"], made_from)
             return self._unchanged(finished)
 
@@ -116,7 +112,7 @@ class Builder:
         resumes = "made_from" in earlier and not overwrite
         read_otherwise = resumes and earlier.get("reading") != identity.READING
         if resumes:
-            _check_format(f"{root} holds a run begun", earlier, zarr_format)
+            check_format(f"{root} holds a run begun", earlier, zarr_format)
             same = dict(manifest["made_from"])
             if read_otherwise and isinstance(inputs.source, xr.Dataset) and inputs.source.chunks:
                 del same["inputs"]  # its graph has changed with the reading; the tiles will tell
@@ -140,7 +136,7 @@ class Builder:
             if result[name].chunks
         ]
         files = skeleton.lay_out(groups, plan.tiles.shape, zarr_format)
-        orders = Orders(work.job, written, metadata=_metadata(files, written))
+        orders = Orders(work.job, written, metadata=metadata_of(files, written))
         if read_otherwise:
             self._compare_tiles(self._execution(plan, work), orders, earlier, manifest)
         folder = workspace.claim(root, manifest)
@@ -163,7 +159,7 @@ class Builder:
             "frequencies": frequencies,
             "fits": list(request) if save_fit else [],
             "tile": plan.tiles.shape,
-            "time": _time_record(dataset, tally, "daily" if "step" in inputs.options else single),
+            "time": time_record(dataset, tally, "daily" if "step" in inputs.options else single),
             "counts": tally.counts,
             "reading": identity.READING,
             **named_format,
@@ -175,59 +171,6 @@ class Builder:
             folder, output, chunks, files, partial(self._check_place, request, replaces)
         )
         return self._done("written", plan, summary, tally)
-
-    def extend(self, indices: Any, inputs: Inputs, settings: Mapping[str, Any]) -> Report:
-        """Add the input's new steps to the output."""
-        output = self.output
-        if places.kind(output) == "file" or (record := self.finished()) is None:
-            raise SettingError(
-                f"Only a finished zarr store can be extended, and {output} is none. Make or finish "
-                "it first, without --extend."
-            )
-        zarr_format = self.zarr_format or store.zarr_format_of(record)
-        _check_format(f"{output} was made", record, zarr_format)
-        inputs = _as_before(inputs, record["options"], output)
-        request = stored_request(indices, inputs.shared(settings), record, output)
-        with collecting() as warnings:
-            whole, origin, sources = inputs.open(output, self.unpacked, self.workers.spare, None)
-        for topic in sorted(warnings.keys() - {SEAM}):  # the order of a store's cells is settled
-            warn(warnings[topic], topic)
-        extension = Extension(output, record)
-        if (dataset := extension.select(whole)) is None:
-            return self._unchanged(record)
-        work = outline(dataset, request, inputs.options.get("step"))
-        added = work.results[""]
-        extension.check_cells(added)
-        extension.check_settings(work.settings)
-        record |= covariate_record(request, dataset, record)
-        plan, summary = self._plan(work, {"": added}, extension.tile(work.cells), None)
-        if self.dry_run:
-            return Report(self._name, "planned", tiles=len(plan.tiles), plan=summary)
-
-        ends = step_numbers(dataset, record["time"]["frequency"])[[0, -1]].tolist()
-        version = store.version_for(zarr_format)
-        manifest = {"extends": [record, origin, inputs.options, ends, version, identity.READING]}
-        if versions := identity.of_versions(sources.files):
-            manifest["extends"].append(versions)
-        root = workspace.workspace_of(output)
-        reading = record.get("reading")
-        if reading != identity.READING or inputs.options != record["options"]:
-            compared = self._compare_store(
-                extension, extension.stored_part(whole), request, manifest
-            )
-            reading = identity.READING if compared else reading
-        folder = workspace.claim(root, manifest)
-        files, splices = extension.lay_out(added)
-        written: list[Key] = [("", label) for label in request]
-        extended = places.path_of(output)
-        Orders(work.job, written, extended, splices, _metadata(files, written)).post(folder)
-        tally, chunks = self._execute(plan, summary, work, folder, manifest, sources)
-        old = record["time"]
-        new = _time_record(dataset, tally, record["time"]["frequency"])
-        time = old | {"last": new["last"], "complete": max(old["complete"], new["complete"])}
-        store.seal(files, {}, record | {"time": time, "reading": reading})
-        publishing.add(folder, output, chunks, files)
-        return self._done("extended", plan, summary, tally)
 
     def finished(self) -> dict[str, Any] | None:
         """Return the output's record, or None if its place is free. Refuse anything else."""
@@ -294,7 +237,7 @@ class Builder:
         folder = workspace.claim(root, old)
         orders.post(folder)
         done = list(workspace.receipts(folder, execution.tiles))
-        for names in execution.run_tiles(compare_finished, done, folder, new, _COMPARING):
+        for names in execution.run_tiles(compare_finished, done, folder, new, COMPARING):
             if names:
                 raise InputError(
                     f"{root} holds a run begun by an earlier xcompound, whose finished tiles come "
@@ -302,57 +245,6 @@ class Builder:
                     "readings of the input. Start again with --overwrite (overwrite=True)."
                 )
         workspace.relabel(folder, new)
-
-    def _compare_store(
-        self, extension: Extension, dataset: xr.Dataset, request: Any, manifest: Any
-    ) -> bool:
-        """Refuse an input that no longer gives a store's values, and say if any were compared."""
-        with collecting():  # the new steps raise their own warnings
-            work = outline(dataset, request, extension.record["options"].get("step"))
-        plan, _ = self._plan(work, {}, extension.tile(work.cells), None)
-        shared = extension.shared_rows(dataset, work.results[""])
-        compared = all(steps.dates for steps in shared.values())
-        read_otherwise = extension.record.get("reading") != identity.READING
-        if not compared and not read_otherwise:
-            return False  # only options differ, and new files may need others
-        root = workspace.workspace_of(self.output) / "comparison"
-        folder = workspace.claim(root, manifest)
-        execution = self._execution(plan, work)
-        rows = {label: (steps.stored, steps.rows) for label, steps in shared.items()}
-        compare = partial(compare_steps, rows)
-        try:
-            Orders(work.job, [], places.path_of(self.output)).post(folder)
-            tasks = list(execution.tiles)
-            results = list(execution.run_tiles(compare, tasks, folder, [manifest], _COMPARING))
-            gaps = read_otherwise and any(
-                topic.startswith("gaps") for topic in warnings_of(results, folder)
-            )
-        finally:
-            places.check_lock(root)
-            workspace.discard(root)
-            workspace.discard(self.scratch.folder)
-        for label, steps in shared.items():
-            frequency = extension.record["frequencies"][label]
-            if reason := objection(results, label, steps, frequency, gaps):
-                remedy = "" if steps.whole else " If in doubt, extend it from the whole record."
-                if steps.dates and not gaps:
-                    start = extension.needed_from()
-                    remedy = (
-                        f" If only the data were revised, give them from {start} on (--period)."
-                    )
-                raise InputError(
-                    f"{self.output} was made by an earlier xcompound or with other options, and "
-                    f"{reason}. Extending it would join two different readings of the input. Make "
-                    f"it again with --overwrite (overwrite=True), without --extend.{remedy}"
-                )
-        if not compared:
-            warn(
-                f"{self.output} was made by an earlier xcompound, and the input holds no stored "
-                "step to show that it is read as it was then. Extend it once "
-                "from the whole record, or make it again with --overwrite (overwrite=True).",
-                "reading",
-            )
-        return compared
 
     def _execution(self, plan: TilePlan, work: Outline) -> Execution:
         return Execution(plan, work, self.workers, self.scratch.folder, self.progress)
@@ -413,12 +305,14 @@ def _goes_on_replacing(root: Place, finished: Any, made_from: Mapping[str, Any])
     return made_from.items() <= workspace.read_manifest(root)["made_from"].items()
 
 
-def _metadata(files: Files, written: list[Key]) -> dict[str, Files]:
+def metadata_of(files: Files, written: list[Key]) -> dict[str, Files]:
+    """Return the metadata of each array that tiles write, by its path."""
     paths = (array_path(group, name) for group, name in written)
     return {path: skeleton.metadata_of(files, path) for path in paths}
 
 
-def _check_format(subject: str, earlier: Mapping[str, Any], zarr_format: ZarrFormat) -> None:
+def check_format(subject: str, earlier: Mapping[str, Any], zarr_format: ZarrFormat) -> None:
+    """Refuse another zarr format than that of a store's record or a run's manifest."""
     if (earlier_format := store.zarr_format_of(earlier)) != zarr_format:
         raise SettingError(
             f"{subject} in zarr format {earlier_format}, not {zarr_format}. Go on with "
@@ -436,26 +330,7 @@ def _check_same(subject: str, earlier: Mapping[str, Any], now: Mapping[str, Any]
         )
 
 
-def _as_before(inputs: Inputs, earlier: Mapping[str, Any], output: Place) -> Inputs:
-    """Read new days with the store's options. Only those for the files' layout may change."""
-    now = json.loads(json.dumps(inputs.options))
-    fixed = ("region", "recenter", "utc_offset", "step")
-    if differ := [name for name in fixed if name in now and now[name] != earlier.get(name)]:
-        raise SettingError(
-            f"{output} was made with another {listing(differ)}: {dict(earlier) or 'none'!s:.200}"
-            ". Leave it out, and the store's own applies."
-        )
-    options = {**earlier, **now}
-    if isinstance(inputs.source, xr.Dataset):
-        options = {
-            name: options[name]
-            for name in ("region", "recenter", "variables", "step")
-            if name in options
-        }
-    return replace(inputs, options=options)
-
-
-def _time_record(dataset: xr.Dataset, tally: Tally, single: Frequency) -> dict[str, Any]:
+def time_record(dataset: xr.Dataset, tally: Tally, single: Frequency) -> dict[str, Any]:
     """Return the first and last steps' numbers, and the last at which every variable had data."""
     line = Timeline.of(dataset, single)
     numbers = (line.origin + line.position).tolist()

@@ -69,6 +69,7 @@ def compare_steps(
 
     It returns the first such row with another value, and the first with a value that is now
     missing, by their place among those rows. It also counts all values, and those at the bound.
+    Its `change` describes all that differs, including values that were missing and no longer are.
     """
     orders = orders_of(folder)
     results, result = evaluate_tile(orders, tile, readers)
@@ -83,6 +84,7 @@ def compare_steps(
         magnitude = np.abs(index.values)
         comparisons[label] = {
             "other": _first(known & ~_close(old, new)),
+            "change": _change(old, new),
             "lost": _first(known & np.isnan(new)),
             "values": int(np.isfinite(magnitude).sum()),
             "bound": int((magnitude >= index.attrs.get("limit", np.inf) - _TOLERANCE).sum()),
@@ -126,6 +128,16 @@ def _stored(path: Place, tile: Region) -> xr.Variable:
 
 def _close(old: Array, new: Array) -> Array:
     return np.asarray(np.isclose(old, new, rtol=_TOLERANCE, atol=_TOLERANCE, equal_nan=True))
+
+
+def _change(old: Array, new: Array) -> tuple[int, int, int, float] | None:
+    """Return the first and last rows that differ, the cells that do, and the largest difference."""
+    differs = ~_close(old, new)
+    if not differs.any():
+        return None
+    rows = np.flatnonzero(differs.reshape(len(differs), -1).any(axis=1))
+    largest = np.fmax.reduce(np.abs(new[differs] - old[differs]), initial=0)
+    return int(rows[0]), int(rows[-1]), int(differs.any(axis=0).sum()), float(largest)
 
 
 def _first(marks: Array) -> int:

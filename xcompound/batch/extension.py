@@ -4,11 +4,14 @@ Steps are known by their number, which `calendars.frequencies` gives.
 """
 
 import json
+import math
+import re
 from calendar import day_name
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import cftime
 import numpy as np
 import xarray as xr
 import zarr
@@ -28,6 +31,7 @@ from xcompound.storage import places
 from xcompound.storage.places import Place
 
 _CFTIME = xr.coders.CFDatetimeCoder(use_cftime=True)
+_DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ][\d:.]+)?)?)?")
 _SAME_DATES = {"standard": "proleptic_gregorian"}
 
 
@@ -76,6 +80,72 @@ class Extension:
                 f"{self._date(lacking[0])}. Add the earlier files."
             )
         return dataset.isel({TIME: slice(int(np.searchsorted(numbers, first)), None)})
+
+    def revised_from(self, date: Any, dataset: xr.Dataset) -> "Extension":
+        """Return the extension of the store as it would be if it ended just before a date."""
+        time = self.record["time"]
+        if not self.can_revise_from(date):
+            raise SettingError(
+                f"revise_from={date!s} would leave nothing of {self.path}, which begins on "
+                f"{self._date(time['first'])}. Make it again with --overwrite (overwrite=True)."
+            )
+        if self._step_at(date) > time["complete"]:
+            return self
+        revised = self._ending_before(date)
+        if revised.select(dataset) is None or self._last_of(dataset) < time["last"]:
+            raise InputError(
+                f"To revise {self.path} the input must reach its end, {self._date(time['last'])}, "
+                f"but it ends on {self._date(self._last_of(dataset))}. Add the later files."
+            )
+        return revised
+
+    def can_revise_from(self, date: Any) -> bool:
+        """Say whether each index has steps before a date."""
+        kept = self._ending_before(date)
+        first = self.record["time"]["first"]
+        return all(
+            kept._begin(label, kept._restart(label)) > first for label in self.record["settings"]
+        )
+
+    def cut_back(self) -> Files:
+        """Return the metadata of the store without the steps that are computed again."""
+        files = skeleton.read_metadata(self.path, zarr_format_of(self.record))
+        stored = self._open(_CFTIME)
+        with skeleton.editing(files) as store:
+            for label, frequency in self.record["frequencies"].items():
+                dim = time_dim_of(stored[label])
+                keep = int(sum(_numbers(stored[dim], frequency) < self._restart(label)))
+                for name in (dim, label):
+                    shape = {**stored[name].sizes, dim: keep}
+                    zarr.open_array(store, path=name, mode="r+").resize(tuple(shape.values()))
+        return files
+
+    def comparable_part(self, dataset: xr.Dataset, years: int | None = None) -> xr.Dataset | None:
+        """Return the input behind the stored steps that stay, or behind their last `years`.
+
+        It is None if the input is older than the store, or holds no whole window of such a step.
+        """
+        time = self.record["time"]
+        numbers = step_numbers(dataset, time["frequency"])
+        settings = self.record["settings"]
+        if numbers[-1] < time["last"] or not all(map(_windows, settings.values())):
+            return None
+        # The first day that hours give may be incomplete.
+        start = numbers[0] + (self._input_step.is_day and numbers[0] > time["first"])
+        start = max(start, time["first"])
+        if all(self._first_needed(label, self._restart(label) - 1) < start for label in settings):
+            return None
+        if years is not None:
+            counts = {label: self._step_of(label).per_year("all_leap") for label in settings}
+            needed = (
+                self._first_needed(label, self._restart(label) - math.ceil(years * count))
+                for label, count in counts.items()
+            )
+            start = max(start, min(needed))
+        first, stop = np.searchsorted(numbers, [start, time["complete"] + 1]).tolist()
+        # Fewer steps would not show what kind of step they are.
+        stop = max(stop, first + 2)
+        return dataset.isel({TIME: slice(first, stop)})
 
     def check_settings(self, settings: Mapping[str, Any]) -> None:
         """Refuse even those other settings, such as `limit`, with which the fits would apply."""
@@ -172,6 +242,29 @@ class Extension:
                 zarr.open_array(store, path=str(label), mode="r+").resize(tuple(shape.values()))
         return files, splices
 
+    def _last_of(self, dataset: xr.Dataset) -> int:
+        return int(step_numbers(dataset, self.record["time"]["frequency"])[-1])
+
+    def _ending_before(self, date: Any) -> "Extension":
+        last = self._step_at(date) - 1
+        time = self.record["time"] | {"last": last, "complete": last}
+        return replace(self, record={**self.record, "time": time})
+
+    def _step_at(self, date: Any) -> int:
+        """Return the step of the input that holds a day, or the first day of a month or year."""
+        calendar = self.record["time"]["calendar"]
+        try:
+            if not (parts := _DATE.fullmatch(str(date).strip())):
+                raise ValueError(date)
+            year, month, day = map(int, parts.groups(1))
+            first_day = cftime.datetime(year, month, day, calendar=calendar, has_year_zero=True)
+        except ValueError as error:
+            raise SettingError(
+                f"revise_from must be a date of the {calendar} calendar, such as '2024-05-01' or "
+                f"'2024-05', not {date!r}."
+            ) from error
+        return int(self._input_step.numbers(np.array([first_day.toordinal()]), calendar)[0])
+
     def _open(self, decode_times: Any) -> xr.Dataset:
         return xr.open_zarr(
             places.for_zarr(self.path),
@@ -207,8 +300,7 @@ class Extension:
         """Return the first step of the input that a step of an index needs."""
         settings = self.record["settings"][label]
         time = self.record["time"]
-        windows = [size for name, size in settings.items() if name.endswith("window")]
-        if not windows:
+        if not (windows := _windows(settings)):
             raise SettingError(
                 f"{self.path} holds {label!r}, which depends on the whole record, and whose past "
                 "values new ones revise. Make it again with --overwrite, in a store of its own."
@@ -231,6 +323,10 @@ class Extension:
 
     def _date(self, step: int) -> str:
         return self._input_step.label(step, self.record["time"]["calendar"])
+
+
+def _windows(settings: Mapping[str, Any]) -> list[int]:
+    return [size for name, size in settings.items() if name.endswith("window")]
 
 
 def _numbers(dates: xr.DataArray, single: Frequency) -> Array:

@@ -23,6 +23,7 @@ from xcompound.batch.scheduling.workers import Workers
 from xcompound.batch.stores.locks import locked
 from xcompound.batch.stores.scratch import Scratch
 from xcompound.batch.stores.workspace import workspace_of
+from xcompound.batch.updating import Updater
 from xcompound.calendars.frequencies import STEPS_BY_NAME, StepName
 from xcompound.chunking.pieces import ScratchError
 from xcompound.errors import SettingError, XCompoundError, check_choice, check_count, check_switch
@@ -59,6 +60,7 @@ def run(
     fit: str | os.PathLike[str] | xr.Dataset | Mapping[str, Any] | None = None,
     save_fit: bool = True,
     extend: bool = False,
+    revise_from: Any = None,
     overwrite: bool = False,
     zarr_format: Literal[2, 3] | None = None,
     workers: int | None = None,
@@ -111,7 +113,11 @@ def run(
     save_fit : bool
         Keep the fits in the output, as the groups ``fit/smi`` and so on. `extend` needs them.
     extend : bool
-        Add the input's new days to a finished store, from its fits.
+        Add the input's new days to a finished store, from its fits. Stored values stay, and a
+        warning says where the input now gives others, in the store's last year.
+    revise_from : date, optional
+        With `extend`, also compute the stored steps again from this day, month or year on, as
+        when preliminary data have become final. The fits stay.
     overwrite : bool
         Replace the output of an earlier run, once the new one is whole. Nothing else is ever
         replaced.
@@ -159,6 +165,8 @@ def run(
         check_switch(name, value)
     if extend and (overwrite or fit is not None):
         raise SettingError("extend adds to a store from its own fit. Leave overwrite and fit out.")
+    if revise_from is not None and not extend:
+        raise SettingError("revise_from revises a finished store. Add --extend (extend=True).")
     if zarr_format is not None:
         check_choice("zarr_format", zarr_format, (2, 3))
         zarr_format = 2 if zarr_format == 2 else 3
@@ -192,11 +200,11 @@ def run(
                 target = stack.enter_context(locked(target, printer.say))
                 printer = replace(printer, check=partial(places.check_lock, target))
             unpacked = stack.enter_context(room.unpacking(dry_run))
-            builder = Builder(target, room, unpacked, pool, printer, dry_run, zarr_format)
+            means = target, room, unpacked, pool, printer, dry_run, zarr_format
             if extend:
-                report = builder.extend(indices, source, settings)
+                report = Updater(*means).extend(indices, source, settings, revise_from)
             else:
-                report = builder.create(
+                report = Builder(*means).create(
                     indices,
                     source,
                     settings,

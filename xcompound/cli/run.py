@@ -141,6 +141,11 @@ def _storage_options(
     help="Keep the fits in the output, for --fit and --extend.",
 )
 @click.option("--extend", is_flag=True, help="Add the input's new days to a finished store.")
+@click.option(
+    "--revise-from",
+    metavar="DATE",
+    help="With --extend, compute the stored steps again from this date on.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace the output of an earlier run.")
 @click.option("--workers", type=int, help="Local worker processes. By default one a core.")
 @click.option("--memory-limit", metavar="SIZE", help="The memory of one worker, such as 4GB.")

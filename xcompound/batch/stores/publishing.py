@@ -83,6 +83,12 @@ def add(folder: Place, output: Place, chunks: list[str], files: Files) -> None:
     _write(output, files, folder)
 
 
+def shorten(folder: Place, output: Place, files: Files) -> None:
+    """Give a store the metadata of a shorter one. The root's go first, as readers go by them."""
+    for names in reversed(skeleton.in_stages(files)):
+        places.write(output, {name: files[name] for name in names}, via=folder)
+
+
 def _write(store: Place, files: Files, folder: Place) -> None:
     for names in skeleton.in_stages(files):
         places.write(store, {name: files[name] for name in names}, via=folder)
