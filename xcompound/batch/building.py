@@ -262,7 +262,8 @@ class Builder:
         self.progress.say(summary)
         workers = self.workers.wrapping(partial(GuardedTask, sources.roots))
         execution = replace(self._execution(plan, work), workers=workers)
-        workspace.write_json(folder / _MEMORY, self.workers.spare)
+        if not self.workers.is_assumed:
+            workspace.write_json(folder / _MEMORY, self.workers.spare)
         try:
             with sources.unchanged():
                 tally = execution.complete(folder, manifest)

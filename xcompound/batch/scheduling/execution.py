@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,7 @@ class Execution:
     plan: TilePlan
     work: Outline
     workers: Workers
-    scratch: Path
+    scratch: places.Place
     progress: ProgressPrinter
 
     @property

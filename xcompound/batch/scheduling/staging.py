@@ -4,18 +4,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from xcompound.batch.blocks import Reader, Source
 from xcompound.batch.names import Region, Sizes
 from xcompound.batch.scheduling.plan import BlockLayout
 from xcompound.batch.scheduling.reducing import Bundle
-from xcompound.batch.stores.workspace import read_json, result_of, sign_off
+from xcompound.batch.stores.workspace import read_json, receipts, sign_off
 from xcompound.chunking.heap import widen_heap
 from xcompound.chunking.layouts import Box, Cut, Numbers, route
 from xcompound.chunking.pieces import read_pieces, write_pieces
 from xcompound.kernels import Array
+from xcompound.storage import places
+from xcompound.storage.places import Place
 from xcompound.warning import collecting
 
 
@@ -23,7 +24,7 @@ from xcompound.warning import collecting
 class Stage:
     """The copy of one variable, as files in `folder` whose names start with `key`."""
 
-    folder: Path
+    folder: Place
     key: str
     sizes: Sizes
     slabs: BlockLayout
@@ -39,9 +40,9 @@ class Stage:
         passes: list[list[Numbers]] = []
         needed = set(self.cuts[-2])
         for step in reversed(range(len(self.cuts) - 1)):
-            left = [
-                at for at in sorted(needed) if not result_of(self.folder, _task(self.key, step, at))
-            ]
+            tasks = {_task(self.key, step, at): at for at in sorted(needed)}
+            done = receipts(self.folder, tasks)
+            left = [at for task, at in tasks.items() if task not in done]
             passes.insert(0, left)
             if step:
                 under = {self.cuts[step - 1].under(self.cuts[step].box(at)) for at in left}
@@ -69,10 +70,8 @@ class Stage:
 
     def results(self) -> list[Any]:
         """Return the warnings from reading each slab, even if its file has been cleared."""
-        receipts = (
-            read_json(self.folder / f"{_task(self.key, 0, at)}.json") for at in self.cuts[0]
-        )
-        return [receipt and receipt["result"] for receipt in receipts]
+        files = [self.folder / f"{_task(self.key, 0, at)}.json" for at in self.cuts[0]]
+        return [receipt and receipt["result"] for receipt in places.each(read_json, files)]
 
     def reader(self, tile: Region) -> Reader:
         """Return a function that reads a tile back."""
@@ -90,7 +89,7 @@ class Stage:
         return partial(stage, self.folder, tasks, pieces, read)
 
 
-def stage(folder: Path, tasks: Sequence[str], pieces: Cut, read: Reader) -> None:
+def stage(folder: Place, tasks: Sequence[str], pieces: Cut, read: Reader) -> None:
     """Write one block, or one for each of several variables that are read as a stack."""
     widen_heap()
     with collecting() as warnings:
@@ -105,9 +104,9 @@ def _task(key: str, step: int, place: Numbers) -> str:
     return "-".join(map(str, (key, step, *place)))
 
 
-def _read(folder: Path, tasks: Sequence[str], box: Box) -> Array:
+def _read(folder: Place, tasks: Sequence[str], box: Box) -> Array:
     return read_pieces((_file(folder, task) for task in tasks), box)
 
 
-def _file(folder: Path, task: str) -> Path:
+def _file(folder: Place, task: str) -> Place:
     return folder / f"{task}.slab"

@@ -133,13 +133,3 @@ def sign_off(folder: Place, task: str, files: Iterable[Place], result: Any) -> N
     start = len(str(folder)) + 1  # Path.relative_to would take longer than a small write
     sizes = {str(file)[start:]: places.size(file) for file in files}
     write_json(folder / f"{task}.json", {"files": sizes, "result": result})
-
-
-def result_of(folder: Place, task: str) -> Any:
-    """Return the result of a task that wrote to scratch, or None unless its files are whole."""
-    receipt = read_json(folder / f"{task}.json")
-    sizes = receipt["files"].items() if receipt else ()
-    with suppress(FileNotFoundError):
-        if receipt and all(places.size(folder / name) == size for name, size in sizes):
-            return receipt["result"]
-    return None
