@@ -98,6 +98,7 @@ def test_without_a_region_all_of_the_raster_is_shared_out():
     "change",
     [
         lambda people: people[::-1, ::-1].T,
+        lambda people: people.roll(lat=3, lon=11, roll_coords=True),
         lambda people: people.rename(lat="latitude", lon="longitude").chunk(7),
         lambda people: people.assign_coords(lon=people.lon - 360),
         lambda people: people.rename(lat="y", lon="x").rio.write_crs(4326).expand_dims(band=[1]),
@@ -204,6 +205,13 @@ def test_a_projected_index_and_a_curved_raster():
         np.testing.assert_allclose(exposed(counts, None, index), truth, rtol=3e-3)
         assert exposed(counts, None, index).sum() == pytest.approx(people.sum().item(), rel=1e-9)
     np.testing.assert_allclose(exposed(None, None, index), 400, rtol=5e-3)
+
+
+def test_a_raster_with_a_rotated_pole():
+    crs = pyproj.CRS("+proj=ob_tran +o_proj=longlat +o_lat_p=40 +lon_0=10 +R=6371000")
+    people = raster(centres(-0.5, 3.5, 20), centres(-0.5, 3, 20), crs)
+    totals = exposed(people, WEDGE)
+    np.testing.assert_allclose(totals, expected(people, WEDGE, crs), rtol=2e-3)
 
 
 def test_masks_take_their_fraction_of_each_cell():

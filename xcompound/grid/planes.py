@@ -90,7 +90,8 @@ class Projection:
             x_ends[0], y_ends[0], x_ends[1], y_ends[1], densify_pts=100
         )
         # A raster as wide as the map, or a little wider, ends at the longitude where it begins.
-        lon, _ = self._to_degrees.transform(np.linspace(*x_ends, 100), np.full(100, y_ends.mean()))
+        x = np.linspace(x_ends[0], x_ends[1], 100)
+        lon, _ = self._to_degrees.transform(x, np.full_like(x, y_ends.mean()))
         width = max(east - west + 360 * (east < west), np.ptp(np.unwrap(lon, period=360)))
         across = _MARGIN * width
         along = _MARGIN * (north - south)

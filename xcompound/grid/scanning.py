@@ -68,9 +68,9 @@ def scan(segments: Segments, y_edges: Array, x_edges: Array) -> Runs:
     part, column, share, middle = _by_column(left, right, x_edges)
     width = x_edges.size  # the columns, and one more for all that lies beyond them
     row_keys = (shape[part] * y_edges.size + row[part]) * width
-    keys = [row_keys + (column + step).clip(0, width - 1) for step in (0, 1)]
+    here_and_next = [row_keys + (column + step).clip(0, width - 1) for step in (0, 1)]
     height = height[part] * share
-    keys, which = np.unique(np.concatenate(keys), return_inverse=True)
+    keys, which = np.unique(np.concatenate(here_and_next), return_inverse=True)
     changes = np.bincount(which, np.concatenate([height * (1 - middle), height * middle]))
     line, start = np.divmod(keys, width)
     fraction = _running_sums(changes, line)

@@ -30,7 +30,7 @@ from xcompound.grid.scanning import Runs, Segments, scan, segments_of
 from xcompound.kernels import Array
 
 _PIXELS_IN_TILE = 2**20
-_PIXELS_KEPT = 2**25  # a band of tiles across a global raster of 1 km
+_PIXELS_KEPT = 48 * 2**20  # two bands of tiles across a global raster of 1 km
 
 # Turns a raster's stored values into numbers, with NaN for nodata.
 Decoder: TypeAlias = Callable[[Array], Array]
@@ -116,8 +116,7 @@ class TiledRaster:
         ]
         window = self._values[tuple(slice(along.min(), along.max() + 1) for along in places)]
         counts = self._decode(window.compute(scheduler="synchronous").values)
-        for axis, along in enumerate(places):
-            counts = counts.take(along - along.min(), axis)
+        counts = counts[_indexer(places[0])][:, _indexer(places[1])]
         if self._per_km2 is None:
             return counts
         return counts * self._per_km2 * self._plane.pixel_areas(*self._edges(rows, columns))
@@ -215,7 +214,7 @@ def _tile_shape(values: xr.Variable) -> tuple[int, int]:
         height, width = map(max, values.chunks)
     elif height * width > _PIXELS_KEPT:
         height = 1
-    side = max(_PIXELS_IN_TILE**0.5, _PIXELS_IN_TILE / values.shape[0])
+    side = max(2 * _PIXELS_IN_TILE**0.5, _PIXELS_IN_TILE / values.shape[0])
     width = min(width * ceil(side / width), values.shape[1])
     return height * max(_PIXELS_IN_TILE // (height * width), 1), width
 
@@ -224,6 +223,12 @@ def _spans(axis: Intervals, length: int) -> list[range]:
     """Cut an axis where its stored positions pass a multiple of `length`, and leave out gaps."""
     cuts = [0, *(1 + np.flatnonzero(np.diff(axis.position // length))), axis.position.size]
     return [range(start, stop) for start, stop in pairwise(cuts) if axis.position[start] >= 0]
+
+
+def _indexer(places: Array) -> slice | Array:
+    """Return what puts a window's rows or columns in rising order, without a copy if possible."""
+    steps = np.unique(np.diff(places)).tolist()
+    return slice(None, None, steps[0]) if steps in ([1], [-1]) else places - places.min()
 
 
 def _run_sums(counts: Array, runs: Runs, y_edges: Array, x_edges: Array) -> list[Array]:
@@ -235,6 +240,8 @@ def _run_sums(counts: Array, runs: Runs, y_edges: Array, x_edges: Array) -> list
     known = np.isfinite(counts)
 
     def within(values: Array) -> Array:
+        if not values.any():
+            return np.zeros(runs.row.size)
         before = np.zeros((values.shape[0], values.shape[1] + 1))
         np.cumsum(values, 1, float, before[:, 1:])
         return before[runs.row - top, runs.stop - left] - before[runs.row - top, runs.start - left]

@@ -95,7 +95,7 @@ class Counts:
         return values
 
     def _marks(self) -> list[float]:
-        declared = (self._attrs.get(key) for key in _NODATA_ATTRIBUTES)
+        declared = (self._attrs.get(key, ()) for key in _NODATA_ATTRIBUTES)
         return [float(mark) for marks in declared for mark in np.ravel(marks) if mark is not None]
 
     def _check_marks(self, values: Array) -> None:

@@ -88,24 +88,7 @@ def region_weights(
     array = array.squeeze([dim for dim in spare if array.sizes[dim] == 1], drop=True)
     if sizing.is_own_raster(array, data):
         return _from_raster(data, region, array, counts, whole)
-    sizes = sizing.own_counts(array, counts, data)
-    layout = _Layout.of(data, region, dict(sizes.sizes), whole)
-    regions = layout.times(sizes.fillna(0))
-    nothing = xr.zeros_like(layout.beyond)
-    if not whole:
-        units = counts.units or ("km2" if counts.per_km2 is None else "")
-        return RegionWeights(regions, layout.sizes, nothing, units)
-    sizing.check_one_for_each_cell(array, data, name)
-    areas = sizing.relative_areas(data)
-    on, known = (
-        np.array([members.weights.sum() for members in layout.times(part)])
-        for part in (areas, areas * sizes.notnull())
-    )
-    total = on + layout.beyond.values.ravel()
-    total[total == 0] = 1
-    if region is not None:
-        _check_cover(layout.beyond, on / total, known / total, name)
-    return RegionWeights(regions, layout.sizes, nothing, counts.units, known / total)
+    return _from_own_cells(data, region, array, counts, whole)
 
 
 class _Layout(NamedTuple):
@@ -153,6 +136,29 @@ class _Layout(NamedTuple):
         """Return each region's part of the cells' sizes."""
         flat = sizes.set_dims(self.sizes).values.ravel()
         return [Members(cells, fraction * flat[cells]) for cells, fraction in self.fractions]
+
+
+def _from_own_cells(
+    data: xr.DataArray, region: Any, array: xr.DataArray, counts: Counts, whole: bool
+) -> RegionWeights:
+    sizes = sizing.own_counts(array, counts, data)
+    layout = _Layout.of(data, region, dict(sizes.sizes), whole)
+    regions = layout.times(sizes.fillna(0))
+    nothing = xr.zeros_like(layout.beyond)
+    if not whole:
+        units = counts.units or ("km2" if counts.per_km2 is None else "")
+        return RegionWeights(regions, layout.sizes, nothing, units)
+    sizing.check_one_for_each_cell(array, data, counts.name)
+    areas = sizing.relative_areas(data)
+    on, known = (
+        np.array([members.weights.sum() for members in layout.times(part)])
+        for part in (areas, areas * sizes.notnull())
+    )
+    total = on + layout.beyond.values.ravel()
+    total[total == 0] = 1
+    if region is not None:
+        _check_cover(layout.beyond, on / total, known / total, counts.name)
+    return RegionWeights(regions, layout.sizes, nothing, counts.units, known / total)
 
 
 def _from_raster(

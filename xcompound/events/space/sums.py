@@ -66,7 +66,8 @@ def _sums(values: Array, places: tuple[Array, ...], weights: Array, terms: Terms
     total: Any = 0
     for start in range(0, max(weights.size, 1), step):
         part = slice(start, start + step)
-        gathered = values[(..., *(along[part] for along in places))]
+        key: Any = (..., *(along[part] for along in places))
+        gathered = values[key]
         total += np.stack(
             [np.einsum("...i,i", term, weights[part]) for term in terms(gathered)], -1
         )
@@ -75,8 +76,8 @@ def _sums(values: Array, places: tuple[Array, ...], weights: Array, terms: Terms
 
 def _lazy_sums(values: Any, regions: Sequence[Members], space: int, terms: Terms) -> Any:
     """Sum a dask array over its last `space` axes, for as many regions at once as fit a chunk."""
-    import dask
     import dask.array as da
+    from dask.delayed import delayed
 
     count = len(terms(np.zeros(1, values.dtype)))
     other_chunks = values.chunks[:-space]
@@ -90,7 +91,7 @@ def _lazy_sums(values: Any, regions: Sequence[Members], space: int, terms: Terms
                 add_up,
                 values.blocks[(*[slice(None)] * len(other_chunks), *block)],
                 # As a key of their own, the weights go to each worker once, not with each task.
-                dask.delayed(parts, pure=True, traverse=False),
+                delayed(parts, pure=True, traverse=False),
                 drop_axis=range(len(other_chunks), values.ndim),
                 new_axis=[len(other_chunks), len(other_chunks) + 1],
                 chunks=(*other_chunks, len(group), count),
