@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import dask
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -48,7 +47,7 @@ dask.compute(writing, scheduler=count)
 def measure(size: Size) -> Iterator[Result]:
     """Yield counts of tasks, the client's memory, and the scratch that a run plans."""
     scale = min(1, math.sqrt(size.cells / SIZES["standard"].cells))
-    years = _YEARS if scale == 1 else _YEARS[:12]
+    years = _YEARS if scale == 1 else _YEARS[:15]
     million, globe = ([round(scale * side) for side in grid] for grid in (_MILLION, _GLOBE))
     with tempfile.TemporaryDirectory() as folder:
         results = [
@@ -87,15 +86,13 @@ def write_sparse(
 
 
 def _tasks(lazy: Any) -> int:
-    """Count the tasks that a scheduler would be given."""
-    return len(dask.optimize(lazy)[0].__dask_graph__())
+    return len(lazy.__dask_graph__())
 
 
 def _million(archive: Path) -> Result:
     scdhi = xcompound.open(archive).compound.scdhi()
-    details = {"tiles": scdhi.data.npartitions, "optimised": _tasks(scdhi.data)}
-    tasks = len(scdhi.__dask_graph__())
-    return Result("SCDHI on a million cells", tasks, "tasks", 60_000, True, details)
+    details = {"tiles": scdhi.data.npartitions}
+    return Result("SCDHI on a million cells", _tasks(scdhi), "tasks", 60_000, True, details)
 
 
 def _accessor(archive: Path) -> Iterator[Result]:
@@ -109,9 +106,11 @@ def _accessor(archive: Path) -> Iterator[Result]:
     weather = xcompound.open(archive)
     scdhi = weather.compound.scdhi()
     events = scdhi.compound.event_stats(threshold=-1)
-    added = len(events.__dask_graph__()) - len(scdhi.__dask_graph__())
+    added = _tasks(events) - _tasks(scdhi)
     details = {"tiles": scdhi.data.npartitions}
     yield Result("event_stats of the globe, beyond its index", added, "tasks", None, True, details)
+    rarity = weather.compound.rarity(_YEARS[5], season=(6, 8), low="pr", high="tasmax")
+    yield Result("rarity of the globe, with its reading", _tasks(rarity), "tasks", at_most=True)
 
 
 def _run(archive: Path) -> Iterator[Result]:

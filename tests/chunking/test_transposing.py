@@ -135,6 +135,13 @@ def test_tiles_of_one_variable_do_not_pile_up_before_the_next(folder):
     assert 1 < max(held) <= 6
 
 
+def test_the_tiles_of_a_very_large_array_share_their_turns(folder, monkeypatch):
+    monkeypatch.setattr(transposing, "_MOST_LINKS", 8)
+    lazy = rechunked(slabs(), TILES)  # 4 slabs and 4 tiles
+    assert sum(key[0].startswith("await-turn") for key in lazy.dask) == 2
+    np.testing.assert_array_equal(lazy, VALUES)
+
+
 def test_what_an_error_left_is_removed_before_the_next_transposition(folder):
     lazy = rechunked(slabs(), TILES)
     with pytest.raises(ZeroDivisionError):

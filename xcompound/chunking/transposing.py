@@ -6,6 +6,7 @@ time is the whole archive.
 
 import math
 import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from inspect import signature
@@ -33,6 +34,9 @@ Chunks: TypeAlias = tuple[tuple[int, ...], ...]
 
 _HELD_VALUES = 2**24  # what dask's own rechunk may hold of a variable: 64 MiB of float32
 _SLAB_VALUES = 2**22  # smaller chunks share a file
+# To order tasks, dask lists for each turn all the chunks before it, which for the globe would take
+# gigabytes. Beyond so many pairs of a turn and a slab, tiles share their turns.
+_MOST_LINKS = 2**17
 # A cluster holds back tasks that are marked as making data, until a thread is free. The mark is
 # private to dask. Without it the values are the same, but workers may hold more tiles at once.
 _HELD_BACK = {"_data_producer": True} if "_data_producer" in signature(Task).parameters else {}
@@ -102,12 +106,19 @@ def _transposed(array: da.Array, chunks: Chunks, folder: Place | None) -> da.Arr
             parts = (TaskRef((array.name, *chunk)) for chunk in inside)
             add(key, _write_chunks, folder, following.within(box), boxes, *parts)
     name = f"read-tile-{token}"
+    slabs_each = math.prod(
+        max(tile / slab, 1) for tile, slab in zip(tiles.sides, cuts[0].sides, strict=True)
+    )
+    tiles_a_turn = math.ceil(len(tiles) * slabs_each / _MOST_LINKS)
+    readers: Counter[Any] = Counter()
     for place in tiles:
-        # Threads start first on the tasks that became ready last, and so would read all tiles of
-        # one variable before the slabs of the next. A task without inputs waits for its turn.
-        turn = add((f"await-turn-{token}", *place), _listed)
         box = tiles.box(place)
         files = files_under(box, len(cuts) - 2)
+        # Threads start first on the tasks that became ready last, and so would read all tiles of
+        # one variable before the slabs of the next. A task without inputs waits for its turn.
+        number = readers[files.key] // tiles_a_turn
+        readers[files.key] += 1
+        turn = add((f"await-turn-{token}", number, *files.key[1:]), _listed)
         add((name, *place), _read_tile, box, files, turn, **_HELD_BACK)
     inputs: list[Any] = [array]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=inputs)
