@@ -303,9 +303,9 @@ def test_fixed_widths_need_no_rule(read):
         "New Town      20030811   1.5   20.5\n"
         "New Town      20030812         21.5\n"
         "Old           20030811   2.5   22.5\n"
-        "Port of Call  20030812   3.5\n"
+        "A B C D E Fg  20030812   3.5\n"
     )
-    assert data.station.values.tolist() == ["New Town", "Old", "Port of Call"]
+    assert data.station.values.tolist() == ["New Town", "Old", "A B C D E Fg"]
     np.testing.assert_array_equal(data.pr.T, [[1.5, NAN], [2.5, NAN], [NAN, 3.5]])
     np.testing.assert_array_equal(data.tasmax.T, [[20.5, 21.5], [22.5, NAN], [NAN, NAN]])
 
@@ -350,10 +350,11 @@ def test_powers_monthly_maximum_is_no_mean_of_daily_ones(read):
 def test_flags_that_share_a_name_and_a_legend_with_dashes(read):
     data = read(
         "Station Height: 71 M\nmaxtp:  -  Maximum Air Temperature (C)\nind:  -  Indicator (i)\n"
-        "date,ind,maxtp,ind,rain\n01-jan-1942,0,9.5,1,2\n02-jan-1942,0,8.5,2,3\n"
+        "date,ind,maxtp,ind,rain,igmin\n01-jan-1942,0,9.5,1,2,0\n02-jan-1942,0,8.5,2,3,0\n"
     )
     check(data.tasmax, [9.5, 8.5], "degC")
-    assert (set(data), data.elevation) == ({"tasmax", "pr"}, 71)
+    assert (set(data), data.elevation) == ({"tasmax", "pr", "igmin"}, 71)
+    assert "station" not in data.coords
 
 
 def test_the_dwds_zip(tmp_path):

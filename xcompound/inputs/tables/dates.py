@@ -24,8 +24,9 @@ _FORMATS = (
     *("%d-m%m-%Y", "%d-m%m-%y", "m%m-%d-%Y", "m%m-%d-%y"),
 )
 _AMBIGUOUS = r"\d\d?-\d\d?-\d\d(?:\d\d)?"
-_SHAPES = re.sub("%[md]", "[0-9]{1,2}", "|".join([_AMBIGUOUS, *_FORMATS]))
-_SHAPES = _SHAPES.replace("%Y", "(?!0000)[0-9]{4}").replace("%y", "[0-9]{2}")
+_ANY_FORMAT = re.sub("%[md]", "[0-9]{1,2}", "|".join([*_FORMATS, _AMBIGUOUS]))
+_DATE = re.compile(_ANY_FORMAT.replace("%Y", "(?!0000)[0-9]{4}").replace("%y", "[0-9]{2}"))
+_ISO_OR_NEGATIVE = re.compile(r"\d{4}-\d\d-\d\d|-.*")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?(\d\d)?(\d\d)?(?:\.0*)?")
 _CLOCK = re.compile(
     r"(?:^|[t\s,]+)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt)?"
@@ -36,7 +37,7 @@ _EXAMPLES = "Write dates as 2003-08-31, 31.08.2003, 31 Aug 2003, 20030831 or 200
 
 def is_date(cell: Any) -> bool:
     """Say whether a cell is spelled like a date."""
-    return bool(re.fullmatch(_SHAPES, _respelled(cell)[0]))
+    return bool(_DATE.fullmatch(_respelled(cell)[0]))
 
 
 def read_dates(table: Table, dayfirst: bool | None) -> Dates:
@@ -99,7 +100,7 @@ def holds_dates(column: Column) -> bool:
 def _respelled(cell: Any) -> tuple[str, int, int]:
     """Return a cell's date as `_FORMATS` spell it, its second of the day and its UTC offset."""
     text = unicodedata.normalize("NFKC", str(cell)).lower()
-    if re.fullmatch(r"\d{4}-\d\d-\d\d|-.*", text):
+    if _ISO_OR_NEGATIVE.fullmatch(text):
         return text, 0, 0
     if re.fullmatch(r"\d{5}(\.\d*)?", text):  # a spreadsheet's count of days
         minutes = datetime.timedelta(minutes=round(float(text) * 24 * 60))

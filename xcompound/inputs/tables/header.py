@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import accumulate, product, zip_longest
 from typing import Any
 
@@ -87,9 +87,9 @@ def _are_units(cells: Row) -> bool:
     return 2 * sum(map(is_units, cells)) > len(cells)
 
 
-def _is_like(cell: Any, first_date: Any) -> bool:
-    """Say whether a cell is a number or a date, whichever the first of its column is."""
-    return _is_number(cell) if _is_number(first_date) else is_date(cell)
+def _test_like(first_date: Any) -> Callable[[Any], bool]:
+    """Return the test for numbers or for dates, whichever the first of a column's dates is."""
+    return _is_number if _is_number(first_date) else is_date
 
 
 def _filled(cells: pd.DataFrame) -> dict[int, Row]:
@@ -114,7 +114,7 @@ def _start_of_data(sheet: Sheet, spelling: Spelling) -> tuple[dict[int, Row], in
             "name all its columns in their order with columns= (--column)."
         )
     # A line such as "Date: 1 May 2024" in the title has no run of dates below it.
-    runs = ((n, p) for n, p in starts if all(_is_like(c, top[n, p]) for c in top[n : n + 5, p]))
+    runs = ((n, p) for n, p in starts if all(map(_test_like(top[n, p]), top[n : n + 5, p])))
     start, place = next(runs, starts[0])
     return dict([*rows.items()][:start]), [*rows][start], place
 
@@ -130,7 +130,7 @@ def _below_names(top: Any, spelling: Spelling, *, shifting: bool) -> Iterator[tu
     for names, rows in below.items():
         for place, purpose in enumerate(map(spelling.purpose_of, names)):
             year = (r"\d+" if purpose == "year" else r"[12]\d{3}") + r"([.,]\d*)?"
-            places = range(top.shape[1])[place : place + (4 if shifting else 1)]
+            places = range(top.shape[1])[place : None if shifting else place + 1]
             cells = product(rows, places) if purpose in TEMPORAL else ()
             dated = [at for at in cells if is_date(top[at]) or re.fullmatch(year, str(top[at]))]
             yield from dated if spelling.headers else dated[:1]
@@ -166,7 +166,7 @@ def _between_blanks(
             notes = (*sheet.notes, "Columns have fixed widths, as all rows align with the header.")
             return sheet._replace(cells=cells.fillna(""), notes=notes)
     for line, count in counts[counts < width].items():
-        if _is_like(cells.at[line, place], cells.at[start, place]):
+        if _test_like(cells.at[start, place])(cells.at[line, place]):
             raise sheet.uneven(line, count, width, "Between blanks, a gap needs a mark such as NA.")
     return sheet._replace(cells=cells)
 
@@ -203,7 +203,8 @@ def _header(rows: list[Row], place: int) -> tuple[Row, Row, Row]:
     elif not dated and (dated_above or len(above) == len(names)) and _are_units(others):
         units, names, above = names, above, third
     distinct = len({*names} - {""}) == len(names) - names.count("")
-    if distinct and any(names[place : place + 1]):
+    is_title = len({*above} - {""}) < 2
+    if (distinct or is_title) and any(names[place : place + 1]):
         return names, units, []
     filled = [name or upper for name, upper in zip(names, above + [""] * len(names), strict=False)]
     if distinct and not any(map(is_temporal, above[place : place + 1])):
@@ -217,8 +218,7 @@ def _data_rows(sheet: Sheet, start: int, place: int, heading: list[Row]) -> pd.D
     """Return the body without its footer, empty rows, and the headings of joined files."""
     body = sheet.cells.loc[start:]
     codes, cells = pd.factorize(body[place])
-    texts = cells.tolist()
-    dated = np.array([_is_like(text, texts[0]) for text in texts])[codes]
+    dated = np.array([*map(_test_like(cells[0]), cells.tolist())])[codes]
     if dated.all():
         return body
     end = body.index[dated][-1]

@@ -76,6 +76,7 @@ def words(name: Any) -> list[str]:
     return re.findall(r"[^\W_]+", plain.casefold())
 
 
+@lru_cache(maxsize=10_000, typed=True)
 def key(name: Any) -> str:
     """Return what is left of a name without letter case, blanks and punctuation."""
     return "".join(words(name))
