@@ -151,11 +151,9 @@ def _with_wind_speed(data: xr.Dataset) -> xr.Dataset:
     winds = (*east, *north)
     if len({(wind.units, wind.level.height) for wind in winds}) > 1:
         return data
-    components = [
-        without_gaps(data[wind.name], gaps_in(wind, wind.role, "daily")) for wind in winds
-    ]
+    u, v = (without_gaps(data[wind.name], gaps_in(wind, wind.role, "daily")) for wind in winds)
     attrs = {"standard_name": "wind_speed", "units": winds[0].units} | winds[0].as_attributes()
-    return data.assign(sfcWind=np.hypot(*components).drop_attrs(deep=False).assign_attrs(attrs))
+    return data.assign(sfcWind=((u**2 + v**2) ** 0.5).drop_attrs(deep=False).assign_attrs(attrs))
 
 
 def aggregate_by_role(

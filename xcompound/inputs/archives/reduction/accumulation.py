@@ -16,7 +16,7 @@ from xcompound.kernels import Array
 KINDS = {
     "running": "running totals from 00 UTC, as in ERA5-Land",
     "hourly": "each hour's own total, as in ERA5",
-    **{step.frequency: f"totals of a {step.unit}" for step in STEPS.values()},
+    **{frequency: f"totals of a {step.unit}" for frequency, step in STEPS.items()},
 }
 RESIDUE_MM = 1e-4  # GRIB packs each hour on its own, so a running total wavers by up to 4e-5 mm
 
