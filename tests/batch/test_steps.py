@@ -8,6 +8,7 @@ import xcompound
 from xcompound import FitError, InputError, SettingError
 
 BASELINE = (1991, 2004)
+LONG = [pytest.mark.slow, pytest.mark.simulation]
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +27,9 @@ def assert_holds(store, expected):
     assert stored.attrs["frequency"] == expected.attrs["frequency"]
 
 
-@pytest.mark.parametrize("step", ["dekad", "week", "pentad-73"])
+@pytest.mark.parametrize(
+    "step", ["dekad", *(pytest.param(step, marks=LONG) for step in ("week", "pentad-73"))]
+)
 def test_an_unfinished_step_is_missing_until_its_last_day_has_come(days, step, tmp_path):
     store = tmp_path / "out.zarr"
     settings = {"baseline": BASELINE, "pet": "hargreaves"}
@@ -68,7 +71,9 @@ def test_a_store_keeps_its_step(days, tmp_path):
         run("spi", days, tmp_path / "other.zarr", fit=store)
 
 
-@pytest.mark.parametrize("ending", ["nc", "csv", "tif"])
+@pytest.mark.parametrize(
+    "ending", ["tif", *(pytest.param(ending, marks=LONG) for ending in ("nc", "csv"))]
+)
 def test_exports_open_as_dekads(days, ending, tmp_path):
     if ending == "tif":
         pytest.importorskip("rasterio")
