@@ -81,8 +81,10 @@ def calendar_of(tables: Sequence[tuple[Table, Dates]]) -> str:
         calendar, evidence = "noleap", f"{leap_years} leap years lack 29 February"
     for table, dates in tables:
         table.notes.append(f"The calendar is {calendar!r}, as {evidence}.")
-        length = days_in_month(dates.year, dates.month.clip(1, 12), calendar)
-        wrong = (dates.month < 1) | (dates.month > 12) | (dates.day < 1) | (dates.day > length)
+        wrong = (dates.month < 1) | (dates.month > 12) | (dates.day < 1)
+        if (late := np.flatnonzero(~wrong & (dates.day > 28))).size:
+            lengths = days_in_month(dates.year[late], dates.month[late], calendar)
+            wrong[late] = dates.day[late] > lengths
         for row in np.flatnonzero(wrong):
             expected = f"a date: there is no day {dates.day[row]} in month {dates.month[row]}"
             raise table.unreadable(dates.columns[0], wrong, expected, "Correct it.")
