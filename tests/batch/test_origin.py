@@ -99,6 +99,14 @@ def test_a_store_on_a_web_server_and_a_change_of_its_values(run, months, out, we
         run("sti", f"{web}/in.zarr", out)
 
 
+def test_the_address_of_a_download_may_expire(run, months, out, web, after_a_tile):
+    months.to_netcdf(source := out.with_name("in.nc"))
+    os.utime(source, (0, 0))
+    after_a_tile(source.unlink)
+    run("sti", f"{web}/in.nc", out, tile_cells=2)
+    xr.testing.assert_equal(xr.open_zarr(out).sti, months.compound.sti())
+
+
 def test_a_run_that_kept_no_versions_goes_on(run, interrupted, months, out, web, monkeypatch):
     months.to_netcdf(source := out.with_name("in.nc"))
     os.utime(source, (0, 0))

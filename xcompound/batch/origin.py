@@ -65,7 +65,10 @@ class Origin:
         self._check()
 
     def _check(self) -> None:
-        if changed := [file.path for file in self.files if file.has_changed()]:
+        # A single file at a URL is copied at the start, or else checked at each read. By now its
+        # address may have expired.
+        watched = [file for file in self.files if file.is_folder or not is_url(file.path)]
+        if changed := [file.path for file in watched if file.has_changed()]:
             raise _changed(changed)
 
 

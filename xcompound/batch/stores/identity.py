@@ -52,6 +52,7 @@ class Stamped:
     options: StorageOptions = field(repr=False, compare=False)
     stamps: list[Any]
     versions: list[Any]
+    is_folder: bool
 
     def has_changed(self) -> bool:
         """Say whether the file is now another, or gone."""
@@ -67,7 +68,8 @@ def stamp(path: str, options: StorageOptions = None) -> Stamped:
     system.invalidate_cache()
     is_on_web = path.rpartition("::")[2].startswith(("http://", "https://"))
     versions = []
-    if is_on_web and is_zarr(system, inner):
+    is_web_store = is_on_web and is_zarr(system, inner)
+    if is_web_store:
         versions = _sample_of_store(path, options)
         info = _info(system, inner) or {"type": "file"}  # a server need not answer for a folder
     else:
@@ -82,7 +84,7 @@ def stamp(path: str, options: StorageOptions = None) -> Stamped:
         stamps.append([name.removeprefix(parent), size, *times])
         if not any(times) and any(others := [details.get(key) for key in _OTHER_STAMPS]):
             versions.append(others)
-    return Stamped(path, options, stamps, versions)
+    return Stamped(path, options, stamps, versions, is_web_store or info["type"] == "directory")
 
 
 def _info(system: Any, path: str) -> dict[str, Any]:
