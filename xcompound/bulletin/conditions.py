@@ -45,19 +45,34 @@ class Conditions:
     table: pd.DataFrame
 
 
-def conditions_of(record: Record, territory: Territory, population: CountMap | None) -> Conditions:
-    """Report the latest step of a record that has any value."""
+def conditions_of(
+    records: list[Record], territory: Territory, population: CountMap | None
+) -> list[Conditions]:
+    """Report the latest step of each record that has any value."""
+    fields = [(record.subject, record.fields()) for record in records]
+    areas = tallies.tallies_of(fields, territory, None)
+    people: list[Tally | None] = [None] * len(records)
+    if population is not None:
+        latest = [(subject, steps[:1]) for subject, steps in fields]
+        people = [tally for (tally,) in tallies.tallies_of(latest, territory, population)]
+    return [
+        _conditions(record, steps, area, exposed, territory)
+        for record, (_, steps), area, exposed in zip(records, fields, areas, people, strict=True)
+    ]
+
+
+def _conditions(
+    record: Record,
+    fields: xr.DataArray,
+    areas: list[Tally],
+    people: Tally | None,
+    territory: Territory,
+) -> Conditions:
     subject = record.subject
-    earlier = {f"the previous {record.line.step.unit}": record.step - 1}
-    earlier["a year ago"] = record.year_before
-    steps = [record.step, *(step for step in earlier.values() if step in record.valued)]
-    fields = record.fields(steps)
+    steps = record.shown
     are_stations = tallies.are_stations(fields[0])
     what = "network of stations" if are_stations else "area"
-    area, *areas_before = tallies.area_tallies(fields, subject, territory)
-    people = None
-    if population is not None:
-        (people,) = tallies.tallies(fields[:1], population, subject, territory)
+    area, *areas_before = areas
     by_period = dict(zip(map(record.period, steps[1:]), areas_before, strict=True))
     details = [
         sentences.worst_regions(subject, area, territory.names),
@@ -78,7 +93,7 @@ def conditions_of(record: Record, territory: Territory, population: CountMap | N
         summary=sentences.overall(subject, area, people, what),
         details=[*filter(None, details)],
         cautions=[*filter(None, cautions)],
-        pictures=_pictures(record, dict(zip(steps, fields, strict=True)), earlier, territory, what),
+        pictures=_pictures(record, dict(zip(steps, fields, strict=True)), territory, what),
         what=what,
         columns=_columns(subject),
         rows=_rows(area, people, territory),
@@ -111,7 +126,6 @@ def _cautions(record: Record) -> list[str]:
 def _pictures(
     record: Record,
     fields: dict[int, xr.DataArray],
-    earlier: dict[str, int],
     territory: Territory,
     what: str,
 ) -> list[Picture]:
@@ -127,7 +141,7 @@ def _pictures(
             pictures.share_chart(record.shares, subject),
         ),
     ]
-    for when, step in earlier.items():
+    for when, step in record.earlier.items():
         caption = f"Change since {when}"
         if step in fields:
             url = pictures.change_map(now, fields[step], subject, territory)

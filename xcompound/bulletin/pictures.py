@@ -43,8 +43,8 @@ def category_map(field: xr.DataArray, subject: Subject, territory: Territory) ->
     palette = shading.palette()
     in_two_lines = [re.sub(r"(?<=.{8}) (?=[≤≥])", "\n", name) for name in palette.names or ()]
     ax = _map(codes, palette._replace(names=in_two_lines), territory)
-    if territory.regions and territory.names and field.ndim > 1:
-        places.name_regions(ax, territory.regions, territory.names)
+    if territory.drawn and territory.names and field.ndim > 1:
+        places.name_regions(ax, territory.drawn, territory.names)
     return _png(ax)
 
 
@@ -82,14 +82,14 @@ def _axes() -> Axes:
 
 
 def _map(codes: xr.DataArray, palette: Palette, territory: Territory) -> Axes:
-    gaps = bool(codes.isnull().any())
-    if territory.regions and territory.whole:
-        codes = boundaries.placed_among(codes, territory.regions)
-        codes, gaps = boundaries.within(codes, territory.whole)
+    if territory.drawn:
+        codes = boundaries.placed_among(codes, territory.drawn)
+    if territory.whole and codes.ndim == 1:  # cells outside are hidden by the outlines
+        codes, _ = boundaries.within(codes, territory.whole)
     ax = _axes()
-    places.draw(ax, places.one_field(codes), palette, territory.regions)
+    places.draw(ax, places.one_field(codes), palette, territory.drawn)
     ax.tick_params(labelsize="small")
-    colour_bar(ax, palette, "", gaps=gaps)
+    colour_bar(ax, palette, "", gaps=bool(codes.isnull().any()))
     return ax
 
 

@@ -62,6 +62,19 @@ class Record(NamedTuple):
         day = np.minimum(day, days_in_month(year - 1, month, line.calendar))
         return int(day_numbers(Dates(year - 1, month, day), line.calendar)[0] - line.first_days[0])
 
+    @property
+    def earlier(self) -> dict[str, int]:
+        """The steps to compare with, by what they are called."""
+        return {
+            f"the previous {self.line.step.unit}": self.step - 1,
+            "a year ago": self.year_before,
+        }
+
+    @property
+    def shown(self) -> list[int]:
+        """The step that is reported, and then those `earlier` ones that have any value."""
+        return [self.step, *(step for step in self.earlier.values() if step in self.valued)]
+
     def period(self, step: int) -> str:
         """Name a step, such as "August 2021"."""
         return period_name(self.line, slice(step, step + 1))
@@ -71,9 +84,9 @@ class Record(NamedTuple):
         """The date on which the reported step begins."""
         return self.line.stamps(self.subject.index.indexes[self.line.dim])[self.step]
 
-    def fields(self, steps: list[int]) -> xr.DataArray:
-        """Read the index at some steps."""
-        return self.subject.index.isel({self.line.dim: self.line.source[steps]}).compute()
+    def fields(self) -> xr.DataArray:
+        """Read the index at the steps that are `shown`."""
+        return self.subject.index.isel({self.line.dim: self.line.source[self.shown]}).compute()
 
 
 def _step_of(date: Any, line: Timeline) -> int:

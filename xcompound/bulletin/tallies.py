@@ -1,5 +1,6 @@
 """The area and the people in each category, by region."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 
 from xcompound.bulletin.subjects import Subject
 from xcompound.bulletin.territory import Territory
-from xcompound.events import exposure
+from xcompound.events.space.exposure import CATEGORY, coded, exposure
 from xcompound.grid.coordinates import find_positions
 from xcompound.grid.geometry import is_stations
 from xcompound.grid.overlap import REGION
@@ -17,6 +18,7 @@ from xcompound.kernels import Array
 
 NO_VALUE = "no value"
 WHOLE = "Whole area"
+_MAP = "__map"
 
 
 class Tally(NamedTuple):
@@ -60,22 +62,48 @@ def are_stations(field: xr.DataArray) -> bool:
     return is_stations(field, *lat_lon) if lat_lon else field.ndim == 1
 
 
-def area_tallies(fields: xr.DataArray, subject: Subject, territory: Territory) -> list[Tally]:
-    """Return the km², or the number of stations, at each step along the first dimension."""
-    field = fields.isel({fields.dims[0]: 0}, drop=True)
-    stations = xr.ones_like(field).drop_attrs(deep=False) if are_stations(field) else None
-    return tallies(fields, stations, subject, territory)
+def tallies_of(
+    fields: list[tuple[Subject, xr.DataArray]], territory: Territory, counts: CountMap | None
+) -> list[list[Tally]]:
+    """Return a tally of the counts for each index, at each step along its first dimension.
+
+    Without counts it is of km², or of stations. Laying regions on a grid is slow, so all indices
+    on the same places are counted in one call.
+    """
+    by_places = defaultdict(list)
+    for number, (_, steps) in enumerate(fields):
+        by_places[steps.dims[1:]].append(number)
+    tallies = {}
+    for numbers in by_places.values():
+        together = _counted([fields[number] for number in numbers], territory, counts)
+        tallies.update(zip(numbers, together, strict=True))
+    return [tallies[number] for number in range(len(fields))]
 
 
-def tallies(
-    fields: xr.DataArray, counts: CountMap | None, subject: Subject, territory: Territory
-) -> list[Tally]:
-    """Return the counts at each step along the first dimension."""
-    totals = exposure(fields, counts, region=territory.counted, scale=subject.scale)
+def _counted(
+    fields: list[tuple[Subject, xr.DataArray]], territory: Territory, counts: CountMap | None
+) -> list[list[Tally]]:
+    """Count the indices' codes, which are on one scale whatever their own are."""
+    first = fields[0][1]
+    places = xr.ones_like(first.isel({first.dims[0]: 0}, drop=True)).drop_attrs(deep=False)
+    if counts is None and are_stations(places):
+        counts = places
+    codes = np.concatenate(
+        [coded(steps, subject.scale, None)[0].values for subject, steps in fields]
+    )
+    maps = places.expand_dims({_MAP: len(codes)}).copy(data=codes).rename("code")
+    occurring = sorted({code for subject, _ in fields for code in subject.scale.names})
+    bounds = {str(code): code for code in occurring if code}
+    totals = exposure(maps, counts, region=territory.counted, scale=bounds, tail="upper")
     if REGION not in totals.dims:
         totals = totals.expand_dims(REGION)
-    by_step = totals.transpose(fields.dims[0], REGION, "category").values
-    return [Tally(amounts, len(subject.scale.hazardous)) for amounts in by_step]
+    by_map = iter(totals.transpose(_MAP, REGION, CATEGORY).values)
+    tallies = []
+    for subject, steps in fields:
+        columns = [*map(occurring.index, subject.scale.names), -1]
+        count = len(subject.scale.hazardous)
+        tallies.append([Tally(next(by_map)[:, columns], count) for _ in steps])
+    return tallies
 
 
 def as_table(

@@ -7,15 +7,18 @@ import pandas as pd
 
 from xcompound.errors import SettingError
 from xcompound.grid.polygons import Polygons, Region, read_polygons
-from xcompound.plot.drawing.boundaries import in_one_piece
+from xcompound.plot.drawing.boundaries import extent, in_one_piece
 from xcompound.warning import warn
+
+_UNSEEN = 5e-4  # of a map's width, which is less than a dot
 
 
 class Territory(NamedTuple):
-    """The `regions` as they are drawn, and the `whole` that they make up. Both may be absent."""
+    """The `regions`, the `whole` that they make up, and their outlines as they are `drawn`."""
 
     regions: Polygons | None = None
     whole: Polygons | None = None
+    drawn: Polygons | None = None
 
     @classmethod
     def of(cls, region: Region, name_column: str | None) -> "Territory":
@@ -34,7 +37,10 @@ class Territory(NamedTuple):
                 "The regions have no column 'name', so the bulletin numbers them. Give the column "
                 "that has their names as name_column= (--name-column)."
             )
-        return cls(in_one_piece(regions), whole)
+        drawn = in_one_piece(regions)
+        west, south, east, north = extent(drawn)
+        outlines = shapely.simplify(drawn.shapes, _UNSEEN * max(east - west, north - south))
+        return cls(regions, whole, drawn._replace(shapes=[*outlines]))
 
     @property
     def labels(self) -> list[Any]:

@@ -94,7 +94,7 @@ def write_bulletin(
     records = [Record.of(subject, territory, date) for subject in subjects]
     notes = _notes(indices, records)
     records = [record for record in records if record.valued]
-    sections = [conditions_of(record, territory, population) for record in records]
+    sections = conditions_of(records, territory, population)
     for section in sections:
         for caution in section.cautions:
             warn(caution)
