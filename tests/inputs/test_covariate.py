@@ -4,7 +4,8 @@ import pytest
 import xarray as xr
 
 from xcompound.errors import InputError, SettingError
-from xcompound.inputs.covariate import covariate_by_year, read_covariate
+from xcompound.inputs.covariate import covariate_by_year
+from xcompound.inputs.covariate_files import read_covariate
 
 VALUES = [0.1, 0.2, 0.4]
 DATES = pd.date_range("2000", periods=3, freq="YS")

@@ -153,7 +153,7 @@ region = click.option(
 def _covariate(ctx: click.Context, option: click.Parameter, path: str | None) -> Any:
     if path is None:  # without the import, which would hold up the start of a run's workers
         return None
-    from xcompound.inputs.covariate import read_covariate
+    from xcompound.inputs.covariate_files import read_covariate
 
     return read_covariate(path)
 

@@ -10,7 +10,8 @@ from click.testing import CliRunner
 import xcompound
 from xcompound import InputError, SettingError, XCompoundWarning
 from xcompound.cli import main
-from xcompound.inputs.covariate import covariate_by_year, read_covariate
+from xcompound.inputs.covariate import covariate_by_year
+from xcompound.inputs.covariate_files import read_covariate
 
 NAN = np.nan
 MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
