@@ -7,6 +7,7 @@ from pkgutil import resolve_name as _resolve_name
 from typing import TYPE_CHECKING, Any
 
 from xcompound import accessor as _accessor
+from xcompound.collector import no_collection as _no_collection
 from xcompound.errors import FitError as FitError
 from xcompound.errors import InputError as InputError
 from xcompound.errors import SettingError as SettingError
@@ -75,7 +76,8 @@ else:
     def __getattr__(name: str) -> Any:
         if name not in _PLACES:
             raise AttributeError(f"module 'xcompound' has no attribute {name!r}")
-        return _resolve_name(f"xcompound.{_PLACES[name]}")
+        with _no_collection():
+            return _resolve_name(f"xcompound.{_PLACES[name]}")
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -218,3 +218,15 @@ def test_the_intrinsics_reach_the_compiled_code():
     code = both.inspect_llvm(both.signatures[0])
     for name in ("llvm.prefetch", "llvm.fmuladd"):
         assert name in code, f"This numba or llvmlite drops {name}. Mend kernels/intrinsics.py."
+
+
+def test_an_index_from_stored_kernels_imports_no_reader_and_little_of_numba():
+    script = """
+import sys, numpy as np, pandas as pd, xarray as xr, xcompound
+time = pd.date_range("1991", periods=360, freq="MS")
+rain = np.random.default_rng(0).gamma(3, size=(360, 2)).astype("f4")
+xcompound.spi(xr.DataArray(rain, {"time": time}, ("time", "site"), attrs={"units": "mm"}))
+print({"xcompound.inputs.archives", "numba.np.linalg", "scipy.stats"} & set(sys.modules))
+"""
+    run(script)
+    assert run(script) == "set()\n"

@@ -16,6 +16,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
@@ -80,7 +81,8 @@ class MachineCode(NullCache):  # type: ignore[misc]
         if cres.library.has_dynamic_globals:
             return
         file = self._file(sig, cres.codegen)
-        content = dumps(cres._reduce())
+        (name, kind, (machine_code, _)), *description = cres._reduce()
+        content = dumps(((name, kind, (machine_code, _outline(cres.library))), *description))
         partial = file.with_suffix(f".{uuid.uuid4().hex}")
         with suppress(OSError):
             try:
@@ -88,6 +90,19 @@ class MachineCode(NullCache):  # type: ignore[misc]
                 partial.replace(file)
             finally:
                 partial.unlink(missing_ok=True)
+
+
+def _outline(library: Any) -> bytes:
+    """Return LLVM code that only names what a library defines.
+
+    numba stores all the code, for callers to inline, and parses it on loading. That takes longer
+    than the rest, and no kernel is inlined from the cache.
+    """
+    module = library._final_module
+    symbols = (*module.functions, *module.global_variables)
+    names = [symbol.name for symbol in symbols if not symbol.is_declaration]
+    source = "\n".join(f'@"{name}" = global i8 0' for name in names if name)
+    return bytes(binding.parse_assembly(source).as_bitcode())
 
 
 @cache

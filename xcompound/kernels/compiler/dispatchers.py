@@ -4,29 +4,33 @@ Left alone, numba does both for every function that a kernel calls, and again wi
 Whatever is used here of numba's private interface is listed in `internals`.
 """
 
-import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.runtime import rtsys
 from numba.core.typing.templates import infer_global
 
+from xcompound.collector import no_collection
 from xcompound.kernels.compiler.cache import MachineCode
 
 _OPTIONS = {"nopython": True, "no_cfunc_wrapper": True}
 _WRAPPERS = _FROM_PYTHON, _FROM_C = "_ZN7cpython", "cfunc."  # how numba begins their names
+# These inline functions and fuse array expressions. Kernels are plain loops, and LLVM inlines.
+_IDLE_PASSES = {"InlineClosureLikes", "InlineInlinables", "InlineOverloads", "NopythonRewrites"}
 
 
 def jit(**options: Any) -> Callable[..., Any]:
     """Return a decorator that stands in for `numba.njit`."""
-    return partial(Kernel, targetoptions=_OPTIONS | options)
+    return partial(Kernel, targetoptions=_OPTIONS | options, pipeline_class=_Compiler)
 
 
 def jitable(**options: Any) -> Callable[..., Any]:
@@ -41,7 +45,7 @@ class Callee(CPUDispatcher):  # type: ignore[misc]
     def of(cls, function: Callable[..., Any], options: dict[str, Any]) -> Any:
         """Return the type that stands for a function within kernels."""
         options = _OPTIONS | options | {"no_cpython_wrapper": True}
-        callee = cls(function, targetoptions=options)
+        callee = cls(function, targetoptions=options, pipeline_class=_Compiler)
         kind = types.Dispatcher(callee)
         kind.owner = callee  # the type itself holds only a weak reference
         return kind
@@ -67,23 +71,46 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
 
     def compile(self, sig: Any) -> Any:
         """Load the machine code for these types, or make it."""
-        with global_compiler_lock, _no_collection():
-            self.targetctx.refresh()
+        with global_compiler_lock, no_collection():
+            rtsys.initialize(self.targetctx)  # all of numba that stored machine code needs
             codegen = self.targetctx.codegen()
-            with self._cache.claim(sig, codegen), _libraries(codegen):
+            with self._cache.claim(sig, codegen), _libraries(codegen), _remembered_arithmetic():
                 return super().compile(sig)
 
 
+class _Compiler(CompilerBase):  # type: ignore[misc]
+    """numba's compiler, without the `_IDLE_PASSES`."""
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
 @contextmanager
-def _no_collection() -> Iterator[None]:
-    """Pause the garbage collector, which takes a tenth of the time and finds little."""
-    enabled = gc.isenabled()
-    gc.disable()
+def _remembered_arithmetic() -> Iterator[None]:
+    """Have numba work out the type of an operation on numbers once, and not at each use."""
+    context = cpu_target.typing_context
+    original = context.resolve_function_type
+
+    def resolve(function: Any, arguments: Any, keywords: Any) -> Any:
+        is_operator = getattr(function, "__module__", None) == "_operator"
+        if is_operator and all(isinstance(kind, types.Number) for kind in arguments):
+            return _arithmetic_signature(function, tuple(arguments))
+        return original(function, arguments, keywords)
+
+    context.resolve_function_type = resolve
     try:
         yield
     finally:
-        if enabled:
-            gc.enable()
+        context.resolve_function_type = original
+
+
+@cache
+def _arithmetic_signature(operator: Any, arguments: tuple[Any, ...]) -> Any:
+    context = cpu_target.typing_context
+    return type(context).resolve_function_type(context, operator, arguments, {})
 
 
 @contextmanager
@@ -128,6 +155,9 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
 
     def add_ir_module(self, ir_module: Any) -> None:
         for function in ir_module.functions:
+            if function.name.startswith(_FROM_PYTHON):  # it only unpacks the arguments
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
             for block in function.blocks:
                 if hasattr(block, "loop_hint"):
                     _annotate_loop(block, *block.loop_hint)

@@ -26,14 +26,22 @@ _PRIVATE: dict[str, dict[str, str | None]] = {
         "JITCodeLibrary.get_defined_functions": "self",
         "JITCodeLibrary.has_dynamic_globals": None,
     },
-    "compiler": {"CompileResult._rebuild": None, "CompileResult._reduce": "self"},
+    "compiler": {
+        "CompileResult._rebuild": None,
+        "CompileResult._reduce": "self",
+        "CompilerBase.define_pipelines": "self",
+        "DefaultPassBuilder.define_nopython_pipeline": "state name",
+    },
     "compiler_lock": {"global_compiler_lock": None},
     "registry": {
         "CPUDispatcher._numba_type_": None,
         "CPUDispatcher.compile": "self sig",
         "CPUDispatcher.get_call_template": "self args kws",
+        "cpu_target.typing_context": None,
     },
+    "runtime": {"rtsys.initialize": "ctx"},
     "serialize": {"dumps": "obj"},
+    "typing.context": {"BaseContext.resolve_function_type": "self func args kws"},
     "typing.templates": {"infer_global": None},
 }
 
