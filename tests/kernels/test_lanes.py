@@ -61,3 +61,25 @@ def test_a_wild_value_leaves_no_trace_in_later_windows():
     x = np.array([0.1, 1e20, 0.3, 0.7, 0, 0, 0, 0.25, 0, 0])[:, None]
     sums = series.trailing(x, 3, phase=1, needed=3, mean=False)[:, 0]
     assert sums[5:].tolist() == [0.7, 0, 0.25, 0.25, 0.25]
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_single_finite_value_at_any_time_counts_as_data(order):
+    tile = np.full((700, 5), np.nan, np.float32, order)
+    tile[0, 0], tile[256, 1], tile[-1, 2], tile[:, 3] = 1, 0, -1, np.inf
+    assert series.has_data(tile).tolist() == [True, True, True, False, False]
+
+
+@pytest.mark.parametrize("cells", [np.r_[3:22], np.r_[3:10, 11:22], np.r_[7]])
+def test_cells_are_loaded_and_stored_whether_or_not_they_are_adjacent(cells):
+    tile = np.arange(90, dtype=np.float32).reshape(3, 30)
+    tile[0, 7] = np.inf
+    expected = np.where(np.isinf(tile), np.nan, tile)[[2, 1, 0]][:, cells]
+    expected[1] = np.nan
+    rows, unsigned = np.array([2, -1, 0]), cells.astype(np.uint64)
+    series.load(tile, unsigned, rows, loaded := np.empty(expected.shape))
+    np.testing.assert_array_equal(loaded, expected)
+    series.store(loaded, rows, 70.0, unsigned, stored := np.zeros_like(tile))
+    np.testing.assert_array_equal(stored[::2, cells], expected[::-2].clip(max=70))
+    assert not stored[1].any()
+    assert not np.delete(stored, cells, axis=1).any()

@@ -86,8 +86,8 @@ def _reading() -> None:
     from xcompound.kernels.archives.steps import summarise_days, unshuffle
 
     starts = np.zeros(1, np.int64)
-    for width, planes in product((2, 4, 8), (bytes, bytearray)):
-        content = np.frombuffer(planes(2 * width), np.uint8).reshape(width, -1)
+    for width in 2, 4, 8:
+        content = np.frombuffer(bytes(2 * width), np.uint8).reshape(width, -1)
         unshuffle(content, starts, starts, 1, np.empty(1, f"u{width}"))
     for dtype in np.float32, np.float64:
         summarise_days(np.zeros((1, 1, 1), dtype), np.zeros((1, 1)), *np.zeros((2, 1, 1), dtype))

@@ -55,9 +55,15 @@ def severity(anomaly: Array, memory: Array, weight: Array, wells: bool) -> Array
     With `wells`, spells start and end as in the self-calibrating index (Wells et al. 2004).
     """
     out = np.full(anomaly.shape, np.nan)
+    months, values = np.empty(anomaly.shape[1], np.int64), np.empty(anomaly.shape[1])
     for j in range(anomaly.shape[0]):
-        known = np.flatnonzero(np.abs(anomaly[j]) < np.inf)
-        out[j][known] = _follow_spells(anomaly[j][known], memory[j], weight[j], wells)
+        known = 0
+        for t in range(anomaly.shape[1]):
+            months[known], values[known] = t, anomaly[j, t]
+            known += abs(anomaly[j, t]) < np.inf
+        index = _follow_spells(values[:known], memory[j], weight[j], wells)
+        for n in range(known):
+            out[j, months[n]] = index[n]
     return out
 
 

@@ -3,43 +3,41 @@
 import numpy as np
 
 from xcompound.kernels import Array
-from xcompound.kernels.compiler import kernel
+from xcompound.kernels.compiler import inline, kernel
 from xcompound.kernels.elementary import clip
-from xcompound.kernels.intrinsics import look_ahead
+from xcompound.kernels.intrinsics import interleave, look_ahead
+
+_STRETCH = 256  # steps that are searched for data at a time
 
 
-@kernel
 def has_data(tile: Array) -> Array:
     """Tell which cells of a (time, cell) tile hold any finite value."""
-    steps, cells = tile.shape
-    found = np.zeros(cells, np.bool_)
-    if tile.strides[0] < tile.strides[1]:
-        for j in range(cells):
-            for t in range(steps):
-                if abs(tile[t, j]) < np.inf:
-                    found[j] = True
-                    break
-        return found
-    for t in range(steps):
-        for j in range(cells):
-            found[j] |= abs(tile[t, j]) < np.inf
-        if t % 64 == 0 and found.all():
+    present = np.zeros(tile.shape[1], bool)
+    for start in range(0, len(tile), _STRETCH):
+        present |= np.isfinite(tile[start : start + _STRETCH]).any(axis=0)
+        if present.all():
             break
-    return found
+    return present
 
 
 @kernel
 def load(tile: Array, cells: Array, source: Array, series: Array) -> None:
     """Fill `series` with the rows `source` of some cells; -1 and infinite values give NaN."""
+    first, adjacent = cells[0], _are_adjacent(cells)
     for t in range(source.size):
-        row = source[t]
-        look_ahead(tile, row, cells[0], cells[-1])
-        if row < 0:
-            series[t] = np.nan
-            continue
+        row = np.uint64(source[t] if source[t] >= 0 else 0)
+        bound = np.inf if source[t] >= 0 else 0.0
+        look_ahead(tile, source[t], first, cells[-1])
         for j in range(cells.size):
-            x = tile[row, cells[j]]
-            series[t, j] = x if abs(x) < np.inf else np.nan
+            interleave(1)
+            x = tile[row, first + np.uint64(j) if adjacent else cells[j]]
+            series[t, j] = x if abs(x) < bound else np.nan
+
+
+@inline
+def _are_adjacent(cells: Array) -> bool:
+    """Tell whether rising cells leave no gap, so that whole vectors can be copied."""
+    return cells[-1] - cells[0] == cells.size - 1  # type: ignore[no-any-return]
 
 
 @kernel
@@ -50,6 +48,7 @@ def take(series: Array, rows: Array) -> Array:
         row = max(rows[t], 0)
         present = rows[t] >= 0
         for j in range(series.shape[1]):
+            interleave(1)
             out[t, j] = series[row, j] if present else np.nan
     return out
 
@@ -57,12 +56,15 @@ def take(series: Array, rows: Array) -> Array:
 @kernel
 def store(values: Array, source: Array, limit: float, cells: Array, tile: Array) -> None:
     """Write the rows `source` of `values`, clipped to ±limit, into a tile; -1 writes nothing."""
+    first, adjacent = cells[0], _are_adjacent(cells)
     for t in range(source.size):
         row = source[t]
         if row >= 0:
             look_ahead(tile, t, cells[0], cells[-1])
             for j in range(cells.size):
-                tile[t, cells[j]] = clip(values[row, j], -limit, limit)
+                interleave(1)
+                cell = first + np.uint64(j) if adjacent else cells[j]
+                tile[t, cell] = clip(values[row, j], -limit, limit)
 
 
 @kernel
@@ -83,11 +85,13 @@ def trailing_sum(series: Array, window: int, phase: int, before: float, factor: 
             t = start - window + k
             row = max(t, 0)
             for j in range(cells):
+                interleave(1)
                 tails[k, j] = tails[k + 1, j] + (series[row, j] if t >= 0 else before)
         head[:] = 0.0 if start >= 0 else before
         for t in range(max(start, 0), min(start + window, steps)):
             k = max(t - start + 1, 0)
             for j in range(cells):
+                interleave(1)
                 head[j] += series[t, j]
                 out[t, j] = (head[j] + tails[k, j]) * factor
     return out

@@ -167,6 +167,7 @@ def _put(layout: Layout, chunk: Sequence[_Share], content: Any, values: Array) -
         sources = _run_starts([share.within for share in chunk], layout.chunks)
         targets = _run_starts([np.r_[share.target] for share in chunk], values.shape)
         planes = np.frombuffer(content, np.uint8).reshape(width, -1)
+        planes.flags.writeable = False  # or the kernel would be compiled for both kinds
         unshuffle(planes, sources, targets, chunk[-1].within.size, values.ravel().view(f"u{width}"))
         return
     box = [int(share.within[-1] - share.within[0]) + 1 for share in chunk]
