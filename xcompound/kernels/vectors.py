@@ -39,18 +39,19 @@ register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kin
 def whole_vectors(kernel: Callable[..., Array]) -> Callable[..., Array]:
     """Give a kernel at least `WIDTH` lanes of each array, and return only those asked for.
 
-    Its last vector can then start at `lanes - WIDTH`, overlapping the one before.
+    Its last vector can then start at `lanes - WIDTH`, overlapping the one before. Arguments given
+    by name are no lanes, and are passed as they are.
     """
 
     @wraps(kernel, updated=())
-    def call(*arrays: Array) -> Array:
+    def call(*arrays: Array, **others: Any) -> Array:
         lanes = arrays[0].shape[-1]
         if lanes >= WIDTH:
-            return kernel(*(np.ascontiguousarray(array, float) for array in arrays))
+            return kernel(*(np.ascontiguousarray(array, float) for array in arrays), **others)
         wide = [np.full((*array.shape[:-1], WIDTH), np.nan) for array in arrays]
         for target, array in zip(wide, arrays, strict=True):
             target[..., :lanes] = array
-        return kernel(*wide)[..., :lanes].copy()
+        return kernel(*wide, **others)[..., :lanes].copy()
 
     return call
 

@@ -24,7 +24,9 @@ def vine() -> None:
 def margins() -> None:
     """Compile what the margins of soil moisture and of precipitation need."""
     ssmi(noise("soil_moisture", units="m3 m-3"))
-    spi(noise("pr", units="mm").where(lambda pr: pr > 0.15, 0))
+    rain = noise("pr", units="mm")
+    spi(rain.where(rain > 0.15, 0))
+    spi(rain)
 
 
 # What SCDHI and SMI need last comes first, since the process that asked begins with the rest.
