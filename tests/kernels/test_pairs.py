@@ -153,3 +153,17 @@ def test_only_the_chosen_lanes_are_written_in_any_layout(rows, lanes, order):
     clayton.cdf(u, v, theta, chosen, out := np.full(u.shape, -1.0, order=order))
     expected = (u**-theta + v**-theta - 1) ** (-1 / theta)
     np.testing.assert_allclose(out, np.where(chosen, expected, -1), rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("size", [10, 30, 200])
+def test_a_search_stops_short_only_where_it_could_not_win(name, size):
+    random = np.random.default_rng(0)
+    x, noise = random.standard_t(2, (2, size, 3000))
+    u, v = pseudo_observations(x), pseudo_observations(x * random.exponential(1, 3000) + noise)
+    tau = kendall_tau(u, v)
+    theta, best = KERNELS[name].fit(u, v, tau)
+    np.testing.assert_array_equal(KERNELS[name].fit(u, v, tau, best - 1e-9), (theta, best))
+    stopped, reached = KERNELS[name].fit(u, v, tau, best + 1)
+    assert (stopped != theta).mean() > 0.2
+    assert (reached < best + 1).all()

@@ -55,7 +55,8 @@ def select(u: Array, v: Array, usable: Array, selection: Selection) -> Pair:
     lowest = np.full(tau.size, 0.0 if "indep" in selection.families else np.inf)
     penalty = 2 if selection.criterion == "aic" else np.log(np.maximum(extent(u)[0], 1))
     for name, rotation, seen in _candidates(tau, selection):
-        parameters, loglik = _fit(name, *_reflect(u, v, rotation), seen, selection)
+        to_beat = (penalty * FAMILIES[name].parameters - lowest) / 2
+        parameters, loglik = _fit(name, *_reflect(u, v, rotation), seen, to_beat, selection)
         criterion = penalty * len(parameters) - 2 * loglik
         wins = np.flatnonzero((criterion < lowest) & ~np.isnan(seen))
         lowest[wins], best.loglik[wins] = criterion[wins], loglik[wins]
@@ -65,12 +66,14 @@ def select(u: Array, v: Array, usable: Array, selection: Selection) -> Pair:
     return best._replace(parameters=_reflected_parameters(best))
 
 
-def _fit(name: str, u: Array, v: Array, tau: Array, selection: Selection) -> tuple[Array, Array]:
+def _fit(
+    name: str, u: Array, v: Array, tau: Array, to_beat: Array, selection: Selection
+) -> tuple[Array, Array]:
     """Return an unrotated family's parameters and log-likelihood, where tau is not NaN."""
     if not (kernels := selection.kernels(name)):
         return library.fit(name, u, v, ~np.isnan(tau), selection.estimator)
     if selection.estimator == "mle":
-        theta, loglik = kernels.fit(u, v, tau)
+        theta, loglik = kernels.fit(u, v, tau, to_beat)
     elif name == "student":
         theta, loglik = kernels.fit_freedom(u, v, tau)
     else:
@@ -101,7 +104,8 @@ def _untied(sample: Array, n: Array) -> Array:
 def _candidates(tau: Array, selection: Selection) -> Iterator[tuple[str, Array, Array]]:
     """Yield a family, each lane's rotation, and the tau that it then sees (NaN to sit out)."""
     upright = np.zeros(tau.size, np.int16)
-    for name in selection.families:
+    # The symmetric families win most often, and a high mark cuts the others' searches short.
+    for name in sorted(selection.families, key=lambda name: not FAMILIES[name].both_signs):
         if name == "indep":
             continue
         if FAMILIES[name].both_signs:

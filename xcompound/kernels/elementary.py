@@ -34,6 +34,7 @@ def _economised(series: list[float], low: float, high: float, terms: int) -> tup
 
 _EXP_TAYLOR, _REACH = [1 / math.factorial(k) for k in range(1, 16)], LN2 / 2
 _EXPM1_SERIES = _economised(_EXP_TAYLOR, -_REACH, _REACH, 11)
+_QUICK_SERIES = (1.0, *_economised(_EXP_TAYLOR[1:], -_REACH, _REACH, 7))
 _SINGLE_SERIES = tuple(map(np.float32, _economised(_EXP_TAYLOR, -_REACH, _REACH, 6)))
 _ATANH_SERIES = (2.0, *_economised([2 / (2 * k + 1) for k in range(1, 13)], 0, 0.0295, 7))
 
@@ -67,6 +68,16 @@ def bounded_expm1(x: float) -> float:
     """Return exp(x) - 1 of such an x."""
     scale, rest = _split_exponential(x)
     return fused(scale, rest, scale - 1.0)
+
+
+@inline
+def quick_exponentials(x: float) -> tuple[float, float]:
+    """Return exp(x) and exp(x) - 1 of such an x, to ten digits, and to more near 0."""
+    shifted = fused(x, _LOG2_E, _ROUNDER)
+    rest = fused(shifted - _ROUNDER, -LN2, x)
+    scale = bitcast((bitcast(shifted, np.int64) + 1023) << 52, np.float64)
+    rest *= polynomial(rest, _QUICK_SERIES)
+    return fused(scale, rest, scale), fused(scale, rest, scale - 1.0)
 
 
 @inline

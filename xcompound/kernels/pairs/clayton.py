@@ -4,7 +4,8 @@ import numpy as np
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
-from xcompound.kernels.elementary import bounded_expm1, exp, expm1, log, log1p
+from xcompound.kernels.elementary import exp, expm1, log, log1p, quick_exponentials
+from xcompound.kernels.intrinsics import fused
 from xcompound.kernels.pairs.grids import Two, on_grid
 from xcompound.kernels.pairs.loops import Elementwise
 from xcompound.kernels.pairs.search import (
@@ -34,9 +35,10 @@ def _features(u: float, v: float) -> Features:
 @inline
 def _point(gap: float, most: float, theta: float, r: float) -> LogDensity:
     """With L = ln(1 + e^(-θ gap) - e^(-θ most)), the density has -θ gap - (2 + 1/θ) L."""
-    x, y = bounded_expm1(-theta * gap), bounded_expm1(-theta * most)
+    x = quick_exponentials(-theta * gap)[1]
+    y = quick_exponentials(-theta * most)[1]
     inverse = 1.0 / (1.0 + (x - y))
-    near, far = gap * (x + 1.0), most * (y + 1.0)
+    near, far = fused(gap, x, gap), fused(most, y, most)
     one = (far - near) * inverse
     two = (gap * near - most * far) * inverse - one * one
     return -theta * gap, -gap - (2.0 + r) * one, 2.0 * r * r * one - (2.0 + r) * two, x - y, 1.0
@@ -93,9 +95,9 @@ hfunc, cdf, kendall = Elementwise(_hfunc), Elementwise(_cdf), Elementwise(_kenda
 hinv = Elementwise(_hinv)
 
 
-def fit(u: Array, v: Array, tau: Array) -> tuple[Array, Array]:
+def fit(u: Array, v: Array, tau: Array, to_beat: Array | None = None) -> tuple[Array, Array]:
     """Return each lane's maximum-likelihood parameter, and its log-likelihood."""
-    theta, best = _LIKELIHOOD.fit(u, v, tau)
+    theta, best = _LIKELIHOOD.fit(u, v, tau, to_beat)
     lowered = np.where(theta == _SMALLEST_SEARCHED, LOWEST, theta)
     return lowered, best * (lowered / theta)  # so near 0, it is proportional to θ
 

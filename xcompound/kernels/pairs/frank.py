@@ -7,7 +7,8 @@ import math
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
-from xcompound.kernels.elementary import bounded_exp, exp, expm1, log, log_near_one
+from xcompound.kernels.elementary import exp, expm1, log, log_near_one, quick_exponentials
+from xcompound.kernels.intrinsics import fused
 from xcompound.kernels.pairs.grids import Two, on_grid
 from xcompound.kernels.pairs.loops import Elementwise
 from xcompound.kernels.pairs.search import Derivatives, Features, Likelihood, LogDensity, evaluation
@@ -37,11 +38,14 @@ def _prepare(theta: float) -> tuple[float, float]:
 
 @inline
 def _point(u: float, v: float, theta: float, z: float) -> LogDensity:
-    x, y, both = bounded_exp(-theta * u), bounded_exp(-theta * v), u + v
-    inverse = 1.0 / (x + y - x * y - z)
-    one = (both * (x * y) + z - u * x - v * y) * inverse
-    two = (u * (u * x) + v * (v * y) - both * (both * (x * y)) - z) * inverse - one * one
-    return -theta * both, -both - 2.0 * one, -2.0 * two, 0.0, ((1.0 - z) * inverse) ** 2
+    x = quick_exponentials(-theta * u)[0]
+    y = quick_exponentials(-theta * v)[0]
+    both, product = u + v, x * y
+    inverse = 1.0 / (x + y - product - z)
+    ux, vy, joint = u * x, v * y, both * product
+    one = (joint + z - ux - vy) * inverse
+    two = fused(fused(u, ux, fused(v, vy, -fused(both, joint, z))), inverse, -one * one)
+    return -theta * both, fused(-2.0, one, -both), -2.0 * two, 0.0, ((1.0 - z) * inverse) ** 2
 
 
 @inline

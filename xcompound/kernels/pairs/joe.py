@@ -2,7 +2,7 @@
 
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline
-from xcompound.kernels.elementary import bounded_exp, exp, expm1, log, log1p, log_near_one
+from xcompound.kernels.elementary import exp, expm1, log, log1p, log_near_one, quick_exponentials
 from xcompound.kernels.pairs.grids import Two, on_grid
 from xcompound.kernels.pairs.loops import Elementwise, householder
 from xcompound.kernels.pairs.search import (
@@ -31,8 +31,9 @@ def _features(u: float, v: float) -> Features:
 @inline
 def _point(gap: float, least: float, theta: float, r: float) -> LogDensity:
     """With S = x e^L, the density has -θ gap + (1/θ - 2) L + ln(θ - 1 + S)."""
-    x, ratio, most = bounded_exp(-theta * least), bounded_exp(-theta * gap), gap + least
-    y = x * ratio
+    x = quick_exponentials(-theta * least)[0]
+    ratio = quick_exponentials(-theta * gap)[0]
+    y, most = x * ratio, gap + least
     t, t1, t2 = ratio - y, most * y - gap * ratio, gap * gap * ratio - most * most * y
     whole = 1.0 + t
     factor = theta - 1.0 + x * whole

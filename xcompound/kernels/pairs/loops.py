@@ -12,11 +12,12 @@ import numpy as np
 from xcompound.kernels import Array
 from xcompound.kernels.compiler import inline, kernel, specialised
 from xcompound.kernels.elementary import clip
-from xcompound.kernels.intrinsics import interleave
+from xcompound.kernels.intrinsics import interleave, look_along
 from xcompound.kernels.lanes import BLOCK, aligned
 
 EDGE = 1e-10  # probabilities are kept this far from 0 and 1, as in pyvinecopulib
 TURN = 16  # values in one turn of an interleaved loop; fewer cost as much
+_FIRST_PLANE, _ONE_BLOCK = np.zeros(1, np.intp), np.arange(BLOCK, dtype=np.uint64)[None]
 
 Formula = Callable[[float, float, float], float]
 
@@ -74,37 +75,52 @@ def _is_run(numbers: Array, block: int) -> bool:
 
 @kernel
 def _gather(values: Array, numbers: Array, blocks: Array) -> None:
-    for i in range(values.shape[0]):
-        for block in range(numbers.shape[0]):
-            if _is_run(numbers, block):
-                for j in range(numbers.shape[1]):
-                    blocks[block, i, j] = values[i, numbers[block, 0] + np.uint64(j)]
-            else:
-                for j in range(numbers.shape[1]):
-                    blocks[block, i, j] = values[i, numbers[block, j]]
-
-
-@kernel
-def _scatter(blocks: Array, numbers: Array, values: Array) -> None:
-    for i in range(values.shape[0]):
-        for block in range(numbers.shape[0]):
+    for block in range(numbers.shape[0]):
+        is_run = _is_run(numbers, block)
+        for i in range(values.shape[0]):
+            _look_beyond(values, i, numbers[block, -1])
             for j in range(numbers.shape[1]):
-                values[i, numbers[block, j]] = blocks[block, i, j]
+                interleave(1)
+                lane = numbers[block, 0] + np.uint64(j) if is_run else numbers[block, j]
+                blocks[block, i, j] = values[i, lane]
+
+
+@inline
+def _look_beyond(values: Array, row: int, last: int) -> None:
+    """Start fetching a row's next block, which the processor would not foresee."""
+    for ahead in range(8, BLOCK + 8, 16):
+        look_along(values, row, np.intp(last) + ahead)
 
 
 class Elementwise:
     """Writes `formula(u, v, theta)` into the chosen lanes."""
 
     def __init__(self, formula: Formula) -> None:
-        def apply(u: Array, v: Array, theta: Array, blocks: Array, out: Array) -> None:
-            for n in range(blocks.size):
-                at = blocks[n]
-                a, b, found = u[at if len(u) > 1 else 0], v[at if len(v) > 1 else 0], out[at]
-                for i in range(found.shape[0]):
-                    for j in range(whole_turns(found.shape[1])):
-                        interleave()
-                        value = formula(interior(a[i, j]), interior(b[i, j]), theta[n, j])
-                        found[i, j] = clip(value, 0.0, 1.0)
+        def apply(
+            u: Array, v: Array, theta: Array, planes: Array, numbers: Array, out: Array
+        ) -> None:
+            """Take (plane, row, lane) arrays, and θ by (plane, block, place).
+
+            A block's row is copied, computed and put back while it is in the first cache.
+            """
+            a, b = np.empty(BLOCK), np.empty(BLOCK)
+            width = whole_turns(numbers.shape[1])
+            for n in range(planes.size):
+                plane = planes[n]
+                u_plane, v_plane = plane if len(u) > 1 else 0, plane if len(v) > 1 else 0
+                for i in range(out.shape[1]):
+                    for block in range(len(numbers)):
+                        for j in range(width):
+                            interleave(1)
+                            lane = numbers[block, j]
+                            a[j], b[j] = u[u_plane, i, lane], v[v_plane, i, lane]
+                        for j in range(width):
+                            interleave()
+                            value = formula(interior(a[j]), interior(b[j]), theta[n, block, j])
+                            a[j] = clip(value, 0.0, 1.0)
+                        for j in range(width):
+                            interleave(1)
+                            out[plane, i, numbers[block, j]] = a[j]
 
         self.kernel = specialised(apply, formula)
 
@@ -123,12 +139,11 @@ class Elementwise:
             out[:, lanes] = found[: len(out)]
         else:
             numbers = in_blocks(lanes)
-            a, b = gather(u, numbers), gather(v, numbers)
-            self.kernel(a, b, theta[numbers], np.arange(len(a)), found := empty(*a.shape))
-            _scatter(found, numbers, out)
+            a, b = (np.require(x, float, ["C", "W"])[None] for x in (u, v))
+            self.kernel(a, b, theta[numbers][None], _FIRST_PLANE, numbers, out[None])
 
     def _along_rows(self, u: Array, v: Array, theta: Array, lanes: Array, out: Array) -> None:
-        """Fold each lane into a block of its own. One block serves lanes that are broadcast."""
+        """Fold each lane into a plane of its own. One plane serves lanes that are broadcast."""
         own = (np.require(x.T if x.strides[1] else x.T[:1], float, ["C", "W"]) for x in (u, v, out))
         a, b, found = (x.reshape(len(x), -1, BLOCK) for x in own)
-        self.kernel(a, b, np.repeat(theta[:, None], BLOCK, axis=1), lanes, found)
+        self.kernel(a, b, np.repeat(theta[:, None, None], BLOCK, axis=2), lanes, _ONE_BLOCK, found)

@@ -34,14 +34,15 @@ Evaluation = Callable[[Array, Array, Array, int, bool], None]
 MOST_STEPS = 60
 _GAIN = 1e-5  # a step that promises less log-likelihood than this is the last
 _TRUSTED_GAIN, _DOUBT = 0.03, 3e-7  # so is one below the first, if it is known within the second
+_HOPE, _LEEWAY = 3.0, 0.02  # a search may gain so many times what its parabola promises, and this
 _FACTORS, _EXCESSES = 8, 1000  # so many can be multiplied without overflow
 
 # The state of a block's lanes. Fixed places let the compiler see that they do not overlap.
-_PLACES = range(0, 22 * BLOCK, BLOCK)
-_LANE, _FIXED, _SIZE, _FOUND, _LOW, _HIGH = _PLACES[:6]
-_LAST_THETA, _LAST_VALUE, _LAST_SLOPE, _LAST_CURVATURE = _PLACES[6:10]
-_THETA, _CONSTANT, _VALUE, _SLOPE, _CURVATURE, _EXCESS, _LEVEL, _FACTOR = _PLACES[10:18]
-_POWER, _GOING, _FIRST, _END = _PLACES[18:]
+_PLACES = range(0, 23 * BLOCK, BLOCK)
+_LANE, _FIXED, _SIZE, _FOUND, _LOW, _HIGH, _TO_BEAT = _PLACES[:7]
+_LAST_THETA, _LAST_VALUE, _LAST_SLOPE, _LAST_CURVATURE = _PLACES[7:11]
+_THETA, _CONSTANT, _VALUE, _SLOPE, _CURVATURE, _EXCESS, _LEVEL, _FACTOR = _PLACES[11:19]
+_POWER, _GOING, _FIRST, _END = _PLACES[19:]
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,14 @@ class Likelihood:
     lowest: float
     highest: float
 
-    def fit(self, u: Array, v: Array, tau: Array) -> tuple[Array, Array]:
-        """Return each lane's maximum-likelihood parameter, and its log-likelihood."""
-        return self.search(u, v, tau, MOST_STEPS, from_tau=True)
+    def fit(
+        self, u: Array, v: Array, tau: Array, to_beat: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return each lane's maximum-likelihood parameter, and its log-likelihood.
+
+        A lane whose log-likelihood clearly cannot reach `to_beat` stops short of its maximum.
+        """
+        return self.search(u, v, tau, MOST_STEPS, from_tau=True, to_beat=to_beat)
 
     def loglik(self, u: Array, v: Array, theta: Array) -> Array:
         """Return each lane's log-likelihood."""
@@ -73,6 +79,7 @@ class Likelihood:
         size: Array | None = None,
         *,
         from_tau: bool = False,
+        to_beat: Array | None = None,
     ) -> tuple[Array, Array]:
         """Take at most `steps` within a bracket. With `size`, u and v are features already."""
         found, lanes = np.full((2, start.size), np.nan), np.flatnonzero(start == start)
@@ -93,6 +100,7 @@ class Likelihood:
         first = {_LANE: numbers, _FOUND: theta, _LOW: -np.inf, _HIGH: np.inf, _LAST_THETA: np.nan}
         for place, value in first.items():
             own[place][:] = value
+        own[_TO_BEAT][:] = -np.inf if to_beat is None else to_beat[numbers]
         for _ in range(max(steps, 1)):
             self.evaluate(a, b, state, left, False)
             _advance(state, left, self.lowest, self.highest, steps > 0)
@@ -205,7 +213,8 @@ def _advance(state: Array, left: int, lowest: float, highest: float, moves: bool
             target = clip(wish, lowest, highest) if moves else here
             inside, gain = (low < target) & (target < high), slope * move
             known = (gain <= _GAIN) | ((gain < _TRUSTED_GAIN) & (doubt < _DOUBT) & (target == wish))
-            going = (target != here) & ~(inside & known & (curvature < 0.0))
+            beaten = (gain < 1.0) & (value + 0.5 * _HOPE * gain + _LEEWAY < own[_TO_BEAT + j])
+            going = (target != here) & ~(inside & (known | beaten) & (curvature < 0.0))
             target = target if inside | (target == here) else 0.5 * (low + high)
             gone = target - theta
             rise = rise if target == wish else gone * (slope + 0.5 * curvature * gone)

@@ -63,8 +63,8 @@ _LIKELIHOOD = Likelihood(
 )
 
 
-def fit(u: Array, v: Array, tau: Array) -> tuple[Array, Array]:
-    """Return each lane's maximum-likelihood parameters, and their log-likelihood."""
+def fit(u: Array, v: Array, tau: Array, to_beat: Array | None = None) -> tuple[Array, Array]:
+    """Return each lane's maximum-likelihood parameters and log-likelihood, even if it is beaten."""
     return _fit(u, v, tau, MOST, MOST_STEPS)
 
 
