@@ -33,6 +33,12 @@ def spi(pr: Array) -> Array:
     return _quietly(indices.spi, pr, 30, indices.Distribution.gamma, **_DAILY)
 
 
+def monthly_spi(pr: Array, months: int) -> Array:
+    """Return climate-indices' SPI of a whole monthly cube."""
+    settings = _DAILY | {"periodicity": compute.Periodicity.monthly}
+    return _quietly(indices.spi, pr, months, indices.Distribution.gamma, **settings)
+
+
 def sapei(pr: Array, pet: Array) -> Array:
     """Return climate-indices' daily log-logistic SPEI of such a cube."""
     return _quietly(indices.spei, pr, pet, 90, indices.Distribution.loglogistic, **_DAILY)

@@ -1,84 +1,112 @@
-"""Whole processes that compute SCDHI and SMI for one cell: the first on a machine, and later ones.
+"""Whole processes that compute SCDHI and SMI: the first on a machine, and later ones.
 
-The peer is the release `RELEASE`, taken from git. Without it, and at the quick size, the peer is a
-process that only copies the file with xarray. Python's own bytecode is cached beforehand.
+A later process stands beside one that only imports the libraries. The other figures have the
+release `RELEASE` as their peer, and are left out without git and at the quick size.
 """
 
-import io
 import os
-import subprocess
-import sys
-import tarfile
+import pickle
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
 import xcompound
-from benchmarks.cubes import YEARS
+from benchmarks.cubes import YEARS, daily_cube
 from benchmarks.harness import Result, Size, best_time
+from benchmarks.releases import RELEASE, ROOT, check_out, run
 
-RELEASE = "a1b9a79"
-
-_ROOT = Path(__file__).parents[1]
+_LIBRARIES = "import xarray, dask, numba, scipy.special"
 _COPY = "import sys, xarray; xarray.load_dataset(sys.argv[1]).to_netcdf(sys.argv[2])"
-_IMPORT = f"{_COPY}; import xcompound, numba; xcompound.combine; numba.njit(lambda: 0)()"
-_COMPUTE = """
-import os, sys, xarray, xcompound
-assert os.path.samefile(xcompound.__path__[0], "xcompound")
+_BYTECODE = f"{_COPY}; import numba, xcompound; xcompound.combine; numba.njit(lambda: 0)()"
+_FROM_FILE = """
+import sys, xarray, xcompound
 xarray.load_dataset(sys.argv[1]).compound.indices(["scdhi", "smi"]).to_netcdf(sys.argv[2])
 """
+_IN_MEMORY = """
+import pickle, sys, time, xcompound
+with open(sys.argv[1], "rb") as file:
+    weather = pickle.load(file)
+seconds = []
+for _ in range(int(sys.argv[2])):
+    start = time.thread_time()
+    weather.compound.indices(["scdhi", "smi"])
+    seconds.append(time.thread_time() - start)
+print(min(seconds))
+"""
+_COMPILE = "from xcompound.batch.compiling import fill_cache; list(fill_cache(1))"
+
+Timing = Callable[[], float]
 
 
 def measure(size: Size) -> Iterator[Result]:
-    """Yield our time over the peer's, with an empty cache of kernels and with a full one."""
+    """Yield our time over the peer's."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        xcompound.synthetic_weather(YEARS, (1, 1)).to_netcdf(folder / "weather.nc")
-        release = None if size.name == "quick" else _check_out(folder / "release")
-        ours = partial(_run, _COMPUTE, _ROOT, folder, "ours")
-        theirs = partial(_run, _COMPUTE if release else _COPY, release or _ROOT, folder, "theirs")
-        for root in _ROOT, release or _ROOT:
-            _run(_IMPORT, root, folder, "imports")
-        peer = f"release {RELEASE}" if release else "copying the file with xarray"
-        for label, turns, most in ("First", 1, 0.4), ("Later", 2 * size.repeats, 1):
-            times = [(best_time(ours, 1), best_time(theirs, 1)) for _ in range(turns)]
-            our_time, their_time = map(min, zip(*times, strict=True))
-            if release:
-                found = (xr.load_dataset(folder / f"{side}.nc") for side in ("ours", "theirs"))
-                xr.testing.assert_allclose(*found, atol=1e-3)
-            yield Result(
-                f"{label} process of SCDHI and SMI",
-                our_time / their_time,
-                "times as long",
-                most if release else None,
-                at_most=True,
-                details={"peer": peer, "seconds": our_time, "peer_seconds": their_time},
-            )
+        cell = xcompound.synthetic_weather(YEARS, (1, 1))
+        cell.to_netcdf(folder / "cell.nc")
+        (folder / "cell.pickle").write_bytes(pickle.dumps(cell))
+        if size.name != "quick" and (release := check_out(folder / "release")):
+            yield from _beside_release(size, folder, release)
+        yield from _beside_imports(size, folder)
 
 
-def _check_out(folder: Path) -> Path | None:
-    """Put the release's package into a folder, if git has it."""
-    command = ["git", "archive", RELEASE, "xcompound"]
-    try:
-        archive = subprocess.run(command, cwd=_ROOT, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        return None
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    return folder
+def _beside_imports(size: Size, folder: Path) -> Iterator[Result]:
+    """Time later processes. With files, xarray imports all its backends, and distributed."""
+    process = partial(_wall_time, ROOT, folder / "ours")
+    for name, script, arguments, most in (
+        ("Later process, one cell in memory", _IN_MEMORY, (folder / "cell.pickle", 1), 2),
+        ("Later process, file to file", _FROM_FILE, (folder / "cell.nc", folder / "out.nc"), None),
+    ):
+        ours, imports = partial(process, script, *arguments), partial(process, _LIBRARIES)
+        ours()
+        yield _ratio(name, "importing the libraries", ours, imports, 2 * size.repeats, most)
 
 
-def _run(script: str, root: Path, folder: Path, side: str) -> None:
-    """Run a script with the package in `root`, and with a cache of kernels for each side."""
-    environment = os.environ | {
-        "NUMBA_CACHE_DIR": str(folder / f"kernels-{side}"),
-        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
-        "PYTHONDONTWRITEBYTECODE": "",
-        "XCOMPOUND_COMPILE_AHEAD": "1",
-        "XCOMPOUND_QUIET": "1",
-    }
-    command = [sys.executable, "-c", script, f"{folder}/weather.nc", f"{folder}/{side}.nc"]
-    subprocess.run(command, cwd=root, env=environment, check=True)
+def _beside_release(size: Size, folder: Path, release: Path) -> Iterator[Result]:
+    peer, roots = f"release {RELEASE}", {"ours": ROOT, "theirs": release}
+    for root in roots.values():
+        run(_BYTECODE, root, folder / "unused", folder / "cell.nc", folder / "out.nc")
+
+    def first(side: str) -> float:
+        files = folder / "cell.nc", folder / f"{side}.nc"
+        return _wall_time(roots[side], folder / side, _FROM_FILE, *files)
+
+    def in_memory(side: str) -> float:
+        return float(run(_IN_MEMORY, roots[side], folder / side, folder / "cube.pickle", 4))
+
+    def compiling(side: str) -> float:
+        before = _time_of_children()
+        run(_COMPILE, roots[side], folder / f"all-{side}")
+        return _time_of_children() - before
+
+    (folder / "cube.pickle").write_bytes(pickle.dumps(daily_cube(size.cells)))
+    for name, timing, turns, most in (
+        ("First process, file to file", first, 1, 0.6),
+        ("SCDHI and SMI in memory, CPU time", in_memory, size.repeats, 0.75),
+        ("Compiling all kernels, CPU time", compiling, 1, 0.6),
+    ):
+        yield _ratio(name, peer, partial(timing, "ours"), partial(timing, "theirs"), turns, most)
+    indices = (xr.load_dataset(folder / f"{side}.nc") for side in roots)
+    xr.testing.assert_allclose(*indices, atol=1e-4)
+
+
+def _ratio(
+    name: str, peer: str, ours: Timing, theirs: Timing, turns: int, most: float | None
+) -> Result:
+    """Time both sides in turn, and compare the shortest of each."""
+    times = [(ours(), theirs()) for _ in range(turns)]
+    our_time, their_time = map(min, zip(*times, strict=True))
+    details = {"peer": peer, "seconds": our_time, "peer_seconds": their_time}
+    return Result(name, our_time / their_time, "times as long", most, at_most=True, details=details)
+
+
+def _wall_time(root: Path, cache: Path, script: str, *arguments: object) -> float:
+    return best_time(partial(run, script, root, cache, *arguments), 1)
+
+
+def _time_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system

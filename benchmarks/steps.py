@@ -13,6 +13,7 @@ from benchmarks.cubes import YEARS, daily_cube
 from benchmarks.harness import Result, Size, race
 
 _LOOPED_CELLS = 64  # the most that a peer is given when it loops in Python
+_MONTHLY_SIDE = 60  # cells along each side of the monthly grid, which repeats a strip of six rows
 
 
 def within(tolerance: float, share: float = 1) -> Callable[[Any, Any], None]:
@@ -28,8 +29,25 @@ def within(tolerance: float, share: float = 1) -> Callable[[Any, Any], None]:
 
 def measure(size: Size) -> Iterator[Result]:
     """Yield the races."""
+    yield _monthly_spi(size)
     yield from _whole_cube(size)
     yield from _looped(replace(size, cells=min(size.cells, _LOOPED_CELLS), repeats=1))
+
+
+def _monthly_spi(size: Size) -> Result:
+    side = 6 if size.name == "quick" else _MONTHLY_SIDE
+    strip = xcompound.monthly(xcompound.synthetic_weather(YEARS, (6, side))[["pr"]]).pr
+    pr = strip.isel(lat=np.arange(side) % 6).assign_coords(lat=np.linspace(30, 50, side))
+    pr = pr.copy(data=np.ascontiguousarray(pr))
+    return race(
+        "Monthly SPI-3",
+        "climate-indices",
+        lambda: pr.compound.spi(window=3),
+        lambda: peers.monthly_spi(pr.values, 3),
+        lambda ours, theirs: within(0.01, 0.999)(ours, theirs.clip(-3, 3)),
+        size,
+        15,
+    )
 
 
 def _all_leap(cells: int) -> xr.Dataset:
