@@ -13,7 +13,7 @@ from xcompound.batch.scheduling.plan import TilePlan
 from xcompound.fits.status import Status
 from xcompound.storage.places import Place
 
-_STATUS_CAPTION = "How the fits came out (a slot is one day or month of the year, in one cell):"
+_STATUS_CAPTION = "How the fits came out (a slot is one time step of the year, in one cell):"
 
 
 @dataclass(frozen=True, repr=False)
