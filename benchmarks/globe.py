@@ -15,11 +15,13 @@ from typing import Any
 import netCDF4
 import numpy as np
 import pandas as pd
+from dask.array.core import normalize_chunks
 from dask.utils import parse_bytes
 
 import xcompound
 from benchmarks.batch import peak_memory
 from benchmarks.harness import SIZES, Result, Size
+from xcompound.batch.blocks import Stored
 
 _GLOBE = 1801, 3600
 _MILLION = 1000, 1000
@@ -54,6 +56,7 @@ def measure(size: Size) -> Iterator[Result]:
             _million(write_sparse(Path(folder, "million"), _SCDHI, years, *million)),
             *_accessor(write_sparse(Path(folder, "eight"), _SCDHI, years, *globe)),
             *_run(write_sparse(Path(folder, "twelve"), _TWELVE, years, *globe)),
+            _hourly_reads(Path(folder, "hours"), *globe),
         ]
     for result in results:
         yield result if scale == 1 else Result(result.name, result.value, result.unit)
@@ -66,23 +69,30 @@ def write_sparse(
     folder.mkdir()
     for year in years:
         days = pd.date_range(f"{year}-01-01", f"{year}-12-31")
-        axes = {
-            "time": (np.arange(days.size), f"days since {year}-01-01"),
-            "lat": (90 - np.arange(rows) / 10, "degrees_north"),
-            "lon": (np.arange(columns) / 10, "degrees_east"),
-        }
-        with netCDF4.Dataset(folder / f"{year}.nc", "w") as file:
-            for name, (values, axis_units) in axes.items():
-                file.createDimension(name, len(values))
-                axis = file.createVariable(name, "f8", (name,))
-                axis[:] = values
-                axis.units = axis_units
-            for name, variable_units in units.items():
-                variable = file.createVariable(
-                    name, "f4", tuple(axes), zlib=True, fill_value=np.nan
-                )
-                variable.units = variable_units
+        _write_file(folder / f"{year}.nc", units, days, rows, columns)
     return folder
+
+
+def _write_file(
+    path: Path, units: dict[str, str], stamps: pd.DatetimeIndex, rows: int, columns: int
+) -> dict[str, tuple[int, ...]]:
+    """Write one sparse file, and return the lengths of its chunks."""
+    axes = {
+        "time": ((stamps - stamps[0]) / pd.Timedelta("1h"), f"hours since {stamps[0]}"),
+        "lat": (90 - np.arange(rows) / 10, "degrees_north"),
+        "lon": (np.arange(columns) / 10, "degrees_east"),
+    }
+    with netCDF4.Dataset(path, "w") as file:
+        for name, (values, axis_units) in axes.items():
+            file.createDimension(name, len(values))
+            axis = file.createVariable(name, "f8", (name,))
+            axis[:] = values
+            axis.units = axis_units
+        for name, variable_units in units.items():
+            variable = file.createVariable(name, "f4", tuple(axes), zlib=True, fill_value=np.nan)
+            variable.units = variable_units
+        lengths = normalize_chunks(tuple(variable.chunking()), variable.shape)
+    return dict(zip(axes, lengths, strict=True))
 
 
 def _tasks(lazy: Any) -> int:
@@ -125,3 +135,25 @@ def _run(archive: Path) -> Iterator[Result]:
     yield Result("run of the globe", report.tiles, "tiles", None, True, details)
     name = "run of the globe: planned scratch, if all were land"
     yield Result(name, scratch / inflated, "of the inflated input", None, True)
+
+
+def _hourly_reads(folder: Path, rows: int, columns: int) -> Result:
+    """Count how often a run inflates a chunk: by the tasks that share it, and their repeats."""
+    folder.mkdir()
+    files = []
+    for month in pd.period_range("1991-01", periods=12, freq="M"):
+        hours = pd.date_range(month.start_time, month.end_time, freq="h")
+        files.append(_write_file(folder / f"{month}.nc", {"t2m": "K"}, hours, rows, columns))
+    tasks = xcompound.open(folder).tasmax.chunksizes
+    edges = {str(dim): np.cumsum([0, *lengths]) for dim, lengths in tasks.items()}
+    reads = []
+    first_hour = 0
+    for chunks in files:
+        hours = 24 * edges["time"] - first_hour
+        reads.append(Stored(chunks, 4).reads(edges | {"time": hours}))
+        first_hour += sum(chunks["time"])
+    settings: dict[str, Any] = {"pool": 15, "tile_cells": 750, "memory_limit": "4GB"}
+    plan = xcompound.run("sti", folder, folder.with_suffix(".zarr"), dry_run=True, **settings).plan
+    repeats = max(map(float, re.findall(r"read ([\d.]+) times", plan)), default=1)
+    name = "run of global hours: reads of each chunk"
+    return Result(name, repeats * float(np.mean(reads)), "times", 1.1, True, {"chunks": files[0]})

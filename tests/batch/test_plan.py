@@ -57,8 +57,15 @@ def test_any_plan_covers_the_cube_within_memory_and_with_few_reads(data):
         for block in grid:
             covered[tuple(block.get(dim, slice(None)) for dim in sizes)] += 1
         assert (covered == 1).all()
-    for slabs in plan.slabs.values():  # or two tasks would write one scratch chunk
-        assert all({*slabs.edges[dim]} <= {*plan.tiles.edges[dim]} for dim in "yx")
+    for name, slabs in plan.slabs.items():
+        assert variables[name].reads(slabs.edges) == 1
+
+
+def test_slabs_follow_chunks_whose_sides_no_tile_divides():
+    sizes = {"time": 28124, "lat": 1801, "lon": 3600}
+    plan = make_plan(sizes, {"tas": stored(sizes, time=31, lat=164, lon=328)}, 10**6, GB)
+    assert 164 % plan.tiles.shape["lat"]
+    assert plan.reads == 1
 
 
 def test_what_cannot_fit_is_refused():

@@ -97,7 +97,7 @@ def make_plan(
             or variable.reads(tiles.edges) > _MOST_READS
             or working + variable.overhead > memory
         ):
-            slabs[name] = _slabs(variable, sizes, tile, working, memory - variable.overhead)
+            slabs[name] = _slabs(variable, tile, working, memory - variable.overhead)
             needs.append(variable.overhead + variable.itemsize * _volume(slabs[name].shape))
         else:
             needs.append(variable.overhead + working)
@@ -142,19 +142,24 @@ def _cut(length: int, most: int, *, aligned: bool) -> int:
     return next(divisors, math.ceil(length / math.ceil(length / most)))
 
 
-def _slabs(variable: Stored, sizes: Sizes, tile: Sizes, working: int, memory: int) -> BlockLayout:
-    """Return slabs of whole tiles across, and whole stored chunks along time."""
+def _slabs(variable: Stored, tile: Sizes, working: int, memory: int) -> BlockLayout:
+    """Return slabs of whole stored chunks, so that each is read once."""
     across = {
-        dim: min(sizes[dim], math.ceil(max(variable.chunks[dim]) / side) * side)
+        dim: _joined(variable.chunks[dim], side)
         for dim, side in tile.items()
         if dim in variable.chunks
     }
-    step_bytes = variable.itemsize * _volume(across)
+    step_bytes = variable.itemsize * _volume(BlockLayout(across).shape)
     tile_bytes = variable.itemsize * math.prod(tile[dim] for dim in across)
     steps = min(memory // step_bytes, max(working // 4 // step_bytes, _LEAST_CHUNK // tile_bytes))
     steps = max(steps, *variable.chunks[TIME])
+    return BlockLayout({TIME: _joined(variable.chunks[TIME], steps), **across})
+
+
+def _joined(lengths: tuple[int, ...], longest: int) -> tuple[int, ...]:
+    """Return the edges of blocks that each join as many chunks as fit into `longest`."""
     edges = [0]
-    for start, stop in pairwise(np.cumsum([0, *variable.chunks[TIME]]).tolist()):
-        if stop - edges[-1] > steps and start > edges[-1]:
+    for start, stop in pairwise(np.cumsum([0, *lengths]).tolist()):
+        if stop - edges[-1] > longest and start > edges[-1]:
             edges.append(start)
-    return BlockLayout({TIME: (*edges, sizes[TIME]), **BlockLayout.regular(sizes, across).edges})
+    return (*edges, sum(lengths))
