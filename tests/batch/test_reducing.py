@@ -90,3 +90,20 @@ def test_hours_are_read_once_for_pet_and_temperature(run, tmp_path, out, monkeyp
     expected = xcompound.open(tmp_path / "*.nc").compute().compound.indices(names)
     for name in names:
         np.testing.assert_array_equal(xr.open_zarr(out)[name], expected[name])
+
+
+def test_weather_that_is_first_brought_to_longer_steps_is_not_reduced(run, coast, out):
+    report = run("eddi", coast.chunk(time=2000), out, step="dekad", tile_cells=2)
+    assert "copy of tasmax, tasmin, tdps" in report.plan
+    expected = coast.compound.aggregate("dekad").compound.eddi()
+    np.testing.assert_array_equal(xr.open_zarr(out).eddi, expected)
+
+
+def test_an_extension_is_reduced(run, layered, out):
+    split = layered.chunk(time=60)
+    run(NAMES, layered.sel(time=slice("2002")), out, tile_cells=2)
+    report = run(None, split, out, extend=True)
+    assert "penman-monteith PET, soil moisture in" in report.plan
+    xr.testing.assert_equal(
+        xr.open_zarr(out), layered.compound.indices(NAMES, baseline=(1991, 2002))
+    )

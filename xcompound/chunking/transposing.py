@@ -36,7 +36,7 @@ _HELD_VALUES = 2**24  # what dask's own rechunk may hold of a variable: 64 MiB o
 _SLAB_VALUES = 2**22  # smaller chunks share a file
 # To order tasks, dask lists for each turn all the chunks before it, which for the globe would take
 # gigabytes. Beyond so many pairs of a turn and a slab, tiles share their turns.
-_MOST_LINKS = 2**17
+_MOST_LINKS = 2**16
 # A cluster holds back tasks that are marked as making data, until a thread is free. The mark is
 # private to dask. Without it the values are the same, but workers may hold more tiles at once.
 _HELD_BACK = {"_data_producer": True} if "_data_producer" in signature(Task).parameters else {}
