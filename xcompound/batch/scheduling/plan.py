@@ -144,12 +144,15 @@ def _cut(length: int, most: int, *, aligned: bool) -> int:
 
 def _slabs(variable: Stored, tile: Sizes, working: int, memory: int) -> BlockLayout:
     """Return slabs of whole stored chunks, so that each is read once."""
-    across = {
-        dim: _joined(variable.chunks[dim], side)
-        for dim, side in tile.items()
-        if dim in variable.chunks
-    }
-    step_bytes = variable.itemsize * _volume(BlockLayout(across).shape)
+    for sides in (tile, dict.fromkeys(tile, 1)):  # narrow chunks are joined, if memory allows
+        across = {
+            dim: _joined(variable.chunks[dim], side)
+            for dim, side in sides.items()
+            if dim in variable.chunks
+        }
+        step_bytes = variable.itemsize * _volume(BlockLayout(across).shape)
+        if step_bytes * max(variable.chunks[TIME]) <= memory:
+            break
     tile_bytes = variable.itemsize * math.prod(tile[dim] for dim in across)
     steps = min(memory // step_bytes, max(working // 4 // step_bytes, _LEAST_CHUNK // tile_bytes))
     steps = max(steps, *variable.chunks[TIME])
