@@ -36,7 +36,7 @@ def _write_indices(path: Path, rows: int, columns: int) -> None:
         values = random.standard_normal((time.size, rows, columns), chunks=(-1, 32, 32))
         attrs = {"index": name, "units": "1", "frequency": "dekadal", "window": 9}
         indices[name] = list(coords), values.astype(np.float32), attrs
-    indices.to_zarr(path, consolidated=False)
+    indices.to_zarr(path, zarr_format=2)
 
 
 def _write_districts(path: Path, count: int, bounds: tuple[float, ...]) -> None:

@@ -83,7 +83,7 @@ def _conditions(
     cautions = [*_cautions(record), sentences.incomplete(period, area, areas_before, what)]
     unit = "stations" if are_stations else "area_km2"
     table = tallies.as_table(subject, territory, area, people, unit)
-    table.insert(0, "index", str(subject.index.name))
+    table.insert(0, "index", str(subject.array.name))
     table.insert(1, "date", record.first_day)
     return Conditions(
         name=subject.name,
@@ -102,13 +102,13 @@ def _conditions(
 
 
 def _heading(subject: Subject) -> str:
-    name = str(subject.index.attrs.get("long_name", ""))
+    name = str(subject.array.attrs.get("long_name", ""))
     return f"{name[0].upper()}{name[1:]} ({subject.name})" if name else subject.name
 
 
 def _settings(subject: Subject) -> str:
     source = subject.scale.references
-    parts = labels.settings(subject.index), source and f"categories of {source}"
+    parts = labels.settings(subject.array), source and f"categories of {source}"
     return ", ".join(filter(None, parts))
 
 
@@ -118,7 +118,7 @@ def _cautions(record: Record) -> list[str]:
         missing = record.period(record.asked)
         shown = record.period(record.step)
         cautions.append(f"{record.subject.name} has no value for {missing}, so {shown} is shown.")
-    if (coverage := float(record.subject.index.attrs.get("min_coverage", 1))) < 1:
+    if (coverage := float(record.subject.array.attrs.get("min_coverage", 1))) < 1:
         cautions.append(f"A value may rest on as little as {coverage:.0%} of its window's data.")
     return cautions
 

@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -54,7 +54,7 @@ def change_map(
     """Map how far the index has moved, in brown where that is towards its hazardous side."""
     worsening = Shading(subject.scale).sign * (_finite(before) - _finite(now))
     codes = np.sign(worsening) * np.searchsorted(_CHANGES, np.abs(worsening), "right")
-    classes = {0: ("little change", colours.NORMAL)}
+    classes: dict[int, tuple[str, Any]] = {0: ("little change", colours.NORMAL)}
     for side, word in zip((1, -1), subject.directions, strict=True):
         for depth, change in enumerate(_CHANGES, 1):
             shade = colormaps["BrBG"](0.5 - side * (0.05 + 0.13 * depth))

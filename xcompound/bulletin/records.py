@@ -35,7 +35,7 @@ class Record(NamedTuple):
     @classmethod
     def of(cls, subject: Subject, territory: Territory, date: Any) -> "Record":
         """Read the years that end with the step of a date, or else with the last step."""
-        index = subject.index
+        index = subject.array
         line = Timeline.of(index, index.attrs.get("frequency", "daily"))
         asked = line.size - 1 if date is None else _step_of(date, line)
         steps = np.arange(max(0, asked + 1 - YEARS * line.slots), asked + 1)
@@ -82,11 +82,11 @@ class Record(NamedTuple):
     @property
     def first_day(self) -> Any:
         """The date on which the reported step begins."""
-        return self.line.stamps(self.subject.index.indexes[self.line.dim])[self.step]
+        return self.line.stamps(self.subject.array.indexes[self.line.dim])[self.step]
 
     def fields(self) -> xr.DataArray:
         """Read the index at the steps that are `shown`."""
-        return self.subject.index.isel({self.line.dim: self.line.source[self.shown]}).compute()
+        return self.subject.array.isel({self.line.dim: self.line.source[self.shown]}).compute()
 
 
 def _step_of(date: Any, line: Timeline) -> int:

@@ -1,7 +1,7 @@
 """Which indices a bulletin reports, on which scales, and in which words."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import xarray as xr
@@ -23,21 +23,21 @@ _OF_LI = ("scdhi", "sapei")  # the indices for which the scale of Li et al. (202
 class Subject(NamedTuple):
     """An index over time and place, with its scale turned to its hazardous side."""
 
-    index: xr.DataArray
+    array: xr.DataArray
     scale: Scale
 
     @property
     def name(self) -> str:
         """The index's short name, such as "SPI-3" for the variable "spi_3"."""
-        return re.sub(r"(?<=[A-Z])_(?=\d+$)", "-", labels.capitalised(self.index.name))
+        return re.sub(r"(?<=[A-Z])_(?=\d+$)", "-", labels.capitalised(self.array.name))
 
     @property
     def directions(self) -> tuple[str, str]:
         """The words for a change towards the hazardous side, and for one away from it."""
-        record = record_of(self.index)
-        if is_of_temperature(self.index):
+        record = record_of(self.array)
+        if is_of_temperature(self.array):
             return "hotter", "cooler"
-        if recorded_tail(self.index) and record and record.takes == "weather":
+        if recorded_tail(self.array) and record and record.takes == "weather":
             is_of_heat = any(part.tail == "upper" for part in record.joins)
             return ("drier or hotter", "wetter or cooler") if is_of_heat else ("drier", "wetter")
         return ("lower", "higher") if self.scale.tail == "lower" else ("higher", "lower")
@@ -56,7 +56,9 @@ def subjects_of(
     names = [names] if isinstance(names, str) else names
     for name in names or ():
         check_choice("index", name, timed)
-    chosen = names or [name for name, array in timed.items() if _is_reported(array)]
+    chosen: Sequence[Hashable] = names or [
+        name for name, array in timed.items() if _is_reported(array)
+    ]
     if not chosen:
         raise InputError(
             f"Found no index over time among {listing(indices.data_vars)}. Compute indices first; "

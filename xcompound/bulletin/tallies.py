@@ -73,7 +73,7 @@ def tallies_of(
     by_places = defaultdict(list)
     for number, (_, steps) in enumerate(fields):
         by_places[steps.dims[1:]].append(number)
-    tallies = {}
+    tallies: dict[int, list[Tally]] = {}
     for numbers in by_places.values():
         together = _counted([fields[number] for number in numbers], territory, counts)
         tallies.update(zip(numbers, together, strict=True))

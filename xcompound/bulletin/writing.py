@@ -127,7 +127,7 @@ def _notes(indices: xr.Dataset, records: list[Record]) -> list[str]:
     empty = [record for record in records if not record.valued]
     if len(empty) == len(records):
         raise InputError(
-            f"{listing(record.subject.index.name for record in empty)} has no value in the region "
+            f"{listing(record.subject.array.name for record in empty)} has no value in the region "
             f"in the {YEARS} years up to {empty[0].period(empty[0].asked)}. Give another date or "
             "region, or see diagnostics.summary of the fit."
         )

@@ -158,7 +158,7 @@ def draw_shares(ax: Axes, shares: xr.DataArray, shading: Shading, freq: str | No
         ax.fill_between(ends, share, linewidth=0, **style)
     if (gaps := np.isnan(values).all(axis=1)).any():  # which would pass for a share of 0
         style = {"fill": False, "hatch": "////", "color": FAINT, "linewidth": 0}
-        ax.fill([ends[0], *ends, ends[-1]], [0, *gaps, 0], label="no value", **style)
+        ax.fill([ends[0], *ends, ends[-1]], np.pad(gaps, 1), label="no value", **style)
     dates.date_axis(ax, ends)
     ax.set_ylim(0, 1)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
