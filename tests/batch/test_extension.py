@@ -1,8 +1,11 @@
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
+from numpy.testing import assert_array_equal
 
 from xcompound import FitError, InputError, SettingError, XCompoundError, XCompoundWarning
 
@@ -166,3 +169,16 @@ def test_stations_by_name(run, coast, out):
         run(None, data.isel(station=[1, 0]), out, extend=True)
     run(None, data, out, extend=True)
     np.testing.assert_array_equal(xr.open_zarr(out).sti, data.compound.sti(**BASELINE))
+
+
+def test_days_before_1582_as_earlier_releases_numbered_them(run, coast, out):
+    days = xr.date_range("1500-01-01", periods=coast.time.size, use_cftime=True)
+    rain = coast[["pr"]].assign_coords(time=days)
+    run("spi", rain.isel(time=slice(-30)), out, baseline=(1500, 1510))
+    root = zarr.open_group(out, mode="r+")
+    record = json.loads(root.attrs["xcompound_run"])
+    last = days[-31].toordinal()
+    record["time"] |= {"first": days[0].toordinal(), "last": last, "complete": last}
+    root.attrs["xcompound_run"] = json.dumps(record | {"reading": 2})
+    run(None, rain, out, extend=True)
+    assert_array_equal(xr.open_zarr(out).spi, rain.compound.spi(baseline=(1500, 1510)))

@@ -32,6 +32,8 @@ from xcompound.storage.places import Place
 
 _CFTIME = xr.coders.CFDatetimeCoder(use_cftime=True)
 _DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ][\d:.]+)?)?)?")
+_REFORM = 2299161  # the Julian day of 15 October 1582
+_SKIPPED = 10  # days
 _SAME_DATES = {"standard": "proleptic_gregorian"}
 
 
@@ -51,6 +53,23 @@ class Extension:
 
     path: Place
     record: Mapping[str, Any]
+
+    def renumbered(self) -> "Extension":
+        """Return the extension with today's numbers of days.
+
+        In a record that begins before the calendar's reform of 1582, earlier releases counted
+        the ten skipped days on top of each day's own number.
+        """
+        time = self.record["time"]
+        is_affected = (time["calendar"], time["frequency"]) == ("standard", "daily")
+        if not is_affected or time["first"] > _REFORM or self.record.get("reading", 0) >= 3:
+            return self
+        stored = self._open(_CFTIME)
+        dates = stored[time_dim_of(stored[next(iter(self.record["settings"]))])]
+        if time["first"] < _numbers(dates[:1], "daily")[0] + _SKIPPED:
+            return self
+        numbers = {key: time[key] - _SKIPPED for key in ("first", "last", "complete")}
+        return replace(self, record={**self.record, "time": time | numbers})
 
     def select(self, dataset: xr.Dataset) -> xr.Dataset | None:
         """Return the steps of the input that are needed, or None if it holds nothing new."""

@@ -53,7 +53,8 @@ class Updater(Builder):
             whole, origin, sources = inputs.open(output, self.unpacked, self.workers.spare, None)
         for topic in sorted(warnings.keys() - {SEAM}):  # the order of a store's cells is settled
             warn(warnings[topic], topic)
-        extension = Extension(output, record)
+        extension = Extension(output, record).renumbered()
+        record = dict(extension.record)
         if revise_from is not None:
             extension = extension.revised_from(revise_from, whole)
         is_revised = extension.record != record
