@@ -155,7 +155,7 @@ def test_a_dry_run_reads_and_writes_nothing(run, coast, out, no_compute):
         ({"memory_limit": "lots"}, "an amount such as"),
         ({"memory_limit": "100MB"}, "at least 800 MB"),
         ({"tile_cells": 0}, "at least 1"),
-        ({"scratch": "memory://scratch"}, "path on a file system"),
+        ({"scratch": "memory://a/../scratch"}, "Give a name within a bucket"),
         ({"extend": True}, "Only a finished zarr store"),
     ],
 )
