@@ -37,7 +37,7 @@ def load(tile: Array, cells: Array, source: Array, series: Array) -> None:
 @inline
 def _are_adjacent(cells: Array) -> bool:
     """Tell whether rising cells leave no gap, so that whole vectors can be copied."""
-    return cells[-1] - cells[0] == cells.size - 1  # type: ignore[no-any-return]
+    return cells[-1] - cells[0] == cells.size - 1
 
 
 @kernel

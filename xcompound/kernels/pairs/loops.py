@@ -89,7 +89,7 @@ def _gather(values: Array, numbers: Array, blocks: Array) -> None:
 def _look_beyond(values: Array, row: int, last: int) -> None:
     """Start fetching a row's next block, which the processor would not foresee."""
     for ahead in range(8, BLOCK + 8, 16):
-        look_along(values, row, np.intp(last) + ahead)
+        look_along(values, row, np.intp(last) + ahead)  # type: ignore[arg-type]
 
 
 class Elementwise:
