@@ -14,18 +14,18 @@
 # | Index | Rank correlation | Same class | Within one | Droughts found | False alarms |
 # |---|---|---|---|---|---|
 # | SPI-3 | 0.58 | 44% | 67% | 48% | 15% |
-# | SPEI-3 | 0.62 | 43% | 72% | 56% | 15% |
+# | SPEI-3 | 0.66 | 41% | 74% | 55% | 15% |
 # | SPI-6 | 0.75 | 49% | 75% | 59% | 9% |
-# | SPEI-6 | 0.80 | 46% | 78% | 63% | 10% |
+# | SPEI-6 | 0.81 | 48% | 78% | 67% | 8% |
 # | SPI-12 | 0.78 | 50% | 78% | 61% | 9% |
-# | SPEI-12 | 0.81 | 50% | 85% | 71% | 9% |
+# | SPEI-12 | 0.80 | 49% | 85% | 69% | 10% |
 # | SCDHI, daily | 0.55 | 41% | 63% | 54% | 18% |
-# | SCDHI, monthly | 0.59 | 40% | 67% | 54% | 18% |
+# | SCDHI, monthly | 0.60 | 38% | 66% | 56% | 17% |
 #
 # Long windows agree best, and SPEI a little better than SPI. SCDHI, which has three months of water
-# balance and the latest heat, does about as well as SPI-3. No index has the Monitor's class in more
-# than half of the months. The Monitor has the county in drought (D1 or worse) in 51% of them, and
-# the indices in 29 to 40%, so they miss more droughts than they invent. This is one county and a
+# balance and the latest heat, does about as well as SPI-3. The best have the Monitor's class in
+# half of the months. The Monitor has the county in drought (D1 or worse) in 51% of them, and
+# the indices in 29 to 39%, so they miss more droughts than they invent. This is one county and a
 # handful of droughts, so small differences mean little. Nor is the Monitor independent of SPI,
 # which its authors consult.
 
@@ -64,7 +64,8 @@ else:
 # and is paired with the month's last map. The Monitor has no wet classes: they count as none.
 
 # %%
-months = weather.compound.monthly()
+weather = weather.assign(pet=weather.compound.pet())  # from days, as a month's winds cancel
+months = weather[["pr", "pet", "tasmax"]].compound.monthly()
 indices = {}
 for window in (3, 6, 12):
     indices[f"SPI-{window}"] = months.compound.spi(window=window, baseline=BASELINE)
