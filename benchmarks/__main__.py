@@ -24,6 +24,7 @@ NAMES = (
     "events",
     "regions",
     "projections",
+    "outlooks",
     "reading",
     "tables",
     "parallel",

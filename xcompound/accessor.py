@@ -21,6 +21,7 @@ class _Accessor:
     ssmi = Method(lambda: xcompound.ssmi)
     fit = Method(lambda: xcompound.fit)  # type: ignore[arg-type, return-value]
     outlook = Method(lambda: xcompound.outlooks.outlook)
+    rain_needed = Method(lambda: xcompound.outlooks.rain_needed)
 
     if not TYPE_CHECKING:  # to which any name would then be valid
 

@@ -213,6 +213,7 @@ _FOLDER = tempfile.TemporaryDirectory()
 _GRID = ("lat", "lon")
 _PERIODS = {"reference": EARLY, "future": LATE}
 _AHEAD = {"horizon": 3, "window": 2}
+_ACTION = {"threshold": -0.8, "false_alarm_ratio": 0.5}
 _HOT_DRY = {"year": 2015, "low": "pr", "high": "tasmax", "simulations": 39}
 _DRY = {"threshold": -0.8}
 _SPELLS = {"threshold": -0.8, "min_duration": 2}
@@ -352,6 +353,9 @@ CASES = [
     _weather("projections.ensemble_summary", changes_by_model),
     _weather("projections.downscale", model_and_observations, baseline=(FIRST, FIRST + 5)),
     _weather("outlooks.outlook", index="sbi", families="frank", **_AHEAD),
+    _weather("outlooks.skill", index="spi", threshold=-0.8, **_AHEAD),
+    _weather("outlooks.triggers", answer="roc_area", index="spi", **_ACTION, **_AHEAD),
+    _weather("outlooks.rain_needed", window=3, within=2),
     _indices("outlooks.chances", members, **_DRY),
     _indices("diagnostics.correlation", pair),
     _indices("diagnostics.tail_dependence", pair, share=0.1),

@@ -1,5 +1,6 @@
 """Correcting a model's weather by its hindcasts of other years."""
 
+from collections.abc import Callable
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -13,6 +14,8 @@ Correction: TypeAlias = Literal["regression", "mean"] | None
 
 FORECAST = "forecast"  # the groups of a model's (member, step, issue, cell) arrays
 HINDCAST = "hindcast"
+
+_EARLY_PERIODS = (7 / 30, 14 / 30)  # where they begin, in months
 
 
 def by_mean(record: Record, role: str, issues: Issues, month: int, *, is_amount: bool) -> Array:
@@ -50,31 +53,62 @@ def by_mean(record: Record, role: str, issues: Issues, month: int, *, is_amount:
 
 
 def by_regression(
-    record: Record, role: str, issues: Issues, resampled: Array, *, is_amount: bool
+    record: Record, role: str, issues: Issues, resampled: Array, month: int, *, is_amount: bool
 ) -> Array:
     """Shift each resampled year by how the model's mean now differs from its mean that year.
 
-    The slope is that of the observations on the model's mean, for each step. It is never negative,
-    and shrinks by the factor 1 - 1/t², so that a model without skill leaves the years as they are.
-    Amounts are regressed as square roots.
+    A model knows more of a week's rain than of each day's. So steps shorter than a month are
+    regressed one by one, and then brought to the means that a regression of longer periods gives:
+    the first two weeks, the rest of the first month, and each later month.
     """
     assert issues.verified is not None
+    # Amounts are regressed as square roots, whose spread depends less on their size.
     link = np.sqrt if is_amount else np.asarray
-    forecast = link(record.arrays[FORECAST, role][0][:, issues.forecasts])
-    hindcasts = link(_of_other_years(record.arrays[HINDCAST, role][0], issues))
+    forecast = record.arrays[FORECAST, role][:, :, issues.forecasts]
+    hindcasts = _of_other_years(record.arrays[HINDCAST, role][0], issues)
     # The years have been brought to the issue's climate and soil, which must not count twice.
-    if record.scorer.trends:
-        warming = record.warming(following(issues.verified, issues.horizon), issues.targets)
-        hindcasts = hindcasts + regress(hindcasts, warming)[0] * warming
     if role == SOIL:
         hindcasts = record.with_memory(hindcasts, issues.starts, issues.verified - issues.gap)
-    members = link(resampled)
-    surplus = forecast - hindcasts
+    warming = None
+    if record.scorer.trends:
+        targets = following(issues.starts + issues.gap, issues.span)
+        warming = record.warming(following(issues.verified, issues.span), targets)
+
+    def regressed(summary: Callable[[Array], Array]) -> Array:
+        members, then, now = (link(summary(each)) for each in (resampled, hindcasts, forecast))
+        if warming is not None:
+            then = then + regress(then, summary(warming))[0] * summary(warming)
+        members = _shifted(members, now - then)
+        return members.clip(0) ** 2 if is_amount else members
+
+    steps = regressed(np.asarray)
+    if month > 1:
+        early = [round(month * share) for share in _EARLY_PERIODS]
+        firsts = np.unique([*early, *range(0, issues.span, month)])
+        firsts = firsts[firsts < issues.span]
+        lengths = np.diff(firsts, append=issues.span)
+
+        def period_means(values: Array) -> Array:
+            return np.add.reduceat(values, firsts, axis=1) / lengths[:, None, None]
+
+        wanted, held = (
+            each.repeat(lengths, 1) for each in (regressed(period_means), period_means(steps))
+        )
+        if is_amount:
+            steps = wanted * np.divide(steps, held, out=np.ones_like(held), where=held > 0)
+        else:
+            steps += wanted - held
+    return steps.clip(0, WETTEST_SOIL) if role == SOIL else steps
+
+
+def _shifted(members: Array, surplus: Array) -> Array:
+    """Move members along their slope on a predictor, as far as the evidence for it goes.
+
+    The slope is never negative, and shrinks by the factor 1 - 1/t², so that a model without skill
+    leaves the members as they are.
+    """
     slope, evidence = regress(members, surplus)
-    members = members + slope.clip(0) * (1 - 1 / evidence.clip(1)) * surplus
-    if is_amount:
-        return members.clip(0) ** 2
-    return members.clip(0, WETTEST_SOIL) if role == SOIL else members
+    return members + slope.clip(0) * (1 - 1 / evidence.clip(1)) * surplus
 
 
 def _of_other_years(hindcasts: Array, issues: Issues) -> Array:

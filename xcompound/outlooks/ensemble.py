@@ -19,7 +19,7 @@ from xcompound.outlooks import correction as corrections
 from xcompound.outlooks.correction import FORECAST, HINDCAST, Correction
 from xcompound.outlooks.issues import Issues, following
 from xcompound.outlooks.models import DIMS, in_units
-from xcompound.outlooks.observations import ANY, WATER, Margin
+from xcompound.outlooks.observations import ANY, WATER, Margin, as_slice
 from xcompound.outlooks.planning import Plan
 from xcompound.outlooks.resampling import OBSERVED, Record
 from xcompound.outlooks.scoring import Key, Scorer
@@ -49,7 +49,7 @@ class Ensemble:
 
     def resampled(self, issues: Issues) -> dict[str, Array]:
         """Return the unobserved steps' weather from other years."""
-        return self._of_years(issues, issues.years)
+        return self._of_years(issues, issues.years, issues.length)
 
     def forecast(self, issues: Issues) -> dict[str, Array]:
         """Return the unobserved steps' weather by the model. Other years fill what it lacks."""
@@ -57,21 +57,23 @@ class Ensemble:
         modelled = [role for role in self.roles if (FORECAST, role) in record.arrays]
         if self.correction == "regression":
             assert issues.verified is not None
-            weather = self._of_years(issues, issues.verified - issues.gap)
+            years = issues.verified - issues.gap
+            weather = self._of_years(issues, years, issues.gap + issues.span)
             for role in modelled:
                 coming = weather[role][:, issues.gap :]
                 coming[...] = corrections.by_regression(
-                    record, role, issues, coming, is_amount=role in self.amounts
+                    record, role, issues, coming, self.month, is_amount=role in self.amounts
                 )
-            return weather
+            return {role: values[:, : issues.length] for role, values in weather.items()}
         size = len(record.arrays[FORECAST, modelled[0]])
         needed = [role for role in self.roles if issues.gap or role not in modelled]
         weather = {}
         if needed:  # the members share out the years evenly
             rows = np.arange(size)[:, None] * (issues.years >= 0).sum(axis=0) // size
-            years = self.resampled(issues)
+            of_years = self.resampled(issues)
             weather = {
-                role: np.take_along_axis(years[role], rows[:, None, :, None], 0) for role in needed
+                role: np.take_along_axis(of_years[role], rows[:, None, :, None], 0)
+                for role in needed
             }
         for role in modelled:
             if self.correction:
@@ -106,10 +108,9 @@ class Ensemble:
         windows = margin.window.apply(series.reshape(len(series), -1), 0).reshape(series.shape)
         return windows[before + issues.gap :].swapaxes(0, 1)
 
-    def _of_years(self, issues: Issues, years: Array) -> dict[str, Array]:
+    def _of_years(self, issues: Issues, years: Array, length: int) -> dict[str, Array]:
         return {
-            role: self.record.resampled(role, issues.starts, years, issues.length)
-            for role in self.roles
+            role: self.record.resampled(role, issues.starts, years, length) for role in self.roles
         }
 
 
@@ -139,7 +140,9 @@ def map_ensembles(
     weather, positions = observed.weather_at(
         needed if index is None else np.arange(observed.line.size)
     )
-    last = max(observed.line.size - 1, *(int(issues.targets.max()) for issues in plan.groups))
+    last = max(
+        observed.line.size - 1, *(int(issues.targets.max()) + issues.span for issues in plan.groups)
+    )
     scorer = Scorer.of(observed, observed.timeline(np.array([0, last])))
     series = weather if index is None else weather | {INDEX: index}
     cells = [name for array in series.values() for name in array.dims if name != dim]
@@ -205,7 +208,7 @@ class _Task:
     def __call__(self, tile: Tile) -> None:
         for batch in batches(tile.cells.size, self.values_each, _BATCH_VALUES):
             cells = tile.cells[batch]
-            where = slice(cells[0], cells[-1] + 1) if cells[-1] - cells[0] < cells.size else cells
+            where = as_slice(cells)
             arrays = {
                 key: array[..., where] for key, array in zip(self.keys, tile.inputs, strict=True)
             }

@@ -13,6 +13,7 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.chunking.cells import cell_coords
 from xcompound.chunking.tiles import Output, apply_tiles, tile_chunks
 from xcompound.errors import InputError, listing
+from xcompound.grid.coordinates import find_positions
 from xcompound.inputs.roles import likely_role
 from xcompound.inputs.units import linear_map, rescale, units_of
 from xcompound.inputs.weather import Weather
@@ -20,8 +21,8 @@ from xcompound.kernels import Array
 from xcompound.meteorology import pet
 from xcompound.meteorology.pet_inputs import missing_inputs
 from xcompound.outlooks.issues import days_from, following
-from xcompound.outlooks.observations import ANY, WATER, Observations
-from xcompound.projections.grids import place
+from xcompound.outlooks.observations import ANY, WATER, Observations, as_slice
+from xcompound.projections.grids import Placement, place
 
 DIMS = ("member", "lead", "issued")
 
@@ -107,11 +108,10 @@ class Model:
         first_days = observed.first_days(following(starts, span + 1))
         edges = self.step.numbers(first_days, calendar) - self._numbers[issues]
         leads = np.arange(edges.min(), edges.max())
-        if lacking := sorted({*(leads + 1).tolist()} - {*self.data["lead"].values.tolist()}):
-            raise InputError(
-                f"{self.name}= lacks the leads {listing(lacking[:5])}. Give all of them."
-            )
-        data = self.data.isel(issued=issues).sel(lead=leads + 1)
+        rows = self.data.indexes["lead"].get_indexer(leads + 1)
+        if lacking := (leads[rows < 0] + 1).tolist():
+            raise InputError(f"{self.name}= lacks the leads {listing(lacking[:5])}. Give them all.")
+        data = self.data.isel(issued=as_slice(issues), lead=as_slice(rows))
         numbers = (self._numbers[issues] + leads[:, None]).ravel()
         weather = self._as_weather(
             data, Timeline.of_numbers(_TIME, calendar, self.step, numbers), mean
@@ -130,7 +130,7 @@ class Model:
         """Return the leads of all issues as one series, at the observed cells."""
         observed = self.observed.steps.weather.dataset
         dim = self.observed.line.dim
-        placement = place(data, observed, dim)
+        placement = Placement({}) if _has_cells(data, observed, dim) else place(data, observed, dim)
         data = placement.select(data)
         cells = cell_coords(observed, dim).to_dataset()
         chunks = tile_chunks(list(observed.data_vars.values()), [dim], line.position.size)
@@ -187,6 +187,15 @@ class Model:
             return None
         name = next(iter(steps.weather.dataset.data_vars))
         return weather.prepare(weather.dataset[name]) if name in weather.dataset else None
+
+
+def _has_cells(model: xr.Dataset, observed: xr.Dataset, time: str) -> bool:
+    """Tell whether a model is on the observed grid already."""
+    axes = find_positions(observed)
+    own = find_positions(model)
+    if not (axes and own) or set(model.dims) - set(DIMS) != set(observed.dims) - {time}:
+        return False
+    return all(axis.equals(other) for axis, other in zip(axes, own, strict=True))
 
 
 def in_units(variable: xr.Variable, role: str, units: str, model: str) -> xr.Variable:

@@ -187,8 +187,7 @@ class Observations:
         own = self.position_of(days_of(self.data.indexes[dim], self.line.calendar))
         rows = np.flatnonzero(np.isin(own, positions))
         rows = rows[np.argsort(own[rows], kind="stable")]
-        is_unbroken = (np.diff(rows) == 1).all()
-        return self.data.isel({dim: slice(rows[0], rows[-1] + 1) if is_unbroken else rows})
+        return self.data.isel({dim: as_slice(rows)})
 
     def _series(self, steps: Steps, margin: Margin, role: str) -> xr.DataArray:
         assert margin.index.variable is not None
@@ -205,3 +204,8 @@ class Observations:
         # `index_at` refuses units that cannot be converted.
         conversion = units != fitted and linear_map(units, fitted)
         return rescale(series, *(conversion or (1, 0)), fitted)
+
+
+def as_slice(places: Array) -> Array | slice:
+    """Return neighbouring places as a slice, which copies nothing."""
+    return slice(places[0], places[-1] + 1) if (np.diff(places) == 1).all() else places

@@ -233,13 +233,13 @@ def _same_start(past: Model, model: Model, which: int) -> Array:
 
 
 def _span(observed: Observations, horizon: int, reach: int, correction: Correction) -> int:
-    """Return how many steps of a model are read. A mean is corrected by whole months."""
+    """Return how many steps of a model are read. It is corrected by whole months."""
     if horizon > reach:
         raise SettingError(
             f"horizon={horizon}, but the model covers only {max(reach, 0)} whole "
             f"{observed.step.unit}s from the issue on. Give a shorter horizon, or a later forecast."
         )
-    month = observed.step.count_in(_MONTH) if correction == "mean" else 1
+    month = observed.step.count_in(_MONTH) if correction else 1
     return min(reach, -(-horizon // month) * month)
 
 
