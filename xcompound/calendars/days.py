@@ -1,6 +1,6 @@
 """Counting the days of any CF calendar."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import cftime
@@ -52,6 +52,7 @@ def dates_of(days: Array, calendar: str) -> Dates:
     return Dates(first_year + months // 12, months % 12 + 1, days - starts[months] + 1)
 
 
+@lru_cache(maxsize=64)
 def _month_starts(first_year: int, last_year: int, calendar: str) -> Array:
     months = np.arange(12 * first_year, 12 * (last_year + 1))
     lengths = days_in_month(months // 12, months % 12 + 1, calendar)

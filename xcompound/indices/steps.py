@@ -171,13 +171,22 @@ class Steps:
         def score() -> Fitted:
             scored, window, slopes = self.margin_input(label, variable, over)
             values, part = fit_transform(
-                model, [scored], self.layout, window, limit=limit, fit=saved, checks=checks
+                model,
+                [scored],
+                self.layout,
+                window,
+                limit=limit,
+                fit=saved,
+                checks=checks,
+                keeps_fit=self.keeps_fit,
             )
+            if not self.keeps_fit:
+                return Fitted(values, part)
             part = with_slopes(part, slopes).copy()
             part.variables["parameters"].attrs["input_units"] = units_of(scored)
             return Fitted(values, part)
 
-        key = label, pet_method, model, over, self.layout.sampling, limit
+        key = label, pet_method, model, over, self.layout.sampling, limit, self.keeps_fit
         covariate_key = self.climate and (
             self.climate.token,
             trend_model(self.settings, label),
@@ -217,7 +226,13 @@ class Steps:
         layout = replace(self.layout, only_held_out=True) if self.only_held_out else self.layout
         checks = Checks(self.failures("the copula"), saturation)
         values, part = fit_transform(
-            model, indices, layout, limit=self.limit, fit=self.saved_part("copula"), checks=checks
+            model,
+            indices,
+            layout,
+            limit=self.limit,
+            fit=self.saved_part("copula"),
+            checks=checks,
+            keeps_fit=self.keeps_fit,
         )
         if self.keeps_fit:
             self.parts["copula"] = copula_step.labelled(part, model, names)

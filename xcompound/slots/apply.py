@@ -38,15 +38,18 @@ def fit_transform(
     limit: float = math.inf,
     fit: xr.Dataset | None = None,
     checks: Checks = Checks(),
+    keeps_fit: bool = True,
 ) -> Fitted:
     """Score every value with its cell's and slot's model, which is fitted unless `fit` is given.
 
     The arrays must share their coordinates and `layout`'s time axis, and `fit` their cells.
-    The result is float32, clipped to ±limit.
+    The result is float32, clipped to ±limit. Without `keeps_fit`, a new fit comes back empty,
+    since labelling it takes longer than fitting a few cells.
     """
     if fit is None:
-        found = _fit_anew(model, arrays, layout, window, limit, checks)
-        values, fit = found.pop(SCORES), _as_fit(found, arrays, layout)
+        fields = _fit_anew(model, arrays, layout, window, limit, checks)
+        values = fields.pop(SCORES)
+        fit = _as_fit(fields, arrays, layout) if keeps_fit else xr.Dataset()
     else:
         values = _apply_fit(model, arrays, layout, window, limit, fit, checks)
     return Fitted(xr.DataArray(values.transpose(*_dims(arrays)), shared_coords(arrays)), fit)
