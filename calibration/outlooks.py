@@ -71,7 +71,7 @@ def model_world(
     return observed.assign_coords(time=time), hindcast.assign_coords(issued=time, lead=lead)
 
 
-@study(climates("years", "warming"), rows=[*_RANGES.values(), _WARMED], repeats=4000, quick=300)
+@study(climates("years", "warming"), rows=[*_RANGES.values(), _WARMED], repeats=4000)
 def ranges(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Issue an outlook in the last year, and see whether its 80% range holds the outcome.
 

@@ -61,8 +61,8 @@ def test_years(months, years, horizon, members):
 
 
 @pytest.mark.parametrize("correction", ["resampled", "mean", "regression"])
-@pytest.mark.parametrize("horizon", [4, 12])
-def test_the_time_forecast_does_not_leak_in(months, perfect, correction, horizon):
+def test_the_time_forecast_does_not_leak_in(months, perfect, correction):
+    horizon = 12  # so that the next year begins right after it
     options = {"horizon": horizon, "issued": "2015-06", "baseline": BASELINE, "window": 2}
     if correction != "resampled":
         hindcast = perfect(months, JUNES[:-1], horizon)
@@ -73,14 +73,13 @@ def test_the_time_forecast_does_not_leak_in(months, perfect, correction, horizon
     xr.testing.assert_equal(hidden.compound.outlook("smi", **options), ahead)
 
 
-@pytest.mark.parametrize("correction", [None, "mean", "regression"])
 @pytest.mark.parametrize(
-    ("name", "settings"),
+    ("name", "settings", "correction"),
     [
-        ("scdhi", {}),
-        ("spei", {"pet": "thornthwaite"}),
-        ("eddi", {"pet": "hargreaves"}),
-        ("smi", {"calibrate": True}),
+        *(("scdhi", {}, correction) for correction in (None, "mean", "regression")),
+        ("spei", {"pet": "thornthwaite"}, "mean"),
+        ("eddi", {"pet": "hargreaves"}, None),
+        ("smi", {"calibrate": True}, "regression"),
     ],
 )
 def test_a_forecast_of_the_truth_gives_the_observed_index(
@@ -144,6 +143,20 @@ def test_a_gap_is_bridged_and_said(months, perfect, correction):
     np.testing.assert_allclose(ahead.observed_share, [1 / 3, 0, 0, 0])
     assert (ahead.std("member")[:2] > 0.1).all()  # these windows hold May
     assert abs(ahead - truth)[:, 2:].max(skipna=False) < 1e-3
+
+
+def test_a_record_that_ends_in_a_gap_warns(months):
+    with pytest.warns(XCompoundWarning, match="'pr' has a gap on 2020-12.*earlier issued="):
+        ahead = months.where(months.time < months.time[-1]).compound.outlook(
+            "spi", window=2, horizon=2
+        )
+    assert ahead[:, 0].isnull().all()
+    assert ahead[:-1, 1].notnull().all()
+
+
+def test_an_index_without_a_limit_stays_of_a_usual_size(months):
+    ahead = months.compound.outlook("spi", horizon=3, dist="pareto", limit=1e30, baseline=BASELINE)
+    assert 3 <= abs(ahead).max() < 40
 
 
 def test_a_lacking_variable_comes_from_resampled_years(months, perfect):

@@ -53,6 +53,16 @@ def test_a_model_that_points_the_wrong_way_leaves_the_resampled_years(months, pe
     xr.testing.assert_allclose(ahead, months.compound.outlook("sti", horizon=2, issued="2020-06"))
 
 
+def test_pet_may_be_negative(weather, perfect):
+    demand = (weather.compound.pet() / 20 - 0.2).assign_attrs(units="mm").to_dataset()
+    hindcast = perfect(demand, JUNES, 30)
+    ahead = demand.compound.outlook(
+        "eddi", dist="normal", horizon=20, forecast=hindcast, hindcast=hindcast
+    )
+    assert (hindcast.pet < 0).any()
+    assert abs(ahead - demand.compound.eddi(dist="normal")).max(skipna=False) < 1e-3
+
+
 def test_variables_keep_their_observed_dependence():
     """Rain and heat correlate at -0.5 in the observations, and not at all in the model."""
     observed, hindcast = model_world(np.random.default_rng(0), cells=60, correlation=0)

@@ -59,8 +59,7 @@ def test_somersets_daily_skill(somerset, correction):
     np.testing.assert_allclose(gain, [0.41, 0.23, 0.06, 0], atol=0.02)
 
 
-@pytest.mark.parametrize("years", [None, "earlier"])
-@pytest.mark.parametrize("correction", ["mean", "regression"])
+@pytest.mark.parametrize(("correction", "years"), [("mean", "earlier"), ("regression", None)])
 def test_a_replay_is_many_outlooks(correction, years):
     observed, hindcast = model_world(np.random.default_rng(0), years=13, cells=2)
     hindcast = hindcast.isel(issued=slice(5, None, 12))

@@ -13,7 +13,7 @@ from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_range
 from xcompound.events.space.means import regional_mean
 from xcompound.grid.crs import with_crs
-from xcompound.grid.regions import Region
+from xcompound.grid.polygons import Region
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.outlooks import scores
@@ -205,7 +205,7 @@ class _Search:
         caught = (hits * is_used).sum(axis=(1, 2))
         false_alarms = raised.sum(axis=1) - caught
         events = np.nansum(outcome, axis=(1, 2))
-        area = scores.roc_area(*terms, year, self.confidence)[..., 0]
+        area = scores.roc_area(terms[0], terms[1], year, self.confidence)[..., 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             hit_rate = caught / events
             is_sharp = hit_rate > false_alarms / (issues.sum(axis=(1, 2)) - events)

@@ -1,5 +1,6 @@
 """An index in the steps ahead, as an ensemble."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,8 @@ from xcompound.outlooks.issues import Date, Issues, YearsChoice
 from xcompound.outlooks.keywords import with_keywords
 from xcompound.outlooks.observations import Observations
 from xcompound.outlooks.planning import Plan, plan_outlook
+from xcompound.outlooks.resampling import SOIL
+from xcompound.warning import WarnOnce
 
 PRESENT = "present"
 
@@ -70,7 +73,9 @@ def outlook(
     dim = observed.line.dim
     present = present_index(observed, issues)
     members = Output(sizes={"member": member_count(plan, issues), dim: horizon}, dtype=np.float32)
-    task = partial(_members, issues=issues, has_model=bool(plan.models))
+    task = partial(
+        _members, issues=issues, has_model=bool(plan.models), check=LastStep.of(observed, issues)
+    )
     ahead = map_ensembles(plan, task, {"values": members})["values"].rename(present.name)
     ahead.attrs = present.attrs | {"outlook": "forecast" if plan.models else "resampled"}
     if plan.models:
@@ -128,6 +133,37 @@ def _labels(plan: Plan, forecast: Any) -> xr.Variable:
     return xr.Variable("member", years, attrs | {"long_name": "resampled year"})
 
 
-def _members(ensemble: Ensemble, *, issues: Issues, has_model: bool) -> dict[str, Array]:
+@dataclass(frozen=True)
+class LastStep:
+    """Warns of cells that lack the last step before the issue, as a record's end often does."""
+
+    position: Array
+    date: str
+    warn: WarnOnce
+
+    @classmethod
+    def of(cls, observed: Observations, issues: Issues) -> "LastStep":
+        """Return the check of one outlook."""
+        position = issues.starts - 1
+        return cls(position, observed.label(int(position[0])), WarnOnce("last observed step"))
+
+    def __call__(self, ensemble: Ensemble) -> None:
+        """Look at the weather whose windows reach back to that step."""
+        for margin in ensemble.record.scorer.margins:
+            window = margin.window
+            is_needed = (window.length > 1 and window.min_coverage == 1) or SOIL in margin.roles
+            for role in margin.roles if is_needed else ():
+                if np.isnan(ensemble.record.at(role, self.position)).any():
+                    self.warn(
+                        f"{role!r} has a gap on {self.date}, the last step before the issue, so "
+                        "the first leads are missing in some cells. Cut the record at its last "
+                        "complete step, or give an earlier issued=."
+                    )
+
+
+def _members(
+    ensemble: Ensemble, *, issues: Issues, has_model: bool, check: LastStep
+) -> dict[str, Array]:
+    check(ensemble)
     weather = ensemble.forecast(issues) if has_model else ensemble.resampled(issues)
     return {"values": ensemble.index(issues, weather)[:, :, 0]}

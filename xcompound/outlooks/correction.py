@@ -63,7 +63,8 @@ def by_regression(
     """
     assert issues.verified is not None
     # Amounts are regressed as square roots, whose spread depends less on their size.
-    link = np.sqrt if is_amount else np.asarray
+    is_amount = is_amount and role != "pet"  # which is about normal, and negative in dew
+    link = _root if is_amount else np.asarray
     forecast = record.arrays[FORECAST, role][:, :, issues.forecasts]
     hindcasts = _of_other_years(record.arrays[HINDCAST, role][0], issues)
     # The years have been brought to the issue's climate and soil, which must not count twice.
@@ -101,6 +102,10 @@ def by_regression(
     return steps.clip(0, WETTEST_SOIL) if role == SOIL else steps
 
 
+def _root(amounts: Array) -> Array:
+    return np.sqrt(amounts.clip(0))
+
+
 def _shifted(members: Array, surplus: Array) -> Array:
     """Move members along their slope on a predictor, as far as the evidence for it goes.
 
@@ -114,6 +119,6 @@ def _shifted(members: Array, surplus: Array) -> Array:
 def _of_other_years(hindcasts: Array, issues: Issues) -> Array:
     """Turn (step, hindcast, cell) values into (other year, step, issue, cell)."""
     assert issues.hindcasts is not None
-    return hindcasts[
-        following(np.zeros_like(issues.hindcasts), len(hindcasts)), issues.hindcasts[:, None]
-    ]
+    assert issues.verified is not None
+    chosen = np.moveaxis(hindcasts[:, issues.hindcasts], 0, 1)
+    return np.where((issues.verified >= 0)[:, None, :, None], chosen, np.nan)

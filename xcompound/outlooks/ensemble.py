@@ -26,7 +26,7 @@ from xcompound.outlooks.scoring import Key, Scorer
 
 INDEX = "index"  # the name of the observed index among a record's series
 
-_BATCH_VALUES = 250_000
+_BATCH_VALUES = 160_000
 _OWN_DIMS = {dim: f"model_{dim}" for dim in DIMS}
 
 
@@ -213,9 +213,9 @@ class _Task:
                 key: array[..., where] for key, array in zip(self.keys, tile.inputs, strict=True)
             }
             for group, name in self.keys[: self.series]:
-                values = np.ascontiguousarray(arrays[group, name], float)
+                values = np.ascontiguousarray(arrays[group, name], None if name == INDEX else float)
                 if group == OBSERVED:
-                    values = np.concatenate([values, np.full((1, cells.size), np.nan)])
+                    values = np.concatenate([values, np.full_like(values[:1], np.nan)])
                 arrays[group, name] = values
                 if group == HINDCAST and (FORECAST, name) not in self.keys:  # as in a replay
                     arrays[FORECAST, name] = values

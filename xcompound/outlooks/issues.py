@@ -151,7 +151,7 @@ def too_few_years(observed: Observations, count: int, fewest: int, what: str) ->
 
 
 def _listed(years: Any) -> Array:
-    if isinstance(years, tuple | slice) and np.size(years) <= 2:
+    if isinstance(years, slice) or (isinstance(years, tuple) and len(years) == 2):
         first, last = parse_years(years, "years")
         return np.arange(first, last + 1)
     listed = np.asarray(years)

@@ -4,13 +4,13 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
 from xcompound.calendars.days import Dates
 from xcompound.calendars.frequencies import STEPS_BY_NAME, Step
 from xcompound.calendars.timeline import Timeline
-from xcompound.chunking.cells import cell_coords
 from xcompound.chunking.tiles import Output, apply_tiles, tile_chunks
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_positions
@@ -132,10 +132,12 @@ class Model:
         dim = self.observed.line.dim
         placement = Placement({}) if _has_cells(data, observed, dim) else place(data, observed, dim)
         data = placement.select(data)
-        cells = cell_coords(observed, dim).to_dataset()
-        chunks = tile_chunks(list(observed.data_vars.values()), [dim], line.position.size)
-        if chunks is None and any(variable.chunks for variable in data.data_vars.values()):
-            chunks = dict(cells.sizes)
+        cells = observed.coords.to_dataset().drop_dims(dim)
+        series = [array.variable for array in observed.values() if dim in array.dims]
+        if any(array.chunks for array in data.values()):  # then all is done a tile at a time
+            series.append(xr.Variable(series[0].dims, da.empty(series[0].shape, chunks=-1)))
+        room = line.position.size * (1 if mean else data.sizes["member"])
+        chunks = tile_chunks(series, [dim], room)
         variables = {}
         for name, array in data.data_vars.items():
             if not {"lead", "issued"} <= set(array.dims) or array.dtype.kind not in "fiu":
@@ -206,7 +208,8 @@ def in_units(variable: xr.Variable, role: str, units: str, model: str) -> xr.Var
             f"{model}= gives {role!r} in {own!r} for each step, but the observations are in "
             f"{units!r}. Give the observations units that convert to those."
         )
-    return rescale(xr.DataArray(variable), *conversion, units).variable
+    scale, offset = conversion
+    return rescale(xr.DataArray(variable), scale, offset, units).variable
 
 
 def _to_steps(values: Array, *, edges: Array, adds: bool) -> Array:

@@ -34,14 +34,14 @@ _SERVED = [name for name, index in RECORDS.items() if not index.model]
 class Margin(NamedTuple):
     """One variable of an index, which is the first of its `roles` less any other."""
 
-    index: Index
+    record: Index
     roles: tuple[str, ...]
     window: Window
 
     @property
     def label(self) -> str:
         """Its name in a fit."""
-        return self.index.label
+        return self.record.label
 
     def variable(self, weather: Mapping[str, Array]) -> Array:
         """Return the variable, from the weather by role."""
@@ -190,20 +190,21 @@ class Observations:
         return self.data.isel({dim: as_slice(rows)})
 
     def _series(self, steps: Steps, margin: Margin, role: str) -> xr.DataArray:
-        assert margin.index.variable is not None
+        assert margin.record.variable is not None
         if role == "pet":
             series = steps.evaporation()
         elif len(margin.roles) > 1:
             series = steps.weather[role]
         else:
-            series = margin.index.variable(steps)
+            series = margin.record.variable(steps)
         units = units_of(series)
         if steps.weather.timeline.step != self.step:
             series = to_months(series, steps.weather.timeline, mean=False)
         fitted = self.part(margin.label)["parameters"].attrs.get("input_units", "")
         # `index_at` refuses units that cannot be converted.
         conversion = units != fitted and linear_map(units, fitted)
-        return rescale(series, *(conversion or (1, 0)), fitted)
+        scale, offset = conversion or (1, 0)
+        return rescale(series, scale, offset, fitted)
 
 
 def as_slice(places: Array) -> Array | slice:

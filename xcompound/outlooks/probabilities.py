@@ -1,6 +1,6 @@
 """The chances that an outlook gives to categories, to a threshold, and to a drought's end."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -104,7 +104,7 @@ def level_of(threshold: float | xr.DataArray, index: xr.DataArray) -> float | xr
     return level
 
 
-def is_beyond(values: xr.DataArray, level: float | xr.DataArray, tail: Tail) -> xr.DataArray:
+def is_beyond(values: Any, level: float | xr.DataArray, tail: Tail) -> Any:
     """Tell which values are at or beyond a level."""
     return values <= level if tail == "lower" else values >= level
 
@@ -131,7 +131,7 @@ def _of_threshold(
     if of == "state":
         return _share(beyond, known)
     dims = dated_dims(ahead)
-    leads = ahead["lead"].values if "lead" in ahead.coords else None
+    leads = ahead["lead"].values if "lead" in ahead.coords else np.zeros(1)
     if (
         PRESENT not in ahead.coords
         or not dims

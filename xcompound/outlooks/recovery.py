@@ -9,7 +9,7 @@ import xarray as xr
 from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_choice, check_count, check_range
 from xcompound.kernels import Array
-from xcompound.outlooks.ahead import present_coordinate, present_index, time_coords
+from xcompound.outlooks.ahead import LastStep, present_coordinate, present_index, time_coords
 from xcompound.outlooks.correction import Correction
 from xcompound.outlooks.ensemble import Ensemble, map_ensembles
 from xcompound.outlooks.issues import Date, Issues, YearsChoice
@@ -85,7 +85,13 @@ def rain_needed(
         ),
         "probability": Output("chance of at least that precipitation", dtype=np.float32),
     }
-    task = partial(_needed, issues=issues, target=target, has_model=bool(plan.models))
+    task = partial(
+        _needed,
+        issues=issues,
+        target=target,
+        has_model=bool(plan.models),
+        check=LastStep.of(observed, issues),
+    )
     dim = observed.line.dim
     last = xr.Dataset(coords=time_coords(observed, issues)).isel({dim: -1})
     result = map_ensembles(plan, task, outputs).assign_coords(last.coords)
@@ -102,8 +108,9 @@ def rain_needed(
 
 
 def _needed(
-    ensemble: Ensemble, *, issues: Issues, target: float, has_model: bool
+    ensemble: Ensemble, *, issues: Issues, target: float, has_model: bool, check: LastStep
 ) -> dict[str, Array]:
+    check(ensemble)
     record = ensemble.record
     margins = record.scorer.margins
     members = ensemble.forecast(issues) if has_model else ensemble.resampled(issues)

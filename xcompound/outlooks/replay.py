@@ -48,7 +48,7 @@ class Chances(NamedTuple):
 
     probability: Array
     balanced: Array
-    count: Array
+    size: Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,8 @@ from xcompound.margins.model import margin_model
 from xcompound.margins.trend import Trend
 from xcompound.outlooks.observations import Margin, Observations
 from xcompound.slots.apply import SLOT
+from xcompound.slots.lanes import finite_scores
+from xcompound.slots.limit import UNCLIPPED
 from xcompound.slots.models import Model
 
 Key = tuple[str, str]  # a group, such as a part of the fit, and a variable in it
@@ -53,7 +55,7 @@ class Scorer:
         models: dict[str, Any] = {label: margin_model(settings, label) for label in labels}
         if steps.index.joins:
             names = [
-                "-" * (margin.index.tail == "upper") + margin.label for margin in observed.margins
+                "-" * (margin.record.tail == "upper") + margin.label for margin in observed.margins
             ]
             models[_COPULA] = copula_model(settings, names, steps.engine)
         return cls(
@@ -96,15 +98,15 @@ class Scorer:
             for margin, values in zip(self.margins, scores, strict=True):
                 # An index hands its margins to the copula in single precision.
                 values[...] = values.clip(-self.limit, self.limit).astype(np.float32)
-                values *= -1 if margin.index.tail == "upper" else 1
+                values *= -1 if margin.record.tail == "upper" else 1
             index = self._transform(arrays, _COPULA, scores, targets)
         if self.is_fitted is None:
             return index.clip(-self.limit, self.limit, out=index).astype(np.float32)
         # All members of a step go through the map that its observation would.
         is_fitted = np.broadcast_to(self.is_fitted[targets][..., None], index.shape)
-        by_cell = (array.reshape(-1, index.shape[-1]) for array in (index, is_fitted))
+        plain, is_fitted = (array.reshape(-1, index.shape[-1]) for array in (index, is_fitted))
         maps = np.stack([arrays[_MAPS, "inside"], arrays[_MAPS, "outside"]])
-        return calibration.through_maps(*by_cell, maps, self.limit).reshape(index.shape)
+        return calibration.through_maps(plain, is_fitted, maps, self.limit).reshape(index.shape)
 
     def _margin(self, arrays: Arrays, label: str, values: Array, targets: Array) -> Array:
         if trend := self.trends.get(label):
@@ -125,4 +127,7 @@ class Scorer:
             for name, field in fields.items()
         }
         lanes = (np.ascontiguousarray(array, float).reshape(len(array), -1) for array in values)
-        return model.transform(parameters, *lanes).reshape(values[0].shape)
+        scores = model.transform(parameters, *lanes)
+        return (finite_scores(scores) if self.limit >= UNCLIPPED else scores).reshape(
+            values[0].shape
+        )

@@ -78,7 +78,7 @@ class SlotTask:
                 by_slot = scores.reshape(len(out), *steps.shape, cells.size)
                 seen = by_slot[:, :, :: max(1, steps.shape[1] // _CHECKED_SLOTS), some].copy()
             if UNCLIPPED <= self.limit < math.inf:
-                scores = _finite(scores)
+                scores = finite_scores(scores)
             for member, target in zip(scores.reshape(len(out), -1, cells.size), out, strict=True):
                 store(member, places, self.limit, unsigned, target)
         return seen
@@ -108,7 +108,7 @@ class SlotTask:
         return self.window.apply(series, line.origin)
 
 
-def _finite(scores: Array) -> Array:
+def finite_scores(scores: Array) -> Array:
     """Give a value outside the support its lane's most extreme finite score, at least ±3."""
     lanes = np.flatnonzero(np.isinf(scores).any(axis=0))
     own = scores[:, lanes]
