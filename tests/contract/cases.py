@@ -131,6 +131,10 @@ def fit_and_cell(*more):
     return one_cell(lambda cell: (cell.compound.fit("smi"), cell, *more))
 
 
+def chances_ahead(record):
+    return (xcompound.outlooks.chances(record.compound.outlook("spi", **_AHEAD), **_DRY),)
+
+
 def answer_of_rarity(record):
     return (
         record.compound.rarity(
@@ -395,6 +399,10 @@ CASES = [
     _weather("plot.roots", fitted(order="dissmann")),
     _weather("plot.change", changes),
     _weather("plot.change_distribution", changes),
+    _weather("plot.fan", one_cell(result_of("outlooks.outlook", whole, index="spi", **_AHEAD))),
+    _weather("plot.chances", chances_ahead),
+    _weather("plot.skill", result_of("outlooks.skill", whole, index="spi", **_AHEAD)),
+    _weather("plot.reliability", result_of("outlooks.skill", whole, index="spi", **_DRY, **_AHEAD)),
     _weather("plot.rarity", one_cell(answer_of_rarity)),
 ]
 

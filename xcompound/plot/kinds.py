@@ -8,6 +8,7 @@ import xarray as xr
 from xcompound.errors import SettingError, listing
 from xcompound.methods import Method
 from xcompound.plot import (
+    ahead,
     changes,
     choices,
     extremes,
@@ -18,6 +19,7 @@ from xcompound.plot import (
     regions,
     series,
     sheet,
+    skill,
 )
 
 
@@ -48,13 +50,15 @@ class DataArrayPlots(_Plots):
 
     area = Method(lambda: regions.area)
     calendar = Method(lambda: series.calendar)
+    chances = Method(lambda: ahead.chances)
+    fan = Method(lambda: ahead.fan)
     map = Method(lambda: maps.map)
     series = Method(lambda: series.series)
     severity_area = Method(lambda: regions.severity_area)
 
 
 class DatasetPlots(_Plots):
-    """Figures of several indices, of a fit, or of a change."""
+    """Figures of several indices, of a fit, of a change, or of skill."""
 
     change = Method(lambda: changes.change)
     change_distribution = Method(lambda: changes.change_distribution)
@@ -66,8 +70,10 @@ class DatasetPlots(_Plots):
     overview = Method(lambda: sheet.overview)
     qq = Method(lambda: fits.qq)
     rarity = Method(lambda: rarity.rarity)
+    reliability = Method(lambda: skill.reliability)
     return_periods = Method(lambda: periods.return_periods)
     roots = Method(lambda: choices.roots)
+    skill = Method(lambda: skill.skill)
 
 
 def plots_of(data: xr.DataArray | xr.Dataset) -> DataArrayPlots | DatasetPlots:

@@ -94,7 +94,7 @@ def map(
     if region is not None:
         polygons = boundaries.in_one_piece(read_polygons(region))
         data = boundaries.placed_among(data, polygons)
-    data = (places.one_field(data) if col is None else _panel_fields(data, col)).compute()
+    data = (places.one_field(data) if col is None else panel_fields(data, col)).compute()
     if scale is None:
         data = relabelled(data)
     gaps = bool(data.isnull().any())
@@ -109,12 +109,12 @@ def map(
             colour_bar(single, palette, key, gaps=gaps)
         labels.set_title(single, *_title(fields, polygons))
         return single
-    axes = _panel_axes(fields, ax, col_wrap)
+    axes = panel_axes(fields, ax, col_wrap)
     for place, panel in enumerate(axes):
         places.draw(panel, fields[place], palette, polygons)
-        labels.set_title(panel, _panel_name(fields, place))
+        labels.set_title(panel, panel_name(fields, place))
     if places.is_placed(fields):
-        _label_outer(axes)
+        label_outer(axes)
     if legend:
         shared_colour_bar(axes, palette, key, gaps=gaps)
     if not axes[0].figure.get_suptitle():
@@ -129,7 +129,7 @@ def _title(field: xr.DataArray, polygons: Polygons | None) -> list[str]:
     return [labels.long_name(field), *labels.subject(field), note]
 
 
-def _panel_fields(data: xr.DataArray, col: Hashable) -> xr.DataArray:
+def panel_fields(data: xr.DataArray, col: Hashable) -> xr.DataArray:
     """Return a field for each panel, or say what to select."""
     others = [dim for dim in data.dims if dim not in places.place_dims(data)]
     check_choice("col", col, others if places.is_placed(data) else data.dims)
@@ -142,7 +142,8 @@ def _panel_fields(data: xr.DataArray, col: Hashable) -> xr.DataArray:
     return selected(data, dims, "A panel shows one value for each place").transpose(*dims)
 
 
-def _panel_axes(fields: xr.DataArray, given: Any, col_wrap: int | None) -> list[Axes]:
+def panel_axes(fields: xr.DataArray, given: Any, col_wrap: int | None) -> list[Axes]:
+    """Return axes for each field: those given, or those of a new figure."""
     count = len(fields)
     if given is not None:
         axes = list(np.ravel(given))
@@ -158,14 +159,15 @@ def _panel_axes(fields: xr.DataArray, given: Any, col_wrap: int | None) -> list[
     return new_panels(count, columns, (width, width * places.shape_of(fields[0]) + 0.35))
 
 
-def _panel_name(fields: xr.DataArray, place: int) -> str:
+def panel_name(fields: xr.DataArray, place: int) -> str:
+    """Write the label of one panel."""
     col = fields.dims[0]
     others = [name for name, coordinate in fields.coords.items() if coordinate.dims != (col,)]
     name = labels.selection(fields.drop_vars(others)[place])
     return name or labels.plain(f"{col} = {fields[col].values[place]}")
 
 
-def _label_outer(axes: list[Axes]) -> None:
+def label_outer(axes: list[Axes]) -> None:
     """Keep latitudes where no panel is to the left, and longitudes where none is below."""
     corners = np.array([ax.get_position(original=True).min for ax in axes]).round(3)
     for ax, (x, y) in zip(axes, corners, strict=True):

@@ -78,7 +78,7 @@ def series(
     ax.plot(ends, values, color=INK, linewidth=width if shaded else 0.9)
     options = dict(events) if isinstance(events, Mapping) else {}
     if shaded:
-        _shade(ax, ends, values, shading)
+        shade(ax, ends, values, shading)
         usual = {"threshold": shading.sign * THRESHOLD}
         options = usual | {"min_duration": line.step.count_in(_MIN_DAYS)} | options
         cold = isinstance(options["threshold"], Real) and options["threshold"] < 0
@@ -104,7 +104,7 @@ def _one_cell(data: xr.DataArray, figure: str, scale: ScaleChoice) -> tuple[xr.D
     return data, Timeline.of(data, data.attrs.get("frequency", "daily"))
 
 
-def _shade(ax: Axes, ends: Array, values: Array, shading: Shading) -> None:
+def shade(ax: Axes, ends: Array, values: Array, shading: Shading) -> None:
     """Fill between the curve and zero, in a band for each category."""
     ax.fill_between(ends, values, color="#c9d2d8", linewidth=0, zorder=0.5)
     classes = shading.classes
