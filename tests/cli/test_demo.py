@@ -36,6 +36,7 @@ def test_help_lists_every_command():
         "run",
         "events",
         "rarity",
+        "outlook",
         "plot",
         "bulletin",
         "compile",

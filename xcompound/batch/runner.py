@@ -193,7 +193,7 @@ def run(
 
     with urls.keeping_secrets(storage_options), collecting() as collected:
         target = urls.as_place("output", output, storage_options)
-        _check_output(target, zarr_format)
+        check_output(target, zarr_format)
         room = Scratch.choose(scratch, target, pool.client, storage_options)
         with _explaining(target, overwrite), ExitStack() as stack:
             if not dry_run:
@@ -230,7 +230,8 @@ def _recordable(value: Any) -> Any:
     return json.loads(json.dumps(value, default=lambda array: np.asarray(array).tolist()))
 
 
-def _check_output(output: Place, zarr_format: Any) -> None:
+def check_output(output: Place, zarr_format: Any) -> None:
+    """Refuse an output that cannot be written where, or as, it is asked for."""
     if isinstance(output, Remote) and output.protocol in ("http", "https"):
         raise SettingError(
             f"{output} can only be read. For a server that speaks S3, give 's3://bucket/name.zarr' "

@@ -47,7 +47,7 @@ class Updater(Builder):
             )
         zarr_format = self.zarr_format or store.zarr_format_of(record)
         check_format(f"{output} was made", record, zarr_format)
-        inputs = _as_before(inputs, record["options"], output)
+        inputs = as_before(inputs, record["options"], output)
         request = stored_request(indices, inputs.shared(settings), record, output)
         with collecting() as warnings:
             whole, origin, sources = inputs.open(output, self.unpacked, self.workers.spare, None)
@@ -186,7 +186,7 @@ class Updater(Builder):
             workspace.discard(self.scratch.folder)
 
 
-def _as_before(inputs: Inputs, earlier: Mapping[str, Any], output: Place) -> Inputs:
+def as_before(inputs: Inputs, earlier: Mapping[str, Any], output: Place) -> Inputs:
     """Read new days with the store's options. Only those for the files' layout may change."""
     now = json.loads(json.dumps(inputs.options))
     fixed = ("region", "recenter", "utc_offset", "step")

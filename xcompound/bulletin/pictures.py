@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from xcompound.bulletin.subjects import Subject
 from xcompound.bulletin.territory import Territory
-from xcompound.plot import regions
+from xcompound.plot import ahead, regions
 from xcompound.plot.drawing import boundaries, colours, places
 from xcompound.plot.drawing.canvas import colour_bar
 from xcompound.plot.drawing.colours import Palette, Shading
@@ -63,6 +63,17 @@ def change_map(
     return _png(_map(now.copy(data=codes), palette, territory))
 
 
+def chance_map(chance: xr.DataArray, territory: Territory) -> str:
+    """Map the chances of one step, and mark where the outlook has had no skill."""
+    chance = _placed(chance, territory)
+    ax = _axes()
+    palette = ahead.palette_of_chances(chance)
+    ahead.draw_chances(ax, places.one_field(chance), palette, territory.drawn)
+    ax.tick_params(labelsize="small")
+    colour_bar(ax, palette, "", gaps=bool(chance.isnull().any()))
+    return _png(ax)
+
+
 def share_chart(shares: xr.DataArray, subject: Subject) -> str:
     """Draw the share in each hazardous category at every step."""
     ax = _axes()
@@ -81,11 +92,16 @@ def _axes() -> Axes:
     return Figure(figsize=_INCHES, layout="compressed").subplots()
 
 
-def _map(codes: xr.DataArray, palette: Palette, territory: Territory) -> Axes:
+def _placed(field: xr.DataArray, territory: Territory) -> xr.DataArray:
     if territory.drawn:
-        codes = boundaries.placed_among(codes, territory.drawn)
-    if territory.whole and codes.ndim == 1:  # cells outside are hidden by the outlines
-        codes, _ = boundaries.within(codes, territory.whole)
+        field = boundaries.placed_among(field, territory.drawn)
+    if territory.whole and field.ndim == 1:  # cells outside are hidden by the outlines
+        field, _ = boundaries.within(field, territory.whole)
+    return field
+
+
+def _map(codes: xr.DataArray, palette: Palette, territory: Territory) -> Axes:
+    codes = _placed(codes, territory)
     ax = _axes()
     places.draw(ax, places.one_field(codes), palette, territory.drawn)
     ax.tick_params(labelsize="small")

@@ -31,7 +31,8 @@ def joined(parts: list[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _or_worse(subject: Subject, code: int) -> str:
+def or_worse(subject: Subject, code: int) -> str:
+    """Name a category with all that are more severe."""
     return subject.category(code) + (" or worse" if code < len(subject.scale.hazardous) else "")
 
 
@@ -40,8 +41,8 @@ def overall(subject: Subject, area: Tally, people: Tally | None, what: str) -> s
     shares = area.shares.hazardous[-1]
     if shares.sum() <= _ROUNDING:
         where = " with a value" if area.shares.unknown[-1] > _NOTICEABLE else ""
-        return f"None of the {what}{where} is rated {_or_worse(subject, 1)}."
-    sentence = f"{percent(shares.sum())} of the {what} is rated {_or_worse(subject, 1)}"
+        return f"None of the {what}{where} is rated {or_worse(subject, 1)}."
+    sentence = f"{percent(shares.sum())} of the {what} is rated {or_worse(subject, 1)}"
     if worst := int(np.flatnonzero(shares > _ROUNDING / shares.size)[-1]):
         sentence += f", and {percent(shares[worst])} {subject.category(worst + 1)}"
     if people is None:
@@ -50,7 +51,7 @@ def overall(subject: Subject, area: Tally, people: Tally | None, what: str) -> s
     share = percent(people.shares.hazardous[-1].sum())
     return (
         f"{sentence}. About {exposed} people, or {share} of all, live where it is "
-        f"{_or_worse(subject, 1)}."
+        f"{or_worse(subject, 1)}."
     )
 
 
@@ -62,7 +63,7 @@ def earlier(subject: Subject, areas: dict[str, Tally], now: Tally) -> str:
         differs = abs(unknown - now.shares.unknown[-1]) > _NOTICEABLE
         caveat = f" (when {percent(unknown)} had no value)" if differs else ""
         parts.append(f"{percent(area.shares.hazardous[-1].sum())} in {period}{caveat}")
-    return f"The share rated {_or_worse(subject, 1)} was {joined(parts)}." if parts else ""
+    return f"The share rated {or_worse(subject, 1)} was {joined(parts)}." if parts else ""
 
 
 def worst_regions(subject: Subject, area: Tally, names: list[str]) -> str:
@@ -80,9 +81,9 @@ def worst_regions(subject: Subject, area: Tally, names: list[str]) -> str:
         )
     parts = []
     for row in affected[:_NAMED]:
-        or_worse = np.cumsum(shares[row, ::-1])[::-1]
-        level = int(np.flatnonzero(or_worse >= or_worse[0] / 4)[-1])
-        parts.append(f"{names[row]} ({percent(or_worse[level])} {_or_worse(subject, level + 1)})")
+        or_more = np.cumsum(shares[row, ::-1])[::-1]
+        level = int(np.flatnonzero(or_more >= or_more[0] / 4)[-1])
+        parts.append(f"{names[row]} ({percent(or_more[level])} {or_worse(subject, level + 1)})")
     return f"The worst {'regions are' if len(parts) > 1 else 'region is'} {joined(parts)}."
 
 

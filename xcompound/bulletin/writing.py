@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.bulletin.conditions import Conditions, conditions_of
+from xcompound.bulletin.outlook import Outlook, outlook_of, outlooks_by_index
 from xcompound.bulletin.pictures import data_url
 from xcompound.bulletin.records import YEARS, Record
 from xcompound.bulletin.subjects import subjects_of
@@ -36,6 +37,8 @@ def write_bulletin(
     scale: ScaleChoice = None,
     name_column: str | None = None,
     title: str = "Drought and heat bulletin",
+    outlook: xr.DataArray | xr.Dataset | Sequence[xr.DataArray | xr.Dataset] | None = None,
+    skill: xr.Dataset | Sequence[xr.Dataset | None] | None = None,
 ) -> pd.DataFrame:
     """Write one web page of the latest conditions, and its table as CSV.
 
@@ -66,6 +69,12 @@ def write_bulletin(
         The column of `region` that has the names. By default ``name``, or else the frame's index.
     title : str
         The heading of the page.
+    outlook : DataArray, Dataset or list of them, optional
+        Members, as `outlook` returns them or ``xcompound outlook`` writes them. Each follows its
+        index on the page, with maps of chances and the share of each region that is expected to be
+        in a hazardous category. The CSV file holds only what was observed.
+    skill : Dataset or list of them, optional
+        What `outlooks.skill` returns for each outlook. The maps mark the cells that have had none.
 
     Returns
     -------
@@ -90,15 +99,21 @@ def write_bulletin(
         indices = indices.to_dataset(name=indices.name or "index")
     check_kind("write_bulletin", indices, xr.Dataset)
     subjects = subjects_of(indices, index, scale)
+    outlooks = outlooks_by_index(outlook, skill, subjects)
     territory = Territory.of(region, name_column)
     records = [Record.of(subject, territory, date) for subject in subjects]
     notes = _notes(indices, records)
     records = [record for record in records if record.valued]
-    sections = conditions_of(records, territory, population)
+    conditions = conditions_of(records, territory, population)
+    sections: list[Conditions | Outlook] = []
+    for record, present in zip(records, conditions, strict=True):
+        sections.append(present)
+        for ahead in outlooks[record.subject.name]:
+            sections.append(outlook_of(ahead, record, territory, population))
     for section in sections:
         for caution in section.cautions:
             warn(caution)
-    table = pd.concat([section.table for section in sections], ignore_index=True)
+    table = pd.concat([section.table for section in conditions], ignore_index=True)
     latest = max(records, key=lambda record: record.line.first_days[record.step])
     page = _page(
         title=title,
@@ -142,7 +157,7 @@ def _notes(indices: xr.Dataset, records: list[Record]) -> list[str]:
     return notes
 
 
-def _page(*, sections: list[Conditions], table: pd.DataFrame, **content: Any) -> str:
+def _page(*, sections: list[Conditions | Outlook], table: pd.DataFrame, **content: Any) -> str:
     """Fill in the page. Each section names its own template."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("xcompound.bulletin"),

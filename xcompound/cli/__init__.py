@@ -12,7 +12,7 @@ from xcompound.errors import XCompoundError
 from xcompound.version import __version__
 from xcompound.warning import XCompoundWarning
 
-_COMMANDS = ["demo", "inspect", "run", "events", "rarity", "plot", "bulletin", "compile"]
+_COMMANDS = ["demo", "inspect", "run", "events", "rarity", "outlook", "plot", "bulletin", "compile"]
 
 
 class _Mendable(click.ClickException):

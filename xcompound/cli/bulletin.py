@@ -1,5 +1,6 @@
 """`xcompound bulletin`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,13 @@ class _Command(click.Command):
 @click.option("--index", multiple=True, help="An index to report; may be repeated. By default all.")
 @options.scale
 @click.option("--title", default="Drought and heat bulletin", help="The heading of the page.")
-def command(store: str, output: Path, **choices: Any) -> None:
+@click.option(
+    "--outlook",
+    multiple=True,
+    metavar="PATH",
+    help="The members that `xcompound outlook` wrote; may be repeated.",
+)
+def command(store: str, output: Path, outlook: tuple[str, ...], **choices: Any) -> None:
     """Write a web page of the latest conditions in STORE.
 
     It has each index's map, its changes, and the area and people in each category by region.
@@ -43,6 +50,7 @@ def command(store: str, output: Path, **choices: Any) -> None:
     from xcompound.batch.stores.store import open_finished
     from xcompound.bulletin import write_bulletin
 
-    with open_finished(store) as indices:
-        write_bulletin(indices, output, **choices)
+    with ExitStack() as stack:
+        indices, *ahead = (stack.enter_context(open_finished(path)) for path in (store, *outlook))
+        write_bulletin(indices, output, outlook=ahead, **choices)
     click.echo(f"Wrote {output} and {output.with_suffix('.csv')}")

@@ -1,7 +1,9 @@
-"""The options that say how files are read, which `inspect` and `run` share."""
+"""The options that several commands share."""
 
 import json
 import re
+from collections.abc import Collection
+from contextlib import suppress
 from itertools import takewhile
 from typing import Any
 
@@ -191,3 +193,66 @@ scale = click.option(
     help="The categories: mckee, usdm, scdhi, erhardt-czado, eddi or palmer, or your own, as in "
     "watch=-0.5,alert=-1.5.",
 )
+
+
+def _storage_options(
+    ctx: click.Context, option: click.Parameter, given: tuple[str, ...]
+) -> dict[str, Any] | None:
+    """Read options without ever showing one. A key stays text, even if it is all digits."""
+    if not given:
+        return None
+    from xcompound.storage.urls import names_a_secret
+
+    found = {}
+    for text in given:
+        name, _, value = text.partition("=")
+        if not name or not value:
+            raise click.BadParameter("expected NAME=VALUE, as in profile=mine.")
+        found[name] = {"True": True, "False": False}.get(value, value)
+        if value.startswith("{") or not names_a_secret(name):
+            with suppress(ValueError):
+                found[name] = json.loads(value)
+    return found
+
+
+_OF_OUTPUT = [
+    click.option(
+        "-o",
+        "--output",
+        required=True,
+        metavar="PATH",
+        help="A zarr store, which may be a URL such as s3://bucket/out.zarr, or a file that ends "
+        "in .nc, .tif, .csv or .parquet.",
+    ),
+    click.option(
+        "--zarr-format",
+        type=click.Choice([2, 3]),
+        help="By default 3. GDAL and CDO need 2, which is not compressed.",
+    ),
+    click.option(
+        "--storage-option",
+        "storage_options",
+        multiple=True,
+        metavar="NAME=VALUE",
+        callback=_storage_options,
+        help="For URLs, as in profile=mine or endpoint_url=URL. VALUE may be JSON. "
+        "May be repeated.",
+    ),
+]
+
+
+def output(command: Any) -> Any:
+    """Give a command the options that say where and how a store is written."""
+    for option in reversed(_OF_OUTPUT):
+        command = option(command)
+    return command
+
+
+def with_paths_spread(args: list[str], names: Collection[str]) -> list[str]:
+    """Let some options take all the paths that follow them, as the shell makes of a glob."""
+    spread: list[str] = []
+    for arg in args:
+        if len(spread) > 1 and spread[-2] in names and not arg.startswith("-"):
+            spread.append(spread[-2])
+        spread.append(arg)
+    return spread

@@ -2,8 +2,7 @@
 
 import atexit
 import gc
-import json
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any
 
 import click
@@ -17,12 +16,7 @@ _INPUT = ("-i", "--input")
 
 class _Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Let -i take all the paths that follow it, as the shell makes of a glob."""
-        spread: list[str] = []
-        for arg in args:
-            if len(spread) > 1 and spread[-2] in _INPUT and not arg.startswith("-"):
-                spread.append(_INPUT[0])
-            spread.append(arg)
+        spread = options.with_paths_spread(args, _INPUT)
         return super().parse_args(ctx, options.with_box_joined(spread))
 
 
@@ -37,26 +31,6 @@ def _indices(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]
     return request
 
 
-def _storage_options(
-    ctx: click.Context, option: click.Parameter, given: tuple[str, ...]
-) -> dict[str, Any] | None:
-    """Read options without ever showing one. A key stays text, even if it is all digits."""
-    if not given:
-        return None
-    from xcompound.storage.urls import names_a_secret
-
-    found = {}
-    for text in given:
-        name, _, value = text.partition("=")
-        if not name or not value:
-            raise click.BadParameter("expected NAME=VALUE, as in profile=mine.")
-        found[name] = {"True": True, "False": False}.get(value, value)
-        if value.startswith("{") or not names_a_secret(name):
-            with suppress(ValueError):
-                found[name] = json.loads(value)
-    return found
-
-
 @click.command("run", cls=_Command, short_help="Compute indices from files into a zarr store.")
 @click.argument("indices", nargs=-1, callback=_indices)
 @click.option(
@@ -67,27 +41,7 @@ def _storage_options(
     metavar="FILES...",
     help="Files, globs, folders, zarr stores or URLs.",
 )
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    metavar="PATH",
-    help="A zarr store, which may be a URL such as s3://bucket/out.zarr, or a file that ends in "
-    ".nc, .tif, .csv or .parquet.",
-)
-@click.option(
-    "--zarr-format",
-    type=click.Choice([2, 3]),
-    help="By default 3. GDAL and CDO need 2, which is not compressed.",
-)
-@click.option(
-    "--storage-option",
-    "storage_options",
-    multiple=True,
-    metavar="NAME=VALUE",
-    callback=_storage_options,
-    help="For URLs, as in profile=mine or endpoint_url=URL. VALUE may be JSON. May be repeated.",
-)
+@options.output
 @click.option(
     "--baseline", nargs=2, metavar="FIRST LAST", help="The years that are fitted. By default all."
 )

@@ -46,12 +46,16 @@ def zarr_format_of(record: Mapping[str, Any]) -> ZarrFormat:
     return record.get("zarr_format", 3)
 
 
+def attributes_at(path: Place) -> Mapping[str, Any] | None:
+    """Return the global attributes of a store or a file, or None if it has none to read."""
+    if isinstance(path, Path) and path.is_file():
+        return (export_of(path.name) or NETCDF).attributes(path)
+    return skeleton.root_attributes(path)
+
+
 def read_record(path: Place) -> dict[str, Any] | None:
     """Return what a finished store says of its making, or None if this is no such store."""
-    if isinstance(path, Path) and path.is_file():
-        attrs = (export_of(path.name) or NETCDF).attributes(path)
-    else:
-        attrs = skeleton.root_attributes(path)
+    attrs = attributes_at(path)
     if not attrs or not {FORMAT_ATTRIBUTE, RECORD_ATTRIBUTE} <= attrs.keys():
         return None
     if (version := int(attrs[FORMAT_ATTRIBUTE])) > FORMAT:

@@ -1,0 +1,228 @@
+"""The section of a bulletin that says how an index may go on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xcompound.bulletin import pictures, sentences, tallies
+from xcompound.bulletin.pictures import Picture
+from xcompound.bulletin.records import Record
+from xcompound.bulletin.subjects import Subject
+from xcompound.bulletin.tallies import Tally
+from xcompound.bulletin.territory import Territory
+from xcompound.calendars.timeline import Timeline
+from xcompound.errors import InputError, SettingError, listing
+from xcompound.events.descriptions import period_name
+from xcompound.inputs.counts import CountMap
+from xcompound.kernels import Array
+from xcompound.outlooks import chances, gains
+from xcompound.outlooks.gains import HAS_SKILL
+from xcompound.plot.ahead import origin
+
+_MOST_STEPS = 4  # that are shown, evenly spaced up to the last
+_RANGE = (0.1, 0.9)
+_CASE = "case"  # a member at a step
+
+
+class Row(NamedTuple):
+    """A region in the page's table: its expected share, its range and its people at each step."""
+
+    name: str
+    cells: list[tuple[str, str, str]]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What the page shows of one outlook."""
+
+    template: ClassVar[str] = "outlook.html"
+
+    name: str
+    period: str
+    settings: str
+    summary: str
+    details: list[str]
+    cautions: list[str]
+    pictures: list[Picture]
+    what: str
+    rating: str
+    columns: list[str]
+    rows: list[Row]
+
+
+def outlooks_by_index(
+    outlook: Any, skill: Any, subjects: Sequence[Subject]
+) -> dict[str, list[xr.DataArray]]:
+    """Return the outlooks with their skill, by the name of the index that each continues."""
+    outlooks = [*map(_members, _listed(outlook))]
+    scores = _listed(skill) or [None] * len(outlooks)
+    if len(scores) != len(outlooks):
+        raise SettingError(
+            f"There are {len(outlooks)} outlooks, but {len(scores)} results in skill=. Give one "
+            "for each, in the same order, or None in its place."
+        )
+    by_index: dict[str, list[xr.DataArray]] = {subject.name: [] for subject in subjects}
+    for ahead, score in zip(outlooks, scores, strict=True):
+        subject = _continued(ahead, subjects)
+        gains.check_same_place(subject.array, ahead, subject.name)
+        by_index[subject.name].append(ahead if score is None else gains.with_skill(ahead, score))
+    return by_index
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _members(ahead: Any) -> xr.DataArray:
+    if isinstance(ahead, xr.Dataset):
+        arrays = [array for array in ahead.values() if "outlook" in array.attrs]
+        ahead = arrays[0] if len(arrays) == 1 else None
+    if not (
+        isinstance(ahead, xr.DataArray) and "member" in ahead.dims and "outlook" in ahead.attrs
+    ):
+        raise InputError(
+            "A bulletin needs an outlook's members, as .compound.outlook() returns them, or as "
+            "`xcompound outlook` writes them without --threshold and --scale."
+        )
+    return ahead
+
+
+def _continued(ahead: xr.DataArray, subjects: Sequence[Subject]) -> Subject:
+    """Return the index that has an outlook's settings. One of its own name comes first."""
+    alike = [subject for subject in subjects if not gains.differing_settings(subject.array, ahead)]
+    named = [subject for subject in alike if subject.array.name == ahead.name]
+    recorded = [subject for subject in alike if "index" in subject.array.attrs]
+    if not (named or recorded):
+        raise InputError(
+            f"The outlook of {ahead.name!r} has the index, window and baseline of none of "
+            f"{listing(subject.name for subject in subjects)}. Make it from the same store, and "
+            "report that index."
+        )
+    return (named or recorded)[0]
+
+
+def outlook_of(
+    ahead: xr.DataArray, record: Record, territory: Territory, population: CountMap | None
+) -> Outlook:
+    """Report the chance of the mildest hazardous category or worse, at a few steps."""
+    subject = record.subject
+    line = Timeline.of(ahead, record.line.frequency)
+    size = line.position.size
+    shown = np.unique(np.ceil(np.arange(1, _MOST_STEPS + 1) * size / _MOST_STEPS).astype(int) - 1)
+    steps = np.sort(line.position)[shown]
+    periods = [period_name(line, slice(step, step + 1)) for step in steps]
+    fields = ahead.isel({line.dim: line.source[steps]}).transpose(line.dim, "member", ...).compute()
+    bound = next(iter(subject.scale.hazardous.values()))
+    chance = chances(fields, threshold=bound, tail=subject.scale.tail)
+
+    cases = _as_cases(fields)
+    what = "network of stations" if tallies.are_stations(cases[0]) else "area"
+    (areas,) = tallies.tallies_of([(subject, cases)], territory, None)
+    shares = _hazardous([area.shares for area in areas], steps.size)
+    expected = shares.mean("member").values
+    low, high = shares.quantile(_RANGE, "member", method="weibull").values
+    people = None
+    if population is not None:
+        (counts,) = tallies.tallies_of([(subject, cases)], territory, population)
+        people = _hazardous(counts, steps.size).mean("member").values
+
+    rating = sentences.or_worse(subject, 1)
+    ends = {periods[step]: sentences.percent(expected[step, -1]) for step in (0, -1)}
+    figures = sentences.joined([f"{share} in {period}" for period, share in ends.items()])
+    summary = f"The share of the {what} that is expected to be rated {rating} is {figures}."
+    source = origin(ahead)
+    return Outlook(
+        name=f"Outlook of {subject.name}",
+        period=period_name(line),
+        settings=f"{source}, {ahead.sizes['member']} members",
+        summary=summary,
+        details=[_method(ahead), _skill(ahead)],
+        cautions=_cautions(ahead, line, record),
+        pictures=[
+            Picture(f"{period}: chance of {rating}", pictures.chance_map(field, territory))
+            for period, field in zip(periods, chance, strict=True)
+        ],
+        what=what,
+        rating=rating,
+        columns=periods,
+        rows=_rows(expected, low, high, people, territory),
+    )
+
+
+def _as_cases(fields: xr.DataArray) -> xr.DataArray:
+    """Lay all members of all steps along one first dimension, with only the cells' coordinates."""
+    cells = fields.isel(dict.fromkeys(fields.dims[:2], 0), drop=True)
+    cells = cells.drop_vars(["issued", "present", HAS_SKILL], errors="ignore")
+    values = fields.values.reshape(-1, *cells.shape)
+    return cells.expand_dims({_CASE: len(values)}).copy(data=values)
+
+
+def _hazardous(by_case: list[Tally], steps: int) -> xr.DataArray:
+    """Return the hazardous amounts by (step, member, region).
+
+    A member that lacks some cells is scaled up to what the most complete one covers.
+    """
+    hazardous = np.array([tally.hazardous.sum(axis=1) for tally in by_case])
+    known = np.array([tally.amounts[:, :-1].sum(axis=1) for tally in by_case])
+    shape = steps, -1, known.shape[1]
+    known = known.reshape(shape)
+    with np.errstate(invalid="ignore"):
+        amounts = hazardous.reshape(shape) / known * known.max(axis=1, keepdims=True)
+    return xr.DataArray(amounts, dims=["step", "member", "region"])
+
+
+def _method(ahead: xr.DataArray) -> str:
+    if ahead.attrs["outlook"] == "forecast":
+        return "The outlook continues the observations with a seasonal forecast."
+    return (
+        "The outlook continues the observations with the weather of other years, and uses no "
+        "weather forecast."
+    )
+
+
+def _skill(ahead: xr.DataArray) -> str:
+    if HAS_SKILL not in ahead.coords:
+        return "Its skill has not been tested for this page."
+    reference = gains.NAMES[gains.REFERENCES[ahead.attrs["outlook"]]]
+    return f"Where a map is hatched or crossed, past outlooks did not clearly beat {reference}."
+
+
+def _cautions(ahead: xr.DataArray, line: Timeline, record: Record) -> list[str]:
+    cautions = []
+    issue = line.origin - (int(ahead["lead"].min()) - 1 if "lead" in ahead.coords else 0)
+    if issue <= record.line.origin + record.step:
+        cautions.append(
+            f"The outlook of {record.subject.name} is older than the conditions of "
+            f"{record.period(record.step)}, and does not take them into account."
+        )
+    if ahead.attrs.get("correction") == "none":
+        cautions.append("The forecast was used as it came, without a correction of its bias.")
+    return cautions
+
+
+def _rows(
+    expected: Array, low: Array, high: Array, people: Array | None, territory: Territory
+) -> list[Row]:
+    """Return the whole, and then the regions by their expected share over the steps."""
+    names = [*territory.names, tallies.WHOLE]
+    worst_first = np.argsort(-np.nan_to_num(expected[:, :-1]).sum(axis=0), kind="stable")
+    percent = sentences.percent
+    return [
+        Row(
+            names[row],
+            [
+                (
+                    percent(expected[step, row]),
+                    f"{percent(low[step, row])} to {percent(high[step, row])}",
+                    "" if people is None else sentences.headcount(people[step, row]),
+                )
+                for step in range(len(expected))
+            ],
+        )
+        for row in [-1, *worst_first]
+    ]
