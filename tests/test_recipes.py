@@ -63,6 +63,19 @@ def test_the_summer_of_2018_was_rarest_in_europe(run, shared):
     )
 
 
+def test_somersets_outlooks_reach_the_reference_scores(run, shared):
+    files = shared / "data/forecasts"
+    run(
+        "somerset_outlook",
+        [str(files / "somerset_observed.csv"), str(files / "somerset_seas5_hindcast.nc")],
+    )
+    crps = pd.read_csv("somerset_outlook.csv", index_col="lead")[:3]
+    # From two separate numpy programs.
+    assert crps["resampled years"].tolist() == pytest.approx([0.347, 0.492, 0.586], abs=0.01)
+    assert crps["model, mean"].tolist() == pytest.approx([0.326, 0.470, 0.566], abs=0.01)
+    assert crps["model, raw"].tolist() == pytest.approx([0.46, 0.84, 1.22], abs=0.015)
+
+
 def test_long_windows_agree_best_with_the_drought_monitor(run, shared):
     monitor = shared / "data/monitoring/usdm_texas_counties.csv"
     run("drought_monitor", str(shared / "data/era5land_catchments.nc"), monitor=str(monitor))
