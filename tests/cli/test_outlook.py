@@ -143,3 +143,16 @@ def test_the_bulletin_takes_the_outlook_with_its_skill(outlook, folder):
     page = Path("bulletin.html").read_text(encoding="utf-8")
     assert "<h2>Outlook of SPI-3</h2>" in page
     assert "did not clearly beat climatology" in page
+
+
+def test_several_blocks_are_written_in_their_places(outlook, expected, monkeypatch):
+    whole = xcompound.outlooks.outlook
+
+    def in_blocks(*args, **kwargs):
+        return whole(*args, **kwargs).chunk(member=7, time=1, lat=1, lon=1)
+
+    monkeypatch.setattr(xcompound.outlooks, "outlook", in_blocks)
+    outlook("a.zarr")
+    written = xr.open_zarr("a.zarr").spi_3
+    assert written.data.npartitions == 4
+    np.testing.assert_allclose(written, expected, atol=1e-4)
