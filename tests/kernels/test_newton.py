@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
 from xcompound.extremes.estimation.newton import Peak, maximise
+from xcompound.kernels.newton import _diagonalise
 
 HESSIAN = -np.array([[4.0, 1, 0.5], [1, 3, -2], [0.5, -2, 5]])
 BOX = np.array([[0.0] * 3, [1.0] * 3])
@@ -48,3 +49,17 @@ def test_no_maximum_is_reached_outside_a_models_support():
     peak = maximise(lambda _: (0.0, np.ones(3), HESSIAN * np.nan), np.full(3, 0.5), BOX)
     assert not peak.reached
     assert peak.value == -np.inf
+
+
+@pytest.mark.parametrize(
+    "eigenvalues", [[-2], [1, 1, -1], [0, 0, 0, 3], [-1e8, 1e-3, 1, 5, 1e6], range(-20, 20)]
+)
+def test_a_rotated_diagonal_matrix_gives_its_eigenvalues_back(eigenvalues):
+    size = len(eigenvalues)
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size))).Q
+    matrix = rotation * eigenvalues @ rotation.T
+    diagonal = np.tril(matrix)
+    vectors = _diagonalise(diagonal)
+    rounding = 1e-13 * np.abs(eigenvalues).max()
+    assert_allclose(np.sort(diagonal.diagonal()), np.sort(eigenvalues), rtol=0, atol=rounding)
+    assert_allclose(vectors @ diagonal @ vectors.T, matrix, rtol=0, atol=rounding)

@@ -61,7 +61,9 @@ def pooled_quantiles(
                 if wanted[j, bins[t, j]]:
                     kept[j, found[j]] = values[t, first + j]
                     found[j] += 1
-        for cell in np.flatnonzero(found):
+        for cell in range(width):
+            if not found[cell]:
+                continue
             ordered = kept[cell, : found[cell]]
             ordered.sort()
             for k, place in enumerate(places[cell]):
@@ -89,8 +91,8 @@ def _locate(counts: Array, size: int, shares: Array, wanted: Array, places: Arra
 def matches(values: Array, sample: Array, row: Array, tolerance: float) -> Array:
     """Tell which values some member of a (member, date, cell) sample has, at their `row` of it."""
     found = np.zeros(values.shape, np.bool_)
-    for t in np.flatnonzero(row >= 0):
-        for member in range(len(sample)):
+    for t in range(row.size):
+        for member in range(len(sample) if row[t] >= 0 else 0):
             x, own, same = values[t], sample[member, row[t]], found[t]
             for j in range(x.size):
                 same[j] |= abs(x[j] - own[j]) <= Single(tolerance)

@@ -17,6 +17,8 @@ _MOST_STEPS = 200
 _MOST_TRIALS = 16  # of one step's length
 _SHORTENING = 0.3  # of a step that does not raise the likelihood
 _LEAST_CURVATURE = 1e-8
+_MOST_SWEEPS = 50  # of Jacobi's method, which needs about ten
+_ROUNDING = 1e-16
 
 
 class Search(NamedTuple):
@@ -179,14 +181,51 @@ def _solve_by_eigenvalues(
         step[i] = 0.0 * total  # NaN if a derivative is not finite
     if not math.isfinite(total):
         return
-    curvatures, directions = np.linalg.eigh(information)
+    directions = _diagonalise(information)
     for k in range(step.size):
         slope = 0.0
         for i in range(step.size):
             slope += directions[i, k] * gradient[i] * moving[i]
-        length = slope / max(abs(curvatures[k]), _LEAST_CURVATURE)
+        length = slope / max(abs(information[k, k]), _LEAST_CURVATURE)
         for i in range(step.size):
             step[i] += length * directions[i, k] * moving[i]
+
+
+@kernel
+def _diagonalise(matrix: Array) -> Array:
+    """Leave a symmetric matrix's eigenvalues on its diagonal, and return its eigenvectors.
+
+    Only the lower triangle counts. Jacobi's method compiles far sooner than `np.linalg.eigh`.
+    """
+    size = len(matrix)
+    vectors = np.zeros((size, size))
+    for i in range(size):
+        vectors[i, i] = 1.0
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]
+    for _ in range(_MOST_SWEEPS):
+        is_diagonal = True
+        for p in range(size):
+            for q in range(p):
+                if abs(matrix[p, q]) <= _ROUNDING * math.sqrt(abs(matrix[p, p] * matrix[q, q])):
+                    continue
+                is_diagonal = False
+                angle = 0.5 * math.atan(2.0 * matrix[p, q] / (matrix[q, q] - matrix[p, p]))
+                cos, sin = math.cos(angle), math.sin(angle)
+                for i in range(size):
+                    vectors[i, p], vectors[i, q] = _rotated(vectors[i, p], vectors[i, q], cos, sin)
+                    matrix[i, p], matrix[i, q] = _rotated(matrix[i, p], matrix[i, q], cos, sin)
+                for i in range(size):
+                    matrix[p, i], matrix[q, i] = _rotated(matrix[p, i], matrix[q, i], cos, sin)
+                matrix[p, q] = matrix[q, p] = 0.0
+        if is_diagonal:
+            break
+    return vectors
+
+
+@inline
+def _rotated(x: float, y: float, cos: float, sin: float) -> tuple[float, float]:
+    return cos * x - sin * y, sin * x + cos * y
 
 
 @kernel

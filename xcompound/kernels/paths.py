@@ -27,7 +27,9 @@ def heaviest_path(weights: Array) -> Array:
                         before[visited, last] = other
                 best[visited, last] = most
         visited = (1 << nodes) - 1
-        last = int(np.argmax(best[visited]))
+        last = 0
+        for other in range(nodes):
+            last = other if best[visited, other] > best[visited, last] else last
         for place in range(nodes):
             path[place, j] = last
             visited, last = visited ^ (1 << last), before[visited, last]

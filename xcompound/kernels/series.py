@@ -87,7 +87,9 @@ def trailing_sum(series: Array, window: int, phase: int, before: float, factor: 
             for j in range(cells):
                 interleave(1)
                 tails[k, j] = tails[k + 1, j] + (series[row, j] if t >= 0 else before)
-        head[:] = 0.0 if start >= 0 else before
+        for j in range(cells):
+            interleave(1)
+            head[j] = 0.0 if start >= 0 else before
         for t in range(max(start, 0), min(start + window, steps)):
             k = max(t - start + 1, 0)
             for j in range(cells):

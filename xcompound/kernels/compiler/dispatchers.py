@@ -6,26 +6,31 @@ Whatever is used here of numba's private interface is listed in `internals`.
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
-from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import NativeLowering
 from numba.core.typing.templates import infer_global
 
 from xcompound.collector import no_collection
 from xcompound.kernels.compiler.cache import MachineCode
+from xcompound.kernels.compiler.lowering import ShortLowering
 
 _OPTIONS = {"nopython": True, "no_cfunc_wrapper": True}
 _WRAPPERS = _FROM_PYTHON, _FROM_C = "_ZN7cpython", "cfunc."  # how numba begins their names
 # These inline functions and fuse array expressions. Kernels are plain loops, and LLVM inlines.
 _IDLE_PASSES = {"InlineClosureLikes", "InlineInlinables", "InlineOverloads", "NopythonRewrites"}
+_IDLE_PASSES |= {"AnnotateTypes"}  # for `inspect_types`
+_SIGNATURES: dict[tuple[Any, ...], Any] = {}
 
 
 def jit(**options: Any) -> Callable[..., Any]:
@@ -74,7 +79,7 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         with global_compiler_lock, no_collection():
             rtsys.initialize(self.targetctx)  # all of numba that stored machine code needs
             codegen = self.targetctx.codegen()
-            with self._cache.claim(sig, codegen), _libraries(codegen), _remembered_arithmetic():
+            with self._cache.claim(sig, codegen), _libraries(codegen), _remembered_signatures():
                 return super().compile(sig)
 
 
@@ -83,34 +88,43 @@ class _Compiler(CompilerBase):  # type: ignore[misc]
 
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _IDLE_PASSES]
+        pipeline.passes = [
+            (ShortLowering if step is NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step.__name__ not in _IDLE_PASSES
+        ]
         pipeline.finalize()
         return [pipeline]
 
 
 @contextmanager
-def _remembered_arithmetic() -> Iterator[None]:
-    """Have numba work out the type of an operation on numbers once, and not at each use."""
-    context = cpu_target.typing_context
-    original = context.resolve_function_type
+def _remembered_signatures() -> Iterator[None]:
+    """Have numba work out the type of a basic function's result once, and not at each use."""
+    original = types.Function.get_call_type
 
-    def resolve(function: Any, arguments: Any, keywords: Any) -> Any:
-        is_operator = getattr(function, "__module__", None) == "_operator"
-        if is_operator and all(isinstance(kind, types.Number) for kind in arguments):
-            return _arithmetic_signature(function, tuple(arguments))
-        return original(function, arguments, keywords)
+    def get_call_type(function: Any, context: Any, args: Any, kws: Any) -> Any:
+        if kws or not _is_basic(function.typing_key):
+            return original(function, context, args, kws)
+        call = function, context, *args
+        if call not in _SIGNATURES:
+            signature = original(function, context, args, kws)
+            _SIGNATURES[call] = signature, function.get_impl_key(signature)
+        signature, implementation = _SIGNATURES[call]
+        function._impl_keys[signature.args] = implementation
+        return signature
 
-    context.resolve_function_type = resolve
+    types.Function.get_call_type = get_call_type
     try:
         yield
     finally:
-        context.resolve_function_type = original
+        types.Function.get_call_type = original
 
 
-@cache
-def _arithmetic_signature(operator: Any, arguments: tuple[Any, ...]) -> Any:
-    context = cpu_target.typing_context
-    return type(context).resolve_function_type(context, operator, arguments, {})
+def _is_basic(function: Any) -> bool:
+    """Tell whether one translation of a function serves all kernels, whatever their options."""
+    is_syntax = isinstance(function, str)  # such as "getiter"
+    is_standard = getattr(function, "__module__", None) in ("_operator", "builtins", "math")
+    return is_syntax or is_standard or function in (np.empty, np.zeros, np.full)
 
 
 @contextmanager
@@ -151,6 +165,7 @@ def _is_internal(name: str) -> bool:
 class _Library(JITCodeLibrary):  # type: ignore[misc]
     """LLVM code that is left as it is, unless it has an entry from Python."""
 
+    is_kernel = False  # `lowering` sets it
     _has_entry = True
 
     def add_ir_module(self, ir_module: Any) -> None:
@@ -174,6 +189,11 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
         for function in ll_module.functions:
             if not (function.is_declaration or function.name.startswith(_WRAPPERS)):
                 passes, builder = self._codegen._function_pass_manager()
+                if self.is_kernel:  # it is optimised next, and is linked into nothing else
+                    passes = binding.create_new_function_pass_manager()
+                    passes.add_sroa_pass()
+                    passes.add_simplify_cfg_pass()
+                    passes.add_instruction_combine_pass()
                 passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:

@@ -1,4 +1,4 @@
-"""What `dispatchers` and `cache` use of numba beyond its public interface, and a check of it."""
+"""What this package uses of numba beyond its public interface, and a check of it."""
 
 import inspect
 import warnings
@@ -6,13 +6,19 @@ from pkgutil import resolve_name
 
 import numba
 
-# By module of `numba.core`: each name, with its parameters if we call or override it.
+# By module of numba: each name, with its parameters if we call or override it.
 _PRIVATE: dict[str, dict[str, str | None]] = {
-    "caching": {
+    "core.caching": {
         "NullCache.load_overload": "self sig target_context",
         "NullCache.save_overload": "self sig cres",
     },
-    "codegen": {
+    "core.cgutils": {
+        "alloca_once_value": None,
+        "get_item_pointer2": None,
+        "make_anonymous_struct": "builder values struct_type",
+        "unpack_tuple": "builder tup count",
+    },
+    "core.codegen": {
         "JITCPUCodegen._add_module": "self module",
         "JITCPUCodegen._function_pass_manager": "self kwargs",
         "JITCPUCodegen._library_class": None,
@@ -26,23 +32,41 @@ _PRIVATE: dict[str, dict[str, str | None]] = {
         "JITCodeLibrary.get_defined_functions": "self",
         "JITCodeLibrary.has_dynamic_globals": None,
     },
-    "compiler": {
+    "core.compiler": {
         "CompileResult._rebuild": None,
         "CompileResult._reduce": "self",
         "CompilerBase.define_pipelines": "self",
         "DefaultPassBuilder.define_nopython_pipeline": "state name",
     },
-    "compiler_lock": {"global_compiler_lock": None},
-    "registry": {
+    "core.compiler_lock": {"global_compiler_lock": None},
+    "core.compiler_machinery": {"register_pass": "mutates_CFG analysis_only"},
+    "core.ir_utils": {"get_definition": None, "guard": None},
+    "core.lowering": {
+        "Lower.init": "self",
+        "Lower.loadvar": "self name",
+        "Lower.lower_block": "self block",
+        "Lower.lower_expr": "self resty expr",
+        "Lower.lower_inst": "self inst",
+        "Lower.lower_setitem": "self target_var index_var value_var signature",
+        "Lower.post_block": "self block",
+        "Lower.pre_block": "self block",
+        "Lower.typeof": "self varname",
+    },
+    "core.registry": {
         "CPUDispatcher._numba_type_": None,
         "CPUDispatcher.compile": "self sig",
         "CPUDispatcher.get_call_template": "self args kws",
-        "cpu_target.typing_context": None,
     },
-    "runtime": {"rtsys.initialize": "ctx"},
-    "serialize": {"dumps": "obj"},
-    "typing.context": {"BaseContext.resolve_function_type": "self func args kws"},
-    "typing.templates": {"infer_global": None},
+    "core.runtime": {"rtsys.initialize": "ctx"},
+    "core.serialize": {"dumps": "obj"},
+    "core.typed_passes": {"NativeLowering.lowering_class": None},
+    "core.types": {
+        "Function.get_call_type": "self context args kws",
+        "Function.get_impl_key": "self sig",
+        "range_iter64_type": None,
+        "range_state64_type": None,
+    },
+    "core.typing.templates": {"infer_global": None},
 }
 
 
@@ -51,6 +75,7 @@ def numba_is_as_expected() -> bool:
     try:
         _check_names()
         _check_attributes()
+        _check_ranges()
     except (AttributeError, ImportError, TypeError) as error:
         warnings.warn(
             f"numba {numba.__version__} has changed inside ({error}), so kernels are compiled by "
@@ -66,7 +91,7 @@ def numba_is_as_expected() -> bool:
 def _check_names() -> None:
     for module, names in _PRIVATE.items():
         for name, parameters in names.items():
-            member = resolve_name(f"numba.core.{module}:{name}")
+            member = resolve_name(f"numba.{module}:{name}")
             if parameters and list(inspect.signature(member).parameters) != parameters.split():
                 raise TypeError(f"{name} takes other parameters")
 
@@ -77,3 +102,17 @@ def _check_attributes() -> None:
     library = dispatcher.targetctx.codegen().create_library("probe")
     _ = dispatcher._cache, library._final_module, library._finalized
     _ = library._codegen._data_layout, library._codegen._engine.finalize_object
+    _ = numba.types.Function(type("Probe", (), {"key": None}))._impl_keys
+
+
+def _check_ranges() -> None:
+    """Check the members of a range and of its iterator, which `lowering` takes by position."""
+    for kind, members in (
+        (numba.types.range_state64_type, "start stop step"),
+        (numba.types.range_iter64_type, "iter stop step count"),
+    ):
+        if (
+            list(resolve_name("numba.core.datamodel:default_manager")[kind]._fields)
+            != members.split()
+        ):
+            raise TypeError(f"{kind} has other members")
