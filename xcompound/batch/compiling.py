@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,7 @@ def _check_writable(folder: Path) -> None:
         ) from error
 
 
+@cache
 def _scores(names: str) -> xr.Dataset:
     return xr.Dataset({name: standardize(noise(name) + noise("x")) for name in names})
 

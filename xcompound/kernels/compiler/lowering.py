@@ -90,6 +90,7 @@ class _Lower(Lower):  # type: ignore[misc]
         return self._pack(kind, *[_INTEGER(0), *ends][-2:], _INTEGER(1))
 
     def _iterate(self, expr: Any) -> Any:
+        """Return a range's iterator, whose length needs no division if the step is 1."""
         source = guard(get_definition, self.func_ir, expr.value)
         if not (getattr(source, "op", None) == "call" and self._is_plain_range(source)):
             return super().lower_expr(_COUNTER, expr)
@@ -101,6 +102,7 @@ class _Lower(Lower):  # type: ignore[misc]
         return self._pack(_COUNTER, position, stop, step, remaining)
 
     def _advance(self, kind: Any, counter: Any) -> Any:
+        """Return an iterator's next number and whether it has one, and move it on."""
         builder = self.builder
         position, _, step, remaining = cgutils.unpack_tuple(builder, counter, 4)
         value, count = builder.load(position), builder.load(remaining)
@@ -110,6 +112,7 @@ class _Lower(Lower):  # type: ignore[misc]
         return self._pack(kind, value, is_valid)
 
     def _pack(self, kind: Any, *members: Any) -> Any:
+        """Return a value of one of numba's types from its members."""
         return cgutils.make_anonymous_struct(
             self.builder, members, self.context.get_value_type(kind)
         )
