@@ -18,6 +18,8 @@ from xcompound.inputs.archives.storage.source import Source
 from xcompound.kernels import Array
 
 _WORTHWHILE = 2**14  # bytes of a chunk. The library is quicker with smaller ones on a local disk
+# Opening a file costs more than listing a variable's chunks, so a few are all listed at once.
+_FEW_VARIABLES = 24
 
 
 class DirectStore(xr.backends.NetCDF4DataStore):
@@ -37,7 +39,8 @@ class DirectStore(xr.backends.NetCDF4DataStore):
         if not worthwhile or stored.ndim < 2 or stored.dtype.kind not in "fiu":
             return stored
         path = f"{var.group().path.rstrip('/')}/{name}"
-        self.arrays[name] = array = DirectArray(self.source, path, stored)
+        among_many = len(var.group().variables) > _FEW_VARIABLES
+        self.arrays[name] = array = DirectArray(self.source, path, stored, among_many=among_many)
         lazy = indexing.LazilyIndexedArray(array)
         return xr.Variable(stored.dims, lazy, stored.attrs, stored.encoding)
 
@@ -45,19 +48,22 @@ class DirectStore(xr.backends.NetCDF4DataStore):
 class DirectArray(xr.backends.BackendArray):
     """The variable at `path` in a source. If its layout is unknown, the library reads it."""
 
-    def __init__(self, source: Source, path: str, by_library: xr.Variable) -> None:
+    def __init__(
+        self, source: Source, path: str, by_library: xr.Variable, *, among_many: bool = False
+    ) -> None:
         self.shape = by_library.shape
         self.dtype = by_library.dtype
         self._source = source
         self._path = path
         self._by_library = by_library
+        self._only = path if among_many else None
 
     def layout(self) -> Layout | None:
         """Return where the chunks lie, if all about them is understood."""
         status = os.stat(self._source.path)
         state = self._source.version, status.st_ino, status.st_size, status.st_mtime_ns
         try:
-            layout = _layout_of(self._source.path, self._path, state)
+            layout = _layouts_of(self._source.path, self._only, state).get(self._path)
         except (OSError, RuntimeError, ValueError, KeyError, TypeError):
             if self._source.remote:  # the library would read the holes of the skeleton
                 raise
@@ -115,9 +121,9 @@ class DirectArray(xr.backends.BackendArray):
 
 
 @lru_cache(maxsize=256)
-def _layout_of(file: str, path: str, state: object) -> Layout | None:
+def _layouts_of(file: str, only: str | None, state: object) -> dict[str, Layout]:
     with open(file, "rb") as opened:
-        return layouts_in(opened, os.path.getsize(file), path).get(path)
+        return layouts_in(opened, os.path.getsize(file), only)
 
 
 class _Share(NamedTuple):

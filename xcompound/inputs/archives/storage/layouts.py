@@ -66,10 +66,10 @@ def hdf5_layouts(file: BinaryIO, only: str | None = None) -> dict[str, Layout]:
         if len(links) != len(paths) or root.userblock_size:
             return {}
         layouts = {
-            f"/{path}": _layout(root[path])
+            f"/{path}": _layout(member)
             for path in paths
             if only in (None, f"/{path}") and _RENAMED not in path
-            if isinstance(root[path], h5py.Dataset)
+            if isinstance(member := root[path], h5py.Dataset)
         }
     return {path: layout for path, layout in layouts.items() if layout}
 
