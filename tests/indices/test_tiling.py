@@ -12,6 +12,7 @@ import xcompound
 from xcompound import FitError, InputError, XCompoundWarning
 from xcompound.chunking import tiles, transposing
 from xcompound.indices.tiling import graph, job
+from xcompound.kernels import evapotranspiration
 
 STEPS = 4748  # 1991 to 2003
 
@@ -80,6 +81,7 @@ WARMING = pd.Series(np.linspace(0, 1, 13), range(1991, 2004))
         lambda ds: ds.compound.fit("sapei", sample_dims="lat"),
         lambda ds: ds.compound.ssmi(variables={"soil_moisture": {"swvl1": 0.1, "swvl3": 0.9}}),
         lambda ds: ds.compound.indices({"eddi": {}, "e": {"index": "eddi", "pet": "hargreaves"}}),
+        lambda ds: ds.stack(cell=["lat", "lon"]).compound.eddi(pet="hargreaves"),
         lambda ds: ds.compound.pdsi(),
         lambda ds: ds.tasmin.rename(None).compound.standardize(),
     ],
@@ -114,6 +116,7 @@ def with_depths(weather):
         lambda ds: ds.assign(pr=ds.pr.expand_dims(member=2)).drop_vars("lon"),
         lambda ds: ds.convert_calendar("noleap"),
         with_depths,
+        lambda ds: ds.isel(lat=1, lon=2),
     ],
 )
 def test_any_layout_gives_the_bits_of_numpy(coast, change):
@@ -163,6 +166,42 @@ def test_wrong_units_are_refused_in_a_slab(coast):
     coast.tdps.attrs["units"] = "K"
     with pytest.raises(InputError, match="'tdps' is labelled 'K'"):
         in_slabs(coast).compound.eddi().compute()
+
+
+def test_pet_is_worked_out_on_land_alone(coast, monkeypatch):
+    sizes = []
+    formula = evapotranspiration.hargreaves
+    monkeypatch.setattr(
+        evapotranspiration,
+        "hargreaves",
+        lambda weather: sizes.append(weather["tasmax"].size) or formula(weather),
+    )
+    in_slabs(coast).compound.eddi(pet="hargreaves").compute()
+    assert sum(sizes) == 4 * 1 + 5 * (STEPS - 1)  # the late cell is sea in the first slab
+
+
+def test_a_variable_is_screened_where_the_others_have_sea(coast):
+    coast.tdps[9, 0, 0] = -999
+    with pytest.warns(XCompoundWarning, match="1 value of 'tdps'"):
+        in_slabs(coast).compound.eddi().compute()
+
+
+def test_a_lazy_elevation_is_screened_at_sea(coast):
+    heights = xr.DataArray([[-9999.0, 5, 5], [5, 5, 5]], dims=("lat", "lon"), attrs={"units": "m"})
+    weather = coast.drop_vars("ps").assign(orog=heights)
+    with pytest.warns(XCompoundWarning, match="1 value of 'orog'"):
+        in_slabs(weather).compound.eddi().compute()
+
+
+def test_a_rotated_axis_is_not_taken_for_the_latitude_of_the_land(coast):
+    rotated = coast.assign_coords(
+        true_lat=(("lat", "lon"), [[-30.0, -31, -32], [60, 61, 62]], {"units": "degrees_north"}),
+        pole=((), 0, {"grid_mapping_name": "rotated_latitude_longitude"}),
+    )
+    xr.testing.assert_identical(
+        in_slabs(rotated).compound.eddi(pet="hargreaves").compute(),
+        rotated.compound.eddi(pet="hargreaves"),
+    )
 
 
 def test_like_calls_have_like_graphs_and_others_do_not(coast):

@@ -78,6 +78,10 @@ class Weather:
     def _described(self) -> dict[Hashable, Description]:
         return roles.describe_all(self.dataset)
 
+    @cached_property
+    def _latitude_name(self) -> Hashable | None:
+        return find_coordinate(self.dataset, "latitude")
+
     def __contains__(self, role: str) -> bool:
         return bool(self._find(role))
 
@@ -125,10 +129,15 @@ class Weather:
             return height
         return convert(self.dataset[height], "elevation", self.timeline)
 
+    def check_elevation(self) -> None:
+        """Screen the elevation of all cells, if anything has asked for it."""
+        if self._names_by_role.get("orog"):
+            self._convert("orog", strict=True)
+
     def latitude(self) -> xr.DataArray:
         """Return the latitude of the cells."""
-        if (name := find_coordinate(self.dataset, "latitude")) is not None:
-            return self.dataset[name]
+        if self._latitude_name is not None:
+            return self.dataset[self._latitude_name]
         raise InputError(
             f"Found no latitude among {listing(self.dataset.coords)}. Add a coordinate 'lat' in "
             "degrees north, or pass latitude= to pet()."

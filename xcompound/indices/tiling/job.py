@@ -18,6 +18,7 @@ from xcompound.calendars.timeline import time_dim
 from xcompound.chunking.batches import batches
 from xcompound.chunking.tiles import undivided
 from xcompound.grid import cf
+from xcompound.indices.tiling.land import CELL, as_slice, at_cells, land_of
 from xcompound.indices.tiling.reductions import SOIL_MOISTURE, Reduction, Reductions
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
@@ -119,20 +120,24 @@ class Job:
         return self.compute(inputs, Reductions(given))
 
     def reduce(self, key: Key, region: Region, arrays: Mapping[Key, Array]) -> Array:
-        """Return a reduced series in any region, from its ingredients there."""
+        """Return a reduced series in any region, from its ingredients on the land there."""
         reducer = self.reducers[key]
-        dims = list(reducer.field.sizes)
         dataset = self._filled("", region, arrays)
-        weather = reducer.weather
-        steps = region.get(weather.timeline.dim, slice(None))
-        values = np.empty(reducer.field.shape(region), reducer.field.dtype)
+        dim = reducer.weather.timeline.dim
+        weather = reducer.weather.at(dataset, region.get(dim, slice(None)))
+        weather.check_elevation()  # which the sea has, too
+        cells = {cell: dataset.sizes[cell] for cell in reducer.field.sizes if cell != dim}
+        names = [name for _, name in reducer.ingredients]
+        land = land_of([dataset.variables[name] for name in names], cells)
+        steps = dataset.sizes[dim]
+        values = np.full((steps, math.prod(cells.values())), np.nan, reducer.field.dtype)
         # Parts keep all the steps, since units are judged by the values in each.
-        cells = [dim for dim in dims if dim != weather.timeline.dim]
-        for part in _parts({dim: dataset.sizes[dim] for dim in cells}, values.size):
-            series = reducer.reduction.compute(weather.at(dataset.isel(part), steps))
-            place = tuple(part.get(dim, slice(None)) for dim in dims)
-            values[place] = series.variable.transpose(*dims).values
-        return values
+        for part in batches(land.size, steps, PART_VALUES):
+            on_land = weather.at(at_cells(dataset, cells, land[part]), slice(None))
+            series = reducer.reduction.compute(on_land).variable
+            values[:, as_slice(land[part])] = series.set_dims([dim, CELL]).values
+        grid = xr.Variable([dim, *cells], values.reshape(steps, *cells.values()))
+        return grid.transpose(*reducer.field.sizes).values
 
     def _filled(self, group: str, region: Region, arrays: Mapping[Key, Any]) -> xr.Dataset:
         frame = self.frames[group]
@@ -145,15 +150,6 @@ class Job:
         }
         coordinates = [name for name, field in fields.items() if field.is_coordinate]
         return frame.assign(variables).set_coords(coordinates)
-
-
-def _parts(cells: Mapping[str, int], values: int) -> list[Region]:
-    """Cut a block of so many values along the first of its cells' dimensions that is long."""
-    count = math.ceil(values / PART_VALUES)
-    if count == 1 or not cells:
-        return [{}]
-    dim = next((dim for dim in cells if cells[dim] >= count), max(cells, key=cells.__getitem__))
-    return [{dim: span} for span in batches(cells[dim], 1, math.ceil(cells[dim] / count))]
 
 
 @dataclass(frozen=True)
