@@ -18,6 +18,7 @@ from xcompound.batch.stores import skeleton
 from xcompound.batch.stores.skeleton import Files
 from xcompound.batch.stores.workspace import deliver
 from xcompound.chunking.heap import widen_heap
+from xcompound.chunking.layouts import shape_of
 from xcompound.errors import SettingError
 from xcompound.fits.status import Status
 from xcompound.indices.tiling.job import REDUCED, Job
@@ -77,11 +78,8 @@ def compute_tile(folder: Place, task: str, tile: Region, readers: Mapping[Key, R
     for group, name in orders.written:
         path = array_path(group, name)
         variable = results[group].variables[name]
-        metadata = orders.metadata[path]
-        with skeleton.editing(files := dict(metadata)) as store:
-            array = zarr.open_array(store, mode="r+")
-            _write(array, folder, path, variable, tile, orders, result["sea"])
-        chunks |= {f"{path}/{key}": chunk for key, chunk in files.items() if key not in metadata}
+        encoded = _encoded(folder, path, variable, tile, orders, result["sea"])
+        chunks |= {f"{path}/{key}": chunk for key, chunk in encoded.items()}
     deliver(folder, task, chunks, result)
     return result | {"task": task}
 
@@ -149,34 +147,30 @@ def _count(status: xr.Variable) -> Array:
     )
 
 
-def _write(
-    array: Any,
-    folder: Place,
-    path: str,
-    variable: xr.Variable,
-    tile: Region,
-    orders: Orders,
-    sea: bool,
-) -> None:
-    """Write a tile of a variable. In an extension, the stored steps of its first chunk stay."""
+def _encoded(
+    folder: Place, path: str, variable: xr.Variable, tile: Region, orders: Orders, sea: bool
+) -> Files:
+    """Return a tile's chunks of a variable. In an extension, the first keeps its stored steps."""
+    metadata = orders.metadata[path]
+    array = skeleton.blank_array(metadata)
     dims = skeleton.dimensions(array)
     fill = array.fill_value
     values = variable.transpose(*dims).values
     spans = [tile.get(dim, slice(0, size)) for dim, size in zip(dims, array.shape, strict=True)]
     if sea and fill is not None and np.array_equal(values, np.full_like(values, fill), True):
-        return
-    if orders.extended is not None:
-        axis = next(axis for axis, dim in enumerate(dims) if dim in orders.splices)
-        keep, skip = orders.splices[dims[axis]]
-        start = keep - keep % array.chunks[axis]
-        spans[axis] = slice(start, keep)
-        stored = places.for_zarr(places.beside(folder, f"{orders.extended}/{path}"))
-        extended = zarr.open_array(stored, mode="r", zarr_format=array.metadata.zarr_format)
-        old = extended[tuple(spans)]
-        values = np.concatenate([old, np.delete(values, slice(skip), axis)], axis)
-        spans[axis] = slice(start, array.shape[axis])
-    # An empty chunk, too, must replace whatever an extended store holds in its place. On land
-    # few are empty, and zarr's search for them is slow.
-    if orders.extended is not None or fill is None or not sea:
-        array = array.with_config({"write_empty_chunks": True})
-    array[tuple(spans)] = np.broadcast_to(values, [span.stop - span.start for span in spans])
+        return {}
+    if orders.extended is None:
+        return skeleton.chunks_of(array, spans, values)
+    axis = next(axis for axis, dim in enumerate(dims) if dim in orders.splices)
+    keep, skip = orders.splices[dims[axis]]
+    start = keep - keep % array.chunks[axis]
+    spans[axis] = slice(start, keep)
+    stored = places.for_zarr(places.beside(folder, f"{orders.extended}/{path}"))
+    extended = zarr.open_array(stored, mode="r", zarr_format=array.metadata.zarr_format)
+    values = np.concatenate([extended[tuple(spans)], np.delete(values, slice(skip), axis)], axis)
+    spans[axis] = slice(start, array.shape[axis])
+    with skeleton.editing(files := dict(metadata)) as store:
+        # An empty chunk, too, must replace whatever the store holds in its place.
+        array = zarr.open_array(store, mode="r+").with_config({"write_empty_chunks": True})
+        array[tuple(spans)] = np.broadcast_to(values, shape_of(tuple(spans)))
+    return {key: chunk for key, chunk in files.items() if key not in metadata}

@@ -6,22 +6,26 @@ its size without asking.
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import groupby
+from functools import lru_cache
+from itertools import groupby, product
 from typing import Any, Literal, TypeAlias
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
+from numcodecs import Blosc
 from zarr.buffer import cpu
 from zarr.codecs import BloscCodec
 from zarr.storage import MemoryStore
 
 from xcompound.batch.names import MONTH, TIME, Groups, Sizes
 from xcompound.batch.stores.workspace import read_json
+from xcompound.chunking.layouts import relative, shape_of
 from xcompound.fits.status import Status
+from xcompound.kernels import Array
 from xcompound.storage import places
 from xcompound.storage.places import Place
 
@@ -30,6 +34,7 @@ Files: TypeAlias = dict[str, bytes]  # by their names within a store
 
 # Indices and fits are mostly noise: zstd takes over twice as long, and saves no more.
 COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle")
+_BLOSC = Blosc("lz4", COMPRESSOR.clevel, Blosc.BITSHUFFLE)
 
 # The files of metadata, in the order in which those of one array or group are written.
 _METADATA = (".zattrs", ".zarray", ".zmetadata", ".zgroup", "zarr.json")
@@ -120,6 +125,41 @@ def read_metadata(store: Place, zarr_format: ZarrFormat) -> Files:
 def metadata_of(files: Mapping[str, bytes], path: str) -> Files:
     """Return the metadata of one array, as a store of its own."""
     return {name: files[key] for name in _METADATA if (key := f"{path}/{name}") in files}
+
+
+def blank_array(metadata: Files) -> Any:
+    """Return the array that has these metadata, without values. It must not be changed."""
+    return _blank_array(tuple(metadata.items()))
+
+
+@lru_cache(maxsize=1024)
+def _blank_array(metadata: tuple[tuple[str, bytes], ...]) -> Any:
+    with editing(dict(metadata)) as store:
+        return zarr.open_array(store, mode="r")
+
+
+def chunks_of(array: Any, spans: Sequence[slice], values: Array) -> Files:
+    """Encode whole chunks of an array that `lay_out` made, and broadcast the values to them.
+
+    zarr takes a millisecond for each array that it writes, and a tile has dozens of small ones.
+    """
+    values = np.broadcast_to(values, shape_of(tuple(spans)))
+    numbers = []
+    for span, length, size in zip(spans, array.chunks, array.shape, strict=True):
+        assert all(end % length == 0 or end == size for end in (span.start, span.stop))
+        numbers.append(range(span.start // length, math.ceil(span.stop / length)))
+    chunks = {}
+    for place in product(*numbers):
+        box = [slice(n * side, (n + 1) * side) for n, side in zip(place, array.chunks, strict=True)]
+        chunk = values[relative(tuple(box), tuple(spans))]
+        if chunk.shape != array.chunks:
+            padded = np.full(array.chunks, array.fill_value or 0, array.dtype)
+            padded[tuple(map(slice, chunk.shape))] = chunk
+            chunk = padded
+        chunk = np.ascontiguousarray(chunk, array.dtype)
+        content = _BLOSC.encode(chunk) if array.compressors else chunk.tobytes()
+        chunks[array.metadata.encode_chunk_key(place)] = content
+    return chunks
 
 
 def dimensions(array: Any) -> tuple[str, ...]:
