@@ -1,14 +1,16 @@
-"""Keeping the kernels' temporary arrays on the heap of a dask worker.
+"""Keeping the kernels' temporary arrays on the heap.
 
 dask starts its workers with a trim threshold of 64 kB for glibc. Each array over 128 kB then
 becomes a fresh mapping, whose pages must be faulted in. Higher thresholds save over a third of a
-worker's processor time on SCDHI and SMI.
+worker's processor time on SCDHI and SMI. In the caller's own process nothing is set.
 """
 
 import ctypes
 import os
 import platform
 from functools import cache
+
+import numpy as np
 
 from xcompound.warning import in_worker
 
@@ -17,12 +19,21 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # malloc.h
 _TRIM = 2**26  # bytes for each GB of the worker, as is the next
 _MMAP = 2**23
 _MOST_GB = 4  # glibc takes no larger threshold for mappings
+_LARGEST_LEARNT = 2**25 - 2**16  # bytes: glibc learns nothing from a block of 32 MiB or more
 
 
 def widen_heap() -> None:
-    """In a worker's own process, raise glibc's thresholds, unless the user has chosen some."""
+    """Raise glibc's thresholds, unless the user has chosen some."""
     if in_worker():
         _widen()
+    else:
+        _hint()
+
+
+@cache
+def _hint() -> None:
+    """Free a large, untouched block. glibc then raises its thresholds itself, as after any such."""
+    np.empty(_LARGEST_LEARNT, np.uint8)
 
 
 @cache
