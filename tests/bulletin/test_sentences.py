@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from xcompound.bulletin.sentences import headcount, percent, worst_regions
+from xcompound.bulletin.sentences import earlier, headcount, overall, percent, worst_regions
 from xcompound.bulletin.subjects import Subject
 from xcompound.bulletin.tallies import Tally
 from xcompound.indices.scales import MCKEE
@@ -26,4 +26,21 @@ def test_a_tie_for_the_worst_is_not_told_as_a_ranking(make_index):
     sentence = worst_regions(Subject(make_index(0), MCKEE), Tally(areas, 3), [*"ABCDE"])
     assert sentence == (
         "4 of the 5 regions are rated extremely dry throughout. The largest of them are B, D and C."
+    )
+
+
+def test_a_trivial_share_is_not_among_the_worst(make_index):
+    areas = np.zeros((3, 8))
+    areas[:, 3] = [500, 999, 1499]
+    areas[:, 4] = [500, 1, 501]
+    sentence = worst_regions(Subject(make_index(0), MCKEE), Tally(areas, 3), [*"AB"])
+    assert sentence == "The worst region is A (50% moderately dry or worse)."
+
+
+def test_shares_say_what_they_are_of_where_values_are_missing(make_index):
+    subject = Subject(make_index(0), MCKEE)
+    area = Tally(np.array([[0, 0, 0, 1, 1, 0, 0, 2.0]]), 3)
+    assert overall(subject, area, None, "area").startswith("25% of the whole area is rated")
+    assert earlier(subject, {"May": area}, area, "area") == (
+        "The share of the whole area rated moderately dry or worse was 25% in May."
     )

@@ -139,7 +139,7 @@ def test_a_partial_step_does_not_pass_for_an_improvement(write, make_index):
     [
         (None, ["moderately hot", "moderately dry", "light", "mild drought"]),
         ("usdm", ["D1", "D1", "D1", "mild drought"]),
-        ({"alert": -1, "relief": 1}, ["alert", "alert", "alert", "mild drought"]),
+        ({"alert": -1, "alarm": -2, "relief": 1}, ["alert", "alert", "alert", "mild drought"]),
     ],
 )
 def test_each_index_gets_a_scale_that_suits_it(write, make_index, scale, expected):
@@ -214,3 +214,15 @@ def test_data_that_make_no_bulletin_are_refused(write, make_index, tmp_path):
         write(make_index(0, freq="D"), date="2021-01")
     with pytest.raises(SettingError, match=r"End it in \.html"):
         write_bulletin(index, tmp_path / "page.csv")
+
+
+def test_a_rating_does_not_depend_on_the_other_indices(write, make_index):
+    scale = {"watch": -0.5, "alert": -1.5, "wet": 1}
+    indices = xr.Dataset({"sti": make_index(2, "sti", 1), "spi": make_index(2, "spi", 1)})
+    beside, _ = write(indices, scale=scale)
+    with pytest.warns(UserWarning, match="bounds are mirrored"):
+        alone, _ = write(indices[["sti"]], scale=scale)
+    assert beside.loc[beside["share"] == 1, "category"].tolist() == ["alert", "wet"]
+    assert alone.loc[alone["share"] == 1, "category"].tolist() == ["alert"]
+    with pytest.raises(SettingError, match="does not tell which"):
+        write(indices, scale={"cold": -1, "hot": 1})

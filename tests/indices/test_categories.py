@@ -101,3 +101,11 @@ def test_shares_keep_the_users_labels():
 def test_a_scale_that_cannot_be_meant_is_refused(scale, cause):
     with pytest.raises(SettingError, match=cause):
         xr.DataArray([0.0], name="spi").compound.categories(scale)
+
+
+def test_a_scale_for_the_other_tail_is_warned_of():
+    heat = xr.DataArray([2.0, -2.0], name="sti")
+    scale = {"watch": -0.5, "alert": -1.5, "wet": 1}
+    with pytest.warns(UserWarning, match="hazardous values are rated 'wet'"):
+        heat.compound.categories(scale)
+    assert heat.compound.categories(scale, tail="upper").values.tolist() == [1, -2]

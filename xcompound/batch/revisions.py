@@ -12,7 +12,8 @@ class Revision(NamedTuple):
     """The steps of a stored index that now come out otherwise.
 
     `first` and `last` are their places among those that were `compared`. `largest` is the
-    largest difference, and `cells` counts those that have any.
+    largest difference, and `cells` counts those that have any. `has_lost` says whether the input
+    lacks a value that is stored.
     """
 
     label: str
@@ -21,6 +22,7 @@ class Revision(NamedTuple):
     last: int
     cells: int
     largest: float
+    has_lost: bool
 
     @property
     def date(self) -> str:
@@ -29,7 +31,12 @@ class Revision(NamedTuple):
 
     def __str__(self) -> str:
         cells = f"{self.cells:,} cell{'' if self.cells == 1 else 's'}"
-        size = f"by up to {self.largest:.2g}" if self.largest else "in which values are missing"
+        if self.largest:
+            size = f"by up to {self.largest:.2g}"
+        elif self.has_lost:
+            size = "where the input now lacks values that the store has"
+        else:
+            size = "where the store lacks values that the input now has"
         last = self.compared.dates[self.last]
         return f"{self.label!r} differs from {self.date} to {last} in {cells}, {size}"
 
@@ -43,8 +50,9 @@ def find_revisions(
         changes = [change for tile in results if (change := tile["indices"][label]["change"])]
         if changes:
             firsts, lasts, cells, sizes = zip(*changes, strict=True)
+            has_lost = any(tile["indices"][label]["lost"] < len(steps.dates) for tile in results)
             revisions.append(
-                Revision(label, steps, min(firsts), max(lasts), sum(cells), max(sizes))
+                Revision(label, steps, min(firsts), max(lasts), sum(cells), max(sizes), has_lost)
             )
     return sorted(revisions, key=lambda revision: revision.date)
 

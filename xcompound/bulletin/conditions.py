@@ -76,7 +76,10 @@ def _conditions(
     by_period = dict(zip(map(record.period, steps[1:]), areas_before, strict=True))
     details = [
         sentences.worst_regions(subject, area, territory.names),
-        sentences.earlier(subject, by_period, area),
+        sentences.earlier(subject, by_period, area, what),
+    ]
+    headline = [
+        sentences.overall(subject, area, people, what),
         sentences.without_value(area, people, what),
     ]
     period = record.period(record.step)
@@ -90,7 +93,7 @@ def _conditions(
         heading=_heading(subject),
         period=period,
         settings=_settings(subject),
-        summary=sentences.overall(subject, area, people, what),
+        summary=" ".join(filter(None, headline)),
         details=[*filter(None, details)],
         cautions=[*filter(None, cautions)],
         pictures=_pictures(record, dict(zip(steps, fields, strict=True)), territory, what),

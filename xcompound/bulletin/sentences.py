@@ -8,6 +8,7 @@ from xcompound.bulletin.tallies import Tally
 _NAMED = 3  # regions
 _ROUNDING = 1e-6  # of a region, which sums of areas may be off by
 _NOTICEABLE = 0.005  # of a region
+_WORTH_NAMING = 0.01  # of a region
 _UNKNOWN = "n/a"
 
 
@@ -42,7 +43,8 @@ def overall(subject: Subject, area: Tally, people: Tally | None, what: str) -> s
     if shares.sum() <= _ROUNDING:
         where = " with a value" if area.shares.unknown[-1] > _NOTICEABLE else ""
         return f"None of the {what}{where} is rated {or_worse(subject, 1)}."
-    sentence = f"{percent(shares.sum())} of the {what} is rated {or_worse(subject, 1)}"
+    whole = f"whole {what}" if area.shares.unknown[-1] > _NOTICEABLE else what
+    sentence = f"{percent(shares.sum())} of the {whole} is rated {or_worse(subject, 1)}"
     if worst := int(np.flatnonzero(shares > _ROUNDING / shares.size)[-1]):
         sentence += f", and {percent(shares[worst])} {subject.category(worst + 1)}"
     if people is None:
@@ -55,7 +57,7 @@ def overall(subject: Subject, area: Tally, people: Tally | None, what: str) -> s
     )
 
 
-def earlier(subject: Subject, areas: dict[str, Tally], now: Tally) -> str:
+def earlier(subject: Subject, areas: dict[str, Tally], now: Tally, what: str) -> str:
     """Say how large the hazardous share was in some periods, and where that is not comparable."""
     parts = []
     for period, area in areas.items():
@@ -63,13 +65,15 @@ def earlier(subject: Subject, areas: dict[str, Tally], now: Tally) -> str:
         differs = abs(unknown - now.shares.unknown[-1]) > _NOTICEABLE
         caveat = f" (when {percent(unknown)} had no value)" if differs else ""
         parts.append(f"{percent(area.shares.hazardous[-1].sum())} in {period}{caveat}")
-    return f"The share rated {or_worse(subject, 1)} was {joined(parts)}." if parts else ""
+    has_gaps = any(area.shares.unknown[-1] > _NOTICEABLE for area in [now, *areas.values()])
+    share = f"share of the whole {what}" if has_gaps else "share"
+    return f"The {share} rated {or_worse(subject, 1)} was {joined(parts)}." if parts else ""
 
 
 def worst_regions(subject: Subject, area: Tally, names: list[str]) -> str:
     """Name the worst regions, each with its share in the worst category that it has much of."""
     shares = area.shares.hazardous
-    affected = [row for row in area.worst_first if shares[row].sum() > _ROUNDING]
+    affected = [row for row in area.worst_first if shares[row].sum() >= _WORTH_NAMING]
     if len(names) < 2 or not affected:
         return ""
     wholly = [row for row in affected if shares[row, -1] >= 1 - _ROUNDING]

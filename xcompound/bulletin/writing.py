@@ -64,7 +64,7 @@ def write_bulletin(
     scale : str or dict, optional
         As for ``categories``. By default McKee's, but an index that was published with a scale,
         such as SCDHI, has that. Palmer's indices keep theirs beside standardised ones. Your own
-        bounds are mirrored for an index such as STI, if it stands beside one that is low when dry.
+        bounds are mirrored for an index such as STI, if most of them are negative.
     name_column : str, optional
         The column of `region` that has the names. By default ``name``, or else the frame's index.
     title : str

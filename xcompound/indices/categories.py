@@ -15,6 +15,7 @@ from xcompound.indices.scales import Scale, ScaleChoice
 from xcompound.indices.tails import Tail, is_of_temperature, severe_tail, side_of
 from xcompound.kernels import Array
 from xcompound.methods import check_kind
+from xcompound.warning import warn
 
 _MISSING = -128
 _KEPT = ("frequency", "freq", "window", "heat_window", "baseline")
@@ -45,7 +46,8 @@ def categories(
         - ``"palmer"``: droughts from -0.5, -1, -2, -3 and -4, and their mirror images.
         - Your own labels and bounds, such as ``{"watch": -0.5, "alert": -1.5, "wet": 1}``. A
           negative bound takes the values at or below it, and a positive one those at or above it.
-          They are values of the index, and are never turned.
+          They are values of the index, and are never turned. If most lie on the side that is not
+          the hazardous one, a warning asks for `tail`.
     tail : {"lower", "upper"}, optional
         The severe side, to which the scale is turned. By default the index's dry or hot one, so
         that an STI of +2 is extreme. ``-sti`` keeps the attributes of STI, and needs "lower".
@@ -82,8 +84,16 @@ def scale_for(index: xr.DataArray, scale: ScaleChoice, tail: Tail | None = None)
     """Return the scale that `scale=` and `tail=` ask for, with bounds in the index's values."""
     if isinstance(scale, Mapping):
         is_upper = all(side_of(bound) > 0 for bound in scale.values())
-        tail = severe_tail(index, "upper" if is_upper else "lower", tail)
-        return scales.scale_of_bounds(scale, tail)
+        side = severe_tail(index, "upper" if is_upper else "lower", tail)
+        custom = scales.scale_of_bounds(scale, side)
+        if tail is None and len(custom.opposite) > len(custom.hazardous):
+            warn(
+                f"Most bounds of {dict(scale)} lie opposite the hazardous tail of "
+                f"{index.name or 'the index'!r}, which is the {side} one, so its hazardous values "
+                f"are rated {listing(custom.hazardous)}. Change the signs of the bounds, or give "
+                f"tail={side!r} if this is meant."
+            )
+        return custom
     if scale is None:
         scale = scale_of(index)
     elif isinstance(scale, str):
@@ -102,12 +112,31 @@ def scale_for(index: xr.DataArray, scale: ScaleChoice, tail: Tail | None = None)
 def shared_scale(indices: Sequence[xr.DataArray], scale: ScaleChoice) -> Scale:
     """Return one scale for the indices of a page, which `scale_for` turns to each one's side.
 
-    The user's own bounds are values of the indices that are low when dry, if there are any.
+    The user's own bounds are mirrored for an index that is high when hazardous if most of them are
+    negative, whichever indices stand beside it.
     """
     if not isinstance(scale, Mapping):
         return scale_for(indices[0], scale)
-    low = (index for index in indices if severe_tail(index, "upper", None) == "lower")
-    return scale_for(next(low, indices[0]), scale)
+    low = [index for index in indices if severe_tail(index, "upper", None) == "lower"]
+    high = [index for index in indices if severe_tail(index, "lower", None) == "upper"]
+    if not high:
+        return scale_for((low or indices)[0], scale)
+    names = listing(index.name for index in high)
+    sides = np.sign([*map(side_of, scale.values())])
+    if sides.sum() < 0:
+        if not low:
+            warn(
+                f"Most bounds of {dict(scale)} are negative, but the hazardous values of {names} "
+                "are high, so the bounds are mirrored. If this is meant, change their signs."
+            )
+        return scales.scale_of_bounds(scale, "lower")
+    if low:
+        raise SettingError(
+            f"The hazardous values of {low[0].name!r} are low and those of {names} high, and "
+            f"{dict(scale)} does not tell which it is for. Give more negative bounds than positive "
+            "ones, which are then mirrored for the high ones, or show the indices apart."
+        )
+    return scale_for(high[0], scale)
 
 
 def _classify(values: Array, *, scale: Scale) -> Array:

@@ -72,7 +72,7 @@ def overview(
         The index to lead with. By default a compound one, or else the first.
     scale : str or dict, optional
         As for ``categories``; by default the leading index's own. Your own bounds are mirrored
-        for an index such as STI, if it stands beside one that is low when dry.
+        for an index such as STI, if most of them are negative.
 
     Returns
     -------

@@ -157,3 +157,12 @@ def test_the_danube_gauges_are_what_pandas_reads(shared):
     found = xcompound.open(path, units="m3 s-1").danube_discharge
     assert found.station.values.tolist() == list(expected.columns)
     np.testing.assert_allclose(found, expected, rtol=1e-15)
+
+
+def test_a_row_of_hxl_tags_is_skipped(tmp_path):
+    header, body = LONG.to_csv(index=False).split("\n", 1)
+    tags = "#date,#adm2+code,#indicator+rain+num,"
+    (tmp_path / "plain.csv").write_text(f"{header}\n{body}", "utf-8")
+    (tmp_path / "tagged.csv").write_text(f"{header}\n{tags}\n{body}", "utf-8")
+    tagged, plain = (xcompound.open(tmp_path / name) for name in ("tagged.csv", "plain.csv"))
+    xr.testing.assert_equal(tagged, plain)

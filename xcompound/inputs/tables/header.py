@@ -22,6 +22,7 @@ _TOP = 600  # rows that hold the title and show the layout
 _MARKS = [remark for service in SERVICES for remark in service.remarks]
 # What may follow the last number of a row between blanks: a known mark, or three words or more.
 _REMARK = rf"(?: +(?:{'|'.join(map(re.escape, _MARKS))})| *[A-Za-z]+(?: [A-Za-z]+){{2,}})+ *$"
+_HXL_TAG = r"#[A-Za-z]\w*( *\+\w+)*"  # of the Humanitarian Exchange Language, below a name
 _TWO_NUMBERS = re.compile(r"[-\d.,]+( +[-\d.,]+)+")
 
 
@@ -193,6 +194,8 @@ def _header(rows: list[Row], place: int) -> tuple[Row, Row, Row]:
     The upper row counts only where the names alone do not tell the columns apart, as when each
     station stands above the same variables. `place` is that of the dates.
     """
+    if len(rows) > 1 and all(re.fullmatch(_HXL_TAG, str(cell)) for cell in rows[-1] if cell != ""):
+        rows = rows[:-1] if len(rows[-2]) >= len(rows[-1]) else rows  # unless that is a title
     *_, third, above, names = [[], [], *rows]
     units: Row = []
     others = [cell for n, cell in enumerate(names) if cell != "" and n != place]
