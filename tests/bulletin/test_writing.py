@@ -60,7 +60,10 @@ def test_area_and_people_are_counted_on_the_hazardous_side(
     }
     assert amounts(table, "people") == pytest.approx(expected)
     assert amounts(table, "area_km2") == pytest.approx(dict.fromkeys(expected, 2 * CELL_KM2))
-    assert f"75% of the area is rated moderately {word} or worse, and 25% extremely {word}." in text
+    assert (
+        f"75% of the whole area is rated moderately {word} or worse, and 25% extremely {word}."
+        in text
+    )
     assert "About 8,810 people" in text
     assert f"worst regions are East (50% extremely {word}) and West (50% moderately" in text
     assert "no value for 25% of the area, where about 80 people live" in text
@@ -226,3 +229,21 @@ def test_a_rating_does_not_depend_on_the_other_indices(write, make_index):
     assert alone.loc[alone["share"] == 1, "category"].tolist() == ["alert"]
     with pytest.raises(SettingError, match="does not tell which"):
         write(indices, scale={"cold": -1, "hot": 1})
+
+
+@pytest.mark.parametrize("dim", ["region", "station"])
+def test_an_index_by_district_has_a_row_for_each(write, make_index, districts, people, dim):
+    index = make_index([-2.5, 0, 0, 0]).isel(lat=0, lon=[0, 1], drop=True).rename(lon=dim)
+    index = index.assign_coords({dim: ["East", "West"]})
+    table, text = write(index, region=districts, population=people)
+    expected = {("West", "normal"): 88, ("East", "extremely dry"): 8800}
+    assert amounts(table, "people") == pytest.approx(expected)
+    assert [*amounts(table, "area_km2").values()] == pytest.approx([4 * CELL_KM2] * 2, rel=0.01)
+    assert "50% of the area is rated" in text
+    assert "The index is worst at East (extremely dry)." in write(index)[1]
+
+
+def test_a_last_week_without_a_value_gets_a_note_and_no_alarm(write, make_index, recwarn):
+    _, text = write(make_index(np.nan, freq="7D"))
+    assert "There is no value yet for" in text
+    assert not [warning for warning in recwarn if warning.category is XCompoundWarning]

@@ -70,12 +70,15 @@ def _conditions(
 ) -> Conditions:
     subject = record.subject
     steps = record.shown
-    are_stations = tallies.are_stations(fields[0])
+    are_stations = tallies.are_stations(fields[0], territory)
     what = "network of stations" if are_stations else "area"
     area, *areas_before = areas
     by_period = dict(zip(map(record.period, steps[1:]), areas_before, strict=True))
     details = [
         sentences.worst_regions(subject, area, territory.names),
+        sentences.worst_places(subject, fields[0])
+        if are_stations and not territory.regions
+        else "",
         sentences.earlier(subject, by_period, area, what),
     ]
     headline = [
@@ -83,6 +86,8 @@ def _conditions(
         sentences.without_value(area, people, what),
     ]
     period = record.period(record.step)
+    if _is_under_way(record):
+        details.append(f"There is no value yet for {record.period(record.asked)}.")
     cautions = [*_cautions(record), sentences.incomplete(period, area, areas_before, what)]
     unit = "stations" if are_stations else "area_km2"
     table = tallies.as_table(subject, territory, area, people, unit)
@@ -115,9 +120,15 @@ def _settings(subject: Subject) -> str:
     return ", ".join(filter(None, parts))
 
 
+def _is_under_way(record: Record) -> bool:
+    """Tell whether only the last pentad, week or dekad has no value, as when days end within it."""
+    line = record.line
+    return line.step.is_part_of_month and record.step + 1 == record.asked == line.size - 1
+
+
 def _cautions(record: Record) -> list[str]:
     cautions = []
-    if record.step < record.asked:
+    if record.step < record.asked and not _is_under_way(record):
         missing = record.period(record.asked)
         shown = record.period(record.step)
         cautions.append(f"{record.subject.name} has no value for {missing}, so {shown} is shown.")

@@ -121,7 +121,7 @@ def outlook_of(
     chance = chances(fields, threshold=bound, tail=subject.scale.tail)
 
     cases = _as_cases(fields)
-    what = "network of stations" if tallies.are_stations(cases[0]) else "area"
+    what = "network of stations" if tallies.are_stations(cases[0], territory) else "area"
     (areas,) = tallies.tallies_of([(subject, cases)], territory, None)
     shares = _hazardous([area.shares for area in areas], steps.size)
     expected = shares.mean("member").values

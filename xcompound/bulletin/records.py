@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.bulletin import districts
 from xcompound.bulletin.subjects import Subject
 from xcompound.bulletin.territory import Territory
 from xcompound.calendars.days import Dates, day_numbers, days_in_month
@@ -43,7 +44,13 @@ class Record(NamedTuple):
         if not steps.size:
             raise InputError(f"The data have no step in the {YEARS} years up to {date}.")
         recent = index.isel({line.dim: line.source[steps]})
-        shares = hazard_shares(recent, Shading(subject.scale), territory.whole).compute()
+        shading = Shading(subject.scale)
+        if districts.is_by_district(recent, territory):
+            recent = districts.in_order(recent, territory)
+            area = xr.DataArray(districts.sizes(territory, None), dims=recent.dims[1:])
+            shares = hazard_shares(recent, shading, area=area).compute()
+        else:
+            shares = hazard_shares(recent, shading, territory.whole).compute()
         has_value = shares.notnull().any("category").values
         return cls(subject, line, asked, shares, steps[has_value].tolist())
 

@@ -1,9 +1,11 @@
 """What a bulletin says in words, and how it writes numbers."""
 
 import numpy as np
+import xarray as xr
 
 from xcompound.bulletin.subjects import Subject
 from xcompound.bulletin.tallies import Tally
+from xcompound.events.space.exposure import coded
 
 _NAMED = 3  # regions
 _ROUNDING = 1e-6  # of a region, which sums of areas may be off by
@@ -89,6 +91,17 @@ def worst_regions(subject: Subject, area: Tally, names: list[str]) -> str:
         level = int(np.flatnonzero(or_more >= or_more[0] / 4)[-1])
         parts.append(f"{names[row]} ({percent(or_more[level])} {or_worse(subject, level + 1)})")
     return f"The worst {'regions are' if len(parts) > 1 else 'region is'} {joined(parts)}."
+
+
+def worst_places(subject: Subject, field: xr.DataArray) -> str:
+    """Name the stations, or districts without polygons, that have the most hazardous values."""
+    dim = field.dims[0]
+    names = field[f"{dim}_name" if f"{dim}_name" in field.coords else dim].values
+    codes = coded(field, subject.scale, None)[0].values
+    depths = np.where(codes > 0, np.abs(field.values), 0)
+    rows = np.argsort(-depths, kind="stable")[: min(_NAMED, np.count_nonzero(depths))]
+    parts = [f"{names[row]} ({subject.category(int(codes[row]))})" for row in rows]
+    return f"The index is worst at {joined(parts)}." if parts else ""
 
 
 def without_value(area: Tally, people: Tally | None, what: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.bulletin import districts
 from xcompound.bulletin.subjects import Subject
 from xcompound.bulletin.territory import Territory
 from xcompound.events.space.exposure import CATEGORY, coded, exposure
@@ -56,8 +57,10 @@ class Tally(NamedTuple):
         return np.lexsort([key[:-1] for key in keys]).tolist()
 
 
-def are_stations(field: xr.DataArray) -> bool:
-    """Tell places that are counted from cells that have an area."""
+def are_stations(field: xr.DataArray, territory: Territory) -> bool:
+    """Tell places that are counted from cells and districts, which have an area."""
+    if districts.is_by_district(field, territory):
+        return False
     lat_lon = find_positions(field)
     return is_stations(field, *lat_lon) if lat_lon else field.ndim == 1
 
@@ -85,8 +88,11 @@ def _counted(
 ) -> list[list[Tally]]:
     """Count the indices' codes, which are on one scale whatever their own are."""
     first = fields[0][1]
+    if districts.is_by_district(first, territory):
+        sizes = districts.sizes(territory, counts)
+        return [_of_districts(subject, steps, territory, sizes) for subject, steps in fields]
     places = xr.ones_like(first.isel({first.dims[0]: 0}, drop=True)).drop_attrs(deep=False)
-    if counts is None and are_stations(places):
+    if counts is None and are_stations(places, territory):
         counts = places
     codes = np.concatenate(
         [coded(steps, subject.scale, None)[0].values for subject, steps in fields]
@@ -104,6 +110,17 @@ def _counted(
         count = len(subject.scale.hazardous)
         tallies.append([Tally(next(by_map)[:, columns], count) for _ in steps])
     return tallies
+
+
+def _of_districts(
+    subject: Subject, steps: xr.DataArray, territory: Territory, sizes: Array
+) -> list[Tally]:
+    """Put all of each district in the category of its value. The whole is their sum."""
+    codes = coded(districts.in_order(steps, territory), subject.scale, None)[0].values
+    members = [*(codes == code for code in subject.scale.names), np.isnan(codes)]
+    by_step = np.stack(members, axis=-1) * sizes[:, None]
+    count = len(subject.scale.hazardous)
+    return [Tally(np.vstack([amounts, np.nansum(amounts, axis=0)]), count) for amounts in by_step]
 
 
 def as_table(

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.bulletin.conditions import Conditions, conditions_of
+from xcompound.bulletin.districts import with_districts
 from xcompound.bulletin.outlook import Outlook, outlook_of, outlooks_by_index
 from xcompound.bulletin.pictures import data_url
 from xcompound.bulletin.records import YEARS, Record
@@ -49,7 +50,8 @@ def write_bulletin(
     Parameters
     ----------
     indices : Dataset or DataArray
-        Indices over time, on a grid or at stations.
+        Indices over time, on a grid, at stations, or by district. Districts are matched to
+        `region` by label or name, and must not overlap, as the whole is their sum.
     path : str or Path
         The page, ending in ``.html``. The table has the same name with ``.csv``.
     region : GeoDataFrame, path, polygon or box, optional
@@ -101,6 +103,7 @@ def write_bulletin(
     subjects = subjects_of(indices, index, scale)
     outlooks = outlooks_by_index(outlook, skill, subjects)
     territory = Territory.of(region, name_column)
+    subjects = [with_districts(subject, territory) for subject in subjects]
     records = [Record.of(subject, territory, date) for subject in subjects]
     notes = _notes(indices, records)
     records = [record for record in records if record.valued]

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.frequencies import DAILY, Frequency, Step
+from xcompound.calendars.frequencies import DAILY, Frequency, Step, declared_step
 from xcompound.calendars.timeline import Timeline, days_of
 from xcompound.errors import InputError
 from xcompound.grid import cf
 from xcompound.kernels import Array
+from xcompound.warning import warn
 
 HOUR = 3600
 DAY = 24 * HOUR
+_A_SUNDAY = pd.DatetimeIndex(["2000-01-02"])
 
 Spacing: TypeAlias = Frequency | Literal["sub-daily", "sparse"]
 
@@ -53,12 +55,28 @@ def _numbers(dates: Array, step: Step, calendar: str) -> Array:
     return step.numbers(days_of(index, calendar), calendar)
 
 
+def _warn_of_sundays(dataset: xr.Dataset, line: Timeline) -> None:
+    """Warn of weeks that are stamped as xarray and pandas stamp their last days."""
+    if not line.step.drifts or line.calendar not in ("standard", "proleptic_gregorian"):
+        return
+    is_sunday = (line.first_days[0] - days_of(_A_SUNDAY, line.calendar)[0]) % 7 == 0
+    steps = (declared_step(part.attrs) for part in (dataset, *dataset.data_vars.values()))
+    if is_sunday and not any(step and step.drifts for step in steps):
+        warn(
+            "The weeks are stamped on Sundays and are taken to begin then, but resample(time='W') "
+            "stamps the last day. Make them with .compound.aggregate('week'), or move the stamps "
+            "back six days. If they do begin on Sundays, set the attribute frequency='weekly'.",
+            "weeks",
+        )
+
+
 def check_bounds(dataset: xr.Dataset, line: Timeline) -> None:
     """Refuse data whose bounds show them to be of other steps than their stamps."""
     time = dataset.variables[line.dim]
     name = cf.bounds(dataset).get(line.dim)
     bounds = dataset.variables.get(name)
     if bounds is None or bounds.shape != (time.size, 2) or bounds.dtype != time.dtype:
+        _warn_of_sundays(dataset, line)
         return
     rows = [0, time.size // 2, time.size - 1]  # the bounds of many files are lazy
     stamps = time.values[rows]

@@ -129,13 +129,15 @@ def weights_of(index: xr.DataArray) -> xr.DataArray | None:
     )
 
 
-def hazard_shares(index: xr.DataArray, shading: Shading, region: Region = None) -> xr.DataArray:
+def hazard_shares(
+    index: xr.DataArray, shading: Shading, region: Region = None, area: xr.DataArray | None = None
+) -> xr.DataArray:
     """Return the share in each dry or hot category or a worse one, lazily."""
     dim, space = time_dim(index), places.needed_dims(index, "A share of the area")
     index = selected(index, [dim, *space], "A share of the area is of one region over time")
-    alike = weights_of(index)
+    area = weights_of(index) if area is None else area
     shares = category_shares(
-        index, scale=shading.scale, tail=shading.tail, cumulative=True, region=region, area=alike
+        index, scale=shading.scale, tail=shading.tail, cumulative=True, region=region, area=area
     )
     if listed := [name for name in shares.dims if name not in (dim, "category", REGION)]:
         shares = shares.rename({listed[0]: REGION})  # a mask may call its regions anything
