@@ -42,7 +42,7 @@ def test_a_change_is_reported_and_its_advice_mends_it(run, final, out, first, en
 
 def test_a_filled_gap_is_a_change_and_so_is_one_before_revise_from(run, final, out):
     run("sti", preliminary(final, "2002-11-01", np.nan, lat=47.5), out, **BASELINE)
-    with pytest.warns(XCompoundWarning, match="from 2002-11-01 to 2002-11-30.*are missing"):
+    with pytest.warns(XCompoundWarning, match="from 2002-11-01 to 2002-11-30.*the store lacks"):
         run(None, final, out, extend=True, revise_from="2002-12")
 
 
