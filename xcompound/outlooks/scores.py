@@ -3,30 +3,16 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from xcompound.kernels import Array
+from xcompound.kernels import Array, ensembles
 
 _TIE = 1e-6  # probabilities that differ by less are the same
 
 
 def fair_crps(members: Array, truth: Array) -> Array:
     """Return mean|xᵢ - y| - Σ|xᵢ - xⱼ| / (2m(m - 1)), over the m members that have a value."""
-    errors = np.subtract(np.moveaxis(members, 0, -1), truth[..., None], order="C")
-    errors.sort()
-    count = np.full(truth.shape, len(members), errors.dtype)
-    if np.isnan(errors[..., -1]).any():
-        missing = np.isnan(errors)
-        count -= missing.sum(axis=-1)
-        errors[missing] = 0
-    ones = np.ones(len(members), errors.dtype)
-    odd = np.arange(1, 2 * len(members), 2, dtype=errors.dtype)
-    # With the members in order, Σ|xᵢ - xⱼ| = 2 Σ (2k - 1 - m) xₖ.
-    spread = _weighted(errors, odd) - count * _weighted(errors, ones)
-    count[count < 2] = np.nan
-    return _weighted(np.abs(errors), ones) / count - spread / (count * (count - 1))
-
-
-def _weighted(values: Array, weights: Array) -> Array:
-    return np.einsum("...m,m->...", values, weights)
+    lanes = np.ascontiguousarray(members).reshape(len(members), -1)
+    truths = np.ascontiguousarray(truth, lanes.dtype).reshape(-1)
+    return ensembles.fair_crps(lanes, truths).reshape(truth.shape)
 
 
 def fair_brier(probability: Array, count: Array, outcome: Array) -> Array:
