@@ -20,8 +20,8 @@ class _Accessor:
     sti = Method(lambda: xcompound.sti)
     ssmi = Method(lambda: xcompound.ssmi)
     fit = Method(lambda: xcompound.fit)  # type: ignore[arg-type, return-value]
-    outlook = Method(lambda: xcompound.outlooks.outlook)
-    rain_needed = Method(lambda: xcompound.outlooks.rain_needed)
+    outlook = Method(lambda: xcompound.outlooks.outlook)  # type: ignore[arg-type, return-value]
+    rain_needed = Method(lambda: xcompound.outlooks.rain_needed)  # type: ignore[arg-type, return-value]
 
     if not TYPE_CHECKING:  # to which any name would then be valid
 

@@ -144,6 +144,7 @@ FAULTS = {
     "gaps_in_cells": (STATS, takes_gaps_for_calm),
     "absent_steps": (STATS, takes_gaps_for_calm),
     "days": (SHARE, refuses(lambda data: data.time.size > 480)),
+    "shorter_steps": (SHARE, refuses(lambda data: data.time.size > 480)),
     "years": (SHARE, refuses(lambda data: data.time.size < 480)),
     "calendar": (SHARE, refuses(lambda data: data.time.dtype == object)),
     "one_map": (SHARE, refuses(lambda data: "time" not in data.dims)),

@@ -157,6 +157,12 @@ def _probabilities() -> None:
         probability.probability(_scores(names), below=dict.fromkeys(names, -1))
 
 
+def _outlooks() -> None:
+    from xcompound import outlooks
+
+    outlooks.skill(monthly(_weather()), "spi", horizon=1)
+
+
 STEPS: dict[str, Step] = {
     "the vine": vine,
     "SSMI and SPI": margins,
@@ -170,5 +176,6 @@ STEPS: dict[str, Step] = {
     "covariates": _covariate,
     "further indices": _other_indices,
     "probabilities": _probabilities,
+    "outlooks": _outlooks,
     "spatial extremes": _extremes,
 }

@@ -111,7 +111,7 @@ def _answer(
     weather, _, files = inputs.open(target, unpacked, Workers.find(None, None).spare, None)
     if step := inputs.options.get("step"):
         weather = aggregate_by_role(weather, step, [settings.get("variables")])
-    models = {
+    models: dict[str, Any] = {
         role: open_forecast(paths, scratch=unpacked, storage_options=storage_options, **keywords)
         for role, (paths, keywords) in question.models.items()
     }

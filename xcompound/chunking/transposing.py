@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from inspect import signature
 from itertools import pairwise, product
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import dask.array as da
 import numpy as np
@@ -118,7 +118,8 @@ def _transposed(array: da.Array, chunks: Chunks, folder: Place | None) -> da.Arr
         # one variable before the slabs of the next. A task without inputs waits for its turn.
         number = readers[files.key] // tiles_a_turn
         readers[files.key] += 1
-        turn = add((f"await-turn-{token}", number, *files.key[1:]), _listed)
+        _, *place_of_files = cast(tuple[Any, ...], files.key)
+        turn = add((f"await-turn-{token}", number, *place_of_files), _listed)
         add((name, *place), _read_tile, box, files, turn, **_HELD_BACK)
     inputs: list[Any] = [array]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=inputs)

@@ -45,7 +45,7 @@ def described(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _
 
 
 def _attrs(data: Any, kept: Any, options: Mapping[str, Any]) -> dict[str, str]:
-    attrs = {"event": event_name(data, options)}
+    attrs: dict[str, Any] = {"event": event_name(data, options)}
     if not attrs["event"]:
         attrs = {"event": data.attrs.get("event"), "input": data.name != "occurrence" and data.name}
     attrs["index_settings"] = settings_name(data)

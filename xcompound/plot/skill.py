@@ -1,5 +1,7 @@
 """Figures of how past outlooks have fared: skill by lead, and reliability."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -122,7 +124,11 @@ def reliability(scores: xr.Dataset, *, ax: Axes | None = None, legend: bool = Tr
         ax.plot(*points, color=colour, marker=marker, label=NAMES[method], clip_on=False)
         side = 1 if method == "forecast" else -1
         for point, number in zip(points.T, cases[used], strict=True):
-            style = {"color": colour, "fontsize": 7, "ha": "left" if side > 0 else "right"}
+            style: dict[str, Any] = {
+                "color": colour,
+                "fontsize": 7,
+                "ha": "left" if side > 0 else "right",
+            }
             offset = 4 * side, -3 - 7 * side
             ax.annotate(f"{number:,}", point, offset, textcoords="offset points", **style)
     ax.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), aspect=1)
@@ -141,7 +147,7 @@ def _methods(scores: xr.Dataset) -> list[str]:
 
 
 def _leads(scores: xr.Dataset) -> str:
-    leads = np.unique(scores["lead"]) if "lead" in scores.coords else []
+    leads = np.unique(scores["lead"]) if "lead" in scores.coords else np.empty(0)
     if len(leads) < 2:
         return "".join(f"lead {lead}" for lead in leads)
     is_range = (np.diff(leads) == 1).all()

@@ -2,10 +2,11 @@
 
 from itertools import product
 
-import dask
 import numpy as np
 import xarray as xr
 import zarr
+from dask.base import compute
+from dask.delayed import delayed
 
 from xcompound.batch.stores import skeleton, workspace
 from xcompound.batch.stores.skeleton import Files
@@ -20,8 +21,8 @@ def write_blocks(array: xr.DataArray, files: Files, folder: Place) -> list[str]:
     corners = product(*(np.cumsum([0, *sizes[:-1]]).tolist() for sizes in array.data.chunks))
     blocks = zip(array.data.to_delayed().flat, corners, strict=True)
     tasks = {f"tile-{number}": (block, corner) for number, (block, corner) in enumerate(blocks)}
-    write = dask.delayed(_write_block)
-    dask.compute([write(*block, name, metadata, folder, task) for task, block in tasks.items()])
+    write = delayed(_write_block)
+    compute([write(*block, name, metadata, folder, task) for task, block in tasks.items()])
     return workspace.delivered(folder, tasks)
 
 

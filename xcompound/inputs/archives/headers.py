@@ -58,7 +58,7 @@ class Headers:
         """Take in the tables, which are read whole, and the headers of all other files."""
         if isinstance(sources, pd.DataFrame):
             tables = sources
-            others = []
+            others: list[Any] = []
         else:
             tables, others = _sheets_and_others(sources, spelling, scratch, options)
         if isinstance(tables, pd.DataFrame) or tables:

@@ -55,7 +55,11 @@ def table_of_sheet(sheet: Sheet, spelling: Spelling) -> Table:
         advice = 'Name every column, and quote cells that hold the separator, such as "1,5".'
         raise sheet.uneven(number, width + row.sum(), width, advice)
     headers = zip_longest(range(min(width, body.shape[1])), names, units, above, fillvalue="")
-    columns = [Column.of(*map(str, texts), body[n]) for n, *texts in headers if n != ""]
+    columns = [
+        Column.of(str(name), str(unit), str(upper), body[n])
+        for n, name, unit, upper in headers
+        if n != ""
+    ]
     columns = [column for column in columns if column.header or (column.cells != "").any()]
     notes = [*sheet.notes, f"The data start in row {line}, the first with a date below any header."]
     return Table(sheet.label, sheet.title, columns, notes, text_above(sheet, heading, names))
@@ -145,7 +149,7 @@ def _below_no_name(top: Any) -> list[tuple[int, int]]:
     shares = dated[len(top) // 2 :].mean(axis=0)
     place = int(shares.argmax())
     firsts = np.flatnonzero(dated[1:, place] & ~dated[:-1, place]) + 1
-    return [(n, place) for n in firsts if shares[place] > 0.5 and not dated[:2, place].all()]
+    return [(int(n), place) for n in firsts if shares[place] > 0.5 and not dated[:2, place].all()]
 
 
 def _between_blanks(
@@ -196,7 +200,8 @@ def _header(rows: list[Row], place: int) -> tuple[Row, Row, Row]:
     """
     if len(rows) > 1 and all(re.fullmatch(_HXL_TAG, str(cell)) for cell in rows[-1] if cell != ""):
         rows = rows[:-1] if len(rows[-2]) >= len(rows[-1]) else rows  # unless that is a title
-    *_, third, above, names = [[], [], *rows]
+    padded: list[Row] = [[], [], *rows]
+    *_, third, above, names = padded
     units: Row = []
     others = [cell for n, cell in enumerate(names) if cell != "" and n != place]
     dated_above, dated = (any(map(is_temporal, row[place : place + 1])) for row in (above, names))
