@@ -171,7 +171,7 @@ def test_a_check_fails_a_function_that_breaks_its_row(check):
         return fault(case.function, *arguments, **options)
 
     expected = {"stored": TypeError} | dict.fromkeys(
-        ["days", "years", "calendar", "one_map"], xcompound.InputError
+        ["days", "shorter_steps", "years", "calendar", "one_map"], xcompound.InputError
     )
     with pytest.raises(expected.get(check, AssertionError)):
         CHECKS[check](replace(case, function=faulty))
