@@ -9,6 +9,7 @@ import xarray as xr
 
 from xcompound.chunking.batches import Tile, batches, fill_tiles
 from xcompound.chunking.cells import cell_coords
+from xcompound.chunking.heap import widen_heap
 from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, listing
 from xcompound.grid.crs import with_crs
@@ -26,7 +27,7 @@ from xcompound.outlooks.scoring import Key, Scorer
 
 INDEX = "index"  # the name of the observed index among a record's series
 
-_BATCH_VALUES = 160_000
+_BATCH_VALUES = 500_000
 _OWN_DIMS = {dim: f"model_{dim}" for dim in DIMS}
 
 
@@ -206,6 +207,7 @@ class _Task:
     values_each: int
 
     def __call__(self, tile: Tile) -> None:
+        widen_heap()
         for batch in batches(tile.cells.size, self.values_each, _BATCH_VALUES):
             cells = tile.cells[batch]
             where = as_slice(cells)
