@@ -105,3 +105,11 @@ def test_an_index_and_its_store_keep_the_areas_of_the_files(tmp_path):
     for spi in (opened.compound.spi(fit=fit), xr.open_zarr(tmp_path / "spi.zarr").spi):
         expected = (spi.values[3:, 0] <= -1) @ [0.25, 0.75]
         np.testing.assert_allclose(events.area_share(spi[3:], threshold=-1), expected)
+
+
+def test_the_mean_area_of_its_cells_is_not_a_regions_area():
+    rain = xcompound.synthetic_weather((1991, 1991), (2, 2))[["pr"]]
+    attrs = {"units": "km2", "standard_name": "cell_area"}
+    rain["areacella"] = ("lat", "lon"), np.ones((2, 2)), attrs
+    assert cf.cell_areas(rain.compound.regional_mean((-10, 30, 30, 70))) == []
+    assert cf.cell_areas(rain) == ["areacella"]

@@ -95,6 +95,8 @@ def _dataset_means(data: xr.Dataset, found: Overlaps) -> xr.Dataset:
         for name, array in arrays.items()
         if _is_kept(array, found)
     }
+    for name in means.keys() & cf.cell_areas(data):  # a mean of cells' areas is not the region's
+        means[name].attrs.pop("standard_name", None)
     return xr.Dataset({name: one.reset_coords(drop=True) for name, one in means.items()})
 
 
