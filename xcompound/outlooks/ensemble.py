@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,6 +25,7 @@ from xcompound.outlooks.observations import ANY, WATER, Margin, as_slice
 from xcompound.outlooks.planning import Plan
 from xcompound.outlooks.resampling import OBSERVED, Record
 from xcompound.outlooks.scoring import Key, Scorer
+from xcompound.slots.layout import Window
 
 INDEX = "index"  # the name of the observed index among a record's series
 
@@ -99,12 +101,13 @@ class Ensemble:
         before = margin.window.length - 1
         if not before:
             return coming[:, issues.gap :]
-        past = following(issues.starts - before, before)
+        positions = following(issues.starts - before, before)
+        past = margin.variable({role: self.record.at(role, positions) for role in margin.roles})
         members, steps, *cells = coming.shape
+        if steps <= margin.window.length and margin.window.min_coverage == 1:
+            return _short_windows(past, coming, margin.window)[:, issues.gap :]
         series = np.empty((before + steps, members, *cells))
-        series[:before] = margin.variable(
-            {role: self.record.at(role, past) for role in margin.roles}
-        )[:, None]
+        series[:before] = past[:, None]
         series[before:] = coming.swapaxes(0, 1)
         windows = margin.window.apply(series.reshape(len(series), -1), 0).reshape(series.shape)
         return windows[before + issues.gap :].swapaxes(0, 1)
@@ -113,6 +116,17 @@ class Ensemble:
         return {
             role: self.record.resampled(role, issues.starts, years, length) for role in self.roles
         }
+
+
+def _short_windows(past: Array, coming: Array, window: Window) -> Array:
+    """Add the coming steps so far to the observed rest of each window, which members share."""
+    windows = np.empty(coming.shape)
+    observed = np.concatenate([past[::-1].cumsum(axis=0)[::-1], np.zeros_like(past[:1])])
+    total: Any = 0.0
+    for step in range(coming.shape[1]):
+        total = total + coming[:, step]
+        np.add(total, observed[step], out=windows[:, step])
+    return windows / window.length if window.how == "mean" else windows
 
 
 def member_count(plan: Plan, issues: Issues) -> int:
