@@ -62,6 +62,19 @@ def test_members_without_a_value_do_not_count_as_normal(index, ahead, tmp_path):
     ]
 
 
+def test_the_share_without_an_outlook_is_shown(index, ahead, tmp_path):
+    ahead[:, :, 0, 0] = np.nan
+    page = page_of(index, tmp_path, outlook=ahead)
+    assert rows_of(page) == [
+        "Whole area 17% 0% to 25% no outlook for 25% 25% 0% to 75% no outlook for 25%"
+    ]
+    assert "The share of the whole area" in page
+    assert "There is no outlook for 25% of the area, so more may be affected." in page
+    ahead[:, 1, 0] = np.nan
+    page = page_of(index, tmp_path, outlook=ahead)
+    assert "for 25% of the area in July 2020 and 50% of the area in August 2020" in page
+
+
 def test_an_old_outlook_is_called_so(index, ahead, tmp_path):
     old = ahead.assign_coords(time=pd.date_range("2020-06", periods=2, freq="MS"))
     with pytest.warns(XCompoundWarning, match="older than the conditions of June 2020"):

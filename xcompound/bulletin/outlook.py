@@ -27,11 +27,20 @@ _RANGE = (0.1, 0.9)
 _CASE = "case"  # a member at a step
 
 
+class Cell(NamedTuple):
+    """A region at one step. All shares are of the whole region."""
+
+    share: str
+    range: str
+    people: str
+    without_outlook: str
+
+
 class Row(NamedTuple):
-    """A region in the page's table: its expected share, its range and its people at each step."""
+    """A region in the page's table."""
 
     name: str
-    cells: list[tuple[str, str, str]]
+    cells: list[Cell]
 
 
 @dataclass(frozen=True)
@@ -126,6 +135,7 @@ def outlook_of(
     shares = _hazardous([area.shares for area in areas], steps.size)
     expected = shares.mean("member").values
     low, high = shares.quantile(_RANGE, "member", method="weibull").values
+    unknown = _unknown([area.shares for area in areas], steps.size)
     people = None
     if population is not None:
         (counts,) = tallies.tallies_of([(subject, cases)], territory, population)
@@ -134,7 +144,10 @@ def outlook_of(
     rating = sentences.or_worse(subject, 1)
     ends = {periods[step]: sentences.percent(expected[step, -1]) for step in (0, -1)}
     figures = sentences.joined([f"{share} in {period}" for period, share in ends.items()])
-    summary = f"The share of the {what} that is expected to be rated {rating} is {figures}."
+    summary = (
+        f"The share of the whole {what} that is expected to be rated {rating} is {figures}."
+        + _without_outlook(dict(zip(periods, unknown[:, -1], strict=True)), what)
+    )
     source = origin(ahead)
     return Outlook(
         name=f"Outlook of {subject.name}",
@@ -150,7 +163,7 @@ def outlook_of(
         what=what,
         rating=rating,
         columns=periods,
-        rows=_rows(expected, low, high, people, territory),
+        rows=_rows(expected, low, high, unknown, people, territory),
     )
 
 
@@ -174,6 +187,24 @@ def _hazardous(by_case: list[Tally], steps: int) -> xr.DataArray:
     with np.errstate(invalid="ignore"):
         amounts = hazardous.reshape(shape) / known * known.max(axis=1, keepdims=True)
     return xr.DataArray(amounts, dims=["step", "member", "region"])
+
+
+def _unknown(by_case: list[Tally], steps: int) -> Array:
+    """Return what even the most complete member has no value for, by (step, region)."""
+    unknown = np.array([tally.unknown for tally in by_case])
+    return unknown.reshape(steps, -1, unknown.shape[1]).min(axis=1)
+
+
+def _without_outlook(unknown: dict[str, float], what: str) -> str:
+    """Say how much of the whole has no outlook in each period, if that is worth a word."""
+    if not any(share > sentences.NOTICEABLE for share in unknown.values()):
+        return ""
+    shares = {period: sentences.percent(share) for period, share in unknown.items()}
+    extent = f"{next(iter(shares.values()))} of the {what}"
+    if len(set(shares.values())) > 1:
+        parts = [f"{share} of the {what} in {period}" for period, share in shares.items()]
+        extent = sentences.joined(parts)
+    return f" There is no outlook for {extent}, so more may be affected."
 
 
 def _method(ahead: xr.DataArray) -> str:
@@ -206,20 +237,27 @@ def _cautions(ahead: xr.DataArray, line: Timeline, record: Record) -> list[str]:
 
 
 def _rows(
-    expected: Array, low: Array, high: Array, people: Array | None, territory: Territory
+    expected: Array,
+    low: Array,
+    high: Array,
+    unknown: Array,
+    people: Array | None,
+    territory: Territory,
 ) -> list[Row]:
     """Return the whole, and then the regions by their expected share over the steps."""
     names = [*territory.names, tallies.WHOLE]
     worst_first = np.argsort(-np.nan_to_num(expected[:, :-1]).sum(axis=0), kind="stable")
+    is_noticeable = unknown > sentences.NOTICEABLE
     percent = sentences.percent
     return [
         Row(
             names[row],
             [
-                (
+                Cell(
                     percent(expected[step, row]),
                     f"{percent(low[step, row])} to {percent(high[step, row])}",
                     "" if people is None else sentences.headcount(people[step, row]),
+                    percent(unknown[step, row]) if is_noticeable[step, row] else "",
                 )
                 for step in range(len(expected))
             ],

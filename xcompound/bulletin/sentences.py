@@ -9,7 +9,7 @@ from xcompound.events.space.exposure import coded
 
 _NAMED = 3  # regions
 _ROUNDING = 1e-6  # of a region, which sums of areas may be off by
-_NOTICEABLE = 0.005  # of a region
+NOTICEABLE = 0.005  # of a region
 _WORTH_NAMING = 0.01  # of a region
 _UNKNOWN = "n/a"
 
@@ -43,9 +43,9 @@ def overall(subject: Subject, area: Tally, people: Tally | None, what: str) -> s
     """Say how much of the whole is in a hazardous category, and in the worst one reached."""
     shares = area.shares.hazardous[-1]
     if shares.sum() <= _ROUNDING:
-        where = " with a value" if area.shares.unknown[-1] > _NOTICEABLE else ""
+        where = " with a value" if area.shares.unknown[-1] > NOTICEABLE else ""
         return f"None of the {what}{where} is rated {or_worse(subject, 1)}."
-    whole = f"whole {what}" if area.shares.unknown[-1] > _NOTICEABLE else what
+    whole = f"whole {what}" if area.shares.unknown[-1] > NOTICEABLE else what
     sentence = f"{percent(shares.sum())} of the {whole} is rated {or_worse(subject, 1)}"
     if worst := int(np.flatnonzero(shares > _ROUNDING / shares.size)[-1]):
         sentence += f", and {percent(shares[worst])} {subject.category(worst + 1)}"
@@ -64,10 +64,10 @@ def earlier(subject: Subject, areas: dict[str, Tally], now: Tally, what: str) ->
     parts = []
     for period, area in areas.items():
         unknown = area.shares.unknown[-1]
-        differs = abs(unknown - now.shares.unknown[-1]) > _NOTICEABLE
+        differs = abs(unknown - now.shares.unknown[-1]) > NOTICEABLE
         caveat = f" (when {percent(unknown)} had no value)" if differs else ""
         parts.append(f"{percent(area.shares.hazardous[-1].sum())} in {period}{caveat}")
-    has_gaps = any(area.shares.unknown[-1] > _NOTICEABLE for area in [now, *areas.values()])
+    has_gaps = any(area.shares.unknown[-1] > NOTICEABLE for area in [now, *areas.values()])
     share = f"share of the whole {what}" if has_gaps else "share"
     return f"The {share} rated {or_worse(subject, 1)} was {joined(parts)}." if parts else ""
 
@@ -108,7 +108,7 @@ def without_value(area: Tally, people: Tally | None, what: str) -> str:
     """Say how much has no value, if that is worth a word."""
     unknown = area.shares.unknown[-1]
     unknown_people = 0 if people is None else people.shares.unknown[-1]
-    if not (unknown > _NOTICEABLE or unknown_people > _NOTICEABLE):
+    if not (unknown > NOTICEABLE or unknown_people > NOTICEABLE):
         return ""
     home = "" if people is None else f", where about {headcount(people.unknown[-1])} people live"
     return f"The index has no value for {percent(unknown)} of the {what}{home}."
@@ -118,7 +118,7 @@ def incomplete(period: str, now: Tally, before: list[Tally], what: str) -> str:
     """Warn of a step that has values for fewer places than an earlier one."""
     unknown = now.shares.unknown[-1]
     usual = min((area.shares.unknown[-1] for area in before), default=unknown)
-    if unknown - usual <= _NOTICEABLE:
+    if unknown - usual <= NOTICEABLE:
         return ""
     return (
         f"The data for {period} are incomplete: {percent(unknown)} of the {what} has no value, "
