@@ -110,6 +110,23 @@ def test_a_perfect_model_gives_what_happened_and_has_skill(outlook, months):
     assert written.has_skill.all()
 
 
+def test_the_stores_roles_apply_to_a_model_with_the_same_variables(months, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    heat = months.tasmax.rename("t2m").drop_attrs(deep=False).assign_attrs(units="degC")
+    heat.to_netcdf("heat.nc")
+    lead = xr.DataArray([1], dims="lead", attrs={"step": "month"})
+    truth = xr.concat([heat.sel(time=["2005-03-01"])], lead).rename(time="issued")
+    truth.expand_dims(member=2).to_netcdf("model.nc")
+    for command in (
+        "run sti:1 -i heat.nc --variable tasmax=t2m --baseline 1991 2004 -o store.zarr",
+        "outlook store.zarr -i heat.nc --horizon 1 --forecast model.nc --correction none -o a.nc",
+    ):
+        result = CliRunner().invoke(main, command.split(), catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+    observed = xr.open_zarr("store.zarr").sti_1.sel(time=["2005-03-01"])
+    np.testing.assert_allclose(xr.load_dataset("a.nc").sti_1[0], observed, atol=1e-3)
+
+
 def test_nothing_else_is_replaced(outlook, folder):
     Path("a.csv").write_text("time,spi_3\n")
     for output in ("a.csv", folder / "store.zarr", folder / "weather.nc"):

@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -28,7 +28,9 @@ from xcompound.batch.stores.skeleton import ZarrFormat
 from xcompound.batch.updating import as_before
 from xcompound.errors import SettingError, XCompoundError, check_choice, listing
 from xcompound.inputs.months import aggregate_by_role
+from xcompound.inputs.roles import parse_variables
 from xcompound.inputs.seasonal.opening import open_forecast
+from xcompound.inputs.vocabulary import ORIGINAL
 from xcompound.outlooks.gains import HAS_SKILL, with_skill
 from xcompound.storage import places, urls
 from xcompound.storage.places import Place
@@ -111,9 +113,10 @@ def _answer(
     weather, _, files = inputs.open(target, unpacked, Workers.find(None, None).spare, None)
     if step := inputs.options.get("step"):
         weather = aggregate_by_role(weather, step, [settings.get("variables")])
+    read = partial(open_forecast, scratch=unpacked, storage_options=storage_options)
     models: dict[str, Any] = {
-        role: open_forecast(paths, scratch=unpacked, storage_options=storage_options, **keywords)
-        for role, (paths, keywords) in question.models.items()
+        kind: _open_model(partial(read, paths, **keywords), keywords, inputs)
+        for kind, (paths, keywords) in question.models.items()
     }
     answer = outlooks.outlook(weather, name, **question.ahead, **models, **settings).rename(label)
     if question.skill:
@@ -126,6 +129,22 @@ def _answer(
     if question.chances:
         answer = outlooks.chances(answer, **question.chances).rename(f"{label}_chance")
     return answer, files
+
+
+def _open_model(
+    read: Callable[..., xr.Dataset], keywords: Mapping[str, Any], observed: Inputs
+) -> xr.Dataset:
+    """Open a model's files. A role that they lack goes to the observed variable's namesake."""
+    model = read()
+    chosen = parse_variables(keywords.get("variables"))
+    unassigned = {array.attrs.get(ORIGINAL, name) for name, array in model.items()}
+    unassigned = unassigned.difference(*chosen.values())
+    inherited = {
+        role: names
+        for role, names in parse_variables(observed.options.get("variables")).items()
+        if role not in model and role not in chosen and unassigned.issuperset(names)
+    }
+    return read(variables=inherited | chosen) if inherited else model
 
 
 def _label(index: str | None, record: Mapping[str, Any], source: Place) -> str:
