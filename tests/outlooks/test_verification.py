@@ -7,6 +7,7 @@ import xcompound
 from calibration.outlooks import model_world
 from xcompound import InputError
 from xcompound.outlooks import skill
+from xcompound.outlooks.gains import with_skill
 
 SPI_3 = {"window": 3, "horizon": 3, "baseline": (1981, 2010)}
 SKILL = {"method": "forecast", "interval": "estimate"}
@@ -28,6 +29,16 @@ def test_somerset_scores_as_two_numpy_versions_do(somerset_months, correction, e
         scores.crps, [[0.58] * 3, [0.347, 0.492, 0.586], expected], atol=0.01
     )
     assert (scores["count"] == 408).all()
+
+
+def test_skill_speaks_only_for_the_months_of_its_issues(somerset_months):
+    months, hindcast = somerset_months
+    february = hindcast.sel(issued=hindcast.issued.dt.month == 2)
+    scores = skill(months, "spi", hindcast=february, **SPI_3)
+    assert scores.attrs["months_of_issue"] == [2]
+    ahead = months.compound.outlook("spi", issued="2005-09", **SPI_3)
+    with pytest.raises(InputError, match="issued in month 9, but skill= has only the months 2"):
+        with_skill(ahead, scores)
 
 
 def test_the_default_keeps_seas5s_gain_and_the_wrong_years_have_none(somerset_months):

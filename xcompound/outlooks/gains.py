@@ -53,8 +53,9 @@ def with_skill(ahead: xr.DataArray, scores: xr.Dataset) -> xr.DataArray:
     lower = gain(scores, ahead.attrs["outlook"]).sel(interval="lower", drop=True)
     if "lead" not in lower.dims:
         lower = lower.expand_dims("lead")
-    if "month" in lower.coords:
-        lower = _of_month(lower, int(ahead["issued"].dt.month))
+    months = lower["month"] if "month" in lower.coords else scores.attrs.get("months_of_issue")
+    if months is not None:
+        lower = _of_month(lower, int(ahead["issued"].dt.month), np.atleast_1d(months).tolist())
     leads = ahead["lead"].variable
     if lacking := np.setdiff1d(leads.values, lower["lead"].values).tolist():
         raise InputError(
@@ -133,8 +134,7 @@ def _check_method(ahead: xr.DataArray, scores: xr.Dataset) -> None:
         )
 
 
-def _of_month(scores: xr.DataArray, month: int) -> xr.DataArray:
-    months = np.atleast_1d(scores["month"]).tolist()
+def _of_month(scores: xr.DataArray, month: int, months: list[int]) -> xr.DataArray:
     if month not in months:
         raise InputError(
             f"The outlook was issued in month {month}, but skill= has only the months "

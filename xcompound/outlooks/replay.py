@@ -172,6 +172,7 @@ def labelled(result: xr.Dataset, plan: Plan, replay: Replay, index: xr.DataArray
     result.attrs |= {
         "outlook_of": index.attrs["index"],
         "issues": f"{replay.year.min()}-{replay.year.max()}",
+        "months_of_issue": np.unique(replay.month).tolist(),
     }
     if plan.models:
         result.attrs["correction"] = plan.correction or "none"

@@ -67,6 +67,7 @@ def skill(
         all methods. A threshold adds ``brier``, ``brier_skill`` and ``roc_area``, and along
         ``bin`` the ``mean_probability``, ``observed_frequency`` and ``bin_count`` of a reliability
         diagram. Skills and the ROC area lie along ``interval``: "lower", "estimate" and "upper".
+        The attribute ``months_of_issue`` lists the months whose outlooks it speaks for.
         Select a method with a dict, as below: xarray keeps ``.sel(method=...)`` for itself.
 
     Notes
