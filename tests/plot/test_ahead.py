@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import dates as mdates
+from matplotlib.text import Text
 
 from xcompound import XCompoundWarning, outlooks
 
@@ -49,6 +50,7 @@ def test_a_fan_has_the_members_quantiles_after_the_observed_year(ahead, make_ind
     np.testing.assert_array_equal(happened[np.isfinite(happened)][::2], observed[42:44])
     assert [f"{mdates.num2date(x):%Y-%m}" for x in ax.get_xlim()] == ["2000-07", "2001-08"]
     assert "issued 1 July 2001 from a model" in ax.get_title()
+    assert "normal" in [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_a_fan_continues_only_its_own_index_and_cell(ahead, make_index):
@@ -91,6 +93,7 @@ def test_the_skill_of_something_else_is_refused(ahead, scores):
     others = {
         "the index sti": scores.assign_attrs(outlook_of="sti"),
         "only the months 6": scores.sel(month=6),
+        "only the months 2": scores.sel(month=6, drop=True).assign_attrs(months_of_issue=2),
         "lacks the leads 2": scores.sel(lead=[1]),
         "another grid": scores.assign_coords(lon=[5.0, 15.0]),
         "the model's hindcast": scores.isel({"method": [0, 1]}),
@@ -127,3 +130,17 @@ def test_reliability_pools_by_the_number_of_cases():
     assert [text.get_text() for text in ax.texts] == ["40", "2"]
     with pytest.raises(ValueError, match="with a threshold="):
         scores.drop_vars("bin_count").compound.plot.reliability()
+
+
+def test_the_cases_of_close_points_do_not_overprint():
+    values = {"mean_probability": [0.19, 0.21], "observed_frequency": [0.2, 0.2]}
+    values |= {"bin_count": [54_000, 43_000]}
+    scores = xr.Dataset(
+        {name: ("bin", by_bin) for name, by_bin in values.items()},
+        {"method": "resampled"},
+        {"outlook_of": "spi", "threshold": -1.0, "tail": "lower"},
+    )
+    ax = scores.compound.plot.reliability()
+    ax.figure.draw_without_rendering()
+    first, second = map(Text.get_window_extent, ax.texts)
+    assert not first.overlaps(second)

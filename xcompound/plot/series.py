@@ -106,9 +106,11 @@ def _one_cell(data: xr.DataArray, figure: str, scale: ScaleChoice) -> tuple[xr.D
 
 def shade(ax: Axes, ends: Array, values: Array, shading: Shading) -> None:
     """Fill between the curve and zero, in a band for each category."""
-    ax.fill_between(ends, values, color="#c9d2d8", linewidth=0, zorder=0.5)
     classes = shading.classes
-    for code in sorted(classes.keys() - {0}, key=lambda code: -shading.bound(code)):
+    for code in sorted(classes, key=lambda code: code and -shading.bound(code)):
+        if code == 0:
+            ax.fill_between(ends, values, color="#dcdcdc", label="normal", linewidth=0, zorder=0.5)
+            continue
         bound = shading.bound(code)
         beyond = np.minimum(values, bound) if bound < 0 else np.maximum(values, bound)
         style = {"color": classes[code][1], "label": shading.label(code), "linewidth": 0}

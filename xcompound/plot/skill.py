@@ -1,13 +1,16 @@
 """Figures of how past outlooks have fared: skill by lead, and reliability."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from xcompound.errors import InputError
+from xcompound.kernels import Array
 from xcompound.outlooks import gains
 from xcompound.outlooks.gains import NAMES, REFERENCES
 from xcompound.plot.ahead import event_of
@@ -18,6 +21,7 @@ from xcompound.plot.drawing.colours import FAINT, INK
 _STYLES = {"resampled": ("#0072b2", "s"), "forecast": ("#d55e00", "o")}
 _MOST_MARKERS = 24
 _OF_CELLS = (0.1, 0.5, 0.9)
+_CROWDED = (0.15, 0.08)  # in chance and in frequency, the room that a number of cases may take
 
 
 def skill(scores: xr.Dataset, *, ax: Axes | None = None, legend: bool = True) -> Axes:
@@ -122,15 +126,7 @@ def reliability(scores: xr.Dataset, *, ax: Axes | None = None, legend: bool = Tr
         points = np.array([probability[used], frequency[used]]) / cases[used]
         colour, marker = _STYLES[method]
         ax.plot(*points, color=colour, marker=marker, label=NAMES[method], clip_on=False)
-        side = 1 if method == "forecast" else -1
-        for point, number in zip(points.T, cases[used], strict=True):
-            style: dict[str, Any] = {
-                "color": colour,
-                "fontsize": 7,
-                "ha": "left" if side > 0 else "right",
-            }
-            offset = 4 * side, -3 - 7 * side
-            ax.annotate(f"{number:,}", point, offset, textcoords="offset points", **style)
+        _label_cases(ax, points.T, cases[used], colour, 1 if method == "forecast" else -1)
     ax.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), aspect=1)
     ax.set(xlabel="Chance that was given", ylabel="Observed frequency")
     for axis in (ax.xaxis, ax.yaxis):
@@ -140,6 +136,31 @@ def reliability(scores: xr.Dataset, *, ax: Axes | None = None, legend: bool = Tr
     title = f"Reliability of the chance of {event_of(scores.attrs)}"
     labels.set_title(ax, title, _leads(scores), *_subject(scores))
     return ax
+
+
+def _label_cases(ax: Axes, points: Array, cases: Array, colour: str, side: int) -> None:
+    """Write the cases on a side of each point, or above the last number if that is in the way."""
+    style: dict[str, Any] = {"color": colour, "fontsize": 7, "ha": "left" if side > 0 else "right"}
+    leader = {
+        "arrowstyle": "-",
+        "color": colour,
+        "linewidth": 0.4,
+        "connectionstyle": "arc3,rad=-0.4",
+    }
+    for place, point in enumerate(points):
+        position: dict[str, Any] = {
+            "xytext": (4 * side, -3 - 7 * side),
+            "textcoords": "offset points",
+        }
+        if place and (abs(point - points[place - 1]) < _CROWDED).all():
+            last = ax.texts[-1]
+            position = {
+                "xytext": (float(side < 0), 1.3),
+                "textcoords": partial(Text.get_window_extent, last),  # without its own leader
+                "va": "bottom",
+                "arrowprops": leader,
+            }
+        ax.annotate(f"{cases[place]:,}", point, **position, **style)
 
 
 def _methods(scores: xr.Dataset) -> list[str]:
