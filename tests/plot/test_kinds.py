@@ -7,10 +7,10 @@ from matplotlib import pyplot as plt
 from xcompound import SettingError
 
 FIGURES = {
-    "array": "area calendar map series severity_area",
+    "array": "area calendar chances fan map series severity_area",
     "dataset": (
         "change change_distribution chi clic copula extremal_coefficient families overview qq "
-        "rarity return_periods roots"
+        "rarity reliability return_periods roots skill"
     ),
 }
 
