@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from xcompound.errors import InputError
 from xcompound.kernels import Array
 from xcompound.outlooks.issues import Issues, following
 from xcompound.outlooks.regression import regress
@@ -15,7 +16,26 @@ Correction: TypeAlias = Literal["regression", "mean"] | None
 FORECAST = "forecast"  # the groups of a model's (member, step, issue, cell) arrays
 HINDCAST = "hindcast"
 
+_FAR = 10  # times the wettest hindcast's mean, or the driest's
+_NOTABLE = 10.0  # mm, below which a dry season's totals may well differ so much
 _EARLY_PERIODS = (7 / 30, 14 / 30)  # where they begin, in months
+
+
+def check_scale(record: Record, role: str) -> None:
+    """Refuse a forecast whose total lies far beyond those of all hindcasts, as in other units."""
+    if record.arrays[FORECAST, role] is record.arrays[HINDCAST, role]:  # as in a replay
+        return
+    forecast, hindcasts = (
+        mean_of(record.arrays[group, role]).sum(axis=0) for group in (FORECAST, HINDCAST)
+    )
+    least, most = np.fmin.reduce(hindcasts), np.fmax.reduce(hindcasts)
+    is_too_wet = (forecast > _FAR * most) & (forecast > _NOTABLE)
+    is_too_dry = (_FAR * forecast < least) & (least > _NOTABLE)
+    if (is_too_wet | is_too_dry).sum() > np.isfinite(forecast).sum() / 2:
+        raise InputError(
+            f"The forecast's {role!r} differs from that of every hindcast by a factor of over "
+            f"{_FAR}. Check the units of both, and that neither is summed since the start."
+        )
 
 
 def by_mean(record: Record, role: str, issues: Issues, month: int, *, is_amount: bool) -> Array:

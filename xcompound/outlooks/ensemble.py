@@ -58,6 +58,8 @@ class Ensemble:
         """Return the unobserved steps' weather by the model. Other years fill what it lacks."""
         record = self.record
         modelled = [role for role in self.roles if (FORECAST, role) in record.arrays]
+        for role in self.amounts.intersection(modelled) if self.correction else ():
+            corrections.check_scale(record, role)
         if self.correction == "regression":
             assert issues.verified is not None
             years = issues.verified - issues.gap

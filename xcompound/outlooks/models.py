@@ -23,10 +23,12 @@ from xcompound.meteorology.pet_inputs import missing_inputs
 from xcompound.outlooks.issues import days_from, following
 from xcompound.outlooks.observations import ANY, WATER, Observations, as_slice
 from xcompound.projections.grids import Placement, place
+from xcompound.warning import warn
 
 DIMS = ("member", "lead", "issued")
 
 _TIME = "time"
+_SAME_PLACE = 1e-3  # degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,11 @@ class Model:
         return self._position_of_lead(int(self.data["lead"].min()), -1) + 1
 
     @cached_property
+    def origins(self) -> Array:
+        """The same, if the forecasts held every lead from 1 on."""
+        return self._position_of_lead(1, -1) + 1
+
+    @cached_property
     def ends(self) -> Array:
         """The position after the last step that each issue covers whole."""
         return self._position_of_lead(int(self.data["lead"].max()) + 1, 0)
@@ -131,6 +138,11 @@ class Model:
         observed = self.observed.steps.weather.dataset
         dim = self.observed.line.dim
         placement = Placement({}) if _has_cells(data, observed, dim) else place(data, observed, dim)
+        if placement.places and (is_beyond := np.isnan(placement.places[0].values)).any():
+            warn(
+                f"{self.name}= does not cover {is_beyond.mean():.0%} of the observed cells, which "
+                "get no outlook. Give the model a margin of one cell around the observations."
+            )
         data = placement.select(data)
         cells = observed.coords.to_dataset().drop_dims(dim)
         series = [array.variable for array in observed.values() if dim in array.dims]
@@ -189,6 +201,21 @@ class Model:
             return None
         name = next(iter(steps.weather.dataset.data_vars))
         return weather.prepare(weather.dataset[name]) if name in weather.dataset else None
+
+
+def check_same_grid(forecast: Model, hindcast: Model) -> None:
+    """Refuse grids of another spacing or offset. One may be a part of the other."""
+    positions = [find_positions(model.data) for model in (forecast, hindcast)]
+    grids = [pair for pair in positions if pair and pair[0].dims != pair[1].dims]
+    for ours, theirs in zip(*grids, strict=True) if len(grids) == 2 else ():
+        first, second = (np.unique(axis.values % 360) for axis in (ours, theirs))
+        spacings = [np.diff(axis).min() for axis in (first, second) if axis.size > 1]
+        is_shared = np.isclose(first[:, None], second, rtol=0, atol=_SAME_PLACE).any()
+        if not is_shared or np.ptp(spacings or [0]) > _SAME_PLACE:
+            raise InputError(
+                "The forecast and the hindcast are on different grids, so the difference in their "
+                "terrain would pass for a signal. Download both on the same grid."
+            )
 
 
 def _has_cells(model: xr.Dataset, observed: xr.Dataset, time: str) -> bool:

@@ -21,7 +21,7 @@ from xcompound.outlooks.issues import (
     same_date,
     too_few_years,
 )
-from xcompound.outlooks.models import Model
+from xcompound.outlooks.models import Model, check_same_grid
 from xcompound.outlooks.observations import Observations
 from xcompound.warning import warn
 
@@ -74,17 +74,23 @@ def plan_outlook(
     past = Model.of(HINDCAST, hindcast, observed) if correction else None
     alike = _same_start(past, model, which) if past else np.zeros(0, int)
     # An issue after the model's own uses later leads, and so do its hindcasts.
-    skipped = issue - int(model.starts[which])
+    skipped = issue - int(model.origins[which])
     reach = int(model.ends[which]) - issue
     if past:
-        reach = min(reach, int((past.ends - past.starts)[alike].min()) - skipped)
+        check_same_grid(model, past)
+        starts = past.origins[alike] + skipped
+        if (starts < past.starts[alike]).any():
+            raise InputError(
+                f"The hindcast begins at lead {int(past.data['lead'].min())}, so it cannot correct "
+                "the forecast's earlier leads. Give both the same leads, or a later issued=."
+            )
+        reach = min(reach, int((past.ends[alike] - starts).min()))
     issues = replace(
         issues, span=_span(observed, horizon, reach, correction), forecasts=np.zeros(1, int)
     )
     mean = correction == "regression"
     models = {FORECAST: model.weather(np.array([which]), np.array([issue]), issues.span, mean=mean)}
     if past:
-        starts = past.starts[alike] + skipped
         issues = _with_hindcasts(observed, issues, np.arange(alike.size), starts, years, correction)
         assert issues.verified is not None
         if (count := len(issues.verified)) < FEWEST_YEARS:
@@ -111,6 +117,12 @@ def plan_replay(
     else:
         model = Model.of(HINDCAST, hindcast, observed)
         starts = model.starts
+        if (starts > model.origins).any():
+            warn(
+                f"The hindcast begins at lead {int(model.data['lead'].min())}. Each issue is "
+                "replayed from there, as its lead 1, with the observations up to then. Give all "
+                "leads to score outlooks that are made on the day of issue."
+            )
         dates = 100 * model.dates.month + model.dates.day
         span = _span(observed, horizon, int((model.ends - starts).min()), correction)
     groups = []
@@ -145,6 +157,12 @@ def _check(horizon: int, correction: Correction) -> None:
 
 def _one_issue(observed: Observations, issue: int, horizon: int, years: YearsChoice) -> Issues:
     start = first_unobserved(observed, issue)
+    if start == observed.line.size - 1 and not observed.held[start]:
+        warn(
+            f"The observations cover only a part of {observed.label(start)}, which is not used: "
+            f"that whole {observed.step.unit} is forecast. A daily index, such as SAPEI for SPEI, "
+            "uses every day."
+        )
     if gap := issue - start:
         warn(
             f"The observations end with {observed.label(start - 1)}, but the outlook begins with "

@@ -268,3 +268,13 @@ def test_a_record_is_sent_to_open(shared):
 def test_inspect_takes_forecasts(layouts, arguments, expected):
     result = CliRunner().invoke(main, ["inspect", str(layouts / arguments[0]), *arguments[1:]])
     assert [text for text in expected if text not in result.output] == []
+
+
+def test_a_seasons_mean_is_not_taken_for_its_middle_month(save):
+    coords = {
+        "S": ("S", [376.0], {"units": "months since 1960-01-01", "calendar": "360"}),
+        "L": ("L", [2.5], {"units": "months", "pointwidth": 3.0}),
+    }
+    file = xr.Dataset({"prec": (("S", "L"), [[4.0]], {"units": "mm/day"})}, coords)
+    with pytest.raises(InputError, match="covers 3 months"):
+        xcompound.open_forecast(save(file))

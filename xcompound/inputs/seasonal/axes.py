@@ -24,6 +24,7 @@ FIRST = "first"
 _MEMBERS = (MEMBER, "number", "realization", "ensmem", "ensemble", "ens", "M")
 _COUNTED_MONTHS = ("forecastMonth", "fcmonth", "leadtime_month")  # 1 is the month of issue
 _MONTHLY_TYPES = ("fcmean", "fcmax", "fcmin", "fcstdev", "hcmean")
+_IRI_ISSUE, _IRI_LEAD = "S", "L"  # which may lack a standard name
 _LONGEST_DAYS = 400  # of a seasonal forecast
 
 
@@ -111,7 +112,7 @@ def _issue_name(file: xr.Dataset) -> Hashable | None:
     names = [
         name
         for name, variable in file.variables.items()
-        if is_issue(name, file) and clock.is_time(variable)
+        if (is_issue(name, file) or name == _IRI_ISSUE) and clock.is_time(variable)
     ]
     # A lagged ensemble has the nominal start of all members beside the true start of each.
     return "indexing_time" if "indexing_time" in names else next(iter(names), None)
@@ -119,7 +120,9 @@ def _issue_name(file: xr.Dataset) -> Hashable | None:
 
 def _lead_name(file: xr.Dataset) -> Hashable | None:
     names = [name for name, variable in file.variables.items() if is_lead(name, variable)]
-    return next((name for name in (*_COUNTED_MONTHS, *names) if name in file.variables), None)
+    return next(
+        (name for name in (*_COUNTED_MONTHS, *names, _IRI_LEAD) if name in file.variables), None
+    )
 
 
 def _dates(file: xr.Dataset, name: Hashable, label: str) -> Array:
@@ -142,6 +145,11 @@ def _leads(file: xr.Dataset, name: Hashable, label: str) -> tuple[Array, LeadUni
         return leads.astype(int), "month"
     if variable.attrs.get("step") == "day":
         return leads.astype(int), "day"
+    if (width := float(variable.attrs.get("pointwidth", 1))) > 1:
+        raise InputError(
+            f"Each value of {label} covers {width:g} {units}, by the pointwidth of {name!r}, but "
+            "single days or months were expected. Download it without averaging over the leads."
+        )
     are_middles = (leads % 1 == 0.5).all()  # as the IRI gives them
     if units.startswith("month") and (are_middles or leads.min() == 0):
         return leads.astype(int) + 1, "month"
