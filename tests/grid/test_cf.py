@@ -113,3 +113,8 @@ def test_the_mean_area_of_its_cells_is_not_a_regions_area():
     rain["areacella"] = ("lat", "lon"), np.ones((2, 2)), attrs
     assert cf.cell_areas(rain.compound.regional_mean((-10, 30, 30, 70))) == []
     assert cf.cell_areas(rain) == ["areacella"]
+
+
+def test_declared_areas_need_no_positions():
+    data = mesh().drop_vars(["lat", "lon"])
+    assert events.area_share(data, threshold=-1).item() == pytest.approx(1 / 8)

@@ -9,7 +9,7 @@ from xcompound.calendars.timeline import dated_dims
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_positions, space_dims
 from xcompound.grid.crs import projection_of
-from xcompound.grid.geometry import grid_areas
+from xcompound.grid.geometry import declared_areas, grid_areas
 from xcompound.grid.matching import check_same_cells, differ
 from xcompound.grid.outlines import true_positions
 from xcompound.inputs.counts import Counts
@@ -33,7 +33,9 @@ def cell_areas(data: xr.DataArray, *, relative: bool, keyword: str = "area") -> 
         located = data if find_positions(data) else _with_positions(*lat_lon)
         areas = grid_areas(located, relative=relative)
     else:
-        areas = grid_areas(data, relative=relative) if site_dim(data) is None else None
+        areas = (
+            grid_areas(data, relative=relative) if site_dim(data) is None else declared_areas(data)
+        )
     if areas is not None:
         return areas
     if not relative:
