@@ -10,6 +10,10 @@ from dataclasses import dataclass
 from itertools import accumulate, product
 from typing import TypeAlias
 
+import numpy as np
+
+from xcompound.kernels import Array
+
 Numbers: TypeAlias = tuple[int, ...]  # a block's number along each axis
 Box: TypeAlias = tuple[slice, ...]
 
@@ -67,6 +71,11 @@ class Cut:
         """Return the cut that merges `counts` neighbouring blocks along each axis."""
         pairs = zip(self.edges, counts, strict=True)
         return Cut(tuple((*edges[:-1:count], edges[-1]) for edges, count in pairs))
+
+
+def as_slice(places: Array) -> Array | slice:
+    """Return places as a slice if they follow each other, which spares a copy."""
+    return places if (np.diff(places) != 1).any() else slice(int(places[0]), int(places[-1]) + 1)
 
 
 def shape_of(box: Box) -> tuple[int, ...]:

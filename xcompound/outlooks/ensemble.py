@@ -11,6 +11,7 @@ import xarray as xr
 from xcompound.chunking.batches import Tile, batches, fill_tiles
 from xcompound.chunking.cells import cell_coords
 from xcompound.chunking.heap import widen_heap
+from xcompound.chunking.layouts import as_slice
 from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, listing
 from xcompound.grid.crs import with_crs
@@ -21,7 +22,7 @@ from xcompound.outlooks import correction as corrections
 from xcompound.outlooks.correction import FORECAST, HINDCAST, Correction
 from xcompound.outlooks.issues import Issues, following
 from xcompound.outlooks.models import DIMS, in_units
-from xcompound.outlooks.observations import ANY, WATER, Margin, as_slice
+from xcompound.outlooks.observations import ANY, WATER, Margin
 from xcompound.outlooks.planning import Plan
 from xcompound.outlooks.resampling import OBSERVED, Record
 from xcompound.outlooks.scoring import Key, Scorer

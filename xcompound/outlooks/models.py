@@ -11,6 +11,7 @@ import xarray as xr
 from xcompound.calendars.days import Dates
 from xcompound.calendars.frequencies import STEPS_BY_NAME, Step
 from xcompound.calendars.timeline import Timeline
+from xcompound.chunking.layouts import as_slice
 from xcompound.chunking.tiles import Output, apply_tiles, tile_chunks
 from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_positions
@@ -21,7 +22,7 @@ from xcompound.kernels import Array
 from xcompound.meteorology import pet
 from xcompound.meteorology.pet_inputs import missing_inputs
 from xcompound.outlooks.issues import days_from, following
-from xcompound.outlooks.observations import ANY, WATER, Observations, as_slice
+from xcompound.outlooks.observations import ANY, WATER, Observations
 from xcompound.projections.grids import Placement, place
 from xcompound.warning import warn
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xcompound.calendars.frequencies import Step
 from xcompound.calendars.timeline import Timeline, days_of
+from xcompound.chunking.layouts import as_slice
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.fits.format import part_of
 from xcompound.indices.catalogue import RECORDS, record_named
@@ -205,8 +206,3 @@ class Observations:
         conversion = units != fitted and linear_map(units, fitted)
         scale, offset = conversion or (1, 0)
         return rescale(series, scale, offset, fitted)
-
-
-def as_slice(places: Array) -> Array | slice:
-    """Return neighbouring places as a slice, which copies nothing."""
-    return slice(places[0], places[-1] + 1) if (np.diff(places) == 1).all() else places

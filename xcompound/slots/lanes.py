@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from xcompound.chunking.batches import Tile, batches
+from xcompound.chunking.layouts import as_slice
 from xcompound.chunking.tiles import Output
 from xcompound.kernels import Array
 from xcompound.kernels.series import load, store, take
@@ -88,7 +89,7 @@ class SlotTask:
     ) -> tuple[Parameters, Array]:
         """Return the cells' fit, read from `fit` or written to it, and each column's slot in it."""
         # A slice is several times as quick as the same cells by number.
-        where = slice(cells[0], cells[-1] + 1) if cells[-1] - cells[0] < cells.size else cells
+        where = as_slice(cells)
         if self.fit_slots is not None:
             own = {name: whole[..., where] for name, whole in fit.items()}
             return own, self.fit_slots[layout.column_slots]

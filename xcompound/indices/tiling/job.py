@@ -16,9 +16,10 @@ import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
 from xcompound.chunking.batches import batches
+from xcompound.chunking.layouts import as_slice
 from xcompound.chunking.tiles import undivided
 from xcompound.grid import cf
-from xcompound.indices.tiling.land import CELL, as_slice, at_cells, land_of
+from xcompound.indices.tiling.land import CELL, at_cells, land_of
 from xcompound.indices.tiling.reductions import SOIL_MOISTURE, Reduction, Reductions
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array

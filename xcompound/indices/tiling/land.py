@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import xarray as xr
 
+from xcompound.chunking.layouts import as_slice
 from xcompound.kernels import Array
 
 CELL = "__cell"
@@ -45,10 +46,3 @@ def _at_cells(variable: xr.Variable, cells: Mapping[str, int], numbers: Array) -
         span = as_slice(numbers)
         values = flat[..., span] if isinstance(span, slice) else flat.take(numbers, axis=-1)
     return xr.Variable([*others, CELL], values, variable.attrs, variable.encoding)
-
-
-def as_slice(numbers: Array) -> Array | slice:
-    """Return ascending numbers as a slice if they leave no gap, which spares a copy."""
-    return (
-        slice(numbers[0], numbers[-1] + 1) if numbers[-1] - numbers[0] < numbers.size else numbers
-    )

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xcompound.calendars.bounds import DAY
 from xcompound.calendars.frequencies import DAILY, Step
+from xcompound.chunking.layouts import as_slice
 from xcompound.errors import InputError
 from xcompound.inputs.archives.clock import label_of, proleptic
 from xcompound.inputs.archives.formats import damaged, undecodable
@@ -104,17 +105,12 @@ class Stored:
             dim: np.unique(index) if exactly else np.arange(index.min(), index.max() + 1)
             for dim, index in places.items()
         }
-        box = tuple(_as_slice(read[dim]) for dim in self.dims)
+        box = tuple(as_slice(read[dim]) for dim in self.dims)
         values = xr.Variable(self.dims, self.variable[box].values).set_dims(list(places)).values
         for axis, (dim, wanted) in enumerate(places.items()):
             if not np.array_equal(wanted, read[dim]):
                 values = values.take(np.searchsorted(read[dim], wanted), axis)
         return values
-
-
-def _as_slice(places: Array) -> Array | slice:
-    """Return places as a slice if they follow each other."""
-    return places if (np.diff(places) != 1).any() else slice(int(places[0]), int(places[-1]) + 1)
 
 
 class Part(NamedTuple):
@@ -263,7 +259,7 @@ class Slab:
 
 def _crossings(places: Sequence[Array]) -> tuple[Any, ...]:
     """Return the index of all combinations of some places along each axis."""
-    box = tuple(map(_as_slice, places))
+    box = tuple(map(as_slice, places))
     return box if all(isinstance(index, slice) for index in box) else np.ix_(*places)
 
 
