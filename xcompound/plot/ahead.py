@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from xcompound.calendars.timeline import Timeline, dated_dims, time_dim
 from xcompound.errors import InputError, SettingError, listing
-from xcompound.grid.polygons import Polygons, Region, read_polygons
+from xcompound.grid.polygons import Polygons, Region
 from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
@@ -222,10 +222,7 @@ def chances(
         col = next((dim for dim in dated_dims(chance) if chance.sizes[dim] > 1), None)
     if col is None and (col_wrap is not None or np.ndim(ax)):  # type: ignore[arg-type]
         raise SettingError("col_wrap and several axes are for panels. Name their dimension as col.")
-    polygons = None
-    if region is not None:
-        polygons = boundaries.in_one_piece(read_polygons(region))
-        chance = boundaries.placed_among(chance, polygons)
+    chance, polygons = boundaries.with_region(chance, region)
     source = origin(chance)
     chance = _without_issue(chance)
     fields = (places.one_field(chance) if col is None else maps.panel_fields(chance, col)).compute()

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from xcompound.errors import InputError, SettingError, check_choice, check_count
 from xcompound.grid.overlap import REGION
-from xcompound.grid.polygons import Polygons, Region, read_polygons
+from xcompound.grid.polygons import Polygons, Region
 from xcompound.indices.catalogue import SCALES
 from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail, hazardous_tail, is_index
@@ -90,10 +90,7 @@ def map(
     """
     if col is None and (col_wrap is not None or np.ndim(ax)):  # type: ignore[arg-type]
         raise SettingError("col_wrap and several axes are for panels. Name their dimension as col.")
-    polygons = None
-    if region is not None:
-        polygons = boundaries.in_one_piece(read_polygons(region))
-        data = boundaries.placed_among(data, polygons)
+    data, polygons = boundaries.with_region(data, region)
     data = (places.one_field(data) if col is None else panel_fields(data, col)).compute()
     if scale is None:
         data = relabelled(data)

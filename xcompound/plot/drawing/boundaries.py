@@ -15,7 +15,7 @@ from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.grid.geometry import western_edge
 from xcompound.grid.outlines import true_positions
 from xcompound.grid.overlap import REGION, overlaps
-from xcompound.grid.polygons import Polygons
+from xcompound.grid.polygons import Polygons, Region, read_polygons
 from xcompound.kernels import Array
 from xcompound.plot.drawing.colours import INK, Palette
 
@@ -144,3 +144,11 @@ def _path(shape: Any) -> Path:
     return Path.make_compound_path(
         *(Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
     )
+
+
+def with_region(data: xr.DataArray, region: Region) -> tuple[xr.DataArray, Polygons | None]:
+    """Return the data placed among a region's polygons, and those polygons if there is one."""
+    if region is None:
+        return data, None
+    polygons = in_one_piece(read_polygons(region))
+    return placed_among(data, polygons), polygons
