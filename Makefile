@@ -11,7 +11,7 @@ PYTEST := pytest -n 2 --dist loadfile
 # uv leaves bytecode to the first import. Without it, each process would compile the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-generic test-lowest test-newest lint docs figures benchmarks
+.PHONY: demo test test-slow test-generic test-lowest test-newest lint docs benchmarks
 
 demo: $(VENV)/.runtime
 	$(BIN)/xcompound demo
@@ -46,9 +46,6 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
-
-figures: $(VENV)/.dev
-	MPLBACKEND=Agg $(BIN)/python docs/figures.py
 
 benchmarks: $(VENV)/.dev
 	$(BIN)/python -m benchmarks --size $(SIZE) $(BENCHMARKS)

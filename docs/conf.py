@@ -1,13 +1,33 @@
-"""Sphinx settings. Build with `make docs`."""
+"""Sphinx settings. Build with `make docs`, or one page with `make docs PAGE=jobs/station`."""
+
+import os
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).with_name("extensions")))
 
 project = "xcompound"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "notebooks"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+default_role = "literal"
+
+nb_custom_formats = {".md": "notebooks.read_page"}
+nb_execution_in_temp = True
+nb_execution_show_tb = True
+nb_execution_timeout = 600  # seconds a cell, which may have to compile kernels
+nb_merge_streams = True
+nb_output_stderr = "remove"
+
 autodoc_typehints = "none"
 autodoc_member_order = "alphabetical"
 napoleon_use_rtype = False
-default_role = "literal"
+
 html_theme = "furo"
 html_title = "xcompound"
 html_show_copyright = False
+
+if page := os.environ.get("PAGE"):
+    root_doc = page
+    include_patterns = [f"{page}.md"]
+    suppress_warnings = ["myst.xref_missing", "ref", "toc"]

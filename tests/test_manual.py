@@ -1,32 +1,52 @@
-"""The README's and the manual's examples run, and the interface describes itself."""
+"""The README's example runs, pages are notebooks, and the interface describes itself.
+
+`make docs` executes the manual's own examples.
+"""
 
 import inspect
 from pathlib import Path
 
-import pytest
-
 import xcompound
-from docs.figures import EXAMPLE, JOBS, run_examples
+from docs.extensions.notebooks import EXAMPLE, for_download, read_page
 from xcompound.accessor import DataArrayAccessor, DatasetAccessor
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
-    if page.parent == JOBS or EXAMPLE.search(page.read_text(encoding="utf-8"))
-]
+PAGE = """# Title
+
+See [the fits](fits.md#format) and [xarray](https://xarray.dev).
+
+```python
+values[0](1)
+```
+
+```sh
+xcompound demo
+```
+
+```py
+cluster = SLURMCluster()
+```
+"""
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
-def test_a_pages_examples_run(page, tmp_path, monkeypatch):
+def test_the_readmes_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = run_examples(page)
+    namespace = {}
+    for example in EXAMPLE.findall((ROOT / "README.md").read_text(encoding="utf-8")):
+        exec(example, namespace)
     assert any("xarray" in type(value).__module__ for value in namespace.values())
-    if page.parent == JOBS:
-        picture = page.with_suffix(".png")
-        assert (tmp_path / picture.name).is_file()
-        assert f"]({picture.name})" in page.read_text(encoding="utf-8")
-        assert picture.stat().st_size < 90_000
+
+
+def test_only_blocks_marked_python_are_executed():
+    cells = read_page(PAGE).cells
+    assert [cell.source for cell in cells if cell.cell_type == "code"] == ["values[0](1)"]
+    assert cells[-1].source == PAGE[PAGE.index("```sh") :].strip()
+
+
+def test_a_downloaded_page_has_no_links_into_the_manual():
+    text, code, _ = for_download(PAGE).cells
+    assert text.source.endswith("See the fits and [xarray](https://xarray.dev).")
+    assert code.source == "values[0](1)"
 
 
 def test_every_public_function_has_a_docstring_with_an_example():
