@@ -4,7 +4,7 @@ import datetime
 import re
 import unicodedata
 from calendar import isleap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 from xcompound.calendars.bounds import DAY, HOUR
 from xcompound.calendars.timeline import days_in_month
 from xcompound.errors import InputError, listing
-from xcompound.inputs.tables.names import TEMPORAL, month_named, purpose_of
+from xcompound.inputs.tables.names import TEMPORAL, is_number, month_named, purpose_of
 from xcompound.inputs.tables.table import Column, Dates, Table
 from xcompound.kernels import Array
 from xcompound.warning import warn
@@ -38,6 +38,11 @@ _EXAMPLES = "Write dates as 2003-08-31, 31.08.2003, 31 Aug 2003, 20030831 or 200
 def is_date(cell: Any) -> bool:
     """Say whether a cell is spelled like a date."""
     return bool(_DATE.fullmatch(_respelled(cell)[0]))
+
+
+def same_kind(first_date: Any) -> Callable[[Any], bool]:
+    """Return the test for numbers or for dates, whichever the first of a column's dates is."""
+    return is_number if is_number(first_date) else is_date
 
 
 def read_dates(table: Table, dayfirst: bool | None) -> Dates:

@@ -5,7 +5,6 @@ import io
 import re
 import unicodedata
 from datetime import date, time
-from itertools import pairwise
 from pathlib import PurePath
 from typing import Any
 
@@ -55,26 +54,10 @@ def read_sheets(system: Any, path: str, label: str, spelling: Spelling) -> list[
     return sheets if len(sheets) > 1 else [sheets[0]._replace(title=PurePath(path).stem)]
 
 
-def cut_at_widths(lines: dict[int, str], guide: str) -> pd.DataFrame | None:
-    """Cut lines at the last blank that they all have before each word of a header or its rule."""
-    words = [word.start() for word in re.finditer(r"\S+", _joined(guide))]
-    starts = [0]
-    for previous, word in pairwise(words):
-        places = range(word - 1, previous, -1)
-        blanks = (n for n in places if all(not line[n : n + 1].strip() for line in lines.values()))
-        if (blank := next(blanks, None)) is None:
-            return None
-        starts.append(blank)
-    text = io.StringIO("\n".join(lines.values()))
-    spans = list(pairwise([*starts, None]))
-    cells = pd.read_fwf(text, colspecs=spans, header=None, dtype=object, na_filter=False)
-    return cells.map(as_cell).set_axis(list(lines))
-
-
 def cut(text: str, separator: str) -> pd.DataFrame:
     """Return a text's cells by line and place. An absent cell is "", as is the separator blank."""
     if not separator:  # a quotation mark that is alone in its line quotes nothing
-        text = re.sub(r'(?m)^([^"\n]*)"([^"\n]*)$', r"\1\2", _joined(text))
+        text = re.sub(r'(?m)^([^"\n]*)"([^"\n]*)$', r"\1\2", joined(text))
         text = re.sub(r"(?m)^[# ]+", "", re.sub(r"[^\S\n]+", " ", text))
     content = text.encode()
     separator = separator or " "
@@ -105,7 +88,7 @@ def as_cell(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date | time) else str(value)
 
 
-def _joined(text: str) -> str:
+def joined(text: str) -> str:
     """Put a placeholder, which `as_cell` removes, for each blank that separates no cells."""
     return _INNER_BLANK.sub(lambda blanks: "\a" * len(blanks[0]), text)
 

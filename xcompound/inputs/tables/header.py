@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import accumulate, product, zip_longest
 from typing import Any
 
@@ -11,19 +11,22 @@ import pandas as pd
 
 from xcompound.errors import InputError
 from xcompound.inputs.products import SERVICES
-from xcompound.inputs.tables.dates import is_date
-from xcompound.inputs.tables.files import as_cell, cut, cut_at_widths
+from xcompound.inputs.tables.dates import is_date, same_kind
+from xcompound.inputs.tables.files import as_cell
 from xcompound.inputs.tables.legend import text_above
-from xcompound.inputs.tables.names import TEMPORAL, is_temporal, is_units, purpose_of
+from xcompound.inputs.tables.names import (
+    TEMPORAL,
+    are_units,
+    is_number,
+    is_temporal,
+    purpose_of,
+)
 from xcompound.inputs.tables.table import Column, Row, Sheet, Spelling, Table
+from xcompound.inputs.tables.widths import MARKS, between_blanks, units_in_place
 from xcompound.warning import warn
 
 _TOP = 600  # rows that hold the title and show the layout
-_MARKS = [remark for service in SERVICES for remark in service.remarks]
-# What may follow the last number of a row between blanks: a known mark, or three words or more.
-_REMARK = rf"(?: +(?:{'|'.join(map(re.escape, _MARKS))})| *[A-Za-z]+(?: [A-Za-z]+){{2,}})+ *$"
 _HXL_TAG = r"#[A-Za-z]\w*( *\+\w+)*"  # of the Humanitarian Exchange Language, below a name
-_TWO_NUMBERS = re.compile(r"[-\d.,]+( +[-\d.,]+)+")
 
 
 class NoDatesError(InputError):
@@ -40,9 +43,9 @@ def table_of_sheet(sheet: Sheet, spelling: Spelling) -> Table:
             return Table(sheet.label, sheet.title, columns, [sheet.notes[0], note])
     heading, line, place = _start_of_data(sheet, spelling)
     if sheet.separator == "":
-        sheet = _between_blanks(sheet, heading, line, place, spelling)
+        sheet = between_blanks(sheet, heading, line, place, spelling)
         heading, line, place = _start_of_data(sheet, spelling)
-        heading |= {} if spelling.headers else _units_in_place(sheet, heading)
+        heading |= {} if spelling.headers else units_in_place(sheet, heading)
     rows = [*heading.values()]
     names, units, above = (spelling.headers, [], []) if spelling.headers else _header(rows, place)
     body = _data_rows(sheet, line, place, rows)
@@ -50,7 +53,7 @@ def table_of_sheet(sheet: Sheet, spelling: Spelling) -> Table:
     if sheet.separator and not spelling.headers:  # a header may end in separators
         last_line = csv.reader([sheet.line(max(heading))], delimiter=sheet.separator)
         width = max(width, len(next(last_line)))
-    surplus = ~body.iloc[:, width:].isin(["", *_MARKS])
+    surplus = ~body.iloc[:, width:].isin(["", *MARKS])
     for number, row in surplus[surplus.any(axis=1)].iterrows():
         advice = 'Name every column, and quote cells that hold the separator, such as "1,5".'
         raise sheet.uneven(number, width + row.sum(), width, advice)
@@ -84,19 +87,6 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
     return Table("the DataFrame", str(frame.columns.name or "value"), columns, [])
 
 
-def _is_number(cell: Any) -> bool:
-    return bool(re.fullmatch(r"[-+]?\d[\d.,]*", str(cell)))
-
-
-def _are_units(cells: Row) -> bool:
-    return 2 * sum(map(is_units, cells)) > len(cells)
-
-
-def _test_like(first_date: Any) -> Callable[[Any], bool]:
-    """Return the test for numbers or for dates, whichever the first of a column's dates is."""
-    return _is_number if _is_number(first_date) else is_date
-
-
 def _filled(cells: pd.DataFrame) -> dict[int, Row]:
     """Return the rows that are more than empty cells or a ruled line, up to their last cell."""
     rows = zip(cells.index, cells.to_numpy(object), strict=True)
@@ -119,7 +109,7 @@ def _start_of_data(sheet: Sheet, spelling: Spelling) -> tuple[dict[int, Row], in
             "name all its columns in their order with columns= (--column)."
         )
     # A line such as "Date: 1 May 2024" in the title has no run of dates below it.
-    runs = ((n, p) for n, p in starts if all(map(_test_like(top[n, p]), top[n : n + 5, p])))
+    runs = ((n, p) for n, p in starts if all(map(same_kind(top[n, p]), top[n : n + 5, p])))
     start, place = next(runs, starts[0])
     return dict([*rows.items()][:start]), [*rows][start], place
 
@@ -152,46 +142,6 @@ def _below_no_name(top: Any) -> list[tuple[int, int]]:
     return [(int(n), place) for n in firsts if shares[place] > 0.5 and not dated[:2, place].all()]
 
 
-def _between_blanks(
-    sheet: Sheet, heading: dict[int, Row], start: int, place: int, spelling: Spelling
-) -> Sheet:
-    """Drop remarks, and cut by position where a rule or uneven rows show fixed widths."""
-    header = 0 if spelling.headers else max(heading.keys() - _units_in_place(sheet, heading))
-    width = len(spelling.headers or heading[header])
-    text = re.sub(rf"(?m)^( *(?:\S+ +){{{width - 1}}}[-\d.]+[*#$]?){_REMARK}", r"\1", sheet.text)
-    cells = sheet.cells if text == sheet.text else cut(text, "")
-    lines = dict(enumerate(re.sub("(?m)^#", " ", text).split("\n"), 1))
-    body = {n: line for n, line in lines.items() if n >= start and re.search(r"\d", line)}
-    counts = cells.loc[cells.index.isin(body)].ne("").sum(axis=1)
-    rule = header and re.fullmatch(r" *[-=]+( +[-=]+)+ *", lines[header + 1])
-    if header and (rule or (counts != width).any()):
-        fixed = cut_at_widths({header: lines[header]} | body, lines[header + bool(rule)])
-        if fixed is not None and not fixed.map(_TWO_NUMBERS.fullmatch).any(axis=None):
-            cells = fixed.combine_first(cells.loc[: start - 1].drop(header).astype(object))
-            notes = (*sheet.notes, "Columns have fixed widths, as all rows align with the header.")
-            return sheet._replace(cells=cells.fillna(""), notes=notes)
-    for line, count in counts[counts < width].items():
-        if _test_like(cells.at[start, place])(cells.at[line, place]):
-            raise sheet.uneven(line, count, width, "Between blanks, a gap needs a mark such as NA.")
-    return sheet._replace(cells=cells)
-
-
-def _units_in_place(sheet: Sheet, heading: dict[int, Row]) -> dict[int, Row]:
-    """Return a short row of units between blanks with its empty cells, if there is one."""
-    (header, names), (line, units) = [(0, []), (0, []), *heading.items()][-2:]
-    is_header = "year" in map(purpose_of, units) or not any(map(is_temporal, names))
-    if is_header or len(units) >= len(names) or not _are_units(units):
-        return {}
-    if sum(not purpose_of(name) for name in names) == len(units):
-        remaining = iter(units)
-        return {line: ["" if purpose_of(name) else next(remaining) for name in names]}
-    fixed = cut_at_widths({n: sheet.line(n) for n in (header, line)}, sheet.line(header))
-    if fixed is None or [*filter(None, fixed.loc[line])] != units or fixed.at[line, 0]:
-        advice = "Put each of these units under its name, or into the header."
-        raise sheet.uneven(line, len(units), len(names), advice)
-    return {line: [*fixed.loc[line]]}
-
-
 def _header(rows: list[Row], place: int) -> tuple[Row, Row, Row]:
     """Return the header's row of names, its row of units, and its upper row. These may be empty.
 
@@ -208,7 +158,7 @@ def _header(rows: list[Row], place: int) -> tuple[Row, Row, Row]:
     if above and not others:  # pandas gives the name of the index a row of its own
         names = [own or name for own, name in zip_longest(names, above, fillvalue="")]
         above = third
-    elif not dated and (dated_above or len(above) == len(names)) and _are_units(others):
+    elif not dated and (dated_above or len(above) == len(names)) and are_units(others):
         units, names, above = names, above, third
     distinct = len({*names} - {""}) == len(names) - names.count("")
     is_title = len({*above} - {""}) < 2
@@ -226,13 +176,13 @@ def _data_rows(sheet: Sheet, start: int, place: int, heading: list[Row]) -> pd.D
     """Return the body without its footer, empty rows, and the headings of joined files."""
     body = sheet.cells.loc[start:]
     codes, cells = pd.factorize(body[place])
-    dated = np.array([*map(_test_like(cells[0]), cells.tolist())])[codes]
+    dated = np.array([*map(same_kind(cells[0]), cells.tolist())])[codes]
     if dated.all():
         return body
     end = body.index[dated][-1]
     undated = _filled(body[~dated])
     footer = [line for line in undated if line > end]
-    if any(_is_number(cell) for line in footer for cell in undated[line]):
+    if any(is_number(cell) for line in footer for cell in undated[line]):
         warn(f"{sheet.label} has no date from row {footer[0]} on, so that is left out.")
     repeats = {tuple(filter(None, row)) for row in heading}
     wrong = [n for n, row in undated.items() if n < end and tuple(filter(None, row)) not in repeats]

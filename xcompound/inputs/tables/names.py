@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -150,3 +151,13 @@ def split_suffix(name: str) -> tuple[str, str]:
         if role and not role_named(name) and route_of(units, ROLES[role].quantity):
             return head, units
     return name, ""
+
+
+def are_units(cells: Sequence[Any]) -> bool:
+    """Say whether most cells look like units."""
+    return 2 * sum(map(is_units, cells)) > len(cells)
+
+
+def is_number(cell: Any) -> bool:
+    """Say whether a cell is a plain number."""
+    return bool(re.fullmatch(r"[-+]?\d[\d.,]*", str(cell)))
