@@ -91,7 +91,7 @@ def present_index(observed: Observations, issues: Issues) -> xr.DataArray:
     """Return the index at the last observed step."""
     start = int(issues.starts[0])
     # One more step tells the time step of a window of one.
-    index = observed.index_at(np.arange(start - observed.window - 1, start))
+    index = observed.index_at(np.arange(start - observed.history - 1, start))
     return index.isel({observed.line.dim: -1}, drop=True)
 
 

@@ -25,6 +25,7 @@ from xcompound.outlooks.models import DIMS, in_units
 from xcompound.outlooks.observations import ANY, WATER, Margin
 from xcompound.outlooks.planning import Plan
 from xcompound.outlooks.resampling import OBSERVED, Record
+from xcompound.outlooks.residuals import ResidualScorer
 from xcompound.outlooks.scoring import Key, Scorer
 from xcompound.slots.layout import Window
 
@@ -95,8 +96,15 @@ class Ensemble:
 
     def index(self, issues: Issues, weather: Mapping[str, Array]) -> Array:
         """Join members' weather to the observations, and score it."""
-        windows = [self.windows(issues, margin, weather) for margin in self.record.scorer.margins]
-        return self.record.scorer(self.record.arrays, windows, issues.targets)
+        record = self.record
+        scorer = record.scorer
+        if isinstance(scorer, ResidualScorer):
+            last = int(issues.starts.max())
+            positions = following(issues.starts - last, last)
+            past = {role: record.at(role, positions) for role in self.roles}
+            return scorer.continued(record.arrays, past, weather, issues)
+        windows = [self.windows(issues, margin, weather) for margin in scorer.margins]
+        return scorer(record.arrays, windows, issues.targets)
 
     def windows(self, issues: Issues, margin: Margin, weather: Mapping[str, Array]) -> Array:
         """Return a margin's windows at each lead."""
@@ -154,14 +162,15 @@ def map_ensembles(
     """
     observed = plan.observed
     dim = observed.line.dim
-    needed = np.concatenate([issues.positions(observed.window) for issues in plan.groups])
+    needed = np.concatenate([issues.positions(observed.history) for issues in plan.groups])
     weather, positions = observed.weather_at(
         needed if index is None else np.arange(observed.line.size)
     )
     last = max(
         observed.line.size - 1, *(int(issues.targets.max()) + issues.span for issues in plan.groups)
     )
-    scorer = Scorer.of(observed, observed.timeline(np.array([0, last])))
+    kind = ResidualScorer if observed.steps.index.model else Scorer
+    scorer = kind.of(observed, observed.timeline(np.array([0, last])))
     series = weather if index is None else weather | {INDEX: index}
     cells = [name for array in series.values() for name in array.dims if name != dim]
     if taken := {name for output in outputs.values() for name in output.sizes} & set(cells):
@@ -181,14 +190,17 @@ def map_ensembles(
     rows = np.full(observed.line.size + 1, positions.size)
     rows[positions] = np.arange(positions.size)
     first = observed.margins[0].label
-    from_zero = all("zeros" in MARGINS[name].parameters for name in scorer.models[first].names)  # type: ignore[attr-defined]
+    from_zero = ANY in weather and all(
+        "zeros" in MARGINS[name].parameters
+        for name in scorer.models[first].names  # type: ignore[attr-defined]
+    )
     amounts = frozenset([*WATER, *[ANY] * from_zero])
     make = partial(
         Ensemble, correction=plan.correction, month=observed.step.count_in(30), amounts=amounts
     )
     values_each = max(
         max(member_count(plan, issues), len(issues.years))
-        * (observed.window + issues.length)
+        * (observed.history + issues.length)
         * issues.starts.size
         for issues in plan.groups
     )

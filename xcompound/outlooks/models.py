@@ -1,6 +1,7 @@
 """Bringing a model's forecasts to the observations' cells, units and time steps."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -17,10 +18,12 @@ from xcompound.errors import InputError, listing
 from xcompound.grid.coordinates import find_positions
 from xcompound.inputs.roles import likely_role
 from xcompound.inputs.units import linear_map, rescale, units_of
+from xcompound.inputs.vocabulary import ROLES
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
 from xcompound.meteorology import pet
 from xcompound.meteorology.pet_inputs import missing_inputs
+from xcompound.meteorology.vpd import deficit
 from xcompound.outlooks.issues import days_from, following
 from xcompound.outlooks.observations import ANY, WATER, Observations
 from xcompound.projections.grids import Placement, place
@@ -195,12 +198,15 @@ class Model:
                 is_heat = method == "thornthwaite"
                 heat = self.observed.part("pet")["heat_index"] if is_heat else None
                 return pet.evaporation(weather, method, heat).assign_attrs(units="mm")
+        if role == "vpd" and role not in weather.dataset:
+            with suppress(InputError):  # the model lacks its humidity
+                return deficit(weather)
         usual = self._role_of_any if role == ANY else role
-        if usual and usual in weather:
+        if usual in ROLES and usual in weather:
             return weather[usual]
-        if role != ANY:
+        if role in ROLES:
             return None
-        name = next(iter(steps.weather.dataset.data_vars))
+        name = next(iter(steps.weather.dataset.data_vars)) if role == ANY else role
         return weather.prepare(weather.dataset[name]) if name in weather.dataset else None
 
 

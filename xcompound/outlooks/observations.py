@@ -14,7 +14,8 @@ from xcompound.calendars.timeline import Timeline, days_of
 from xcompound.chunking.layouts import as_slice
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.fits.format import part_of
-from xcompound.indices.catalogue import RECORDS, record_named
+from xcompound.indices.catalogue import INDICES, record_named
+from xcompound.indices.erhardt_czado.residuals import monthly_input
 from xcompound.indices.evaluate import compute_index, prepare
 from xcompound.indices.moving.covariate import YEAR, MovingClimate
 from xcompound.indices.record import Index
@@ -22,6 +23,7 @@ from xcompound.indices.several import fit as fit_index
 from xcompound.indices.steps import Steps
 from xcompound.inputs.covariate import covariate_by_year
 from xcompound.inputs.months import to_months
+from xcompound.inputs.roles import role_of
 from xcompound.inputs.units import linear_map, rescale, units_of
 from xcompound.kernels import Array
 from xcompound.slots.layout import Window
@@ -29,7 +31,7 @@ from xcompound.slots.layout import Window
 ANY = "variable"  # stands for the role of what `standardize` takes
 WATER = ("pr", "pet")  # the roles whose steps add up
 
-_SERVED = [name for name, index in RECORDS.items() if not index.model]
+_SERVED = [name for name, index in INDICES.items() if index.standardised]
 
 
 class Margin(NamedTuple):
@@ -67,10 +69,16 @@ class Observations:
     ) -> "Observations":
         """Check an index's data and settings, and fit it unless they hold a fit."""
         index = record_named(name)
-        if index.model:
+        if not index.standardised:
             raise SettingError(
-                f"{name} has no outlook, since it is not made from windows of the weather. Choose "
-                f"from {listing(_SERVED)}."
+                f"{name} has no outlook, since it is no standardised index. Choose from "
+                f"{listing(_SERVED)}."
+            )
+        if index.takes == "any indices":
+            raise SettingError(
+                f"{name} takes indices, not weather. Make the outlook of each of them, join "
+                f"those with xr.merge(..., compat='minimal'), and pass that to {name} with the "
+                "fit= of the observed indices."
             )
         settings = dict(settings)
         if (fit := settings.pop("fit", None)) is None:
@@ -93,6 +101,12 @@ class Observations:
         """The index itself, or those that it joins."""
         index = self.steps.index
         settings = self.steps.settings
+        if index.model:
+            window = Window(settings["window"], "sum", settings["min_coverage"])
+            return [
+                Margin(replace(index, name=f"{name}_season"), (role,), window)
+                for role, name in self._inputs.items()
+            ]
         joinable = {joined.name: joined for joined in index.joins or [index]}
         return [
             Margin(
@@ -116,6 +130,25 @@ class Observations:
     def window(self) -> int:
         """The length of the longest window."""
         return max(margin.window.length for margin in self.margins)
+
+    @property
+    def history(self) -> int:
+        """The steps that a value of the index rests on. ARMA residuals rest on all before them."""
+        return self.line.size if self.steps.index.model else self.window
+
+    @cached_property
+    def _inputs(self) -> dict[str, str]:
+        """The inputs of Erhardt and Czado's index, each under its role if no other has that."""
+        dataset = self.steps.weather.dataset
+        names = [name.removeprefix("-") for name in self.steps.settings["inputs"]]
+        roles = [
+            (name in dataset and units_of(dataset[name]) and role_of(dataset[name])) or name
+            for name in names
+        ]
+        return {
+            role if roles.count(role) == 1 else name: name
+            for role, name in zip(roles, names, strict=True)
+        }
 
     @cached_property
     def held(self) -> Array:
@@ -191,15 +224,16 @@ class Observations:
         return self.data.isel({dim: as_slice(rows)})
 
     def _series(self, steps: Steps, margin: Margin, role: str) -> xr.DataArray:
-        assert margin.record.variable is not None
-        if role == "pet":
+        if margin.record.variable is None:
+            series = monthly_input(steps, self._inputs[role])
+        elif role == "pet":
             series = steps.evaporation()
         elif len(margin.roles) > 1:
             series = steps.weather[role]
         else:
             series = margin.record.variable(steps)
         units = units_of(series)
-        if steps.weather.timeline.step != self.step:
+        if margin.record.variable and steps.weather.timeline.step != self.step:
             series = to_months(series, steps.weather.timeline, mean=False)
         fitted = self.part(margin.label)["parameters"].attrs.get("input_units", "")
         # `index_at` refuses units that cannot be converted.

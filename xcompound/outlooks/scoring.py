@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -52,21 +51,27 @@ class Scorer:
         settings = steps.settings
         assert steps.saved is not None
         labels = [margin.label for margin in observed.margins]
-        models: dict[str, Any] = {label: margin_model(settings, label) for label in labels}
-        if steps.index.joins:
-            names = [
-                "-" * (margin.record.tail == "upper") + margin.label for margin in observed.margins
-            ]
-            models[_COPULA] = copula_model(settings, names, steps.engine)
         return cls(
             observed.margins,
-            models,
+            cls._models(observed),
             {label: trend_model(settings, label) for label in labels if steps.climate},
             settings["limit"],
             line.year - line.year[0],
             matching_slots(line.slots, steps.saved.sizes[SLOT])[line.slot],
             calibration.is_fitted(steps.saved, line) if settings["calibrate"] else None,
         )
+
+    @staticmethod
+    def _models(observed: Observations) -> dict[str, Model]:
+        steps = observed.steps
+        margins = observed.margins
+        models: dict[str, Model] = {
+            margin.label: margin_model(steps.settings, margin.label) for margin in margins
+        }
+        if steps.index.joins:
+            names = ["-" * (margin.record.tail == "upper") + margin.label for margin in margins]
+            models[_COPULA] = copula_model(steps.settings, names, steps.engine)
+        return models
 
     def stored(self, observed: Observations) -> Iterator[tuple[Key, Stored]]:
         """Yield what it needs of the fit and the covariate."""
@@ -76,7 +81,8 @@ class Scorer:
                 variable = part[name].variable.to_base_variable()
                 if variable.dtype != field.dtype:
                     variable = variable.fillna(field.fill).astype(field.dtype)
-                yield (label, name), (variable, [*field.sizes, SLOT])
+                slots = [SLOT] if SLOT in variable.dims else []
+                yield (label, name), (variable, [*field.sizes, *slots])
             for name in self.trends[label].applied if label in self.trends else ():
                 yield (label, name), (part[name].variable, [SLOT])
         if self.is_fitted is not None:
@@ -100,6 +106,10 @@ class Scorer:
                 values[...] = values.clip(-self.limit, self.limit).astype(np.float32)
                 values *= -1 if margin.record.tail == "upper" else 1
             index = self._transform(arrays, _COPULA, scores, targets)
+        return self._finished(arrays, index, targets)
+
+    def _finished(self, arrays: Arrays, index: Array, targets: Array) -> Array:
+        """Calibrate the index if its fit says so, and clip it."""
         if self.is_fitted is None:
             return index.clip(-self.limit, self.limit, out=index).astype(np.float32)
         # All members of a step go through the map that its observation would.

@@ -85,13 +85,18 @@ def time_scale(
     return index.copy(deep=False, data=values.data)
 
 
+def scaled_sums(series: Array, window: Window, origin: int) -> Array:
+    """Return Σ z / √n over the trailing windows of unbroken (step, lane) series."""
+    count = trailing_sum(np.isfinite(series).astype(float), window.length, 0, 0.0, 1.0)
+    return np.asarray(window.apply(series, origin) * np.sqrt(count) / window.length)
+
+
 def _time_scale(
     values: Array, *, layout: Layout, window: Window, limit: float, check: Saturation | None
 ) -> Array:
     line = layout.timeline
     series = take(np.array(values.reshape(-1, values.shape[-1]).T, float, order="C"), line.source)
-    count = trailing_sum(np.isfinite(series).astype(float), window.length, 0, 0.0, 1.0)
-    scaled = window.apply(series, line.origin) * np.sqrt(count) / window.length
+    scaled = scaled_sums(series, window, line.origin)
     land = scaled[:, ~np.isnan(scaled).all(axis=0)]
     if check and land.size:
         by_year = take(np.ascontiguousarray(land), layout.grid.ravel())

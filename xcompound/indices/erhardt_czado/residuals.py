@@ -29,7 +29,7 @@ from xcompound.slots.record import transform_cells
 _RANKS = MarginModel("weibull-position")
 _LONGEST_LAG = 12
 # A steep power can blow up a value beyond its sample, and ARMA would pass that to the next month.
-_LARGEST_ANOMALY = 10.0
+LARGEST_ANOMALY = 10.0
 
 
 def _inputs(value: Any) -> tuple[str, ...]:
@@ -64,11 +64,47 @@ PARSERS = {"inputs": _inputs, "weights": _weights, "arma": _arma}
 def build(steps: Steps) -> xr.DataArray:
     """Return the index: each input's ranked residuals, joined, and summed over the window."""
     settings = steps.settings
-    weights = checked_weights(settings)
-    margins = [_margin(steps, name) for name in settings["inputs"]]
-    index = margins[0] if len(margins) == 1 else _join(steps, margins, weights)
+    joining = joining_models(settings, steps.engine)
+    indices = [_margin(steps, name) for name in settings["inputs"]]
+    for label, model in joining.items():
+        indices = [_per_cell(steps, label, model, indices)]
+    if "copula" in joining:
+        edges = np.array(edge_labels(settings["inputs"]), dtype=object)
+        steps.parts["copula"] = steps.parts["copula"].assign_coords(copula_edge=edges)
     window = Window(settings["window"], "sum", settings["min_coverage"])
-    return time_scale(index, steps.layout, window, steps.limit, steps.saturation(window.length))
+    check = steps.saturation(window.length)
+    return time_scale(indices[0], steps.layout, window, steps.limit, check)
+
+
+def input_models(settings: Settings, signed: str, members: int = 1) -> dict[str, Model]:
+    """Return the models of one input's season, memory and ranks, by their labels in a fit."""
+    name = signed.removeprefix("-")
+    p, q = settings["arma"]
+    return {
+        f"{name}_season": SeasonalModel(1 if name == signed else -1),
+        f"{name}_arma": ArmaModel(p, q, members),
+        f"{name}_ranks": _RANKS,
+    }
+
+
+def joining_models(settings: Settings, engine: str) -> dict[str, Model]:
+    """Return the models that in turn make one index of all inputs, by their labels in a fit."""
+    weights = checked_weights(settings)
+    if len(weights) == 1:
+        return {}
+    if settings["method"] == "N":
+        return {"sum": NormalSumModel(weights)}
+    selection = Selection(
+        settings["families"],
+        settings["rotations"],
+        engine,
+        criterion="bic",
+        independence_test=settings["independence_test"],
+    )
+    vine = VineModel(len(weights), selection)
+    if settings["method"] == "A":
+        return {"copula": RosenblattModel(vine, weights)}
+    return {"copula": RosenblattModel(vine, None), "product": _RANKS}
 
 
 def checked_weights(settings: Settings) -> tuple[float, ...]:
@@ -89,48 +125,28 @@ def checked_weights(settings: Settings) -> tuple[float, ...]:
 
 def _margin(steps: Steps, signed: str) -> xr.DataArray:
     """Return the index of one input at time scale 1."""
+    settings = steps.settings
     name = signed.removeprefix("-")
-    p, q = steps.settings["arma"]
-    variable = _monthly(steps, name)
+    variable = monthly_input(steps, name)
 
     def compute() -> tuple[xr.DataArray, dict[str, xr.Dataset]]:
-        labels = [f"{name}_{step}" for step in ("season", "arma", "ranks")]
-        season = SeasonalModel(1 if name == signed else -1)
+        # A saved fit is applied to each member as to a cell of its own.
+        pooled = settings["sample_dims"] if steps.saved is None else ()
+        members = math.prod(variable.sizes.get(dim, 1) for dim in pooled)
+        models = input_models(settings, signed, members)
+        season, *others = models
         checks = Checks(steps.failures(name))
         values = steps.standardized(
-            labels[0], season, variable, Window(), _LARGEST_ANOMALY, checks, steps.settings["pet"]
+            season, models[season], variable, Window(), LARGEST_ANOMALY, checks, settings["pet"]
         )
-        # A saved fit is applied to each member as to a cell of its own.
-        pooled = steps.settings["sample_dims"] if steps.saved is None else ()
-        members = math.prod(values.sizes[dim] for dim in pooled)
-        values = _per_cell(steps, labels[1], ArmaModel(p, q, members), [values])
-        values = _per_cell(steps, labels[2], _RANKS, [values])
-        return values, {label: steps.parts[label] for label in labels}
+        for label in others:
+            values = _per_cell(steps, label, models[label], [values])
+        return values, {label: steps.parts[label] for label in models}
 
-    values, parts = steps.once(
-        (signed, steps.settings["pet"], p, q, steps.layout.sampling), compute
-    )
+    key = signed, settings["pet"], *settings["arma"], steps.layout.sampling
+    values, parts = steps.once(key, compute)
     steps.parts |= parts
     return values
-
-
-def _join(steps: Steps, margins: list[xr.DataArray], weights: tuple[float, ...]) -> xr.DataArray:
-    settings = steps.settings
-    if settings["method"] == "N":
-        return _per_cell(steps, "sum", NormalSumModel(weights), margins)
-    selection = Selection(
-        settings["families"],
-        settings["rotations"],
-        steps.engine,
-        criterion="bic",
-        independence_test=settings["independence_test"],
-    )
-    vine = VineModel(len(margins), selection)
-    adds = settings["method"] == "A"
-    joined = _per_cell(steps, "copula", RosenblattModel(vine, weights if adds else None), margins)
-    edges = np.array(edge_labels(settings["inputs"]), dtype=object)
-    steps.parts["copula"] = steps.parts["copula"].assign_coords(copula_edge=edges)
-    return joined if adds else _per_cell(steps, "product", _RANKS, [joined])
 
 
 def _per_cell(
@@ -144,7 +160,7 @@ def _per_cell(
     return values
 
 
-def _monthly(steps: Steps, name: str) -> xr.DataArray:
+def monthly_input(steps: Steps, name: str) -> xr.DataArray:
     """Return an input by month. One that has a role comes in that role's working units."""
     weather = steps.weather
     dataset = weather.dataset
