@@ -111,6 +111,15 @@ def changes_by_model(record):
     return (xr.concat([change, 2 * change, 4 * change], "model"),)
 
 
+def attributions_by_model(record):
+    """Return intervals that are multiples of a change, for three models."""
+    (change,) = changes(record)
+    multiples = xr.DataArray([[1, 2, 4], [2, 4, 5], [7, 8, 20]], dims=["model", "interval"])
+    values = (1 + change.frequency_future) / (1 + change.frequency_reference) * multiples / 4
+    values = values.drop_attrs(deep=False).assign_attrs(confidence=0.9)
+    return (xr.Dataset({"probability_ratio": values, "spread": values}),)
+
+
 def model_and_observations(record):
     names = [_named(record, "tasmax")]
     observed = record[names].sel(time=record.time.dt.year < FIRST + 6)
@@ -218,6 +227,10 @@ _GRID = ("lat", "lon")
 _PERIODS = {"reference": EARLY, "future": LATE}
 _AHEAD = {"horizon": 3, "window": 2}
 _ACTION = {"threshold": -0.8, "false_alarm_ratio": 0.5}
+_ATTRIBUTED = xr.Dataset(
+    dict.fromkeys(["probability_ratio", "spread"], ("interval", [0.7, 1.0, 1.3])),
+    attrs={"confidence": 0.9},
+)
 _HOT_DRY = {"year": 2015, "low": "pr", "high": "tasmax", "simulations": 39}
 _DRY = {"threshold": -0.8}
 _SPELLS = {"threshold": -0.8, "min_duration": 2}
@@ -355,6 +368,8 @@ CASES = [
     _weather("projections.change", index="spi", threshold=-0.3, min_duration=2, **_PERIODS),
     _weather("projections.attribute", threshold=-0.8, window=1, **_PERIODS),
     _weather("projections.ensemble_summary", changes_by_model),
+    _weather("projections.synthesis", attributions_by_model, observed=_ATTRIBUTED),
+    _weather("projections.rating", attributions_by_model, observed=_ATTRIBUTED),
     _weather("projections.downscale", model_and_observations, baseline=(FIRST, FIRST + 5)),
     _weather("outlooks.outlook", index="sbi", families="frank", **_AHEAD),
     _weather("outlooks.skill", index="spi", threshold=-0.8, **_AHEAD),
@@ -404,6 +419,7 @@ CASES = [
     _weather("plot.skill", result_of("outlooks.skill", whole, index="spi", **_AHEAD)),
     _weather("plot.reliability", result_of("outlooks.skill", whole, index="spi", **_DRY, **_AHEAD)),
     _weather("plot.rarity", one_cell(answer_of_rarity)),
+    _weather("plot.synthesis", one_cell(result_of("projections.synthesis", attributions_by_model))),
 ]
 
 # Functions that have no case, and why.

@@ -10,7 +10,7 @@ FIGURES = {
     "array": "area calendar chances fan map series severity_area",
     "dataset": (
         "change change_distribution chi clic copula extremal_coefficient families overview qq "
-        "rarity reliability return_periods roots skill"
+        "rarity reliability return_periods roots skill synthesis"
     ),
 }
 

@@ -20,6 +20,7 @@ from xcompound.plot import (
     series,
     sheet,
     skill,
+    synthesis,
 )
 
 
@@ -74,6 +75,7 @@ class DatasetPlots(_Plots):
     return_periods = Method(lambda: periods.return_periods)
     roots = Method(lambda: choices.roots)
     skill = Method(lambda: skill.skill)
+    synthesis = Method(lambda: synthesis.synthesis)
 
 
 def plots_of(data: xr.DataArray | xr.Dataset) -> DataArrayPlots | DatasetPlots:

@@ -1,6 +1,5 @@
 """The rarity of one event: its years with the curves or contours of then and now, or a map."""
 
-import calendar
 import textwrap
 from os import PathLike
 from typing import Any
@@ -22,7 +21,7 @@ from xcompound.attribution.results import (
 )
 from xcompound.attribution.sentences import paragraphs, rounded
 from xcompound.attribution.variables import JOINT
-from xcompound.calendars.seasons import season_months
+from xcompound.attribution.words import season_words
 from xcompound.errors import InputError, check_choice
 from xcompound.fits.status import is_usable
 from xcompound.grid.overlap import REGION
@@ -124,21 +123,8 @@ def heading(found: xr.Dataset) -> str:
         region = "each region" if own.ndim else labels.plain(label)
         cells = cells.drop_vars([REGION, "region_name", "lat", "lon"], errors="ignore")
     place, region = labels.selection(cells), region and f"mean over {region}"
-    when = _when(found.attrs["season"], found.attrs["year"])
+    when = season_words(found.attrs["season"], found.attrs["year"])
     return ", ".join(filter(None, [place, region, when]))
-
-
-def _when(season: str, year: int) -> str:
-    """Spell out the `season_name` of a year."""
-    numbered = season[0].isdigit()
-    months = [*map(int, season.split())] if numbered else list(season_months(season))
-    if months == [*range(1, 13)]:
-        return str(year)
-    names = [calendar.month_name[month] for month in months]
-    names[0] += f" {year - 1}" * (months[0] > months[-1])
-    if numbered:
-        return " and ".join(filter(None, [", ".join(names[:-1]), f"{names[-1]} {year}"]))
-    return f"{names[0]} to {names[-1]} {year}"
 
 
 def save(found: xr.Dataset, path: str | PathLike[str]) -> None:

@@ -2,6 +2,8 @@
 
 from xcompound.projections.changes import attribute, change
 from xcompound.projections.ensembles import ensemble_summary
+from xcompound.projections.evidence.combination import synthesis
+from xcompound.projections.evidence.ratings import rating
 from xcompound.projections.imprint import downscale
 
-__all__ = ["attribute", "change", "downscale", "ensemble_summary"]
+__all__ = ["attribute", "change", "downscale", "ensemble_summary", "rating", "synthesis"]

@@ -15,6 +15,7 @@ from xcompound.inputs.ensemble import MEMBER, MEMBER_MARK
 from xcompound.kernels import Array
 from xcompound.kernels.quantiles import quantile_places
 from xcompound.projections.runs import runs_of
+from xcompound.warning import warn
 
 _NO_CHANGE = {"_ratio": 1.0, "_difference": 0.0, "intensity_change": 0.0}
 _LOGARITHMIC = ("probability_ratio", "return_period")
@@ -42,7 +43,7 @@ def ensemble_summary(
     `open_ensemble`, a model's one vote is the median of its members. A run without a value, such as
     a ratio to no events, has none. The probability ratios and return periods of `rarity` are
     combined on a log scale, so that ratios of ½ and 2 give 1. An infinite value counts as the
-    greatest.
+    greatest. For an attribution with an interval, use `synthesis`.
 
     Parameters
     ----------
@@ -84,6 +85,12 @@ def ensemble_summary(
         raise SettingError(
             f"dim={dim!r} must name the ensemble, but the changes have {listing(changes.dims)}. "
             "Name one of them, or join the runs first with xr.concat."
+        )
+    if "probability_ratio" in changes and "interval" in changes["probability_ratio"].dims:
+        warn(
+            "The median of the limits of probability ratios is no interval of their median, and "
+            "may exclude 1 where the evidence does not. Use projections.synthesis(models, "
+            "observed=...) for an attribution."
         )
     summary = changes.drop_dims(dims)
     for name, variable in changes.data_vars.items():

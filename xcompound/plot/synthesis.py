@@ -1,0 +1,244 @@
+"""The synthesis of an attribution study, with a bar for each source."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
+
+from xcompound.attribution.variables import JOINT
+from xcompound.attribution.words import event_words, season_words
+from xcompound.errors import InputError, check_choice
+from xcompound.kernels import Array
+from xcompound.plot.drawing import labels
+from xcompound.plot.drawing.canvas import new_axes, selected
+from xcompound.plot.drawing.colours import FAINT, INK
+from xcompound.probability.bootstrap import INTERVAL
+from xcompound.projections.evidence.combination import QUANTITIES, SOURCE, normal_quantile
+from xcompound.projections.evidence.sources import DATASET, MODEL
+
+_RATIO = "probability_ratio"
+# The colours of World Weather Attribution's reports: of each source, and of them together.
+_GROUPS = {
+    "observations": (DATASET, "#9ecae9", "#1f5fb4"),
+    "models": (MODEL, "#f4a9a3", "#cb2026"),
+    "all": (None, "", "#9c2a9c"),
+}
+_NAMES = {"observations": "Observations", "models": "Models", "all": "Synthesis"}
+_WIDTH, _ROW, _FRAME = 7.5, 0.165, 2.3  # inches
+_GAP = 0.6  # rows between groups
+_FURTHEST_RATIO = 1e6  # longer bars run off the axes, so that the others can be told apart
+
+
+class _Bar(NamedTuple):
+    """One row. `widened` is its interval with the scatter between its group's sources."""
+
+    label: str
+    row: float
+    interval: Array
+    widened: Array
+    colour: str
+    is_combined: bool
+
+
+def synthesis(
+    result: xr.Dataset,
+    of: str | None = None,
+    *,
+    variable: str | None = None,
+    ax: Axes | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Draw a bar for each dataset and model, and for their synthesis (Otto et al. 2024).
+
+    Observations are blue, models red and the synthesis purple. A white box around a bar adds the
+    scatter between the sources of its group. An arrow marks a bar that runs off the axes. Sources
+    without an answer are left out.
+
+    Parameters
+    ----------
+    result : Dataset
+        What ``projections.synthesis`` returns, for one place and one climate.
+    of : str, optional
+        A variable's name, or "joint". By default all of the event's variables at once.
+    variable : {"probability_ratio", "intensity_change", "intensity_change_percent"}, optional
+        By default the first of these that the result has.
+    ax, legend
+        As for `map`. Give axes of your own a sixth of an inch for each source.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ratios = xr.DataArray([[1, 2, 4], [2, 3, 9]], dims=["model", "interval"])
+    >>> models = ratios.to_dataset(name="probability_ratio").assign_coords(model=["A", "B"])
+    >>> ax = xcompound.projections.synthesis(models, confidence=0.95).compound.plot.synthesis()
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['A', 'B', 'Models']
+    """
+    names = [name for name in QUANTITIES if f"{name}_by_{MODEL}" in result]
+    if not names or not {SOURCE, INTERVAL, MODEL} <= {*result.dims}:
+        raise InputError(
+            "Expected the whole result of projections.synthesis(), with all of its dimensions "
+            "'source', 'interval' and 'model'. Select only a place and a climate."
+        )
+    variable = variable or names[0]
+    check_choice("variable", variable, names)
+    part, event = _about(result, of, variable)
+    part = selected(part, [SOURCE, INTERVAL, MODEL, DATASET], "The figure is of one place")
+    part = part.compute()
+    bars = _bars(part, variable)
+    if not bars:
+        raise InputError(f"There is nothing to draw: no source has {variable!r} here.")
+
+    ax = new_axes(ax, (_WIDTH, _FRAME + _ROW * max(bars[-1].row, 8)))
+    _frame(ax, bars, variable)
+    for bar in bars:
+        _draw(ax, bar)
+    ax.set_xlabel(_axis_label(part, variable))
+    what = labels.sentence(QUANTITIES[variable].long_name) + (event and f" of {event}")
+    labels.set_title(ax, what, _heading(part))
+    if legend:
+        _legend(ax, bars, part[variable].attrs["confidence"])
+    return ax
+
+
+def _about(result: xr.Dataset, of: str | None, variable: str) -> tuple[xr.Dataset, str]:
+    """Select a variable or the joint event, and put it in words."""
+    if "of" not in result.coords:
+        return result, ""
+    choices = np.atleast_1d(result["of"]).tolist()
+    if variable != _RATIO and len(choices) > 1:  # only a variable has an intensity
+        choices = [name for name in choices if name != JOINT]
+    if of is None and JOINT not in choices and len(choices) > 1:
+        raise InputError(f"Choose the variable whose {variable} to draw, as in of={choices[0]!r}.")
+    of = of or (JOINT if JOINT in choices else choices[0])
+    check_choice("of", of, choices)
+    part = result.sel(of=of) if "of" in result.dims else result
+    return part, labels.plain(event_words(result, of))
+
+
+def _bars(part: xr.Dataset, variable: str) -> list[_Bar]:
+    """List the rows from the top down."""
+    bars: list[_Bar] = []
+    row = 0.0
+    counts = part[f"{variable}_count"]
+    for source, (dim, pale, strong) in _GROUPS.items():
+        if not counts.sel({SOURCE: source}) or not (dim or counts.all()):
+            continue
+        if dim:
+            scatter = float(part[f"{variable}_scatter"].sel({SOURCE: source}))
+            intervals = part[f"{variable}_by_{dim}"].transpose(dim, INTERVAL)
+            for label, interval in zip(part[dim].values, intervals.values, strict=True):
+                is_unnamed = part.sizes[dim] == 1 and label == "observed"
+                if not np.isnan(interval).any() and not is_unnamed:
+                    widened = _widened(interval, scatter, part[variable])
+                    bars.append(_Bar(labels.plain(label), row, interval, widened, pale, False))
+                    row += 1
+        interval = part[variable].sel({SOURCE: source}).values
+        bars.append(_Bar(_NAMES[source], row, interval, interval, strong, True))
+        row += 1 + _GAP
+    return bars
+
+
+def _widened(interval: Array, scatter: float, combined: xr.DataArray) -> Array:
+    quantity = QUANTITIES[str(combined.name)]
+    added = normal_quantile(combined.attrs["confidence"]) * scatter
+    with np.errstate(all="ignore"):
+        scaled = quantity.forward(interval)
+        sides = np.array([-1, 0, 1]) * np.hypot(scaled - scaled[1], added)
+        return quantity.back(np.where(np.isfinite(scaled[1]), scaled[1] + sides, scaled))
+
+
+def _frame(ax: Axes, bars: list[_Bar], variable: str) -> None:
+    """Set the scale, the limits and the names of the rows, and mark where there is no change."""
+    no_change = QUANTITIES[variable].no_change
+    values = np.concatenate([[no_change], *(bar.widened for bar in bars)])
+    if variable == _RATIO:
+        values = np.log10(values.clip(1 / _FURTHEST_RATIO, _FURTHEST_RATIO))
+    values = values[np.isfinite(values)]
+    limits = np.array([values.min(), values.max()]) + np.array([-1, 1]) * (np.ptp(values) or 1) / 25
+    if variable == _RATIO:
+        ax.set_xscale("log")
+        steps = (1, 2, 5) if np.ptp(limits) < 3 else (1,)
+        ax.xaxis.set_major_locator(LogLocator(subs=steps, numticks=9))
+        ax.xaxis.set_minor_locator(NullLocator())
+        ax.xaxis.set_major_formatter(FuncFormatter(_ratio_tick))
+        limits = 10**limits
+    ax.set(xlim=limits, ylim=(bars[-1].row + 0.9, -0.9))
+    ax.set_yticks([bar.row for bar in bars], [bar.label for bar in bars], fontsize=8)
+    for text, bar in zip(ax.get_yticklabels(), bars, strict=True):
+        text.set_fontweight("bold" if bar.is_combined else "normal")
+    ax.tick_params("y", length=0)
+    ax.tick_params("x", labelsize="small")
+    ax.grid(axis="x", color=FAINT, lw=0.4)
+    ax.set_axisbelow(True)
+    ax.axvline(no_change, color=INK, lw=0.9, ls="--", zorder=3, gid="no change")
+
+
+def _ratio_tick(ratio: float, _: Any) -> str:
+    return f"{ratio:,.0f}" if ratio >= 1 else np.format_float_positional(ratio, 9, trim="-")
+
+
+def _draw(ax: Axes, bar: _Bar) -> None:
+    left, right = ax.get_xlim()
+    height = 0.8 if bar.is_combined else 0.66
+    boxes = {"scatter": (bar.widened, "white", INK), "interval": (bar.interval, bar.colour, "none")}
+    for gid, (interval, fill, edge) in boxes.items():
+        lower, _, upper = interval.clip(left, right)
+        if gid == "interval" or _is_widened(bar):
+            ax.barh(bar.row, upper - lower, height, lower, fc=fill, ec=edge, lw=0.5, gid=gid)
+    if left < bar.interval[1] < right:
+        ends = bar.row + np.array([-0.5, 0.5]) * height
+        ax.plot(bar.interval[[1, 1]], ends, c="black", lw=2, solid_capstyle="butt", gid="estimate")
+    runs_off = bar.interval[0] < left, bar.interval[2] > right
+    for edge_value, arrow, is_cut in zip((left, right), "<>", runs_off, strict=True):
+        if is_cut:
+            ax.plot(edge_value, bar.row, arrow, c=INK, ms=5, clip_on=False, zorder=4, gid="arrow")
+
+
+def _is_widened(bar: _Bar) -> bool:
+    return not np.allclose(bar.widened, bar.interval, rtol=1e-6, atol=0)
+
+
+def _axis_label(part: xr.Dataset, variable: str) -> str:
+    if variable == _RATIO:
+        return "times as likely now as then"
+    units = part[variable].attrs.get("units") or (part["units"].item() if "units" in part else "")
+    label = "now, against an equally rare value then"
+    return label if units in ("", "1") else f"{label} ({labels.plain(units)})"
+
+
+def _heading(part: xr.Dataset) -> str:
+    """Say where and when the event was."""
+    scalars = part.drop_vars(["of", "extreme", "statistic", "units", "dist"], errors="ignore")
+    place = labels.selection(scalars.drop_vars(["varying", "spread_kind"], errors="ignore"))
+    attrs = part.attrs
+    when = season_words(attrs["season"], attrs["year"]) if {"season", "year"} <= {*attrs} else ""
+    return ", ".join(filter(None, [place, when]))
+
+
+def _legend(ax: Axes, bars: list[_Bar], confidence: float) -> None:
+    handles = [
+        Line2D([], [], ls="", marker="|", ms=9, mew=2, c="black", label="estimate"),
+        Patch(fc=FAINT, label=f"{100 * confidence:g}% interval"),
+    ]
+    if any(map(_is_widened, bars)):
+        handles.append(Patch(fc="white", ec=INK, lw=0.5, label="with the scatter between sources"))
+    below = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=3,
+        frameon=False,
+        fontsize=8,
+        columnspacing=1,
+    )

@@ -1,0 +1,1 @@
+"""The evidence of an attribution study: rating its models, and joining them with observations."""
