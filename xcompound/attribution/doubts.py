@@ -3,11 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from xcompound.attribution.results import CLIMATE, OF
+from xcompound.attribution.constancy import (
+    DEPENDENCE_P_VALUE,
+    SPREAD_P_VALUE,
+    dependence_doubt,
+    spread_doubt,
+)
+from xcompound.attribution.results import CLIMATE, OF, PAIR
 from xcompound.attribution.seasons import YEAR
 from xcompound.attribution.variables import JOINT
-from xcompound.doubts.extrapolation import covariate_doubt, has_far_periods, period_doubt
+from xcompound.doubts.extrapolation import covariates_doubt, has_far_periods, period_doubt
 from xcompound.doubts.rejection import rejection_doubt
+from xcompound.inputs.covariate_sets import COVARIATE_NAME
 from xcompound.probability.bootstrap import estimate
 
 
@@ -18,20 +25,39 @@ def tested_subjects(result: xr.Dataset) -> list[str | None]:
 
 
 def climate_doubt(result: xr.Dataset) -> str | None:
-    """Word a warning if now or then lies far beyond the covariate of the other years."""
+    """Word a warning if now or then lies far beyond the covariates of the other years."""
     if "climate_covariate" not in result:
         return None
-    fitted = result["covariate"].drop_sel({YEAR: result.attrs["year"]}).variable
-    now, then = result["climate_covariate"].variable.transpose(CLIMATE, ...)
-    return covariate_doubt("The climate then=", then, fitted, YEAR) or covariate_doubt(
+    fitted = _by_name(result["covariate"].drop_sel({YEAR: result.attrs["year"]}, errors="ignore"))
+    now = _by_name(result["climate_covariate"].isel({CLIMATE: 0}))
+    then = _by_name(result["climate_covariate"].isel({CLIMATE: slice(1, None)}))
+    return covariates_doubt("The climate then=", then, fitted, YEAR) or covariates_doubt(
         "The event's own year", now, fitted, YEAR
     )
+
+
+def _by_name(covariates: xr.DataArray) -> dict[str, xr.Variable]:
+    if COVARIATE_NAME not in covariates.dims:
+        return {"": covariates.variable}
+    names = covariates[COVARIATE_NAME].values
+    return {name: covariates.sel({COVARIATE_NAME: name}).variable for name in names}
+
+
+def _constancy_doubts(result: xr.Dataset, places: int) -> list[str | None]:
+    doubts = []
+    if SPREAD_P_VALUE in result:
+        p_values = result[SPREAD_P_VALUE].transpose(..., OF).values.reshape(places, -1)
+        doubts.append(spread_doubt(p_values, result[OF].values.tolist(), places))
+    if DEPENDENCE_P_VALUE in result and "climate_tau" not in result:
+        p_values = result[DEPENDENCE_P_VALUE].transpose(..., PAIR).values.reshape(places, -1)
+        doubts.append(dependence_doubt(p_values, result[PAIR].values.tolist(), places))
+    return doubts
 
 
 def doubts_of(result: xr.Dataset) -> list[str]:
     """Return the first sentence of each warning that a computed result has cause for."""
     places = result["status"].size // result.sizes[OF]
-    doubts = [climate_doubt(result)]
+    doubts = [*_constancy_doubts(result, places), climate_doubt(result)]
     if "fit_p_value" in result:
         p_values = result["fit_p_value"].transpose(..., OF).values.reshape(places, -1)
         doubts.insert(0, rejection_doubt(p_values, tested_subjects(result), places))

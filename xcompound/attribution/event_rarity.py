@@ -9,38 +9,42 @@ import numpy as np
 import xarray as xr
 
 from xcompound.attribution import results
-from xcompound.attribution.climates import covariate_and_climates, periods_on_cells
+from xcompound.attribution.climates import Comparison, given_on_cells
+from xcompound.attribution.dependence import GAUSSIAN
 from xcompound.attribution.doubts import climate_doubt, tested_subjects
 from xcompound.attribution.event import Event
 from xcompound.attribution.regions import over_regions, region_name
 from xcompound.attribution.results import CLIMATE, OF
+from xcompound.attribution.sample import (
+    check_in_record,
+    event_in_fit,
+    fitted_years,
+    sample_sizes,
+    with_members,
+)
 from xcompound.attribution.seasons import YEAR, Seasons, as_dated, season_of
 from xcompound.attribution.variables import (
-    Variable,
     by_name,
     parse_signs,
     read_variable,
 )
 from xcompound.calendars.seasons import Season, season_name
-from xcompound.calendars.years import parse_years
 from xcompound.chunking.batches import fill_tiles
 from xcompound.chunking.tiles import Output
 from xcompound.copulas.families import Selection, parse_families
 from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
 from xcompound.doubts.rejection import Rejections
-from xcompound.errors import InputError, SettingError, check_count, check_switch, listing
+from xcompound.errors import InputError, SettingError, check_choice, check_count, listing
 from xcompound.grid.crs import with_crs
 from xcompound.grid.polygons import Region
-from xcompound.inputs.covariate import Covariate
+from xcompound.inputs.covariate_sets import COVARIATE_NAME, Climate, Covariates
 from xcompound.inputs.weather import Weather
-from xcompound.kernels import Array
 from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.methods import check_kind
 from xcompound.probability.bootstrap import INTERVAL, Bootstrap
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.extremes_check import ExtremesCheck
 from xcompound.slots.apply import shared_coords
-from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.limit import Limit
 from xcompound.warning import warn
 
@@ -57,14 +61,17 @@ def rarity(
     high: str | Sequence[str] | None = None,
     window: int | Mapping[str, int] | None = None,
     region: Region | None = None,
-    covariate: Covariate | None = None,
-    then: float | xr.DataArray | None = None,
+    covariate: Covariates | None = None,
+    then: Climate | Sequence[Climate] | None = None,
     dist: Dist | Mapping[str, Dist] | None = None,
     varying: VaryingOrScale | Mapping[str, VaryingOrScale] | None = None,
     families: str | Sequence[str] = ("gaussian", "clayton", "gumbel", "frank", "joe"),
+    dependence: Literal["constant", "changing"] = "constant",
     baseline: tuple[Any, Any] | None = None,
+    sample_dims: str | Sequence[str] = (),
     include_event: bool | None = None,
     return_periods: Mapping[str, float | xr.DataArray] | None = None,
+    values: Mapping[str, float | xr.DataArray] | None = None,
     simulations: int = 199,
     bootstrap: int = 0,
     confidence: float = 0.9,
@@ -72,13 +79,14 @@ def rarity(
 ) -> xr.Dataset:
     """Say how rare one year's season was, and how much likelier it has become (Philip et al. 2020).
 
-    Each variable has one value a year, whose distribution follows the covariate g, and a copula
+    Each variable has one value a year, whose distribution follows the covariates g, and a copula
     joins the residuals. With P(g) the chance in a year of the event's values or more extreme ones,
     the return period is 1 / P, and the probability ratio P(now) / P(then).
 
     The margins are fitted by maximum likelihood, adjusted for the fitted means (Cox and Reid 1987)
     and against a sharply bounded tail. A total of 0 has a chance of its own, whose log-odds follow
-    g. Years are taken to be independent, and the dependence between variables not to change.
+    g. Years are taken to be independent. A spread or a dependence that follows g, where the fit
+    holds it constant, warns.
 
     Parameters
     ----------
@@ -87,7 +95,8 @@ def rarity(
         cells. A season that lacks any step is left out. One value a year, along time or ``year``,
         is taken as it is, without `season` or `window`.
     year : int
-        The event's year. A season that crosses the new year has that of its last month.
+        The event's year, whose climate is "now". A season that crosses the new year has that of its
+        last month. With `values` or `return_periods`, only the covariate needs to reach it.
     season : str, int or list of int, optional
         Months, such as "JJA", or the first and the last, such as (11, 3). By default all the
         months that the data have. Lazy data that are masked to a season must name it.
@@ -102,9 +111,13 @@ def rarity(
     region : GeoDataFrame, path, polygon or (west, south, east, north), optional
         Ask about the `regional_mean`, in place of each cell. A frame or a vector file, in any CRS,
         gives one answer for each row, along ``region``. A gap in one cell is a gap in the mean.
-    then : float or DataArray, optional
-        The covariate's value in the climate to compare with. It may differ between models. One
-        far beyond the covariate's range in the fitted years warns.
+    then : float, DataArray, dict or list, optional
+        The covariate's value in the climate to compare with. It may differ between models. Of
+        several covariates, ``{"gmst": -0.2}`` moves those that it names, and holds the others at
+        the event's year. A list gives several climates, such as ``[-0.2, 2.0]``. So does a dict of
+        climates by name: ``{"past": -0.2, "future": 2.0}``, or with several covariates
+        ``{"past": {"gmst": -0.2}, "neutral": {"nino34": 0}}``. A climate far beyond the covariates
+        of the fitted years warns.
     dist : {"normal", "gamma", "log-normal", "gev"} or dict, optional
         For all variables or by name. By default "gamma" for precipitation and "normal" for the
         rest; with a window "gev", except for low precipitation.
@@ -115,8 +128,15 @@ def rarity(
         The pair copulas, which compete by AIC in all their rotations. Three variables make a
         C-vine about the first. Where two fit about as well, a small change in the data can switch
         between them, and change a long joint period severalfold.
+    dependence : {"constant", "changing"}
+        With "changing" the copula is Gaussian, and Fisher's z of each correlation is linear in the
+        covariates. That leaves out any closer dependence in the tails, and widens the intervals.
     baseline : (first year, last year), optional
         The years to fit, both included. By default all.
+    sample_dims : str or list of str
+        Dimensions, such as the members of one model, whose years share one fit. The event must
+        then be given by `return_periods` or `values`. If each member has its own covariate, now
+        and then are the members' means.
     include_event : bool, optional
         Whether the event's own year is fitted. It was picked for being extreme, so that makes it
         seem commoner. By default it is fitted for a GEV distribution, whose bound the other years
@@ -125,8 +145,12 @@ def rarity(
     return_periods : dict, optional
         Ask about the values that have these periods now, by name, in place of the year's own. That
         puts an observed event to a model, whose weather in that year is unrelated.
+    values : dict, optional
+        Ask about these values, by name, in place of the year's own. A number is like the result's
+        ``yearly_value``: a total in mm, or a mean, of temperature in °C. A DataArray is converted
+        from its own units.
     simulations : int
-        Samples from the fit, each fitted again, for the tests. A fit that they reject warns. With
+        Samples from the fit, each fitted again, for its tests. A fit that they reject warns. With
         0 there are none.
     bootstrap : int
         Draws for a confidence interval, along a new dimension ``interval``: "lower", "estimate" and
@@ -143,12 +167,25 @@ def rarity(
         - With a covariate, ``probability_ratio``, and ``intensity_change``: the value now less the
           one that was as rare then. What was impossible then has an infinite period and ratio. If
           nearly all draws agree, the lower end is that of an exponential tail.
+        - ``intensity_change_percent``: that change as a share of the value then. It is missing for
+          a temperature, and for a variable that has negative values.
+        - With several climates, ``climate`` has "now" and their labels, and those three variables
+          run along ``then``. Each is still now against then. So heat that will be 4 times likelier
+          in a future climate has a ratio of 0.25, and a negative change.
+        - ``location_slope`` and ``log_scale_slope``, for a unit of the covariate. One that is not
+          fitted is missing. Several covariates run along ``covariate_name``.
+        - ``spread`` now: the scale of a variable that shifts, or the dispersion of one that scales,
+          as ``spread_kind`` says. That is the scale over the location, or of a gamma or log-normal
+          distribution the coefficient of variation.
+        - Kendall's ``tau`` of each ``pair``, positive if their extremes come together. A changing
+          dependence has that of now, and ``climate_tau``.
+        - ``changing_spread_p_value`` and ``changing_dependence_p_value``, of the tests that warn.
         - ``value``, ``yearly_value``, and ``yearly_value_now``, in which each year is moved to the
           climate of now. The coordinate ``units`` has their units.
         - ``status``, ``sample_size``, ``event_in_fit``, and ``fit_p_value``: of the
           Anderson-Darling test for a variable, and of a Cramér-von Mises test for the copula.
         - The margins' ``parameters``, with the location in the data's own sign, and for a GEV
-          distribution ``xi``, which is positive for a heavy tail.
+          distribution ``xi``, which is positive for a heavy tail. ``xi_interval`` has its interval.
         - The ``copula_family``, ``copula_rotation`` and ``copula_parameters`` of the variables'
           chances.
         - The ``covariate`` of each year, and the ``climate_covariate`` now and then.
@@ -168,6 +205,8 @@ def rarity(
     signs = parse_signs(low, high)
     names = list(signs)
     _check_climates(moving, then, varying)
+    selection = _selection(families, dependence, len(names), moving=moving)
+    given_by = _given_by(return_periods, values)
     data, yearly = as_dated(data, season, window)
     weather = Weather(data, tiled=False)
     variables = [
@@ -186,14 +225,16 @@ def rarity(
     if season is None and not yearly:
         season = season_of(series)
     seasons = Seasons.of(weather.timeline, 1 if yearly else season)
-    event_row = _event_row(seasons.years, year, season)
-    included = _event_in_fit(variables, include_event, given_by_periods=return_periods is not None)
-    fitted = _fitted_years(seasons.years, event_row, included, baseline, season)
+    year = check_count("year", year, 0)
+    if given_by is None:
+        check_in_record(year, seasons.years, season)
+    included = event_in_fit(variables, include_event, given_by_periods=return_periods is not None)
+    fitted = fitted_years(seasons.years, year, included, baseline, season)
     ever_fitted = np.asarray(fitted.any(axis=0))
     first, last = seasons.years[ever_fitted][[0, -1]]
     own_baselines = [
-        OwnBaseline.of(name, values.attrs, (first, last))
-        for name, values in zip(names, series, strict=True)
+        OwnBaseline.of(name, array.attrs, (first, last))
+        for name, array in zip(names, series, strict=True)
     ]
     warn_of_own_baseline(*((own_baseline, None) for own_baseline in own_baselines))
 
@@ -201,40 +242,64 @@ def rarity(
         series = over_regions(series, data, region)
     yearly_values = [
         seasons.reduce(
-            values, summed=variable.summed, window=variable.window, sign=variable.hazard.sign
+            array, summed=variable.summed, window=variable.window, sign=variable.hazard.sign
         )
-        for variable, values in zip(variables, series, strict=True)
+        for variable, array in zip(variables, series, strict=True)
     ]
     cells = shared_coords(yearly_values).to_dataset()
-    covariates = covariate_and_climates(
-        covariate, then, seasons.years, ever_fitted, event_row, cells
+    members = sample_sizes(sample_dims, yearly_values, given=given_by is not None)
+    comparison = Comparison.unchanging(seasons.years.size)
+    if covariate is not None:
+        comparison = Comparison.of(
+            covariate, then, seasons.years, ever_fitted, year, cells, list(members)
+        )
+        comparison.check_not_among(names)
+    inputs = [
+        *(with_members(array, members) for array in (*yearly_values, comparison.yearly)),
+        comparison.climates,
+        *given_on_cells(return_periods, values, variables, cells, list(members)),
+    ]
+    form = results.Form(
+        climates=comparison.labels,
+        listed=comparison.listed,
+        covariates=comparison.names,
+        sample_sizes={YEAR: seasons.years.size} | members,
     )
-    periods = periods_on_cells(return_periods, names, cells)
-    inputs = [*yearly_values, *covariates.values(), *periods]
     sizes = {dim: size for array in inputs for dim, size in array.sizes.items()}
-    places = math.prod(size for dim, size in sizes.items() if dim not in (YEAR, CLIMATE))
+    places = math.prod(size for dim, size in sizes.items() if dim not in _core_dims(form))
+    rows_a_year = math.prod(members.values())
+    event_rows = np.flatnonzero(seasons.years.repeat(rows_a_year) == year)
 
     event = Event(
+        names=names,
         hazards=[variable.hazard for variable in variables],
-        selection=Selection(parse_families(families), rotations=True),
-        row=event_row,
-        fitted=fitted,
+        has_percent=[variable.has_percent for variable in variables],
+        selection=selection,
+        changing_dependence=dependence == "changing",
+        given_by=given_by,
+        row=int(event_rows[0]) if event_rows.size else None,
+        fitted=fitted.repeat(rows_a_year, axis=1),
         places=places,
         resampling=Bootstrap(bootstrap, confidence, seed),
         simulations=check_count("simulations", simulations, 0),
         check=ExtremesCheck(places * sizes[CLIMATE] * len(names), Limit()),
     )
-    fields = _evaluate(event, inputs, sizes[CLIMATE]) | (covariates if moving else {})
-    labels = results.coordinates(variables, seasons, sizes[CLIMATE], resampled=bootstrap > 0)
+    fields = _evaluate(event, inputs, form) | (comparison.fields() if moving else {})
+    labels = results.coordinates(variables, seasons, form, resampled=bootstrap > 0)
     if taken := {*cells.coords, *yearly_values[0].dims} & {*fields, *labels} - {YEAR}:
         raise InputError(f"The result needs the name {listing(taken)} for itself. Rename yours.")
     attrs = {
-        "year": int(year),
+        "year": year,
         "season": season_name(season),
         "baseline": f"{first}-{last}",
-        "event": "observed" if return_periods is None else "given by its return periods",
+        "event": f"given by its {given_by}" if given_by else "observed",
     }
-    result = xr.Dataset(fields, shared_coords(inputs), attrs).assign_coords(labels)
+    if members:
+        attrs["sample_dims"] = " ".join(members)
+    if event.changing_dependence:
+        attrs["dependence"] = dependence
+    coords = shared_coords(inputs).to_dataset().drop_dims(COVARIATE_NAME, errors="ignore").coords
+    result = xr.Dataset(fields, coords, attrs).assign_coords(labels)
 
     if doubt := climate_doubt(result):
         warn(doubt)
@@ -259,55 +324,47 @@ def _check_climates(moving: bool, then: Any, varying: Any) -> None:
         )
 
 
-def _event_row(years: Array, year: Any, season: Season | None) -> int:
-    """Return the position of the event's year among the years that have a whole season."""
-    year = check_count("year", year, 0)
-    if year not in years:
-        held = f"whole ones from {years[0]} to {years[-1]}" if years.size else "no whole one"
-        raise InputError(
-            f"The season {season_name(season)} of {year} is not in the record, or lacks some "
-            f"dates. The record has {held}. A season that crosses the new year has the year of its "
-            "last month."
+def _selection(families: Any, dependence: str, variables: int, *, moving: bool) -> Selection:
+    """Return the pair copulas that compete. Only a Gaussian one can follow a covariate."""
+    check_choice("dependence", dependence, ("constant", "changing"))
+    selection = Selection(parse_families(families), rotations=True)
+    if dependence == "constant":
+        return selection
+    if not moving or variables < 2:
+        raise SettingError(
+            "dependence='changing' needs covariate=, and two or three variables in low= and high=."
         )
-    return int(np.flatnonzero(years == year)[0])
-
-
-def _event_in_fit(
-    variables: Sequence[Variable], include_event: Any, *, given_by_periods: bool
-) -> Array:
-    """Tell for each variable whether the event's own year is fitted."""
-    if include_event is None:
-        included = [variable.hazard.may_be_bounded for variable in variables]
-    else:
-        included = [check_switch("include_event", include_event)] * len(variables)
-    return np.array(included) | given_by_periods
-
-
-def _fitted_years(
-    years: Array, event_row: int, included: Array, baseline: Any, season: Season | None
-) -> Array:
-    """Mark the years to fit, by (variable, year): the baseline, with or without the event."""
-    first, last = years[[0, -1]] if baseline is None else parse_years(baseline)
-    in_baseline = (years >= first) & (years <= last)
-    fitted = np.where(years == years[event_row], included[:, None], in_baseline)
-    if (count := fitted.sum(axis=1).min()) < FEWEST_VALUES:
-        raise InputError(
-            f"{first}-{last} gives {count} whole seasons {season_name(season)} to fit, but a fit "
-            f"needs {FEWEST_VALUES}. Use more years."
+    if "gaussian" not in selection.families:
+        raise SettingError(
+            f"A changing dependence is a Gaussian copula, but families= is "
+            f"{listing(selection.families)}. Leave families= out."
         )
-    return fitted
+    return GAUSSIAN
 
 
-def _evaluate(event: Event, inputs: Sequence[xr.DataArray], climates: int) -> dict[str, Any]:
-    """Return the result's variables. The tests are separate tasks, run only if asked for."""
-    outputs = results.outputs(event, climates)
+def _given_by(return_periods: Any, values: Any) -> Literal["return periods", "values"] | None:
+    if values is None:
+        return None if return_periods is None else "return periods"
+    if return_periods is not None:
+        raise SettingError("Give the event by its values= or by its return_periods=, not both.")
+    return "values"
+
+
+def _core_dims(form: results.Form) -> list[str]:
+    """Return the dimensions of the inputs that are not cells, in the order that `Event` takes."""
+    return [COVARIATE_NAME, *form.sample_sizes, CLIMATE]
+
+
+def _evaluate(event: Event, inputs: Sequence[xr.DataArray], form: results.Form) -> dict[str, Any]:
+    """Return the result's variables. The tests of fit are separate tasks, run only if asked for."""
+    outputs = results.outputs(event, form)
     fill = partial(
         fill_tiles,
         data=[array.variable for array in inputs],
-        core=[YEAR, CLIMATE],
+        core=_core_dims(form),
         needed=len(event.hazards),
     )
-    fields = fill(event.answer, outputs=outputs, room=10 * event.years)
+    fields = fill(event.answer, outputs=outputs, room=event.footprint)
     if event.simulations:
         p_value = Output("p-value of the test of fit", "1", outputs["value"].sizes)
         fields |= fill(event.test, outputs={"fit_p_value": p_value})

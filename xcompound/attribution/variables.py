@@ -7,10 +7,11 @@ from typing import Any
 import xarray as xr
 
 from xcompound.calendars.frequencies import STEPS
+from xcompound.copulas.structure import edges
 from xcompound.errors import InputError, SettingError, check_choice, check_count, listing
 from xcompound.inputs.metadata.description import describe
 from xcompound.inputs.roles import likely_role
-from xcompound.inputs.units import route_of, units_of
+from xcompound.inputs.units import linear_map, route_of, units_of
 from xcompound.inputs.vocabulary import ORIGINAL, ROLES, quantity_of
 from xcompound.inputs.weather import Weather
 from xcompound.margins.moving.hazard import POSITIVE, Hazard
@@ -34,6 +35,11 @@ class Variable:
     hazard: Hazard
     yearly: bool
 
+    @property
+    def has_percent(self) -> bool:
+        """Whether a change in percent can mean anything, as one of a temperature does not."""
+        return self.hazard.scales or linear_map(units_of(self.series), "K") is None
+
     def labels(self, frequency: str) -> dict[str, str]:
         """Describe it, for the coordinates of a result."""
         margin = self.hazard.margin
@@ -50,7 +56,13 @@ class Variable:
             "units": units_of(self.series),
             "dist": margin.dist,
             "varying": margin.varying or "",
+            "spread_kind": "dispersion" if self.hazard.scales else "scale",
         }
+
+
+def pair_names(names: Sequence[str]) -> list[str]:
+    """Name the pairs of a C-vine about the first variable, as in "a,b" and "b,c|a"."""
+    return [f"{names[i]},{names[j]}" + f"|{names[0]}" * i for i, j in edges(len(names))]
 
 
 def parse_signs(low: Any, high: Any) -> dict[str, int]:

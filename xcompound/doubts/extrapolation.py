@@ -1,6 +1,6 @@
 """The doubt about a question far outside the data: in its values, its rarity or its covariate."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,6 +33,35 @@ def covariate_doubt(keyword: str, asked: xr.Variable, fitted: xr.Variable, dim: 
         f"{float(fitted.min()):.4g} to {float(fitted.max()):.4g}. The answer rests on a slope that "
         "the record cannot show so far. Give it in the covariate's own units and reference "
         "period, or fit more years."
+    )
+
+
+def covariates_doubt(
+    keyword: str, asked: Mapping[str, xr.Variable], fitted: Mapping[str, xr.Variable], dim: str
+) -> str | None:
+    """Word that warning for one covariate or several, which may be far only in combination."""
+    if len(fitted) == 1:
+        return covariate_doubt(keyword, *asked.values(), *fitted.values(), dim)
+    for name in fitted:
+        if doubt := covariate_doubt(f"{keyword} ({name})", asked[name], fitted[name], dim):
+            return doubt
+    # The distance of Mahalanobis, from what the covariates before each leave unexplained of it.
+    unexplained: list[tuple[xr.Variable, xr.Variable]] = []
+    for name, values in fitted.items():
+        in_years = values - values.mean(dim)
+        in_climate = asked[name] - values.mean(dim)
+        for earlier_in_years, earlier_in_climate in unexplained:
+            slope = (in_years * earlier_in_years).mean(dim)
+            in_years = in_years - slope * earlier_in_years
+            in_climate = in_climate - slope * earlier_in_climate
+        unexplained.append((in_years / in_years.std(dim), in_climate / in_years.std(dim)))
+    excess = sum(in_climate**2 - 1 for _, in_climate in unexplained)
+    if not np.any(excess > _FARTHEST_LEVERAGE * in_years.count(dim)):
+        return None
+    return (
+        f"{keyword} combines {' and '.join(fitted)} as no fitted year does, since they vary too "
+        "much alike. The record can hardly tell their slopes apart. Move them together, leave one "
+        "out of covariate=, or take its trend out first."
     )
 
 

@@ -17,7 +17,10 @@ Covariate: TypeAlias = xr.DataArray | pd.Series
 
 
 def covariate_by_year(
-    covariate: Covariate | xr.Dataset, years: Any, data: xr.DataArray | xr.Dataset | None = None
+    covariate: Covariate | xr.Dataset,
+    years: Any,
+    data: xr.DataArray | xr.Dataset | None = None,
+    keyword: str = "covariate=",
 ) -> xr.DataArray:
     """Return a covariate's values in the given years, in their order, along `year`.
 
@@ -28,13 +31,13 @@ def covariate_by_year(
         (covariate,) = covariate.data_vars.values()
     values = _along_year(covariate)
     if data is not None:
-        values = on_cells(values, data, "covariate=")
+        values = on_cells(values, data, keyword)
     values = values.transpose(..., "year")
     wanted = np.asarray(years, np.int64)
     means = _yearly_means(values.values.astype(np.float64), values["year"].values, wanted)
     if (lacking := np.isnan(means).any(axis=tuple(range(means.ndim - 1)))).any():
         raise InputError(
-            f"covariate= has no value for {_spans(np.unique(wanted[lacking]))}, or only for a part "
+            f"{keyword} has no value for {_spans(np.unique(wanted[lacking]))}, or only for a part "
             "of the year or of its series. Extend it, or select the years of the data that it has."
         )
     labels = {dim: values[dim].variable for dim in values.dims if dim in values.indexes}

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
+from xcompound.attribution.dependence import joint_chance
 from xcompound.attribution.doubts import doubts_of
-from xcompound.attribution.joint import joint_chance
 from xcompound.attribution.results import (
     OWN_DIMS,
     stored_copula,
@@ -204,7 +204,7 @@ def _contours(ax: Axes, found: xr.Dataset) -> tuple[Array, Array]:
             stored_hazard(part).chance(values, stored_parameters(part, climate))
             for part, values in zip(parts, grid, strict=True)
         ]
-        surface = -np.log10(joint_chance(stored_copula(found), chances).clip(1e-30, 1))
+        surface = -np.log10(joint_chance(stored_copula(found, climate), chances).clip(1e-30, 1))
         style = {f"{key}s": value for key, value in _STYLES[climate].items()}
         # A third variable can make every point rarer than the usual contours.
         levels = np.floor(surface.min()) + np.arange(1, 4)

@@ -45,9 +45,11 @@ seed : int, optional
 years : (first year, last year)
     The whole years that were searched for events, both included. Events outside are left out.
     Time without values does not count, if the table's ``attrs`` still say when that was.
-covariate : DataArray or Series, optional
+covariate : DataArray, Series, Dataset or DataFrame, optional
     What the climate follows, such as global mean temperature: along ``year`` or ``time``, and
     perhaps models or members. It is used as given, so smooth it first. It must have every year.
+    A Dataset or a DataFrame gives several, which are fitted together. A column of years or dates
+    labels the rows. A year with several values, as of a monthly series, takes their mean.
 by : str or list of str, optional
     The columns that tell the places in a table apart. They become dimensions.
 """

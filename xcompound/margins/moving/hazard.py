@@ -29,7 +29,7 @@ class HazardFit(NamedTuple):
     def take(self, lanes: list[int]) -> "HazardFit":
         """Return the lanes with these numbers."""
         continuous = MovingFit(*(field[..., lanes] for field in self.continuous))
-        zeros = Zeros(*(field[lanes] for field in self.zeros))
+        zeros = Zeros(*(field[..., lanes] for field in self.zeros))
         return HazardFit(self.sample[:, lanes], continuous, zeros, self.status[lanes])
 
 
@@ -38,7 +38,7 @@ class Hazard:
     """A variable's distribution, and the `sign` that makes its extremes high.
 
     With `has_zeros`, 0 is its least value and has a probability of its own. A GEV distribution of
-    low extremes is that of the negated values.
+    low extremes is that of the negated values. Covariates come along a first axis of their own.
     """
 
     sign: int
@@ -55,6 +55,11 @@ class Hazard:
         """Whether the fitted extreme tail can have a finite end."""
         return self.margin.dist == "gev"
 
+    @property
+    def scales(self) -> bool:
+        """Whether a change of climate multiplies the values, where others are shifted."""
+        return self.margin.dist in POSITIVE or self.margin.varying == "proportional"
+
     def mirrored(self, parameters: Array) -> Array:
         """Turn the location of the `PARAMETERS` into the data's own sign, or back."""
         return np.array([self._mirror * parameters[0], *parameters[1:]])
@@ -63,28 +68,48 @@ class Hazard:
         """Return a GEV distribution's shape, positive for a heavy tail. Others have none."""
         return parameters[2, 0] * (-1 if self.margin.dist == "gev" else np.nan)
 
+    def spread(self, parameters: Array) -> Array:
+        """Return the scale, or of a variable that scales its dispersion, in the first climate."""
+        location, scale, shape, _ = parameters[:, 0]
+        if self.margin.dist == "gamma":
+            return shape**-0.5
+        if self.margin.dist == "log-normal":
+            return np.sqrt(np.expm1(scale**2))
+        return scale / np.abs(location) if self.scales else scale
+
+    def slopes(self, fit: HazardFit) -> Array:
+        """Return the slopes of the location and of the log of the scale, or NaN if not fitted.
+
+        A log-normal variable has the second, which is the slope of its logarithm's mean.
+        """
+        slopes = np.array(
+            [self._mirror * fit.continuous.location_slopes, fit.continuous.log_scale_slopes]
+        )
+        slopes[~np.array(self.margin.slopes)] = np.nan
+        return slopes[::-1] if self.margin.dist == "log-normal" else slopes
+
     def _continuous_part(self, sample: Array) -> Array:
         values = np.where(sample > 0, sample, np.nan) if self.has_zeros else sample
         return np.ascontiguousarray(self._mirror * values)
 
-    def fit(self, sample: Array, covariate: Array) -> HazardFit:
+    def fit(self, sample: Array, covariates: Array) -> HazardFit:
         """Fit (year, lane) values."""
         present = ~np.isnan(sample)
         values = self._continuous_part(sample)
-        continuous = self.margin.fit(values, covariate)
+        continuous = self.margin.fit(values, *covariates)
         status = continuous.status(values, present.sum(axis=0))
         status[self.has_zeros & (sample < 0).any(axis=0)] = Status.OUTSIDE_SUPPORT
         zeros = Zeros.fit(
             self.has_zeros & (sample == 0),
-            np.where(present, covariate, np.nan),
+            *np.where(present, covariates, np.nan),
             moving=self.margin.varying is not None,
         )
         return HazardFit(sample, continuous.where(is_usable(status)), zeros, status)
 
-    def at(self, fit: HazardFit, covariate: Array) -> Array:
-        """Return the `PARAMETERS` at values of the covariate."""
-        location, scale, shape = self.margin.at(fit.continuous, covariate)
-        p_zero = fit.zeros.at(covariate) + 0 * location  # NaN where there is no fit
+    def at(self, fit: HazardFit, covariates: Array) -> Array:
+        """Return the `PARAMETERS` at values of the covariates."""
+        location, scale, shape = self.margin.at(fit.continuous, *covariates)
+        p_zero = fit.zeros.at(*covariates) + 0 * location  # NaN where there is no fit
         return np.array([location, scale, shape, p_zero])
 
     def chance(self, values: Array, parameters: Array) -> Array:
@@ -97,12 +122,12 @@ class Hazard:
         at_zero = p_zero if self.sign < 0 else 1 + 0 * p_zero
         return np.where(self.has_zeros & (values <= 0), at_zero, probability)
 
-    def yearly_chances(self, fit: HazardFit, covariate: Array) -> Array:
+    def yearly_chances(self, fit: HazardFit, covariates: Array) -> Array:
         """Return each year's exceedance probability in that year's climate.
 
         The distribution function jumps at 0, and a year of 0 takes the middle of the jump.
         """
-        parameters = self.at(fit, covariate)
+        parameters = self.at(fit, covariates)
         return self.chance(fit.sample, parameters) - (fit.sample == 0) * parameters[3] / 2
 
     def value(self, chance: Array, parameters: Array) -> Array:
@@ -114,21 +139,27 @@ class Hazard:
         among_zeros = if_nonzero <= 0 if self.sign < 0 else if_nonzero >= 1
         return np.where((p_zero > 0) & among_zeros, 0, values)
 
-    def draw(self, fit: HazardFit, covariate: Array, scores: Array, noise: Array) -> HazardFit:
+    def draw(self, fit: HazardFit, covariates: Array, scores: Array, noise: Array) -> HazardFit:
         """Draw parameters for a confidence interval of one lane, with a lane for each draw.
 
         `scores` are the normal scores of simulated exceedance probabilities, by (year, draw).
-        `noise` has two more rows, for the probability of a zero.
+        `noise` has a row for the log-odds of a zero, and one for each of their slopes.
         """
         missing = np.isnan(self._continuous_part(fit.sample))
         margin_scores = np.where(missing, np.nan, -self.sign * self._mirror * scores)
-        continuous = self.margin.draw(fit.continuous, margin_scores, covariate)
+        continuous = self.margin.draw(fit.continuous, margin_scores, *covariates)
         return fit._replace(continuous=continuous, zeros=fit.zeros.draw(noise))
 
-    def p_value(self, fit: HazardFit, covariate: Array, simulations: int, seed: int) -> Array:
+    def p_value(self, fit: HazardFit, covariates: Array, simulations: int, seed: int) -> Array:
         """Return the p-value of the Anderson-Darling test of the continuous part."""
         values = self._continuous_part(fit.sample)
-        return goodness_of_fit(self.margin, fit.continuous, values, covariate, simulations, seed)[2]
+        tests = goodness_of_fit(self.margin, fit.continuous, values, covariates, simulations, seed)
+        return tests[2]
+
+    def residuals(self, fit: HazardFit, covariates: Array) -> Array:
+        """Return the normal scores of the continuous part, each in the climate of its year."""
+        parameters = self.margin.at(fit.continuous, *covariates)
+        return self.margin.scores(self._continuous_part(fit.sample), parameters)
 
     def unbounded(self, fit: HazardFit) -> HazardFit:
         """Return the fit with an exponential tail in place of a bounded one."""

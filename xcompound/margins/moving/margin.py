@@ -5,14 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
 import numpy as np
-import xarray as xr
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, ndtr, ndtri
 
-from xcompound.errors import InputError
-from xcompound.inputs.covariate import Covariate, covariate_by_year
 from xcompound.kernels import Array
 from xcompound.kernels.distributions import regression
-from xcompound.kernels.lanes import is_constant
 from xcompound.margins.distributions.gev import GEV
 from xcompound.margins.distributions.pareto import PARETO
 from xcompound.margins.moving.varying import Varying, VaryingOrScale
@@ -25,6 +21,10 @@ DISTS: dict[str, tuple[int, tuple[VaryingOrScale, ...]]] = {
     "gamma": (regression.GAMMA, ("proportional", "scale")),
     "log-normal": (regression.NORMAL, ("proportional", "scale")),
     "pareto": (regression.PARETO, ("scale",)),
+}
+SLOPES = {
+    "location_slope": "change in the location for a unit of the covariate",
+    "log_scale_slope": "change in the logarithm of the scale for a unit of the covariate",
 }
 _SHAPED = {"gev": GEV, "pareto": PARETO}
 _CORRECTIONS = 3  # of each draw of a GEV or Pareto distribution's parameters
@@ -178,20 +178,6 @@ class MovingMargin:
             location_slopes=observed.location_slopes - location_slope_errors,
             log_scale_slopes=observed.log_scale_slopes - scale_slope_errors,
         )
-
-
-def changing_covariate(
-    covariate: Covariate, years: Array, cells: xr.DataArray | xr.Dataset
-) -> xr.DataArray:
-    """Return a covariate along these years, and refuse a constant one."""
-    values = covariate_by_year(covariate, years, cells)
-    if is_constant(values.values.min(axis=-1), values.values.max(axis=-1)).any():
-        which = "One series of covariate=" if values.size > len(years) else "covariate="
-        raise InputError(
-            f"{which} is the same in every year from {years[0]} to {years[-1]}, so nothing can be "
-            "learnt of how the data follow it. Pass one that changes, or none."
-        )
-    return values
 
 
 def _by_value(function: Callable[[Array, Array], Array], values: Array, parameters: Array) -> Array:

@@ -12,22 +12,24 @@ import xarray as xr
 from xcompound.aliases import also_takes
 from xcompound.calendars.years import is_yearly, with_dates
 from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
-from xcompound.doubts.extrapolation import FarPeriods, covariate_doubt
+from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.doubts.rejection import Rejections
 from xcompound.errors import InputError, SettingError, check_count
 from xcompound.fits.status import STATUS
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.tails import Tail, recorded_tail, tail_of_extremes, tail_sign
-from xcompound.inputs.covariate import Covariate
-from xcompound.inputs.thresholds import in_covariate_units, in_units_of
+from xcompound.inputs.covariate_sets import Climate, Covariates
+from xcompound.inputs.thresholds import in_units_of
 from xcompound.margins import conventions
 from xcompound.margins.distributions.shaped import PARAMETERS
 from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.probability.analyses.levels import SIMULATED, Levels, Periods, Summary
+from xcompound.probability.analyses.moving_climates import climate_fields
 from xcompound.probability.analyses.moving_levels import (
     MovingExtremes,
     MovingSummary,
-    with_covariate,
+    with_covariates,
+    with_slopes_by_name,
 )
 from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.conditions import Term, check_names
@@ -43,7 +45,6 @@ from xcompound.probability.tables import (
     check_table_tails,
     tail_of_column,
 )
-from xcompound.warning import warn
 
 _IN_DATA_UNITS = ("location", "scale", "point_mass", "location_slope")
 
@@ -65,9 +66,9 @@ def frequency_analysis(
     bootstrap: int = 0,
     confidence: float = 0.9,
     seed: int = 0,
-    covariate: Covariate | None = None,
+    covariate: Covariates | None = None,
     varying: VaryingOrScale | None = None,
-    at: float | Sequence[float] | None = None,
+    at: Climate | Sequence[Climate] | None = None,
 ) -> xr.Dataset:
     """Fit an extreme value distribution, test it, and give return levels (Brunner 2023).
 
@@ -107,9 +108,10 @@ def frequency_analysis(
         What follows the covariate. Of annual maxima, by default the location, μ + a g; or also the
         scale, σ exp(b g); or both in proportion, μ exp(b g) and σ exp(b g), as suits rain. Of
         peaks, the scale.
-    at : list of float, optional
+    at : list of float, or dict, optional
         The covariate's values at which to give levels and periods. By default those of the first
-        and the last year.
+        and the last year. Of several covariates, ``{"gmst": [0, 1.2], "nino34": 0}`` or a list of
+        dicts sets those that it names, and holds the others at the last year.
 
     Returns
     -------
@@ -126,7 +128,9 @@ def frequency_analysis(
         fitted, beside ``loglik``. ``likelihood_ratio_statistic`` and ``likelihood_ratio_p_value``
         test them against no change, by the χ² distribution; with 30 maxima, a test at 5% rejects 8%
         of unchanging records. Where the likelihood has no maximum, as in a few short samples with a
-        bounded tail, the status says so.
+        bounded tail, the status says so. Several covariates have their slopes along
+        ``covariate_name``. ``covariate`` then has text for labels, and ``climate_covariate`` has
+        their values.
 
     Examples
     --------
@@ -163,10 +167,10 @@ def frequency_analysis(
     climates = []
     if covariate is not None:
         extremes = MovingExtremes.of(extremes, varying)
-        summary = MovingSummary(extremes, simulations, seed)
         attrs["varying"] = extremes.varying
-        record, ends = with_covariate(record, covariate, needs_ends=at is None)
-        climates = [(_climates(ends if at is None else at, record), 0)]
+        record, asked = with_covariates(record, covariate, at)
+        summary = MovingSummary(extremes, len(asked), simulations, seed)
+        climates = [(values, 0) for values in asked]
     elif varying is not None or at is not None:
         raise SettingError("varying= and at= are about a covariate. Pass covariate=, or drop them.")
     units = _units(record.arrays[0])
@@ -184,6 +188,7 @@ def frequency_analysis(
             table_periods.attrs, long_name="return period", units="year"
         )
     result = result.assign(_fields(summary, record, sign)).assign_attrs(attrs)
+    result = result.assign(climate_fields([values for values, _ in climates]))
     if not simulations:
         return result
     remedy = "Fit another season or threshold=, or let the fit follow a covariate=."
@@ -212,17 +217,6 @@ def _levels(levels: Any, record: SampledRecord) -> xr.DataArray:
         daily = record.timeline is not None and record.timeline.step.is_day
         levels = in_units_of(levels, record.arrays[0], "levels", daily=daily)
     return _axis("level", "levels", levels)
-
-
-def _climates(at: Any, record: SampledRecord) -> xr.DataArray:
-    """Return the covariate's values to ask about, and warn of those far from the fitted ones."""
-    covariate = record.arrays[1]
-    if isinstance(at, xr.DataArray):
-        at = in_covariate_units(at, covariate, "at")
-    climates = _axis("covariate", "at", at)
-    if doubt := covariate_doubt("at=", climates.variable, covariate.variable, record.dim):
-        warn(doubt)
-    return climates
 
 
 def _tail(data: Any, characteristic: Any, levels: xr.DataArray | None, tail: Tail | None) -> Tail:
@@ -267,6 +261,7 @@ def _fields(
         else:
             field = field.assign_attrs(units if name in _IN_DATA_UNITS else {"units": "1"})
         fields[name] = field.assign_attrs(long_name=long_name)
+    fields = with_slopes_by_name(fields, record)
     fields["xi"] = (-fields["shape"]).assign_attrs(conventions.XI)
     fields["shape"].attrs |= conventions.HEAVY_IF_NEGATIVE
     fields["sample_size"] = fields["sample_size"].fillna(0).astype(np.int32)
@@ -299,7 +294,6 @@ def _axis(name: str, keyword: str, numbers: Any, above: float = -np.inf) -> xr.D
         or values.ndim > 1
         or not values.size
         or (values <= above).any()
-        or (name == "covariate" and not np.isfinite(values).all())
     ):
         expected = "positive numbers" if above == 0 else "numbers"
         raise SettingError(f"{keyword} must be a list of {expected}, not {numbers!r:.60}.")

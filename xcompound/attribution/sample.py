@@ -1,0 +1,82 @@
+"""The sample behind an event's fit: its years, and the members that share it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcompound.attribution.seasons import YEAR
+from xcompound.attribution.variables import Variable
+from xcompound.calendars.seasons import Season, season_name
+from xcompound.calendars.years import parse_years
+from xcompound.errors import InputError, SettingError, check_switch, listing
+from xcompound.kernels import Array
+from xcompound.slots.layout import FEWEST_VALUES
+
+
+def check_in_record(year: int, years: Array, season: Season | None) -> None:
+    """Refuse an event whose year is not among those that have a whole season."""
+    if year not in years:
+        held = f"whole ones from {years[0]} to {years[-1]}" if years.size else "no whole one"
+        raise InputError(
+            f"The season {season_name(season)} of {year} is not in the record, or lacks some "
+            f"dates. The record has {held}. A season that crosses the new year has the year of its "
+            "last month. An event beyond the record can be given by its values=."
+        )
+
+
+def event_in_fit(
+    variables: Sequence[Variable], include_event: Any, *, given_by_periods: bool
+) -> Array:
+    """Tell for each variable whether the event's own year is fitted."""
+    if include_event is None:
+        included = [variable.hazard.may_be_bounded for variable in variables]
+    else:
+        included = [check_switch("include_event", include_event)] * len(variables)
+    return np.array(included) | given_by_periods
+
+
+def fitted_years(
+    years: Array, event_year: int, included: Array, baseline: Any, season: Season | None
+) -> Array:
+    """Mark the years to fit, by (variable, year): the baseline, with or without the event."""
+    if not years.size:
+        check_in_record(event_year, years, season)
+    first, last = years[[0, -1]] if baseline is None else parse_years(baseline)
+    in_baseline = (years >= first) & (years <= last)
+    fitted = np.where(years == event_year, included[:, None], in_baseline)
+    if (count := fitted.sum(axis=1).min()) < FEWEST_VALUES:
+        raise InputError(
+            f"{first}-{last} gives {count} whole seasons {season_name(season)} to fit, but a fit "
+            f"needs {FEWEST_VALUES}. Use more years."
+        )
+    return fitted
+
+
+def sample_sizes(
+    sample_dims: Any, yearly_values: Sequence[xr.DataArray], *, given: bool
+) -> dict[str, int]:
+    """Return the size of each dimension whose members share a fit, for an event that is `given`."""
+    dims = [*sample_dims] if isinstance(sample_dims, list | tuple) else [sample_dims]
+    first, *others = yearly_values
+    cells = [
+        dim for dim in first.dims if dim != YEAR and all(dim in other.dims for other in others)
+    ]
+    if any(dim not in cells for dim in dims):
+        raise SettingError(
+            f"sample_dims names {listing(dims)}, but beside time the variables share "
+            f"{listing(cells)}."
+        )
+    if dims and not given:
+        raise SettingError(
+            f"Each of {listing(dims)} has weather of its own in the event's year, so with "
+            "sample_dims= the event must be given by its return_periods= or its values=."
+        )
+    return {dim: first.sizes[dim] for dim in dims}
+
+
+def with_members(array: xr.DataArray, members: Mapping[str, int]) -> xr.DataArray:
+    """Repeat an array for the members, if it is the same for all."""
+    lacking = {dim: size for dim, size in members.items() if dim not in array.dims}
+    return array.expand_dims(lacking) if lacking else array
