@@ -1,16 +1,23 @@
 """Sphinx settings. Build with `make docs`, or one page with `make docs PAGE=jobs/station`."""
 
+import locale
 import os
 import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).with_name("extensions")))
+# Sphinx adopts the user's locale, and cf-units cannot be imported in C.UTF-8.
+locale.setlocale(locale.LC_NUMERIC, "C")
 
 project = "xcompound"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "notebooks"]
+extensions = ["myst_nb", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+extensions += ["notebooks", "reference"]  # in extensions/
+templates_path = ["templates"]
+exclude_patterns = ["templates"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "literal"
+suppress_warnings = ["config.cache"]  # the templates of the reference are given functions
 
 nb_custom_formats = {".md": "notebooks.read_page"}
 nb_execution_in_temp = True
@@ -20,7 +27,8 @@ nb_merge_streams = True
 nb_output_stderr = "remove"
 
 autodoc_typehints = "none"
-autodoc_member_order = "alphabetical"
+maximum_signature_line_length = 80
+toc_object_entries = False
 napoleon_use_rtype = False
 
 html_theme = "furo"
@@ -30,4 +38,4 @@ html_show_copyright = False
 if page := os.environ.get("PAGE"):
     root_doc = page
     include_patterns = [f"{page}.md"]
-    suppress_warnings = ["myst.xref_missing", "ref", "toc"]
+    suppress_warnings += ["myst.xref_missing", "ref", "toc"]

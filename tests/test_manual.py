@@ -4,11 +4,14 @@
 """
 
 import inspect
+import re
 from pathlib import Path
+from pkgutil import resolve_name
 
 import xcompound
 from docs.extensions.notebooks import EXAMPLE, for_download, read_page
 from xcompound.accessor import DataArrayAccessor, DatasetAccessor
+from xcompound.plot.kinds import DataArrayPlots, DatasetPlots
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = """# Title
@@ -49,13 +52,34 @@ def test_a_downloaded_page_has_no_links_into_the_manual():
     assert code.source == "values[0](1)"
 
 
-def test_every_public_function_has_a_docstring_with_an_example():
+def public_objects():
     modules = [getattr(xcompound, name) for name in xcompound.__all__]
     owners = [xcompound, *filter(inspect.ismodule, modules)]
     public = [getattr(owner, name) for owner in owners for name in owner.__all__]
-    for accessor in (DatasetAccessor, DataArrayAccessor):
-        public += [getattr(accessor, name) for name in dir(accessor) if not name.startswith("_")]
-    functions = list(filter(inspect.isfunction, public))
+    for owner in DatasetAccessor, DataArrayAccessor, DatasetPlots, DataArrayPlots:
+        public += [getattr(owner, name) for name in dir(owner) if not name.startswith("_")]
+    return set(filter(callable, public))
+
+
+def test_every_public_function_has_a_docstring_with_an_example():
+    functions = list(filter(inspect.isfunction, public_objects()))
     assert len(functions) > 50
     parts = ("Parameters\n", "Returns\n", ">>> ")
     assert [f.__name__ for f in functions if not all(p in (f.__doc__ or "") for p in parts)] == []
+
+
+def test_the_reference_lists_every_public_name_once():
+    page = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    names = re.findall(r"^   ~?(\w[\w.]*)$", page, re.MULTILINE)
+    listed = {resolve_name(f"xcompound:{name}") for name in names if "." not in name}
+    listed |= {resolve_name(f"xcompound.{name}") for name in names if "." in name}
+    assert len(listed) == len(names)
+    assert sorted(missing.__name__ for missing in public_objects() - listed) == []
+
+
+def test_every_public_signature_names_its_types():
+    for function in filter(inspect.isfunction, public_objects()):
+        text = str(inspect.signature(function))
+        assert not re.search(r"Union\[|Optional\[|xarray\.core|collections\.abc", text), (
+            f"End the __init__ that exports {function.__name__} with name_types_of(globals())."
+        )

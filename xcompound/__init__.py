@@ -12,6 +12,7 @@ from xcompound.errors import FitError as FitError
 from xcompound.errors import InputError as InputError
 from xcompound.errors import SettingError as SettingError
 from xcompound.errors import XCompoundError as XCompoundError
+from xcompound.signatures import name_types as _name_types
 from xcompound.version import __version__ as __version__
 from xcompound.warning import XCompoundWarning as XCompoundWarning
 
@@ -77,7 +78,7 @@ else:
         if name not in _PLACES:
             raise AttributeError(f"module 'xcompound' has no attribute {name!r}")
         with _no_collection():
-            return _resolve_name(f"xcompound.{_PLACES[name]}")
+            return _name_types(_resolve_name(f"xcompound.{_PLACES[name]}"))
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -8,6 +8,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, overload
 import xarray as xr
 
 from xcompound.errors import InputError
+from xcompound.signatures import name_types
 from xcompound.trees import map_leaves
 
 _Data = TypeVar("_Data")
@@ -49,7 +50,8 @@ class Method(Generic[_Data, _Arguments, _Result]):
     @overload
     def __get__(self, accessor: object, owner: type) -> Callable[_Arguments, _Result]: ...
     def __get__(self, accessor: Any, owner: type) -> Any:
-        return self._find() if accessor is None else MethodType(self._find(), accessor._data)
+        function = name_types(self._find())
+        return function if accessor is None else MethodType(function, accessor._data)
 
 
 class TreeMethod(Generic[_Arguments]):
@@ -59,7 +61,7 @@ class TreeMethod(Generic[_Arguments]):
         self._find = find
 
     def __get__(self, accessor: Any, owner: type) -> Callable[_Arguments, xr.DataTree]:
-        function = self._find()
+        function = name_types(self._find())
 
         @wraps(function)
         def on_leaves(tree: xr.DataTree, *args: Any, **kwargs: Any) -> xr.DataTree:

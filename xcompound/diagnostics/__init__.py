@@ -6,6 +6,7 @@ from xcompound.diagnostics.margins import compare_margins
 from xcompound.diagnostics.normality import multivariate_normality, order_sensitivity
 from xcompound.diagnostics.report import summary
 from xcompound.diagnostics.vines import common_families, compare_copulas, vine_roots, vinecop
+from xcompound.signatures import name_types_of
 
 __all__ = [
     "common_families",
@@ -20,3 +21,5 @@ __all__ = [
     "vine_roots",
     "vinecop",
 ]
+
+name_types_of(globals())

@@ -35,6 +35,7 @@ from xcompound.events.time.persistence import (
 )
 from xcompound.events.time.trends import trend
 from xcompound.events.verification import standardized_anomalies, verify
+from xcompound.signatures import name_types_of
 
 __all__ = [
     "area_share",
@@ -72,3 +73,5 @@ __all__ = [
     "trend",
     "verify",
 ]
+
+name_types_of(globals())

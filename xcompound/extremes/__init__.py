@@ -10,6 +10,7 @@ from xcompound.extremes.models.max_stable import max_stable
 from xcompound.extremes.models.pareto import multivariate_pareto
 from xcompound.extremes.questions import widespread_probability, widespread_return_period
 from xcompound.extremes.simulation import simulate
+from xcompound.signatures import name_types_of
 
 __all__ = [
     "bivariate_gev",
@@ -24,3 +25,5 @@ __all__ = [
     "widespread_probability",
     "widespread_return_period",
 ]
+
+name_types_of(globals())

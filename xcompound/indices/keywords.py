@@ -52,73 +52,84 @@ Engine: TypeAlias = Literal["auto", "numba", "pyvinecopulib"]
 
 _PARAMETERS = """\
 data : Dataset
-    Weather with units, by day, pentad, week, dekad or month. An index of one variable also takes
-    that DataArray.
+    Weather with units, by day, pentad, week, dekad or month. An index of a single variable
+    also takes that variable as a DataArray.
 baseline : (first year, last year), optional
-    By default the whole record. The years that are fitted, both included.
+    The years that define what is normal, both included. By default the whole record.
 pool : int
-    A slot is a time of year, such as a calendar day or a dekad, and each has its own fit. This many
-    slots on either side join its sample.
+    The number of neighbouring slots, on each side, whose values join a slot's sample. A
+    slot is a time of year, such as a calendar day or a month, and each has its own fit.
 sample_dims : tuple of str
-    Dimensions, such as ensemble members, that join the sample instead of being cells.
+    Dimensions, such as ensemble members, whose values join one sample instead of being
+    fitted separately.
 min_coverage : float
-    The share of a window's steps that must be present.
+    The share of a window's time steps that must have a value. With less, the index is
+    missing.
 limit : float
-    The index is clipped to ±limit. So are the inputs of a compound index. A saved fit can be
-    applied with another limit.
+    The index is clipped to ±limit. So are the inputs of a compound index. A saved fit can
+    be applied with another limit.
 calibrate : bool
-    Make the index standard normal both inside and outside the baseline. Without it, extremes
-    outside the baseline are over-counted.
+    Make the index standard normal both inside and outside the baseline. Without it,
+    extremes outside the baseline are over-counted.
 covariate : DataArray or pandas.Series, optional
-    A series by year or date, such as smoothed global mean temperature, that each margin follows.
-    The index then says how unusual a step is for its own time. Each step takes its year's mean,
-    and the series may differ between models or members. The slope is smooth through the year,
-    and needs 10 years. A saved fit needs the same series again, carried on to later years.
+    A series by year or date, such as smoothed global mean temperature, that each margin
+    follows. The index then says how unusual a step is for its own time. Each step takes its
+    year's mean, and the series may differ between models or members. The slope is smooth
+    through the year, and needs 10 years. A saved fit needs the same series again, carried
+    on to later years.
 varying : {"location", "location-scale", "proportional"} or dict, optional
-    How a margin follows the covariate c: its values shift by b c; their spread changes too, as a
-    water balance's does with the rain; or they are multiplied by exp(b c).
-    By default precipitation and soil moisture are proportional, and all else shifts. Zeros stay
-    zeros, and soil moisture stays below 1, since its odds are multiplied. A dict is by margin.
+    How a margin follows the covariate c: its values shift by b c; their spread changes too,
+    as a water balance's does with the rain; or they are multiplied by exp(b c). By default
+    precipitation and soil moisture are proportional, and all else shifts. Zeros stay zeros,
+    and soil moisture stays below 1, since its odds are multiplied. A dict is by margin.
     `calibrate` does not allow for the error of a spread's slope, so fit that on all years.
 dist : str, list of str, or dict
-    The distribution of the margin (see `standardize`), or several to choose from in each cell and
-    slot; for a compound index, also by margin, as in ``{"spi": "gev"}``.
+    The distribution that is fitted (`standardize` lists them), or several to choose from in
+    each cell and slot. A compound index also takes one for each of its margins, as in
+    ``{"spi": "gev"}``.
 estimator : {"lmoments", "mle"}, optional
-    By default maximum likelihood for the gamma, normal and beta distributions and wherever AIC
-    chooses, and otherwise L-moments.
+    How the distribution is fitted. By default by maximum likelihood for the gamma, normal
+    and beta distributions and wherever AIC chooses, and otherwise by L-moments.
 select_by : {"aic", "ks", "shapiro"}, optional
-    By default ``"aic"``, but ``"ks"`` for L-moments. The best of several distributions has the
-    lowest AIC, the lowest Kolmogorov-Smirnov distance, or the index's highest Shapiro-Wilk W.
+    How the best of several distributions is chosen: by the lowest AIC, the lowest
+    Kolmogorov-Smirnov distance, or the highest Shapiro-Wilk W of the index. By default
+    ``"aic"``, but ``"ks"`` for L-moments.
 pet : {"penman-monteith", "hargreaves", "thornthwaite"} or DataArray, optional
-    By default the dataset's own PET variable if it has one, and Penman-Monteith otherwise. A
-    DataArray is PET itself, with units, on the weather's dates and cells.
+    The equation for potential evapotranspiration (PET), or PET itself, with units, on the
+    weather's dates and cells. By default the dataset's own PET variable if it has one, and
+    Penman-Monteith otherwise.
 fit : Dataset, optional
-    A saved fit to apply instead of fitting. Its settings replace the defaults of those left out.
+    A saved fit to apply instead of fitting. The settings that you leave out are taken from
+    it.
 variables : dict, optional
-    Which variable plays a role, as in ``{"pr": "rain"}``.
+    The names of your variables by role, as in ``{"pr": "rain"}``, where they are not
+    recognised.
 method : {"vine", "kendall", "joint"}
-    ``"vine"`` is the published index. ``"kendall"`` is Φ⁻¹(K(C(u))), which never rises when an
-    input worsens. ``"joint"`` is Φ⁻¹(C(u)), which is not standard normal.
+    ``"vine"`` is the published index. ``"kendall"`` is Φ⁻¹(K(C(u))), which never rises when
+    an input worsens. ``"joint"`` is Φ⁻¹(C(u)), which is not standard normal.
 families : tuple of str
     The pair copulas that compete, of those that `combine` lists.
 rotations : bool
-    Let rotated copulas compete too.
+    Whether rotated copulas compete too.
 criterion : {"aic", "bic"}
-    What picks each pair's family.
+    The information criterion that chooses each pair's family.
 copula_estimator : {"mle", "itau"}
-    Maximum likelihood, or the inversion of Kendall's τ.
+    How a copula is fitted: by maximum likelihood, or by inverting Kendall's τ.
 independence_test : float, optional
-    A level, such as 0.05. A pair whose Kendall's τ is not significant at it is independent.
+    A significance level, such as 0.05. A pair whose Kendall's τ is not significant at that
+    level is taken to be independent.
 vine : {"c", "d", "r"} or pyvinecopulib.RVineStructure
     A canonical vine, a drawable vine, a regular vine that is selected in each cell and slot
     (Dissmann et al. 2013), or the one given.
 order : tuple of str, or "dissmann", optional
-    By default the inputs' order. The variables' names from the root of a C-vine, or along a
-    D-vine. ``"dissmann"`` selects the order in each cell and slot, by Kendall's τ.
+    The variables' names, from the root of a C-vine or along a D-vine. By default the order
+    of the inputs. ``"dissmann"`` selects the order in each cell and slot, by Kendall's τ.
 engine : {"auto", "numba", "pyvinecopulib"}
-    What computes the copulas. ``"auto"`` takes the compiled kernels where there are any.
+    The code that computes the copulas. ``"auto"`` takes xcompound's compiled kernels for
+    the families that have them, and pyvinecopulib for the rest.
 """
 
 with_keywords = sharing_parameters(
-    _PARAMETERS, returns="DataArray\n    Dimensionless, float32, and lazy when the input is."
+    _PARAMETERS,
+    returns="DataArray\n    The index, in float32 and without units. It is lazy if the input is.",
 )

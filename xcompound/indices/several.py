@@ -65,7 +65,7 @@ def fit(data: Data, index: str | None = None, **settings: Any) -> xr.Dataset:
         The index's name. By default ``"standardize"`` for a DataArray, and ``"combine"`` for a
         list.
     **settings
-        The index's own.
+        The keywords of that index, such as `window` and `baseline`.
 
     Returns
     -------

@@ -14,6 +14,7 @@ from xcompound.probability.analyses.probabilities import (
 )
 from xcompound.probability.generators.phases import phase_randomize
 from xcompound.probability.generators.simulation import simulate
+from xcompound.signatures import name_types_of
 
 # `rarity` lives in `attribution`, which builds on this package. It keeps its name here too.
 if TYPE_CHECKING:
@@ -41,3 +42,5 @@ __all__ = [
     "return_period",
     "simulate",
 ]
+
+name_types_of(globals())

@@ -5,5 +5,8 @@ from xcompound.projections.ensembles import ensemble_summary
 from xcompound.projections.evidence.combination import synthesis
 from xcompound.projections.evidence.ratings import rating
 from xcompound.projections.imprint import downscale
+from xcompound.signatures import name_types_of
 
 __all__ = ["attribute", "change", "downscale", "ensemble_summary", "rating", "synthesis"]
+
+name_types_of(globals())

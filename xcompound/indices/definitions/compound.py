@@ -81,12 +81,13 @@ def scdhi(
     Parameters
     ----------
     window : int, optional
-        By default 90 days, or 3 months, in whole steps. The time steps of water balance.
+        The number of time steps over which the water balance is summed. By default as many as
+        make 90 days, or 3 months.
     heat_window : int
-        Time steps of maximum temperature.
+        The number of time steps over which maximum temperature is averaged.
     normalize : {"kendall", "yeo-johnson"}
-        F. Kendall's distribution is the exact one of p. ``"yeo-johnson"`` gives the
-        paper's index, which all but never reaches its worst category.
+        The distribution F of p. Kendall's distribution is the exact one. ``"yeo-johnson"`` gives
+        the paper's index, which all but never reaches its worst category.
     families : tuple of str
         The pair copulas that compete in each cell and slot, of those that `combine` lists. The
         paper compares Clayton, Gumbel, Gaussian, Student t and Frank. F is that of the winner.
@@ -148,7 +149,8 @@ def smi(
     Parameters
     ----------
     window : int, optional
-        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
+        The length of the trailing window, in time steps. By default as many steps as make 30
+        days, or 1 month.
 
     Examples
     --------
@@ -210,7 +212,8 @@ def sbi(
     pair : tuple of str
         Two of ``"spi"``, ``"sti"`` and ``"ssmi"``, the root first.
     window : int, optional
-        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
+        The length of the trailing window, in time steps. By default as many steps as make 30
+        days, or 1 month.
 
     Examples
     --------
@@ -274,10 +277,10 @@ def combine(
         mostly negative, so the usual categories do not apply. Beyond two indices, a fitted C and
         its K are approximations.
     families : tuple of str, or "empirical", optional
-        By default Clayton, Frank and Joe, but only Frank for two indices with ``"kendall"``, and
-        the empirical copula with ``"joint"``. The pair copulas that compete are any of ``"indep"``,
-        ``"gaussian"``, ``"student"``, ``"clayton"``, ``"gumbel"``, ``"frank"``, ``"joe"``,
-        ``"bb1"``, ``"bb6"``, ``"bb7"``, ``"bb8"`` and ``"tawn"``.
+        The pair copulas that compete: any of ``"indep"``, ``"gaussian"``, ``"student"``,
+        ``"clayton"``, ``"gumbel"``, ``"frank"``, ``"joe"``, ``"bb1"``, ``"bb6"``, ``"bb7"``,
+        ``"bb8"`` and ``"tawn"``. By default Clayton, Frank and Joe, but only Frank for two indices
+        with ``"kendall"``, and the empirical copula with ``"joint"``.
 
     Notes
     -----

@@ -65,7 +65,8 @@ def eddi(
     data : Dataset
         PET, or the weather that gives it, with units.
     window : int, optional
-        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
+        The length of the trailing window, in time steps. By default as many steps as make 30
+        days, or 1 month.
 
     Notes
     -----

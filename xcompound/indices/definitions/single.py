@@ -52,7 +52,8 @@ def spi(
     Parameters
     ----------
     window : int, optional
-        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
+        The length of the trailing window, in time steps. By default as many steps as make 30
+        days, or 1 month.
 
     Notes
     -----
@@ -105,7 +106,8 @@ def sti(
     Parameters
     ----------
     window : int, optional
-        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
+        The length of the trailing window, in time steps. By default as many steps as make 30
+        days, or 1 month.
 
     Examples
     --------
@@ -151,7 +153,8 @@ def ssmi(
     Parameters
     ----------
     window : int, optional
-        By default 30 days, or 1 month, in whole steps. The time steps in the trailing window.
+        The length of the trailing window, in time steps. By default as many steps as make 30
+        days, or 1 month.
 
     Notes
     -----
@@ -201,7 +204,8 @@ def sapei(
     Parameters
     ----------
     window : int, optional
-        By default 90 days, or 3 months, in whole steps. The time steps of water balance.
+        The number of time steps over which the water balance is summed. By default as many as
+        make 90 days, or 3 months.
 
     Notes
     -----
@@ -254,7 +258,8 @@ def spei(
     Parameters
     ----------
     window : int, optional
-        By default 3 months, in whole steps. The time steps of water balance, in mm.
+        The number of time steps over which the water balance is summed. By default as many as
+        make 3 months.
 
     Examples
     --------
@@ -309,9 +314,9 @@ def standardize(
         ``"exponential"``, ``"gringorten"``, ``"weibull-position"``, ``"tukey"`` or ``"kde"``. Of
         a list, each cell and slot takes the best.
     window : int
-        Time steps in the trailing window.
+        The length of the trailing window, in time steps.
     how : {"mean", "sum"}
-        What is taken over the window.
+        Whether the values in the window are averaged or summed.
 
     Notes
     -----

@@ -68,7 +68,7 @@ def erhardt_czado(
         With v the Rosenblatt transform of a C-vine, ``"A"`` is Σ w Φ⁻¹(v) / ‖w‖,
         and ``"M"`` ranks Π v. ``"N"`` has no vine: it scales Σ w z to a variance of 1.
     weights : list of float, optional
-        By default all equal. A positive w for each input, for methods A and N.
+        A positive weight w for each input, in methods A and N. By default all are equal.
     window : int
         The time scale l, in months. A saved fit serves any time scale.
     arma : (int, int)
