@@ -76,12 +76,31 @@ def test_a_netcdf_file_gives_its_one_variable(tmp_path):
     FORMS["360 days"].to_dataset(name="gmst").to_netcdf(tmp_path / "one.nc")
     assert covariate_by_year(read_covariate(tmp_path / "one.nc"), [2002]).item() == 0.4
     xr.Dataset({"a": FORMS["year"], "b": FORMS["year"]}).to_netcdf(tmp_path / "two.nc")
-    with pytest.raises(InputError, match="holds 'a', 'b'"):
-        read_covariate(tmp_path / "two.nc")
+    several = read_covariate(tmp_path / "two.nc")
+    assert several["b"].values.tolist() == VALUES
+    with pytest.raises(SettingError, match="of 'a', 'b', but an index follows one"):
+        covariate_by_year(several, [2002])
 
 
 @pytest.mark.parametrize(
-    "text", [None, "", "2000,0.1\n2001,0.2\n", "year,a,b\n2000,1,2\n", "year,a\n2000,0,1\n"]
+    "text",
+    [
+        "year,gmst,nino34\n2000,0.1,-1\n2001,0.2,1.5\n",
+        ",year,gmst,nino34\n0,2000,0.1,-1\n1,2001,0.2,1.5\n",
+        '"","year","gmst","nino34"\n"1",2000,0.1,-1\n"2",2001,0.2,1.5\n',
+        "gmst;gmst_lower;Year;nino34\n0,1;0;2000;-1\n0,2;0,1;2001;1,5\n",
+        "date,gmst,nino34\n2000-07-01,0.1,-1\n2001-07-01,0.2,1.5\n",
+    ],
+)
+def test_each_named_column_is_a_covariate(text, tmp_path):
+    (tmp_path / "both.csv").write_text(text)
+    table = read_covariate(tmp_path / "both.csv")
+    by_name = {name: covariate_by_year(table[name], [2000, 2001]).values.tolist() for name in table}
+    assert by_name == {"gmst": [0.1, 0.2], "nino34": [-1, 1.5]}
+
+
+@pytest.mark.parametrize(
+    "text", [None, "", "2000,0.1\n2001,0.2\n", "a,b\n1,2\n", "year,a\n2000,0,1\n"]
 )
 def test_other_files_are_refused(text, tmp_path):
     if text is not None:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import is_complete
-from xcompound.errors import InputError, SettingError
+from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.matching import check_same_cells
 from xcompound.kernels import Array
 
@@ -61,6 +61,11 @@ def _along_year(covariate: Covariate) -> xr.DataArray:
     if isinstance(covariate, pd.Series):
         numbers = pd.to_numeric(covariate, errors="coerce").to_numpy(float, na_value=np.nan)
         return xr.DataArray(numbers, {"year": _years(covariate.index)}, "year")
+    if isinstance(covariate, pd.DataFrame | xr.Dataset):
+        raise SettingError(
+            f"covariate= is a {type(covariate).__name__} of {listing(covariate):.120}, but an "
+            "index follows one series. Select it, or save it alone with its years."
+        )
     if not isinstance(covariate, xr.DataArray):
         raise SettingError(
             f"covariate= is a {type(covariate).__name__}. Give a DataArray along year or time, or "
