@@ -1,7 +1,6 @@
 """How events change between two periods, and how much of that one variable brings about."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, Literal, TypeVar
 
 import xarray as xr
@@ -118,7 +117,7 @@ def change(
     """
     rule = EventRule(threshold, tail, min_duration, merge_gap, season)
     setup = ComparisonSettings.parse(index, reference, future, copula, calibrate, rule, settings)
-    return over_runs(partial(_change, setup), data)
+    return over_runs(lambda run, _: _change(setup, run), data)
 
 
 def attribute(
@@ -186,7 +185,7 @@ def attribute(
     """
     rule = EventRule(threshold, tail, min_duration, merge_gap, season)
     setup = ComparisonSettings.parse(index, reference, future, copula, calibrate, rule, settings)
-    return over_runs(partial(_attribute, setup, to), data)
+    return over_runs(lambda run, _: _attribute(setup, to, run), data)
 
 
 def _change(setup: ComparisonSettings, data: xr.Dataset) -> xr.Dataset:

@@ -1,7 +1,7 @@
 """The runs of several models and scenarios, each with its historical run joined on."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import xarray as xr
 
@@ -11,11 +11,16 @@ from xcompound.grid.matching import check_same_cells
 from xcompound.inputs.ensemble import HISTORICAL
 from xcompound.trees import leaves_of
 
+Path: TypeAlias = tuple[str, ...]
 
-def over_runs(function: Callable[[xr.Dataset], xr.Dataset], data: Any) -> Any:
-    """Apply a function to a Dataset, or to each leaf of a tree, with history before scenarios."""
+
+def over_runs(function: Callable[[xr.Dataset, Path], xr.Dataset], data: Any) -> Any:
+    """Apply a function to a Dataset, or to each leaf of a tree, with history before scenarios.
+
+    The function also receives the leaf's path, which is empty for a Dataset.
+    """
     if isinstance(data, xr.Dataset):
-        return function(_fill_history(data))
+        return function(fill_history(data), ())
     if not isinstance(data, xr.DataTree):
         raise InputError(
             f"Expected a Dataset or a DataTree of weather, but found a {type(data).__name__}. "
@@ -26,10 +31,10 @@ def over_runs(function: Callable[[xr.Dataset], xr.Dataset], data: Any) -> Any:
     for path, run in runs.items():
         if HISTORICAL in path:
             continue
-        beside = [(*path[:k], HISTORICAL, *path[k + 1 :]) for k in range(len(path))]
-        history = next((runs[other] for other in beside if other in runs), None)
+        history = history_of(path, runs)
         try:
-            results["/".join(path)] = function(run if history is None else _join(history, run))
+            whole = run if history is None else _join(history, run)
+            results["/".join(path)] = function(whole, path)
         except XCompoundError as error:
             raise type(error)(f"In {'/'.join(path)!r}: {error}") from error
     if not results:
@@ -37,12 +42,18 @@ def over_runs(function: Callable[[xr.Dataset], xr.Dataset], data: Any) -> Any:
     return xr.DataTree.from_dict(results)
 
 
-def runs_of(tree: xr.DataTree) -> dict[tuple[str, ...], xr.Dataset]:
+def runs_of(tree: xr.DataTree) -> dict[Path, xr.Dataset]:
     """Return a tree's leaves by their names at each level."""
     return {tuple(path.split("/")): run for path, run in leaves_of(tree).items()}
 
 
-def _fill_history(data: xr.Dataset) -> xr.Dataset:
+def history_of(path: Path, runs: dict[Path, xr.Dataset]) -> xr.Dataset | None:
+    """Return the historical run that lies beside a leaf, if there is one."""
+    beside = [(*path[:k], HISTORICAL, *path[k + 1 :]) for k in range(len(path))]
+    return next((runs[other] for other in beside if other in runs), None)
+
+
+def fill_history(data: xr.Dataset) -> xr.Dataset:
     """Fill the scenarios' missing past from a scenario that is labelled historical."""
     for dim in data.dims:
         if dim in data.indexes and data[dim].dtype.kind in "OUT" and data.sizes[dim] > 1:
