@@ -120,6 +120,15 @@ def attributions_by_model(record):
     return (xr.Dataset({"probability_ratio": values, "spread": values}),)
 
 
+def over_the_globe(record):
+    """Spread the heat's rows and columns over the whole globe."""
+    (tas,) = heat(record)
+    for name, span in {"lat": 180, "lon": 360}.items():
+        shares = (tas[name].values.argsort().argsort() + 0.5) / tas.sizes[name]
+        tas = tas.assign_coords({name: span * (shares - 0.5)}).rename("tas")
+    return (tas.drop_attrs(deep=False).assign_attrs(units=tas.units),)
+
+
 def model_and_observations(record):
     names = [_named(record, "tasmax")]
     observed = record[names].sel(time=record.time.dt.year < FIRST + 6)
@@ -368,6 +377,13 @@ CASES = [
     _weather("projections.change", index="spi", threshold=-0.3, min_duration=2, **_PERIODS),
     _weather("projections.attribute", threshold=-0.8, window=1, **_PERIODS),
     _weather("projections.ensemble_summary", changes_by_model),
+    Case(
+        "projections.global_warming",
+        records.weather,
+        over_the_globe,
+        {"baseline": EARLY},
+        spatial=True,
+    ),
     _weather("projections.synthesis", attributions_by_model, observed=_ATTRIBUTED),
     _weather("projections.rating", attributions_by_model, observed=_ATTRIBUTED),
     _weather("projections.downscale", model_and_observations, baseline=(FIRST, FIRST + 5)),
@@ -433,6 +449,8 @@ WITHOUT_A_CASE = {
 
 # (case, check): why the check does not hold.
 EXEMPT = {
+    ("projections.global_warming", "gaps_in_cells"): "Refused: a part of the globe is not global.",
+    ("projections.global_warming", "absent_steps"): "Refused: the baseline needs whole years.",
     ("open", "one_map"): "It gives a lone date its dimension, so that files can be joined.",
     ("probability.probability", "plain_tails"): "Corrected: its margins are standard normal.",
     ("probability.return_period", "plain_tails"): "Corrected: so are those of one slot.",

@@ -14,10 +14,13 @@ def globe(first=1850, last=2000, freq="MS", calendar="standard"):
     return (tas + 4 * (tas.time.dt.year > 1950) * (tas.lat > 30)).assign_attrs(units="K")
 
 
-@pytest.mark.parametrize(("freq", "calendar"), [("MS", "standard"), ("D", "360_day"), ("YS", "noleap")])
+@pytest.mark.parametrize(
+    ("freq", "calendar"), [("MS", "standard"), ("D", "360_day"), ("YS", "noleap")]
+)
 def test_cells_weigh_as_their_area(freq, calendar):
     warming = global_warming(globe(freq=freq, calendar=calendar).chunk(time=10_000))
-    assert warming.chunks and warming.dims == ("year",) and warming.units == "K"
+    assert warming.chunks
+    assert (warming.dims, warming.units) == (("year",), "K")
     np.testing.assert_allclose(warming, warming.year > 1950, atol=1e-4)
 
 
@@ -34,7 +37,9 @@ def test_each_member_of_a_scenario_is_measured_from_its_own_history():
     run = (globe() + offsets).assign_attrs(units="K").to_dataset(name="tas")
     parts = {"historical": slice("1950"), "ssp245": slice("1951", None)}
     tree = xr.DataTree.from_dict({f"A/{name}": run.sel(time=part) for name, part in parts.items()})
-    np.testing.assert_allclose(global_warming(tree)["A/ssp245"].warming.sel(year=2000), [1, 1], 1e-4)
+    np.testing.assert_allclose(
+        global_warming(tree)["A/ssp245"].warming.sel(year=2000), [1, 1], 1e-4
+    )
 
 
 def test_a_global_mean_is_taken_as_it_is():

@@ -68,13 +68,18 @@ class Steps:
             return index.model(self)
         if not index.joins:
             return self.margin(index, self.settings["window"], last=True)
+        return self.copula(self.joined_margins())
+
+    def joined_margins(self) -> list[xr.DataArray]:
+        """Return the indices that the copula joins, turned so that low is hazardous."""
+        index = self.index
         joinable = {joined.name: joined for joined in index.joins}
         margins = []
         for name in self.settings.get("pair", joinable):
             joined = joinable[name]
             scores = self.margin(joined, index.window_of(name, self.settings), last=False)
             margins.append(scores if joined.tail == "lower" else (-scores).rename(f"-{name}"))
-        return self.copula(margins)
+        return margins
 
     def once(self, key: Any, compute: Callable[[], _Result]) -> _Result:
         """Return what `compute` gives, or what it gave earlier for this key and saved fit."""

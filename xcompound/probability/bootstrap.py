@@ -18,6 +18,7 @@ from xcompound.probability.records import SampledRecord
 from xcompound.probability.resample import Resample
 
 INTERVAL = "interval"
+RESAMPLE = "resample"
 LABELS = ("lower", "estimate", "upper")
 
 
@@ -50,6 +51,62 @@ class Bootstrap:
         """The attributes of a variable that has an interval."""
         return {"bootstrap": self.resamples, "confidence": self.confidence, "seed": self.seed}
 
+    @property
+    def tail(self) -> float:
+        """The probability that the interval leaves out on either side."""
+        return (1 - self.confidence) / 2
+
+    def limits(self, point: Array, replicates: Array, units: float, biased: bool = False) -> Array:
+        """Return the expanded percentile interval: lower, estimate and upper along the first axis.
+
+        The replicates ascend along that axis, with NaN last. They come from a sample of so many
+        independent `units`, such as years.
+        """
+        n_valid = (~np.isnan(replicates)).sum(axis=0, keepdims=True)
+
+        # Resamples scatter less than new records would. So the percentiles are moved outwards, to
+        # the normal score that Student's t and the unbiased variance give.
+        degrees_of_freedom = max(units - 1, 1)
+        lower_score = stdtrit(degrees_of_freedom, self.tail) * np.sqrt(units / degrees_of_freedom)
+        bias_correction = 0
+        if biased:
+            rank = ((replicates < point).sum(axis=0) + (replicates <= point).sum(axis=0) + 1) / 2
+            bias_correction = 2 * ndtri(rank / (n_valid + 1))
+
+        def percentile(score: float) -> Array:
+            """Take the nearest order statistic: an infinite period cannot be interpolated."""
+            position = quantile_places(n_valid, ndtr(bias_correction + score), "weibull")
+            return np.take_along_axis(replicates, np.rint(position).astype(int), 0)
+
+        has_interval = (2 * n_valid > self.resamples) & ~np.isnan(point)
+        lower = np.where(has_interval, np.fmin(percentile(lower_score), point), np.nan)
+        upper = np.where(has_interval, np.fmax(percentile(-lower_score), point), np.nan)
+        return np.concatenate([lower, point, upper])
+
+    def around(
+        self, point: xr.DataArray, replicates: xr.DataArray, units: float, biased: bool = False
+    ) -> xr.DataArray:
+        """Give an estimate its `limits`, lazily, from replicates along `RESAMPLE`."""
+
+        def limits_of(points: Array, values: Array) -> Array:
+            ordered = np.moveaxis(np.sort(values), -1, 0)
+            return np.moveaxis(self.limits(points[None], ordered, units, biased), 0, -1)
+
+        variable = replicates.variable
+        limits = xr.apply_ufunc(
+            limits_of,
+            point,
+            variable.chunk({RESAMPLE: -1}) if variable.chunks else variable,
+            input_core_dims=[[], [RESAMPLE]],
+            output_core_dims=[[INTERVAL]],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": {INTERVAL: len(LABELS)}, "allow_rechunk": True},
+            keep_attrs=True,
+        )
+        labelled = limits.assign_coords({INTERVAL: np.array(LABELS, object)})
+        return labelled.transpose(INTERVAL, ...).assign_attrs(self.attrs)
+
     def evaluate(
         self,
         estimator: Bootstrapped,
@@ -80,30 +137,10 @@ class _Interval(Estimator):
         return self.estimator.footprint(rows) + rows * self.bootstrap.resamples // 10
 
     def estimate(self, samples: Array, values: Array) -> Array:
-        n_years = samples.shape[1]
         replicates = self._replicates(samples, values)
-        n_valid = (~np.isnan(replicates)).sum(axis=0, keepdims=True)
         point = self.estimator.estimate(samples, values)
-
-        # Resamples scatter less than new records would. So the percentiles are moved outwards, to
-        # the normal score that Student's t and the unbiased variance give.
-        tail = (1 - self.bootstrap.confidence) / 2
-        degrees_of_freedom = max(n_years - 1, 1)
-        lower_score = stdtrit(degrees_of_freedom, tail) * np.sqrt(n_years / degrees_of_freedom)
-        bias_correction = 0
-        if self.estimator.biased:
-            rank = ((replicates < point).sum(axis=0) + (replicates <= point).sum(axis=0) + 1) / 2
-            bias_correction = 2 * ndtri(rank / (n_valid + 1))
-
-        def percentile(score: float) -> Array:
-            """Take the nearest order statistic: an infinite period cannot be interpolated."""
-            position = quantile_places(n_valid, ndtr(bias_correction + score), "weibull")
-            return np.take_along_axis(replicates, np.rint(position).astype(int), 0)
-
-        has_interval = (2 * n_valid > self.bootstrap.resamples) & ~np.isnan(point)
-        lower = np.where(has_interval, np.fmin(percentile(lower_score), point), np.nan)
-        upper = np.where(has_interval, np.fmax(percentile(-lower_score), point), np.nan)
-        return self.estimator.widened(samples, values, np.concatenate([lower, point, upper]), tail)
+        limits = self.bootstrap.limits(point, replicates, samples.shape[1], self.estimator.biased)
+        return self.estimator.widened(samples, values, limits, self.bootstrap.tail)
 
     def _replicates(self, samples: Array, values: Array) -> Array:
         """Return the bootstrap replicates in ascending order, with NaN last."""

@@ -28,3 +28,19 @@ class Resample:
 def resampled(values: Array, resample: Resample | None, *, axis: int) -> Array:
     """Select a resample's years along `axis`. Without a resample, return the values as they are."""
     return values if resample is None else values[(slice(None),) * axis + (resample.year_indices,)]
+
+
+def block_length(years: int) -> int:
+    """Return how many years in a row are drawn together, so that a resample keeps their memory."""
+    return max(1, int(np.sqrt(years) - 0.5))
+
+
+def block_counts(years: int, resamples: int, rng: np.random.Generator) -> Array:
+    """Return how often each resample holds each year, as (resample, year).
+
+    Blocks start at any year and wrap around the record's end (Politis and Romano 1992).
+    """
+    length = block_length(years)
+    starts = rng.integers(years, size=(resamples, -(-years // length), 1))
+    drawn = (starts + np.arange(length)).reshape(resamples, -1)[:, :years] % years
+    return np.stack([np.bincount(row, minlength=years) for row in drawn])
