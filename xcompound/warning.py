@@ -8,37 +8,83 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any, NamedTuple
+from weakref import WeakSet
+
+from xcompound.progress import clear_line
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _COLLECTED: ContextVar[dict[str, str] | None] = ContextVar("collected", default=None)
 _WARNED: set[str] = set()
 _LOCK = threading.Lock()
+_LIBRARIES = ("xcompound", "xarray", "dask", "pandas", "contextlib")  # never the user's own line
+_SHOWN: dict[str, dict[Any, Any]] = {}
+_LISTENING: WeakSet[Any] = WeakSet()
+_EVENTS = "xcompound-warnings-"
 
 
 class XCompoundWarning(UserWarning):
     """A result is doubtful. The message says why, and names the keyword that mends it."""
 
 
+class _Line(NamedTuple):
+    """The user's own line, at which a warning is shown."""
+
+    file: str
+    number: int
+    module: str
+
+    @classmethod
+    def of_call(cls) -> "_Line":
+        """Return the line that called xcompound, itself or through the likes of `ds.pipe`."""
+        stack = [*traceback.walk_stack(sys._getframe())]
+        packages = [frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in stack]
+        files = [frame.f_code.co_filename for frame, _ in stack]
+        place = max(place for place, file in enumerate(files) if file.startswith(_PACKAGE))
+        while place + 1 < len(stack) and packages[place] in _LIBRARIES:
+            place += 1
+        frame, number = stack[place]
+        return cls(files[place], number, frame.f_globals.get("__name__", "<string>"))
+
+    def warn(self, message: str) -> None:
+        """Show a warning here, as Python's filters allow."""
+        clear_line()
+        # A record for each file, since the cells of a notebook share a module and line numbers.
+        shown = _SHOWN.setdefault(self.file, {})
+        warnings.warn_explicit(message, XCompoundWarning, *self, registry=shown)
+
+
+class _Caller(NamedTuple):
+    """Who made a call: the user's line, and the dask client that listens for its warnings."""
+
+    line: _Line
+    client: str | None
+
+    @classmethod
+    def of_call(cls) -> "_Caller":
+        """Return the present caller, and have their client listen."""
+        return cls(_Line.of_call(), _listening_client())
+
+
 def warn(message: str, topic: str | None = None) -> None:
     """Warn now, at the user's own line. `collecting` keeps one message of each topic."""
     if (collected := _COLLECTED.get()) is not None:
         collected.setdefault(topic or message, message)
-        return
-    files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe())]
-    level = 2 + max(place for place, file in enumerate(files) if file.startswith(_PACKAGE))
-    warnings.warn(message, XCompoundWarning, stacklevel=level)
+    else:
+        _Line.of_call().warn(message)
 
 
 class WarnOnce:
     """A warning for the tasks of one call to share. Only the first that has cause is heard.
 
-    Make it while building the graph, and call it with the message in a task. From a worker of a
-    cluster it reaches the client.
+    Make it while building the graph, and call it with the message in a task. It is shown at the
+    line that built the graph, also from a worker of a cluster.
     """
 
-    def __init__(self, topic: str, call: str | None = None) -> None:
+    def __init__(self, topic: str, call: str | None = None, caller: _Caller | None = None) -> None:
         self.topic = topic
         self._call = f"xcompound-warning-{call or os.urandom(16).hex()}"
+        self._caller = caller or _Caller.of_call()
 
     def __call__(self, message: str) -> None:
         """Warn, unless another task of the call has."""
@@ -52,7 +98,7 @@ class WarnOnce:
         if in_worker():
             self._tell_client(message)
         else:
-            warn(message)
+            self._caller.line.warn(message)
 
     def __dask_tokenize__(self) -> tuple[str, str]:
         # Like calls keep like graphs, by which `run` knows an input again.
@@ -63,9 +109,37 @@ class WarnOnce:
 
         with distributed.Lock(self._call):
             told = distributed.Event(self._call)
-            if not told.is_set():
-                told.set()
-                distributed.warn(message, XCompoundWarning)
+            if told.is_set():
+                return
+            told.set()
+        line, client = self._caller
+        if client and distributed.get_client().run_on_scheduler(_is_connected, client):
+            distributed.get_worker().log_event(_EVENTS + client, [message, *line])
+        else:  # the graph is older than the client, which knows only dask's own warnings
+            distributed.warn(f"{message} (From {line.file}:{line.number}.)", XCompoundWarning)
+
+
+def _listening_client() -> str | None:
+    """Have the current dask client, if there is one, show workers' warnings. Return its name."""
+    if "distributed" not in sys.modules or in_worker():
+        return None
+    try:
+        client = sys.modules["distributed"].default_client()
+    except ValueError:
+        return None
+    if client not in _LISTENING:
+        client.subscribe_topic(_EVENTS + client.id, _show_event)
+        _LISTENING.add(client)
+    return client.id
+
+
+def _is_connected(client: str, dask_scheduler: Any) -> bool:
+    return client in dask_scheduler.clients
+
+
+def _show_event(event: tuple[float, Any]) -> None:
+    message, *line = event[1]
+    _Line(*line).warn(message)
 
 
 class Relay:
@@ -74,6 +148,7 @@ class Relay:
     def __init__(self) -> None:
         self._call = os.urandom(16).hex()
         self._heard: set[str] = set()
+        self._caller = _Caller.of_call()
 
     @contextmanager
     def building(self) -> Iterator[None]:
@@ -94,7 +169,7 @@ class Relay:
         where = "" if whole else " (Figures are those of one chunk alone.)"
         for topic, message in collected.items():
             if topic not in self._heard:
-                WarnOnce(topic, f"{self._call}-{topic}")(message + where)
+                WarnOnce(topic, f"{self._call}-{topic}", self._caller)(message + where)
 
     def __dask_tokenize__(self) -> str:
         return "Relay"

@@ -2,6 +2,8 @@
 
 
 def _prepare():
+    import io
+    import sys
     import textwrap
     import warnings
 
@@ -19,10 +21,11 @@ def _prepare():
             show_result(result)
 
     def show_warning(message, category, *place):
-        # Standard error is left out of the page, and the place is a temporary file.
+        # The place is a temporary file, and says nothing to a reader.
         if issubclass(category, XCompoundWarning):
             print(textwrap.fill(f"{category.__name__}: {message}", 88))
 
+    sys.stderr = io.StringIO()  # which leaves plans and progress out of the page
     shell.display_trap.hook = show_unless_drawn
     warnings.showwarning = show_warning
     for category in RuntimeWarning, FutureWarning:

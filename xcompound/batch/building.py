@@ -15,7 +15,7 @@ from xcompound.batch.exports.tables import is_own_csv
 from xcompound.batch.job import Outline, outline
 from xcompound.batch.names import TIME, Groups, Key, Sizes, array_path
 from xcompound.batch.origin import GuardedTask, InputChangedError, Origin
-from xcompound.batch.report import Report, describe_plan, status_table
+from xcompound.batch.report import Report, describe_plan, plan_html, status_table
 from xcompound.batch.request import Inputs, new_request
 from xcompound.batch.scheduling.execution import Execution, Tally
 from xcompound.batch.scheduling.plan import TilePlan, make_plan
@@ -259,7 +259,7 @@ class Builder:
         sources: Origin,
     ) -> tuple[Tally, list[str]]:
         """Do the tiles that are left. Return the results of all, and the names of their chunks."""
-        self.progress.say(summary)
+        self.progress.say(summary, plan_html(summary))
         workers = self.workers.wrapping(partial(GuardedTask, sources.roots))
         execution = replace(self._execution(plan, work), workers=workers)
         if not self.workers.is_assumed:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import xarray as xr
 from distributed import as_completed
-from rich.progress import track
 
 from xcompound.batch.scheduling.cluster import local_client
+from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.errors import InputError
 from xcompound.indices.several import indices
 from xcompound.inputs.synthetic import synthetic_weather
@@ -57,7 +57,7 @@ def write_indices(weather: xr.Dataset, store: Path) -> xr.Dataset:
         warnings.filterwarnings("ignore", "Consolidated metadata|Sending large graph")
         result = lazy.assign_attrs(title=_TITLE).persist()
         tiles = client.futures_of(result)
-        for _ in track(as_completed(tiles), "SCDHI and SMI", total=len(tiles)):
+        for _ in ProgressPrinter(True).track(as_completed(tiles), "SCDHI and SMI", 0, len(tiles)):
             pass
         result.to_zarr(store, mode="w", zarr_format=3)
     return xr.open_zarr(store)

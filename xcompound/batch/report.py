@@ -1,8 +1,10 @@
 """What a run tells its user: the plan, and how the fits came out."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +16,15 @@ from xcompound.fits.status import Status
 from xcompound.storage.places import Place
 
 _STATUS_CAPTION = "How the fits came out (a slot is one time step of the year, in one cell):"
+_PLAN_ROW = re.compile(r"(Input|Tiles|Memory|Scratch|Output)  +(.*)")
+# The classes keep Jupyter from taking the text between two $ for mathematics.
+_AS_TEXT = '<div class="tex2jax_ignore mathjax_ignore">{}</div>'
+_LEFT = 'style="text-align: left"'
 
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """What a run did, or would do. Print it for a summary.
+    """What a run did, or would do. Print it for a summary; a notebook shows it as a table.
 
     Attributes
     ----------
@@ -50,10 +56,23 @@ class Report:
     def _summary(self) -> str:
         if self.outcome == "planned":
             return self.plan
-        head = f"{self.output} is up to date." if self.outcome == "unchanged" else self._work()
-        return "\n".join([head, _STATUS_CAPTION, self.status.to_string()])
+        return "\n".join([self._work(), _STATUS_CAPTION, self.status.to_string()])
+
+    def _repr_html_(self) -> str:
+        if self.outcome == "planned":
+            parts = [plan_html(self.plan)]
+        else:
+            table = self.status.reset_index().to_html(index=False, border=0)
+            parts = [f"<p>{escape(self._work())}<br>{_STATUS_CAPTION}</p>", table]
+        if self.warnings:  # folded away, as the run has just shown them
+            items = "".join(f"<li>{escape(message)}</li>" for message in self.warnings.values())
+            count = _counted(len(self.warnings), "warning")
+            parts.append(f"<details><summary>{count}</summary><ul>{items}</ul></details>")
+        return _AS_TEXT.format("".join(parts))
 
     def _work(self) -> str:
+        if self.outcome == "unchanged":
+            return f"{self.output} is up to date."
         verb = "Wrote" if self.outcome == "written" else "Extended"
         sea = f", of which {self.sea:,} had no data" if self.sea else ""
         earlier = self.tiles - self.computed
@@ -92,6 +111,17 @@ def describe_plan(
         "Output": f"{format_bytes(output)} before compression",
     }
     return "\n".join(f"{name:<9}{text}" for name, text in lines.items())
+
+
+def plan_html(plan: str) -> str:
+    """Lay out the words of a plan as a table. Any other line, such as a run's name, spans it."""
+    rows = []
+    for line in filter(None, escape(plan).splitlines()):
+        if row := _PLAN_ROW.fullmatch(line):
+            rows.append(f"<tr><th {_LEFT}>{row[1]}</th><td {_LEFT}>{row[2]}</td></tr>")
+        else:
+            rows.append(f'<tr><th colspan="2" {_LEFT}>{line}</th></tr>')
+    return _AS_TEXT.format(f'<table class="dataframe">{"".join(rows)}</table>')
 
 
 def _counted(count: int, thing: str) -> str:

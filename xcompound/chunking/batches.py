@@ -11,6 +11,7 @@ import xarray as xr
 from xcompound.chunking.tiles import Output, Stored, apply_tiles
 from xcompound.kernels import Array
 from xcompound.kernels.series import has_data
+from xcompound.progress import Tracked
 
 _BATCH_VALUES = 180_000  # enough to hide Python's overhead, few enough to stay in the cache
 
@@ -50,7 +51,7 @@ def fill_tiles(
 def batches(count: int, values_each: int, most: int | None = None) -> list[slice]:
     """Cut `count` cells or lanes into batches that fit in the cache, or hold `most` values."""
     width = max(1, (most or _BATCH_VALUES) // values_each)
-    return [slice(start, min(start + width, count)) for start in range(0, count, width)]
+    return Tracked(slice(start, min(start + width, count)) for start in range(0, count, width))
 
 
 def flatten(arrays: Sequence[Array], ranks: Sequence[int]) -> tuple[tuple[int, ...], list[Array]]:

@@ -16,6 +16,7 @@ from xcompound.errors import one_of
 from xcompound.indices.evaluate import compute_index
 from xcompound.indices.keywords import with_keywords
 from xcompound.indices.record import Index
+from xcompound.progress import calling
 
 _Arguments = ParamSpec("_Arguments")
 _Function: TypeAlias = Callable[_Arguments, xr.DataArray]
@@ -40,7 +41,8 @@ def declares(
         def compute(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> xr.DataArray:
             index.check_takes(kwargs)
             declaration(*args, **kwargs)  # raises Python's own TypeError for a wrong argument
-            return compute_index(index, **adapt(signature.bind(*args, **kwargs).arguments))
+            with calling(index.name):
+                return compute_index(index, **adapt(signature.bind(*args, **kwargs).arguments))
 
         vars(compute)["record"] = index
         return compute

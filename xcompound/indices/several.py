@@ -15,6 +15,7 @@ from xcompound.indices.record import Index
 from xcompound.indices.steps import LIMIT, REACH, Warnings
 from xcompound.indices.tiling.calls import call_by_tile
 from xcompound.indices.tiling.reductions import Reductions
+from xcompound.progress import calling
 from xcompound.slots.models import Fitted
 
 _Result = TypeVar("_Result")
@@ -45,7 +46,8 @@ def indices(
     >>> list(ds.compound.indices(wanted, baseline=("1991", "2010")))
     ['spi', 'sapei_6']
     """
-    return call_by_tile(_indices, dataset, {"names": names, **settings})
+    with calling("the indices"):
+        return call_by_tile(_indices, dataset, {"names": names, **settings})
 
 
 def _indices(
@@ -84,7 +86,8 @@ def fit(data: Data, index: str | None = None, **settings: Any) -> xr.Dataset:
         index = "standardize" if isinstance(data, xr.DataArray) else "combine"
     if index is None or "fit" in settings:
         raise SettingError("fit takes the name of an index and its settings, as in fit('smi').")
-    return call_by_tile(partial(_fit, record_named(index)), data, settings)
+    with calling(f"the fit of {index}"):
+        return call_by_tile(partial(_fit, record_named(index)), data, settings)
 
 
 def _fit(index: Index, data: Data, /, **settings: Any) -> xr.Dataset:

@@ -11,6 +11,7 @@ from xcompound.chunking.layouts import as_slice
 from xcompound.chunking.tiles import Output
 from xcompound.kernels import Array
 from xcompound.kernels.series import load, store, take
+from xcompound.progress import Tracked
 from xcompound.slots.layout import Layout, Window
 from xcompound.slots.limit import UNCLIPPED, USUAL_LIMIT
 from xcompound.slots.models import Checks, Parameters
@@ -51,7 +52,7 @@ class SlotTask:
         values_each = len(data[0]) * self.layout.grid.size
         groups = [tile.cells[batch] for batch in batches(tile.cells.size, values_each)]
         some = slice(None, None, max(1, tile.cells.size // _CHECKED_CELLS))
-        seen = [self._batch(data, cells, fit, out, some) for cells in groups]
+        seen = [self._batch(data, cells, fit, out, some) for cells in Tracked(groups)]
         if self.checks.status:
             self.checks.status(fit["status"][:, tile.cells])
         if self.checks.scores:

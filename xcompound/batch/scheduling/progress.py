@@ -1,13 +1,11 @@
 """Showing how far a run has come."""
 
 import math
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+from xcompound import progress
 
 
 @dataclass(frozen=True)
@@ -17,21 +15,22 @@ class ProgressPrinter:
     enabled: bool
     check: Callable[[], None] = lambda: None
 
-    def say(self, text: str) -> None:
-        """Print a message."""
+    def say(self, text: str, markup: str | None = None) -> None:
+        """Print a message, or in a notebook its HTML `markup`."""
         if self.enabled:
-            print(text, file=sys.stderr, flush=True)
+            progress.say(text, markup)
 
     def track(self, results: Iterable[Any], name: str, done: int, total: int) -> Iterator[Any]:
-        """Pass results through, with a bar on a terminal, and a line each tenth in a log."""
-        console = Console(stderr=True)
-        drawn = self.enabled and (console.is_terminal or console.is_jupyter)
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        with Progress(*columns, console=console, disable=not drawn) as progress:
-            bar = progress.add_task(name, total=total, completed=done)
-            for count, result in enumerate(results, done + 1):
+        """Pass results through, with a bar on a screen, and a line each tenth in a log."""
+        is_drawn = self.enabled and progress.is_drawn()
+        with progress.showing(progress.Bar(name, total, done)) as bar:
+            if is_drawn:
+                bar.draw()
+            for result in results:
                 self.check()
-                progress.advance(bar)
-                if not drawn and (count % math.ceil(total / 10) == 0 or count == total):
-                    self.say(f"{name}: {count} of {total}")
+                bar.count += 1
+                if is_drawn:
+                    bar.draw()
+                elif bar.count % math.ceil(total / 10) == 0 or bar.count == total:
+                    self.say(f"{name}: {bar.count} of {total}")
                 yield result

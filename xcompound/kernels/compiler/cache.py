@@ -28,6 +28,7 @@ from xcompound.kernels.compiler.processes import (
     locked,
     start_ahead,
 )
+from xcompound.progress import compiling
 
 _KERNEL_IMPORT = re.compile(r"^from (xcompound\.kernels\.[\w.]+) import", re.MULTILINE)
 # These files change no kernel.
@@ -61,7 +62,7 @@ class MachineCode(NullCache):  # type: ignore[misc]
             return
         done = cache_folder() / f"usual-{_hash(digest(_USUAL), _target(codegen))}"
         start_ahead(done, *USUAL_STEPS)
-        with locked(file):
+        with compiling(), locked(file):
             if not os.path.exists(file):
                 announce(cache_folder(), kept=os.access(file.parent, os.W_OK))
             yield

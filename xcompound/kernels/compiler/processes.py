@@ -17,7 +17,8 @@ import locket
 import numba
 import platformdirs
 
-QUIET = "XCOMPOUND_QUIET"
+from xcompound.progress import QUIET, is_drawn, is_quiet, say
+
 AHEAD = "XCOMPOUND_COMPILE_AHEAD"
 
 _PATIENCE = 60  # seconds; a process that holds a lock for longer has probably been suspended
@@ -38,16 +39,15 @@ def cache_folder() -> Path:
 
 @cache
 def announce(folder: Path, *, kept: bool) -> None:
-    """Say once that kernels are being compiled."""
-    if os.environ.get(QUIET, "0") not in ("", "0") or sys.stderr is None:
+    """Say once that kernels are being compiled, unless a bar says all that is needed."""
+    if is_quiet() or (kept and is_drawn()):
         return
     note = (
         f"once, into {folder}"
         if kept
         else f"for this process alone, as {folder} cannot be written; NUMBA_CACHE_DIR names another"
     )
-    with suppress(OSError, ValueError):
-        print(f"xcompound: compiling kernels {note} ({QUIET}=1 hides this).", file=sys.stderr)
+    say(f"xcompound: compiling kernels {note} ({QUIET}=1 hides this).")
 
 
 @contextmanager
