@@ -117,3 +117,24 @@ def test_the_command_fits_the_years_that_python_does(months):
     assert joint_periods(invoke(words)) == expected(cell, window=1)
     assert "without the event's own except for tasmax" in invoke(words)
     assert "without the event's own." in invoke(f"{words} --exclude-event")
+
+
+def test_several_covariates_and_climates_and_a_given_event_are_told(months):
+    covariates = GMST.to_frame().assign(nino=np.arange(40) % 3)
+    covariates.to_csv("both.csv")
+    cell = months.isel(lat=0, lon=0)
+    cell.to_netcdf("cell.nc")
+    words = (
+        "rarity cell.nc --year 2018 --season JJA --low pr --high tasmax --covariate both.csv "
+        "--then gmst=0 --then gmst=1.2,nino=0 --dependence changing --bootstrap 0 "
+        "--value pr=150 --value tasmax=27"
+    )
+    text = " ".join(CliRunner().invoke(main, words.split()).output.split())
+    question = ASK | {"covariate": covariates, "then": [{"gmst": 0}, {"gmst": 1.2, "nino": 0}]}
+    event = {"values": {"pr": 150, "tasmax": 27}, "dependence": "changing"}
+    result = cell.compound.rarity(2018, **question, **event)
+    percent = [float(number) for number in re.findall(r"or ([-+][\d.]+)%", text)]
+    np.testing.assert_allclose(percent, result.intensity_change_percent.sel(of="pr"), rtol=0.01)
+    assert "the total that defines the event is 150 mm" in text
+    assert "With global mean temperature at 1.2 and nino at 0 it would come" in text
+    assert f"tau of pr and tasmax is {result.tau.item():.2f} now" in text

@@ -93,3 +93,50 @@ def test_tied_years_have_the_period_of_their_value():
     ax = years.compound.rarity(2001, low="pr", simulations=0).compound.plot.rarity()
     periods, values = ax.collections[0].get_offsets().T
     np.testing.assert_allclose(periods[values == 0], 41 / 20)
+
+
+def years(**columns):
+    rng = np.random.default_rng(0)
+    rain = ("year", rng.gamma(9, 30, 40), {"units": "mm"})
+    heat = ("year", 20 + 2 * GMST.values + rng.normal(size=40), {"units": "degC"})
+    return xr.Dataset({"pr": rain, "tasmax": heat} | columns, {"year": GMST.index.values})
+
+
+def test_the_title_says_in_words_what_the_event_and_its_climates_are():
+    ask = {"low": "pr", "high": "tasmax", "simulations": 0}
+    result = years().compound.rarity(2020, **ask, covariate=GMST.rename("gmst"), then=-0.2)
+    title = " ".join(result.compound.plot.rarity().get_title().split())
+    assert "low precipitation and high maximum temperature" in title
+    assert "Now is 2020, with global mean temperature at 1; then it is at -0.2" in title
+
+
+def test_each_of_several_climates_has_its_curve_and_its_name():
+    covariates = pd.DataFrame({"gmst": GMST, "nino": np.arange(40) % 3})
+    then = {"past": {"gmst": 0}, "warm sea": {"nino": 2}}
+    ask = {"high": "tasmax", "covariate": covariates, "then": then, "simulations": 0}
+    result = years().compound.rarity(2020, **ask)
+    ax = result.compound.plot.rarity()
+    names = [text.get_text().split(":")[0] for text in ax.get_legend().texts[1:]]
+    assert names == ["now", "global mean temperature at 0", "nino at 2"]
+    assert "at 1 and nino at 0" in " ".join(ax.get_title().split())
+    alone = result.sel(then="warm sea").compound.plot.rarity()
+    assert alone.get_title().replace("\n", " ").endswith("then has nino at 2")
+    np.testing.assert_array_equal(alone.lines[1].get_ydata()[0], ax.lines[2].get_ydata()[0])
+
+
+def test_a_map_is_of_one_climate():
+    cells = years().expand_dims(lat=[45.0, 46], lon=[1.0, 2])
+    result = cells.compound.rarity(
+        2020, high="tasmax", covariate=GMST, then=[0, 1.5], simulations=0
+    )
+    with pytest.raises(InputError, match="A map is of one climate"):
+        result.compound.plot.rarity()
+    assert result.sel(then="1.5").compound.plot.rarity().get_title().endswith("at 1.5")
+
+
+@pytest.mark.parametrize("of", ["joint", "pr"])
+def test_members_that_share_a_fit_are_all_drawn(of):
+    members = xr.concat([years(), years().roll(year=1)], "member")
+    event = {"low": "pr", "high": "tasmax", "return_periods": {"pr": 10, "tasmax": 10}}
+    result = members.compound.rarity(2020, **event, sample_dims="member", simulations=0)
+    assert len(result.compound.plot.rarity(of).collections[-1].get_offsets()) == 80

@@ -105,7 +105,8 @@ class Comparison(NamedTuple):
             if self.names:
                 fields[name] = array.transpose(..., COVARIATE_NAME, dim)
             else:
-                fields[name] = array.squeeze(COVARIATE_NAME, drop=True)
+                label = {COVARIATE_NAME: array[COVARIATE_NAME].item()}
+                fields[name] = array.squeeze(COVARIATE_NAME, drop=True).assign_attrs(label)
         return fields
 
 

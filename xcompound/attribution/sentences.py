@@ -4,7 +4,9 @@ import numpy as np
 import xarray as xr
 
 from xcompound.attribution.doubts import doubts_of
+from xcompound.attribution.results import NOW, THEN
 from xcompound.attribution.variables import JOINT
+from xcompound.attribution.words import climate_words, comparison_words, joined
 from xcompound.doubts.rejection import LEVEL
 from xcompound.fits.status import Status, is_usable
 from xcompound.probability.bootstrap import INTERVAL, estimate
@@ -39,48 +41,110 @@ def rounded(value: float) -> str:
     return "under 0.001" if 0 < value < 0.001 else f"{float(f'{value:.2g}'):,g}"
 
 
+def how_often(periods: xr.DataArray, comes: str = "comes", be: str = "is") -> str:
+    """Say how often an event comes, with these forms of the verbs."""
+    if np.isinf(years := float(estimate(periods))):
+        return f"{be} impossible by the fit{interval_words(periods)}"
+    if years < 1.05:
+        return f"{comes} nearly every year{interval_words(periods)}"
+    return f"{comes} once in {rounded(years)} years{interval_words(periods)}"
+
+
+def interval_words(values: xr.DataArray, form: str = "", *, named: bool = True) -> str:
+    """Write the limits in brackets, if there are any."""
+    if INTERVAL not in values.dims:
+        return ""
+    lower, _, upper = (form.format(end) if form else rounded(end) for end in values.values)
+    name = f"{100 * values.attrs['confidence']:g}% interval: " if named else ""
+    return f" ({name}{lower} to {upper})"
+
+
+def units_words(part: xr.Dataset) -> str:
+    """Write a variable's units, to follow a number."""
+    units = part["units"].item()
+    return "" if units in ("", "1") else f" {units}"
+
+
 def _answer_paragraph(part: xr.Dataset) -> str:
     """Return the paragraph on one variable, or on all at once."""
     name = part["of"].item()
-    units = part["units"].item()
-    units = "" if units in ("", "1") else f" {units}"
     subject = "All at once" if name == JOINT else f"{part['extreme'].item().capitalize()} {name}"
     if not is_usable(part["status"].values):
         return f"{subject}: no answer, since {_FAILURES[Status(int(part['status']))]}."
     sentences = [f"{subject}:"]
     if name != JOINT:
-        sentences.append(f"the {part['statistic'].item()} was {float(part['value']):.4g}{units}.")
+        verb = "was" if part.attrs["event"] == "observed" else "that defines the event is"
+        value = f"{float(part['value']):.4g}{units_words(part)}"
+        sentences.append(f"the {part['statistic'].item()} {verb} {value}.")
     opening = "that" if name == JOINT else "That"
-    periods = part["return_period"]
+    now = f"{opening} {how_often(part['return_period'].sel(climate=NOW))}"
     if "probability_ratio" not in part:
-        return " ".join([*sentences, f"{opening} comes {_how_often(periods.squeeze('climate'))}."])
-    now, then = (periods.sel(climate=climate) for climate in ("now", "then"))
-    came = "was impossible" if np.isinf(estimate(then)) else "came"
-    sentences.append(f"{opening} comes {_how_often(now)} now, and {came} {_how_often(then)} then.")
-    ratio = part["probability_ratio"]
-    sentences.append(
-        f"The probability ratio is {rounded(float(estimate(ratio)))}{_interval(ratio)}."
-    )
-    if name != JOINT:
-        change = part["intensity_change"]
-        size = f"{float(estimate(change)):+.3g}{units}{_interval(change, '+.3g')}"
-        sentences.append(f"An equally rare value has changed by {size}.")
+        sentences.append(f"{now}.")
+    elif THEN not in part.dims:
+        sentences += [f"{now} now,", *_against_then(part)]
+    else:
+        sentences.append(f"{now} now.")
+        sentences += [_against_one_of_several(part, climate) for climate in part[THEN].values]
+    if name == JOINT and "climate_tau" in part:
+        sentences += [_dependence_sentence(part.sel(pair=pair)) for pair in part["pair"].values]
     return " ".join(sentences)
 
 
-def _how_often(periods: xr.DataArray) -> str:
-    if np.isinf(years := float(estimate(periods))):
-        return f"by the fit{_interval(periods)}"
-    if years < 1.05:
-        return f"nearly every year{_interval(periods)}"
-    return f"once in {rounded(years)} years{_interval(periods)}"
+def _against_then(part: xr.Dataset) -> list[str]:
+    periods, ratio = part["return_period"].sel(climate=THEN), part["probability_ratio"]
+    sentences = [
+        f"and {how_often(periods, 'came', 'was')} then.",
+        f"The probability ratio is {rounded(float(estimate(ratio)))}{interval_words(ratio)}.",
+    ]
+    if part["of"].item() != JOINT:
+        sentences.append(f"An equally rare value has changed by {_change_words(part)}.")
+    return sentences
 
 
-def _interval(values: xr.DataArray, form: str = "") -> str:
-    if INTERVAL not in values.dims:
-        return ""
-    lower, _, upper = (format(end, form) if form else rounded(end) for end in values.values)
-    return f" ({100 * values.attrs['confidence']:g}% interval: {lower} to {upper})"
+def _against_one_of_several(part: xr.Dataset, climate: str) -> str:
+    """Compare now with a climate that may lie in the past or in the future."""
+    part = part.sel({THEN: climate})
+    periods, ratio = part["return_period"].sel(climate=climate), part["probability_ratio"]
+    text = (
+        f"With {climate_words(part, climate)} it would {how_often(periods, 'come', 'be')}. From "
+        f"that climate to now, the probability ratio is {rounded(float(estimate(ratio)))}"
+        f"{interval_words(ratio)}"
+    )
+    if part["of"].item() == JOINT:
+        return f"{text}."
+    return f"{text}, and an equally rare value changes by {_change_words(part)}."
+
+
+def _change_words(part: xr.Dataset) -> str:
+    """Write the change in intensity, and for a variable that scales its percentage too."""
+    change = part["intensity_change"]
+    text = f"{float(estimate(change)):+.3g}{units_words(part)}{interval_words(change, '{:+.3g}')}"
+    if not is_quoted_in_percent(part):
+        return text
+    percent = part["intensity_change_percent"]
+    limits = interval_words(percent, "{:+.3g}%", named=False)
+    return f"{text}, or {float(estimate(percent)):+.3g}%{limits}"
+
+
+def is_quoted_in_percent(part: xr.Dataset) -> bool:
+    """Say whether one variable scales with the climate, and has a change in percent."""
+    if "intensity_change_percent" not in part or part["spread_kind"].item() != "dispersion":
+        return False
+    return bool(part["intensity_change_percent"].notnull().any())
+
+
+def _dependence_sentence(pair: xr.Dataset) -> str:
+    phrases = []
+    for climate in pair["climate"].values:
+        tau = pair["climate_tau"].sel(climate=climate)
+        when = climate if climate in (NOW, THEN) else f"with {climate_words(pair, climate)}"
+        phrases.append(f"{float(estimate(tau)):.2f}{interval_words(tau, '{:.2f}')} {when}")
+    return f"Kendall's tau of {pair_words(pair['pair'].item())} is {joined(phrases)}."
+
+
+def pair_words(pair: str) -> str:
+    """Write a pair of variables, such as "tas,hurs|pr"."""
+    return pair.replace(",", " and ").replace("|", " given ")
 
 
 def _fit_paragraph(parts: list[xr.Dataset], doubts: list[str]) -> str:
@@ -95,16 +159,12 @@ def _fit_paragraph(parts: list[xr.Dataset], doubts: list[str]) -> str:
         event_year = f"without the event's own except for {' and '.join(with_event)}"
     else:
         event_year = "without the event's own"
-    sentences = [f"The fit has {count} years of {first.attrs['baseline']}, {event_year}."]
+    event_year = f", {event_year}" if first.attrs["event"] == "observed" else ""
+    sentences = [f"The fit has {count} years of {first.attrs['baseline']}{event_year}."]
     if "fit_p_value" in first and not any("rejects" in doubt for doubt in doubts):
         sentences.append(f"No test rejects it at {LEVEL:.0%}.")
     sentences += doubts
     if "climate_covariate" in first:
-        now, then = first["climate_covariate"].values
-        digits = 3 if max(abs(now), abs(then)) < 10 else 5  # a kelvin needs its hundredths
-        sentences.append(
-            f"The covariate is {now:.{digits}g} now, in {first.attrs['year']}, and "
-            f"{then:.{digits}g} then."
-        )
+        sentences.append(f"{comparison_words(first, None if THEN in first.dims else THEN)}.")
         sentences.append("A trend in observations alone does not prove a cause.")
     return " ".join(sentences)

@@ -3,14 +3,19 @@
 import calendar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from xcompound.attribution.results import CLIMATE, NOW, THEN
 from xcompound.attribution.variables import JOINT
 from xcompound.calendars.seasons import season_months
 from xcompound.indices.catalogue import INDICES
+from xcompound.inputs.covariate_sets import COVARIATE_NAME
 from xcompound.inputs.vocabulary import ROLES, SHORT_NAMES
 
 _LONGEST_ABBREVIATION = 7
+_COVARIATES = dict.fromkeys(["", "covariate"], "the covariate")
+_COVARIATES |= dict.fromkeys(["gmst", "gsat"], "global mean temperature")
 
 
 def joined(words: list[str]) -> str:
@@ -22,7 +27,7 @@ def variable_words(name: str) -> str:
     """Spell out the usual abbreviation of a variable. Any other name is the user's own word."""
     is_abbreviation = name in ROLES or len(name) <= _LONGEST_ABBREVIATION
     if is_abbreviation and name.lower() in SHORT_NAMES:
-        return ROLES[SHORT_NAMES[name.lower()]].description
+        return ROLES[SHORT_NAMES[name.lower()]].description.removeprefix("daily ")
     return name.upper() if name in INDICES else name
 
 
@@ -49,3 +54,53 @@ def season_words(season: str, year: int) -> str:
     if numbered:
         return f"{joined(names)} {year}"
     return f"{names[0]} to {names[-1]} {year}"
+
+
+def covariate_words(name: str) -> str:
+    """Name a covariate."""
+    return _COVARIATES.get(name.lower(), name)
+
+
+def covariates_by_climate(result: xr.Dataset) -> pd.DataFrame | None:
+    """Return a row for each climate and a column for each covariate, if all cells share them."""
+    if "climate_covariate" not in result:
+        return None
+    covariates = result["climate_covariate"]
+    if COVARIATE_NAME not in covariates.dims:
+        name = covariates.attrs.get(COVARIATE_NAME, "")
+        covariates = covariates.expand_dims({COVARIATE_NAME: [name]})
+    covariates = covariates.transpose(..., CLIMATE, COVARIATE_NAME)
+    first, *others = covariates.values.reshape(-1, *covariates.shape[-2:])
+    if not all(np.allclose(first, other) for other in others):
+        return None
+    return pd.DataFrame(first, covariates[CLIMATE].values, covariates[COVARIATE_NAME].values)
+
+
+def climate_words(result: xr.Dataset, climate: str) -> str:
+    """Give all covariates of now, or those in which another climate differs from it."""
+    table = covariates_by_climate(result)
+    if table is None or climate not in table.index:
+        return "each place's own covariate" if climate in (NOW, THEN) else f"the climate {climate}"
+    values = table.loc[climate]
+    differs = values != table.loc[NOW]
+    digits = (table.abs().max() >= 10) * 2 + 3  # a kelvin needs its hundredths
+    return joined(
+        [
+            f"{covariate_words(name)} at {values[name]:.{digits[name]}g}"
+            for name in (values.index[differs] if differs.any() else values.index)
+        ]
+    )
+
+
+def comparison_words(result: xr.Dataset, climate: str | None = THEN) -> str:
+    """Say what now is, and what the climate is that it is compared with, if there is just one."""
+    if "climate_covariate" not in result:
+        return ""
+    now = f"Now is {result.attrs['year']}, with {climate_words(result, NOW)}"
+    if climate is None:
+        return now
+    then = climate_words(result, climate)
+    name, _, value = then.rpartition(" at ")
+    if now.rpartition(" at ")[0].endswith(f", with {name}"):
+        return f"{now}; then it is at {value}"
+    return f"{now}; then has {then}"

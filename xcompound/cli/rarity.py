@@ -30,6 +30,33 @@ def _one_or_each(kind: Callable[..., Any]) -> Any:
     return {"multiple": True, "callback": read}
 
 
+def _climates(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """Read each climate as a VALUE, or as NAME=VALUE,... for the covariates that it moves."""
+    climates: list[Any] = []
+    for text in texts:
+        settings = [part.rpartition("=") for part in text.split(",")]
+        if "=" not in text:
+            climates.append(click.FLOAT(text, option, ctx))
+        elif all(name for name, _, _ in settings):
+            climates.append(
+                {n.strip(): click.FLOAT(value, option, ctx) for n, _, value in settings}
+            )
+        else:
+            raise click.BadParameter(f"expected NAME=VALUE for each covariate, but found {text!r}.")
+    return climates if len(climates) > 1 else next(iter(climates), None)
+
+
+def _numbers(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """Read NAME=NUMBER for each variable."""
+    numbers = {}
+    for text in texts:
+        name, _, number = text.rpartition("=")
+        if not name:
+            raise click.BadParameter(f"expected {option.metavar}, but found {text!r}.")
+        numbers[name] = click.FLOAT(number, option, ctx)
+    return numbers or None
+
+
 @click.command("rarity", cls=_Command, short_help="Say how rare a season was, now and then.")
 @click.argument("files", nargs=-1, required=True)
 @click.option("--year", type=int, required=True, help="That of the season's last month.")
@@ -48,7 +75,49 @@ def _one_or_each(kind: Callable[..., Any]) -> Any:
     **_one_or_each(click.INT),
 )
 @options.covariate
-@click.option("--then", type=float, help="The covariate's value in the climate to compare with.")
+@click.option(
+    "--then",
+    multiple=True,
+    metavar="[NAME=]VALUE",
+    callback=_climates,
+    help="The covariate's value in the climate to compare with. Of several covariates, name those "
+    "that move, as in gmst=-0.2,nino34=0. Repeat it for several climates.",
+)
+@click.option(
+    "--models",
+    metavar="FOLDER",
+    help="Put the event to these models too, rate them, and combine all: runs of CMIP or CORDEX, "
+    "or a file or subfolder for each model.",
+)
+@click.option(
+    "--model-covariate",
+    metavar="FILE | FOLDER",
+    help="Each model's own warming: a table with a column for each, or its runs of global tas.",
+)
+@click.option(
+    "--dataset",
+    "other_datasets",
+    multiple=True,
+    metavar="PATH",
+    help="With --models, another dataset of observations. May be repeated.",
+)
+@click.option("--keep-bad", is_flag=True, help="Combine the models that are rated bad too.")
+@click.option(
+    "--value",
+    "values",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_numbers,
+    help="Define the event by each variable's value, in place of the year's own.",
+)
+@click.option(
+    "--return-period",
+    "return_periods",
+    multiple=True,
+    metavar="NAME=YEARS",
+    callback=_numbers,
+    help="Define the event by each variable's return period now.",
+)
 @click.option(
     "--dist",
     metavar="[NAME=]DIST",
@@ -60,6 +129,13 @@ def _one_or_each(kind: Callable[..., Any]) -> Any:
     metavar="[NAME=]HOW",
     help="location, location-scale or proportional.",
     **_one_or_each(click.STRING),
+)
+@click.option(
+    "--dependence",
+    type=click.Choice(["constant", "changing"]),
+    default="constant",
+    show_default=True,
+    help="Whether the copula follows the covariate too.",
 )
 @click.option("--baseline", nargs=2, metavar="FIRST LAST", help="The years to fit. By default all.")
 @click.option(
@@ -92,6 +168,10 @@ def command(
     outputs: tuple[Path, ...],
     select: tuple[str, ...],
     point: tuple[float, float] | None,
+    models: str | None,
+    model_covariate: str | None,
+    other_datasets: tuple[str, ...],
+    keep_bad: bool,
     **keywords: Any,
 ) -> None:
     """Say how rare one year's season in FILES was, and how much likelier it has become.
@@ -99,45 +179,97 @@ def command(
     Each station, or the mean of each region, gets sentences, and with -o a figure. A grid gets a
     map, by default rarity_YEAR.png.
 
+    With --models it is a whole attribution study of one place. Each model is asked about the
+    observed return period, follows its own warming where it has one, and is rated against the
+    observed fit. The figure, by default synthesis_YEAR.png, has a bar for each source.
+
     Example: xcompound rarity era5land/*.nc --year 2018 --season JJA --low pr --high tasmax
     --covariate gmst.csv --then -0.2 --region 6 47 15 55
     """
     import inspect
 
-    from xcompound.attribution import rarity
-    from xcompound.cli.places import select_place
+    from xcompound.cli import records
     from xcompound.inputs import archives
-    from xcompound.inputs.archives.headers import YearlyTableError
-    from xcompound.plot.rarity import check_drawable, save
     from xcompound.plot.sheet import _check_path
 
     if point and keywords["region"]:
         raise click.UsageError("Give either --point or --region, not both.")
+    if models is None and (model_covariate or other_datasets or keep_bad):
+        raise click.UsageError("--model-covariate, --dataset and --keep-bad need --models.")
+    inputs = [Path(path) for path in (*files, *other_datasets, models, model_covariate) if path]
     for path in outputs:
         _check_path(path.with_suffix(".png") if path.suffix == ".nc" else path)
-        if path.exists() and any(Path(file).exists() and path.samefile(file) for file in files):
+        if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
             raise click.UsageError(f"{path} is one of the inputs. Choose another output.")
     of_reading = inspect.signature(archives.open).parameters & keywords.keys()
-    try:
-        dataset = archives.open(files, **{name: keywords.pop(name) for name in of_reading})
-    except YearlyTableError as yearly:
-        dataset = yearly.dataset
-    result = rarity(select_place(dataset, select, point), **keywords)
+    reading = {name: keywords.pop(name) for name in of_reading}
+    if models is None:
+        _observe(records.open_weather(files, reading), select, point, outputs, keywords)
+        return
 
+    from xcompound.projections.evidence.study import attribution_study
+
+    place = records.Place(select, point, keywords.pop("region"))
+    datasets = records.open_datasets(files, other_datasets, reading, place)
+    first = next(iter(datasets.values()))
+    runs, unanswered = records.open_models(models, model_covariate, reading, place, first)
+    study = attribution_study(datasets, runs, unanswered, keep_bad=keep_bad, **keywords)
+    _conclude(study, outputs or (Path(f"synthesis_{keywords['year']}.png"),))
+
+
+def _observe(
+    dataset: Any,
+    select: tuple[str, ...],
+    point: tuple[float, float] | None,
+    outputs: tuple[Path, ...],
+    keywords: dict[str, Any],
+) -> None:
+    """Answer from one record alone."""
+    from xcompound.attribution import rarity
+    from xcompound.cli.places import select_place
+    from xcompound.plot.rarity import check_drawable, save
+
+    result = rarity(select_place(dataset, select, point), **keywords)
     gridded = keywords["region"] is None and _is_mapped(result["status"].isel(of=0, drop=True))
     if gridded and not outputs:
         outputs = (Path(f"rarity_{keywords['year']}.png"),)
     if any(path.suffix != ".nc" for path in outputs):
         check_drawable(result)
     result = result.compute()
-    for text in [] if gridded else _report(result):
-        click.echo(textwrap.fill(text, 100, break_on_hyphens=False) + "\n")
+    _say([] if gridded else _report(result))
     for path in outputs:
         if path.suffix == ".nc":
             result.to_netcdf(path)
         else:
             save(result, path)
         click.echo(f"Wrote {path}")
+
+
+def _conclude(study: Any, outputs: tuple[Path, ...]) -> None:
+    """Report a study from its observations to its conclusions, and write its outputs."""
+    from xcompound.attribution.results import THEN, against
+    from xcompound.plot.synthesis import save
+    from xcompound.projections.evidence import conclusions
+
+    for name, result in study.observed.items():
+        climate, *others = result[THEN].values
+        heading, *texts = _report(result if others else against(result, climate))
+        _say([f"{name}: {heading}" if len(study.observed) > 1 else heading, *texts])
+    click.echo(conclusions.rating_table(study) + "\n")
+    _say(conclusions.about_models(study))
+    numbers = study.synthesis.merge(study.ratings, compat="override", join="exact")
+    for path in outputs:
+        if path.suffix == ".nc":
+            numbers.to_netcdf(path)
+        else:
+            save(study.synthesis, conclusions.intensities(study), path)
+        click.echo(f"Wrote {path}\n")
+    _say(conclusions.conclusions(study))
+
+
+def _say(paragraphs: list[str]) -> None:
+    for text in paragraphs:
+        click.echo(textwrap.fill(text, 100, break_on_hyphens=False) + "\n")
 
 
 def _is_mapped(cells: Any) -> bool:

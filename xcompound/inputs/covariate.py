@@ -45,6 +45,14 @@ def covariate_by_year(
     return xr.DataArray(means, labels, values.dims, covariate.name, covariate.attrs)
 
 
+def covariate_in_all_years(covariate: Covariate) -> xr.DataArray:
+    """Return a covariate along all of its years. One that is incomplete is missing."""
+    values = _along_year(covariate).transpose(..., "year")
+    years, firsts = np.unique(values["year"], return_index=True)
+    means = _yearly_means(values.values.astype(np.float64), values["year"].values, years)
+    return values.isel(year=firsts).copy(data=means)
+
+
 def _yearly_means(values: Array, years: Array, wanted: Array) -> Array:
     """Average the last axis by year. A year that is absent or incomplete is NaN."""
     all_years, places = np.unique(np.concatenate([years, wanted]), return_inverse=True)

@@ -31,7 +31,7 @@ def yearly_covariates(
     covariates: Covariates, years: Array, cells: xr.DataArray | xr.Dataset
 ) -> dict[str, xr.DataArray]:
     """Return each covariate along these years, or refuse those whose slopes cannot be fitted."""
-    by_name = _by_name(covariates)
+    by_name = covariates_by_name(covariates)
     yearly = {}
     for name, covariate in by_name.items():
         keyword = "covariate=" if len(by_name) == 1 else f"{name!r} in covariate="
@@ -51,7 +51,7 @@ def stacked(covariates: Mapping[str, xr.DataArray]) -> xr.DataArray:
     return xr.concat(arrays, names, combine_attrs="drop_conflicts")
 
 
-def _by_name(covariates: Covariates) -> dict[str, Covariate]:
+def covariates_by_name(covariates: Covariates) -> dict[str, Covariate]:
     """Take a table or a Dataset apart. A column of years or dates labels a table's rows."""
     if isinstance(covariates, pd.DataFrame):
         dates = [name for name in covariates if str(name).strip().lower() in _DATE_COLUMNS]

@@ -1,27 +1,37 @@
 """The synthesis of an attribution study, with a bar for each source."""
 
+from collections.abc import Mapping
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
-from matplotlib.transforms import ScaledTranslation
 
+from xcompound.attribution.results import CLIMATE, OF, THEN
 from xcompound.attribution.variables import JOINT
-from xcompound.attribution.words import event_words, season_words
+from xcompound.attribution.words import comparison_words, event_words, season_words
 from xcompound.errors import InputError, check_choice
+from xcompound.inputs.covariate_sets import COVARIATE_NAME
 from xcompound.kernels import Array
-from xcompound.plot.drawing import labels
+from xcompound.plot.drawing import labels, notes
 from xcompound.plot.drawing.canvas import new_axes, selected
 from xcompound.plot.drawing.colours import FAINT, INK
 from xcompound.probability.bootstrap import INTERVAL
-from xcompound.projections.evidence.combination import QUANTITIES, SOURCE, normal_quantile
+from xcompound.projections.evidence.combination import (
+    QUANTITIES,
+    SOURCE,
+    doubts_about,
+    normal_quantile,
+)
 from xcompound.projections.evidence.sources import DATASET, MODEL
 
 _RATIO = "probability_ratio"
+_OWN_DIMS = (SOURCE, INTERVAL, MODEL, DATASET, CLIMATE, COVARIATE_NAME)
 # The colours of World Weather Attribution's reports: of each source, and of them together.
 _GROUPS = {
     "observations": (DATASET, "#9ecae9", "#1f5fb4"),
@@ -29,7 +39,8 @@ _GROUPS = {
     "all": (None, "", "#9c2a9c"),
 }
 _NAMES = {"observations": "Observations", "models": "Models", "all": "Synthesis"}
-_WIDTH, _ROW, _FRAME = 7.5, 0.165, 2.3  # inches
+_WIDTH, _ROW, _FRAME = 7.5, 0.165, 2.7  # inches
+_FEWEST_ROWS = 6
 _GAP = 0.6  # rows between groups
 _FURTHEST_RATIO = 1e6  # longer bars run off the axes, so that the others can be told apart
 
@@ -91,22 +102,49 @@ def synthesis(
     variable = variable or names[0]
     check_choice("variable", variable, names)
     part, event = _about(result, of, variable)
-    part = selected(part, [SOURCE, INTERVAL, MODEL, DATASET], "The figure is of one place")
-    part = part.compute()
+    part = selected(part, _OWN_DIMS, "The figure is of one place and one climate").compute()
     bars = _bars(part, variable)
     if not bars:
         raise InputError(f"There is nothing to draw: no source has {variable!r} here.")
 
-    ax = new_axes(ax, (_WIDTH, _FRAME + _ROW * max(bars[-1].row, 8)))
+    ax = new_axes(ax, (_WIDTH, _height(bars)))
     _frame(ax, bars, variable)
     for bar in bars:
         _draw(ax, bar)
     ax.set_xlabel(_axis_label(part, variable))
     what = labels.sentence(QUANTITIES[variable].long_name) + (event and f" of {event}")
     labels.set_title(ax, what, _heading(part))
+    notes.add_to_title(ax, _comparison(part))
+    notes.note_doubts(ax, doubts_about(part, variable))
     if legend:
         _legend(ax, bars, part[variable].attrs["confidence"])
     return ax
+
+
+def save(result: xr.Dataset, intensities: Mapping[str, str], path: str | PathLike[str]) -> None:
+    """Write a row of panels for each climate: the ratio, and each change in intensity."""
+    panels = [(JOINT, _RATIO), *intensities.items()]
+    parts = [result.sel({THEN: climate}) for climate in result[THEN].values]
+    rows = {at: _bars(part.sel(of=JOINT), _RATIO) for at, part in enumerate(parts)}
+    heights = {at: _height(bars) for at, bars in rows.items() if bars}
+    figure, axes = plt.subplots(
+        len(heights),
+        len(panels),
+        figsize=(_WIDTH * len(panels), sum(heights.values())),
+        height_ratios=[*heights.values()],
+        squeeze=False,
+        layout="constrained",
+        gridspec_kw={"left": 0.03, "right": 0.97},  # by which the titles are broken into lines
+    )
+    for at, row in zip(heights, axes, strict=True):
+        for ax, (of, variable) in zip(row, panels, strict=True):
+            synthesis(parts[at], of, variable=variable, ax=ax)
+    figure.savefig(path, dpi=130, bbox_inches="tight")
+    plt.close(figure)
+
+
+def _height(bars: list[_Bar]) -> float:
+    return _FRAME + _ROW * max(bars[-1].row, _FEWEST_ROWS)
 
 
 def _about(result: xr.Dataset, of: str | None, variable: str) -> tuple[xr.Dataset, str]:
@@ -171,7 +209,8 @@ def _frame(ax: Axes, bars: list[_Bar], variable: str) -> None:
         ax.xaxis.set_minor_locator(NullLocator())
         ax.xaxis.set_major_formatter(FuncFormatter(_ratio_tick))
         limits = 10**limits
-    ax.set(xlim=limits, ylim=(bars[-1].row + 0.9, -0.9))
+    margin = 0.9 + max(_FEWEST_ROWS - bars[-1].row, 0) / 2
+    ax.set(xlim=limits, ylim=(bars[-1].row + margin, -margin))
     ax.set_yticks([bar.row for bar in bars], [bar.label for bar in bars], fontsize=8)
     for text, bar in zip(ax.get_yticklabels(), bars, strict=True):
         text.set_fontweight("bold" if bar.is_combined else "normal")
@@ -217,11 +256,19 @@ def _axis_label(part: xr.Dataset, variable: str) -> str:
 
 def _heading(part: xr.Dataset) -> str:
     """Say where and when the event was."""
-    scalars = part.drop_vars(["of", "extreme", "statistic", "units", "dist"], errors="ignore")
-    place = labels.selection(scalars.drop_vars(["varying", "spread_kind"], errors="ignore"))
+    described = [OF, THEN, "extreme", "statistic", "units", "dist", "varying", "spread_kind"]
+    place = labels.selection(part.drop_vars(described, errors="ignore"))
     attrs = part.attrs
     when = season_words(attrs["season"], attrs["year"]) if {"season", "year"} <= {*attrs} else ""
     return ", ".join(filter(None, [place, when]))
+
+
+def _comparison(part: xr.Dataset) -> str:
+    """Say what now and then are, as far as the result records it."""
+    climate = str(part[THEN].item()) if THEN in part.coords else THEN
+    if "climate_covariate" in part and "year" in part.attrs:
+        return comparison_words(part, climate)
+    return "" if climate == THEN else f"Then is the climate {climate}"
 
 
 def _legend(ax: Axes, bars: list[_Bar], confidence: float) -> None:
@@ -231,14 +278,5 @@ def _legend(ax: Axes, bars: list[_Bar], confidence: float) -> None:
     ]
     if any(map(_is_widened, bars)):
         handles.append(Patch(fc="white", ec=INK, lw=0.5, label="with the scatter between sources"))
-    below = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
-    ax.legend(
-        handles=handles,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=below,
-        ncols=3,
-        frameon=False,
-        fontsize=8,
-        columnspacing=1,
-    )
+    style: dict[str, Any] = {"ncols": 3, "frameon": False, "fontsize": 8, "columnspacing": 1}
+    ax.legend(handles=handles, **notes.under_axis(ax), **style)

@@ -146,9 +146,9 @@ def test_variables_and_climates_are_paired_by_their_labels():
         np.testing.assert_allclose(result.sel(source="all", interval="estimate"), expected)
 
     models = along("then", ["past", "future"], table([[1, 2, 4]]), [1, 0.1])
-    past = table([4, 8, 16])
+    past = table([2.25, 4.5, 9])
     result = synthesis(models, observed=past.assign_coords(then="past"), confidence=0.95)[RATIO]
-    np.testing.assert_allclose(result.sel(source="all", interval="estimate"), [4, 0.2])
+    np.testing.assert_allclose(result.sel(source="all", interval="estimate"), [3, 0.2])
     with pytest.raises(InputError, match="Only one of models= and observed= runs along 'then'"):
         synthesis(models, observed=past, confidence=0.95)
 
@@ -181,6 +181,11 @@ def test_a_difference_in_kelvin_is_one_in_celsius():
 def test_results_that_do_not_belong_together_are_refused(models, observed, message):
     with pytest.raises((InputError, SettingError), match=message):
         synthesis(models, observed=observed)
+
+
+def test_observations_that_contradict_the_models_warn():
+    with pytest.warns(XCompoundWarning, match="do not overlap"):
+        synthesis(table([[0.1, 0.2, 0.4]]), observed=table([4, 8, 16]))
 
 
 def test_a_model_that_was_asked_about_its_own_year_warns():

@@ -33,6 +33,11 @@ UNBOUNDED = (
     "stand-in. Its size is a convention, so quote the limit that is nearer to no change, or fit a "
     "dist= that has no bound."
 )
+DISAGREEING = (
+    "The intervals of the observations and the models do not overlap, so their synthesis may "
+    "describe neither. Report them apart, with source='observations' and source='models'."
+)
+_CHANCE_SHARE = 0.1  # of the cells, since among many some disagree by chance
 
 
 class Quantity(NamedTuple):
@@ -80,7 +85,8 @@ def synthesis(
        not explain is added to the error of each.
     3. These two results are weighted by their precision.
 
-    At each step the widths are averaged, so more sources do not narrow the interval.
+    At each step the widths are averaged, so more sources do not narrow the interval. If the
+    intervals of the observations and the models do not overlap, that warns.
 
     A source that lacks its estimate or a limit is left out of that cell. An infinite limit, or one
     of zero for a ratio, is put three times as far from the estimate as the other limit, as World
@@ -117,16 +123,18 @@ def synthesis(
         - ``probability_ratio_by_dataset`` and ``probability_ratio_by_model``, the inputs at the
           result's confidence.
 
+        It keeps the ``climate_covariate`` of the observations.
+
     Examples
     --------
     >>> def table(dim, rows):
     ...     ratios = xr.DataArray(rows, dims=[dim, "interval"], attrs={"confidence": 0.95})
     ...     return ratios.to_dataset(name="probability_ratio")
     >>> models = table("model", [[1, 2, 4], [1, 2, 4]])
-    >>> observations = table("dataset", [[4, 8, 16]])
+    >>> observations = table("dataset", [[2, 4, 8]])
     >>> result = xcompound.projections.synthesis(models, observed=observations)
     >>> result.probability_ratio.sel(source="all").values.round(2).tolist()
-    [2.0, 4.0, 8.0]
+    [1.41, 2.83, 5.66]
     """
     sources = _sources(models, observed)
     names = [name for name in QUANTITIES if all(name in side for side in sources)]
@@ -152,6 +160,8 @@ def synthesis(
     result = result.assign_coords({SOURCE: np.array(SOURCES, object)})
     if observed is None:
         result = result.drop_dims(DATASET)
+    elif isinstance(observed, xr.Dataset):
+        result = result.assign(_climates(observed))
     return with_crs(result.assign_attrs(attrs, confidence=confidence), sources.models)
 
 
@@ -165,6 +175,14 @@ def _sources(models: Results, observed: Results | None) -> Sources:
     if observed is None:
         observed = xr.full_like(models.isel({MODEL: 0}, drop=True), np.nan, float)
     return matched(models, gather(observed, DATASET, QUANTITIES))
+
+
+def _climates(observed: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return the covariates now and then, by which a figure says what was compared."""
+    if "climate_covariate" not in observed or "climate" not in observed.dims:
+        return {}
+    covariates = observed["climate_covariate"].isel({DATASET: 0}, missing_dims="ignore")
+    return {"climate_covariate": covariates.reset_coords(drop=True)}
 
 
 def _is_shared(name: str, coords: xr.Dataset, sources: Sources) -> bool:
@@ -194,12 +212,29 @@ def normal_quantile(confidence: float) -> float:
     return float(ndtri((1 + confidence) / 2))
 
 
+def disagree(observed: Array, models: Array) -> bool:
+    """Say whether two intervals, along the last axis, lie apart in more cells than by chance."""
+    gap = np.maximum(observed[..., 0] - models[..., 2], models[..., 0] - observed[..., 2])
+    return bool(np.count_nonzero(gap > 0) > _CHANCE_SHARE * np.count_nonzero(~np.isnan(gap)))
+
+
+def doubts_about(result: xr.Dataset, name: str) -> list[str]:
+    """Return the first sentence of each warning that a quantity at one place has cause for."""
+    inputs = [result[key].values for key in result if str(key).startswith(f"{name}_by_")]
+    with np.errstate(all="ignore"):
+        is_unbounded = any(np.isinf(QUANTITIES[name].forward(values)).any() for values in inputs)
+    observed, models, _ = result[name].transpose(SOURCE, INTERVAL).values
+    causes = {UNBOUNDED: is_unbounded, DISAGREEING: disagree(observed, models)}
+    return [f"{doubt.split('. ')[0]}." for doubt, has_cause in causes.items() if has_cause]
+
+
 @dataclass(frozen=True, eq=False)
 class _Doubts:
     """The warnings that the quantities of one call share."""
 
     has_observations: bool
     of_infinity: WarnOnce = field(default_factory=lambda: WarnOnce("infinite source"))
+    of_disagreement: WarnOnce = field(default_factory=lambda: WarnOnce("sources disagree"))
     of_one_side: WarnOnce = field(default_factory=lambda: WarnOnce("one line of evidence"))
 
 
@@ -268,6 +303,8 @@ class _Pool:
             inputs = [*map(quantity.back, given)]
         if any(np.isinf(side).any() for side in given):
             self.doubts.of_infinity(UNBOUNDED)
+        if disagree(of_datasets.interval, of_models.interval):
+            self.doubts.of_disagreement(DISAGREEING)
         if self.doubts.has_observations and (of_datasets.count[of_models.count == 0] > 0).any():
             self.doubts.of_one_side(
                 "For some variables or cells no model has an answer, so 'all' is that of the "

@@ -145,7 +145,7 @@ def _stacked(parts: dict[str, xr.Dataset], dim: str) -> xr.Dataset:
         if dim in part.dims or part.sizes.get(MEMBER, 1) > 1:
             raise InputError(
                 f"{label!r} must be one {dim}, but has {dict(part.sizes)}. Select one, or let its "
-                f"members share a fit with rarity(member_dim={MEMBER!r})."
+                f"members share a fit with rarity(sample_dims={MEMBER!r})."
             )
     parts = {
         label: part.isel({MEMBER: 0}, missing_dims="ignore").drop_vars(

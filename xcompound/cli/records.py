@@ -1,0 +1,232 @@
+"""The observations and the models of `xcompound rarity --models`, each brought to the place."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from xcompound.calendars.timeline import time_dim
+from xcompound.calendars.years import with_dates
+from xcompound.cli.places import select_place
+from xcompound.errors import InputError, SettingError, XCompoundError, listing
+from xcompound.grid.coordinates import find_positions
+from xcompound.inputs import archives
+from xcompound.inputs.archives.headers import YearlyTableError
+from xcompound.inputs.covariate_files import read_covariate
+from xcompound.inputs.ensemble import MEMBER, open_ensemble
+from xcompound.inputs.ensemble.files import describe_file
+from xcompound.projections.evidence.covariates import Forcing
+from xcompound.projections.evidence.sources import DATASET, MODEL
+from xcompound.projections.evidence.study import Record
+from xcompound.trees import leaves_of
+from xcompound.warning import collecting
+
+_SCENARIO = "scenario"
+
+
+def open_weather(files: Any, reading: Mapping[str, Any]) -> xr.Dataset:
+    """Open a record, or a table with one value a year."""
+    try:
+        return archives.open(files, **reading)
+    except YearlyTableError as yearly:
+        return yearly.dataset
+
+
+@dataclass(frozen=True)
+class Place:
+    """The options --select, --point and --region. Each applies to the sources that it fits."""
+
+    selections: Sequence[str]
+    point: tuple[float, float] | None
+    region: Any
+
+    def labels(self, dim: str) -> list[str]:
+        """Return the labels that are selected along a dimension."""
+        pairs = (selection.partition("=") for selection in self.selections)
+        return [label for name, _, label in pairs if name == dim]
+
+    def select(self, weather: xr.Dataset) -> xr.Dataset:
+        """Apply the selections along the dimensions that the weather has."""
+        fitting = [text for text in self.selections if text.partition("=")[0] in weather.dims]
+        return select_place(weather, fitting, None)
+
+    def record(self, weather: xr.Dataset, point: tuple[float, float] | None) -> Record:
+        """Take the region or the nearest cell, unless the weather is one series already."""
+        if not _has_places(weather):
+            return Record(weather)
+        if self.region is not None:
+            return Record(weather, self.region)
+        return Record(select_place(weather, [], point))
+
+
+def check_selections(place: Place, sources: Sequence[xr.Dataset]) -> None:
+    """Refuse a selection that nothing has a dimension for."""
+    known = {MODEL, _SCENARIO, MEMBER, DATASET}.union(*(source.coords for source in sources))
+    known = known.union(*(source.dims for source in sources))
+    if unknown := [text for text in place.selections if text.partition("=")[0] not in known]:
+        raise SettingError(
+            f"--select {unknown[0]} names no dimension of the observations or the models. Choose "
+            f"from {listing(sorted(map(str, known)))}."
+        )
+
+
+def open_datasets(
+    files: Sequence[str], others: Sequence[str], reading: Mapping[str, Any], place: Place
+) -> dict[str, Record]:
+    """Return each dataset of observations by its name."""
+    groups = [list(files), *([path] for path in others)]
+    names = [_name_of(group) for group in groups] if others else ["observed"]
+    if len(set(names)) < len(names):
+        raise SettingError(f"Datasets are named after their files: {listing(names)}. Rename one.")
+    datasets = {}
+    for name, group in zip(names, groups, strict=True):
+        weather = place.select(open_weather(group, reading))
+        for label, part in _split(weather, DATASET, name).items():
+            datasets[label] = place.record(part, place.point)
+    return datasets
+
+
+def open_models(
+    folder: str, forcing_path: str | None, reading: Mapping[str, Any], place: Place, near: Record
+) -> tuple[dict[str, Record], dict[str, str]]:
+    """Return each model at the place of the observations, and why any other is not there."""
+    runs = _open_runs(folder, reading, place)
+    check_selections(place, [near.weather, *runs.values()])
+    forcings = {} if forcing_path is None else _open_forcings(forcing_path, runs, place)
+    point = place.point or _position(near.weather)
+    models, unanswered = {}, {}
+    for name, run in runs.items():
+        try:
+            selected = place.select(run)
+            with collecting() as too_far:
+                record = place.record(selected, point)
+            if too_far:
+                raise InputError(" ".join(too_far.values()))
+            models[name] = record._replace(whole=selected, forcing=forcings.get(name))
+        except XCompoundError as error:
+            unanswered[name] = str(error)
+    return models, unanswered
+
+
+def _open_runs(folder: str, reading: Mapping[str, Any], place: Place) -> dict[str, xr.Dataset]:
+    """Open runs of CMIP or CORDEX, or else one model from each file or subfolder."""
+    paths = archives.resolve_paths(folder)
+    if all(map(_is_run, paths)):
+        tree = open_ensemble(folder, variables=reading.get("variables") or None)
+        runs = _of_one_scenario(leaves_of(tree), place.labels(_SCENARIO))
+    else:
+        runs = {}
+        for name, files in _by_entry(folder, paths).items():
+            try:
+                runs |= _split(open_weather(files, reading), MODEL, name)
+            except XCompoundError as error:
+                raise type(error)(f"In the model {name!r}: {error}") from error
+    chosen = place.labels(MODEL) or list(runs)
+    if unknown := [name for name in chosen if name not in runs]:
+        raise SettingError(
+            f"--select finds no model {listing(unknown)}, only {listing(runs):.300}."
+        )
+    return {name: runs[name] for name in chosen}
+
+
+def _is_run(path: str) -> bool:
+    try:
+        describe_file(path, None, None)
+    except InputError:
+        return False
+    return True
+
+
+def _by_entry(folder: str, paths: Sequence[str]) -> dict[str, list[str]]:
+    """Group files by the subfolder that holds them, or else by their own names."""
+    root = Path(folder).resolve()
+    entries: dict[str, list[str]] = {}
+    for path in paths:
+        resolved = Path(path).parent.resolve() / Path(path).name
+        below = resolved.relative_to(root).parts if root in resolved.parents else ()
+        entries.setdefault(below[0] if len(below) > 1 else _name_of([path]), []).append(path)
+    return entries
+
+
+def _name_of(files: Sequence[str]) -> str:
+    first = Path(files[0])
+    is_one = len(files) == 1 and "*" not in first.name
+    return Path(first.name.removesuffix(".gz")).stem if is_one else first.resolve().parent.name
+
+
+def _of_one_scenario(
+    leaves: Mapping[str, xr.Dataset], scenarios: Sequence[str]
+) -> dict[str, xr.Dataset]:
+    """Return one leaf for each model, of the first of these scenarios that it has."""
+    by_model: dict[str, dict[str, xr.Dataset]] = {}
+    for path, leaf in leaves.items():
+        model, _, scenario = path.partition("/")
+        by_model.setdefault(model, {})[scenario] = leaf
+    runs = {}
+    for model, by_scenario in by_model.items():
+        chosen = [name for name in scenarios if name in by_scenario] or [*by_scenario]
+        if len(chosen) > 1 and chosen[0] not in scenarios:
+            raise SettingError(
+                f"{model} has the scenarios {listing(by_scenario)}, which share their past. Choose "
+                f"one, as with --select scenario={chosen[0]}."
+            )
+        runs[model] = by_scenario[chosen[0]]
+    return runs
+
+
+def _open_forcings(path: str, runs: Mapping[str, xr.Dataset], place: Place) -> dict[str, Forcing]:
+    """Read a covariate for each model: a table's columns, a file's series, or runs of `tas`."""
+    forcings: dict[str, Forcing]
+    if all(map(_is_run, archives.resolve_paths(path))):
+        leaves = leaves_of(open_ensemble(path))
+        paths = {
+            name: f"{name}/{run.coords.get(_SCENARIO, xr.DataArray('')).item()}"
+            for name, run in runs.items()
+        }
+        forcings = {name: place.select(leaves[at]) for name, at in paths.items() if at in leaves}
+        available = list(leaves)
+    else:
+        table = read_covariate(path)
+        if isinstance(table, xr.DataArray) and MODEL in table.dims:
+            table = table.to_dataset(MODEL)
+        columns = (
+            table.items() if isinstance(table, pd.DataFrame | xr.Dataset) else [(table.name, table)]
+        )
+        by_key = {_key(name): series for name, series in columns}
+        forcings = {name: by_key[_key(name)] for name in runs if _key(name) in by_key}
+        available = list(by_key)
+    if not forcings:
+        raise InputError(
+            f"--model-covariate has {listing(available):.200}, but the models are "
+            f"{listing(runs):.200}. Name each series after its model."
+        )
+    return forcings
+
+
+def _key(name: Any) -> str:
+    """Ignore the case and the punctuation of a name, which a table's header may lose."""
+    return "".join(filter(str.isalnum, str(name))).lower()
+
+
+def _split(weather: xr.Dataset, dim: str, name: str) -> dict[str, xr.Dataset]:
+    if dim not in weather.dims:
+        return {name: weather}
+    return {str(label): weather.isel({dim: at}) for at, label in enumerate(weather[dim].values)}
+
+
+def _has_places(weather: xr.Dataset) -> bool:
+    dated = with_dates(weather)
+    timed = [array for array in dated.values() if time_dim(dated) in array.dims]
+    sizes = {dim: size for array in timed for dim, size in array.sizes.items()}
+    return any(size > 1 for dim, size in sizes.items() if dim not in (time_dim(dated), MEMBER))
+
+
+def _position(weather: xr.Dataset) -> tuple[float, float] | None:
+    """Return the latitude and longitude of a single station or cell."""
+    positions = find_positions(weather)
+    if positions is None or any(values.size > 1 for values in positions):
+        return None
+    return positions[0].item(), positions[1].item()

@@ -1,0 +1,295 @@
+"""A whole attribution study of one place, by the protocol of Philip et al. (2020)."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcompound.attribution import rarity
+from xcompound.attribution.results import CLIMATE, NOW, THEN
+from xcompound.attribution.variables import JOINT
+from xcompound.calendars.seasons import season_name
+from xcompound.calendars.years import is_yearly, parse_years, with_dates
+from xcompound.errors import InputError, SettingError, XCompoundError, listing
+from xcompound.fits.status import is_usable
+from xcompound.inputs.covariate_sets import COVARIATE_NAME, Climates
+from xcompound.inputs.ensemble import MEMBER
+from xcompound.probability.bootstrap import estimate
+from xcompound.projections.evidence import covariates
+from xcompound.projections.evidence.combination import synthesis
+from xcompound.projections.evidence.covariates import Forcing, years_of
+from xcompound.projections.evidence.ratings import UNRATED, rating
+from xcompound.warning import collecting, warn
+
+_SHORTEST_PERIOD = 1.01  # years
+_AS_GIVEN = "value"  # the statistic of data that have one value a year
+
+
+class Record(NamedTuple):
+    """The weather of a dataset or a model at the place, or around a `region` to average over.
+
+    `whole` is a model's weather before the place was selected, and `forcing` its own covariate.
+    """
+
+    weather: xr.Dataset
+    region: Any = None
+    whole: xr.Dataset | None = None
+    forcing: Forcing | None = None
+
+
+class ModelResult(NamedTuple):
+    """A model's fit to the observed years, its attribution, and the covariates that it borrowed."""
+
+    evaluation: xr.Dataset
+    attribution: xr.Dataset
+    borrowed: list[str]
+
+
+class Study(NamedTuple):
+    """What a study found. Every result runs along `THEN`, and the observed ones lack the `future`.
+
+    `ratings` are of the event as a whole. `unanswered` says why other models have no result.
+    """
+
+    observed: dict[str, xr.Dataset]
+    periods: dict[str, float]
+    models: dict[str, ModelResult]
+    unanswered: dict[str, str]
+    ratings: xr.Dataset
+    synthesis: xr.Dataset
+    future: list[str]
+
+
+def attribution_study(
+    datasets: Mapping[str, Record],
+    models: Mapping[str, Record],
+    unanswered: Mapping[str, str],
+    *,
+    keep_bad: bool,
+    **question: Any,
+) -> Study:
+    """Fit the observations, put their event to each model, rate the models, and combine all.
+
+    `question` has the keywords of `rarity`. The models that are `unanswered` could not be read.
+    """
+    protocol = _Protocol.of(**question)
+    heard = _Warnings()
+    observed = {}
+    for name, record in datasets.items():
+        with heard.about(name):
+            observed[name] = protocol.observe(name, record)
+    periods = _periods(observed)
+
+    results, unanswered = {}, dict(unanswered)
+    for name, record in models.items():
+        try:
+            with heard.about(name):
+                results[name] = protocol.simulate(record, next(iter(observed.values())), periods)
+        except XCompoundError as error:
+            unanswered[name] = str(error)
+    heard.repeat()
+    if not results:
+        reasons = " ".join(f"{name}: {reason}" for name, reason in [*unanswered.items()][:5])
+        raise InputError(f"No model can be asked about the event. {reasons}")
+
+    ratings = rating({name: model.evaluation for name, model in results.items()}, observed=observed)
+    verdicts = ratings.sel(of=JOINT, drop=True)
+    is_kept = (verdicts["rating"] != UNRATED) if keep_bad else verdicts["passed"]
+    attributions = {
+        name: _masked(model.attribution, bool(is_kept.sel(model=name)))
+        for name, model in results.items()
+    }
+    combined = synthesis(attributions, observed=observed).assign(protocol.climate_covariate())
+    return Study(observed, periods, results, unanswered, ratings, combined, protocol.future)
+
+
+def _masked(result: xr.Dataset, is_kept: bool) -> xr.Dataset:
+    return result if is_kept else result.where(False)
+
+
+def _periods(observed: Mapping[str, xr.Dataset]) -> dict[str, float]:
+    """Return each variable's return period now, as the geometric mean over the datasets."""
+    columns = [
+        estimate(result["return_period"]).sel({CLIMATE: NOW}) for result in observed.values()
+    ]
+    means = np.exp(
+        np.log(pd.concat([column.to_series() for column in columns], axis=1)).mean(axis=1)
+    )
+    periods = means.drop(JOINT).clip(lower=_SHORTEST_PERIOD)
+    if endless := periods.index[np.isinf(periods)].tolist():
+        raise InputError(
+            f"By the observed fit, {listing(endless)} has no return period to put to the models. "
+            "Choose one with --return-period, or fit the event's own year with --include-event."
+        )
+    return {str(name): float(period) for name, period in periods.items()}
+
+
+@dataclass(frozen=True)
+class _Protocol:
+    """The question that all sources are asked. `climates` has all covariates of now and of each."""
+
+    covariate: pd.DataFrame
+    climates: pd.DataFrame
+    future: list[str]
+    year: int
+    baseline: tuple[int, int] | None
+    event: dict[str, Any]
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, *, covariate: Any, then: Any, year: int, baseline: Any = None, **settings: Any
+    ) -> "_Protocol":
+        if covariate is None or then is None or not settings.get("bootstrap"):
+            raise SettingError("A study with models needs --covariate, --then and --bootstrap.")
+        table = covariates.yearly_table(covariate)
+        _check_year(table, year, "The covariate")
+        given = Climates.parse(then if isinstance(then, list) else [then], [*table], THEN).values
+        now = table.loc[year].to_dict()
+        rows = {NOW: now} | {label: now | values for label, values in given.items()}
+        climates = pd.DataFrame(rows, dtype=float).T
+        # Each forced covariate is turned so that it rises with time.
+        forced = table[covariates.forced_names(table)]
+        directions = np.sign(forced.corrwith(forced.index.to_series()))
+        is_ahead = climates[forced.columns] * directions > (forced * directions).max()
+        future = climates.index[is_ahead.any(axis=1)].tolist()
+        if len(future) == len(given):
+            raise SettingError(
+                "Every --then lies beyond the observed covariate, so the observations say nothing "
+                "of it. Add one of the past, such as the covariate's mean over 1880-1900."
+            )
+        event = {key: settings.pop(key, None) for key in ("return_periods", "values")}
+        baseline = None if baseline is None else parse_years(baseline)
+        return cls(table, climates, future, year, baseline, event, settings)
+
+    @property
+    def past(self) -> list[str]:
+        """The climates that observations speak of too."""
+        return [label for label in self.climates.index[1:] if label not in self.future]
+
+    def climate_covariate(self) -> dict[str, xr.DataArray]:
+        """Return the covariates of all climates, as a variable of the synthesis."""
+        labels = {CLIMATE: self.climates.index, COVARIATE_NAME: self.climates.columns}
+        coords = {dim: index.to_numpy(object) for dim, index in labels.items()}
+        attrs = {"long_name": "observed covariate of each climate"}
+        return {"climate_covariate": xr.DataArray(self.climates.to_numpy(), coords, attrs=attrs)}
+
+    def observe(self, name: str, record: Record) -> xr.Dataset:
+        """Return the answer of one dataset of observations."""
+        result = self._ask(record, self.covariate, self.past, self.baseline, **self.event)
+        if not is_usable(result["status"].values).all():
+            raise InputError(
+                f"{name} has no answer for {self.year}, so there is no event to put to the models. "
+                "Ask without --models to see why."
+            )
+        return result
+
+    def simulate(
+        self, record: Record, observed: xr.Dataset, periods: dict[str, float]
+    ) -> ModelResult:
+        """Fit a model to the observed years, to all up to their end, and to all for the future."""
+        whole = record.weather if record.whole is None else record.whole
+        table, borrowed = covariates.covariates_of(whole, record.forcing, self.covariate)
+        _check_year(table, self.year, "Its covariate")
+        first_observed, last_observed = map(int, observed.attrs["baseline"].split("-"))
+        first = max(table.index[0], years_of(record.weather)[0], *(self.baseline or [0])[:1])
+        last = table.index[-1]
+        end_of_past = min(last, last_observed if self.baseline else max(last_observed, self.year))
+
+        def ask(climates: Sequence[str], years: tuple[int, int]) -> xr.Dataset:
+            shared = {"sample_dims": MEMBER} if MEMBER in record.weather.dims else {}
+            return self._ask(
+                record, table, climates, years, return_periods=periods, simulations=0, **shared
+            )
+
+        attribution = ask(self.past, (first, end_of_past))
+        self._check_like(attribution, observed)
+        evaluation = attribution
+        if first < first_observed or end_of_past > last_observed:
+            with collecting():  # only its spread, shape and dependence are used
+                evaluation = ask(self.past, (max(first, first_observed), min(last, last_observed)))
+        if self.future:
+            parts = [attribution, ask(self.future, (first, last))]
+            answers = [part[[name for name in part if THEN in part[name].dims]] for part in parts]
+            attribution = xr.concat(answers, THEN, coords="minimal", compat="override")
+        return ModelResult(evaluation, attribution, borrowed)
+
+    def _ask(
+        self,
+        record: Record,
+        table: pd.DataFrame,
+        climates: Sequence[str],
+        baseline: tuple[int, int] | None,
+        **keywords: Any,
+    ) -> xr.Dataset:
+        """Compare now with climates that are as far from it as they are in the observations."""
+        moved = self.climates.loc[list(climates)] - self.climates.loc[NOW] + table.loc[self.year]
+        settings = self.settings | keywords
+        if is_yearly(with_dates(record.weather)):
+            settings |= {"season": None, "window": None}
+        result = rarity(
+            record.weather,
+            self.year,
+            region=record.region,
+            covariate=table,
+            then=moved.to_dict("index"),
+            baseline=baseline,
+            **settings,
+        )
+        cells = result["status"].isel(of=0)
+        if cells.size > 1:
+            raise InputError(
+                f"A study is of one place, but the data have {dict(cells.sizes)}. Choose one with "
+                "--point, --select, or a --region that has one polygon."
+            )
+        result = result.squeeze(cells.dims).compute()
+        if self.settings.get("season") is not None:  # which a yearly series does not record
+            result.attrs["season"] = season_name(self.settings["season"])
+        return result
+
+    def _check_like(self, result: xr.Dataset, observed: xr.Dataset) -> None:
+        """Refuse a model without a fit, or whose yearly values are another statistic."""
+        if not is_usable(result["status"].values).all():
+            raise InputError("It has no fit at this place: its values are missing or too few.")
+        statistics = [part["statistic"].values[:-1].tolist() for part in (result, observed)]
+        is_yearly_series = [_AS_GIVEN in texts for texts in statistics]
+        seasons_differ = result.attrs["season"] != observed.attrs["season"]
+        is_unknown = len(set(is_yearly_series)) > 1 and self.settings.get("season") is None
+        if is_unknown or seasons_differ:
+            raise SettingError(
+                "Nothing says that its season is that of the observations. Give --season, which "
+                "for the whole year is 1 12."
+            )
+        if not any(is_yearly_series) and statistics[0] != statistics[1]:
+            raise InputError(
+                f"It gives {listing(statistics[0])}, but the observations "
+                f"{listing(statistics[1])}. Give both the same time step."
+            )
+
+
+def _check_year(table: pd.DataFrame, year: int, subject: str) -> None:
+    if year not in table.index:
+        raise InputError(f"{subject} has no value for {year}, the event's year. Extend it.")
+
+
+@dataclass
+class _Warnings:
+    """The sources that each warning is about, so that 48 models do not say the same 48 times."""
+
+    sources: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    @contextmanager
+    def about(self, name: str) -> Iterator[None]:
+        with collecting() as collected:
+            yield
+        for message in collected.values():
+            self.sources[message].append(name)
+
+    def repeat(self) -> None:
+        for message, names in self.sources.items():
+            warn(f"In {', '.join(names)}: {message}")
