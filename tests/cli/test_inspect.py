@@ -1,8 +1,10 @@
 import re
+import shlex
 import subprocess
 import sys
 
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 
 import xcompound
@@ -83,3 +85,76 @@ def test_an_empty_glob_prints_one_line_and_no_traceback(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 2
     assert re.fullmatch(rf"Error: No file matches {tmp_path}/\*\.nc\..*\n", done.stderr)
+
+
+def last_line(*arguments):
+    result = CliRunner().invoke(main, ["inspect", *arguments], catch_exceptions=False)
+    assert result.exit_code == 0
+    return result.output.splitlines()[-1]
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def months(first, last):
+    weather = xcompound.synthetic_weather((first, last), (1, 1))
+    return weather[["pr", "tasmax", "tasmin"]].compound.monthly()
+
+
+def test_the_last_line_runs_in_a_shell_with_the_options_that_were_given(small, here):
+    name = "Val d'Or; $HOME (1).csv"
+    headers = {"pr": "it's wet", "tasmax": "Tmax (degC)", "tasmin": "Tmin (degC)"}
+    table = small.isel(lat=0, lon=0, drop=True).rename(headers).to_pandas()[40:]
+    table.to_csv(name, date_format="%d/%m/%Y")
+    (here / "indices.zarr").mkdir()
+    reading = ["--variable", "pr=it's wet", "--units", "pr=mm", "--latitude", "-33", "--dayfirst"]
+    line = last_line(name, "--scan", *reading)
+    words = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {line}"], text=True).splitlines()
+    chosen = ["-o", "indices-2.zarr", "--baseline", "2002", "2012", "--pet", "hargreaves"]
+    assert words == ["xcompound", "run", "scdhi", "-i", name, *chosen, *reading]
+    result = CliRunner().invoke(main, [*words[1:], "--workers", "1"], catch_exceptions=False)
+    assert result.exit_code == 0
+    assert xr.open_zarr("indices-2.zarr").scdhi.sel(time="2012").notnull().all()
+
+
+@pytest.mark.parametrize(
+    ("record", "empty", "baseline"),
+    [
+        ((1975, 2024), (), "1991 2020"),
+        ((1975, 2024), range(2011, 2025), "1981 2010"),
+        ((2015, 2060), (), "2015 2044"),
+    ],
+)
+def test_the_baseline_is_a_standard_one_that_has_values(here, record, empty, baseline):
+    rain = months(*record).pr
+    rain.where(~rain.time.dt.year.isin([*empty])).to_netcdf("rain.nc")
+    expected = f"xcompound run spi -i rain.nc -o indices.zarr --baseline {baseline}"
+    assert last_line("rain.nc") == expected
+
+
+def test_many_files_become_a_pattern_only_if_it_matches_no_other(here):
+    rain = months(2001, 2012).pr
+    files = [f"rain_{year}.nc" for year in range(2001, 2013)]
+    for file in files:
+        rain.sel(time=file[5:9]).to_netcdf(file)
+    assert " -i 'rain_20*.nc' -o " in last_line(*files, "--no-scan")
+    assert shlex.split(last_line(*files[1:], "--no-scan"))[4:15] == files[1:]
+
+
+def test_what_would_stop_a_run_is_said_instead(small, here):
+    small.sel(time=slice("2005")).to_netcdf("short.nc")
+    assert "would stop on these files: The record is too short" in last_line("short.nc")
+    monthly = months(2001, 2012)
+    monthly.tasmax.attrs["units"] = "K" if monthly.tasmax.max() < 100 else "degC"
+    monthly.to_netcdf("mislabelled.nc")
+    assert re.match("`xcompound run` would stop.*'tasmax'", last_line("mislabelled.nc"))
+    monthly.pr.rename("flow").drop_attrs(deep=False).to_netcdf("flow.nc")
+    assert last_line("flow.nc").endswith("--variable pr=NAME.")
+
+
+def test_forecasts_are_sent_to_outlook(shared):
+    line = last_line(str(shared / "data/forecasts/layouts/cds_daily_tp_20240401.nc"), "--no-scan")
+    assert "`xcompound outlook` as --forecast" in line

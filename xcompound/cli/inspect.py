@@ -1,16 +1,36 @@
 """`xcompound inspect`."""
 
+import shlex
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from xcompound.cli import options
+from xcompound.cli.pasting import file_words, options_as_typed
+from xcompound.errors import XCompoundError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from xcompound.indices.readiness import Readiness
+
+_TYPED = "xcompound.typed"  # where the context keeps the arguments as they were typed
+_NO_RECORD = (
+    "These files are forecasts, which `xcompound run` does not take. Run it on observations, and "
+    "then give these to `xcompound outlook` as --forecast or --hindcast."
+)
 
 
-@click.command("inspect")
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[_TYPED] = [*args]
+        return super().parse_args(ctx, args)
+
+
+@click.command("inspect", cls=_Command)
 @click.argument("files", nargs=-1, required=True)
 @options.reading
 @click.option("--scratch", type=click.Path(), help="Where ZIPs and remote files are unpacked.")
@@ -24,7 +44,7 @@ def command(files: tuple[str, ...], scan: bool | None, issued: str | None, **rea
     """Say what files hold, and which indices they can give.
 
     FILES are NetCDF, GRIB or GeoTIFF files, tables, globs, folders, zarr stores or URLs. They
-    hold a record of the weather, or forecasts.
+    hold a record of the weather, or forecasts. The last line is a `run` command for a record.
     """
     from xcompound.inputs.forecasts import ForecastError
 
@@ -49,7 +69,9 @@ def _inspect_forecast(
     _table(list(overview(forecast).items()))
     _table(rows)
     notes += [] if scan else ["Gaps were not looked for; --scan reads the values."]
-    click.echo("\n".join(notes))
+    if notes:
+        click.echo("\n".join(notes) + "\n")
+    click.echo(_NO_RECORD)
 
 
 def _inspect_record(files: tuple[str, ...], scan: bool | None, reading: dict[str, Any]) -> None:
@@ -71,12 +93,33 @@ def _inspect_record(files: tuple[str, ...], scan: bool | None, reading: dict[str
     notes += [] if scan else ["Gaps are those of the time stamps; --scan reads the values too."]
     if notes:
         click.echo("\n".join(notes) + "\n")
-    found = readiness(dataset).items()
-    verdicts = [(name, "yes" if ready else "no", remark) for name, (ready, remark) in found]
-    _table([("Index", "Can be computed", ""), *verdicts], end="")
+    verdicts = readiness(dataset)
+    answers = [(name, "yes" if ready else "no", why) for name, (ready, why) in verdicts.items()]
+    _table([("Index", "Can be computed", ""), *answers])
+    click.echo(_next_step(dataset, verdicts, files, scan))
 
 
-def _table(rows: Sequence[Sequence[str]], end: str = "\n") -> None:
+def _next_step(
+    dataset: "xr.Dataset", verdicts: "Mapping[str, Readiness]", files: Sequence[str], scan: bool
+) -> str:
+    """Return the `run` command for the files, or what would stop it."""
+    from xcompound.batch.proposal import propose
+
+    try:
+        proposal = propose(dataset, verdicts, scan=scan)
+    except XCompoundError as error:
+        return f"`xcompound run` would stop on these files: {error}"
+    words = ["xcompound", "run", *proposal.indices, "-i", *file_words(files), "-o", proposal.output]
+    if proposal.baseline:
+        words += ["--baseline", *map(str, proposal.baseline)]
+    if proposal.pet:
+        words += ["--pet", proposal.pet]
+    typed = click.get_current_context().meta[_TYPED]
+    words += options_as_typed(command, typed, skip=("scan", "issued"))
+    return f"A first run on these files:\n\n{shlex.join(words)}"
+
+
+def _table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    click.echo("\n".join(lines) + end)
+    click.echo("\n".join(lines) + "\n")

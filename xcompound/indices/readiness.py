@@ -33,6 +33,12 @@ def readiness(dataset: xr.Dataset) -> dict[str, Readiness]:
     return {name: _try(index, cell) for name, index in INDICES.items()}
 
 
+def other_pet_method(weather: Weather) -> str | None:
+    """Return the best way to PET that the weather allows, unless it is the default."""
+    methods = _pet_methods(weather)
+    return methods[0] if methods and methods[0] != pet.default_method(weather) else None
+
+
 def _try(index: Index, dataset: xr.Dataset) -> Readiness:
     try:
         weather = Weather(dataset)
@@ -46,9 +52,9 @@ def _try(index: Index, dataset: xr.Dataset) -> Readiness:
         if not methods:
             compute_index(index, dataset)
             return Readiness(True, "")
-        is_default = methods[0] == pet.default_method(weather)
-        compute_index(index, dataset, pet=None if is_default else methods[0])
-        if is_default:
+        method = other_pet_method(weather)
+        compute_index(index, dataset, pet=method)
+        if method is None:
             return Readiness(
                 True, "PET from the files" if "pet" in weather else f"PET by {methods[0]}"
             )

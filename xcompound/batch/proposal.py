@@ -1,0 +1,122 @@
+"""A first run for a record: the indices that it can give, and a baseline that it has."""
+
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import dask
+import pandas as pd
+import xarray as xr
+
+from xcompound.batch.runner import run
+from xcompound.batch.stores.workspace import workspace_of
+from xcompound.calendars.timeline import Timeline
+from xcompound.calendars.years import Years
+from xcompound.errors import InputError, XCompoundError
+from xcompound.indices.catalogue import INDICES
+from xcompound.indices.readiness import Readiness, other_pet_method
+from xcompound.inputs.weather import Weather
+from xcompound.slots.layout import FEWEST_VALUES
+from xcompound.warning import collecting
+
+# The first group of which any can be computed is proposed.
+_GROUPS = (("scdhi", "smi"), ("spi", "spei", "sti", "ssmi"), ("eddi",))
+_NORMALS = ((1991, 2020), (1981, 2010), (1971, 2000), (1961, 1990))
+_LENGTH = 30  # years of a baseline
+_NEARLY = 0.95  # of the best baseline's values, with which a more usual one is preferred
+
+
+class Proposal(NamedTuple):
+    """The arguments of a run. Without a `baseline`, the whole record is fitted."""
+
+    indices: list[str]
+    output: str
+    pet: str | None
+    baseline: Years | None
+
+
+def propose(dataset: xr.Dataset, verdicts: Mapping[str, Readiness], *, scan: bool) -> Proposal:
+    """Return a run that passes a dry run, or raise the error that a run would.
+
+    With `scan`, the values are screened too, and the baseline avoids years that lack them.
+    """
+    indices = _choose_indices(verdicts)
+    first, last = _whole_years(Timeline.of(dataset))
+    if not verdicts[indices[0]].ready and last - first + 1 < FEWEST_VALUES:
+        raise InputError(
+            f"The record is too short, since a fit needs {FEWEST_VALUES} whole years. Add more "
+            "years, or apply the fit of an earlier run with --fit."
+        )
+    needs_pet = any("pet" in INDICES[name].defaults for name in indices)
+    with collecting():  # the run itself will warn
+        weather = Weather(dataset)
+        pet = other_pet_method(weather) if needs_pet else None
+        proposal = Proposal(indices, _free_name(), pet, None)
+        _rehearse(dataset, proposal)
+        presence = _presence(weather, indices) if scan else None
+        dated = proposal._replace(baseline=_choose_baseline(first, last, presence))
+        try:
+            _rehearse(dataset, dated)
+        except XCompoundError:  # the whole years alone are too few
+            return proposal
+    return dated
+
+
+def _choose_indices(verdicts: Mapping[str, Readiness]) -> list[str]:
+    """Return the best indices that are ready, or else one whose variables are there."""
+    for group in _GROUPS:
+        if ready := [name for name in group if verdicts[name].ready]:
+            return ready
+    for name in "spi", "sti", "ssmi", "eddi":
+        if not verdicts[name].remark.startswith("lacks "):
+            return [name]
+    raise InputError(
+        "No variable was recognised as one that an index needs. If one is there, name it, as in "
+        "--variable pr=NAME."
+    )
+
+
+def _free_name() -> str:
+    """Return a name for the output that no store or unfinished run has in the current folder."""
+    names = (Path("indices.zarr" if n == 1 else f"indices-{n}.zarr") for n in count(1))
+    return next(str(name) for name in names if not (name.exists() or workspace_of(name).exists()))
+
+
+def _rehearse(dataset: xr.Dataset, proposal: Proposal) -> None:
+    settings = {"pet": proposal.pet, "baseline": proposal.baseline}
+    given = {name: value for name, value in settings.items() if value}
+    run(proposal.indices, dataset, proposal.output, dry_run=True, progress=False, **given)
+
+
+def _presence(weather: Weather, indices: list[str]) -> pd.Series | None:
+    """Read the indices' variables as a run would. Count, by year, the values of the scarcest."""
+    roles = {role for name in indices for role in INDICES[name].inputs}
+    read = weather.__getitem__ if "pet" in roles else weather.in_any_units
+    counts = []
+    for role in sorted(roles):
+        if role in weather:
+            variable = read(role)
+            counts.append(variable.count([dim for dim in variable.dims if dim != "time"]))
+    by_year = [steps.groupby("time.year").sum().to_series() for steps in dask.compute(*counts)]
+    if not by_year:  # PET alone, from its ingredients
+        return None
+    return pd.concat([years / max(years.max(), 1) for years in by_year], axis=1).min(axis=1)
+
+
+def _whole_years(timeline: Timeline) -> Years:
+    first = timeline.year[0] + (timeline.slot[0] > 0)
+    last = timeline.year[-1] - (timeline.slot[-1] < timeline.slots - 1)
+    return int(first), int(last)
+
+
+def _choose_baseline(first: int, last: int, presence: pd.Series | None) -> Years | None:
+    """Return the latest standard normal that the record holds, or else its first 30 whole years."""
+    if last - first < _LENGTH:
+        return (first, last) if first < last else None
+    periods = [(start, end) for start, end in _NORMALS if first <= start and end <= last]
+    periods += [(start, start + _LENGTH - 1) for start in range(first, last - _LENGTH + 2)]
+    if presence is None:
+        return periods[0]
+    values = {period: presence.loc[period[0] : period[1]].sum() for period in periods}
+    return next(period for period in periods if values[period] >= _NEARLY * max(values.values()))
