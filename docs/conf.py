@@ -11,7 +11,7 @@ locale.setlocale(locale.LC_NUMERIC, "C")
 
 project = "xcompound"
 extensions = ["myst_nb", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
-extensions += ["notebooks", "reference"]  # in extensions/
+extensions += ["notebooks", "launching", "gallery", "reference"]  # in extensions/
 templates_path = ["templates"]
 exclude_patterns = ["templates"]
 myst_enable_extensions = ["dollarmath"]
@@ -32,10 +32,13 @@ toc_object_entries = False
 napoleon_use_rtype = False
 
 html_theme = "furo"
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 html_title = "xcompound"
 html_show_copyright = False
 
 if page := os.environ.get("PAGE"):
     root_doc = page
     include_patterns = [f"{page}.md"]
+    autosummary_generate = False
     suppress_warnings += ["myst.xref_missing", "ref", "toc"]

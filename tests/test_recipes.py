@@ -1,4 +1,4 @@
-"""Every recipe runs on its synthetic data, and those of the papers on real data too."""
+"""Recipes run on real data. `make docs` runs every one on its synthetic data."""
 
 import runpy
 from pathlib import Path
@@ -7,6 +7,9 @@ import jupytext
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
+
+from docs.extensions.gallery import as_page
+from docs.extensions.notebooks import read_page
 
 RECIPES = Path(__file__).parents[1] / "recipes"
 REAL = {
@@ -41,11 +44,17 @@ def run(tmp_path, monkeypatch, capsys):
     plt.close("all")
 
 
+def code_of(notebook):
+    return [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+
+
 @pytest.mark.parametrize("name", sorted(path.stem for path in RECIPES.glob("*.py")))
-def test_a_recipe_is_a_notebook_that_runs_on_synthetic_data(run, name):
-    cells = jupytext.read(RECIPES / f"{name}.py").cells
-    assert {cell.cell_type for cell in cells} == {"markdown", "code"}
-    run(name)
+def test_a_recipe_is_a_notebook_whose_page_has_the_same_code(name):
+    recipe = RECIPES / f"{name}.py"
+    page = as_page(recipe)
+    assert page.startswith("# ")
+    assert "\nFILES = None" in page
+    assert code_of(read_page(page)) == code_of(jupytext.read(recipe))
 
 
 @pytest.mark.parametrize("name", REAL)

@@ -59,19 +59,8 @@ def _hide_working_folder(app, doctree):
             text.parent.replace(text, nodes.Text(_WORKING_FOLDER.sub("", text)))
 
 
-def _prepare_kernels(app):
-    os.environ.pop("MPLBACKEND", None)
-    os.environ.update(
-        IPYTHONDIR=str(Path(app.doctreedir, "ipython")),
-        PYTHONSTARTUP=str(Path(__file__).with_name("startup.py")),
-        XCOMPOUND_QUIET="1",
-        XCOMPOUND_COMPILE_AHEAD="0",
-    )
-
-
 def setup(app):
     """Register with Sphinx."""
-    app.connect("builder-inited", _prepare_kernels)
     app.connect("source-read", _offer_download)
     app.connect("doctree-read", _hide_working_folder)
     return {"parallel_read_safe": True}
