@@ -1,5 +1,6 @@
 """Fits with a covariate, and an event's rarity, against loops over scipy and pyvinecopulib."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ import xarray as xr
 from scipy import optimize, special, stats
 
 import xcompound
-from benchmarks.harness import Result, Size, race
+from benchmarks.harness import Result, Size, best_time, race
 from xcompound.kernels import Array
 from xcompound.probability import frequency_analysis
 
@@ -39,9 +40,38 @@ def measure(size: Size) -> Iterator[Result]:
         target=50,
     )
 
+    yield from _further_covariates(labelled, size)
+
     resamples = 500 if size.repeats > 1 else 100
     yield _race_rarity(1, resamples, size)  # where reading the variables takes half the time
     yield _race_rarity(max(2, size.cells // 32), resamples, replace(size, repeats=1), target=50)
+
+
+def _further_covariates(maxima: xr.DataArray, size: Size) -> Iterator[Result]:
+    """Time the same calls with one covariate and with three."""
+    rng = np.random.default_rng(0)
+    three = _GMST.to_frame("gmst").assign(
+        nino=rng.standard_normal(_G.size), dipole=rng.standard_normal(_G.size)
+    )
+    rain = maxima.copy(data=rng.gamma(12, 18, maxima.shape))
+    summers = xr.Dataset({"pr": rain, "tasmax": maxima})
+    event = {"low": "pr", "high": "tasmax", "then": {"gmst": _THEN}, "simulations": 0}
+    few_summers = summers.isel(cell=slice(max(2, size.cells // 32)))
+    calls = {
+        "a GEV fit": partial(frequency_analysis, maxima, simulations=0),
+        "rarity": partial(summers.compound.rarity, _YEAR, **event),
+        "rarity with resamples": partial(
+            few_summers.compound.rarity, _YEAR, **event, bootstrap=200
+        ),
+    }
+    for name, call in calls.items():
+        with warnings.catch_warnings(action="ignore", category=xcompound.XCompoundWarning):
+            with_one, with_three = (
+                best_time(partial(call, covariate=covariates), 1 + size.repeats)
+                for covariates in (three[["gmst"]], three)
+            )
+        added = (with_three / with_one - 1) / 2
+        yield Result(f"each further covariate of {name}", 100 * added, "% more time", 50, True)
 
 
 def _race_rarity(cells: int, resamples: int, size: Size, target: float | None = None) -> Result:

@@ -6,7 +6,7 @@ and the event is one. With memory, one year's weather correlates with the next a
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,7 @@ from calibration.climates import Climate, climates, record, standard_normal
 from calibration.findings import Finding, bias, coverage, size
 from calibration.harness import study
 from xcompound import XCompoundWarning, probability
+from xcompound.attribution.results import against
 
 _ENDS = np.array([1.0, 0.0])  # the covariate now and then
 _GROUP = 25  # records that share their random draws
@@ -37,6 +38,12 @@ _THREE = "`rarity` of three variables"
 _WORST_RUN = "`rarity` of a worst run"
 _WORST_RUN_LEFT_OUT = "`rarity` of a worst run, with `include_event=False`"
 _RARITY_FIT = "`rarity`, tests of fit"
+_CHANGING_DEPENDENCE = '`rarity`, joint with `dependence="changing"`'
+_CHANGING_SPREAD = '`rarity`, joint with `varying="location-scale"`'
+_TWO_COVARIATES = "`rarity` with two covariates"
+_MEMBERS = "`rarity` of members that share a fit"
+_PROPERTIES = "`rarity`, its slopes, spread, shape and tau"
+_CONSTANCY = "`rarity`, tests of a changing spread or dependence"
 _LEVELS = "`frequency_analysis` with a covariate"
 _LEVELS_FIT = "`frequency_analysis`, tests of fit"
 _CHANGE = {years: f"`frequency_analysis` against no change, {years} years" for years in (30, 60)}
@@ -46,15 +53,17 @@ def _covariate(climate: Climate) -> pd.Series:
     return pd.Series(np.linspace(0, 1, climate.years) ** 1.5, 1961 + np.arange(climate.years))
 
 
-def _ask(climate: Climate, series: dict[str, np.ndarray], **options: Any) -> xr.Dataset:
-    """Ask about the last year of (year, record) values, each year's as its January."""
-    data = xr.Dataset({name: record(values, "YS") for name, values in series.items()})
-    options |= {"season": 1, "covariate": _covariate(climate), "then": 0}
+def _ask(climate: Climate, data: dict[str, np.ndarray] | xr.Dataset, **options: Any) -> xr.Dataset:
+    """Ask about the last year of a Dataset, or of (year, record) values, each as its January."""
+    if not isinstance(data, xr.Dataset):
+        data = xr.Dataset({name: record(values, "YS") for name, values in data.items()})
+    options = {"season": 1, "covariate": _covariate(climate), "then": 0} | options
     options.setdefault("bootstrap", _RESAMPLES)
     ask = partial(probability.rarity, year=1960 + climate.years, **options)
-    starts = range(0, data.sizes["cell"], _GROUP)
+    group = _GROUP if options["bootstrap"] else data.sizes["cell"]
+    starts = range(0, data.sizes["cell"], group)
     with _quietly():
-        parts = [ask(data.isel(cell=slice(at, at + _GROUP)), seed=at) for at in starts]
+        parts = [ask(data.isel(cell=slice(at, at + group)), seed=at) for at in starts]
     return xr.concat(parts, "cell", data_vars="minimal")
 
 
@@ -88,11 +97,12 @@ def _judge_many(
     climate: Climate,
     series: dict[str, np.ndarray],
     chances: np.ndarray,
+    covered: int = _COVERED,
     **options: Any,
 ) -> Iterator[Finding]:
     """Judge the joint answer for high values: its bias on all records, and its coverage on some."""
     ask = partial(_ask, climate, high=[*series], simulations=0, **options)
-    intervals = ask({name: values[:, :_COVERED] for name, values in series.items()})
+    intervals = ask({name: values[:, :covered] for name, values in series.items()})
     estimates = ask(series, bootstrap=0)
     of = "joint" if len(series) > 1 else next(iter(series))
     yield from _judge(row, intervals.sel(of=of), chances, estimates.sel(of=of))
@@ -162,6 +172,119 @@ def three_variables(climate: Climate, rng: np.random.Generator, repeats: int) ->
     limits = -level - np.outer(1 - _ENDS, shifts)
     chances = stats.multivariate_normal.cdf(limits, cov=matrix, rng=rng)
     yield from _judge_many(_THREE, climate, dict(zip("abc", values.T.mT, strict=True)), chances)
+
+
+_LONG_RECORDS = [Climate(60), Climate(120)]
+
+
+def _normal_pair(
+    row: str,
+    climate: Climate,
+    rng: np.random.Generator,
+    repeats: int,
+    correlation: Callable[[np.ndarray], np.ndarray],
+    spread: Callable[[np.ndarray], np.ndarray],
+    **options: Any,
+) -> Iterator[Finding]:
+    """Ask about two normal variables at their 10-year levels. The second has the `spread`."""
+    g = _covariate(climate).to_numpy()[:, None]
+    first, noise = rng.standard_normal((2, climate.years, repeats))
+    second = correlation(g) * first + np.sqrt(1 - correlation(g) ** 2) * noise
+    first[-1] = second[-1] = level = -ndtri(0.1)
+    series = {"a": 0.5 * g + first, "b": 1.5 * g + spread(g) * second}
+    chances = [
+        stats.multivariate_normal.cdf(
+            [0.5 * (end - 1) - level, (1.5 * end - series["b"][-1, 0]) / spread(end)],
+            cov=[[1, correlation(end)], [correlation(end), 1]],
+        )
+        for end in _ENDS
+    ]
+    yield from _judge_many(row, climate, series, np.array(chances), 2 * _COVERED, **options)
+
+
+@study(_LONG_RECORDS, rows=[_CHANGING_DEPENDENCE], repeats=8000)
+def changing_dependence(
+    climate: Climate, rng: np.random.Generator, repeats: int
+) -> Iterator[Finding]:
+    """Ask about two variables whose correlation rises from 0 to 0.6."""
+    ask = partial(_normal_pair, _CHANGING_DEPENDENCE, climate, rng, repeats)
+    yield from ask(lambda g: 0.6 * g, np.ones_like, dependence="changing")
+
+
+@study(_LONG_RECORDS, rows=[_CHANGING_SPREAD], repeats=12000)
+def changing_spread(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Ask about two variables that correlate at 0.5, while the variance of one doubles."""
+    ask = partial(_normal_pair, _CHANGING_SPREAD, climate, rng, repeats)
+    yield from ask(lambda g: 0.5, lambda g: 2 ** (g / 2), varying={"b": "location-scale"})
+
+
+@study(climates("years", "dry"), rows=[_CONSTANCY], repeats=3000, quick=200)
+def constancy(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Test rain, mean heat and maxima, whose means change while their spread and copula do not."""
+    g = _covariate(climate).to_numpy()[:, None]
+    copula = pv.Bicop(family=pv.BicopFamily.gumbel, rotation=180, parameters=np.array([[1.6]]))
+    noise = rng.random((g.size * repeats, 2))
+    dryness = noise[:, 0].reshape(g.size, -1)
+    heat = copula.hinv1(noise).reshape(g.size, -1)
+    zero = expit(g - 1.8) * climate.dry
+    rain = stats.gamma(1.5 if climate.dry else 12, scale=18 * np.exp(-0.15 * g))
+    series = {
+        "pr": rain.ppf(np.maximum(dryness - zero, 0) / (1 - zero)),
+        "tas": 22 + 1.5 * g - 1.2 * ndtri(heat),
+        "tasmax": stats.genextreme(0.15, 30 + 1.5 * g, 1.5).rvs(heat.shape, rng),
+    }
+    options = {"low": "pr", "high": ["tas", "tasmax"], "dist": {"tasmax": "gev"}}
+    rarity = _ask(climate, series, bootstrap=0, simulations=0, **options)
+    for tests in (rarity.changing_spread_p_value[:, :-1], rarity.changing_dependence_p_value):
+        for p_values in tests.T:
+            case = p_values[tests.dims[-1]].item()
+            yield size(_CONSTANCY, p_values.dropna("cell"), case=case)
+
+
+@study(climates("years"), rows=[_TWO_COVARIATES, _PROPERTIES], repeats=800)
+def two_covariates(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Ask about a 20-year lack of rain with heat, where both also follow an oscillation."""
+    covariates = _covariate(climate).to_frame("warming")
+    covariates["oscillation"] = np.cos(1.5 * np.arange(climate.years)[::-1])
+    warming, oscillation = covariates.to_numpy().T[..., None]
+    scores = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], (climate.years, repeats))
+    scores[-1] = ndtri([0.05, 0.1])
+
+    def rain(warming: Any, oscillation: Any) -> Any:
+        return stats.gamma(12, scale=18 * np.exp(-0.15 * warming - 0.1 * oscillation))
+
+    pr = rain(warming, oscillation).ppf(ndtr(scores[..., 0]))
+    tasmax = 22 + 1.5 * warming + 0.5 * oscillation - 1.2 * scores[..., 1]
+    then = {"warming": [0, 1], "oscillation": [1, 0]}
+    options = {"low": "pr", "high": "tasmax", "covariate": covariates, "then": then}
+    rarity = _ask(climate, {"pr": pr, "tasmax": tasmax}, simulations=0, **options)
+    for label, *values in zip(rarity["then"].values, *then.values(), strict=True):
+        chances = np.array([0.05, rain(*values).cdf(pr[-1, 0])])
+        yield from _judge(_TWO_COVARIATES, against(rarity, label).sel(of="pr"), chances)
+    truths = {
+        "dispersion": (rarity.spread.sel(of="pr"), 12**-0.5),
+        "scale": (rarity.spread.sel(of="tasmax"), 1.2),
+        "tau": (rarity.tau.squeeze("pair"), 1 / 3),
+        "slope": (rarity.location_slope.sel(of="tasmax", covariate_name="oscillation"), 0.5),
+        "rate": (rarity.log_scale_slope.sel(of="pr", covariate_name="warming"), -0.15),
+    }
+    for case, (interval, truth) in truths.items():
+        yield _covers(_PROPERTIES, interval, truth, case)
+
+
+@study([Climate(30)], rows=[_MEMBERS, _PROPERTIES], repeats=500)
+def members(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Ask five members about 20-year heat with a bounded tail, which is given by its value."""
+    covariate = _covariate(climate)
+    maxima = stats.genextreme(0.15, 30, 1.5).rvs((climate.years, repeats, 5), rng)
+    maxima += 1.5 * covariate.to_numpy()[:, None, None]
+    data = xr.Dataset({"tasmax": (("year", "cell", "member"), maxima)}, {"year": covariate.index})
+    law = stats.genextreme(0.15, 30 + 1.5 * _ENDS, 1.5)
+    level = law.isf(1 / 20)[0]
+    options = {"high": "tasmax", "dist": "gev", "values": {"tasmax": level}, "simulations": 0}
+    heat = _ask(climate, data, season=None, sample_dims="member", **options).sel(of="tasmax")
+    yield from _judge(_MEMBERS, heat, law.sf(level))
+    yield _covers(_PROPERTIES, heat.xi_interval, -0.15, "shape")
 
 
 @study(climates("years"), rows=[_WORST_RUN, _WORST_RUN_LEFT_OUT], repeats=4000)

@@ -58,3 +58,19 @@ def test_zeros_follow_a_logistic_regression_with_a_normal_prior_on_its_slope():
     expected = probability(optimize.minimize(cost, [0, 0]).x)
     assert_allclose(Zeros.fit(is_zero, WARMING, moving=True).at(WARMING), expected, atol=1e-5)
     assert_allclose(Zeros.fit(is_zero, WARMING, moving=False).at(WARMING), is_zero.mean())
+
+
+def test_the_errors_of_two_logistic_slopes_are_those_of_the_information():
+    rng = np.random.default_rng(0)
+    is_zero = rng.random((YEARS, 1)) < special.expit(WARMING - NINO)
+    zeros = Zeros.fit(is_zero, WARMING, 100 * NINO, moving=True)
+    probability = zeros.at(WARMING, 100 * NINO)
+    design = np.hstack([np.ones((YEARS, 1)), WARMING, 100 * NINO])
+    prior_information = np.diag(design.var(axis=0) / 1.5**2)
+    score = design.T @ (is_zero - probability)
+    assert_allclose(score, prior_information[:, 1:] @ zeros.slopes, atol=1e-4)
+    information = design.T @ (probability * (1 - probability) * design) + prior_information
+    drawn = zeros.draw(rng.standard_normal((3, 20_000)))
+    point = np.array([1, 1.2, -50])
+    spread = special.logit(drawn.at(*point[1:])).std()
+    assert_allclose(spread, np.sqrt(point @ np.linalg.solve(information, point)), rtol=0.02)

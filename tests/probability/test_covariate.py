@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import optimize, stats
 
 from xcompound import InputError, SettingError, XCompoundWarning
 from xcompound.fits.status import Status
@@ -132,3 +132,32 @@ def test_a_rising_number_of_peaks_warns():
 def test_bad_settings_are_refused(maxima, options, error, message):
     with pytest.raises(error, match=message):
         frequency_analysis(maxima, **options)
+
+
+def test_two_covariates_are_fitted_together(no_compute):
+    table = WARMING.to_frame("gmst").assign(nino=np.cos(1.5 * YEARS))
+    values = stats.genextreme.rvs(0.1, 30 + table @ [2, 1], 1.5, random_state=0)
+    maxima = xr.DataArray(values, {"year": YEARS})
+
+    def deficit(parameters):
+        location, *slopes, scale, shape = parameters
+        return -stats.genextreme.logpdf(values, shape, location + table @ slopes, scale).sum()
+
+    best = optimize.minimize(deficit, [30, 2, 1, 1.5, 0.1], method="Nelder-Mead", tol=1e-6)
+    location, *slopes, scale, shape = best.x
+    with no_compute():
+        analysis = frequency_analysis(
+            maxima.chunk(), covariate=table, at={"gmst": [0, 1]}, return_periods=[20], bootstrap=30
+        )
+    climates = np.array([[0, 1], [table.nino[2020]] * 2])
+    expected = stats.genextreme.isf(1 / 20, shape, location + slopes @ climates, scale)
+    np.testing.assert_allclose(analysis.return_level[1, 0], expected, rtol=1e-4)
+    np.testing.assert_allclose(analysis.location_slope, slopes, atol=1e-3)
+    np.testing.assert_allclose(analysis.climate_covariate, climates)
+    assert analysis.covariate.values.tolist() == ["gmst=0", "gmst=1"]
+    p_value = stats.chi2.sf(float(analysis.likelihood_ratio_statistic), 2)
+    assert float(analysis.likelihood_ratio_p_value) == pytest.approx(p_value)
+    by_default = frequency_analysis(maxima, covariate=table, simulations=0).climate_covariate
+    np.testing.assert_allclose(by_default.T, table.loc[[1971, 2020]])
+    with pytest.raises(SettingError, match="must name those that it sets"):
+        frequency_analysis(maxima, covariate=table, at=[0, 1])
