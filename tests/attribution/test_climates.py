@@ -112,6 +112,8 @@ def test_low_extremes_have_slopes_in_the_datas_sign(summers):
         TABLE[["nino", "gmst"]],
         TABLE.rename_axis("Year").reset_index(),
         TABLE.rename_axis("year").to_xarray(),
+        dict(TABLE.items()),
+        pd.concat([TABLE.assign(month=month, year=YEARS) for month in range(1, 13)]),
         TABLE.assign(nino=1e6 * TABLE.nino + 5e6),
     ],
 )
@@ -127,6 +129,7 @@ def test_the_covariates_form_order_and_units_play_no_part(summers, covariate):
         (TABLE.gmst, [-0.2, 1.5], ["-0.2", "1.5"]),
         (TABLE.gmst, {"past": -0.2, "future": 1.5}, ["past", "future"]),
         (TABLE, {"gmst": [-0.2, 1.5]}, ["gmst=-0.2", "gmst=1.5"]),
+        (TABLE, pd.DataFrame({"gmst": [-0.2, 1.5]}, ["past", "future"]), ["past", "future"]),
         (TABLE, {"past": {"gmst": -0.2}, "future": {"gmst": 1.5}}, ["past", "future"]),
     ],
 )
@@ -145,7 +148,7 @@ def test_each_of_several_climates_has_the_answer_that_it_has_alone(
 def test_an_event_may_be_given_by_its_values_and_lie_beyond_the_record(summers):
     observed = ask(summers)
     values = {name: float(observed.value.sel(of=name)) for name in EVENT}
-    assert_allclose(ask(summers, values=values).return_period, observed.return_period)
+    assert_allclose(ask(summers, values=observed.value).return_period, observed.return_period)
     values["tasmax"] = xr.DataArray(values["tasmax"] + 273.15, attrs={"units": "K"})
     earlier = ask(summers.sel(year=slice(2017)), values=values)
     expected = ask(summers, baseline=(1961, 2017), include_event=False)
@@ -199,6 +202,8 @@ def test_a_dimension_that_the_data_lack_warns_unless_it_names_runs(summers):
         ({"covariate": TABLE.gmst, "then": {"nino": 0}}, SettingError, "'nino' is not known"),
         ({"then": {"gmst": [0, 1], "nino": [0]}}, SettingError, "the lengths 1, 2"),
         ({"then": {"now": {"gmst": 0}}}, SettingError, "none called 'now'"),
+        ({"covariate": TABLE.gmst, "then": TABLE.gmst.iloc[:20]}, SettingError, "finite number"),
+        ({"covariate": TABLE.replace(1.0, -99.99)}, InputError, "'gmst' .* no value for 2020"),
         ({"then": []}, SettingError, "one or more different climates"),
         ({"then": {"gmst": np.nan}}, SettingError, "finite number"),
         ({"covariate": TABLE.assign(nino=2 - 3 * TABLE.gmst)}, InputError, "a linear function"),

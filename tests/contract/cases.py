@@ -350,6 +350,14 @@ CASES = [
     _weather(
         "attribution.rarity", answer="return_period", covariate=COVARIATE, then=0.0, **_HOT_DRY
     ),
+    _weather(
+        "attribution.rarity with a changing dependence",
+        answer="return_period",
+        covariate=COVARIATE,
+        then=0.0,
+        dependence="changing",
+        **_HOT_DRY,
+    ),
     _indices(
         "attribution.rarity by a GEV", whole, year=2015, low="first", window=1, simulations=39
     ),

@@ -133,6 +133,8 @@ def given_on_cells(
     by_periods = values is None
     keyword = "return_periods" if by_periods else "values"
     given = periods if by_periods else values
+    if isinstance(given, xr.DataArray) and OF in given.indexes:  # a part of another result
+        given = {name: given.sel({OF: name}) for name in given[OF].values.tolist()}
     names = [variable.name for variable in variables]
     if not isinstance(given, Mapping) or given.keys() - {JOINT} != set(names):
         raise SettingError(

@@ -70,8 +70,8 @@ def rarity(
     baseline: tuple[Any, Any] | None = None,
     sample_dims: str | Sequence[str] = (),
     include_event: bool | None = None,
-    return_periods: Mapping[str, float | xr.DataArray] | None = None,
-    values: Mapping[str, float | xr.DataArray] | None = None,
+    return_periods: Mapping[str, float | xr.DataArray] | xr.DataArray | None = None,
+    values: Mapping[str, float | xr.DataArray] | xr.DataArray | None = None,
     simulations: int = 199,
     bootstrap: int = 0,
     confidence: float = 0.9,
@@ -142,10 +142,10 @@ def rarity(
         seem commoner. By default it is fitted for a GEV distribution, whose bound the other years
         may put just beyond the event, and for no other. It is fitted in any case where the other
         years would rule it out.
-    return_periods : dict, optional
+    return_periods : dict, or DataArray along ``of``, optional
         Ask about the values that have these periods now, by name, in place of the year's own. That
         puts an observed event to a model, whose weather in that year is unrelated.
-    values : dict, optional
+    values : dict, or DataArray along ``of``, optional
         Ask about these values, by name, in place of the year's own. A number is like the result's
         ``yearly_value``: a total in mm, or a mean, of temperature in °C. A DataArray is converted
         from its own units.
@@ -304,7 +304,8 @@ def rarity(
     if doubt := climate_doubt(result):
         warn(doubt)
     if event.simulations:
-        remedy = "Try another dist= or families=, or include_event=True."
+        of_copula = "dependence='constant'" if event.changing_dependence else "families="
+        remedy = f"Try another dist= or {of_copula}, or include_event=True."
         rejections = Rejections(tested_subjects(result), places, remedy)
         result = rejections.checked(result, "fit_p_value", OF)
     if region is None:

@@ -59,6 +59,7 @@ def sample_sizes(
 ) -> dict[str, int]:
     """Return the size of each dimension whose members share a fit, for an event that is `given`."""
     dims = [*sample_dims] if isinstance(sample_dims, list | tuple) else [sample_dims]
+    dims = [dim for dim in dims if dim is not None]
     first, *others = yearly_values
     cells = [
         dim for dim in first.dims if dim != YEAR and all(dim in other.dims for other in others)

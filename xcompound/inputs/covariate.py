@@ -11,6 +11,7 @@ from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import is_complete
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.matching import check_same_cells
+from xcompound.inputs.tables.numbers import GAP_NUMBERS
 from xcompound.kernels import Array
 
 Covariate: TypeAlias = xr.DataArray | pd.Series
@@ -34,7 +35,8 @@ def covariate_by_year(
         values = on_cells(values, data, keyword)
     values = values.transpose(..., "year")
     wanted = np.asarray(years, np.int64)
-    means = _yearly_means(values.values.astype(np.float64), values["year"].values, wanted)
+    numbers = _without_gap_marks(values.values.astype(np.float64))
+    means = _yearly_means(numbers, values["year"].values, wanted)
     if (lacking := np.isnan(means).any(axis=tuple(range(means.ndim - 1)))).any():
         raise InputError(
             f"{keyword} has no value for {_spans(np.unique(wanted[lacking]))}, or only for a part "
@@ -51,6 +53,15 @@ def covariate_in_all_years(covariate: Covariate) -> xr.DataArray:
     years, firsts = np.unique(values["year"], return_index=True)
     means = _yearly_means(values.values.astype(np.float64), values["year"].values, years)
     return values.isel(year=firsts).copy(data=means)
+
+
+def _without_gap_marks(values: Array) -> Array:
+    """Take a number such as -99.99 for a gap, if it lies far below all other values."""
+    marked = np.isclose(values[..., None], GAP_NUMBERS, rtol=1e-6).any(axis=-1)
+    others = values[np.isfinite(values) & ~marked]
+    if not others.size:
+        return values
+    return np.where(marked & (values < others.min() - np.ptp(others)), np.nan, values)
 
 
 def _yearly_means(values: Array, years: Array, wanted: Array) -> Array:

@@ -15,12 +15,13 @@ from xcompound.kernels import Array
 from xcompound.kernels.lanes import is_constant
 from xcompound.warning import warn
 
-Covariates: TypeAlias = Covariate | pd.DataFrame | xr.Dataset
+Covariates: TypeAlias = Covariate | pd.DataFrame | xr.Dataset | Mapping[str, Covariate]
 Climate: TypeAlias = float | xr.DataArray | Mapping[str, Any]
 
 COVARIATE_NAME = "covariate_name"
 _UNNAMED = "covariate"
 _DATE_COLUMNS = ("year", "time", "date")
+_WITHIN_YEAR = ("month", "day")
 _OF_COLUMNS = re.compile(r"(?i)(variable|covariate|column|predictor|feature)s?(_name)?|dim_\d")
 _OF_RUNS = re.compile(r"(?i)model|member|run|scenario|dataset|source|experiment|realization|ens")
 _YEARS_FOR_EACH = 5  # of several covariates
@@ -54,12 +55,16 @@ def stacked(covariates: Mapping[str, xr.DataArray]) -> xr.DataArray:
 def covariates_by_name(covariates: Covariates) -> dict[str, Covariate]:
     """Take a table or a Dataset apart. A column of years or dates labels a table's rows."""
     if isinstance(covariates, pd.DataFrame):
-        dates = [name for name in covariates if str(name).strip().lower() in _DATE_COLUMNS]
-        table = covariates.set_index(dates[0]).drop(columns=dates[1:]) if dates else covariates
-        named = list(table.items())
+        columns = {str(name).strip().lower(): name for name in covariates}
+        dates = [columns[name] for name in _DATE_COLUMNS if name in columns]
+        table = covariates.set_index(dates[0]) if dates else covariates
+        dates += [columns[name] for name in _WITHIN_YEAR if name in columns]
+        named = [(name, column) for name, column in table.items() if name not in dates]
     elif isinstance(covariates, xr.Dataset):
         bounds = [coord.attrs.get("bounds") for coord in covariates.coords.values()]
         named = [(name, array) for name, array in covariates.items() if name not in bounds]
+    elif isinstance(covariates, Mapping):
+        named = list(covariates.items())
     else:
         name = getattr(covariates, "name", None)
         named = [(_UNNAMED if name is None else name, covariates)]
@@ -140,8 +145,7 @@ class Climates(NamedTuple):
     @classmethod
     def parse(cls, setting: Any, names: Sequence[str], keyword: str) -> "Climates":
         """Read one climate, a list of them, a list for each covariate, or climates by name."""
-        if isinstance(setting, pd.Series):
-            setting = setting.to_dict()
+        setting = _as_mapping(setting)
         if _is_by_label(setting, names):
             labels = [str(label) for label in setting]
             climates = [_one_climate(climate, names, keyword) for climate in setting.values()]
@@ -157,6 +161,15 @@ class Climates(NamedTuple):
                 f"{listing(labels)}."
             )
         return cls(dict(zip(labels, climates, strict=True)), True)
+
+
+def _as_mapping(setting: Any) -> Any:
+    """Turn a table's row into one climate, and a table's rows into climates by name."""
+    if isinstance(setting, pd.Series) and all(isinstance(name, str) for name in setting.index):
+        return setting.to_dict()
+    if isinstance(setting, pd.DataFrame) and setting.index.is_unique:
+        return setting.to_dict("index")
+    return setting
 
 
 def _is_list(setting: Any) -> bool:
@@ -192,8 +205,7 @@ def _spread_lists(setting: Any, keyword: str) -> list[dict[str, Any]] | None:
 
 
 def _one_climate(setting: Any, names: Sequence[str], keyword: str) -> dict[str, Any]:
-    if isinstance(setting, pd.Series):
-        setting = setting.to_dict()
+    setting = _as_mapping(setting)
     if not (isinstance(setting, Mapping) and setting):
         if len(names) > 1:
             raise SettingError(

@@ -14,7 +14,7 @@ from xcompound.kernels import Array
 _GAP = re.compile(
     r"[-–—*?./_x]*|m|n[./]?[ad]\.?|<na>|nan|null|none|miss(ing)?|no ?data|#[\w/]+[!?]?", re.I
 )
-_GAP_NUMBERS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
+GAP_NUMBERS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
 _LOOKALIKES = str.maketrans("−–’", "--'")
 _TRACES = ("t", "tr", "trace")
 # A number whose one mark may stand before decimals or thousands, and one whose marks are certain.
@@ -66,7 +66,7 @@ def read_numbers(
             "If it marks a gap, say so with missing= (--missing)."
         )
         raise table.unreadable(column, wrong, "a number", advice)
-    gaps = [*_GAP_NUMBERS, *pd.to_numeric(pd.Series(spelling.marks, dtype=object), "coerce")]
+    gaps = [*GAP_NUMBERS, *pd.to_numeric(pd.Series(spelling.marks, dtype=object), "coerce")]
     numbers[np.isclose(numbers[:, None], gaps, rtol=1e-7, atol=0).any(axis=1)] = np.nan
     return numbers[codes]
 
