@@ -14,7 +14,7 @@ from xcompound.kernels import Array
 Years: TypeAlias = tuple[int, int]
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
-_YEAR_EDGES = (r"(\d{1,4})(-01(-01)?)?", r"(\d{1,4})(-12(-3[01])?)?")
+_YEAR_EDGES = (r"(\d{1,5})(-01(-01)?)?", r"(\d{1,5})(-12(-3[01])?)?")
 _COVERAGE = 0.9
 
 

@@ -14,6 +14,7 @@ from xcompound.probability.analyses.probabilities import (
 )
 from xcompound.probability.generators.phases import phase_randomize
 from xcompound.probability.generators.simulation import simulate
+from xcompound.probability.generators.weather import generate
 from xcompound.signatures import name_types_of
 
 # `rarity` lives in `attribution`, which builds on this package. It keeps its name here too.
@@ -35,6 +36,7 @@ __all__ = [
     "design_level",
     "event_return_period",
     "frequency_analysis",
+    "generate",
     "likelihood_multiplication_factor",
     "phase_randomize",
     "probability",

@@ -21,6 +21,7 @@ from xcompound.kernels.distributions import normal
 from xcompound.kernels.lanes import extent
 from xcompound.margins.families import MARGINS
 from xcompound.margins.model import MarginModel
+from xcompound.probability.generators.record import POOLED_DAYS
 from xcompound.probability.generators.simulation import MAX_VALUES, SAMPLE, check_room
 from xcompound.probability.records import names_of
 from xcompound.slots.layout import Layout, Sampling, Window
@@ -28,7 +29,6 @@ from xcompound.slots.layout import Layout, Sampling, Window
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 _SPECTRAL_CORRECTIONS = 2
-_POOLED_DAYS = 7  # on either side of a calendar day, by default
 
 
 @keeps_crs
@@ -87,7 +87,7 @@ def phase_randomize(
     arrays = [*map(drop_repeats, arrays)]
     timeline = Timeline.of(arrays[0])
     if pool is None:
-        pool = _POOLED_DAYS // timeline.step.lengths[1]
+        pool = POOLED_DAYS // timeline.step.lengths[1]
     layout = Layout(timeline, Sampling(pool=check_count("pool", pool, 0)))
     layout.check_enough(Window(), 1)
     randomizer = _Randomizer(layout, MarginModel(dist), size, seed)
