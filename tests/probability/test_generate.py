@@ -279,3 +279,8 @@ def test_a_variable_without_data_and_too_many_series_are_refused(site, monkeypat
     monkeypatch.setattr(arma, "MOST_SERIES", 2)
     with pytest.raises(XCompoundError, match="use method='bootstrap'"):
         generate(site)
+
+
+def test_a_record_too_large_for_memory_is_refused_before_it_is_read(site):
+    with pytest.raises(XCompoundError, match="Select a region"):
+        generate(site.chunk().expand_dims(member=10_000), method="bootstrap")

@@ -49,7 +49,7 @@ def simulate(
     """Draw samples of all the indices from each cell's and slot's model (Hao et al. 2018).
 
     Each variable in turn is zⱼ = F⁻¹(wⱼ | z₁, …, zⱼ₋₁), with w uniform. Cells and slots are drawn
-    independently of each other; for continuous series, see `phase_randomize`.
+    independently of each other; for continuous series, see `generate`.
 
     Parameters
     ----------

@@ -25,6 +25,7 @@ from xcompound.probability.generators.arma import HOP, Arma
 from xcompound.probability.generators.blocks import Bootstrap
 from xcompound.probability.generators.bounds import Order, bounds_of, kept_by, orders_of
 from xcompound.probability.generators.record import FEWEST_YEARS, Reader, too_short
+from xcompound.probability.generators.simulation import MAX_VALUES
 from xcompound.probability.generators.steps import Steps
 from xcompound.probability.models.model import Dist
 from xcompound.probability.records import names_of
@@ -67,7 +68,7 @@ def generate(
     ----------
     data : DataArray or Dataset
         At least 10 years, in any units, calendar and step from days to months. All variables and
-        cells are generated together, so the record must fit in memory.
+        cells are generated together, so the record is held in memory, up to 250 million values.
     years : int
         How many years to generate.
     method : {"arma", "bootstrap"}
@@ -118,6 +119,7 @@ def generate(
         period = parse_years(baseline)
         check_within("baseline", period, record)
         record = select_years(record, *period)
+    _check_size(sum(record[name].size for name in names))
     arrays = [_cleaned(record[name], dim) for name in names]
     timeline = Timeline.of(arrays[0])
     learnt_years = np.unique(timeline.year[timeline.position])
@@ -162,9 +164,17 @@ def _checked(method: str, **settings: Any) -> dict[str, Any]:
         given["hurst"] = check_range("hurst", given["hurst"], 0, 0.99)
     if "block" in given:
         given["block"] = check_count("block", given["block"], 1)
-    if "bandwidth" in given:
+    if given.get("bandwidth"):
         given["bandwidth"] = check_range("bandwidth", given["bandwidth"], 0, 0.5)
     return given
+
+
+def _check_size(n_values: int) -> None:
+    if n_values > MAX_VALUES:
+        raise InputError(
+            f"The record has {n_values:,} values, but a generator holds it in memory and takes up "
+            f"to {MAX_VALUES:,}. Select a region or fewer variables, or coarsen the grid."
+        )
 
 
 def _margins(dist: Dist, names: Sequence[Hashable]) -> dict[Hashable, MarginModel | None]:
