@@ -62,6 +62,20 @@ def test_real_weather_keeps_its_statistics(shared, file, rain, years, method):
     assert (weather[coldest] <= weather[hottest]).all()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "share"), [("arma", 0.5), ("bootstrap", 1)])
+def test_rainless_runs_are_as_the_manual_says(shared, method, share):
+    def runs_a_day(rain):
+        cells = rain.values.reshape(rain.time.size, -1).T
+        return np.mean([np.sum(np.diff(np.flatnonzero(cell >= 1)) > 20) for cell in cells]) / len(
+            rain
+        )
+
+    record = xr.load_dataset(shared / "data/eobs_saar_1950-2016.nc").rr
+    generated = generate(record, 300, method=method)
+    assert runs_a_day(generated) / runs_a_day(record) == pytest.approx(share, abs=0.1)
+
+
 def spells(index):
     """Return the number a year and the mean duration of each site's events."""
     events = index.compound.events(threshold=-0.8, min_duration=14).groupby("site").duration

@@ -72,8 +72,8 @@ def generate(
     years : int
         How many years to generate.
     method : {"arma", "bootstrap"}
-        "arma" makes new spells and seasons, for up to 2,000 series. "bootstrap" keeps the
-        record's storms and their tail dependence, but finds few worse months.
+        "arma" makes new spells and seasons, for up to 2,000 series, but too few long runs of
+        rainless days. "bootstrap" keeps those and the record's storms, but finds few worse months.
     baseline : (first year, last year), optional
         The years to learn from, by default all. A plain trend in them warns.
     dist : str or dict, optional
