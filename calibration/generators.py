@@ -8,6 +8,7 @@ The events of SCDHI are held to those of the record that a generator learnt from
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,8 +21,11 @@ from calibration.findings import Finding, bias
 from calibration.harness import study
 from xcompound import XCompoundWarning, probability
 
-_ROWS = {"arma": '`generate(method="arma")`', "bootstrap": '`generate(method="bootstrap")`'}
-_EVENT_ROWS = {
+_ROWS: dict[Any, str] = {
+    "arma": '`generate(method="arma")`',
+    "bootstrap": '`generate(method="bootstrap")`',
+}
+_EVENT_ROWS: dict[Any, str] = {
     "arma": 'SCDHI\'s events from `"arma"`',
     "bootstrap": 'SCDHI\'s events from `"bootstrap"`',
     "phases": "SCDHI's events from `phase_randomize`",

@@ -95,10 +95,10 @@ class Arma:
         for batch in (slice(row, row + _BATCH) for row in range(0, n_series, _BATCH)):
             source = self.source[batch].reshape(-1, n_years * n_slots).T
             source = source.take(stretches, axis=0, mode="wrap")
-            sums = sum(
-                weights @ source[:, shift : shift + length].reshape(n_years, -1)
-                for shift, weights in enumerate(noise)
-            ).reshape(len(windows), length, -1)
+            sums = np.zeros((len(windows), length, source.shape[-1]), np.float32)
+            for shift, weights in enumerate(noise):
+                shifted = source[:, shift : shift + length].reshape(n_years, -1)
+                sums += (weights @ shifted).reshape(sums.shape)
             halves = []
             for window, (before, size) in enumerate(pairwise(hops)):
                 angle = np.pi / 2 * (np.arange(size, dtype=np.float32)[:, None] + 0.5) / int(size)

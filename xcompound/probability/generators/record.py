@@ -135,13 +135,13 @@ class Reader:
         counts = sum(np.sum(~np.isnan(grid), axis=(0, 2)) for grid in grids)
         is_kept = 2 * counts > np.max(counts)
         series: list[Series] = []
-        cells = []
+        cells: list[Array] = []
         gappy = []
         trending = []
         for (name, margin), grid in zip(self.margins.items(), grids, strict=True):
             known = grid[:, is_kept]
             filled = self._filled(known)
-            has_data = ~np.isnan(filled).all(axis=(1, 2))
+            has_data = np.sum(~np.isnan(filled), axis=(1, 2)) > 0
             if is_kept.sum() < FEWEST_YEARS or not has_data.any():
                 raise too_short(f"too few values of {name!r}")
             if _share_of_gaps(known, filled) > _MOST_FILLED:
@@ -179,13 +179,11 @@ class Reader:
         """
         n_years = grid.shape[1]
         is_known = ~np.isnan(grid)
-        is_usable = is_known.any(axis=1)
-        is_usable &= (
-            pooled(is_known.sum(axis=1), self.pool)
-            > _FEWEST_VALUES * pooled(is_usable, self.pool) - 1e-6
-        )
-        filled = np.where(is_usable[:, None], grid, np.nan)
-        cell, year, slot = np.nonzero(~is_known & is_usable[:, None])
+        counts = is_known.sum(axis=1)
+        spare = np.where(counts > 0, counts - _FEWEST_VALUES, 0)
+        has_enough = ((counts > 0) & (pooled(spare, self.pool) > -1e-6))[:, None]
+        filled = np.where(has_enough, grid, np.nan)
+        cell, year, slot = np.nonzero(~is_known & has_enough)
         donors = np.random.default_rng(0).random((n_years, n_years)).argsort()
         for donor in donors.T:
             values = filled[cell, year, slot] = grid[cell, donor[year], slot]

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.delayed import delayed
 
 from xcompound.calendars.bounds import check_bounds
 from xcompound.calendars.timeline import Timeline, time_dim
@@ -101,15 +101,13 @@ def generate(
     --------
     >>> from xcompound.probability import generate
     >>> weather = generate(ds[["pr", "tasmax"]], years=1000)
-    >>> dict(weather.sizes)
-    {'time': 365242, 'lat': 2, 'lon': 3}
+    >>> weather.pr.shape
+    (365242, 2, 3)
     """
     settings = _checked(method, dist=dist, hurst=hurst, block=block, bandwidth=bandwidth)
     years = check_count("years", years, 1)
     seed = check_count("seed", seed, 0)
-    record = data
-    if isinstance(data, xr.DataArray):
-        record = data.to_dataset(name=_UNNAMED if data.name is None else data.name)
+    record = _as_dataset(data)
     names = names_of(record)
     refuse_forecast(record, "The input")
     dim = time_dim(record)
@@ -169,6 +167,12 @@ def _checked(method: str, **settings: Any) -> dict[str, Any]:
     return given
 
 
+def _as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    if isinstance(data, xr.DataArray):
+        return data.to_dataset(name=_UNNAMED if data.name is None else data.name)
+    return data
+
+
 def _check_size(n_values: int) -> None:
     if n_values > MAX_VALUES:
         raise InputError(
@@ -179,7 +183,7 @@ def _check_size(n_values: int) -> None:
 
 def _margins(dist: Dist, names: Sequence[Hashable]) -> dict[Hashable, MarginModel | None]:
     """Return each variable's margin, which is None for the empirical one."""
-    chosen = dist if isinstance(dist, Mapping) else dict.fromkeys(names, dist)
+    chosen: Mapping[Any, Any] = dist if isinstance(dist, Mapping) else dict.fromkeys(names, dist)
     check_names("dist", chosen, names)
     return {name: MarginModel(chosen[name]) if chosen.get(name) else None for name in names}
 
@@ -253,10 +257,10 @@ class _Plan:
 def _lazy_values(plan: _Plan, arrays: Sequence[xr.DataArray]) -> list[da.Array]:
     """Return the generated variables, with time last. One task makes some years of them all."""
     values = [array.data for array in arrays]
-    if any(map(dask.is_dask_collection, values)):
-        generator = dask.delayed(plan.fit, traverse=False)(*values)
+    if any(array.chunks for array in arrays):
+        generator = delayed(plan.fit, traverse=False)(*values)
     else:
-        generator = dask.delayed(plan.fit(*values), traverse=False)
+        generator = delayed(plan.fit(*values), traverse=False)
     steps = plan.steps
     values_a_year = plan.reader.timeline.slots * sum(array[..., 0].size for array in arrays)
     span = HOP * max(min(_CHUNK_VALUES // values_a_year, _CHUNK_YEARS) // HOP, 1)
