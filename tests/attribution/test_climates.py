@@ -79,7 +79,13 @@ def test_a_covariate_that_is_not_named_stays_at_the_events_year(summers):
     assert heat.covariate_name.values.tolist() == ["gmst", "nino"]
     assert heat.spread == pytest.approx(spread)
     assert heat.log_scale_slope.isnull().all()
-    assert heat.intensity_change_percent.isnull()
+
+
+def test_a_temperature_has_no_change_in_percent(summers):
+    by_units = ask(summers.rename(tasmax="index"), high="index")
+    by_name = ask(summers.assign(tasmax=summers.tasmax.drop_attrs()))
+    for result in (by_units, by_name):
+        assert result.intensity_change_percent.isnull().values.tolist() == [False, True, True]
 
 
 @pytest.mark.parametrize("dist", ["gamma", "log-normal", "normal", "gev"])

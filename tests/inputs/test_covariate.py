@@ -63,6 +63,7 @@ def test_values_without_years_are_refused(bad):
         "year,gmst\n2000,0.1\n2001,0.2\n2002,0.4\n2003,\n",
         "\ufeffgmst;Year\r\n0,1;2000\r\n0,2;2001\r\n0,4;2002\r\n;\r\n",
         "# smoothed\ndate\tgmst\n2000-07-01\t0.1\n2001-07-01\t0.2\n2002-07-01\t0.4\n",
+        "# gmst [Celsius] anomaly\n# history :: climexp 2023\n 2000 0.1 \n 2001 0.2\n 2002 0.4\n",
         "year   gmst\n 2000  0.1\n 2001  0.2\n 2002  0.4\n",
     ],
 )

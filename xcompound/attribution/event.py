@@ -175,7 +175,8 @@ class Event:
         in_sample = ~np.isnan([margin.sample for margin in fit.margins])
         in_sample = np.array([*in_sample, in_sample.all(axis=0)])
         fields["sample_size"] = in_sample.sum(axis=1)
-        fields["event_in_fit"] = in_sample[:, [] if self.row is None else [self.row]].any(axis=1)
+        event_rows = [] if self.row is None else [self.row]
+        fields["event_in_fit"] = in_sample[:, event_rows].sum(axis=1) > 0
         fields["status"] = _status(fit, values, joint_size=fields["sample_size"][-1])
         if fit.dependence is not None:
             pairs = fit.dependence.copula(cells.climates[:, 0]).edges.values()

@@ -26,7 +26,10 @@ _LEAST_LIMIT = 5.0  # an index that is clipped further out is as good as unclipp
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A variable's series, whether it is `summed` or averaged over a season, and its model."""
+    """A variable's series, whether it is `summed` or averaged over a season, and its model.
+
+    It `has_percent` if a change in percent can mean anything, as one of a temperature does not.
+    """
 
     name: str
     series: xr.DataArray
@@ -34,11 +37,7 @@ class Variable:
     window: int | None
     hazard: Hazard
     yearly: bool
-
-    @property
-    def has_percent(self) -> bool:
-        """Whether a change in percent can mean anything, as one of a temperature does not."""
-        return self.hazard.scales or linear_map(units_of(self.series), "K") is None
+    has_percent: bool
 
     def labels(self, frequency: str) -> dict[str, str]:
         """Describe it, for the coordinates of a result."""
@@ -127,7 +126,10 @@ def read_variable(
         check_choice(f"For {name!r}, with dist={dist!r}, varying", varying, DISTS[dist][1])
     zeros = dist in POSITIVE or (rain and dist == "gev" and sign > 0)
     hazard = Hazard(sign, MovingMargin(dist, varying, adjusted=True), zeros)
-    return Variable(name, series, quantity_of(role) == "water", window, hazard, yearly)
+    quantity = quantity_of(role)
+    is_temperature = quantity == "temperature" or linear_map(units_of(series), "K") is not None
+    has_percent = hazard.scales or not is_temperature
+    return Variable(name, series, quantity == "water", window, hazard, yearly, has_percent)
 
 
 def _read(weather: Weather, name: str, yearly: bool) -> tuple[xr.DataArray, str | None]:

@@ -41,7 +41,8 @@ def covariates_doubt(
 ) -> str | None:
     """Word that warning for one covariate or several, which may be far only in combination."""
     if len(fitted) == 1:
-        return covariate_doubt(keyword, *asked.values(), *fitted.values(), dim)
+        (name,) = fitted
+        return covariate_doubt(keyword, asked[name], fitted[name], dim)
     for name in fitted:
         if doubt := covariate_doubt(f"{keyword} ({name})", asked[name], fitted[name], dim):
             return doubt
