@@ -165,7 +165,8 @@ covariate = click.option(
     metavar="FILE",
     callback=_covariate,
     help="A series that the climate follows, such as global mean temperature: a CSV file with a "
-    "column of years or dates and one of values, or a NetCDF file with one variable.",
+    "column of years or dates and one of values, or a NetCDF file with one variable. For "
+    "rarity, further columns or variables are further covariates.",
 )
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xcompound.errors import InputError, listing
 from xcompound.inputs.archives.sources import locate
-from xcompound.inputs.covariate_sets import Covariates
+from xcompound.inputs.covariate import Covariate
 from xcompound.inputs.tables.dates import is_date, read_dates
 from xcompound.inputs.tables.files import read_sheets
 from xcompound.inputs.tables.header import table_of_sheet
@@ -25,7 +25,7 @@ _UNCERTAINTY = re.compile(
 _ROW_NUMBERS = re.compile(r"(?i)|index|id|x|unnamed: ?0|column ?\d+")  # as pandas and R save them
 
 
-def read_covariate(path: str | Path) -> Covariates:
+def read_covariate(path: str | Path) -> Covariate | pd.DataFrame | xr.Dataset:
     """Read a table with a column of years or dates, or a NetCDF file, as one or several series.
 
     The table of one series may have a column for each month. Confidence limits are left out.
