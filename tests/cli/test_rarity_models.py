@@ -151,6 +151,12 @@ def test_a_model_that_cannot_answer_is_named_with_the_reason():
     assert Path("synthesis_2020.png").exists()
 
 
+def test_a_few_years_do_not_pass_for_a_reasonable_model():
+    pd.read_csv("models/A.csv", index_col=0).loc[2006:].to_csv("models/A.csv")
+    text = invoke(f"{THEN} --models models --select model=A --select model=B -o study.nc")
+    assert "A is left out. It has 15 years of the observed 1961-2019" in text
+
+
 def test_the_observed_el_nino_does_not_stand_in_for_a_models():
     nino = np.random.default_rng(0).normal(size=YEARS.size)
     GMST.to_frame().assign(nino34=nino).loc[:2020].to_csv("gmst.csv")

@@ -51,8 +51,8 @@ def how_often(periods: xr.DataArray, comes: str = "comes", be: str = "is") -> st
 
 
 def interval_words(values: xr.DataArray, form: str = "", *, named: bool = True) -> str:
-    """Write the limits in brackets, if there are any."""
-    if INTERVAL not in values.dims:
+    """Write the limits in brackets, unless the number was given and so has none."""
+    if INTERVAL not in values.dims or np.isclose(values[0], values[-1], 1e-6, 0):
         return ""
     lower, _, upper = (form.format(end) if form else rounded(end) for end in values.values)
     name = f"{100 * values.attrs['confidence']:g}% interval: " if named else ""

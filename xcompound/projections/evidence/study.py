@@ -27,6 +27,7 @@ from xcompound.projections.evidence.ratings import UNRATED, rating
 from xcompound.warning import collecting, warn
 
 _SHORTEST_PERIOD = 1.01  # years
+_ENOUGH_YEARS = 30  # to rate a model
 _AS_GIVEN = "value"  # the statistic of data that have one value a year
 
 
@@ -81,8 +82,11 @@ def attribution_study(
     heard = _Warnings()
     observed = {}
     for name, record in datasets.items():
-        with heard.about(name):
-            observed[name] = protocol.observe(name, record)
+        try:
+            with heard.about(name):
+                observed[name] = protocol.observe(record)
+        except XCompoundError as error:
+            raise type(error)(f"In {name!r}: {error}") from error
     periods = _periods(observed)
 
     results, unanswered = {}, dict(unanswered)
@@ -179,12 +183,12 @@ class _Protocol:
         attrs = {"long_name": "observed covariate of each climate"}
         return {"climate_covariate": xr.DataArray(self.climates.to_numpy(), coords, attrs=attrs)}
 
-    def observe(self, name: str, record: Record) -> xr.Dataset:
+    def observe(self, record: Record) -> xr.Dataset:
         """Return the answer of one dataset of observations."""
         result = self._ask(record, self.covariate, self.past, self.baseline, **self.event)
         if not is_usable(result["status"].values).all():
             raise InputError(
-                f"{name} has no answer for {self.year}, so there is no event to put to the models. "
+                f"There is no answer for {self.year}, and so no event to put to the models. "
                 "Ask without --models to see why."
             )
         return result
@@ -213,6 +217,7 @@ class _Protocol:
         if first < first_observed or end_of_past > last_observed:
             with collecting():  # only its spread, shape and dependence are used
                 evaluation = ask(self.past, (max(first, first_observed), min(last, last_observed)))
+        _check_long_enough(evaluation, observed)
         if self.future:
             parts = [attribution, ask(self.future, (first, last))]
             answers = [part[[name for name in part if THEN in part[name].dims]] for part in parts]
@@ -270,6 +275,17 @@ class _Protocol:
                 f"It gives {listing(statistics[0])}, but the observations "
                 f"{listing(statistics[1])}. Give both the same time step."
             )
+
+
+def _check_long_enough(evaluation: xr.Dataset, observed: xr.Dataset) -> None:
+    """Refuse a model whose intervals would overlap the observed ones only for being so wide."""
+    years = int(evaluation["sample_size"].min())
+    needed = min(_ENOUGH_YEARS, int(observed["sample_size"].min()) * 2 // 3)
+    if years < needed:
+        raise InputError(
+            f"It has {years} years of the observed {observed.attrs['baseline']}, but a rating "
+            f"needs {needed}. Add its historical run."
+        )
 
 
 def _check_year(table: pd.DataFrame, year: int, subject: str) -> None:
