@@ -98,4 +98,4 @@ print(sensitivity.to_string(float_format="{:.3g}".format))
 
 # %% [markdown]
 # A trend in observations alone does not prove a cause. The protocol goes on to put the same event
-# to climate models, which `rarity(return_periods=...)` and `ensemble_summary` do.
+# to climate models, as the recipe on the Amazon's drought does.

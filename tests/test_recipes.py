@@ -72,6 +72,15 @@ def test_the_summer_of_2018_was_rarest_in_europe(run, shared):
     )
 
 
+def test_the_amazons_drought_is_as_world_weather_attribution_found_it(run, shared):
+    run("amazon_drought", str(shared / "reference/attribution/amazon.csv"))
+    answers = pd.read_csv("amazon_drought.csv", index_col=[0, 1])["estimate"]
+    assert answers["slope"].tolist() == pytest.approx([-1.362, -1.095], rel=0.01)
+    assert answers["change in SPEI", "pre-industrial"] == pytest.approx(-1.634, rel=0.01)
+    assert answers["return period", "now"] == pytest.approx(16.7, rel=0.15)
+    assert answers["probability ratio", "neutral"] == pytest.approx(7.77, rel=0.15)
+
+
 def test_somersets_outlooks_reach_the_reference_scores(run, shared):
     files = shared / "data/forecasts"
     run(

@@ -108,6 +108,14 @@ def test_another_dataset_gets_a_bar_of_its_own():
     np.testing.assert_allclose(by_dataset, 2, rtol=0.06)
 
 
+def test_the_files_of_a_glob_are_models_and_not_observations():
+    without_own_warming()
+    Path("warming").mkdir()
+    (1.5 * GMST).to_csv("warming/B.csv")
+    invoke(f"{THEN} --models models/A.csv models/B.csv --model-covariate warming -o study.nc")
+    np.testing.assert_allclose(changes().intensity_change_by_model, [3, 2], rtol=1e-3)
+
+
 def write_run(folder, name, values, scenario="ssp245", member="r1i1p1f1"):
     """Write months on a globe of nine cells, of which only one follows the yearly values."""
     time = xr.date_range("1941", "2060-12", freq="MS")

@@ -80,7 +80,11 @@ def climate_words(result: xr.Dataset, climate: str) -> str:
     """Give all covariates of now, or those in which another climate differs from it."""
     table = covariates_by_climate(result)
     if table is None or climate not in table.index:
-        return "each place's own covariate" if climate in (NOW, THEN) else f"the climate {climate}"
+        return (
+            "a covariate that differs by place"
+            if climate in (NOW, THEN)
+            else f"the climate {climate}"
+        )
     values = table.loc[climate]
     differs = values != table.loc[NOW]
     digits = (table.abs().max() >= 10) * 2 + 3  # a kelvin needs its hundredths
@@ -103,4 +107,4 @@ def comparison_words(result: xr.Dataset, climate: str | None = THEN) -> str:
     name, _, value = then.rpartition(" at ")
     if now.rpartition(" at ")[0].endswith(f", with {name}"):
         return f"{now}; then it is at {value}"
-    return f"{now}; then has {then}"
+    return f"{now}; then {'has' if name else 'is'} {then}"

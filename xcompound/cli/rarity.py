@@ -10,12 +10,15 @@ import click
 
 from xcompound.cli import events, options
 
+_PATHS = ("--models", "--model-covariate", "--dataset")  # which take all that a glob stands for
 _MOST_PLACES = 12  # more stations than this are mapped, as a grid is
 
 
 class _Command(events._Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        return super().parse_args(ctx, options.with_box_joined(args))
+        return super().parse_args(
+            ctx, options.with_box_joined(options.with_paths_spread(args, _PATHS))
+        )
 
 
 def _one_or_each(kind: Callable[..., Any]) -> Any:
@@ -85,12 +88,14 @@ def _numbers(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]
 )
 @click.option(
     "--models",
+    multiple=True,
     metavar="FOLDER",
     help="Put the event to these models too, rate them, and combine all: runs of CMIP or CORDEX, "
     "or a file or subfolder for each model.",
 )
 @click.option(
     "--model-covariate",
+    multiple=True,
     metavar="FILE | FOLDER",
     help="Each model's own warming: a table with a column for each, or its runs of global tas.",
 )
@@ -99,7 +104,7 @@ def _numbers(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]
     "other_datasets",
     multiple=True,
     metavar="PATH",
-    help="With --models, another dataset of observations. May be repeated.",
+    help="With --models, another dataset of observations, as a file or a folder. May be repeated.",
 )
 @click.option("--keep-bad", is_flag=True, help="Combine the models that are rated bad too.")
 @click.option(
@@ -168,8 +173,8 @@ def command(
     outputs: tuple[Path, ...],
     select: tuple[str, ...],
     point: tuple[float, float] | None,
-    models: str | None,
-    model_covariate: str | None,
+    models: tuple[str, ...],
+    model_covariate: tuple[str, ...],
     other_datasets: tuple[str, ...],
     keep_bad: bool,
     **keywords: Any,
@@ -194,16 +199,16 @@ def command(
 
     if point and keywords["region"]:
         raise click.UsageError("Give either --point or --region, not both.")
-    if models is None and (model_covariate or other_datasets or keep_bad):
+    if not models and (model_covariate or other_datasets or keep_bad):
         raise click.UsageError("--model-covariate, --dataset and --keep-bad need --models.")
-    inputs = [Path(path) for path in (*files, *other_datasets, models, model_covariate) if path]
+    inputs = [Path(path) for path in (*files, *other_datasets, *models, *model_covariate)]
     for path in outputs:
         _check_path(path.with_suffix(".png") if path.suffix == ".nc" else path)
         if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
             raise click.UsageError(f"{path} is one of the inputs. Choose another output.")
     of_reading = inspect.signature(archives.open).parameters & keywords.keys()
     reading = {name: keywords.pop(name) for name in of_reading}
-    if models is None:
+    if not models:
         _observe(records.open_weather(files, reading), select, point, outputs, keywords)
         return
 

@@ -1,5 +1,6 @@
 """The observations and the models of `xcompound rarity --models`, each brought to the place."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from xcompound.errors import InputError, SettingError, XCompoundError, listing
 from xcompound.grid.coordinates import find_positions
 from xcompound.inputs import archives
 from xcompound.inputs.archives.headers import YearlyTableError
+from xcompound.inputs.covariate import Covariate
 from xcompound.inputs.covariate_files import read_covariate
 from xcompound.inputs.ensemble import MEMBER, open_ensemble
 from xcompound.inputs.ensemble.files import describe_file
@@ -90,12 +92,16 @@ def open_datasets(
 
 
 def open_models(
-    folder: str, forcing_path: str | None, reading: Mapping[str, Any], place: Place, near: Record
+    given: Sequence[str],
+    forcing_paths: Sequence[str],
+    reading: Mapping[str, Any],
+    place: Place,
+    near: Record,
 ) -> tuple[dict[str, Record], dict[str, str]]:
     """Return each model at the place of the observations, and why any other is not there."""
-    runs = _open_runs(folder, reading, place)
+    runs = _open_runs(given, reading, place)
     check_selections(place, [near.weather, *runs.values()])
-    forcings = {} if forcing_path is None else _open_forcings(forcing_path, runs, place)
+    forcings = _open_forcings(forcing_paths, runs, place) if forcing_paths else {}
     point = place.point or _position(near.weather)
     models, unanswered = {}, {}
     for name, run in runs.items():
@@ -111,15 +117,17 @@ def open_models(
     return models, unanswered
 
 
-def _open_runs(folder: str, reading: Mapping[str, Any], place: Place) -> dict[str, xr.Dataset]:
+def _open_runs(
+    given: Sequence[str], reading: Mapping[str, Any], place: Place
+) -> dict[str, xr.Dataset]:
     """Open runs of CMIP or CORDEX, or else one model from each file or subfolder."""
-    paths = archives.resolve_paths(folder)
+    paths = archives.resolve_paths(given)
     if all(map(_is_run, paths)):
-        tree = open_ensemble(folder, variables=reading.get("variables") or None)
+        tree = open_ensemble(paths, variables=reading.get("variables") or None)
         runs = _of_one_scenario(leaves_of(tree), place.labels(_SCENARIO))
     else:
         runs = {}
-        for name, files in _by_entry(folder, paths).items():
+        for name, files in _by_entry(given, paths).items():
             try:
                 runs |= _split(open_weather(files, reading), MODEL, name)
             except XCompoundError as error:
@@ -140,14 +148,15 @@ def _is_run(path: str) -> bool:
     return True
 
 
-def _by_entry(folder: str, paths: Sequence[str]) -> dict[str, list[str]]:
+def _by_entry(given: Sequence[str], paths: Sequence[str]) -> dict[str, list[str]]:
     """Group files by the subfolder that holds them, or else by their own names."""
-    root = Path(folder).resolve()
+    folders = [Path(path).parent.resolve() for path in paths]
+    is_one_folder = len(given) == 1 and Path(given[0]).is_dir()
+    root = Path(given[0]).resolve() if is_one_folder else Path(os.path.commonpath(folders))
     entries: dict[str, list[str]] = {}
-    for path in paths:
-        resolved = Path(path).parent.resolve() / Path(path).name
-        below = resolved.relative_to(root).parts if root in resolved.parents else ()
-        entries.setdefault(below[0] if len(below) > 1 else _name_of([path]), []).append(path)
+    for path, folder in zip(paths, folders, strict=True):
+        below = folder.relative_to(root).parts if root in folder.parents else ()
+        entries.setdefault(below[0] if below else _name_of([path]), []).append(path)
     return entries
 
 
@@ -177,33 +186,40 @@ def _of_one_scenario(
     return runs
 
 
-def _open_forcings(path: str, runs: Mapping[str, xr.Dataset], place: Place) -> dict[str, Forcing]:
-    """Read a covariate for each model: a table's columns, a file's series, or runs of `tas`."""
-    forcings: dict[str, Forcing]
-    if all(map(_is_run, archives.resolve_paths(path))):
-        leaves = leaves_of(open_ensemble(path))
-        paths = {
-            name: f"{name}/{run.coords.get(_SCENARIO, xr.DataArray('')).item()}"
-            for name, run in runs.items()
-        }
-        forcings = {name: place.select(leaves[at]) for name, at in paths.items() if at in leaves}
-        available = list(leaves)
+def _open_forcings(
+    given: Sequence[str], runs: Mapping[str, xr.Dataset], place: Place
+) -> dict[str, Forcing]:
+    """Read a covariate for each model, from runs of `tas` or from series by name."""
+    paths = archives.resolve_paths(given)
+    available: dict[str, Forcing]
+    if all(map(_is_run, paths)):
+        leaves = leaves_of(open_ensemble(paths))
+        available = {}
+        for name, run in runs.items():
+            scenarios = [run[_SCENARIO].item()] if _SCENARIO in run.coords else []
+            of_model = {path: leaf for path, leaf in leaves.items() if path.startswith(f"{name}/")}
+            available |= _of_one_scenario(of_model, scenarios or place.labels(_SCENARIO))
+        names = list(leaves)
     else:
-        table = read_covariate(path)
-        if isinstance(table, xr.DataArray) and MODEL in table.dims:
-            table = table.to_dataset(MODEL)
-        columns = (
-            table.items() if isinstance(table, pd.DataFrame | xr.Dataset) else [(table.name, table)]
-        )
-        by_key = {_key(name): series for name, series in columns}
-        forcings = {name: by_key[_key(name)] for name in runs if _key(name) in by_key}
-        available = list(by_key)
-    if not forcings:
-        raise InputError(
-            f"--model-covariate has {listing(available):.200}, but the models are "
-            f"{listing(runs):.200}. Name each series after its model."
-        )
-    return forcings
+        available = {name: series for path in paths for name, series in _named_series(path)}
+        names = list(available)
+    by_key = {_key(name): forcing for name, forcing in available.items()}
+    if forcings := {name: by_key[_key(name)] for name in runs if _key(name) in by_key}:
+        return forcings
+    raise InputError(
+        f"--model-covariate has {listing(names):.200}, but the models are {listing(runs):.200}. "
+        "Name each series, or its file, after its model."
+    )
+
+
+def _named_series(path: str) -> list[tuple[str, Covariate]]:
+    """Return a file's columns or models, or its one series by its own name and by the file's."""
+    table = read_covariate(path)
+    if isinstance(table, xr.DataArray) and MODEL in table.dims:
+        table = table.to_dataset(MODEL)
+    if isinstance(table, pd.DataFrame | xr.Dataset):
+        return [(str(name), series) for name, series in table.items()]
+    return [(str(table.name), table), (_name_of([path]), table)]
 
 
 def _key(name: Any) -> str:

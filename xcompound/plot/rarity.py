@@ -169,7 +169,7 @@ def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
 def _set_title(ax: Axes, what: str, result: xr.Dataset, of: str) -> None:
     """Say what the event was, where and when, what now and then are, and what is doubtful."""
     labels.set_title(ax, f"{what} of {labels.plain(event_words(result, of))}", heading(result))
-    notes.add_to_title(ax, comparison_words(result, None if THEN in result.dims else THEN))
+    notes.add_climates(ax, comparison_words(result, None if THEN in result.dims else THEN))
     notes.note_doubts(ax, doubts_of(result))
 
 

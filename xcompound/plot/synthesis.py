@@ -114,7 +114,7 @@ def synthesis(
     ax.set_xlabel(_axis_label(part, variable))
     what = labels.sentence(QUANTITIES[variable].long_name) + (event and f" of {event}")
     labels.set_title(ax, what, _heading(part))
-    notes.add_to_title(ax, _comparison(part))
+    notes.add_climates(ax, _comparison(part))
     notes.note_doubts(ax, doubts_about(part, variable))
     if legend:
         _legend(ax, bars, part[variable].attrs["confidence"])
@@ -260,7 +260,9 @@ def _heading(part: xr.Dataset) -> str:
     place = labels.selection(part.drop_vars(described, errors="ignore"))
     attrs = part.attrs
     when = season_words(attrs["season"], attrs["year"]) if {"season", "year"} <= {*attrs} else ""
-    return ", ".join(filter(None, [place, when]))
+    is_unnamed_region = "region" in attrs and "region_name" not in part.coords
+    region = labels.plain(f"mean over {attrs['region']}") if is_unnamed_region else ""
+    return ", ".join(filter(None, [place, region, when]))
 
 
 def _comparison(part: xr.Dataset) -> str:

@@ -168,6 +168,8 @@ def test_a_difference_in_kelvin_is_one_in_celsius():
         (MODELS.assign_coords(extreme="low"), OBSERVED.assign_coords(extreme="high"), "'low'"),
         (MODELS.assign_coords(of="pr"), OBSERVED.assign_coords(of="joint"), "'pr'.*'joint'"),
         (MODELS.expand_dims(site=["a"]), OBSERVED.expand_dims(site=["b"]), "same places"),
+        (MODELS.expand_dims(site=["a"]), OBSERVED.assign_coords(site="b"), "site='b'"),
+        (MODELS.assign_attrs(season="JJA"), OBSERVED.assign_attrs(season="DJF"), "one season="),
         (MODELS.rename(model="gcm"), OBSERVED, "must run along 'model'"),
         (MODELS, MODELS, "Only the first"),
         (MODELS.sel(interval="estimate"), OBSERVED, "bootstrap=500"),

@@ -13,10 +13,12 @@ from xcompound.plot.drawing.canvas import make_room
 _NOTE_WIDTH = 85  # characters
 
 
-def add_to_title(ax: Axes, text: str) -> None:
-    """Continue the title on a line of its own."""
+def add_climates(ax: Axes, text: str) -> None:
+    """Continue the title with what now and then are."""
     if text:
-        title = "\n".join([ax.get_title(), labels.wrapped(ax, labels.plain(text), 12.5)])
+        # A line with the year alone says nothing that the text does not.
+        lines = [line for line in ax.get_title().splitlines() if f"Now is {line}," not in text]
+        title = "\n".join([*lines, labels.wrapped(ax, labels.plain(text), 12.5)])
         make_room(ax, ax.set_title(title, fontsize=ax.title.get_fontsize()))
 
 

@@ -20,6 +20,7 @@ from xcompound.projections.evidence.sources import (
     Results,
     Sources,
     confidence_of,
+    first_of,
     gather,
     matched,
 )
@@ -160,8 +161,8 @@ def synthesis(
     result = result.assign_coords({SOURCE: np.array(SOURCES, object)})
     if observed is None:
         result = result.drop_dims(DATASET)
-    elif isinstance(observed, xr.Dataset):
-        result = result.assign(_climates(observed))
+    else:
+        result = result.assign(_climates(first_of(observed), result))
     return with_crs(result.assign_attrs(attrs, confidence=confidence), sources.models)
 
 
@@ -177,11 +178,13 @@ def _sources(models: Results, observed: Results | None) -> Sources:
     return matched(models, gather(observed, DATASET, QUANTITIES))
 
 
-def _climates(observed: xr.Dataset) -> dict[str, xr.DataArray]:
+def _climates(observed: xr.Dataset, result: xr.Dataset) -> dict[str, xr.DataArray]:
     """Return the covariates now and then, by which a figure says what was compared."""
     if "climate_covariate" not in observed or "climate" not in observed.dims:
         return {}
-    covariates = observed["climate_covariate"].isel({DATASET: 0}, missing_dims="ignore")
+    covariates = observed["climate_covariate"]
+    if not {*covariates.dims} - {"climate", "covariate_name"} <= {*result.dims}:
+        return {}
     return {"climate_covariate": covariates.reset_coords(drop=True)}
 
 

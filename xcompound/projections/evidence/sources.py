@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.seasons import season_name
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.matching import check_same_cells
 from xcompound.inputs.ensemble import MEMBER
@@ -18,6 +19,7 @@ Results: TypeAlias = xr.Dataset | xr.DataTree | Mapping[str, xr.Dataset]
 MODEL, DATASET, THEN = "model", "dataset", "then"
 _KEYWORDS = {MODEL: "models", DATASET: "observed"}
 _QUESTION = ("of", "pair", THEN)  # dimensions that say what was asked, not where
+_ANY_SEASON = season_name(None)  # which data with one value a year record, whatever theirs is
 
 
 class Sources(NamedTuple):
@@ -43,6 +45,15 @@ def gather(results: Results, dim: str, names: Collection[str]) -> xr.Dataset:
     return _stacked(parts, dim)
 
 
+def first_of(results: Results) -> xr.Dataset:
+    """Return the whole result of the first dataset."""
+    if isinstance(results, xr.Dataset):
+        return results.isel({DATASET: 0}, missing_dims="ignore")
+    return next(
+        iter((leaves_of(results) if isinstance(results, xr.DataTree) else results).values())
+    )
+
+
 def matched(models: xr.Dataset, observed: xr.Dataset) -> Sources:
     """Give both the same labels, or say how they differ."""
     if MODEL in observed.dims or DATASET in models.dims:
@@ -55,22 +66,14 @@ def matched(models: xr.Dataset, observed: xr.Dataset) -> Sources:
     if THEN in models.dims:
         observed = _in_climates_of(observed, models)
     observed, models = _at_scalars(observed, models), _at_scalars(models, observed)
-    for dim in set(_QUESTION) & {*models.coords} & {*observed.coords}:
-        labels = [np.atleast_1d(part[dim]).tolist() for part in (models, observed)]
-        if set(labels[0]) != set(labels[1]):
-            raise InputError(
-                f"The models have {listing(labels[0])} along {dim!r}, but the observations have "
-                f"{listing(labels[1])}. Ask both the same question, or select what they share."
-            )
-        if dim in observed.dims:
-            observed = observed.sel({dim: labels[0]})
+    observed = _in_order_of(models, observed, ["models=", "observed="])
     if lone := set(_QUESTION) & ({*models.dims} ^ {*observed.dims}):
         raise InputError(
             f"Only one of models= and observed= runs along {listing(sorted(lone))}. Select the "
             "label that the other is about, with .sel()."
         )
     check_same_cells(_cells(models), _cells(observed), "models=", "Bring both to the same places.")
-    _check_alike({"the models": models, "the observations": observed})
+    _check_alike({"models=": models, "observed=": observed})
     return Sources(models, observed)
 
 
@@ -153,7 +156,12 @@ def _stacked(parts: dict[str, xr.Dataset], dim: str) -> xr.Dataset:
         )
         for label, part in parts.items()
     }
-    (first_label, first), *others = parts.items()
+    first_label, first = next(iter(parts.items()))
+    parts = {
+        label: _in_order_of(first, part, [repr(first_label), repr(label)])
+        for label, part in parts.items()
+    }
+    _, *others = parts.items()
     for label, part in others:
         layouts = [
             {name: (set(values.dims), confidence_of(values)) for name, values in result.items()}
@@ -172,8 +180,6 @@ def _stacked(parts: dict[str, xr.Dataset], dim: str) -> xr.Dataset:
         if not coord.ndim
         if not all(name in part.coords and coord.equals(part[name]) for _, part in others)
     ]
-    if asked := set(differing) & set(_QUESTION):
-        raise InputError(f"The {dim}s differ in {listing(asked)}. Ask all the same question.")
     joined = xr.concat(
         [
             part.drop_vars([n for n in part.coords if n in differing or n not in first.coords])
@@ -199,12 +205,30 @@ def _in_climates_of(observed: xr.Dataset, models: xr.Dataset) -> xr.Dataset:
 
 
 def _at_scalars(results: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
-    """Select the variable or the climate that the other has selected."""
-    for dim in _QUESTION:
-        is_selected = dim in other.coords and dim not in other.dims
-        if is_selected and dim in results.dims and other[dim].item() in results[dim].values:
-            results = results.sel({dim: other[dim].item()})
+    """Select the variable, the climate or the place that the other has selected."""
+    for dim in [dim for dim in results.dims if dim in other.coords and not other[dim].ndim]:
+        label = other[dim].item()
+        if label not in results[dim].values.tolist():
+            raise InputError(
+                f"One of models= and observed= is at {dim}={label!r}, but the other has "
+                f"{listing(results[dim].values.tolist()):.200}. Select the one that is meant."
+            )
+        results = results.sel({dim: label})
     return results
+
+
+def _in_order_of(first: xr.Dataset, second: xr.Dataset, subjects: Sequence[str]) -> xr.Dataset:
+    """Return the second with its variables and climates in the order of the first's."""
+    for dim in set(_QUESTION) & {*first.coords} & {*second.coords}:
+        labels = [np.atleast_1d(part[dim]).tolist() for part in (first, second)]
+        if set(labels[0]) != set(labels[1]):
+            raise InputError(
+                f"Along {dim!r}, {subjects[0]} has {listing(labels[0])}, but {subjects[1]} has "
+                f"{listing(labels[1])}. Ask both the same question, or select what they share."
+            )
+        if dim in second.dims:
+            second = second.sel({dim: labels[0]})
+    return second
 
 
 def _cells(results: xr.Dataset) -> xr.Dataset:
@@ -215,15 +239,21 @@ def _cells(results: xr.Dataset) -> xr.Dataset:
 
 
 def _check_alike(results: Mapping[str, xr.Dataset]) -> None:
-    """Refuse two results that are about opposite extremes, in other units, or of unlike fits."""
+    """Refuse two results that differ in their season, extremes, units or kind of fit."""
     (first_label, first), (second_label, second) = results.items()
+    seasons = {part.attrs.get("season", _ANY_SEASON) for part in (first, second)} - {_ANY_SEASON}
+    if len(seasons) > 1:
+        raise SettingError(
+            f"{first_label} is about the season {first.attrs['season']}, but {second_label} about "
+            f"{second.attrs['season']}. Give rarity one season= for both."
+        )
     of_fit = ("dist", "spread_kind") if "spread" in first else ()
     for name in ("extreme", "units", *of_fit):
         for texts in zip(_texts(first, name), _texts(second, name), strict=False):
             given = sorted(set.union(*texts) - {""})
             if len(given) > 1 and not (name == "units" and _differences_agree(given)):
                 raise SettingError(
-                    f"{first_label} have {name} {listing(sorted(texts[0]))}, and {second_label} "
+                    f"{first_label} has {name} {listing(sorted(texts[0]))}, but {second_label} "
                     f"{listing(sorted(texts[1]))}. Ask both the same question, in the same units."
                 )
 
