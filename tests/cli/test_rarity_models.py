@@ -41,7 +41,7 @@ def _files(tmp_path, monkeypatch):
     observed.to_csv("station.csv")
     Path("models").mkdir()
     for seed, (name, spread) in enumerate({"A": SPREAD, "B": SPREAD, "Wild": 3 * SPREAD}.items()):
-        warming = 14 + 1.5 * GMST
+        warming = (14 + 1.5 * GMST).rename("gsat" if name == "B" else "gmst")
         table = pd.concat([heat(1.5 * GMST, seed, spread), warming], axis=1)
         table.to_csv(f"models/{name}.csv")
 
@@ -58,7 +58,7 @@ def changes(file="study.nc"):
 
 def without_own_warming():
     for path in Path("models").iterdir():
-        pd.read_csv(path).drop(columns="gmst").to_csv(path, index=False)
+        pd.read_csv(path)[["year", "tasmax"]].to_csv(path, index=False)
 
 
 def test_a_study_rates_the_models_and_ends_in_its_conclusion():
@@ -186,7 +186,7 @@ def test_the_observed_el_nino_does_not_stand_in_for_a_models():
         (f"{THEN} --models absent", "does not exist"),
         (f"{THEN} --models models --select model=C", "finds no model 'C'"),
         (f"{THEN} --models models --select site=x", "names no dimension"),
-        (f"{THEN} --models models --model-covariate gmst.csv", "Name each series after its model"),
+        (f"{THEN} --models models --model-covariate gmst.csv", "after its model"),
         ("--then gmst=0,1", "expected NAME=VALUE"),
     ],
 )

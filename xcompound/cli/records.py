@@ -217,9 +217,9 @@ def _named_series(path: str) -> list[tuple[str, Covariate]]:
     table = read_covariate(path)
     if isinstance(table, xr.DataArray) and MODEL in table.dims:
         table = table.to_dataset(MODEL)
-    if isinstance(table, pd.DataFrame | xr.Dataset):
-        return [(str(name), series) for name, series in table.items()]
-    return [(str(table.name), table), (_name_of([path]), table)]
+    if isinstance(table, pd.Series | xr.DataArray):
+        return [(str(table.name), table), (_name_of([path]), table)]
+    return [(str(name), series) for name, series in table.items()]
 
 
 def _key(name: Any) -> str:
@@ -245,4 +245,4 @@ def _position(weather: xr.Dataset) -> tuple[float, float] | None:
     positions = find_positions(weather)
     if positions is None or any(values.size > 1 for values in positions):
         return None
-    return positions[0].item(), positions[1].item()
+    return positions[0].values.item(), positions[1].values.item()

@@ -255,7 +255,7 @@ def _label_contours(ax: Axes, lines: Any, sign: int, mild: float, place: int, co
 
     One that never gets there runs upright, and is named along its length.
     """
-    style = {"color": colour, "fontsize": 7, "in_layout": False}
+    style: dict[str, Any] = {"color": colour, "fontsize": 7, "in_layout": False}
     for level, path in zip(lines.levels, lines.get_paths(), strict=True):
         if not len(points := path.vertices):
             continue

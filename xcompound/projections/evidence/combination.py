@@ -308,12 +308,12 @@ class _Pool:
             self.doubts.of_infinity(UNBOUNDED)
         if disagree(of_datasets.interval, of_models.interval):
             self.doubts.of_disagreement(DISAGREEING)
-        if self.doubts.has_observations and (of_datasets.count[of_models.count == 0] > 0).any():
+        if self.doubts.has_observations and (of_datasets.sources[of_models.sources == 0] > 0).any():
             self.doubts.of_one_side(
                 "For some variables or cells no model has an answer, so 'all' is that of the "
                 f"observations alone, as {self.name}_count shows. Add models= that pass."
             )
-        counts = np.stack([side.count for side in pooled], -1)
+        counts = np.stack([side.sources for side in pooled], -1)
         return intervals, counts, np.stack([side.scatter for side in pooled], -1), *inputs
 
     def _check(self, values: Array) -> None:

@@ -23,8 +23,9 @@ Forcing: TypeAlias = Covariate | xr.Dataset
 SMOOTHING = 4  # years, which damp El Niño in a global mean (Philip et al. 2020)
 _LEAST_TREND = 0.7  # the correlation with time, above which a covariate is taken to be forced
 _MOST_SCALE = 4  # the ratio of two ranges, beyond which they are not of one quantity
+_GLOBAL_MEAN = re.compile(r"(?i)gmst|gsat|warming|global.*temp")
 # GISTEMP calls its yearly mean J-D, and HadCRUT and NOAA call theirs an anomaly.
-_WARMING = re.compile(r"(?i)gmst|gsat|warming|global.*temp|^(tas|j.?d|anomaly([\W_].*)?)$")
+_WARMING = re.compile(rf"{_GLOBAL_MEAN.pattern}|^(tas|j.?d|anomaly([\W_].*)?)$")
 
 
 class ModelCovariates(NamedTuple):
@@ -45,7 +46,9 @@ def yearly_table(covariates: Covariates) -> pd.DataFrame:
 def forced_names(observed: pd.DataFrame) -> list[str]:
     """Name the covariates that rise or fall with time, as warming does and El Niño does not."""
     correlations = observed.corrwith(observed.index.to_series())
-    return correlations.index[correlations.abs() > _LEAST_TREND].tolist()
+    return [
+        name for name in observed if abs(correlations[name]) > _LEAST_TREND or _WARMING.search(name)
+    ]
 
 
 def covariates_of(
@@ -89,7 +92,11 @@ def _of_forcing(name: str, forcing: Forcing) -> pd.Series:
 def _among_variables(name: str, model: xr.Dataset) -> pd.Series | None:
     if name in model and name not in ROLES:
         return _series(name, model[name])
-    if _WARMING.search(name) and "tas" in model and model["tas"].squeeze().ndim > 2:
+    if not _WARMING.search(name):
+        return None
+    if namesakes := [str(key) for key in model if _GLOBAL_MEAN.search(str(key))]:
+        return _series(name, model[namesakes[0]])
+    if "tas" in model and model["tas"].squeeze().ndim > 2:
         with suppress(XCompoundError):  # which says that it does not cover the globe
             return _warming(model)
     return None

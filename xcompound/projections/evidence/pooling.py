@@ -17,11 +17,11 @@ _HALVINGS = 60
 
 
 class Pooled(NamedTuple):
-    """Several sources as one interval, with the `scatter` between them and their `count`."""
+    """So many `sources` as one interval, with the `scatter` between them."""
 
     interval: Array
     scatter: Array
-    count: Array
+    sources: Array
 
 
 def bounded(intervals: Array, *, logarithmic: bool) -> Array:
@@ -79,7 +79,7 @@ def pool_models(intervals: Array, z: float) -> Pooled:
 def pool_both(observations: Pooled, models: Pooled) -> Pooled:
     """Weight the two lines of evidence by their precision."""
     intervals = np.stack([observations.interval, models.interval], -2)
-    count = observations.count + models.count
+    count = observations.sources + models.sources
     interval = _weighted(intervals, 1, np.zeros(count.shape))
     return Pooled(interval, np.full(count.shape, np.nan), count)
 

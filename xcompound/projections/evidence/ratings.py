@@ -56,6 +56,9 @@ def rating(models: Results, *, observed: Results) -> xr.Dataset:
           variable has none.
         - ``passed``: whether that is good or reasonable.
 
+        They come from the results' ``spread``, ``xi_interval`` and ``tau``, and a study's table
+        with any of those along ``interval`` serves too.
+
     Examples
     --------
     >>> observed = xr.Dataset({"spread": ("interval", [0.8, 1.0, 1.2])})
@@ -121,7 +124,9 @@ def _worst(ratings: dict[str, xr.DataArray]) -> xr.DataArray:
         return of_pairs
     worst = xr.DataArray(np.maximum(of_margins[0], of_margins[-1]))
     if "joint" not in np.atleast_1d(worst.coords.get("of", [])):
-        return worst if of_pairs is None or "of" in worst.coords else np.maximum(worst, of_pairs)
+        if of_pairs is None or "of" in worst.coords:
+            return worst
+        return xr.DataArray(np.maximum(worst, of_pairs))
     if worst.sizes.get("of", 1) == 1:
         raise InputError(
             "The joint event is rated by each of its variables. Pass the results with all of "

@@ -41,7 +41,7 @@ def gather(results: Results, dim: str, names: Collection[str]) -> xr.Dataset:
             f"{keyword}= must be results of rarity: a Dataset along {dim!r}, a tree, or a dict of "
             f"Datasets by name. Found {type(results).__name__} {results!r:.40}."
         )
-    parts = {label: _only(part, names, f"{keyword}[{label!r}]") for label, part in results.items()}
+    parts = {str(key): _only(part, names, f"{keyword}[{key!r}]") for key, part in results.items()}
     return _stacked(parts, dim)
 
 
