@@ -1,7 +1,10 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
 
+import xcompound
 from xcompound import InputError
 from xcompound.inputs.roles import likely_role
 from xcompound.inputs.thresholds import in_units_of
@@ -53,3 +56,24 @@ def test_a_threshold_that_was_converted_by_hand_is_not_converted_again():
 )
 def test_a_word_in_a_name_suggests_a_role(name, units, role):
     assert likely_role(labelled(np.zeros(2), units, name)) == role
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda tenths, level: xcompound.events.events(tenths, threshold=level, tail="upper"),
+        lambda tenths, level: xcompound.probability.frequency_analysis(tenths, levels=level),
+        lambda tenths, level: xcompound.probability.probability(
+            tenths.to_dataset(), above={"tasmax": level}, copula="empirical"
+        ),
+    ],
+)
+def test_a_plain_threshold_on_tenths_of_a_degree_warns(ask):
+    tasmax = xcompound.synthetic_weather((1991, 2020), (1, 1))["tasmax"].squeeze()
+    tenths = (10 * (tasmax - 273.15)).assign_attrs(units="0.1 degC")
+    with pytest.warns(xcompound.XCompoundWarning, match="30 means 3 whole units"):
+        ask(tenths, 250)
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        ask(tenths, xr.DataArray(25, attrs={"units": "degC"}))
+    assert not [warning for warning in heard if "whole units" in str(warning.message)]

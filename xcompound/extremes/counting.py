@@ -19,7 +19,7 @@ from xcompound.grid.coordinates import find_positions
 from xcompound.grid.matching import check_same_cells
 from xcompound.grid.polygons import Region
 from xcompound.indices.tails import Tail, recorded_tail, tail_of_events, tail_sign
-from xcompound.inputs.thresholds import in_units_of
+from xcompound.inputs.thresholds import in_units_of, warn_of_scaled_units
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce
 
@@ -124,6 +124,7 @@ class Exceedances:
 
     def _checked_threshold(self, threshold: Any, data: xr.DataArray) -> xr.DataArray:
         """Return the threshold as an array in the data's units, if it suits their sites."""
+        warn_of_scaled_units(threshold, self.sample.data, "threshold")
         if not isinstance(threshold, xr.DataArray):
             threshold = xr.DataArray(check_range("threshold", threshold, -np.inf, np.inf))
             threshold = threshold.astype(np.result_type(data.dtype, 0.0))  # rounded as the data

@@ -1,5 +1,8 @@
 """A threshold, or any other value that is compared with the data, in the data's units."""
 
+import re
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -11,6 +14,7 @@ from xcompound.kernels import Array
 from xcompound.warning import warn
 
 _COLDEST = 150.0  # K; no weather is so cold
+_SCALED = re.compile(r"(0?\.0*1) *[A-Za-z°]")  # tenths or hundredths of a unit
 
 
 def in_units_of(
@@ -51,6 +55,17 @@ def in_units_of(
         return scale * values.astype(float) + offset
 
     return map_values(convert, threshold, float).assign_attrs(units=data_units)
+
+
+def warn_of_scaled_units(number: Any, data: xr.DataArray, name: str) -> None:
+    """Warn that a plain number counts tenths, or the like, if the data do. Few would mean that."""
+    scaled = _SCALED.match(units := units_of(data))
+    if scaled and not isinstance(number, xr.DataArray) and np.any(number):
+        warn(
+            f"{name} is a plain number, so it has the data's units, {units!r}, in which 30 means "
+            f"{30 * float(scaled[1]):g} whole units. Give it units of its own, as in "
+            "xr.DataArray(30, attrs={'units': 'degC'})."
+        )
 
 
 def in_covariate_units(value: xr.DataArray, covariate: xr.DataArray, name: str) -> xr.DataArray:

@@ -13,7 +13,7 @@ from xcompound.calendars.steps import TimeAxis
 from xcompound.calendars.timeline import matching_slots, slot_labels, slot_of, step_with_slots
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.matching import check_same_cells
-from xcompound.inputs.thresholds import in_units_of
+from xcompound.inputs.thresholds import in_units_of, warn_of_scaled_units
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT
 
@@ -35,7 +35,8 @@ def align_threshold(
     The columns are None if the threshold never changes.
     """
     if not isinstance(threshold, xr.DataArray):
-        return xr.Variable(steps.dim, [check_number(name, threshold)]), None
+        warn_of_scaled_units(check_number(name, threshold), data, name)
+        return xr.Variable(steps.dim, [float(threshold)]), None
     check_same_cells(threshold, data, name)
     threshold = in_units_of(threshold, data, name, daily=steps.unit == "days")
     changing = [dim for dim in threshold.dims if dim == steps.dim or dim not in data.dims]

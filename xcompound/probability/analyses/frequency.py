@@ -19,7 +19,7 @@ from xcompound.fits.status import STATUS
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.tails import Tail, recorded_tail, tail_of_extremes, tail_sign
 from xcompound.inputs.covariate_sets import Climate, Covariates
-from xcompound.inputs.thresholds import in_units_of
+from xcompound.inputs.thresholds import in_units_of, warn_of_scaled_units
 from xcompound.margins import conventions
 from xcompound.margins.distributions.shaped import PARAMETERS
 from xcompound.margins.moving.varying import VaryingOrScale
@@ -202,6 +202,7 @@ def _units(array: xr.DataArray) -> dict[str, str]:
 
 def _threshold(threshold: Any, record: SampledRecord) -> float:
     """Return the threshold of the peaks as one number, in their units."""
+    warn_of_scaled_units(threshold, record.arrays[0], "threshold")
     if isinstance(threshold, xr.DataArray) and not threshold.ndim:
         threshold = in_units_of(threshold, record.arrays[0], "threshold").compute().item()
     if not (isinstance(threshold, Real) and math.isfinite(threshold)):
@@ -213,6 +214,7 @@ def _threshold(threshold: Any, record: SampledRecord) -> float:
 
 
 def _levels(levels: Any, record: SampledRecord) -> xr.DataArray:
+    warn_of_scaled_units(levels, record.arrays[0], "levels")
     if isinstance(levels, xr.DataArray):
         daily = record.timeline is not None and record.timeline.step.is_day
         levels = in_units_of(levels, record.arrays[0], "levels", daily=daily)

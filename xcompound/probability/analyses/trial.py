@@ -10,7 +10,7 @@ import xarray as xr
 from xcompound.copulas.conditional import NODES, any_of
 from xcompound.copulas.kendall import TABLE
 from xcompound.errors import SettingError, check_choice
-from xcompound.inputs.thresholds import in_units_of
+from xcompound.inputs.thresholds import in_units_of, warn_of_scaled_units
 from xcompound.kernels import Array
 from xcompound.probability.conditions import Conditions, Pattern, Value
 from xcompound.probability.estimator import Bootstrapped
@@ -113,8 +113,10 @@ def values_for(
     values = []
     for term, _, value in conditions.clauses:
         array = record.arrays[conditions.terms.index(term)]
+        name = f"The value for {term.name!r}"
+        warn_of_scaled_units(value, array, name)
         if isinstance(value, xr.DataArray):
-            value = in_units_of(value, array, f"The value for {term.name!r}", daily=daily)
+            value = in_units_of(value, array, name, daily=daily)
         elif copula == "empirical":
             # Round to the data's precision, so that the count is that of `array <= value`.
             value = float(np.result_type(array.dtype, value).type(value))
