@@ -59,7 +59,9 @@ def test_combine_joins_the_outlooks_of_its_inputs(months):
         months.compound.outlook("combine", **options)
     names = ["spi", "spei"]
     fit = xcompound.fit(months.compound.indices(names, baseline=BASELINE), "combine")
-    ahead = xr.merge([months.compound.outlook(name, **options) for name in names], compat="minimal")
+    ahead = xr.merge(
+        [months.compound.outlook(name, **options) for name in names], join="inner", compat="minimal"
+    )
     record = spliced(months, "2015-06-01", 1997, 3).compound.indices(names, baseline=BASELINE)
     expected = xcompound.combine(record, fit=fit)[-3:]
     assert expected.indexes["time"].equals(pd.date_range("2015-06", periods=3, freq="MS"))

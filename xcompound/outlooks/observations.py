@@ -77,8 +77,8 @@ class Observations:
         if index.takes == "any indices":
             raise SettingError(
                 f"{name} takes indices, not weather. Make the outlook of each of them, join "
-                f"those with xr.merge(..., compat='minimal'), and pass that to {name} with the "
-                "fit= of the observed indices."
+                f"those with xr.merge(..., join='inner', compat='minimal'), and pass that to "
+                f"{name} with the fit= of the observed indices."
             )
         settings = dict(settings)
         if (fit := settings.pop("fit", None)) is None:
