@@ -2,9 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain, starmap
 from typing import Any
 
 import numpy as np
@@ -168,9 +169,14 @@ class Bundle:
 def _reduce(
     folder: Place, keys: Sequence[Key], region: Region, readers: Sequence[tuple[list[Key], Reader]]
 ) -> Array | list[Array]:
-    arrays: dict[Key, Array] = {}
-    for stacked, read in readers:
-        arrays.update(zip(stacked, read() if len(stacked) > 1 else [read()], strict=True))
     series, *companions = keys
-    values = orders_of(folder).job.reduce(series, region, arrays)
-    return [values, *(arrays[key] for key in companions)] if companions else values
+    kept: dict[Key, Array] = {}
+
+    def read_stack(stacked: list[Key], read: Reader) -> Iterable[tuple[Key, Array]]:
+        arrays = dict(zip(stacked, read() if len(stacked) > 1 else [read()], strict=True))
+        kept.update((key, arrays[key]) for key in companions if key in arrays)
+        return arrays.items()
+
+    one_by_one = chain.from_iterable(starmap(read_stack, readers))
+    values = orders_of(folder).job.reduce(series, region, one_by_one)
+    return [values, *(kept[key] for key in companions)] if companions else values

@@ -188,7 +188,8 @@ class _SlabTask:
         stack = np.empty((len(self.stacked), *shape), self.dtype)
         with self.relay.relaying(whole=False):
             for key, row in zip(self.stacked, stack, strict=True):
-                values = arrays[key] if key in arrays else self.job.reduce(key, region, arrays)
+                is_read = key in arrays
+                values = arrays[key] if is_read else self.job.reduce(key, region, arrays.items())
                 row[...] = _reordered(values, list(self.job.field_of(key).sizes), list(region))
         return stack
 

@@ -19,7 +19,7 @@ from xcompound.chunking.batches import batches
 from xcompound.chunking.layouts import as_slice
 from xcompound.chunking.tiles import undivided
 from xcompound.grid import cf
-from xcompound.indices.tiling.land import CELL, at_cells, land_of
+from xcompound.indices.tiling.land import CELL, OnLand, at_cells
 from xcompound.indices.tiling.reductions import SOIL_MOISTURE, Reduction, Reductions
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
@@ -120,22 +120,35 @@ class Job:
                 given[reducer.reduction] = xr.DataArray(variable, coords.coords, name=reducer.name)
         return self.compute(inputs, Reductions(given))
 
-    def reduce(self, key: Key, region: Region, arrays: Mapping[Key, Array]) -> Array:
-        """Return a reduced series in any region, from its ingredients on the land there."""
+    def reduce(self, key: Key, region: Region, arrays: Iterable[tuple[Key, Array]]) -> Array:
+        """Return a reduced series in any region, from its ingredients on the land there.
+
+        Each ingredient loses its sea as it comes, so that the next can be read into its memory.
+        """
         reducer = self.reducers[key]
-        dataset = self._filled("", region, arrays)
         dim = reducer.weather.timeline.dim
+        cells = dict(zip(reducer.field.sizes, reducer.field.shape(region), strict=True))
+        del cells[dim]
+        on_land = {}
+        whole = {}
+        for field_key, array in arrays:
+            described = self.fields[field_key]
+            if field_key in reducer.ingredients:
+                on_land[field_key[1]] = OnLand.of(described.variable(region, array), cells)
+            if described.is_coordinate or dim not in described.sizes:
+                whole[field_key] = array
+            del array
+        dataset = self._filled("", region, whole)
         weather = reducer.weather.at(dataset, region.get(dim, slice(None)))
         weather.check_elevation()  # which the sea has, too
-        cells = {cell: dataset.sizes[cell] for cell in reducer.field.sizes if cell != dim}
-        names = [name for _, name in reducer.ingredients]
-        land = land_of([dataset.variables[name] for name in names], cells)
+        land = np.unique(np.concatenate([ingredient.numbers for ingredient in on_land.values()]))
         steps = dataset.sizes[dim]
         values = np.full((steps, math.prod(cells.values())), np.nan, reducer.field.dtype)
         # Parts keep all the steps, since units are judged by the values in each.
         for part in batches(land.size, steps, PART_VALUES):
-            on_land = weather.at(at_cells(dataset, cells, land[part]), slice(None))
-            series = reducer.reduction.compute(on_land).variable
+            ingredients = {name: held.at(land[part]) for name, held in on_land.items()}
+            some_cells = at_cells(dataset, cells, land[part]).assign(ingredients)
+            series = reducer.reduction.compute(weather.at(some_cells, slice(None))).variable
             values[:, as_slice(land[part])] = series.set_dims([dim, CELL]).values
         grid = xr.Variable([dim, *cells], values.reshape(steps, *cells.values()))
         return grid.transpose(*reducer.field.sizes).values

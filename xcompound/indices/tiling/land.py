@@ -1,7 +1,8 @@
 """Taking the land out of a block of cells, and putting it along one dimension."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,17 +13,30 @@ from xcompound.kernels import Array
 CELL = "__cell"
 
 
-def land_of(variables: Iterable[xr.Variable], cells: Mapping[str, int]) -> Array:
-    """Return the numbers of the cells in which any of the variables ever has a value."""
-    is_land = np.zeros(list(cells.values()), bool)
-    for variable in variables:
+class OnLand(NamedTuple):
+    """A variable along `CELL`, at the `numbers` of the cells in which it ever has a value."""
+
+    numbers: Array
+    variable: xr.Variable
+
+    @classmethod
+    def of(cls, variable: xr.Variable, cells: Mapping[str, int]) -> "OnLand":
+        """Leave out a variable's sea."""
         others = tuple(axis for axis, dim in enumerate(variable.dims) if dim not in cells)
         highest = np.fmax.reduce(variable.values, axis=others)
         dims = [dim for dim in variable.dims if dim in cells]
-        is_land |= xr.Variable(dims, ~np.isnan(highest)).set_dims(cells).values
-        if is_land.all():
-            break
-    return np.flatnonzero(is_land)
+        numbers = np.flatnonzero(xr.Variable(dims, ~np.isnan(highest)).set_dims(cells).values)
+        return cls(numbers, _at_cells(variable, cells, numbers))
+
+    def at(self, numbers: Array) -> xr.Variable:
+        """Return it at the cells with these ascending numbers. It is missing on its own sea."""
+        is_held = np.isin(numbers, self.numbers)
+        values = _columns(self.variable.values, np.searchsorted(self.numbers, numbers[is_held]))
+        if not is_held.all():
+            held = values
+            values = np.full((*held.shape[:-1], numbers.size), np.nan, held.dtype)
+            values[..., is_held] = held
+        return xr.Variable(self.variable.dims, values, self.variable.attrs, self.variable.encoding)
 
 
 def at_cells(dataset: xr.Dataset, cells: Mapping[str, int], numbers: Array) -> xr.Dataset:
@@ -42,7 +56,10 @@ def _at_cells(variable: xr.Variable, cells: Mapping[str, int], numbers: Array) -
     if not any(grid.strides):  # a variable that was not read
         values = np.broadcast_to(grid.flat[0], (*others.values(), numbers.size))
     else:
-        flat = grid.reshape(*others.values(), math.prod(cells.values()))
-        span = as_slice(numbers)
-        values = flat[..., span] if isinstance(span, slice) else flat.take(numbers, axis=-1)
+        values = _columns(grid.reshape(*others.values(), math.prod(cells.values())), numbers)
     return xr.Variable([*others, CELL], values, variable.attrs, variable.encoding)
+
+
+def _columns(values: Array, numbers: Array) -> Array:
+    span = as_slice(numbers) if numbers.size else numbers
+    return values[..., span] if isinstance(span, slice) else values.take(numbers, axis=-1)
