@@ -33,8 +33,8 @@ ZarrFormat: TypeAlias = Literal[2, 3]
 Files: TypeAlias = dict[str, bytes]  # by their names within a store
 
 # Indices and fits are mostly noise: zstd takes over twice as long, and saves no more.
-COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle")
-_BLOSC = Blosc("lz4", COMPRESSOR.clevel, Blosc.BITSHUFFLE)
+COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
+_BLOSC = Blosc("lz4", COMPRESSOR.clevel, Blosc.SHUFFLE)
 
 # The files of metadata, in the order in which those of one array or group are written.
 _METADATA = (".zattrs", ".zarray", ".zmetadata", ".zgroup", "zarr.json")
