@@ -2,7 +2,8 @@
 
 The files are synthetic, and compressed as the Climate Data Store does. They hold 12 daily variables
 on 48 x 125 cells, a third of which are land in irregular patches. The floor is the CPU time to
-inflate the files, plus that to compute the land cells in memory.
+inflate the files, plus that to compute the land cells in memory. All are timed on one thread, since
+two virtual cores may share a real one, and then each counts the time that it waits for the other.
 """
 
 import math
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import dask
 import deflate
 import numpy as np
 import xarray as xr
@@ -23,7 +25,7 @@ import xcompound
 from benchmarks.cubes import YEARS
 from benchmarks.harness import SIZES, Result, Size
 from benchmarks.reading import compressed_chunks
-from xcompound.batch.scheduling import staging
+from xcompound.batch.scheduling import cluster, staging
 from xcompound.chunking import transposing
 from xcompound.chunking.pieces import write_pieces
 from xcompound.kernels import Array
@@ -95,10 +97,12 @@ def against_floor(folder: Path, repeats: int) -> Iterator[Result]:
             deflate.zlib_decompress(chunk, 2 * chunk_bytes)  # a leap year's may be longer
 
     def run() -> None:
-        xcompound.run(NAMES, paths, output, progress=False)
+        with patch.object(cluster, "CPU_COUNT", 1):
+            xcompound.run(NAMES, paths, output, progress=False)
 
     def accessor() -> None:
-        xcompound.open(paths).compound.indices(NAMES).to_zarr(output, consolidated=False)
+        with dask.config.set(num_workers=1):
+            xcompound.open(paths).compound.indices(NAMES).to_zarr(output, consolidated=False)
 
     seconds: dict[str, list[float]] = {"inflating": [], "computing": [], "run": [], "accessor": []}
     scratch = {}
