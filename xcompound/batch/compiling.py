@@ -128,7 +128,8 @@ def _calibration() -> None:
 def _other_copulas() -> None:
     compiled: Any = [name for name, family in FAMILIES.items() if family.kernels]
     method: Any
-    for family, method, names in product(compiled, ("vine", "joint", "kendall"), ("ab", "abc")):
+    calls = ("joint", "ab"), ("kendall", "ab"), ("joint", "abc"), ("kendall", "abc")
+    for family, (method, names) in product(compiled, calls):
         combine(_scores(names), method=method, families=[family])
     combine(_scores("abcd"), method="kendall", families=compiled, vine="d", order="dissmann")
     combine(_scores("ab"), method="kendall", families="empirical")

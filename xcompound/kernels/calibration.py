@@ -65,11 +65,26 @@ def pooled_quantiles(
             if not found[cell]:
                 continue
             ordered = kept[cell, : found[cell]]
-            ordered.sort()
+            _sort(ordered)
             for k, place in enumerate(places[cell]):
                 low, high = ordered[int(place)], ordered[int(np.ceil(place))]
                 out[k, first + cell] = low + (high - low) * (place % 1)
     return out, sizes
+
+
+@kernel
+def _sort(values: Array) -> None:
+    """Sort in place by Shell's method. numba's own sort takes seconds to compile."""
+    gap = values.size
+    while gap > 1:
+        gap = gap // 3 | 1
+        for end in range(gap, values.size):
+            value = values[end]
+            place = end
+            while place >= gap and values[place - gap] > value:
+                values[place] = values[place - gap]
+                place -= gap
+            values[place] = value
 
 
 @kernel

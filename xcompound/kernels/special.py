@@ -110,6 +110,13 @@ def score_of_tail(tail: float) -> float:
 
 
 @inline
+def score_inside(p: float) -> float:
+    """Return Φ⁻¹(p) by `score_of_tail`, for a p that is kept away from 0 and 1."""
+    z = score_of_tail(p if p < 0.5 else 1.0 - p)
+    return -z if p < 0.5 else z
+
+
+@inline
 def score_of_logit(y: float) -> float:
     """Return Φ⁻¹(p) from y = ln(p / (1 - p)), to eleven digits."""
     held = clip(y, -_WIDEST_LOGIT, _WIDEST_LOGIT)
@@ -179,6 +186,4 @@ def add_scores(probabilities: Array, edge: float, total: Array) -> None:
     for i in range(total.shape[0]):
         for j in range(total.shape[1]):
             interleave()
-            p = clip(probabilities[i, j], edge, 1.0 - edge)
-            z = score_of_tail(p if p < 0.5 else 1.0 - p)
-            total[i, j] += -z if p < 0.5 else z
+            total[i, j] += score_inside(clip(probabilities[i, j], edge, 1.0 - edge))

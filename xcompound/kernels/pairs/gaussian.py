@@ -11,14 +11,14 @@ from xcompound.kernels.multinormal import bivariate_at
 from xcompound.kernels.pairs.grids import Two, on_grid
 from xcompound.kernels.pairs.loops import Elementwise
 from xcompound.kernels.pairs.search import Derivatives, Features, Likelihood, LogDensity, evaluation
-from xcompound.kernels.special import normal_cdf, normal_score
+from xcompound.kernels.special import normal_cdf, score_inside
 
 LOWEST, HIGHEST = -0.999999, 0.999999
 
 
 @inline
 def _feature(u: float) -> float:
-    return normal_score(u, 1.0 - u)
+    return score_inside(u)
 
 
 def correlation(tau: Array) -> Array:
