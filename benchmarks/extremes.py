@@ -1,4 +1,4 @@
-"""Max-stable fits: against the same likelihood in numpy and scipy, and on thousands of cells."""
+"""Models of extremes: max-stable fits against numpy and scipy, and each model on many sites."""
 
 import time
 import tracemalloc
@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from benchmarks.harness import Result, Size, best_time, race
-from calibration.extremes import max_stable_maxima, members
+from calibration.extremes import max_stable_maxima, members, sample
 from xcompound import extremes
 from xcompound.kernels import Array
 
@@ -53,6 +53,28 @@ def measure(size: Size) -> Iterator[Result]:
     start = time.perf_counter()
     extremes.simulate(found, 500)
     yield Result(f"500 exact events at {cells} cells", time.perf_counter() - start, "s")
+    yield from _copulas(size)
+
+
+def _copulas(size: Size) -> Iterator[Result]:
+    """Fit and simulate the factor copula and the skew-t, on sites that share one normal factor."""
+    cells, stations = (40, 4) if size.name == "quick" else (4000, 100)
+    noise = np.random.default_rng(0).standard_normal((_YEARS, cells + 1))
+    maxima = sample(0.8 * noise[:, :1] + 0.6 * noise[:, 1:])
+    fit = partial(extremes.factor_copula, model="gaussian")
+    tracemalloc.start()
+    fitted = fit(maxima)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert abs(fitted.parameter.mean() - 0.8) < 0.1
+    short, long = (best_time(partial(fit, maxima[:, :count]), 1) for count in (cells // 2, cells))
+    yield Result(f"factor copula of {cells} cells and {_YEARS} years", long, "s")
+    yield Result("the factor copula's peak of arrays", peak / 1e6, "MB", 200, at_most=True)
+    yield Result("its time over that of half as many", long / short, "times", 2.5, at_most=True)
+    drawing = best_time(partial(extremes.simulate, fitted, 1000), 1)
+    yield Result(f"1000 of its events at {cells} cells", drawing, "s")
+    skew_t = best_time(partial(extremes.skew_t, maxima[:, :stations]), 1)
+    yield Result(f"skew-t fit of {stations} sites and {_YEARS} years", skew_t, "s")
 
 
 def _grid(cells: int) -> xr.DataArray:

@@ -196,6 +196,10 @@ def maxima(record):
     return (years.max() if record.attrs["side"] > 0 else years.min(),)
 
 
+def four_maxima(record):
+    return (maxima(record)[0].isel(lat=[0, 1], lon=[0, 1]),)
+
+
 def two_maxima(record):
     return (maxima(record)[0].isel(lat=[0], lon=[0, 1]),)
 
@@ -376,6 +380,8 @@ CASES = [
     _spatial("extremes.heffernan_tawn", answer="location", quantile=0.7, **_SITES),
     _spatial("extremes.multivariate_pareto", answer="chi", quantile=0.7, **_SITES),
     _spatial("extremes.fisher_copula", answer="chi", nu=10, **_SITES),
+    _spatial("extremes.skew_t", two_maxima, "correlation", nu=10, **_SITES),
+    _spatial("extremes.factor_copula", four_maxima, "parameter", model="gaussian", **_SITES),
     _spatial("extremes.chi", quantiles=[0.8, 0.9], **_SITES),
     _spatial("extremes.extremal_coefficient", maxima, "extremal_coefficient", bins=3, **_SITES),
     _spatial("extremes.compare", max_stable_fits, "clic"),

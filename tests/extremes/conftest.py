@@ -16,6 +16,8 @@ MODELS = {
     "heffernan_tawn": (4, stats.laplace()),
     "multivariate_pareto": (4, stats.pareto(1)),
     "fisher_copula": (3, stats.uniform()),
+    "skew_t": (2, stats.uniform()),
+    "factor_copula": (3, stats.uniform()),
 }
 
 

@@ -1,4 +1,4 @@
-"""What all five models share: batches, grids, tails, margins, statuses and warnings."""
+"""What all the models share: batches, grids, tails, margins, statuses and warnings."""
 
 import numpy as np
 import pandas as pd

@@ -27,7 +27,9 @@ def test_the_far_tail_is_the_fitted_distribution(fit):
         assert stats.kstest(beyond, stats.genpareto(shape, location, scale).cdf).pvalue > 0.01
 
 
-@pytest.mark.parametrize("name", ["max_stable", "multivariate_pareto", "fisher_copula"])
+@pytest.mark.parametrize(
+    "name", ["max_stable", "multivariate_pareto", "fisher_copula", "skew_t", "factor_copula"]
+)
 def test_selected_sites_keep_their_dependence(storms, name):
     fit, chosen = getattr(extremes, name)(storms(300, 4)), ["D", "A", "B"]
     whole = extremes.simulate(fit, 20_000).sel(site=chosen)
@@ -52,6 +54,7 @@ def test_what_is_not_a_whole_fit_is_refused(storms):
         (fit.isel(site=0), "lost the dimension"),
         (fit.isel(given=[0]), "lacks some of its sites"),
         (fit.assign_attrs(xcompound_extremes_format=3), "Upgrade"),
+        (fit.assign_attrs(method="a_later_model"), "Upgrade"),
     ):
         with pytest.raises(FitError, match=words):
             extremes.simulate(broken, 10)

@@ -1,10 +1,11 @@
 """The fits of extremes that an earlier release stored still open whole.
 
-Each archive holds a fit of each model to 150 years of synthetic levels.
+Each archive holds fits of several models to 150 years of synthetic levels.
 """
 
 import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,14 @@ import xarray as xr
 from xcompound import extremes
 
 ARCHIVES = sorted(Path(__file__).parent.glob("extremes/*.zip"))
-MODELS = ["bivariate_gev", "fisher_copula", "heffernan_tawn", "max_stable", "multivariate_pareto"]
+FITS = [
+    pytest.param(archive, file.stem, id=f"{file.stem}-{archive.stem}")
+    for archive in ARCHIVES
+    for file in zipfile.Path(archive).iterdir()
+]
 
 
-@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.stem)
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(("archive", "name"), FITS)
 def test_a_stored_fit_answers_as_a_new_fit_of_its_sample(archive, name, tmp_path):
     shutil.unpack_archive(archive, tmp_path)
     stored = xr.load_dataset(tmp_path / f"{name}.nc")

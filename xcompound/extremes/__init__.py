@@ -5,9 +5,11 @@ from xcompound.extremes.diagnostics.madogram import extremal_coefficient
 from xcompound.extremes.diagnostics.tail_dependence import chi
 from xcompound.extremes.models.bivariate import bivariate_gev
 from xcompound.extremes.models.conditional import heffernan_tawn
+from xcompound.extremes.models.factor import factor_copula
 from xcompound.extremes.models.fisher import fisher_copula
 from xcompound.extremes.models.max_stable import max_stable
 from xcompound.extremes.models.pareto import multivariate_pareto
+from xcompound.extremes.models.skew import skew_t
 from xcompound.extremes.questions import widespread_probability, widespread_return_period
 from xcompound.extremes.simulation import simulate
 from xcompound.signatures import name_types_of
@@ -17,11 +19,13 @@ __all__ = [
     "chi",
     "compare",
     "extremal_coefficient",
+    "factor_copula",
     "fisher_copula",
     "heffernan_tawn",
     "max_stable",
     "multivariate_pareto",
     "simulate",
+    "skew_t",
     "widespread_probability",
     "widespread_return_period",
 ]

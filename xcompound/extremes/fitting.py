@@ -121,7 +121,8 @@ def _check_site_count(model: Model, sites: int, most: float, which: str) -> None
     if sites > most:
         raise InputError(
             f"{model.name} has parameters for each pair of sites, and takes at most {most} sites "
-            f"{which}, but found {sites}. Select or coarsen them, or use max_stable."
+            f"{which}, but found {sites}. Select or coarsen them, or use max_stable or "
+            "factor_copula."
         )
 
 

@@ -196,3 +196,16 @@ class Ranks(Margins):
             extrapolated = (1 - below < tail_share) & np.isfinite(threshold)
             events[:, site] = np.where(extrapolated, in_tail, in_body)
         return events
+
+
+class CentredRanks(Ranks):
+    """Margins whose probabilities are (rank − ½) / n.
+
+    Ranks over n + 1 have too little spread, which a likelihood takes for closer dependence.
+    """
+
+    def standard(self, values: Array, parameters: Columns) -> Array:
+        """Put each value in the middle of its own share of the probability."""
+        size, _, _ = extent(values)
+        ranks = probabilities(values, self.ties) * (size + 1)
+        return SCALES[self.scale].quantile((ranks - 0.5) / size)

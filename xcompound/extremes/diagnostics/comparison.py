@@ -11,6 +11,9 @@ from xcompound.extremes.format import GIVEN, check_whole, read_settings
 
 Fits: TypeAlias = xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset]
 
+# The names of the models that have degrees of freedom, and of their limits at infinitely many.
+_NAMES_BY_NU = {"fisher_copula": ("fisher", "chi-square"), "skew_t": ("skew-t", "skew-normal")}
+
 
 def compare(fits: Fits) -> xr.Dataset:
     """Compare fits by the composite likelihood information criterion (Varin and Vidoni 2005).
@@ -111,7 +114,8 @@ def named_fits(fits: Fits) -> dict[str, xr.Dataset]:
 def _model_name(fit: xr.Dataset) -> str:
     options = read_settings(fit).options
     if "nu" in options:
-        return "chi-square" if options["nu"] and np.isinf(fit["nu"]).all() else "fisher"
+        name, limit = _NAMES_BY_NU[fit.attrs["method"]]
+        return limit if options["nu"] and np.isinf(fit["nu"]).all() else name
     switches = [key for key in ("nugget", "constrain") if options.get(key)]
     return ", ".join([options.get("model", fit.attrs["method"]), *switches])
 

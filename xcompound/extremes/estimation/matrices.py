@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import squareform
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from xcompound.kernels import Array
 
@@ -19,6 +19,16 @@ def symmetric_matrix(pairs: Array, diagonal: float = np.nan) -> Array:
     matrix = squareform(pairs, checks=False)
     np.fill_diagonal(matrix, diagonal)
     return matrix
+
+
+def normal_scores(uniform: Array) -> Array:
+    """Return the normal scores of (step, site) values, scaled so that each site's have length 1.
+
+    A missing value gets 0. Their products are correlations, which gaps draw towards 0.
+    """
+    scores = ndtri(uniform)
+    scores = np.nan_to_num(scores - np.nanmean(scores, axis=0))
+    return scores / np.linalg.norm(scores, axis=0)
 
 
 def principal_axes(covariance: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
