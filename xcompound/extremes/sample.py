@@ -26,6 +26,7 @@ from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent, is_constant
 from xcompound.margins.status import fit_status
+from xcompound.progress import Tracked
 
 Dims: TypeAlias = str | Sequence[str]
 
@@ -178,7 +179,7 @@ def known_rate(rates: float | xr.Variable, otherwise: float | None = None) -> fl
 def _summarize_tile(
     function: Callable[[Array], Columns], outputs: Mapping[str, Output], tile: Tile
 ) -> None:
-    for cell in tile.cells:
+    for cell in Tracked(tile.cells):
         values = tile.inputs[0][cell]
         values = np.ascontiguousarray(values.reshape(len(values), -1), float)
         if np.isinf(values).any():

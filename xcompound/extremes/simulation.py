@@ -27,6 +27,7 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import Places
 from xcompound.inputs.units import linear_map, route_of
 from xcompound.kernels import Array
+from xcompound.progress import Tracked
 from xcompound.warning import WarnOnce, collecting
 
 # Attributes of an event set: the dimensions of its sites, and the length of the fitted record.
@@ -137,7 +138,7 @@ class _Simulator:
     warn: WarnOnce = field(default_factory=lambda: WarnOnce("extremes: events"))
 
     def __call__(self, tile: Tile) -> None:
-        for cell in tile.cells:
+        for cell in Tracked(tile.cells):
             data, batch_number, *stored = (array[cell] for array in tile.inputs)
             estimates = dict(zip(self.ranks, stored, strict=True))
             events = tile.outputs["events"][cell].reshape(-1, data[0].size)

@@ -32,6 +32,7 @@ from xcompound.outlooks.replay import (
     stacked,
     truth,
 )
+from xcompound.progress import Tracked
 
 _CANDIDATES = np.arange(1, 101) / 100
 _ROUNDING = 1e-6
@@ -169,7 +170,7 @@ class _Search:
 
     def __call__(self, tile: Tile) -> None:
         ends = np.cumsum([issues.starts.size for issues in self.replay.groups])[:-1]
-        for place in tile.cells:
+        for place in Tracked(tile.cells):
             probability, balanced, area = (series[..., [place]] for series in tile.inputs)
             outcome = np.where(np.isnan(area), np.nan, area >= self.share - _ROUNDING)
             by_group = (np.split(series, ends, axis=-2) for series in (balanced, outcome))

@@ -24,6 +24,7 @@ from xcompound.margins.model import MarginModel
 from xcompound.probability.generators.record import POOLED_DAYS
 from xcompound.probability.generators.simulation import MAX_VALUES, SAMPLE, check_room
 from xcompound.probability.records import names_of
+from xcompound.progress import Tracked
 from xcompound.slots.layout import Layout, Sampling, Window
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -124,7 +125,7 @@ class _Randomizer:
     def _fill_tile(self, tile: Tile) -> None:
         phasors = self._random_phasors()
         with np.errstate(all="ignore"):  # slots without spread
-            for cell in tile.cells:
+            for cell in Tracked(tile.cells):
                 values = tile.inputs[0][cell].astype(float)
                 tile.outputs["surrogates"][cell] = self._surrogates(values, phasors)
 
