@@ -9,6 +9,7 @@ import pytest
 import shapely
 import xarray as xr
 from click.testing import CliRunner
+from matplotlib import pyplot as plt
 
 import xcompound
 from xcompound.cli import main
@@ -65,6 +66,12 @@ def test_a_point_gets_sentences_a_figure_and_its_numbers(months):
 def test_a_grid_gets_a_map():
     assert invoke("grid.nc") == "Wrote rarity_2018.png"
     assert Path("rarity_2018.png").exists()
+
+
+def test_each_of_several_climates_gets_a_map():
+    invoke("grid.nc --then 1.2 --bootstrap 0 -o two.png")
+    height, width, _ = plt.imread("two.png").shape
+    assert width > 1.5 * height
 
 
 def test_a_box_and_each_region_of_a_file_get_sentences(months):

@@ -78,7 +78,8 @@ def _answer_paragraph(part: xr.Dataset) -> str:
         sentences.append(f"the {part['statistic'].item()} {verb} {value}.")
     opening = "that" if name == JOINT else "That"
     now = f"{opening} {how_often(part['return_period'].sel(climate=NOW))}"
-    if "probability_ratio" not in part:
+    is_impossible = np.isinf(estimate(part["return_period"]).sel(climate=NOW))
+    if "probability_ratio" not in part or is_impossible:  # which has no ratio worth quoting
         sentences.append(f"{now}.")
     elif THEN not in part.dims:
         sentences += [f"{now} now,", *_against_then(part)]
