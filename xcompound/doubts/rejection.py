@@ -16,11 +16,13 @@ _FALSE_ALARM = 0.001  # of the count of rejections, in a whole call
 _MOST_WAITING = 100  # places, up to which an answer waits for the tests
 
 
-def rejection_doubt(p_values: Array, subjects: Sequence[str | None], places: int) -> str | None:
+def rejection_doubt(
+    p_values: Array, subjects: Sequence[str | None], places: int, chance: float = LEVEL
+) -> str | None:
     """Say which subjects' fits are rejected, from (place, subject) p-values of so many places.
 
-    One place is judged by its own test. Among many, 5% are rejected by chance, so one must stand
-    out from them all (Bonferroni), or the count must be beyond chance.
+    One place is judged by its own test. Among many, a share is rejected by `chance`, so one must
+    stand out from them all (Bonferroni), or the count must be beyond chance.
     """
     rejected = []
     for subject, column in zip(subjects, p_values.T, strict=True):
@@ -28,7 +30,7 @@ def rejection_doubt(p_values: Array, subjects: Sequence[str | None], places: int
         count = np.count_nonzero(tested <= _AT_LEVEL)
         if subject is None or not count:
             continue
-        too_many = bdtrc(count - 1, tested.size, LEVEL) * places / column.size < _FALSE_ALARM
+        too_many = bdtrc(count - 1, tested.size, chance) * places / column.size < _FALSE_ALARM
         if places == 1:
             rejected.append(f"{subject} (p = {tested[0]:.2g})")
         elif too_many or tested.min() * places <= _AT_LEVEL:
@@ -45,12 +47,13 @@ class Rejections:
     subjects: Sequence[str | None]
     places: int
     remedy: str
+    chance: float = LEVEL
     warn: WarnOnce = field(default_factory=lambda: WarnOnce("rejected fit"))
 
     def __call__(self, p_values: Array) -> Array:
         """Judge p-values whose last axis is the subjects, and pass them on."""
         by_place = np.reshape(p_values, (-1, len(self.subjects)))
-        if doubt := rejection_doubt(by_place, self.subjects, self.places):
+        if doubt := rejection_doubt(by_place, self.subjects, self.places, self.chance):
             self.warn(f"{doubt} {self.remedy}")
         return p_values
 

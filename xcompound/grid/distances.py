@@ -92,6 +92,15 @@ class Places(NamedTuple):
         return bool(np.nansum(errors) < _DISTORTION * distances[~np.isnan(errors)].sum())
 
 
+def positioned(cells: xr.DataArray) -> xr.DataArray:
+    """Keep only the dimensions along which the cells' positions change, and no other cells."""
+    axes = find_positions(cells) or _projected(cells) or []
+    moving = {
+        dim for axis in axes for dim in axis.dims if not axis.isel({dim: 0}).broadcast_equals(axis)
+    }
+    return cells.isel({dim: 0 for dim in cells.dims if dim not in moving})
+
+
 def _kilometres(axis: xr.Variable) -> float | None:
     """Return the length of an axis's unit, which is 1 if it has none."""
     metres = metres_in(str(axis.attrs.get("units") or "km"))

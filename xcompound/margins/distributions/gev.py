@@ -14,7 +14,8 @@ def _decay(shape: Array, base: int) -> Array:
     return np.log(base) * exprel(-np.log(base) * shape)
 
 
-def _matching(mean: Array, spread: Array, skewness: Array) -> tuple[Array, Array, Array]:
+def from_lmoments(mean: Array, spread: Array, skewness: Array) -> tuple[Array, Array, Array]:
+    """Return the location, scale and shape that have this mean, L-scale and L-skewness."""
     shape = solve(lambda k: 2 * _decay(k, 3) / _decay(k, 2) - 3, skewness, -1, 35)
     scale = spread / (_decay(shape, 2) * gamma(1 + shape))
     shift = np.where(np.abs(shape) < 1e-8, np.euler_gamma, (1 - gamma(1 + shape)) / shape)
@@ -29,4 +30,6 @@ def _inverse(scores: Array, parameters: Array) -> Array:
     return shaped.from_reduced(-np.log(-log_ndtr(scores)), parameters)
 
 
-GEV = Margin(shaped.PARAMETERS, shaped.estimators(likelihood.GUMBEL, _matching), _scores, _inverse)
+GEV = Margin(
+    shaped.PARAMETERS, shaped.estimators(likelihood.GUMBEL, from_lmoments), _scores, _inverse
+)

@@ -28,7 +28,7 @@ SLOPES = {
 }
 _SHAPED = {"gev": GEV, "pareto": PARETO}
 _CORRECTIONS = 3  # of each draw of a GEV or Pareto distribution's parameters
-_FEWEST_BESIDE_MASS = 6
+FEWEST_BESIDE_MASS = 6
 _NODES = np.linspace(-6, 6, 241)  # the normal scores at which a gamma quantile is tabulated
 
 
@@ -55,7 +55,7 @@ class MovingFit(NamedTuple):
 
     def status(self, values: Array, size: Array) -> Array:
         """Return the status of this fit to `values`. `size` also counts those at a point mass."""
-        return status_beside_mass(values, size, ~np.isnan(self.loglik), _FEWEST_BESIDE_MASS)
+        return status_beside_mass(values, size, ~np.isnan(self.loglik), FEWEST_BESIDE_MASS)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from xcompound.aliases import also_takes
 from xcompound.calendars.years import is_yearly, with_dates
 from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
 from xcompound.doubts.extrapolation import FarPeriods
-from xcompound.doubts.rejection import Rejections
-from xcompound.errors import InputError, SettingError, check_count
+from xcompound.doubts.rejection import LEVEL, Rejections
+from xcompound.errors import InputError, SettingError, check_count, check_switch
 from xcompound.fits.status import STATUS
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.tails import Tail, recorded_tail, tail_of_extremes, tail_sign
@@ -31,6 +31,11 @@ from xcompound.probability.analyses.moving_levels import (
     with_covariates,
     with_slopes_by_name,
 )
+from xcompound.probability.analyses.shared_levels import (
+    REJECTED_BY_CHANCE,
+    SharedSummary,
+    with_hierarchy,
+)
 from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.conditions import Term, check_names
 from xcompound.probability.estimator import RESULT
@@ -45,6 +50,8 @@ from xcompound.probability.tables import (
     check_table_tails,
     tail_of_column,
 )
+
+AnySummary: TypeAlias = Summary | MovingSummary | SharedSummary
 
 _IN_DATA_UNITS = ("location", "scale", "point_mass", "location_slope")
 
@@ -69,6 +76,7 @@ def frequency_analysis(
     covariate: Covariates | None = None,
     varying: VaryingOrScale | None = None,
     at: Climate | Sequence[Climate] | None = None,
+    hierarchical: bool = False,
 ) -> xr.Dataset:
     """Fit an extreme value distribution, test it, and give return levels (Brunner 2023).
 
@@ -112,6 +120,12 @@ def frequency_analysis(
         The covariate's values at which to give levels and periods. By default those of the first
         and the last year. Of several covariates, ``{"gmst": [0, 1.2], "nino34": 0}`` or a list of
         dicts sets those that it names, and holds the others at the last year.
+    hierarchical : bool
+        Whether neighbouring cells or stations share the parameters of their annual maxima, through
+        a spatial prior whose strength is estimated (Hrafnkelsson et al. 2021). A cell's answer then
+        depends on which others are given, though not on the chunks. Dimensions along which the
+        positions do not change, such as members, are fitted apart. `varying` can be "location" or
+        "proportional", and `bootstrap` draws from the posterior.
 
     Returns
     -------
@@ -131,6 +145,9 @@ def frequency_analysis(
         bounded tail, the status says so. Several covariates have their slopes along
         ``covariate_name``. ``covariate`` then has text for labels, and ``climate_covariate`` has
         their values.
+
+        A hierarchical fit has no likelihood, and its tests are of each place's own fit. ``at_edge``
+        is 1 where a place stands out from its neighbours, which warns.
 
     Examples
     --------
@@ -163,26 +180,30 @@ def frequency_analysis(
     )
     method = "block maxima" if threshold is None else f"peaks over the threshold {threshold:g}"
     attrs = {"method": method, "dist": extremes.dist, "tail": tail, **record.attrs()}
-    summary: Summary | MovingSummary = Summary(extremes, simulations, seed)
+    separate: Summary | MovingSummary = Summary(extremes, simulations, seed)
     climates = []
     if covariate is not None:
         extremes = MovingExtremes.of(extremes, varying)
         attrs["varying"] = extremes.varying
         record, asked = with_covariates(record, covariate, at)
-        summary = MovingSummary(extremes, len(asked), simulations, seed)
+        separate = MovingSummary(extremes, len(asked), simulations, seed)
         climates = [(values, 0) for values in asked]
     elif varying is not None or at is not None:
         raise SettingError("varying= and at= are about a covariate. Pass covariate=, or drop them.")
+    summary: AnySummary = separate
+    if check_switch("hierarchical", hierarchical):
+        record, summary, shared_dims = with_hierarchy(record, separate)
+        attrs |= shared_dims
     units = _units(record.arrays[0])
     # The fit counts all of a table's years, but a place may have data in only a share of them.
     return_levels = resampling.evaluate(
-        Levels(extremes), record, [(periods / record.searched, 0), *climates]
+        Levels(summary.extremes), record, [(periods / record.searched, 0), *climates]
     )
     return_levels = return_levels.assign_attrs(long_name="return level", **units)
     result = return_levels.to_dataset(name="return_level")
     if asked_levels is not None:
         table_periods = resampling.evaluate(
-            Periods(extremes, far), record, [(asked_levels, 0), *climates]
+            Periods(summary.extremes, far), record, [(asked_levels, 0), *climates]
         )
         result["return_period"] = (table_periods * record.searched).assign_attrs(
             table_periods.attrs, long_name="return period", units="year"
@@ -192,7 +213,8 @@ def frequency_analysis(
     if not simulations:
         return result
     remedy = "Fit another season or threshold=, or let the fit follow a covariate=."
-    rejections = Rejections(["the extremes"], extremes.check.cells, remedy)
+    chance = REJECTED_BY_CHANCE if hierarchical else LEVEL
+    rejections = Rejections(["the extremes"], extremes.check.cells, remedy, chance)
     return rejections.checked(result, "anderson_darling_p_value")
 
 
@@ -245,9 +267,7 @@ def _check_question(
     return far
 
 
-def _fields(
-    summary: Summary | MovingSummary, record: SampledRecord, sign: int
-) -> dict[str, xr.DataArray]:
+def _fields(summary: AnySummary, record: SampledRecord, sign: int) -> dict[str, xr.DataArray]:
     """Return the fit's parameters and tests by name."""
     stacked = evaluate(summary, record, [])
     units = _units(record.arrays[0])

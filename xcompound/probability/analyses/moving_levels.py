@@ -31,7 +31,7 @@ from xcompound.probability.models.extremes import Extremes, ExtremeSample, Mixtu
 from xcompound.probability.records import SampledRecord
 from xcompound.probability.resample import Resample, resampled
 
-_LIKELIHOOD = {
+LIKELIHOOD = {
     "loglik": "log-likelihood",
     "likelihood_ratio_statistic": "twice the gain in log-likelihood over no change",
     "likelihood_ratio_p_value": "p-value of the likelihood-ratio test against no change",
@@ -79,7 +79,7 @@ def _slope_key(slope: str, place: int) -> str:
 class MovingExtremes(Extremes):
     """Extremes of a record whose further variables are the covariates."""
 
-    varying: VaryingOrScale
+    varying: VaryingOrScale | None
 
     @classmethod
     def of(cls, extremes: Extremes, varying: VaryingOrScale | None) -> "MovingExtremes":
@@ -165,7 +165,7 @@ class MovingSummary(Estimator):
             for slope, long_name in compress(SLOPES.items(), self.extremes.margin.slopes)
             for place in range(self.covariates)
         }
-        return FIELDS | at_zero | slopes | _LIKELIHOOD
+        return FIELDS | at_zero | slopes | LIKELIHOOD
 
     @property
     def results(self) -> int:

@@ -1,0 +1,1 @@
+"""A hierarchical model of maxima, in which neighbouring places share their GEV parameters."""
