@@ -19,6 +19,7 @@ NAMES = (
     "margins",
     "copulas",
     "probability",
+    "hierarchical",
     "rarity",
     "extremes",
     "events",

@@ -342,6 +342,13 @@ CASES = [
         at=[1.0],
         **_LEVELS,
     ),
+    _spatial(
+        "probability.frequency_analysis by a hierarchy",
+        answer="return_period",
+        tail="lower",
+        hierarchical=True,
+        **_LEVELS,
+    ),
     _indices(
         "probability.frequency_analysis of peaks",
         table,
@@ -364,6 +371,15 @@ CASES = [
     ),
     _indices(
         "attribution.rarity by a GEV", whole, year=2015, low="first", window=1, simulations=39
+    ),
+    _spatial(
+        "attribution.rarity by a hierarchy",
+        whole,
+        year=2015,
+        low="first",
+        window=1,
+        simulations=0,
+        hierarchical=True,
     ),
     Case("probability.simulate", records.indices, whole, {"size": 200}, random=True),
     Case("probability.phase_randomize", records.indices, first, {"size": 2}, random=True),
@@ -471,6 +487,9 @@ WITHOUT_A_CASE = {
 
 # (case, check): why the check does not hold.
 EXEMPT = {
+    ("probability.frequency_analysis by a hierarchy", "rejected_fit"): "Refused: it has one cell.",
+    ("attribution.rarity by a hierarchy", "region"): "Refused: a mean has no neighbours.",
+    ("attribution.rarity by a hierarchy", "rarer"): "The event is fitted, and lengthens the tail.",
     ("projections.global_warming", "gaps_in_cells"): "Refused: a part of the globe is not global.",
     ("projections.global_warming", "absent_steps"): "Refused: the baseline needs whole years.",
     ("open", "one_map"): "It gives a lone date its dimension, so that files can be joined.",

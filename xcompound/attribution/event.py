@@ -8,6 +8,7 @@ import numpy as np
 
 from xcompound.attribution import constancy
 from xcompound.attribution.constancy import DEPENDENCE_P_VALUE, SPREAD_P_VALUE
+from xcompound.attribution.hierarchy import SharedHazard
 from xcompound.attribution.intervals import confidence_limits
 from xcompound.attribution.joint import JointFit, with_joint
 from xcompound.attribution.variables import pair_names
@@ -31,21 +32,25 @@ class Cells:
     """A batch's values by (variable, row, lane), and its covariates by (covariate, row, lane).
 
     A row is a year, or one member's year. `climates` has the covariates now, and perhaps then.
-    `given` has the periods or the values that define the event, if any do.
+    `given` has the periods or the values that define the event, if any do. `posteriors` has a table
+    for each hazard that is shared between neighbours.
     """
 
     series: Array
     covariates: Array
     climates: Array
     given: Array
+    posteriors: Sequence[Array]
 
     @classmethod
     def of(cls, inputs: Sequence[Array], variables: int, cells: Array) -> "Cells":
         """Take cells out of a tile's inputs, which come in the order of the fields."""
         arrays = [np.ascontiguousarray(np.moveaxis(array[cells], 0, -1), float) for array in inputs]
-        covariates, climates, *given = arrays[variables:]
+        covariates, climates, *further = arrays[variables:]
+        given = np.array([array for array in further if array.ndim == 1])
+        posteriors = [array for array in further if array.ndim == 2]
         series = np.reshape(arrays[:variables], (variables, -1, cells.size))
-        return cls(series, covariates.reshape(-1, *series.shape[1:]), climates, np.array(given))
+        return cls(series, covariates.reshape(-1, *series.shape[1:]), climates, given, posteriors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +135,8 @@ class Event:
     def _fit_margin(self, hazard: Hazard, series: Array, fitted: Array, cells: Cells) -> HazardFit:
         """Fit the chosen years, and the event's too where they alone would make it impossible."""
         sample = np.where(fitted[:, None], series, np.nan)
+        if isinstance(hazard, SharedHazard):
+            return hazard.shared_fit(sample, cells.covariates, cells.posteriors[hazard.number])
         margin = hazard.fit(sample, cells.covariates)
         if self.given_by:
             return margin

@@ -13,6 +13,7 @@ from xcompound.attribution.climates import Comparison, given_on_cells
 from xcompound.attribution.dependence import GAUSSIAN
 from xcompound.attribution.doubts import climate_doubt, tested_subjects
 from xcompound.attribution.event import Event
+from xcompound.attribution.hierarchy import check_hierarchy, shared_hazards
 from xcompound.attribution.regions import over_regions, region_name
 from xcompound.attribution.results import CLIMATE, OF
 from xcompound.attribution.sample import (
@@ -34,11 +35,19 @@ from xcompound.chunking.tiles import Output
 from xcompound.copulas.families import Selection, parse_families
 from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
 from xcompound.doubts.rejection import Rejections
-from xcompound.errors import InputError, SettingError, check_choice, check_count, listing
+from xcompound.errors import (
+    InputError,
+    SettingError,
+    check_choice,
+    check_count,
+    check_switch,
+    listing,
+)
 from xcompound.grid.crs import with_crs
 from xcompound.grid.polygons import Region
 from xcompound.inputs.covariate_sets import COVARIATE_NAME, Climate, Covariates
 from xcompound.inputs.weather import Weather
+from xcompound.margins.hierarchical.model import POSTERIOR
 from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.methods import check_kind
 from xcompound.probability.bootstrap import INTERVAL, Bootstrap
@@ -76,6 +85,7 @@ def rarity(
     bootstrap: int = 0,
     confidence: float = 0.9,
     seed: int = 0,
+    hierarchical: bool = False,
 ) -> xr.Dataset:
     """Say how rare one year's season was, and how much likelier it has become (Philip et al. 2020).
 
@@ -157,6 +167,10 @@ def rarity(
         "upper". Each takes the margins' parameters from their sampling uncertainty (Weerahandi
         1993), and the copula from a resample of the years, so the interval allows for the choice
         of family. By default none.
+    hierarchical : bool
+        Whether neighbouring cells share the parameters of each variable that has a GEV
+        distribution, as in `frequency_analysis`. Other variables and the copula are fitted cell by
+        cell. A cell's answer then depends on which others are given.
 
     Returns
     -------
@@ -221,6 +235,9 @@ def rarity(
         )
     ]
     series = [variable.series for variable in variables]
+    hazards = [variable.hazard for variable in variables]
+    if check_switch("hierarchical", hierarchical):
+        check_hierarchy(hazards, region, leaves_out_event=include_event is False and not given_by)
 
     if season is None and not yearly:
         season = season_of(series)
@@ -269,10 +286,16 @@ def rarity(
     places = math.prod(size for dim, size in sizes.items() if dim not in _core_dims(form))
     rows_a_year = math.prod(members.values())
     event_rows = np.flatnonzero(seasons.years.repeat(rows_a_year) == year)
+    shared_dims: dict[str, str] = {}
+    posteriors: list[xr.DataArray] = []
+    if hierarchical:
+        hazards, posteriors, shared_dims = shared_hazards(
+            hazards, inputs[: len(names) + 1], fitted, list(form.sample_sizes)
+        )
 
     event = Event(
         names=names,
-        hazards=[variable.hazard for variable in variables],
+        hazards=hazards,
         has_percent=[variable.has_percent for variable in variables],
         selection=selection,
         changing_dependence=dependence == "changing",
@@ -284,7 +307,9 @@ def rarity(
         simulations=check_count("simulations", simulations, 0),
         check=ExtremesCheck(places * sizes[CLIMATE] * len(names), Limit()),
     )
-    fields = _evaluate(event, inputs, form) | (comparison.fields() if moving else {})
+    fields = _evaluate(event, [*inputs, *posteriors], form) | (
+        comparison.fields() if moving else {}
+    )
     labels = results.coordinates(variables, seasons, form, resampled=bootstrap > 0)
     if taken := {*cells.coords, *yearly_values[0].dims} & {*fields, *labels} - {YEAR}:
         raise InputError(f"The result needs the name {listing(taken)} for itself. Rename yours.")
@@ -293,6 +318,7 @@ def rarity(
         "season": season_name(season),
         "baseline": f"{first}-{last}",
         "event": f"given by its {given_by}" if given_by else "observed",
+        **shared_dims,
     }
     if members:
         attrs["sample_dims"] = " ".join(members)
@@ -353,7 +379,7 @@ def _given_by(return_periods: Any, values: Any) -> Literal["return periods", "va
 
 def _core_dims(form: results.Form) -> list[str]:
     """Return the dimensions of the inputs that are not cells, in the order that `Event` takes."""
-    return [COVARIATE_NAME, *form.sample_sizes, CLIMATE]
+    return [COVARIATE_NAME, *form.sample_sizes, CLIMATE, POSTERIOR]
 
 
 def _evaluate(event: Event, inputs: Sequence[xr.DataArray], form: results.Form) -> dict[str, Any]:

@@ -177,7 +177,8 @@ class _BatchFitter:
         used = _usable_sites(site_status)
         _check_site_count(self.model, used.size, self.model.most_sites, "with values")
         values = values.take(used, axis=1)
-        parameters = self.margins.fit(values)
+        places = self.places.select(used) if self.places else None
+        parameters = self.margins.among(places).fit(values)
         standard = self.margins.standard(values, parameters)
         enough = self.model.informative(standard).sum(axis=0) >= FEWEST_VALUES
         if not enough.all():
@@ -187,8 +188,8 @@ class _BatchFitter:
             values = values.compress(enough, axis=1)
             standard = standard.compress(enough, axis=1)
             parameters = {name: parameter[enough] for name, parameter in parameters.items()}
-        places = self.places.select(used) if self.places else None
-        return Observations(values, standard, self.margins, parameters, places), used
+            places = self.places.select(used) if self.places else None
+        return Observations(values, standard, self.margins.among(places), parameters, places), used
 
     def _warn_of_doubts(self, observed: Observations, estimates: Columns, left_out: int) -> None:
         if left_out:
@@ -199,7 +200,8 @@ class _BatchFitter:
         uniform = SCALES[self.model.scale].below(observed.standard)
         doubts = {"doubt": self.model.doubt(estimates), "trend": trend_doubt(uniform, self.batches)}
         if isinstance(self.margins, Maxima):
-            doubts["margins"] = gev_doubt(uniform)
+            tested = self.margins.tested(observed.values, observed.standard)
+            doubts["margins"] = gev_doubt(SCALES[self.model.scale].below(tested))
         if self.margins.family:
             informative = self.model.informative(observed.standard)
             doubts["ties"] = ties_doubt(np.where(informative, observed.values, np.nan), self.limit)

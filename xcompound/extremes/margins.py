@@ -6,7 +6,7 @@ heavy tail, which is the reverse of the sign in `xcompound.margins`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -14,11 +14,15 @@ from scipy.stats import rankdata
 
 from xcompound.chunking.cells import Columns
 from xcompound.errors import InputError
+from xcompound.grid.distances import Places
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent
 from xcompound.margins import margin
 from xcompound.margins.distributions import pareto, shaped
 from xcompound.margins.distributions.gev import GEV
+from xcompound.margins.hierarchical.model import edge_doubt
+from xcompound.margins.hierarchical.posterior import fit_places
+from xcompound.warning import WarnOnce
 
 _ALMOST_ONE = 1 - 2.0**-53
 _SURPRISE = 1000  # no value is taken to be rarer than once in so many records like its own
@@ -74,6 +78,10 @@ class Margins(ABC):
     def turned(self, values: Array) -> Array:
         """Make the extreme values high, or undo that."""
         return self.sign * values
+
+    def among(self, places: Places | None) -> "Margins":
+        """Return the margins of sites that lie at these places."""
+        return self
 
     def fit(self, values: Array) -> Columns:
         """Return each site's parameters."""
@@ -150,6 +158,38 @@ class Maxima(Margins):
     def restored(self, standard: Array, values: Array, parameters: Columns) -> Array:
         """Return the quantiles."""
         return shaped.from_reduced(np.log(standard), to_hosking(parameters))
+
+    def tested(self, values: Array, standard: Array) -> Array:
+        """Return the standard values by which to test whether a GEV distribution suits a site."""
+        return standard
+
+
+@dataclass(frozen=True)
+class SharedMaxima(Maxima):
+    """GEV distributions whose parameters neighbouring `places` share."""
+
+    of_edge: WarnOnce | None
+    places: Places | None = None
+
+    def among(self, places: Places | None) -> Margins:
+        """Keep the places."""
+        return replace(self, places=places)
+
+    def fit(self, values: Array) -> Columns:
+        """Return the parameters at the posterior mean."""
+        assert self.places
+        posterior = fit_places(values, np.empty((0, *values.shape)), self.places.points, False)
+        if self.of_edge and (doubt := edge_doubt(posterior)):
+            self.of_edge(doubt)
+        return _from_hosking(np.array(posterior.fit(proportional=False)[:3]))
+
+    def refitted(self, values: Array, parameters: Columns) -> Array:
+        """Fit again, but warn only of the whole sample's edges."""
+        return Maxima.refitted(replace(self, of_edge=None), values, parameters)
+
+    def tested(self, values: Array, standard: Array) -> Array:
+        """Fit each site alone, which the test's critical value assumes."""
+        return Maxima(self.scale, self.sign).standard(values, super().fit(values))
 
 
 @dataclass(frozen=True)

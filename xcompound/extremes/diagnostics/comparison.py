@@ -79,6 +79,7 @@ def _likelihood_settings(fit: xr.Dataset) -> dict[str, Any]:
     return {
         "tail": settings.tail,
         "standardized": settings.standardized,
+        "hierarchical": settings.options.get("hierarchical", False),
         "function": fit.attrs["method"],
         "quantile": settings.options.get("quantile"),
     }

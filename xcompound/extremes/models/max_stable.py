@@ -20,7 +20,7 @@ from xcompound.extremes.estimation import sandwich
 from xcompound.extremes.estimation.matrices import husler_reiss_coefficient
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
-from xcompound.extremes.margins import Margins, Maxima
+from xcompound.extremes.margins import Margins, Maxima, SharedMaxima
 from xcompound.extremes.models.max_stable_likelihood import BOUNDS, Pairwise, logs_and_inverses
 from xcompound.extremes.models.processes import LogGaussian, SpectralFunctions, Student, draw_maxima
 from xcompound.extremes.sample import Dims, Sample
@@ -31,7 +31,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.extremes.checks import mean_differences
 from xcompound.kernels.extremes.max_stable import usable_pairs
 from xcompound.kernels.lanes import pseudo_observations
-from xcompound.warning import warn
+from xcompound.warning import WarnOnce, warn
 
 Process: TypeAlias = Literal["brown-resnick", "schlather", "smith"]
 
@@ -56,6 +56,7 @@ def max_stable(
     neighbours: int = 100,
     tail: Tail | None = None,
     standardized: bool = False,
+    hierarchical: bool = False,
 ) -> xr.Dataset:
     """Fit an isotropic max-stable process by pairwise likelihood (Padoan et al. 2010).
 
@@ -80,6 +81,9 @@ def max_stable(
     standardized : bool
         Whether the maxima are unit Fréchet already. Otherwise each site gets a GEV distribution,
         by maximum likelihood.
+    hierarchical : bool
+        Whether neighbouring sites share the parameters of those distributions, as in
+        `frequency_analysis`.
 
     Returns
     -------
@@ -100,7 +104,10 @@ def max_stable(
     check_choice("model", model, get_args(Process))
     if check_switch("nugget", nugget) and model != "schlather":
         raise SettingError(f"nugget belongs to model='schlather', but {model=}. Drop one.")
-    process = MaxStable(model, bool(nugget), check_count("neighbours", neighbours, 1))
+    if check_switch("hierarchical", hierarchical) and standardized:
+        raise SettingError("hierarchical=True fits margins, but standardized=True. Drop one.")
+    neighbours = check_count("neighbours", neighbours, 1)
+    process = MaxStable(model, bool(nugget), neighbours, bool(hierarchical))
     return fit_model(process, Sample.of(maxima, dim), tail, standardized)
 
 
@@ -111,6 +118,7 @@ class MaxStable(Model):
     model: str
     nugget: bool
     neighbours: int
+    hierarchical: bool = False
 
     name = "max_stable"
     scale = "unit Fréchet"
@@ -119,6 +127,8 @@ class MaxStable(Model):
 
     def margins(self, sign: float) -> Margins:
         """Return GEV margins."""
+        if self.hierarchical:
+            return SharedMaxima(self.scale, sign, WarnOnce("sharp edge"))
         return Maxima(self.scale, sign)
 
     def fields(self) -> dict[str, Field]:

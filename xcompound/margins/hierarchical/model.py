@@ -10,7 +10,6 @@ from xcompound.chunking.batches import Tile, fill_tiles
 from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.distances import Places, positioned
-from xcompound.kernels import Array
 from xcompound.margins.hierarchical.posterior import Posterior, fit_places
 from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.warning import WarnOnce
@@ -38,11 +37,12 @@ class Hierarchy:
             )
         cells = positioned(data.isel({dim: 0}, drop=True))
         if cells.size < 2:
-            others = [name for name in data.dims if name != dim]
+            others = [name for name, size in data.sizes.items() if name != dim and size > 1]
+            lack = f"none that differ along {listing(others)}" if others else "one place"
             raise InputError(
                 "hierarchical=True needs several places with their positions, but found "
-                f"{f'no positions along {listing(others)}' if others else 'one series'}. Give a "
-                "grid or stations with 'lat' and 'lon' in degrees, or 'x' and 'y' in km."
+                f"{lack}. Give a grid or stations with 'lat' and 'lon' in degrees, or 'x' and 'y' "
+                "in km."
             )
         return cls(Places.of(cells, cells.dims), dict(cells.sizes), varying == "proportional")
 
@@ -65,25 +65,27 @@ class Hierarchy:
 
     def _fill(self, tile: Tile) -> None:
         tables = tile.outputs[POSTERIOR]
-        count = len(self.places.points)
+        points = self.places.points
         for cell in tile.cells:
-            arrays = np.array([array[cell].reshape(-1, count) for array in tile.inputs], float)
-            posterior = self.fit(arrays[0], arrays[1:])
-            self.warn_of_edges(posterior)
+            arrays = np.array(
+                [array[cell].reshape(-1, len(points)) for array in tile.inputs], float
+            )
+            maxima = np.where(np.isfinite(arrays).all(axis=0), arrays[0], np.nan)
+            self.places.select(np.flatnonzero(~np.isnan(maxima).all(axis=0)))  # each needs a place
+            with np.errstate(all="ignore"):  # places without a fit are NaN throughout
+                posterior = fit_places(maxima, arrays[1:], points, self.proportional)
+            if doubt := edge_doubt(posterior):
+                self.of_edge(doubt)
             tables[cell] = posterior.table().reshape(tables.shape[1:])
 
-    def fit(self, maxima: Array, covariates: Array) -> Posterior:
-        """Fit (year, place) maxima, with (covariate, year, place) values."""
-        self.places.select(np.flatnonzero(~np.isnan(maxima).all(axis=0)))  # all need a position
-        with np.errstate(all="ignore"):  # places without a fit are NaN throughout
-            return fit_places(maxima, covariates, self.places.points, self.proportional)
 
-    def warn_of_edges(self, posterior: Posterior) -> None:
-        """Warn if some places stand out from their neighbours."""
-        if count := np.count_nonzero(posterior.at_edge):
-            self.of_edge(
-                f"The maxima change sharply at {count} of the places, as at a coast or a peak. "
-                "Those keep their own estimates of what changes, but places near them may be "
-                "blurred. Fit each side on its own, by masking the other with .where(), or compare "
-                "with hierarchical=False."
-            )
+def edge_doubt(posterior: Posterior) -> str | None:
+    """Word a warning if some places stand out from their neighbours."""
+    if not posterior.at_edge.any():
+        return None
+    return (
+        f"The maxima change sharply at {np.count_nonzero(posterior.at_edge)} of the places, as at "
+        "a coast or a peak. Those keep their own estimates of what changes, but places near them "
+        "may be blurred. Fit each side on its own, by masking the other with .where(), or compare "
+        "with hierarchical=False."
+    )

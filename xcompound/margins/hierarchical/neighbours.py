@@ -11,7 +11,8 @@ from xcompound.kernels import Array
 _LINKS = 8  # the nearest places, with which each is linked in the prior
 _WINDOW = 48  # the nearest places, among which an edge is looked for
 _DIRECTIONS = 4
-_FALSE_ALARM = 0.002  # of an edge, anywhere on one map
+# Of an edge anywhere on a map, if errors were normal. They are skewed, which makes it some 0.5%.
+_FALSE_ALARM = 5e-5
 
 
 def nearest(points: Array) -> Array:

@@ -59,7 +59,7 @@ class Posterior(NamedTuple):
         summaries = self.mean
         if noise is not None:
             errors = np.sum(self.root * noise, axis=1)
-            uncertainty = np.linalg.norm(self.root[_SKEWNESS], axis=0)
+            uncertainty = 1.5 * np.linalg.norm(self.root[_SKEWNESS], axis=0)
             heavier = np.clip(errors[_SKEWNESS] + uncertainty, -0.3, 0.3)
             summaries = summaries + errors * np.exp(_WIDENING * heavier)
         location, scale, shape = (
@@ -93,7 +93,7 @@ def fit_places(values: Array, covariates: Array, points: Array, proportional: bo
     points = points.round(9)
     places = np.lexsort(points.T)
     places = places[usable[places]]
-    maps = _jackknife(values.take(places, -1), departures.take(places, -1), proportional)
+    maps, biases = _jackknife(values.take(places, -1), departures.take(places, -1), proportional)
     solved = np.isfinite(maps).all(axis=(0, 2))
     places = places[solved]
     maps = maps[:, solved]
@@ -108,14 +108,18 @@ def fit_places(values: Array, covariates: Array, points: Array, proportional: bo
         mean[:, places], covariance, at_edge[places] = smooth(
             maps, size[places], units, points[places]
         )
+        # Removing a bias adds noise, so it pays only as far as the noise is then smoothed away.
+        own_variances = np.sum(maps[..., 1:] ** 2, axis=-1)
+        unsmoothed = np.fmin(covariance.diagonal(axis1=1, axis2=2).T / own_variances, 1)
+        mean[:, places] += unsmoothed * biases[:, solved]
         root[..., places] = np.moveaxis(_root(covariance), 0, -1)
         unmoved = _unmoved(values, departures, mean[_SLOPES:], proportional)
         mean[_SKEWNESS] = _skewness_that_holds(unmoved, mean)
     return Posterior(mean, root, centres, at_edge)
 
 
-def _jackknife(values: Array, departures: Array, proportional: bool) -> Array:
-    """Return unbiased summaries and then their deviations, by (summary, place, map).
+def _jackknife(values: Array, departures: Array, proportional: bool) -> tuple[Array, Array]:
+    """Return unbiased summaries and their deviations by (summary, place, map), and the biases.
 
     Gaps make the groups of years unequal (Busing et al. 1999).
     """
@@ -135,7 +139,7 @@ def _jackknife(values: Array, departures: Array, proportional: bool) -> Array:
     maps[..., 0] = whole + correction
     deviations -= shares * correction[..., None]
     deviations /= np.sqrt(1 - np.sum(shares**2, axis=1, keepdims=True))
-    return maps
+    return maps, -correction
 
 
 def _summaries(values: Array, departures: Array, proportional: bool) -> Array:

@@ -19,18 +19,23 @@ _PROBABILITY_RANGE = float(ndtr(-_FARTHEST)), 1 - 1e-15
 
 
 class HazardFit(NamedTuple):
-    """The (year, lane) `sample`, the fit to its `continuous` part, and that to its `zeros`."""
+    """The (year, lane) `sample`, the fit to its `continuous` part, and that to its `zeros`.
+
+    A hierarchical fit also has the table of its `posterior`.
+    """
 
     sample: Array
     continuous: MovingFit
     zeros: Zeros
     status: Array
+    posterior: Array | None = None
 
     def take(self, lanes: list[int]) -> "HazardFit":
         """Return the lanes with these numbers."""
         continuous = MovingFit(*(field[..., lanes] for field in self.continuous))
         zeros = Zeros(*(field[..., lanes] for field in self.zeros))
-        return HazardFit(self.sample[:, lanes], continuous, zeros, self.status[lanes])
+        posterior = None if self.posterior is None else self.posterior[:, lanes]
+        return HazardFit(self.sample[:, lanes], continuous, zeros, self.status[lanes], posterior)
 
 
 @dataclass(frozen=True)

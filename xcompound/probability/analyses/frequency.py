@@ -190,6 +190,7 @@ def frequency_analysis(
         climates = [(values, 0) for values in asked]
     elif varying is not None or at is not None:
         raise SettingError("varying= and at= are about a covariate. Pass covariate=, or drop them.")
+    covariates = [array.name for array in record.arrays[1:]]
     summary: AnySummary = separate
     if check_switch("hierarchical", hierarchical):
         record, summary, shared_dims = with_hierarchy(record, separate)
@@ -208,7 +209,7 @@ def frequency_analysis(
         result["return_period"] = (table_periods * record.searched).assign_attrs(
             table_periods.attrs, long_name="return period", units="year"
         )
-    result = result.assign(_fields(summary, record, sign)).assign_attrs(attrs)
+    result = result.assign(_fields(summary, record, sign, covariates)).assign_attrs(attrs)
     result = result.assign(climate_fields([values for values, _ in climates]))
     if not simulations:
         return result
@@ -267,7 +268,9 @@ def _check_question(
     return far
 
 
-def _fields(summary: AnySummary, record: SampledRecord, sign: int) -> dict[str, xr.DataArray]:
+def _fields(
+    summary: AnySummary, record: SampledRecord, sign: int, covariates: list[Any]
+) -> dict[str, xr.DataArray]:
     """Return the fit's parameters and tests by name."""
     stacked = evaluate(summary, record, [])
     units = _units(record.arrays[0])
@@ -283,7 +286,7 @@ def _fields(summary: AnySummary, record: SampledRecord, sign: int) -> dict[str, 
         else:
             field = field.assign_attrs(units if name in _IN_DATA_UNITS else {"units": "1"})
         fields[name] = field.assign_attrs(long_name=long_name)
-    fields = with_slopes_by_name(fields, record)
+    fields = with_slopes_by_name(fields, covariates)
     fields["xi"] = (-fields["shape"]).assign_attrs(conventions.XI)
     fields["shape"].attrs |= conventions.HEAVY_IF_NEGATIVE
     fields["sample_size"] = fields["sample_size"].fillna(0).astype(np.int32)

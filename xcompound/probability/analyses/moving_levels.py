@@ -58,10 +58,10 @@ def with_covariates(
 
 
 def with_slopes_by_name(
-    fields: dict[str, xr.DataArray], record: SampledRecord
+    fields: dict[str, xr.DataArray], covariates: list[Any]
 ) -> dict[str, xr.DataArray]:
     """Join the slopes of `MovingSummary`, along `COVARIATE_NAME` if there are several."""
-    names = pd.Index([array.name for array in record.arrays[1:]], object, name=COVARIATE_NAME)
+    names = pd.Index(covariates, object, name=COVARIATE_NAME)
     fields = dict(fields)
     for slope in SLOPES:
         keys = [_slope_key(slope, place) for place in range(names.size)]
