@@ -1,4 +1,4 @@
-"""Changes, attribution, downscaling and ensemble summaries. None has an interval or a test."""
+"""Changes, attribution, downscaling and ensemble summaries."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,8 @@ _UNCHANGED = "`change` in an unchanging climate"
 _WARMED = "`change` after warming"
 
 
-def _periods(climate: Climate) -> dict[str, tuple[int, int]]:
+def periods_of(climate: Climate) -> dict[str, tuple[int, int]]:
+    """Return the first half of a record as the reference, and the second as the future."""
     last = 1960 + climate.years
     return {"reference": (1961, last), "future": (last + 1, last + climate.years)}
 
@@ -30,7 +31,7 @@ def _ratios(result: xr.Dataset, name: str) -> np.ndarray:
     return _grouped(result, f"{name}_future") / _grouped(result, f"{name}_reference")
 
 
-def _events(series: np.ndarray, threshold: float) -> dict[str, float]:
+def events_of(series: np.ndarray, threshold: float) -> dict[str, float]:
     """Describe the runs at or above a threshold in one long series."""
     marked = series >= threshold
     starts = marked & ~np.append(False, marked[:-1])
@@ -49,9 +50,9 @@ def _events(series: np.ndarray, threshold: float) -> dict[str, float]:
 def change_of_heat(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Warm by two standard deviations, which takes a sixth of the months past 3."""
     weather = monthly_weather(climate, rng, repeats, 2)
-    result = projections.change(weather, "sti", threshold=1.28, **_periods(climate))
+    result = projections.change(weather, "sti", threshold=1.28, **periods_of(climate))
     true = standard_normal(rng, (1_000_000,), 0.5 * climate.autocorrelated)
-    before, after = _events(true, 1.28), _events(true + 2 * climate.warming, 1.28)
+    before, after = events_of(true, 1.28), events_of(true + 2 * climate.warming, 1.28)
     row = _WARMED if climate.warming else _UNCHANGED
     for name in _NAMES:
         yield bias(row, _ratios(result, name), after[name] / before[name], case=f"sti, {name}")
@@ -63,7 +64,7 @@ def no_change(climate: Climate, rng: np.random.Generator, repeats: int) -> Itera
     weather = monthly_weather(climate, rng, repeats)
     for index in ("scdhi", "smi"):
         for copula in ("keep", "refit"):
-            options = {"threshold": -1.28, "window": 1, "copula": copula, **_periods(climate)}
+            options = {"threshold": -1.28, "window": 1, "copula": copula, **periods_of(climate)}
             result = projections.change(weather, index, **options)
             for name in _NAMES:
                 yield bias(_UNCHANGED, _ratios(result, name), 1, case=f"{index}, {copula}, {name}")
@@ -73,7 +74,7 @@ def no_change(climate: Climate, rng: np.random.Generator, repeats: int) -> Itera
 def attribution(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Add a drying to a warming. The truth is the change of the same weather without it."""
     warm = monthly_weather(climate._replace(warming=True), rng, repeats)
-    options = {"threshold": -1.28, "window": 1, **_periods(climate)}
+    options = {"threshold": -1.28, "window": 1, **periods_of(climate)}
     factor = xr.where(warm.time.dt.year > options["reference"][1], 0.7, 1)
     both = warm.assign(pr=(warm.pr * factor).assign_attrs(units="mm"))
     attributed = projections.attribute(both, **options)
@@ -100,7 +101,7 @@ def downscaling(climate: Climate, rng: np.random.Generator, repeats: int) -> Ite
     model = weather([2 * wet] * 2 + [1.6 * wet] * 2, [17, 17, 20, 20], 2)
     model = model.isel(time=np.r_[:days, 3 * days : 4 * days])
     fine = projections.downscale(
-        model, weather([wet], [20], 1), baseline=_periods(climate)["reference"]
+        model, weather([wet], [20], 1), baseline=periods_of(climate)["reference"]
     )
     before, after = fine.isel(time=slice(days)), fine.isel(time=slice(days, None))
     for case, values, truth in [

@@ -1,18 +1,21 @@
 """How events change between two periods, and how much of that one variable brings about."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import xarray as xr
 
 from xcompound.calendars.seasons import Season
-from xcompound.calendars.years import select_years
-from xcompound.grid.crs import GRID_MAPPING, with_crs
+from xcompound.errors import SettingError
+from xcompound.indices.catalogue import INDICES
 from xcompound.indices.tails import Tail
-from xcompound.projections.comparison import Comparison, ComparisonSettings
-from xcompound.projections.counterfactual import find_drivers, hold_others
-from xcompound.projections.ensembles import labelled
-from xcompound.projections.periods import CHARACTERISTICS, EventRule
+from xcompound.probability.bootstrap import Bootstrap
+from xcompound.projections.comparison import ComparisonSettings
+from xcompound.projections.dependence import DEPENDENCE
+from xcompound.projections.levels import Warming, WarmingLevels
+from xcompound.projections.periods import EventRule
+from xcompound.projections.results import changes_of_run
 from xcompound.projections.runs import over_runs
 
 Runs = TypeVar("Runs", xr.Dataset, xr.DataTree)
@@ -23,7 +26,9 @@ def change(
     index: str = "scdhi",
     *,
     reference: tuple[Any, Any],
-    future: tuple[Any, Any],
+    future: tuple[Any, Any] | None = None,
+    warming_levels: float | Sequence[float] | None = None,
+    warming: Warming | None = None,
     threshold: float,
     tail: Tail | None = None,
     min_duration: int = 1,
@@ -31,6 +36,9 @@ def change(
     season: Season | None = None,
     copula: Literal["keep", "refit"] = "keep",
     calibrate: bool | None = None,
+    bootstrap: int = 0,
+    confidence: float = 0.9,
+    seed: int = 0,
     **settings: Any,
 ) -> Runs:
     """Map the change in frequency, duration, severity and intensity of events (Li et al. 2021).
@@ -48,6 +56,12 @@ def change(
         The name of an index, such as ``"scdhi"``, ``"smi"`` or ``"spi"``.
     reference, future : (first year, last year)
         Both ends included. They must not overlap.
+    warming_levels : float or list of float, optional
+        Levels of global warming in K, in place of `future`. Each takes a run's first 20 years whose
+        mean warming reaches it, which may overlap the reference.
+    warming : DataArray, DataTree or Series, optional
+        Each run's global temperature above its pre-industrial mean, along ``year`` or ``time``, as
+        from `global_warming`. Members that share a fit share the years of their mean warming.
     threshold, tail, min_duration, merge_gap, season
         What an event is, as for ``event_stats``: without ``tail``, events of STI lie above the
         threshold. Li et al. use runs of at least 15 days, from April to September.
@@ -57,6 +71,13 @@ def change(
     calibrate : bool, optional
         By default True for every standardised index. Without it, extremes seem to become more
         frequent even in an unchanged climate.
+    bootstrap : int, optional
+        Resamples of both periods' years, for a confidence interval along a new dimension
+        ``interval``: "lower", "estimate" and "upper". By default none.
+    confidence : float, optional
+        The probability that the interval is meant to cover. By default 0.9.
+    seed : int, optional
+        The same seed gives the same result, however the data are chunked.
     **settings
         The index's own. It is not clipped unless ``limit`` is given. The members of
         ``sample_dims`` also pool their events.
@@ -67,13 +88,20 @@ def change(
         ``frequency_reference``, ``frequency_future``, ``frequency_ratio`` and
         ``frequency_difference``, in events a year; and the same for the mean ``duration`` (in
         steps), ``severity`` and ``intensity`` of an event. A ratio to a reference without events
-        is missing. It is lazy when the data are.
+        is missing. Warming levels run along ``warming_level``, with each run's ``first_year`` and
+        ``last_year``, and a level that a run never reaches is missing. It is lazy when the data
+        are.
 
     Notes
     -----
     Events are cut at the ends of a period, while windows reach back before it where the data do.
     Under strong warming, events merge and their frequency can fall, so read it beside duration. A
     value outside its distribution's support takes its slot's most extreme score, at least ±3.
+
+    The interval is that of the weather's chance in one run, and includes the error of the fit.
+    Years are drawn in blocks, of 4 for periods of 21 to 30 years, and a straight trend within a
+    period does not count as chance. Each resample standardises the index again, to the mean, spread
+    and quantiles of its own reference. A period with under 10 events warns.
 
     A gap would cut events, and so pass for a change. The index is therefore drawn in its gaps from
     a first-order autoregression, given the values on either side, and each event counts by the
@@ -116,8 +144,12 @@ def change(
     True
     """
     rule = EventRule(threshold, tail, min_duration, merge_gap, season)
-    setup = ComparisonSettings.parse(index, reference, future, copula, calibrate, rule, settings)
-    return over_runs(lambda run, _: _change(setup, run), data)
+    later = _future_or_levels(future, warming_levels, warming, data)
+    resampling = Bootstrap(bootstrap, confidence, seed)
+    setup = ComparisonSettings.parse(
+        index, reference, later, copula, calibrate, rule, resampling, settings
+    )
+    return over_runs(partial(changes_of_run, setup, None), data)
 
 
 def attribute(
@@ -126,7 +158,9 @@ def attribute(
     *,
     to: str | Sequence[str] = "temperature",
     reference: tuple[Any, Any],
-    future: tuple[Any, Any],
+    future: tuple[Any, Any] | None = None,
+    warming_levels: float | Sequence[float] | None = None,
+    warming: Warming | None = None,
     threshold: float,
     tail: Tail | None = None,
     min_duration: int = 1,
@@ -134,6 +168,9 @@ def attribute(
     season: Season | None = None,
     copula: Literal["keep", "refit"] = "keep",
     calibrate: bool | None = None,
+    bootstrap: int = 0,
+    confidence: float = 0.9,
+    seed: int = 0,
     **settings: Any,
 ) -> Runs:
     """Map the change in events when only some variables change (Li et al. 2021, Figure 12).
@@ -144,13 +181,15 @@ def attribute(
 
     Parameters
     ----------
-    data, index, reference, future, threshold, tail, min_duration, merge_gap, season
+    data, index, reference, future, warming_levels, warming
+        As for `change`.
+    threshold, tail, min_duration, merge_gap, season
         As for `change`.
     to : str or list of str
         What changes: ``"temperature"``, ``"precipitation"``, ``"humidity"``, ``"wind"``,
         ``"radiation"``, a role such as ``"soil_moisture"``, or a variable's name. PET follows,
-        unless it is a variable of the data.
-    copula, calibrate, **settings
+        unless it is a variable of the data. Or ``"dependence"``, for an index that has a copula.
+    copula, calibrate, bootstrap, confidence, seed, **settings
         As for `change`.
 
     Returns
@@ -165,6 +204,10 @@ def attribute(
     The paper does not say how it holds the other variables. Pairing the future's heat with the
     reference's rain would break their dependence even in an unchanged climate. With the mapping
     used here, hot days stay as dry as they were.
+
+    With ``to="dependence"``, every index that the copula joins is fitted to the future itself, and
+    mapped in the same way. Only their ranks then differ from the reference: how they go together,
+    and how long they persist. The share of any variable includes this one.
 
     - PET or soil moisture that is a variable of the data is held like any other, unless `to` names
       it.
@@ -184,46 +227,31 @@ def attribute(
     ('tasmax tasmin', True)
     """
     rule = EventRule(threshold, tail, min_duration, merge_gap, season)
-    setup = ComparisonSettings.parse(index, reference, future, copula, calibrate, rule, settings)
-    return over_runs(lambda run, _: _attribute(setup, to, run), data)
+    later = _future_or_levels(future, warming_levels, warming, data)
+    resampling = Bootstrap(bootstrap, confidence, seed)
+    setup = ComparisonSettings.parse(
+        index, reference, later, copula, calibrate, rule, resampling, settings
+    )
+    return over_runs(partial(changes_of_run, setup, _checked_drivers(to, setup)), data)
 
 
-def _change(setup: ComparisonSettings, data: xr.Dataset) -> xr.Dataset:
-    comparison = Comparison(setup, data)
-    return with_crs(_compare(comparison, *comparison.events(comparison.later)), data)
+def _future_or_levels(future: Any, levels: Any, warming: Any, data: Any) -> Any:
+    if (future is None) == (levels is None and warming is None):
+        raise SettingError("Give either future=, or warming_levels= with warming=.")
+    return future if future is not None else WarmingLevels.parse(levels, warming, data)
 
 
-def _attribute(setup: ComparisonSettings, to: str | Sequence[str], data: xr.Dataset) -> xr.Dataset:
-    comparison = Comparison(setup, data)
-    data = comparison.data
-    drivers = find_drivers(data, to, comparison.settings.get("variables"))
-    held = hold_others(comparison.later, select_years(data, *setup.reference), drivers)
-    before, alone = comparison.events(held)
-    _, together = comparison.events(comparison.later)
-    result = _compare(comparison, before, alone)
-    for name in CHARACTERISTICS:
-        whole = together[name] - before[name]
-        share = (alone[name] - before[name]) / whole.where(whole != 0)
-        result[f"{name}_share"] = labelled(share, f"share of the change in {name}", "1")
-    return with_crs(result.assign_attrs(changing=" ".join(map(str, drivers))), data)
-
-
-def _compare(comparison: Comparison, reference: xr.Dataset, future: xr.Dataset) -> xr.Dataset:
-    maps: dict[str, xr.DataArray] = {}
-    for name in CHARACTERISTICS:
-        before, after = reference[name], future[name]
-        what, units = before.attrs["long_name"], before.attrs.get("units", "1")
-        ratio = after / before.where(before != 0)
-        maps |= {
-            f"{name}_reference": labelled(before, f"{what} in the reference", units),
-            f"{name}_future": labelled(after, f"{what} in the future", units),
-            f"{name}_ratio": labelled(ratio, f"{name} ratio", "1"),
-            f"{name}_difference": labelled(after - before, f"change in {name}", units),
-        }
-    setup, attrs = comparison.setup, dict(comparison.fitted.values.attrs)
-    for key in ("long_name", "units", "baseline", GRID_MAPPING):
-        attrs.pop(key, None)
-    attrs |= {key: "{}-{}".format(*getattr(setup, key)) for key in ("reference", "future")}
-    if "families" in attrs:
-        attrs["copula"] = "refit" if setup.refit else "keep"
-    return xr.Dataset(maps, attrs=reference.attrs | attrs)
+def _checked_drivers(to: str | Sequence[str], setup: ComparisonSettings) -> str | Sequence[str]:
+    if to not in (DEPENDENCE, [DEPENDENCE], (DEPENDENCE,)):
+        return [] if to is None else to
+    if not INDICES[setup.index].joins:
+        raise SettingError(
+            f"to='dependence' needs an index that joins margins by a copula, but {setup.index} "
+            "does not. Use scdhi, sbi or smi."
+        )
+    if setup.refit:
+        raise SettingError(
+            "copula='refit' leaves a change of dependence out, so none can be attributed to it. "
+            "Leave copula= out."
+        )
+    return DEPENDENCE

@@ -1,4 +1,4 @@
-"""The events of a reference and a future period, in an index fitted on the reference."""
+"""The settings of a comparison, and the index that is fitted on a run's reference."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,13 +12,13 @@ from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
 from xcompound.errors import SettingError, check_choice, check_count, check_switch, listing
 from xcompound.fits.format import read_settings
 from xcompound.indices.catalogue import INDICES
-from xcompound.indices.evaluate import compute_index, evaluate
-from xcompound.indices.given_pet import with_pet
-from xcompound.indices.steps import LIMIT, Warnings
+from xcompound.indices.evaluate import evaluate
+from xcompound.indices.steps import Warnings
 from xcompound.inputs.weather import Weather
+from xcompound.probability.bootstrap import Bootstrap
 from xcompound.projections.dry import can_be_dry, dry_cells, scored_alike
-from xcompound.projections.periods import EventRule, event_rates, event_totals
-from xcompound.projections.refit import with_future_copula
+from xcompound.projections.levels import WarmingLevels
+from xcompound.projections.periods import EventRule
 from xcompound.slots.limit import UNCLIPPED
 from xcompound.slots.models import Fitted
 from xcompound.warning import WarnOnce
@@ -32,9 +32,10 @@ class ComparisonSettings:
 
     index: str
     reference: Years
-    future: Years
+    future: Years | WarmingLevels
     refit: bool
     rule: EventRule
+    bootstrap: Bootstrap
     settings: dict[str, Any]
     warnings: Warnings = field(default_factory=dict)
 
@@ -47,6 +48,7 @@ class ComparisonSettings:
         copula: str,
         calibrate: bool | None,
         rule: EventRule,
+        bootstrap: Bootstrap,
         settings: dict[str, Any],
     ) -> Self:
         """Check all that can be checked without the data."""
@@ -57,19 +59,25 @@ class ComparisonSettings:
             raise SettingError(f"{index} has no copula to refit per slot. Leave copula= out.")
         if fixed := settings.keys() & {"baseline", "fit"}:
             raise SettingError(f"The index is fitted on reference=, so leave out {listing(fixed)}.")
-        periods = parse_years(reference, "reference"), parse_years(future, "future")
-        if max(first for first, _ in periods) <= min(last for _, last in periods):
+        if bootstrap.resamples and settings.get("covariate") is not None:
             raise SettingError(
-                f"reference={reference!r} and future={future!r} share years. Keep them apart."
+                "bootstrap= does not resample the slopes of covariate=. Leave one of them out."
             )
+        past = parse_years(reference, "reference")
+        if not isinstance(future, WarmingLevels):
+            future = parse_years(future, "future")
+            if max(past[0], future[0]) <= min(past[1], future[1]):
+                raise SettingError(
+                    f"reference={past!r} and future={future!r} share years. Keep them apart."
+                )
         calibrate = "calibrate" in takes if calibrate is None else calibrate
         if check_switch("calibrate", calibrate) or "calibrate" in takes:
             settings = settings | {"calibrate": calibrate}
         if "calibrate" in takes and not calibrate:
-            warn_of_own_baseline((OwnBaseline(index, periods[0], "false"), rule.threshold))
+            warn_of_own_baseline((OwnBaseline(index, past, "false"), rule.threshold))
         if "limit" in takes and settings.get("limit") is None:
             settings = settings | {"limit": UNCLIPPED}
-        return cls(index, *periods, copula == "refit", rule, settings)
+        return cls(index, past, future, copula == "refit", rule, bootstrap, settings)
 
     def warning(self, topic: str) -> WarnOnce:
         """Return the warning that all runs and both periods share."""
@@ -77,14 +85,14 @@ class ComparisonSettings:
 
 
 class Comparison:
-    """Two periods of one run. PET that was given becomes one of its variables."""
+    """The reference of one run, with which its futures are compared."""
 
     def __init__(self, setup: ComparisonSettings, data: xr.Dataset) -> None:
-        self.setup, (self.data, settings) = setup, with_pet(data, setup.settings)
-        self.settings: dict[str, Any] = settings | {"warnings": setup.warnings}
-        check_within("reference", setup.reference, self.data)
-        check_within("future", setup.future, self.data)
-        self.past, self.later = self._with_lead(setup.reference), self._with_lead(setup.future)
+        check_within("reference", setup.reference, data)
+        self.setup = setup
+        self.data = data
+        self.settings: dict[str, Any] = setup.settings | {"warnings": setup.warnings}
+        self.past = self.with_lead(setup.reference)
 
     @cached_property
     def fitted(self) -> Fitted:
@@ -92,32 +100,30 @@ class Comparison:
         index = INDICES[self.setup.index]
         return evaluate(index, self.past, baseline=self.setup.reference, **self.settings)
 
-    def events(self, later: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
-        """Return the rate and the means of the reference's events, and of those in `later`."""
-        setup = self.setup
-        fit = self.fitted.fit
-        if setup.refit:
-            fit = with_future_copula(fit, later, setup.future, self.settings)
-        before = select_years(self.fitted.values, *setup.reference)
-        after = select_years(
-            compute_index(INDICES[setup.index], later, fit=fit, **self.settings), *setup.future
-        )
-        if self._is_dry is not None and self.settings["calibrate"]:
-            before, after = self._alike_where_dry(self._is_dry, before, after, later)
-        of_limit = setup.warning(LIMIT)
-        reference = event_totals(before, setup.rule, of_limit)
-        # A future may well lie on one side of the threshold, so only the reference shows a slip.
-        future = event_totals(after, setup.rule._replace(tail=reference.attrs["tail"]), of_limit)
-        season = reference["season"]
-        if self._is_dry is not None:  # lazy data warn of a mass at zero only if this is computed
-            season = season + 0 * self._is_dry
-        return event_rates(reference, season, self._pooled), event_rates(
-            future, season, self._pooled
-        )
-
     @cached_property
-    def _pooled(self) -> tuple[str, ...]:
+    def pooled(self) -> tuple[str, ...]:
+        """The dimensions whose members share a fit, and pool their events."""
         return tuple(read_settings(self.fitted.fit).get("sample_dims", ()))
+
+    @property
+    def calibrated(self) -> bool | xr.Variable:
+        """Whether the index is calibrated, or in which cells."""
+        if not self.settings.get("calibrate"):
+            return False
+        return self._is_dry is None or ~self._is_dry
+
+    def beside_reference(self, after: xr.DataArray, later: xr.Dataset) -> list[xr.DataArray]:
+        """Return the reference's index and that of the weather `later`, fit to be compared."""
+        before = select_years(self.fitted.values, *self.setup.reference)
+        if self._is_dry is not None and self.settings["calibrate"]:
+            return self._alike_where_dry(self._is_dry, before, after, later)
+        return [before, after]
+
+    def season(self, totals: xr.Dataset) -> xr.DataArray:
+        """Return the length of the season in the reference's totals."""
+        if self._is_dry is None:
+            return totals["season"]
+        return totals["season"] + 0 * self._is_dry  # lazy data warn only if this is computed
 
     @cached_property
     def _is_dry(self) -> xr.Variable | None:
@@ -126,7 +132,7 @@ class Comparison:
         if not can_be_dry(INDICES[setup.index]):
             return None
         reference = select_years(self.fitted.values, *setup.reference)
-        is_dry = dry_cells(reference, setup.rule, setup.warning("mass at zero")).any(self._pooled)
+        is_dry = dry_cells(reference, setup.rule, setup.warning("mass at zero")).any(self.pooled)
         return is_dry if is_dry.chunks is not None or is_dry.any() else None
 
     def _alike_where_dry(
@@ -151,7 +157,7 @@ class Comparison:
             for index in (before, after)
         ]
 
-    def _with_lead(self, period: Years) -> xr.Dataset:
+    def with_lead(self, period: Years) -> xr.Dataset:
         """Return a period, with the years before it into which its first windows reach."""
         index, given = INDICES[self.setup.index], self.settings
         step = index.step_for(Weather(self.data).timeline.step)

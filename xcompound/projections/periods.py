@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.coverage import Coverage
 from xcompound.calendars.seasons import Season
 from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
@@ -13,6 +14,7 @@ from xcompound.events.arrays import checked
 from xcompound.events.descriptions import described
 from xcompound.events.detection.search import Condition, Exceedance, Rule, Search
 from xcompound.indices.tails import Tail, tail_of_events
+from xcompound.kernels import Array
 from xcompound.kernels.runs import CALM
 from xcompound.projections.gaps import with_gaps_drawn
 from xcompound.warning import WarnOnce
@@ -55,24 +57,34 @@ def _totals(index: xr.DataArray, *, threshold: float, tail: Tail | None, **rule:
 
 
 def _sum_events(rule: Rule, series: Exceedance) -> Columns:
-    """Find events across the gaps, and count each by the share of its steps that are known."""
     coverage = rule.coverage(series.state)
-    if coverage.gaps.any():
-        turned = np.where(series.state >= CALM, series.sign * series.values, np.nan)
-        values = series.sign * with_gaps_drawn(turned, coverage.gaps)
-        series = Exceedance.of(values, series.threshold, series.sign, rule.in_season)
+    known_so_far = np.cumsum(coverage.known, axis=-1, dtype=np.int32)
+    cell, _, sizes = find_events(rule, without_gaps(rule, series, coverage), known_so_far)
+    totals = {name: np.bincount(cell, size, len(series.state)) for name, size in sizes.items()}
+    return totals | {"years": coverage.years, "season": coverage.season_slots.sum(axis=-1)}
+
+
+def without_gaps(rule: Rule, series: Exceedance, coverage: Coverage) -> Exceedance:
+    """Draw values in the gaps, so that events go on across them."""
+    if not coverage.gaps.any():
+        return series
+    turned = np.where(series.state >= CALM, series.sign * series.values, np.nan)
+    values = series.sign * with_gaps_drawn(turned, coverage.gaps)
+    return Exceedance.of(values, series.threshold, series.sign, rule.in_season)
+
+
+def find_events(
+    rule: Rule, series: Exceedance, known_so_far: Array
+) -> tuple[Array, Array, Columns]:
+    """Return each event's cell, first step and characteristics, times its share of known steps."""
     runs = rule.find(series)
     cell, first, last = runs.rows.T
     duration = last - first + 1
-    known_so_far = np.cumsum(coverage.known, axis=-1, dtype=np.int32)
-    known_steps = known_so_far[cell, last] - known_so_far[cell, first] + coverage.known[cell, first]
+    known_steps = known_so_far[cell, last] - np.where(first > 0, known_so_far[cell, first - 1], 0)
     weight = known_steps / duration
     severity = runs.measure(series)[0]
-    each = dict(zip(CHARACTERISTICS, (1, duration, severity, severity / duration), strict=True))
-    totals = {
-        name: np.bincount(cell, weight * value, len(series.state)) for name, value in each.items()
-    }
-    return totals | {"years": coverage.years, "season": coverage.season_slots.sum(axis=-1)}
+    each = zip(CHARACTERISTICS, (1, duration, severity, severity / duration), strict=True)
+    return cell, first, {name: weight * value for name, value in each}
 
 
 def event_rates(totals: xr.Dataset, season: xr.DataArray, pooled: Sequence[str]) -> xr.Dataset:

@@ -143,7 +143,7 @@ def _yearly_warming(
     """Turn (run, step) global means in °C into (run, year) anomalies."""
     if covered is not None and (partly := (covered > 0) & (covered < _GLOBAL)).any():
         raise _not_global(f"it has values over only {covered[partly].min():.0%} of the globe")
-    temperature = _yearly_means(steps.complete(means.astype(float)), steps, years)
+    temperature = yearly_means(steps.complete(means.astype(float)), steps, years)
     has_values = ~np.isnan(temperature).all(axis=-1)
     first, last = baseline
     early = temperature[has_values][:, (years >= first) & (years <= last)]
@@ -156,7 +156,7 @@ def _yearly_warming(
     return {WARMING: temperature}
 
 
-def _yearly_means(series: Array, steps: TimeAxis, years: Array) -> Array:
+def yearly_means(series: Array, steps: TimeAxis, years: Array) -> Array:
     """Average (run, step) values over each year that they all but fill."""
     days = np.add.reduceat(steps.line.step_days, np.arange(steps.size) * steps.stride)
     starts = np.searchsorted(steps.year, years)
