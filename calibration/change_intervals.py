@@ -67,7 +67,9 @@ def heat(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[F
     """
     window = 12 if climate.autocorrelated else 1
     memory = 0.5 * climate.autocorrelated
-    true = np.convolve(standard_normal(rng, (1_000_000,), memory), np.ones(window) / window, "valid")
+    true = np.convolve(
+        standard_normal(rng, (1_000_000,), memory), np.ones(window) / window, "valid"
+    )
     spread = true.std()
     threshold = 0.5 if climate.autocorrelated else 1.28
     before, after = (events_of(true / spread + shift, threshold) for shift in (0, climate.warming))
@@ -75,8 +77,9 @@ def heat(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[F
     options = {"threshold": threshold, "window": window, **periods_of(climate)}
     result = _quietly(projections.change, runs, "sti", bootstrap=RESAMPLES, **options)
     for name in _NAMES:
+        difference = (after[name] - before[name]) * (12 if name == "frequency" else 1)
         yield _covered(_CHANGE, result[f"{name}_ratio"], after[name] / before[name], "sti")
-        yield _covered(_CHANGE, result[f"{name}_difference"], after[name] - before[name], "sti")
+        yield _covered(_CHANGE, result[f"{name}_difference"], difference, "sti")
 
 
 def _ratio(runs: xr.Dataset, name: str, **options: Any) -> float:
@@ -87,7 +90,11 @@ def _ratio(runs: xr.Dataset, name: str, **options: Any) -> float:
 @study(climates("autocorrelated"), rows=[_ATTRIBUTE], repeats=400)
 def variables(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Warm and dry. The truths are the changes of long records, with and without the drying."""
-    options = {"threshold": -1.28, "window": 3 if climate.autocorrelated else 1, "families": "frank"}
+    options = {
+        "threshold": -1.28,
+        "window": 3 if climate.autocorrelated else 1,
+        "families": "frank",
+    }
     long = partial(weather, climate._replace(years=_LONG.years), rng, 20, warming=0.7)
     alone, whole = (_ratio(long(drying=factor), "frequency", **options) for factor in (1, 0.8))
     runs = weather(climate, rng, repeats, warming=0.7, drying=0.8)
@@ -105,7 +112,11 @@ def dependence(climate: Climate, rng: np.random.Generator, repeats: int) -> Iter
 
     The true ratio is 1 for the first, and for the others that of long records whose margins stay.
     """
-    options = {"threshold": -1.28, "window": 3 if climate.autocorrelated else 1, "families": "frank"}
+    options = {
+        "threshold": -1.28,
+        "window": 3 if climate.autocorrelated else 1,
+        "families": "frank",
+    }
     margins = {"warming": 0.7, "drying": 0.8}
     copula = {"correlations": (0, 0.6)}
     long = weather(climate._replace(years=_LONG.years), rng, 20, **copula)

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from calibration.climates import Climate, climates
+from calibration.climates import Climate, climates, standard_normal
 from calibration.findings import Finding, bias, coverage
 from calibration.harness import study
 from xcompound import XCompoundWarning, extremes
@@ -27,6 +27,7 @@ _SCHLATHER = "`max_stable`, fitted margins, Schlather's range from 30 years"
 _BIVARIATE = "`bivariate_gev`: χ"
 _ASYMMETRIC = "`bivariate_gev`: χ, asymmetric logistic from 30 years"
 _WIDESPREAD_PERIOD = "`widespread_return_period`, by `max_stable`"
+_WIDESPREAD_INTERVAL = "`widespread_return_period` with `bootstrap`"
 _WIDESPREAD_CHANCE = "`widespread_probability`, by `heffernan_tawn`"
 
 
@@ -147,6 +148,39 @@ def bivariate(climate: Climate, rng: np.random.Generator, repeats: int) -> Itera
 def lasting(values: np.ndarray, climate: Climate) -> xr.DataArray:
     """Repeat each step of (member, time, site) three times, if the climate is autocorrelated."""
     return sample(np.repeat(values, 3, axis=1) if climate.autocorrelated else values)
+
+
+def _widespread_covered(events: xr.DataArray, truth: float, case: str, **question: Any) -> Finding:
+    period = extremes.widespread_return_period(events, bootstrap=40, **question)
+    lower, upper = (period.sel(interval=end) for end in ("lower", "upper"))
+    return coverage(_WIDESPREAD_INTERVAL, lower, upper, truth, case=case)
+
+
+@study(climates("autocorrelated"), rows=[_WIDESPREAD_INTERVAL], repeats=200)
+@quietly
+def widespread_interval(
+    climate: Climate, rng: np.random.Generator, repeats: int
+) -> Iterator[Finding]:
+    """Ask how often 3 of 4 stations pass their 10-year level in a year, by a fit and by a count.
+
+    With memory, each year repeats the one before with a chance of a third.
+    """
+    level = -1 / np.log(0.9)
+    places = rng.uniform(0, 300, (2, 4))
+    long = max_stable_maxima(places, 200_000, int(rng.integers(2**31)), range=150, smooth=1)
+    truth = 1 / np.mean(np.sum(long.values >= level, axis=1) >= 3)
+    rows = np.cumsum(rng.random(100 * repeats) >= climate.autocorrelated / 3)
+    centuries = as_rain(members(long[rows], repeats))
+    question = {"threshold": as_rain(level), "counts": 3, "events_per_year": 1}
+    events = extremes.simulate(extremes.max_stable(centuries[:, :50]), 2000)
+    yield _widespread_covered(events, truth, "max_stable", **question)
+
+    normal = standard_normal(rng, (12 * 50, repeats, 5), 0.8 * climate.autocorrelated)
+    months = sample((normal[..., :1] * 0.7**0.5 + normal[..., 1:] * 0.3**0.5).swapaxes(0, 1))
+    common = stats.norm.ppf(np.arange(0.5, 1e5) / 1e5)
+    chance = stats.binom.sf(2, 4, stats.norm.sf((1.28 - 0.7**0.5 * common) / 0.3**0.5)).mean()
+    question = {"threshold": 1.28, "counts": 3, "events_per_year": 12, "tail": "upper"}
+    yield _widespread_covered(months, 1 / (12 * chance), "record", **question)
 
 
 @study(climates("autocorrelated"), rows=["`heffernan_tawn`", _WIDESPREAD_CHANCE], repeats=400)

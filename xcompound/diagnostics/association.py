@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, ndtri, stdtr
 
+from xcompound.calendars.seasons import Season, season_name
 from xcompound.chunking.tiles import Output
-from xcompound.diagnostics.series import lagged_products, summarize_cells
+from xcompound.diagnostics.series import lagged_products, summarize_cells, summarize_years
 from xcompound.diagnostics.tables import as_table, summarize_rows
 from xcompound.errors import (
     SettingError,
@@ -22,6 +23,7 @@ from xcompound.errors import (
     check_range,
     check_switch,
 )
+from xcompound.events import impacts
 from xcompound.fits.status import SAMPLE_SIZE
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
@@ -41,6 +43,7 @@ def correlation(
     lag: int | Sequence[int] = 0,
     autocorrelated: bool = True,
     detrend: bool = False,
+    season: Season | None = None,
 ) -> xr.Dataset:
     """Map the correlation of two series, with its two-sided significance.
 
@@ -52,16 +55,21 @@ def correlation(
     ----------
     first, second : DataArray, or pandas.Series
         Series at any step, in any units, on the same dates. Cells broadcast. Or two columns
-        of an event table, whose rows count as independent, and take no `lag` or `detrend`.
+        of an event table, whose rows count as independent, and take no `lag` or `detrend`. Or an
+        index and an impact, such as a yield, which runs along ``year`` or is a Series of years.
     method : {"pearson", "spearman", "kendall"}
         Pearson's r, Spearman's ρ or Kendall's τ-b.
     lag : int or list of int
-        Time steps by which `first` leads `second`; negative if it follows.
+        Time steps by which `first` leads `second`; negative if it follows. With an impact, years.
     autocorrelated : bool
         False gives the textbook test, for independent steps.
     detrend : bool
         Take a straight line in time out of each series, or for Spearman's ρ out of its ranks.
         Otherwise unrelated series correlate if both have a trend, and only a clear case warns.
+        So does a clear trend in an impact, which hides what the weather does to it.
+    season : str, int or tuple, optional
+        Needed for an impact: the months over which the index is averaged, such as ``"JJA"``. A
+        season that spans New Year goes with the year in which it ends.
 
     Returns
     -------
@@ -85,6 +93,7 @@ def correlation(
     True
     """
     check_choice("method", method, ("pearson", "spearman", "kendall"))
+    first, second = impacts.as_impact(first, second), impacts.as_impact(second, first)
     adjust = check_switch("autocorrelated", autocorrelated) and not isinstance(first, pd.Series)
     detrend = check_switch("detrend", detrend)
     if detrend and isinstance(first, pd.Series):
@@ -96,10 +105,16 @@ def correlation(
         "p_value": "two-sided p-value",
         "effective_size": "number of independent pairs",
     }
-    measure = partial(
-        _correlate, method=method, adjust=adjust, detrend=detrend, warn=WarnOnce("trends")
-    )
-    found = _lagged(measure, meanings, [first, second], lag)
+    pair = [first, second]
+    warn: WarnOnce | None = WarnOnce("trends")
+    if sum(map(impacts.is_impact, pair)) != 1:
+        impacts.check_no_season(season)
+    if any(map(impacts.is_impact, pair)):
+        pair = _beside_impact(pair, season, detrend)
+        warn = None  # the impact's own trend has warned
+    measure = partial(_correlate, method=method, adjust=adjust, detrend=detrend, warn=warn)
+    found = _lagged(measure, meanings, pair, lag)
+    found.attrs |= {} if season is None else {"season": season_name(season)}
     found.attrs |= {"detrend": "true"} if detrend else {}
     return found.assign_attrs(method=method, autocorrelated=str(adjust).lower())
 
@@ -148,12 +163,36 @@ def tail_dependence(
     return found.assign_attrs(share=share)
 
 
+def _beside_impact(pair: list[Any], season: Season | None, detrend: bool) -> list[Any]:
+    """Return both series along years. An impact warns of a trend that is left in it."""
+    yearly = [
+        impacts.by_year(data, season, "mean", name)
+        for data, name in zip(pair, ("first", "second"), strict=True)
+    ]
+    impacts.shared_years(*yearly)
+    doubt = (
+        "The impact's trend is not straight, so detrend=True leaves some of it. Select fewer "
+        "years, or subtract a curve from it first."
+        if detrend
+        else "The impact has a trend, as yields do while farming improves. That hides or fakes its "
+        "link with the weather. Pass detrend=True, with method='pearson' or 'spearman'."
+    )
+    return [
+        impacts.checked_for_trend(series, other, doubt, degree=1 + detrend)
+        if impacts.is_impact(given)
+        else series
+        for given, series, other in zip(pair, yearly, reversed(yearly), strict=True)
+    ]
+
+
 def _lagged(
     measure: _Measure, meanings: dict[str, str], pair: Any, lag: Any, clipped: float = 0.05
 ) -> xr.Dataset:
     lags = check_each("lag", lag, check_count, -(10**7))
     statistic = _Lagged(measure, meanings, tuple(lags))
-    if (table := as_table(pair)) is None:
+    if all(map(impacts.is_impact, pair)):
+        found = summarize_years(statistic, pair)
+    elif (table := as_table(pair)) is None:
         found = summarize_cells(statistic, pair, clipped)
     elif any(lags):
         raise SettingError("The rows of a table have no times. Leave lag out.")
@@ -191,7 +230,7 @@ class _Lagged:
 
 
 def _correlate(
-    x: Array, y: Array, *, method: str, adjust: bool, detrend: bool, warn: WarnOnce
+    x: Array, y: Array, *, method: str, adjust: bool, detrend: bool, warn: WarnOnce | None
 ) -> tuple[float, float, float]:
     from scipy.stats import kendalltau, rankdata
 
@@ -205,7 +244,7 @@ def _correlate(
         if min(np.std(x), np.std(y)) < 1e-6:  # a series is nothing but its trend
             return np.nan, np.nan, np.nan
         x, y = _standard(x, present), _standard(y, present)
-    elif adjust and _trends_matter(np.stack([x, y]), time, present):
+    elif warn and adjust and _trends_matter(np.stack([x, y]), time, present):
         warn(
             "Both series have a trend, which alone makes them correlate. To test how they vary "
             "about their trends, pass detrend=True, with method='pearson' or 'spearman'."

@@ -1,12 +1,14 @@
 """A statistic of several series, cell by cell."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 import xarray as xr
 
+from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError
 from xcompound.grid.crs import with_crs
@@ -49,6 +51,24 @@ def summarize_cells(statistic: Statistic, data: Data, clipped: float = 0.05) -> 
     limits = [Limit.of(one) for one in series]
     checked = _Checked(statistic, limits, clipped, weather.timeline.slots, WarnOnce("limit"))
     return with_crs(fit_cells(checked, series, Layout(weather.timeline)), weather.dataset)
+
+
+def summarize_years(statistic: Statistic, data: Sequence[xr.DataArray]) -> xr.Dataset:
+    """Give a statistic each cell's series along `year`, over all the years that any of them has."""
+    first = min(int(series["year"].min()) for series in data)
+    last = max(int(series["year"].max()) for series in data)
+    years = np.arange(first, last + 1)
+    dataset = on_same_cells([series.astype(float).reindex(year=years) for series in data])
+    series, *others = xr.broadcast(*dataset.data_vars.values())
+    summarize = partial(_of_years, statistic)
+    variables = [other.variable for other in others]
+    result = map_cells(summarize, series, "year", statistic.fields(years.size), variables)
+    return with_crs(result, dataset)
+
+
+def _of_years(statistic: Statistic, *series: Array) -> Columns:
+    results = statistic.fit(*(values.T for values in series))
+    return {name: np.moveaxis(values, -1, 0) for name, values in results.items()}
 
 
 def lagged_products(values: Array) -> Array:

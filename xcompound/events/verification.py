@@ -10,11 +10,13 @@ import xarray as xr
 
 from xcompound.calendars.days import Dates
 from xcompound.calendars.frequencies import PARTS_OF_MONTHS, recognise
+from xcompound.calendars.seasons import Season
 from xcompound.calendars.timeline import dated_dims, days_of, slot_of, time_dim
 from xcompound.calendars.years import parse_years
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, SettingError, check_choice, listing
+from xcompound.events import impacts
 from xcompound.events.arrays import checked
 from xcompound.events.detection.occurrences import extreme_steps
 from xcompound.grid.crs import keeps_crs, with_crs
@@ -29,9 +31,10 @@ _FEWEST_YEARS = 3
 @keeps_crs
 def verify(
     detected: xr.DataArray,
-    observed: xr.DataArray,
+    observed: xr.DataArray | pd.Series,
     *,
     dim: Hashable | Sequence[Hashable] | None = None,
+    season: Season | None = None,
 ) -> xr.Dataset:
     """Score detected events against a reference, lazily, as Li et al. (2021) do.
 
@@ -43,9 +46,14 @@ def verify(
     detected, observed : DataArray
         From `occurrence` or `concurrence`, on the same cells and dates. Steps missing from
         either are left out. A comparison such as ``index <= -0.8`` also works, but turns missing
-        values into steps without an event.
+        values into steps without an event. `observed` may instead mark the years of an impact, such
+        as a failed harvest, along ``year`` or as a Series. Mark a yield against its trend, or the
+        early years will be the failures; a clear trend in the marks warns.
     dim : str or sequence of str, optional
         What to count over; by default time, or the cells of maps without it.
+    season : str, int or tuple, optional
+        Needed for an impact: the months that bear on it, such as ``"JJA"``. A year is detected if
+        any step of its season is. A season that spans New Year goes with the year in which it ends.
 
     Returns
     -------
@@ -74,6 +82,12 @@ def verify(
     >>> float(xcompound.events.verify(detected, observed).critical_success_index)
     0.5
     """
+    observed = impacts.as_impact(observed, detected)
+    if impacts.is_impact(observed) and dated_dims(checked(detected, "detected")):
+        detected, observed = _beside_impact(detected, observed, season)
+        dim = impacts.YEAR if dim is None else dim
+    else:
+        impacts.check_no_season(season)
     found, truth = _in_order(detected, "detected"), _in_order(observed, "observed")
     if not (set(found.dims) <= set(truth.dims) or set(truth.dims) <= set(found.dims)):
         raise InputError(
@@ -107,6 +121,26 @@ def verify(
     for name, score in scores.items():
         score.attrs = {"long_name": name.replace("_", " "), "units": "1"}
     return with_crs(xr.Dataset(scores), observed)
+
+
+def _beside_impact(
+    detected: xr.DataArray, impact: xr.DataArray, season: Season | None
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the seasons with an event and the marks of an impact, in the years that both have."""
+    seasons = impacts.by_year(_in_order(detected, "detected"), season, "any", "detected")
+    impact = impacts.by_year(impact, None, "any", "observed")
+    if not impact.chunks and not (impact.isin([0, 1]) | impact.isnull()).all():
+        raise InputError(
+            "observed must be 1 in the years of an impact and 0 in others, but holds amounts. Take "
+            "out their trend, and mark the worst, as in (anomaly < 0).where(anomaly.notnull()). "
+            "diagnostics.correlation takes the amounts themselves."
+        )
+    years = {impacts.YEAR: impacts.shared_years(seasons, impact)}
+    doubt = (
+        "The years that observed marks crowd at one end of the record, as low yields do while "
+        "farming improves. Take the trend out of the impact before you mark its worst years."
+    )
+    return seasons.sel(years), impacts.checked_for_trend(impact.sel(years), seasons, doubt)
 
 
 def _check_same_date(detected: xr.DataArray, observed: xr.DataArray) -> None:

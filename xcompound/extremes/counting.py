@@ -13,7 +13,15 @@ from xcompound.doubts.extrapolation import FarPeriods
 from xcompound.doubts.gaps import GapDoubt
 from xcompound.errors import InputError, SettingError, check_count, check_each, check_range, listing
 from xcompound.events.space.regions import area_weights
-from xcompound.extremes.sample import RATE, RUN_LENGTH, TIME, Dims, Sample, mean_run_length
+from xcompound.extremes.sample import (
+    OF_THE_FIT,
+    RATE,
+    RUN_LENGTH,
+    TIME,
+    Dims,
+    Sample,
+    mean_run_length,
+)
 from xcompound.extremes.simulation import FITTED_STEPS, SITE_DIMS
 from xcompound.grid.coordinates import find_positions
 from xcompound.grid.matching import check_same_cells
@@ -44,15 +52,15 @@ class Exceedances:
         data = xr.DataArray(self.sample.data.variable, self.sample.coords)
         threshold = self._checked_threshold(threshold, data)
         warn_of_own_baseline((self.sample.own_baseline, threshold))
-        data = data.drop_vars([RUN_LENGTH, RATE], errors="ignore")
+        data = data.drop_vars(OF_THE_FIT, errors="ignore")
         threshold = threshold.drop_vars([name for name in threshold.coords if name in data.coords])
         self.extreme = data >= threshold if self.sign > 0 else data <= threshold
         self.known = data.notnull() & threshold.notnull()
 
-    def count_widespread(
+    def widespread(
         self, shares: Any, counts: Any, given: Any, region: Region, area: xr.DataArray | None
     ) -> xr.DataArray:
-        """Count the events that reach each share or number of sites, the given site among them."""
+        """Mark the events that reach each share or number of sites, the given site among them."""
         if (shares is None) == (counts is None) or (counts is not None and area is not None):
             raise SettingError("Give either shares=, with or without area=, or counts=.")
         weights = self._weights(region, area, equal=shares is None)
@@ -73,12 +81,12 @@ class Exceedances:
             widespread = widespread & self._at_site(self.extreme, given)
         if not np.ndim(shares if counts is None else counts):
             widespread = widespread.squeeze(dim)
-        return widespread.sum(TIME)
+        return widespread
 
-    def count_trials(
+    def trials(
         self, given: Any, region: Region, area: xr.DataArray | None, *, conditional: bool
     ) -> xr.DataArray:
-        """Count the events that have a value in the region.
+        """Mark the events that have a value in the region.
 
         A given site must have a value too, and for a `conditional` probability an extreme one.
         """
@@ -86,12 +94,13 @@ class Exceedances:
         is_trial = self._sum_over_sites(self.known, weights) > 0
         if given is not None:
             is_trial = is_trial & self._at_site(self.extreme if conditional else self.known, given)
-        return is_trial.sum(TIME)
+        return is_trial
 
     def probability(self, hits: xr.DataArray, trials: xr.DataArray) -> xr.DataArray:
-        """Divide the hits by the trials. Warn if they are few, or far rarer than a fit's record."""
+        """Return the trials' share of hits. Warn if they are few, or far rarer than a record."""
+        hits = hits.sum(TIME)
         divide = partial(_relative_frequency, warn=WarnOnce("extremes: few events"))
-        probability = elementwise(divide, hits, trials)
+        probability = elementwise(divide, hits, trials.sum(TIME))
         if self.fitted_steps is None:
             return probability
         rate = self.sample.rate or 1

@@ -16,6 +16,7 @@ from xcompound.extremes.dependence import Model, NoFitError, Observations, field
 from xcompound.extremes.format import GIVEN, STEP, STEPS_PER_YEAR, Settings, assemble
 from xcompound.extremes.margins import SCALES, Given, Margins, Maxima
 from xcompound.extremes.sample import (
+    OF_THE_FIT,
     RATE,
     RUN_LENGTH,
     Sample,
@@ -82,9 +83,10 @@ def fit_model(model: Model, sample: Sample, tail: Tail | None, standardized: boo
 
 def _without_event_timing(sample: Sample) -> Sample:
     """Drop the coordinates that an event set has from its fit, since a new fit has its own."""
-    timing = (RUN_LENGTH, RATE)
-    coords = {name: coord for name, coord in sample.coords.items() if name not in timing}
-    data = sample.data.drop_vars(timing, errors="ignore") if RATE in sample.coords else sample.data
+    coords = {name: coord for name, coord in sample.coords.items() if name not in OF_THE_FIT}
+    data = (
+        sample.data.drop_vars(OF_THE_FIT, errors="ignore") if RATE in sample.coords else sample.data
+    )
     return replace(sample, data=data, coords=coords)
 
 

@@ -10,17 +10,17 @@ import xarray as xr
 from xcompound.docstrings import sharing_parameters
 from xcompound.errors import SettingError, check_range
 from xcompound.extremes.counting import Exceedances, elementwise
-from xcompound.extremes.sample import (
-    RATE,
-    Dims,
-    known_rate,
-)
+from xcompound.extremes.sample import RATE, RUN_LENGTH, TIME, Dims, known_rate
+from xcompound.extremes.simulation import SITE_DIMS
+from xcompound.extremes.uncertainty import refitted_events, step_weights
 from xcompound.grid.polygons import Region
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
-from xcompound.warning import WarnOnce
+from xcompound.probability.bootstrap import Bootstrap
+from xcompound.warning import WarnOnce, collecting
 
 _LONGEST_RUN = 1.5  # steps for which a site's extremes may last on average, without a warning
+_MANY = 1e6  # independent units, for percentiles that need no widening
 
 _with_keywords = sharing_parameters("""\
 events : DataArray
@@ -90,8 +90,8 @@ def widespread_probability(
     ('count',)
     """
     exceedances = Exceedances(events, threshold, dim, tail)
-    hits = exceedances.count_widespread(shares, counts, given, region, area)
-    trials = exceedances.count_trials(given, region, area, conditional=True)
+    hits = exceedances.widespread(shares, counts, given, region, area)
+    trials = exceedances.trials(given, region, area, conditional=True)
     probability = exceedances.probability(hits, trials).rename("probability")
     return probability.assign_attrs(
         long_name="probability per step of a widespread event", units="1"
@@ -111,6 +111,9 @@ def widespread_return_period(
     tail: Tail | None = None,
     region: Region = None,
     area: xr.DataArray | None = None,
+    bootstrap: int = 0,
+    confidence: float = 0.9,
+    seed: int = 0,
 ) -> xr.DataArray:
     """Return the mean number of years between steps at which many sites are extreme at once.
 
@@ -126,11 +129,26 @@ def widespread_return_period(
     events_per_year : float, optional
         How many steps of the fitted data make a year. By default those of the season that they
         were selected or masked to, without gaps. Undated maxima are annual.
+    bootstrap : int, optional
+        Resamples for a confidence interval along a new dimension ``interval``: "lower", "estimate"
+        and "upper". For an event set, each fits the model again. By default none.
+    confidence : float, optional
+        The probability that the interval is meant to cover. By default 0.9.
+    seed : int, optional
+        The same seed gives the same result, however the data are chunked.
 
     Returns
     -------
     DataArray
         Years, infinite where no event is so widespread, and shaped as the probability is.
+
+    Notes
+    -----
+    The interval of an event set is a parametric bootstrap. Each resample is a record of its events,
+    as long as the fitted one was worth, given that one's gaps and memory. The margins and the model
+    are fitted to it, and simulated again. So it costs `bootstrap` fits and simulations, and takes
+    the model and the threshold to be right. A record is resampled in blocks of whole years, and has
+    no interval where it holds under two widespread events.
 
     Examples
     --------
@@ -141,6 +159,7 @@ def widespread_return_period(
     >>> extremes.widespread_return_period(events, threshold=hot, shares=0.5).units
     'year'
     """
+    resampling = Bootstrap(bootstrap, confidence, seed)
     exceedances = Exceedances(events, threshold, dim, tail)
     if events_per_year is None and exceedances.sample.rate is None:
         raise SettingError(
@@ -150,15 +169,35 @@ def widespread_return_period(
     run_lengths, rates = exceedances.timing()
     if events_per_year is not None:
         rates = xr.DataArray(check_range(RATE, events_per_year, 0, 1e9))
-    hits = exceedances.count_widespread(shares, counts, given, region, area)
-    trials = exceedances.count_trials(given, region, area, conditional=False)
+    hits = exceedances.widespread(shares, counts, given, region, area)
+    trials = exceedances.trials(given, region, area, conditional=False)
     probability = exceedances.probability(hits, trials)
     to_years = partial(_return_period, warn=WarnOnce("extremes: runs"))
     period = elementwise(to_years, probability, run_lengths, rates).rename("return_period")
     rate = known_rate(rates.variable, exceedances.sample.rate)
+    if resampling.resamples:
+        sample = exceedances.sample
+        if SITE_DIMS in sample.data.attrs or RUN_LENGTH in sample.coords:
+            with collecting():  # the same doubts as above
+                again = Exceedances(refitted_events(sample, resampling), threshold, dim, tail)
+                hits = again.widespread(shares, counts, given, region, area).sum(TIME)
+                trials = again.trials(given, region, area, conditional=False).sum(TIME)
+            units = _MANY
+        else:
+            weights, units = step_weights(sample.steps, events_per_year or sample.rate, resampling)
+            hits = xr.dot(hits, weights, dim=TIME).where(hits.sum(TIME) > 1)
+            trials = xr.dot(trials, weights, dim=TIME)
+        replicates = elementwise(_years_between, hits, trials, rates)
+        period = resampling.around(period, replicates, units, biased=units == _MANY)
+        period = period if sample.data.chunks else period.compute()
     return period.assign_attrs(
         {"long_name": "return period of a widespread event", "units": "year", RATE: rate}
     )
+
+
+def _years_between(hits: Array, trials: Array, rate: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return trials / (rate * hits)
 
 
 def _return_period(probability: Array, run_length: Array, rate: Array, *, warn: WarnOnce) -> Array:

@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.stats import rankdata
 
 from xcompound.calendars.coverage import Spacing
 from xcompound.calendars.timeline import dated_dims
@@ -33,6 +34,9 @@ Dims: TypeAlias = str | Sequence[str]
 TIME = "time"
 RATE = "events_per_year"
 RUN_LENGTH = "run_length"
+INDEPENDENT_STEPS = "independent_steps"
+OF_THE_FIT = (RUN_LENGTH, RATE, INDEPENDENT_STEPS)  # the coordinates of an event set
+_FEWEST_INDEPENDENT = 12  # steps, so that a model can still be fitted to as many
 _INDEX_ATTRIBUTES = ("index", "limit", *ATTRIBUTES)
 
 
@@ -158,6 +162,27 @@ def mean_run_length(values: Array) -> float:
     exceedances = int(np.count_nonzero(exceeds))
     runs = exceedances - int(np.count_nonzero(exceeds[1:] & exceeds[:-1]))
     return exceedances / max(runs, 1)
+
+
+def independent_steps(values: Array, *, maxima: bool) -> float:
+    """Return how many independent, complete steps a (step, site) record of high extremes is worth.
+
+    Its memory is that of the sites' mean rank if the steps are `maxima`, and otherwise that of the
+    share of the sites in their top tenth. Lags count for as long as they stand out from chance.
+    """
+    values = values[~np.isnan(values).all(axis=1)]
+    known = ~np.isnan(values)
+    ranks = rankdata(values, axis=0, nan_policy="omit") / (known.sum(axis=0) + 1)
+    series = np.nansum(ranks if maxima else ranks > 0.9, axis=1) / known.sum(axis=1)
+    series -= series.mean()
+    inflation = 1.0
+    for lag in range(1, series.size // 5):
+        correlation = series[lag:] @ series[:-lag] / (series @ series)
+        if not correlation > 1 / np.sqrt(series.size):
+            break
+        inflation += 2 * correlation
+    complete = known.sum() / known.shape[1]
+    return float(max(complete / inflation, min(complete, _FEWEST_INDEPENDENT)))
 
 
 def _steps_per_year(spacing: Spacing | None, by_dates: float | None, values: Array) -> float:

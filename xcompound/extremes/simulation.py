@@ -21,7 +21,14 @@ from xcompound.extremes.format import (
 )
 from xcompound.extremes.margins import Margins
 from xcompound.extremes.models import model_of
-from xcompound.extremes.sample import RATE, RUN_LENGTH, TIME, known_rate
+from xcompound.extremes.sample import (
+    INDEPENDENT_STEPS,
+    RATE,
+    RUN_LENGTH,
+    TIME,
+    independent_steps,
+    known_rate,
+)
 from xcompound.fits.status import Status, is_usable
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import Places
@@ -30,9 +37,11 @@ from xcompound.kernels import Array
 from xcompound.progress import Tracked
 from xcompound.warning import WarnOnce, collecting
 
-# Attributes of an event set: the dimensions of its sites, and the length of the fitted record.
+# Attributes of an event set: the dimensions of its sites, the fitted record's length, and how it
+# was fitted.
 SITE_DIMS = "site_dimensions"
 FITTED_STEPS = "fitted_steps"
+SETTINGS = "fit_settings"
 
 
 @keeps_crs
@@ -63,7 +72,8 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
         Along ``time``, which holds no dates, the batches and the sites, and lazy if the fit is. It
         is missing where a site or a batch has no fit. Its attributes hold the ``tail``. The
         coordinate ``events_per_year`` has each batch's steps a year, if the data showed them. The
-        attribute of that name repeats it, but of a lazy fit knows only the dates, and no mask.
+        attribute of that name repeats it, but of a lazy fit knows only the dates, and no mask. The
+        coordinate ``independent_steps`` says how long a record the fit rests on.
 
     Examples
     --------
@@ -93,26 +103,31 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
     batch_numbers = xr.Variable(status.dims, np.arange(status.size).reshape(status.shape))
     dims_by_rank = [[], sample.dims, [GIVEN, *sample.dims]]
     output = Output(sizes={TIME: count, **sample.sizes})
-    events = fill_tiles(
+    worth = Output("number of independent steps that the fitted record is worth")
+    drawn = fill_tiles(
         _Simulator(model, margins, places, ranks, seed, _is_water(sample.data)),
         [sample.data.variable, batch_numbers],
         [TIME, *sample.dims],
-        {"events": output},
+        {"events": output, INDEPENDENT_STEPS: worth},
         fit=[(fit[name].variable, dims_by_rank[rank]) for name, rank in ranks.items()],
         room=math.prod(output.sizes.values()),
-    )["events"]
+    )
 
     attrs = sample.data.attrs | {
         "tail": settings.tail,
         SITE_DIMS: " ".join(sample.dims),
         "method": model.name,
         FITTED_STEPS: sample.steps,
+        SETTINGS: fit.attrs["settings"],
     }
     attrs.setdefault("long_name", f"simulated {settings.variable or 'values'}")
     if rate := known_rate(fit[RATE].variable, sample.rate):
         attrs[RATE] = rate
     coords = {**sample.coords, RUN_LENGTH: fit[RUN_LENGTH].variable, RATE: fit[RATE].variable}
-    return xr.DataArray(events.transpose(TIME, ...), coords, name=settings.variable, attrs=attrs)
+    coords[INDEPENDENT_STEPS] = drawn[INDEPENDENT_STEPS]
+    return xr.DataArray(
+        drawn["events"].transpose(TIME, ...), coords, name=settings.variable, attrs=attrs
+    )
 
 
 def _is_water(data: xr.DataArray) -> bool:
@@ -142,7 +157,7 @@ class _Simulator:
             data, batch_number, *stored = (array[cell] for array in tile.inputs)
             estimates = dict(zip(self.ranks, stored, strict=True))
             events = tile.outputs["events"][cell].reshape(-1, data[0].size)
-            events[:] = np.nan
+            events[:] = tile.outputs[INDEPENDENT_STEPS][cell] = np.nan
             used = np.ravel(estimates["site_status"] == Status.OK)
             if not (is_usable(estimates["status"]) and used.any()):
                 continue
@@ -153,6 +168,9 @@ class _Simulator:
             rng = np.random.default_rng([self.seed, int(batch_number)])
             with np.errstate(all="ignore"), collecting() as doubts:
                 events[:, used] = self._draw(record, estimates, used, len(events), rng)
+                turned = self.margins.turned(record)
+                worth = independent_steps(turned, maxima=self.model.maxima)
+            tile.outputs[INDEPENDENT_STEPS][cell] = worth
             for doubt in doubts.values():
                 self.warn(doubt)
 

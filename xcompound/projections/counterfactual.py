@@ -1,13 +1,14 @@
 """A future in which some variables change, and the others keep the reference's climate."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xcompound.calendars.seasons import Season, in_season
 from xcompound.calendars.timeline import time_dim
 from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import SettingError, listing
@@ -48,27 +49,63 @@ def find_drivers(
     return list(dict.fromkeys(name for word in words for name in meant(word)))
 
 
-def hold_others(
-    later: xr.Dataset,
-    reference: xr.Dataset,
-    free: Sequence[Hashable],
-    weights: tuple[YearWeights, YearWeights] | None = None,
-) -> xr.Dataset:
+def hold_others(later: xr.Dataset, reference: xr.Dataset, free: Sequence[Hashable]) -> xr.Dataset:
     """Give all variables of `later` but the `free` ones the reference's monthly distributions.
 
     Each value keeps its date and its rank, so that hot days stay as dry as they were. Pairing the
     future's heat with the reference's rain would break the very dependence that is measured.
-    With `weights` for the years of both, the held variables run along `RESAMPLE` too.
     """
+    months = [np.asarray(_dates(data).month) for data in (later, reference)]
+    return _matched(partial(_match, groups=months), later, reference, free, {})
+
+
+def hold_scores(later: xr.Dataset, reference: xr.Dataset, season: Season | None) -> xr.Dataset:
+    """Give standardised variables the reference's distributions, in and out of season.
+
+    Matching them month by month would roughen a smooth series, and so shorten its events.
+    """
+    seasons = [in_season(_dates(data).month, season) for data in (later, reference)]
+    return _matched(partial(_match, groups=seasons), later, reference, [], {})
+
+
+def hold_resamples(
+    held: xr.Dataset,
+    reference: xr.Dataset,
+    free: Sequence[Hashable],
+    season: Season | None,
+    weights: tuple[YearWeights, YearWeights],
+    *,
+    standardised: bool = False,
+) -> xr.Dataset:
+    """Hold variables again along `RESAMPLE`, with `weights` for the years of both periods.
+
+    The months of a season are matched together, since a resample of each alone is too coarse.
+    """
+    dates = [_dates(data) for data in (held, reference)]
+    match = partial(
+        _match_resamples,
+        groups=[np.asarray(index.month) * (not standardised) for index in dates],
+        seasons=[in_season(index.month, season) for index in dates],
+        weights=[
+            own.of_steps(np.asarray(index.year)) for own, index in zip(weights, dates, strict=True)
+        ],
+    )
+    return _matched(match, held, reference, free, {RESAMPLE: len(weights[0].values)})
+
+
+def _dates(data: xr.Dataset) -> Any:
+    return data.indexes[time_dim(data)]
+
+
+def _matched(
+    match: Callable[..., Array],
+    later: xr.Dataset,
+    reference: xr.Dataset,
+    free: Sequence[Hashable],
+    resamples: dict[str, int],
+) -> xr.Dataset:
     dim = time_dim(later)
-    months = [np.asarray(data.indexes[dim].month) for data in (later, reference)]
-    sizes = {dim: later.sizes[dim]}
-    match = partial(_match, months=months)
-    if weights is not None:
-        years = [np.asarray(data.indexes[dim].year) for data in (later, reference)]
-        sizes = {RESAMPLE: len(weights[0].values), **sizes}
-        of_steps = list(map(YearWeights.of_steps, weights, years))
-        match = partial(_match_resamples, months=months, weights=of_steps)
+    sizes = resamples | {dim: later.sizes[dim]}
     held = {}
     for name, variable in later.data_vars.items():
         if name in free or dim not in variable.dims or variable.dtype.kind not in "fiu":
@@ -86,42 +123,68 @@ def hold_others(
     return later.assign(held)
 
 
-def _match(later: Array, reference: Array, *, months: list[Array], dtype: Any) -> Array:
+def _pairs(groups: list[Array]) -> Iterator[list[Array]]:
+    """Yield the steps of each group that both periods have, in the later one and the reference."""
+    for group in np.intersect1d(*groups):
+        yield [of_step == group for of_step in groups]
+
+
+def _match(later: Array, reference: Array, *, groups: list[Array], dtype: Any) -> Array:
     matched = np.full(later.shape, np.nan, dtype)
-    for month in np.intersect1d(months[0], months[1]):
-        own, target = (of_step == month for of_step in months)
+    for own, target in _pairs(groups):
         matched[..., own] = quantiles(reference[..., target], positions(later[..., own]), "hazen")
     return matched
 
 
 def _match_resamples(
-    later: Array, reference: Array, *, months: list[Array], weights: list[Array], dtype: Any
+    later: Array,
+    reference: Array,
+    *,
+    groups: list[Array],
+    seasons: list[Array],
+    weights: list[Array],
+    dtype: Any,
 ) -> Array:
-    """Match as `_match` does, between distributions whose steps have (resample, step) weights."""
+    """Match positions within `groups` over each season. Weights are (resample, step)."""
     cells = later.shape[:-1]
     later, reference = (values.reshape(-1, values.shape[-1]) for values in (later, reference))
+    shares, targets = (np.full(values.shape, np.nan) for values in (later, reference))
+    for own, target in _pairs(groups):
+        shares[:, own] = positions(later[:, own])
+        targets[:, target] = positions(reference[:, target])
     resamples = len(weights[0])
-    matched = np.full((len(later), resamples, later.shape[-1]), np.nan, dtype)
-    # Each (cell, resample) is moved to a range of its own, so that one interpolation serves all.
-    offsets = 2 * np.arange(len(later) * resamples).reshape(-1, resamples, 1)
-    for month in np.intersect1d(months[0], months[1]):
-        in_later, in_reference = (of_step == month for of_step in months)
-        order = np.argsort(positions(later[:, in_later]))
-        shares = _weighted_positions(later[:, in_later], order, weights[0][:, in_later])
-        shares = np.take_along_axis(shares, order.argsort()[:, None], -1)
-        targets = reference[:, in_reference]
-        places = _weighted_positions(targets, targets.argsort(), weights[1][:, in_reference])
-        ordered = np.fmax.accumulate(np.sort(targets), axis=-1)[:, None]
-        matched[..., in_later] = np.interp(
-            offsets + shares.clip(places[..., :1], places[..., -1:]),
-            (offsets + places).ravel(),
-            np.broadcast_to(ordered, places.shape).ravel(),
+    moved = np.zeros((len(later), resamples, later.shape[-1]))
+    for own, target in _pairs(seasons):
+        moved[..., own] = _moved(
+            shares[:, own], targets[:, target], weights[0][:, own], weights[1][:, target]
         )
-    return np.where(np.isnan(later)[:, None], np.nan, matched).reshape(*cells, resamples, -1)
+    matched = np.full(moved.shape, np.nan, dtype)
+    for own, target in _pairs(groups):
+        levels = np.where(np.isnan(shares[:, None, own]), np.nan, moved[..., own])
+        values = quantiles(reference[:, target], levels.reshape(len(later), -1), "hazen")
+        matched[..., own] = values.reshape(levels.shape)
+    return matched.reshape(*cells, resamples, -1)
 
 
-def _weighted_positions(values: Array, order: Array, weights: Array) -> Array:
-    """Return Hazen's positions of (cell, step) values in `order`, as (cell, resample, rank)."""
+def _moved(shares: Array, targets: Array, weights: Array, target_weights: Array) -> Array:
+    """Return the positions that (cell, step) positions match in each resample of both periods."""
+    ranks = shares.argsort(kind="stable").argsort()[:, None]
+    levels = np.take_along_axis(_weighted_positions(shares, weights), ranks, -1)
+    places = _weighted_positions(targets, target_weights)
+    sizes = np.count_nonzero(~np.isnan(targets), axis=-1)[:, None, None]
+    unweighted = np.minimum(np.arange(targets.shape[-1]) + 0.5, sizes) / np.maximum(sizes, 1)
+    # Each (cell, resample) is moved to a range of its own, so that one interpolation serves all.
+    offsets = 2 * np.arange(places[..., 0].size).reshape(*places.shape[:2], 1)
+    return np.interp(
+        offsets + levels.clip(places[..., :1], places[..., -1:]),
+        (offsets + places).ravel(),
+        np.broadcast_to(unweighted, places.shape).ravel(),
+    )
+
+
+def _weighted_positions(values: Array, weights: Array) -> Array:
+    """Return Hazen's positions of (cell, step) values, as (cell, resample, rank)."""
+    order = values.argsort(kind="stable")
     is_known = ~np.isnan(np.take_along_axis(values, order, -1))
     ordered = np.moveaxis(weights[:, order], 0, 1) * is_known[:, None]
     so_far = ordered.cumsum(axis=-1)

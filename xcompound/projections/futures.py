@@ -11,12 +11,12 @@ from xcompound.indices.catalogue import INDICES
 from xcompound.indices.evaluate import compute_index
 from xcompound.projections import dependence
 from xcompound.projections.comparison import Comparison
-from xcompound.projections.counterfactual import hold_others
+from xcompound.projections.counterfactual import hold_others, hold_resamples, hold_scores
 from xcompound.projections.dry import can_be_dry
 from xcompound.projections.refit import with_future_copula
 from xcompound.projections.resampling import YearWeights
 
-_VALUES_AT_ONCE = 20_000_000  # of each held variable, over a batch of resamples
+_VALUES_AT_ONCE = 4_000_000  # of each held variable, over a batch of resamples
 
 
 @dataclass(eq=False)
@@ -66,7 +66,7 @@ class HeldVariables(Future):
     @cached_property
     def weather(self) -> xr.Dataset:
         """The weather with those variables held."""
-        return self._held()
+        return hold_others(self.comparison.with_lead(self.period), self._reference, self.drivers)
 
     def resampled(
         self, reference: YearWeights, future: YearWeights
@@ -75,13 +75,15 @@ class HeldVariables(Future):
         if can_be_dry(INDICES[self.comparison.setup.index]):  # its one variable is held, or free
             yield from super().resampled(reference, future)
             return
+        season = self.comparison.setup.rule.season
         for batch in _batches(self.indices[1], future):
-            yield batch, self._scored(self._held((future[batch], reference[batch])))
+            weights = future[batch], reference[batch]
+            held = hold_resamples(self.weather, self._reference, self.drivers, season, weights)
+            yield batch, self._scored(held)
 
-    def _held(self, weights: tuple[YearWeights, YearWeights] | None = None) -> xr.Dataset:
-        comparison = self.comparison
-        reference = select_years(comparison.data, *comparison.setup.reference)
-        return hold_others(comparison.with_lead(self.period), reference, self.drivers, weights)
+    @property
+    def _reference(self) -> xr.Dataset:
+        return select_years(self.comparison.data, *self.comparison.setup.reference)
 
 
 @dataclass(eq=False)
@@ -101,14 +103,19 @@ class HeldMargins(Future):
     @cached_property
     def indices(self) -> list[xr.DataArray]:
         """The index in the reference, and in this future."""
-        return self.comparison.beside_reference(self._joined(), self.weather)
+        held = hold_scores(*self._scores, self.comparison.setup.rule.season)
+        return self.comparison.beside_reference(self._joined(held), self.weather)
 
     def resampled(
         self, reference: YearWeights, future: YearWeights
     ) -> Iterator[tuple[slice, xr.DataArray]]:
         """Hold the margins again in each resample, since that takes out their own chance."""
+        season = self.comparison.setup.rule.season
+        later, past = self._scores
         for batch in _batches(self.indices[1], future):
-            yield batch, self._joined((future[batch], reference[batch]))
+            weights = future[batch], reference[batch]
+            held = hold_resamples(later, past, [], season, weights, standardised=True)
+            yield batch, self._joined(held)
 
     @cached_property
     def _scores(self) -> list[xr.Dataset]:
@@ -120,11 +127,9 @@ class HeldMargins(Future):
             for weather, period in ((self.weather, self.period), (comparison.past, setup.reference))
         ]
 
-    def _joined(self, weights: tuple[YearWeights, YearWeights] | None = None) -> xr.DataArray:
+    def _joined(self, held: xr.Dataset) -> xr.DataArray:
         comparison = self.comparison
         index = INDICES[comparison.setup.index]
-        later, reference = self._scores
-        held = hold_others(later, reference, [], weights)
         values = dependence.joined(index, self.fit, self.weather, held, comparison.settings)
         labelled = values.rename(index.name).drop_attrs(deep=False)
         return select_years(labelled.assign_attrs(comparison.fitted.values.attrs), *self.period)

@@ -11,12 +11,13 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri
+from scipy.special import ndtr
 
 from xcompound.calendars.seasons import Season, in_season
 from xcompound.calendars.steps import TimeAxis
 from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import Years
+from xcompound.chunking.batches import batches
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.events.arrays import checked
@@ -24,12 +25,13 @@ from xcompound.events.detection.search import Condition, Exceedance, Rule, Searc
 from xcompound.kernels import Array
 from xcompound.kernels.calibration import remap
 from xcompound.probability.bootstrap import RESAMPLE, Bootstrap
-from xcompound.probability.resample import block_counts, block_length
+from xcompound.probability.resample import block_counts
 from xcompound.projections.periods import CHARACTERISTICS, EventRule, find_events, without_gaps
 from xcompound.warning import WarnOnce
 
 _KNOTS = np.linspace(-2.4, 2.4, 13)
-_SUMS = 3 + _KNOTS.size  # the count, the sum, the sum of squares, and the count up to each knot
+_GRID = np.linspace(-3.2, 3.2, 129)  # at which the reference's distribution is counted
+_MOMENTS = 3  # the count, the sum and the sum of squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +43,6 @@ class YearWeights:
 
     def __getitem__(self, resamples: slice) -> Self:
         return replace(self, values=self.values[resamples])
-
-    @property
-    def blocks(self) -> float:
-        """The number of blocks that make a resample."""
-        years = self.values.shape[1]
-        return float(years / block_length(years))
 
     def of_steps(self, years: Array) -> Array:
         """Return the weights of steps in these years. Outside of the period they are 1."""
@@ -83,7 +79,7 @@ def resampled_quantiles(
     """
     steps = TimeAxis.of(reference)
     sum_years = partial(_yearly_sums, steps=steps, season=season, period=weights.period)
-    sizes = {"__year": weights.values.shape[1], "__part": 2, "__sum": _SUMS}
+    sizes = {"__year": weights.values.shape[1], "__sum": 2 * _MOMENTS + _GRID.size}
     sums = map_cells(sum_years, reference, steps.dim, {"sums": Output(sizes=sizes, fill=0)})["sums"]
     return xr.apply_ufunc(
         partial(_quantiles, weights=weights.values),
@@ -103,36 +99,60 @@ def resampled_quantiles(
 def _yearly_sums(
     values: Array, *, steps: TimeAxis, season: Season | None, period: Years
 ) -> Columns:
-    """Return the `_SUMS` of each year, in season and over all its steps."""
+    """Return each year's moments in season, those of all its steps, and its counts on the grid."""
     series = steps.complete(values).astype(float)
-    years = steps.year[:, None] == np.arange(period[0], period[1] + 1)
-    parts = np.stack([years & in_season(steps.month, season)[:, None], years], axis=-1)
-    parts = parts.reshape(steps.size, -1).astype(float)
-    powers = [~np.isnan(series), np.nan_to_num(series), np.nan_to_num(series) ** 2]
-    terms = [*powers, *(series <= knot for knot in _KNOTS)]
-    return {"sums": np.stack([term @ parts for term in terms], axis=-1)}
+    cell, step = np.nonzero(~np.isnan(series))
+    scores = series[cell, step]
+    shape = len(series), period[1] - period[0] + 1
+    group = np.ravel_multi_index((cell, steps.year[step] - period[0]), shape)
+    groups = shape[0] * shape[1]
+    moments = [
+        np.bincount(group, counted * scores**power, groups)
+        for counted in (in_season(steps.month, season)[step], 1)
+        for power in range(_MOMENTS)
+    ]
+    bins = _GRID.size + 1
+    counts = np.bincount(group * bins + np.searchsorted(_GRID, scores), minlength=groups * bins)
+    below = counts.reshape(groups, bins).cumsum(axis=-1)[:, :-1]
+    return {"sums": np.column_stack([*moments, below]).reshape(*shape, -1)}
 
 
 def _quantiles(sums: Array, calibrated: Array, *, weights: Array) -> Array:
     """Follow the season's mean and spread, as margins do, and the year's shape, as calibration."""
-    whole = sums.sum(axis=-3)[..., None, :, :]
-    resampled = np.einsum("ry,...yps->...rps", weights, sums)
-    with np.errstate(all="ignore"):
-        (mean, spread, scores), (new_mean, new_spread, new_scores) = map(
-            _moments, (whole, resampled)
-        )
-        by_moments = new_mean + (_KNOTS - mean) * new_spread / spread
-        shape = _KNOTS - (new_scores - scores)[..., 1, :] - by_moments[..., 1, :]
-    quantiles = by_moments[..., 0, :] + np.asarray(calibrated)[..., None, None] * shape
-    return np.sort(np.where(np.isfinite(quantiles), quantiles, _KNOTS)).astype(np.float32)
+    cells = sums.shape[:-2]
+    sums = sums.reshape(-1, *sums.shape[-2:])
+    calibrated = np.broadcast_to(calibrated, cells).reshape(-1, 1, 1)
+    quantiles = np.empty((len(sums), len(weights), _KNOTS.size), np.float32)
+    for batch in batches(len(sums), len(weights) * _GRID.size):
+        whole = sums[batch].sum(axis=1, keepdims=True)
+        resampled = weights @ sums[batch]
+        with np.errstate(all="ignore"):
+            of_season = _by_moments(whole, resampled)
+            whole, resampled = whole[..., _MOMENTS:], resampled[..., _MOMENTS:]
+            by_counts = _KNOTS + _by_counts(resampled) - _by_counts(whole)
+            shape = by_counts - _by_moments(whole, resampled)
+            moved = np.where(calibrated[batch], of_season + shape, of_season)
+        quantiles[batch] = np.sort(np.where(np.isfinite(moved), moved, _KNOTS))
+    return quantiles.reshape(*cells, *quantiles.shape[1:])
 
 
-def _moments(sums: Array) -> tuple[Array, Array, Array]:
-    """Return the mean, the standard deviation and the normal score of each knot's share."""
-    count, total, squares, below = np.split(sums, [1, 2, 3], axis=-1)
-    mean = total / count
-    shares = (below.clip(0, count) + 0.5) / (count + 1)
-    return mean, np.sqrt(squares / count - mean**2), ndtri(shares)
+def _by_moments(whole: Array, resampled: Array) -> Array:
+    """Move the knots as the mean and the standard deviation moved."""
+    mean, new_mean = (sums[..., 1:2] / sums[..., :1] for sums in (whole, resampled))
+    variance = whole[..., 2:3] / whole[..., :1] - mean**2
+    new_variance = resampled[..., 2:3] / resampled[..., :1] - new_mean**2
+    return new_mean + (_KNOTS - mean) * np.sqrt(new_variance / variance)
+
+
+def _by_counts(sums: Array) -> Array:
+    """Return the quantiles at the knots' probabilities, from the counts on the grid."""
+    shares = np.maximum.accumulate(sums[..., _MOMENTS:] / sums[..., :1], axis=-1)
+    levels = ndtr(_KNOTS)
+    above = np.stack([np.count_nonzero(shares < level, axis=-1) for level in levels], axis=-1)
+    above = above.clip(1, _GRID.size - 1)
+    low, high = (np.take_along_axis(shares, place, -1) for place in (above - 1, above))
+    fraction = ((levels - low) / np.maximum(high - low, 1e-9)).clip(0, 1)
+    return _GRID[above - 1] + fraction * (_GRID[1] - _GRID[0])
 
 
 def resampled_totals(

@@ -154,13 +154,14 @@ def _with_intervals(
         )
         for sums in (totals[0].sum(comparison.pooled), totals[1].sum(comparison.pooled))
     )
-    blocks = min(early.blocks, late.blocks)
+    # Whole counts scatter more in resamples than between records, so blocks need no more widening.
+    years = early.values.shape[1] + late.values.shape[1]
     intervals = {}
     for name, point in maps.items():
         known = {"reference": in_reference, "future": in_future}.get(
             name.rpartition("_")[2], in_reference & in_future
         )
-        interval = bootstrap.around(point, replicates[name].where(known), blocks)
+        interval = bootstrap.around(point, replicates[name].where(known), years)
         intervals[name] = interval.transpose(INTERVAL, *point.dims)
     return intervals
 

@@ -19,8 +19,8 @@ _MODELS: dict[str, type[Model]] = {
 }
 
 
-def model_of(fit: xr.Dataset, settings: Settings) -> Model:
-    """Return the model that made a fit."""
+def model_of(fit: xr.Dataset | xr.DataArray, settings: Settings) -> Model:
+    """Return the model that made a fit, or an event set."""
     if fit.attrs["method"] not in _MODELS:
         raise FitError(
             f"The fit was made by {fit.attrs['method']!r}, but this xcompound knows only "
