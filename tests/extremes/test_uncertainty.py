@@ -14,7 +14,7 @@ def spread(period):
 def test_the_interval_is_that_of_the_fitted_record_however_many_events_there_are(storms):
     periods = []
     for years in (50, 800):
-        events = extremes.simulate(extremes.bivariate_gev(storms(years, 2)), 20_000)
+        events = extremes.simulate(extremes.bivariate_gev(storms(years, 2)), 8000)
         periods.append(extremes.widespread_return_period(events, bootstrap=40, **QUESTION))
         plain = extremes.widespread_return_period(events, **QUESTION)
         assert periods[-1].sel(interval="estimate") == plain

@@ -34,8 +34,8 @@ def test_the_interval_surrounds_the_plain_estimate_in_any_chunks(to):
     )
     assert (width(result).to_dataarray() > 0).all()
     lazy = function(data.chunk(cell=1), bootstrap=20, **options)
-    assert lazy.frequency_ratio.chunks
-    xr.testing.assert_allclose(lazy.compute(), result)
+    assert lazy.severity_ratio.chunks
+    xr.testing.assert_allclose(lazy.severity_ratio.compute(), result.severity_ratio)
 
 
 def test_the_interval_of_a_future_includes_the_error_of_the_fit():

@@ -56,7 +56,9 @@ class Bootstrap:
         """The probability that the interval leaves out on either side."""
         return (1 - self.confidence) / 2
 
-    def limits(self, point: Array, replicates: Array, units: float, biased: bool = False) -> Array:
+    def limits(
+        self, point: Array, replicates: Array, units: float | Array, biased: bool = False
+    ) -> Array:
         """Return the expanded percentile interval: lower, estimate and upper along the first axis.
 
         The replicates ascend along that axis, with NaN last. They come from a sample of so many
@@ -66,14 +68,14 @@ class Bootstrap:
 
         # Resamples scatter less than new records would. So the percentiles are moved outwards, to
         # the normal score that Student's t and the unbiased variance give.
-        degrees_of_freedom = max(units - 1, 1)
+        degrees_of_freedom = np.maximum(units - 1, 1)
         lower_score = stdtrit(degrees_of_freedom, self.tail) * np.sqrt(units / degrees_of_freedom)
         bias_correction = 0
         if biased:
             rank = ((replicates < point).sum(axis=0) + (replicates <= point).sum(axis=0) + 1) / 2
             bias_correction = 2 * ndtri(rank / (n_valid + 1))
 
-        def percentile(score: float) -> Array:
+        def percentile(score: Array) -> Array:
             """Take the nearest order statistic: an infinite period cannot be interpolated."""
             position = quantile_places(n_valid, ndtr(bias_correction + score), "weibull")
             return np.take_along_axis(replicates, np.rint(position).astype(int), 0)
@@ -84,20 +86,25 @@ class Bootstrap:
         return np.concatenate([lower, point, upper])
 
     def around(
-        self, point: xr.DataArray, replicates: xr.DataArray, units: float, biased: bool = False
+        self,
+        point: xr.DataArray,
+        replicates: xr.DataArray,
+        units: float | xr.Variable,
+        biased: bool = False,
     ) -> xr.DataArray:
         """Give an estimate its `limits`, lazily, from replicates along `RESAMPLE`."""
 
-        def limits_of(points: Array, values: Array) -> Array:
+        def limits_of(points: Array, values: Array, sizes: Array) -> Array:
             ordered = np.moveaxis(np.sort(values), -1, 0)
-            return np.moveaxis(self.limits(points[None], ordered, units, biased), 0, -1)
+            return np.moveaxis(self.limits(points[None], ordered, sizes, biased), 0, -1)
 
         variable = replicates.variable
         limits = xr.apply_ufunc(
             limits_of,
             point,
             variable.chunk({RESAMPLE: -1}) if variable.chunks else variable,
-            input_core_dims=[[], [RESAMPLE]],
+            units,
+            input_core_dims=[[], [RESAMPLE], []],
             output_core_dims=[[INTERVAL]],
             dask="parallelized",
             output_dtypes=[float],

@@ -25,7 +25,7 @@ from xcompound.events.detection.search import Condition, Exceedance, Rule, Searc
 from xcompound.kernels import Array
 from xcompound.kernels.calibration import remap
 from xcompound.probability.bootstrap import RESAMPLE, Bootstrap
-from xcompound.probability.resample import block_counts
+from xcompound.probability.resample import block_counts, block_length
 from xcompound.projections.periods import CHARACTERISTICS, EventRule, find_events, without_gaps
 from xcompound.warning import WarnOnce
 
@@ -43,6 +43,12 @@ class YearWeights:
 
     def __getitem__(self, resamples: slice) -> Self:
         return replace(self, values=self.values[resamples])
+
+    @property
+    def blocks(self) -> float:
+        """The number of blocks that make a resample."""
+        years = self.values.shape[1]
+        return float(years / block_length(years))
 
     def of_steps(self, years: Array) -> Array:
         """Return the weights of steps in these years. Outside of the period they are 1."""

@@ -27,6 +27,7 @@ from xcompound.projections.runs import Path
 from xcompound.warning import WarnOnce
 
 _FEWEST_EVENTS = 10  # in a period, for an interval that can be trusted
+_UNITS_TIMES_EVENTS = 700  # gives the right coverage from 10 to 120 simulated events
 
 Drivers: TypeAlias = str | Sequence[str] | None
 
@@ -154,14 +155,16 @@ def _with_intervals(
         )
         for sums in (totals[0].sum(comparison.pooled), totals[1].sum(comparison.pooled))
     )
-    # Whole counts scatter more in resamples than between records, so blocks need no more widening.
-    years = early.values.shape[1] + late.values.shape[1]
+    # Blocks call for wider percentiles. But a count of few events scatters more in resamples than
+    # between records, which makes up for that, so the widening grows with the events.
+    events = totals[0]["frequency"].sum(comparison.pooled).variable
+    units = (_UNITS_TIMES_EVENTS / events.clip(1)).clip((early.blocks + late.blocks) / 1.5)
     intervals = {}
     for name, point in maps.items():
         known = {"reference": in_reference, "future": in_future}.get(
             name.rpartition("_")[2], in_reference & in_future
         )
-        interval = bootstrap.around(point, replicates[name].where(known), years)
+        interval = bootstrap.around(point, replicates[name].where(known), units)
         intervals[name] = interval.transpose(INTERVAL, *point.dims)
     return intervals
 
