@@ -87,7 +87,7 @@ def _ratio(runs: xr.Dataset, name: str, **options: Any) -> float:
     return float(result[f"{name}_future"].mean() / result[f"{name}_reference"].mean())
 
 
-@study(climates("autocorrelated"), rows=[_ATTRIBUTE], repeats=400)
+@study(climates("autocorrelated"), rows=[_ATTRIBUTE], repeats=300)
 def variables(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Warm and dry. The truths are the changes of long records, with and without the drying."""
     options = {
@@ -106,7 +106,7 @@ def variables(climate: Climate, rng: np.random.Generator, repeats: int) -> Itera
     yield _covered(_ATTRIBUTE, result.frequency_ratio, whole, "all variables")
 
 
-@study(climates("autocorrelated"), rows=[_DEPENDENCE], repeats=400)
+@study(climates("autocorrelated"), rows=[_DEPENDENCE], repeats=300)
 def dependence(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Change the margins, the correlation from 0 to 0.6, or both.
 

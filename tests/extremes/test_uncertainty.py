@@ -31,8 +31,8 @@ def test_saved_and_lazy_events_give_the_same_interval(storms, tmp_path):
         lazy = extremes.widespread_return_period(saved, bootstrap=20, **QUESTION)
         assert lazy.chunks
         np.testing.assert_array_equal(lazy, period)
+    bare = events.drop_attrs(deep=False)
     with pytest.raises(InputError, match="no longer say"):
-        bare = events.drop_attrs(deep=False)
         extremes.widespread_return_period(bare, bootstrap=20, tail="upper", **QUESTION)
 
 

@@ -101,10 +101,10 @@ def test_a_wrong_warming_is_refused(runs):
         change(runs, warming_levels=2, warming=ramp() + 14, **EVENTS)
     with pytest.raises(InputError, match="runs along 'site'"):
         change(runs, warming_levels=2, warming=ramp().expand_dims(site=2), **EVENTS)
+    run = runs.assign_coords(scenario="ssp126")
     with pytest.raises(InputError, match="'ssp585', but the run of 'ssp126'"):
-        run = runs.assign_coords(scenario="ssp126")
         change(run, warming_levels=2, warming=ramp().assign_coords(scenario="ssp585"), **EVENTS)
-    with pytest.raises(SettingError, match="reaches 3 K, but .*2027-2046"):
+    with pytest.raises(SettingError, match=r"reaches 3 K, but .*2027-2046"):
         change(runs.sel(time=slice("2030")), warming_levels=3, warming=ramp(), **EVENTS)
     with pytest.raises(SettingError, match="go together"):
         change(runs, warming_levels=3, **EVENTS)
