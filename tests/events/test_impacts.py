@@ -61,8 +61,8 @@ def test_what_would_be_a_guess_is_refused():
     for function, pair in [(correlation, (INDEX, HARVESTS)), (verify, (INDEX < 0, HARVESTS < 0))]:
         with pytest.raises(SettingError, match="which months"):
             function(*pair)
-        with pytest.raises(SettingError, match="no such pair"):
-            function(pair[0], pair[0], season="JJA")
+        with pytest.raises(SettingError, match="have none"):
+            function(pair[1], pair[1], season="JJA")
         with pytest.raises(InputError, match="1981 more than once"):
             function(pair[0], xr.concat([pair[1]] * 2, "year"), season=8)
         with pytest.raises(InputError, match="no year in common"):

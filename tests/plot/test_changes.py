@@ -54,3 +54,28 @@ def test_changes_say_what_to_choose(changes, weather):
         weather.compound.plot.change()
     with pytest.raises(InputError, match="missing everywhere"):
         (changes * np.nan).compound.plot.change_distribution()
+
+
+def test_warming_levels_have_a_panel_or_a_curve_each(changes):
+    levels = xr.concat(
+        [changes, changes.where(changes.model < 2), changes * np.nan], "warming_level"
+    )
+    levels = levels.assign_coords(warming_level=[1.5, 2, 3])
+    titles = [ax.get_title() for ax in levels.compound.plot.change().figure.axes[:3]]
+    assert titles == [
+        "1.5 K of warming (5 runs)",
+        "2 K of warming (2 runs)",
+        "3 K of warming (not reached)",
+    ]
+    curves = levels.compound.plot.change_distribution().get_legend_handles_labels()[1]
+    assert curves == ["1.5 K of warming", "2 K of warming"]
+    with pytest.raises(InputError, match="mix the warming levels"):
+        levels.compound.plot.change_distribution(by="model")
+
+
+def test_an_interval_that_includes_no_change_is_marked():
+    ends = {"interval": ["lower", "estimate", "upper"]}
+    places = {"lat": ("site", [0, 10]), "lon": ("site", [0, 10])}
+    ratios = xr.DataArray([[1.1, 0.9], [2, 2], [3, 3]], ends | places, ("interval", "site"))
+    ax = ratios.to_dataset(name="frequency_ratio").compound.plot.change()
+    assert ax.collections[1].get_offsets().tolist() == [[10, 10]]

@@ -68,8 +68,8 @@ def correlation(
         Otherwise unrelated series correlate if both have a trend, and only a clear case warns.
         So does a clear trend in an impact, which hides what the weather does to it.
     season : str, int or tuple, optional
-        Needed for an impact: the months over which the index is averaged, such as ``"JJA"``. A
-        season that spans New Year goes with the year in which it ends.
+        The months that count, such as ``"JJA"``. An impact needs it, and is compared with the
+        index's mean in them. A season that spans New Year goes with the year in which it ends.
 
     Returns
     -------
@@ -81,9 +81,8 @@ def correlation(
     Notes
     -----
     With ``autocorrelated=False``, the test rejects over 40% of unrelated synthetic 15-day sums.
-    Seasonal cycles correlate, so pass indices or anomalies, and mask with ``where`` to keep a
-    season. A lag counts absent dates as steps. An index that is often at its ``limit`` warns. Of an
-    event table, select one cell first.
+    Seasonal cycles correlate, so pass indices or anomalies. A lag counts absent dates as steps. An
+    index that is often at its ``limit`` warns. Of an event table, select one cell first.
 
     Examples
     --------
@@ -108,7 +107,7 @@ def correlation(
     pair = [first, second]
     warn: WarnOnce | None = WarnOnce("trends")
     if sum(map(impacts.is_impact, pair)) != 1:
-        impacts.check_no_season(season)
+        pair = [impacts.within_season(series, season) for series in pair]
     if any(map(impacts.is_impact, pair)):
         pair = _beside_impact(pair, season, detrend)
         warn = None  # the impact's own trend has warned

@@ -10,7 +10,7 @@ from scipy.special import fdtrc
 
 from xcompound.calendars.seasons import Season, in_season, season_year
 from xcompound.calendars.steps import TimeAxis
-from xcompound.calendars.timeline import dated_dims
+from xcompound.calendars.timeline import dated_dims, time_dim
 from xcompound.calendars.years import is_complete, is_yearly
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
@@ -42,13 +42,14 @@ def is_impact(data: Any) -> bool:
     return isinstance(data, xr.DataArray) and YEAR in data.dims and not dated_dims(data)
 
 
-def check_no_season(season: Season | None) -> None:
-    """Refuse a season where there is no impact to match it with."""
-    if season is not None:
-        raise SettingError(
-            "season= says which months of a dated series go with each year of an impact along "
-            "'year', but there is no such pair. Mask other months with .where() instead."
-        )
+def within_season(data: Any, season: Season | None) -> Any:
+    """Mask the steps of a dated series that lie out of season."""
+    if season is None:
+        return data
+    if not isinstance(data, xr.DataArray) or not dated_dims(data):
+        raise SettingError("season= chooses among dates, but the data have none. Leave it out.")
+    dim = time_dim(data)
+    return data.where(xr.Variable(dim, in_season(data.indexes[dim].month, season)))
 
 
 def by_year(

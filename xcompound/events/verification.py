@@ -52,8 +52,8 @@ def verify(
     dim : str or sequence of str, optional
         What to count over; by default time, or the cells of maps without it.
     season : str, int or tuple, optional
-        Needed for an impact: the months that bear on it, such as ``"JJA"``. A year is detected if
-        any step of its season is. A season that spans New Year goes with the year in which it ends.
+        The months that count, such as ``"JJA"``. An impact needs it: a year is then detected if any
+        step of its season is. A season that spans New Year goes with the year in which it ends.
 
     Returns
     -------
@@ -87,7 +87,7 @@ def verify(
         detected, observed = _beside_impact(detected, observed, season)
         dim = impacts.YEAR if dim is None else dim
     else:
-        impacts.check_no_season(season)
+        detected = impacts.within_season(detected, season)
     found, truth = _in_order(detected, "detected"), _in_order(observed, "observed")
     if not (set(found.dims) <= set(truth.dims) or set(truth.dims) <= set(found.dims)):
         raise InputError(

@@ -44,7 +44,7 @@ def change(
     changes : Dataset
         One scenario of what ``projections.change``, ``attribute`` or ``ensemble_summary``
         returns. Of a dimension ``model``, the median is drawn. Warming levels get a panel each, in
-        the same colours. Places are marked where one run's ``interval`` includes no change.
+        the same colours. Places are marked where one run's ``interval`` spans both signs.
     variable : str
         A ratio or a difference, such as ``"duration_difference"``, which is in time steps.
     ax : Axes, optional
@@ -132,12 +132,13 @@ def _mark_doubts(ax: Axes, panel: xr.Dataset, agreement: float) -> None:
     elif "unclear" in panel:
         how = places.mark(ax, places.one_field(panel["unclear"]))
         confidence = panel["unclear"].attrs.get("confidence")
-        note = (
-            f"{how}: no change is within the {f'{confidence:.0%} ' if confidence else ''}interval"
+        note = f"{how}: not significant" + (
+            f" at {confidence:.0%} confidence" if confidence else ""
         )
     else:
         return
-    ax.set_xlabel(note, fontsize="small")
+    if panel["values"].notnull().any():
+        ax.set_xlabel(note, fontsize="small")
 
 
 def _level_words(panel: xr.Dataset) -> str:

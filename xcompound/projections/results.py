@@ -158,12 +158,14 @@ def _with_intervals(
     # Blocks call for wider percentiles. But a count of few events scatters more in resamples than
     # between records, which makes up for that, so the widening grows with the events.
     events = totals[0]["frequency"].sum(comparison.pooled).variable
-    units = (_UNITS_TIMES_EVENTS / events.clip(1)).clip((early.blocks + late.blocks) / 1.5)
+    blocks = early.blocks + late.blocks
+    of_counts = (_UNITS_TIMES_EVENTS / events.clip(1)).clip(blocks / 1.5)
     intervals = {}
     for name, point in maps.items():
         known = {"reference": in_reference, "future": in_future}.get(
             name.rpartition("_")[2], in_reference & in_future
         )
+        units = of_counts if name.startswith("frequency") else of_counts.clip(max=blocks)
         interval = bootstrap.around(point, replicates[name].where(known), units)
         intervals[name] = interval.transpose(INTERVAL, *point.dims)
     return intervals
