@@ -3,6 +3,7 @@
 Those imports take longer than most pages' examples.
 """
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -48,6 +49,7 @@ class ForkingProvisioner(LocalProvisioner):
 def _serve(arguments, folder):
     from ipykernel.kernelapp import IPKernelApp
 
+    gc.freeze()  # spares the collector all that was imported
     os.chdir(folder)
     IPKernelApp.launch_instance(arguments, log_level="ERROR", parent_handle=os.getppid())
 

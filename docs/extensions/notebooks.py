@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,7 +15,8 @@ EXAMPLE = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 _LINK_TO_PAGE = re.compile(r"\[([^\]]+)\]\((?!https?:)[^)\s]+\)")
 _TITLE = re.compile(r"^# .*\n", re.MULTILINE)
-_WORKING_FOLDER = re.compile(re.escape(os.path.realpath(tempfile.gettempdir())) + r"/tmp\w+/?")
+_WORKING_FOLDER = re.escape(os.path.realpath(tempfile.gettempdir())) + r"/tmp\w+/?"
+_FOLDERS = re.compile(f"{_WORKING_FOLDER}|{re.escape(os.path.dirname(sys.executable))}/")
 
 
 def read_page(text):
@@ -51,16 +53,16 @@ def _offer_download(app, docname, source):
     source[0] = _TITLE.sub(lambda title: title[0] + link, text, count=1)
 
 
-def _hide_working_folder(app, doctree):
-    """Show the files that an example wrote by their names, without its temporary folder."""
+def _hide_folders(app, doctree):
+    """Show files by their names, without the example's temporary folder or that of Python."""
     for text in list(doctree.findall(nodes.Text)):
-        if _WORKING_FOLDER.search(text):
-            text.parent.rawsource = _WORKING_FOLDER.sub("", text.parent.rawsource)
-            text.parent.replace(text, nodes.Text(_WORKING_FOLDER.sub("", text)))
+        if _FOLDERS.search(text):
+            text.parent.rawsource = _FOLDERS.sub("", text.parent.rawsource)
+            text.parent.replace(text, nodes.Text(_FOLDERS.sub("", text)))
 
 
 def setup(app):
     """Register with Sphinx."""
     app.connect("source-read", _offer_download)
-    app.connect("doctree-read", _hide_working_folder)
+    app.connect("doctree-read", _hide_folders)
     return {"parallel_read_safe": True}

@@ -1,6 +1,8 @@
 """The reference's pages: their titles, their signatures, and which functions are methods."""
 
 import inspect
+import shutil
+from pathlib import Path
 from pkgutil import resolve_name
 
 import xcompound
@@ -24,7 +26,7 @@ def title_of(name):
 def methods_of(name):
     """Return a sentence that names the methods which stand for a function, if any do."""
     if ".compound." in title_of(name):
-        return f"Call it as ``{title_of(name)}()``. The object is its first argument."
+        return "The object before ``.compound`` is the first argument, so leave that one out."
     function = inspect.unwrap(resolve_name(name))
     calls = [
         f"``{variable}.compound.{method}()``"
@@ -32,7 +34,7 @@ def methods_of(name):
         for method, forwarded in _methods(accessor).items()
         if forwarded is function
     ]
-    return f"It is also a method: {', '.join(calls)}." if calls else ""
+    return f"This function is also a method: {', '.join(calls)}." if calls else ""
 
 
 def links_to_methods(name):
@@ -63,5 +65,7 @@ def setup(app):
     """Register with Sphinx."""
     helpers = title_of, methods_of, links_to_methods
     app.config.autosummary_context = {helper.__name__: helper for helper in helpers}
+    # A page left from an earlier build may be that of a function which is gone.
+    shutil.rmtree(Path(app.srcdir, "api"), ignore_errors=True)
     app.connect("autodoc-process-signature", _signature)
     return {"parallel_read_safe": True}
