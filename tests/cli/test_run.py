@@ -130,3 +130,13 @@ def test_other_commands_print_a_warning_plainly(monkeypatch):
 
     monkeypatch.setattr(demo, "check_replaceable", doubt)
     assert CliRunner().invoke(main, ["demo"]).stderr == "Warning: Doubtful.\nError: Enough.\n"
+
+
+def test_set_names_the_inputs_of_erhardt_czado(tmp_path):
+    months = xcompound.synthetic_weather((1991, 2010), (1, 1)).compound.monthly()
+    months.to_netcdf(tmp_path / "months.nc")
+    files = "-i", tmp_path / "months.nc", "-o", tmp_path / "out.zarr", "--workers", 1
+    assert "is for erhardt_czado" in run("spi", *files, "--set", "inputs=pr").stderr
+    assert run("erhardt_czado", *files, "--set", "inputs=pr,-tasmax").exit_code == 0
+    stored = xr.open_zarr(tmp_path / "out.zarr").erhardt_czado
+    xr.testing.assert_allclose(stored, months.compound.erhardt_czado(["pr", "-tasmax"]))

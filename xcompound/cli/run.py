@@ -131,6 +131,12 @@ def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **said: 
     from xcompound.storage.protocols import is_url
 
     given = {name: value for name, value in said.items() if value is not None}
+    if "inputs" in others:  # of erhardt_czado, while those of a run are its files
+        joined = {"inputs": others.pop("inputs")}
+        if "erhardt_czado" not in (own["index"] for own in given.get("indices", {}).values()):
+            raise click.UsageError("--set inputs= is for erhardt_czado. Give files with --input.")
+        for own in given["indices"].values():
+            own |= joined if own["index"] == "erhardt_czado" else {}
     if taken := others.keys() & {*said, "progress"}:
         name = taken.pop().replace("_", "-")
         raise click.UsageError(f"--set cannot give {name}, which has an option of its own.")
