@@ -30,6 +30,7 @@ from xcompound.indices.settings import resolve
 from xcompound.indices.steps import Steps, Warnings
 from xcompound.indices.tiling.calls import call_by_tile
 from xcompound.indices.tiling.reductions import Reductions
+from xcompound.inputs.forecasts import LEAD, OBSERVED_SHARE, PRESENT
 from xcompound.inputs.weather import Weather
 from xcompound.meteorology import pet
 from xcompound.meteorology.lacking import check_nothing_lacks
@@ -152,11 +153,12 @@ def prepare(
 def to_dataset(data: Data) -> xr.Dataset:
     """Return what an index takes as one Dataset, with a name of its own for each array."""
     if isinstance(data, xr.Dataset):
+        data = _without_present(data)
         mappings = [name for name in data.data_vars if is_grid_mapping(data.variables[name])]
         labels = [*mappings, *cf.cell_areas(data)]
         return data.set_coords(labels) if labels else data
     if isinstance(data, xr.DataArray):
-        return data.to_dataset(name="values" if data.name is None else data.name)
+        return _without_present(data).to_dataset(name="values" if data.name is None else data.name)
     arrays = list(data.values() if isinstance(data, Mapping) else data)
     if not arrays or not all(isinstance(array, xr.DataArray) for array in arrays):
         raise InputError(
@@ -168,7 +170,7 @@ def to_dataset(data: Data) -> xr.Dataset:
         for place, name in enumerate(names, 1)
     ]
     merged = xr.Dataset()
-    for name, array in zip(names, arrays, strict=True):
+    for name, array in zip(names, map(_without_present, arrays), strict=True):
         try:
             check_same_cells(array, merged, repr(name))
         except InputError as error:
@@ -178,6 +180,13 @@ def to_dataset(data: Data) -> xr.Dataset:
         parts: list[xr.Dataset | xr.DataArray] = [merged, array.rename(name)]
         merged = xr.merge(parts, compat="override", join="override", combine_attrs="override")
     return merged
+
+
+def _without_present(data: Any) -> Any:
+    """Drop what an outlook says of its observed steps, which would be wrong for another index."""
+    if LEAD not in data.coords:
+        return data
+    return data.drop_vars([name for name in (PRESENT, OBSERVED_SHARE) if name in data.coords])
 
 
 def _timeline(index: Index, weather: Weather) -> Timeline:

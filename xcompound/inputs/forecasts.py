@@ -16,6 +16,8 @@ from xcompound.inputs.units import linear_map, units_of
 # The dimensions of a forecast, and the attribute that names the model which made it.
 ISSUED, MEMBER, LEAD = "issued", "member", "lead"
 SYSTEM = "system"
+# The coordinates of an outlook that belong to its own index, and to none that is made from it.
+PRESENT, OBSERVED_SHARE = "present", "observed_share"
 
 # ERA5-Land's steps reach 24 hours, and those of the regional reanalyses 30.
 REANALYSIS_HOURS = 36

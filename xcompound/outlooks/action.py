@@ -71,7 +71,7 @@ def triggers(
     false_alarm_ratio : float, optional
         The share of alarms that may be false. The trigger catches the most droughts within it.
     return_period : float, optional
-        In place of that, the trigger gives an alarm in at most one of so many years.
+        In place of that, the trigger would have given an alarm in at most one of so many years.
     regions : GeoDataFrame, path, polygon or (west, south, east, north), optional
         By default each cell has its own trigger.
     share : float

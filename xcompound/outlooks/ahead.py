@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.chunking.tiles import Output
+from xcompound.inputs.forecasts import PRESENT
 from xcompound.kernels import Array
 from xcompound.outlooks.correction import Correction
 from xcompound.outlooks.ensemble import Ensemble, map_ensembles, member_count
@@ -17,8 +18,6 @@ from xcompound.outlooks.observations import Observations
 from xcompound.outlooks.planning import Plan, plan_outlook
 from xcompound.outlooks.resampling import SOIL
 from xcompound.warning import WarnOnce
-
-PRESENT = "present"
 
 
 @with_keywords
@@ -43,7 +42,7 @@ def outlook(
     Parameters
     ----------
     horizon : int
-        The steps ahead. They are the data's own, but months for SPEI on daily data.
+        The steps ahead. They are the data's own, but months for an index that is monthly.
 
     Returns
     -------
@@ -165,5 +164,4 @@ def _members(
     ensemble: Ensemble, *, issues: Issues, has_model: bool, check: LastStep
 ) -> dict[str, Array]:
     check(ensemble)
-    weather = ensemble.forecast(issues) if has_model else ensemble.resampled(issues)
-    return {"values": ensemble.index(issues, weather)[:, :, 0]}
+    return {"values": ensemble.index(issues, by_model=has_model)[:, :, 0]}

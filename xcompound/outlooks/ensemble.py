@@ -25,7 +25,7 @@ from xcompound.outlooks.models import DIMS, in_units
 from xcompound.outlooks.observations import ANY, WATER, Margin
 from xcompound.outlooks.planning import Plan
 from xcompound.outlooks.resampling import OBSERVED, Record
-from xcompound.outlooks.residuals import ResidualScorer
+from xcompound.outlooks.residuals import SOURCE, ResidualScorer
 from xcompound.outlooks.scoring import Key, Scorer
 from xcompound.slots.layout import Window
 
@@ -52,6 +52,11 @@ class Ensemble:
         """The weather that the index takes."""
         return [role for margin in self.record.scorer.margins for role in margin.roles]
 
+    @property
+    def modelled(self) -> list[str]:
+        """The part of it that a model forecasts."""
+        return [role for role in self.roles if (FORECAST, role) in self.record.arrays]
+
     def resampled(self, issues: Issues) -> dict[str, Array]:
         """Return the unobserved steps' weather from other years."""
         return self._of_years(issues, issues.years, issues.length)
@@ -59,7 +64,7 @@ class Ensemble:
     def forecast(self, issues: Issues) -> dict[str, Array]:
         """Return the unobserved steps' weather by the model. Other years fill what it lacks."""
         record = self.record
-        modelled = [role for role in self.roles if (FORECAST, role) in record.arrays]
+        modelled = self.modelled
         for role in self.amounts.intersection(modelled) if self.correction else ():
             corrections.check_scale(record, role)
         if self.correction == "regression":
@@ -80,7 +85,7 @@ class Ensemble:
             of_years = self.resampled(issues)
             weather = {
                 role: np.take_along_axis(of_years[role], rows[:, None, :, None], 0)
-                for role in needed
+                for role in (*needed, *of_years.keys() & {SOURCE})
             }
         for role in modelled:
             if self.correction:
@@ -94,15 +99,16 @@ class Ensemble:
             weather[role] = coming
         return weather
 
-    def index(self, issues: Issues, weather: Mapping[str, Array]) -> Array:
-        """Join members' weather to the observations, and score it."""
+    def index(self, issues: Issues, *, by_model: bool) -> Array:
+        """Join the members' weather to the observations, and score it."""
+        weather = self.forecast(issues) if by_model else self.resampled(issues)
         record = self.record
         scorer = record.scorer
         if isinstance(scorer, ResidualScorer):
-            last = int(issues.starts.max())
-            positions = following(issues.starts - last, last)
-            past = {role: record.at(role, positions) for role in self.roles}
-            return scorer.continued(record.arrays, past, weather, issues)
+            steps = np.arange(record.rows.size - 1)[:, None]
+            observed = {role: record.at(role, steps) for role in self.roles}
+            modelled = self.modelled if by_model else []
+            return scorer.continued(record.arrays, observed, weather, modelled, issues)
         windows = [self.windows(issues, margin, weather) for margin in scorer.margins]
         return scorer(record.arrays, windows, issues.targets)
 
@@ -124,9 +130,12 @@ class Ensemble:
         return windows[before + issues.gap :].swapaxes(0, 1)
 
     def _of_years(self, issues: Issues, years: Array, length: int) -> dict[str, Array]:
-        return {
+        weather = {
             role: self.record.resampled(role, issues.starts, years, length) for role in self.roles
         }
+        if isinstance(self.record.scorer, ResidualScorer):
+            weather[SOURCE] = following(years, length)[..., None]
+        return weather
 
 
 def _short_windows(past: Array, coming: Array, window: Window) -> Array:
@@ -162,14 +171,13 @@ def map_ensembles(
     """
     observed = plan.observed
     dim = observed.line.dim
-    needed = np.concatenate([issues.positions(observed.history) for issues in plan.groups])
-    weather, positions = observed.weather_at(
-        needed if index is None else np.arange(observed.line.size)
-    )
+    needed = np.concatenate([issues.positions(observed.window) for issues in plan.groups])
+    is_whole = index is not None or observed.has_residuals
+    weather, positions = observed.weather_at(np.arange(observed.line.size) if is_whole else needed)
     last = max(
         observed.line.size - 1, *(int(issues.targets.max()) + issues.span for issues in plan.groups)
     )
-    kind = ResidualScorer if observed.steps.index.model else Scorer
+    kind = ResidualScorer if observed.has_residuals else Scorer
     scorer = kind.of(observed, observed.timeline(np.array([0, last])))
     series = weather if index is None else weather | {INDEX: index}
     cells = [name for array in series.values() for name in array.dims if name != dim]

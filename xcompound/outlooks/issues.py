@@ -120,8 +120,8 @@ def other_years(
     """
     line = observed.line
     held = np.append(0, np.cumsum(observed.held))
-    # A soil's start is read too, so that its step must not be forecast either.
-    before = int("soil_moisture" in observed.roles)
+    # What has a memory is read from the step before, which must not be forecast either.
+    before = int("soil_moisture" in observed.roles or observed.has_residuals)
     within = (candidates >= before) & (candidates + length <= line.size)
     first = np.where(within, candidates, 0)
     count = held[np.minimum(first + length, line.size)] - held[first]
@@ -146,7 +146,8 @@ def too_few_years(observed: Observations, count: int, fewest: int, what: str) ->
     return InputError(
         f"Only {count} other years {what}, but {fewest} are needed. The observations run from "
         f"{observed.label(0)} to {observed.label(observed.line.size - 1)}. Give the whole record, "
-        "also with a saved fit, a shorter horizon=, or more years=."
+        "also with a saved fit, and all the years of any hindcast. A shorter horizon= or more "
+        "years= may help too."
     )
 
 

@@ -6,10 +6,10 @@ _PARAMETERS = """\
 data : Dataset or DataArray
     The whole record of observed weather, with units, as the index takes it.
 index : str
-    The index's name: "spi", "sti", "ssmi", "sapei", "spei", "eddi", "scdhi", "smi", "sbi" or
-    "standardize".
+    The index's name: "spi", "sti", "ssmi", "sapei", "spei", "eddi", "scdhi", "smi", "sbi",
+    "erhardt_czado" or "standardize".
 horizon : int
-    The steps ahead. They are the data's own, but months for SPEI on daily data.
+    The steps ahead. They are the data's own, but months for an index that is monthly.
 issued : str or date, optional
     The first step that is not observed, which has lead 1. By default the forecast's issue, or else
     the step after the record.

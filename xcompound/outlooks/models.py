@@ -198,15 +198,17 @@ class Model:
                 is_heat = method == "thornthwaite"
                 heat = self.observed.part("pet")["heat_index"] if is_heat else None
                 return pet.evaporation(weather, method, heat).assign_attrs(units="mm")
-        if role == "vpd" and role not in weather.dataset:
+        if role == "vpd":
+            if role in weather.dataset:
+                return weather.prepare(weather.dataset[role])
             with suppress(InputError):  # the model lacks its humidity
                 return deficit(weather)
         usual = self._role_of_any if role == ANY else role
         if usual in ROLES and usual in weather:
             return weather[usual]
-        if role in ROLES:
+        if role != ANY:
             return None
-        name = next(iter(steps.weather.dataset.data_vars)) if role == ANY else role
+        name = next(iter(steps.weather.dataset.data_vars))
         return weather.prepare(weather.dataset[name]) if name in weather.dataset else None
 
 

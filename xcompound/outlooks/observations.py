@@ -76,9 +76,8 @@ class Observations:
             )
         if index.takes == "any indices":
             raise SettingError(
-                f"{name} takes indices, not weather. Make the outlook of each of them, join "
-                f"those with xr.merge(..., join='inner', compat='minimal'), and pass that to "
-                f"{name} with the fit= of the observed indices."
+                f"{name} takes indices, not weather. Make the outlook of each of them, with "
+                f"the same years=, and pass those to {name} with the fit= of the observed indices."
             )
         settings = dict(settings)
         if (fit := settings.pop("fit", None)) is None:
@@ -101,7 +100,7 @@ class Observations:
         """The index itself, or those that it joins."""
         index = self.steps.index
         settings = self.steps.settings
-        if index.model:
+        if self.has_residuals:
             window = Window(settings["window"], "sum", settings["min_coverage"])
             return [
                 Margin(replace(index, name=f"{name}_season"), (role,), window)
@@ -132,19 +131,23 @@ class Observations:
         return max(margin.window.length for margin in self.margins)
 
     @property
+    def has_residuals(self) -> bool:
+        """Whether the index is Erhardt and Czado's, which is made of ARMA residuals."""
+        return self.steps.index.model is not None
+
+    @property
     def history(self) -> int:
         """The steps that a value of the index rests on. ARMA residuals rest on all before them."""
-        return self.line.size if self.steps.index.model else self.window
+        return self.line.size if self.has_residuals else self.window
 
     @cached_property
     def _inputs(self) -> dict[str, str]:
         """The inputs of Erhardt and Czado's index, each under its role if no other has that."""
-        dataset = self.steps.weather.dataset
+        weather = self.steps.weather
         names = [name.removeprefix("-") for name in self.steps.settings["inputs"]]
-        roles = [
-            (name in dataset and units_of(dataset[name]) and role_of(dataset[name])) or name
-            for name in names
-        ]
+        usual = {name: role_of(array) for name, array in weather.dataset.items() if units_of(array)}
+        chosen = {name: role for role, name in weather.variables.items() if isinstance(name, str)}
+        roles = [usual.get(name) or chosen.get(name) or name for name in names]
         return {
             role if roles.count(role) == 1 else name: name
             for role, name in zip(roles, names, strict=True)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, SettingError, check_choice, check_count, listing
+from xcompound.inputs.vocabulary import ROLES
 from xcompound.kernels import Array
 from xcompound.outlooks.correction import FORECAST, HINDCAST, Correction
 from xcompound.outlooks.issues import (
@@ -22,7 +23,7 @@ from xcompound.outlooks.issues import (
     too_few_years,
 )
 from xcompound.outlooks.models import Model, check_same_grid
-from xcompound.outlooks.observations import Observations
+from xcompound.outlooks.observations import ANY, Observations
 from xcompound.warning import warn
 
 _MONTH = 30  # days
@@ -274,6 +275,8 @@ def _shared_roles(
         if "pet" in lacking
         else "Give the model's variables the names that the observed ones have."
     )
+    if unknown := [role for role in lacking if role not in (*ROLES, ANY, "vpd")]:
+        advice = f"Say what {unknown[0]!r} is, as in variables={{'pr': {unknown[0]!r}}}."
     if not roles:
         raise InputError(
             f"{observed.steps.index.name} needs {listing(lacking)}, which {names} lacks. {advice}"

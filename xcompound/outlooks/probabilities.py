@@ -12,9 +12,9 @@ from xcompound.grid.matching import check_same_cells
 from xcompound.indices.categories import categories
 from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail, tail_of_events
+from xcompound.inputs.forecasts import PRESENT
 from xcompound.inputs.thresholds import in_units_of
 from xcompound.methods import check_kind
-from xcompound.outlooks.ahead import PRESENT
 from xcompound.slots.limit import Limit
 from xcompound.warning import warn
 
@@ -46,7 +46,8 @@ def chances(
         With a threshold. ``"state"`` is the chance of being beyond it at each step. ``"end"`` is
         the chance that a present drought has ended by then, at least for a step, and is missing
         where there is none. ``"start"`` is the chance that one has begun by then, where there is
-        none now.
+        none now. Now is the coordinate ``present``, which arithmetic on an outlook leaves as it
+        was. So ask about the other side with `tail`, and not of a negated outlook.
 
     Returns
     -------
@@ -132,14 +133,16 @@ def _of_threshold(
         return _share(beyond, known)
     dims = dated_dims(ahead)
     leads = ahead["lead"].values if "lead" in ahead.coords else np.zeros(1)
-    if (
-        PRESENT not in ahead.coords
-        or not dims
-        or not np.array_equal(leads, 1 + np.arange(np.size(leads)))
-    ):
+    if PRESENT not in ahead.coords:
         raise InputError(
-            f"of={of!r} needs an outlook with its coordinate {PRESENT!r}, and all its steps from "
-            "lead 1 on. Pass what outlook() returns, and select steps from the chances."
+            f"of={of!r} needs the coordinate {PRESENT!r}, the index at the last observed step. "
+            "outlook() gives it. To a combination of outlooks, add it with "
+            ".assign_coords(present=observed.isel(time=-1, drop=True))."
+        )
+    if not dims or not np.array_equal(leads, 1 + np.arange(np.size(leads))):
+        raise InputError(
+            f"of={of!r} needs all the steps of an outlook, from lead 1 on. Pass what outlook() "
+            "returns, and select steps from the chances."
         )
     present = ahead[PRESENT]
     changed = ~beyond if of == "end" else beyond

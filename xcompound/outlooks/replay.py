@@ -72,8 +72,7 @@ class Replay:
         """Return a method's index, by (member, lead, issue, cell)."""
         if method == "climatology":
             return _observed(ensemble, issues.years, issues.horizon)
-        weather = ensemble.forecast(issues) if method == "forecast" else ensemble.resampled(issues)
-        return ensemble.index(issues, weather)
+        return ensemble.index(issues, by_model=method == "forecast")
 
     def chances(self, ensemble: Ensemble, issues: Issues, method: str, members: Array) -> Chances:
         """Count a method's members in the event."""
