@@ -45,6 +45,15 @@ def test_the_interval_of_a_future_includes_the_error_of_the_fit():
     assert (width(change(data, bootstrap=40, **HEAT).severity_future) > 0.1).all()
 
 
+def test_the_order_of_the_steps_does_not_move_the_interval():
+    data = months(1, warming=0.5)
+    forwards, backwards = (
+        attribute(data.isel(time=slice(None, None, step)), bootstrap=20, **HOT_DROUGHT)
+        for step in (1, -1)
+    )
+    xr.testing.assert_allclose(forwards.severity_share, backwards.severity_share)
+
+
 def test_four_members_halve_the_interval():
     data = months(80, warming=0.5).coarsen(cell=4).construct(cell=("cell", "member"))
     alone = change(data, bootstrap=60, **HEAT)

@@ -184,7 +184,8 @@ def widespread_return_period(
                 trials = again.trials(given, region, area, conditional=False).sum(TIME)
             units = _MANY
         else:
-            weights, units = step_weights(sample.steps, events_per_year or sample.rate, resampling)
+            per_year = events_per_year or sample.rate or 1
+            weights, units = step_weights(sample.steps, per_year, resampling)
             hits = xr.dot(hits, weights, dim=TIME).where(hits.sum(TIME) > 1)
             trials = xr.dot(trials, weights, dim=TIME)
         replicates = elementwise(_years_between, hits, trials, rates)

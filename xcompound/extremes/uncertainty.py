@@ -3,6 +3,7 @@
 import json
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import cast
 
 import dask.array
 import numpy as np
@@ -18,6 +19,7 @@ from xcompound.extremes.models import model_of
 from xcompound.extremes.sample import INDEPENDENT_STEPS, TIME, Sample
 from xcompound.extremes.simulation import SETTINGS, simulate
 from xcompound.fits.status import is_usable
+from xcompound.indices.tails import Tail
 from xcompound.probability.bootstrap import RESAMPLE, Bootstrap
 from xcompound.probability.resample import block_counts, block_length
 from xcompound.warning import collecting
@@ -87,7 +89,8 @@ class _Refit:
             )
             with collecting():  # the fit itself has warned of what the user can mend
                 sample = Sample.of(records, self.dims)
-                fit = fit_model(self.model, sample, self.settings.tail, self.settings.standardized)
+                tail = cast(Tail, self.settings.tail)
+                fit = fit_model(self.model, sample, tail, self.settings.standardized)
                 if is_usable(fit["status"].values).any():
                     simulated = simulate(fit, len(events), seed=int(rng.integers(2**31)))
                     replicates[:] = simulated.transpose(*records.dims).values

@@ -125,7 +125,7 @@ def _matched(
 
 def _pairs(groups: list[Array]) -> Iterator[list[Array]]:
     """Yield the steps of each group that both periods have, in the later one and the reference."""
-    for group in np.intersect1d(*groups):
+    for group in np.intersect1d(groups[0], groups[1]):
         yield [of_step == group for of_step in groups]
 
 
@@ -152,6 +152,9 @@ def _match_resamples(
     for own, target in _pairs(groups):
         shares[:, own] = positions(later[:, own])
         targets[:, target] = positions(reference[:, target])
+    # Groups share their positions, and such ties must not fall by the order of the steps.
+    shares += 1e-9 * groups[0]
+    targets += 1e-9 * groups[1]
     resamples = len(weights[0])
     moved = np.zeros((len(later), resamples, later.shape[-1]))
     for own, target in _pairs(seasons):

@@ -103,7 +103,8 @@ class HeldMargins(Future):
     @cached_property
     def indices(self) -> list[xr.DataArray]:
         """The index in the reference, and in this future."""
-        held = hold_scores(*self._scores, self.comparison.setup.rule.season)
+        later, past = self._scores
+        held = hold_scores(later, past, self.comparison.setup.rule.season)
         return self.comparison.beside_reference(self._joined(held), self.weather)
 
     def resampled(

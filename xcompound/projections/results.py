@@ -105,7 +105,7 @@ def _maps(comparison: Comparison, totals: list[xr.Dataset]) -> dict[str, xr.Data
     """Compare the totals of a future with the reference's, and with a whole future's if given."""
     season = comparison.season(totals[0])
     reference, future, *whole = (event_rates(sums, season, comparison.pooled) for sums in totals)
-    maps = {}
+    maps: dict[str, xr.DataArray] = {}
     for name in CHARACTERISTICS:
         before, after = reference[name], future[name]
         what, units = before.attrs.get("long_name"), before.attrs.get("units", "1")

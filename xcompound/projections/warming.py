@@ -119,8 +119,8 @@ def _global_mean(tas: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray | None]:
         return tas, None
     lat, lon = positions
     if lat.size == lon.size == 1:
-        if lat.item() != 0:  # CDO places a field's mean on the equator
-            raise _not_global(f"it is of one place, at latitude {lat.item():g}")
+        if lat.values.item() != 0:  # CDO places a field's mean on the equator
+            raise _not_global(f"it is of one place, at latitude {lat.values.item():g}")
         return tas.squeeze(list({*lat.dims, *lon.dims}), drop=True), None
     areas = grid_areas(tas, relative=True)
     if areas is None:
