@@ -10,6 +10,7 @@ from functools import wraps
 from typing import Any
 
 import numpy as np
+import pyvinecopulib as pv
 import xarray as xr
 from scipy import stats
 
@@ -26,6 +27,9 @@ _FITTED = "`max_stable`, fitted margins"
 _SCHLATHER = "`max_stable`, fitted margins, Schlather's range from 30 years"
 _BIVARIATE = "`bivariate_gev`: χ"
 _ASYMMETRIC = "`bivariate_gev`: χ, asymmetric logistic from 30 years"
+_SKEW = "`skew_t`, from 300 events"
+_FACTOR = "`factor_copula`"
+_FACTOR_CHANCE = "`widespread_probability`, by `factor_copula`"
 _WIDESPREAD_PERIOD = "`widespread_return_period`, by `max_stable`"
 _WIDESPREAD_INTERVAL = "`widespread_return_period` with `bootstrap`"
 _WIDESPREAD_CHANCE = "`widespread_probability`, by `heffernan_tawn`"
@@ -229,3 +233,41 @@ def fisher(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator
         fit = fit.isel(given=0, site=1)
         yield from recovered("`fisher_copula`", fit, "correlation", 0.8, likelihood)
         yield from recovered("`fisher_copula`", fit, "nu", 5, likelihood)
+
+
+def widespread_chance(fit: xr.Dataset, counts: int) -> xr.DataArray:
+    """Return the probability that so many sites of uniform data pass 0.95 together."""
+    events = extremes.simulate(fit, 5000)
+    return extremes.widespread_probability(events, threshold=0.95, counts=counts)
+
+
+@study(climates(), rows=[_SKEW], repeats=260)
+@quietly
+def skew_t(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Take 10 events a year at 3 stations, and ask how often all are in their top twentieth."""
+    steps = 10 * climate.years
+    shape = np.full((4, 4), 0.8) + 0.2 * np.eye(4)
+    student = stats.multivariate_t(shape=shape, df=5).rvs(400_000, rng)
+    uniform = stats.rankdata(student[:, 1:] * np.sign(student[:, :1]), axis=0) / (len(student) + 1)
+    fit = extremes.skew_t(members(sample(uniform[: steps * repeats]), repeats))
+    yield from recovered(_SKEW, fit.isel(site=0), "skewness", 0.8)
+    yield from recovered(_SKEW, fit, "nu", 5)
+    truth = np.mean((uniform > 0.95).all(axis=1))
+    yield bias(_SKEW, widespread_chance(fit, 3), truth, case="all three sites")
+
+
+@study(climates("years"), rows=[_FACTOR, _FACTOR_CHANCE], repeats=500)
+@quietly
+def factor(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
+    """Take annual maxima at 20 stations, and ask how often half pass their 20-year level."""
+    for model, parameter in (("gumbel", 2.0), ("gaussian", 0.7)):
+        link = pv.Bicop(family=pv.BicopFamily[model], parameters=np.array([[parameter]]))
+        noise = rng.random((climate.years * repeats, 20))
+        factors = np.repeat(rng.random(len(noise)), 20)
+        uniform = link.hinv1(np.column_stack([factors, noise.ravel()])).reshape(noise.shape)
+        fit = extremes.factor_copula(members(sample(uniform), repeats), model=model)
+        yield from recovered(_FACTOR, fit.isel(site=0), "parameter", parameter, model)
+        levels = np.arange(0.5, 1e5) / 1e5
+        given = 1 - link.hfunc1(np.column_stack([levels, np.full(levels.size, 0.95)]))
+        truth = stats.binom.sf(9, 20, given).mean()
+        yield bias(_FACTOR_CHANCE, widespread_chance(fit, 10), truth, case=model)

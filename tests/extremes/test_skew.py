@@ -93,6 +93,7 @@ def test_many_sites_take_some_pairs_and_get_all_correlations(stations):
     omega = 0.49 + 0.51 * 0.8 ** np.abs(np.subtract.outer(np.arange(13), np.arange(13)))
     values = draws(np.full(13, 0.7), omega, 4, 120)
     fit = extremes.skew_t(stations(values), nu=4)
+    assert fit.skewness_se.isnull().all()  # too few steps
     assert 13 * 9 / 2 <= fit.pairs < 78
     events = extremes.simulate(fit, 3000)
     np.testing.assert_allclose(stats.spearmanr(events)[0], stats.spearmanr(values)[0], atol=0.1)

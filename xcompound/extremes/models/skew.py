@@ -34,6 +34,7 @@ from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 
 _INFINITE_NU = 1e9
+_FEWEST_FOR_ERRORS = 200  # steps; with fewer, the likelihood is far from a parabola
 _FIRST_NU = 8.0  # where the search starts
 
 # Each site's partners in the pairs that decide the δ's and ν: the most alike, and others.
@@ -80,7 +81,8 @@ def skew_t(
         Ω as ``correlation`` along ``given`` and the sites; δ as ``skewness``, and ``nu``, each with
         a sandwich standard error such as ``nu_se``; ``loglik``, summed over the number of
         ``pairs``; ``clic``; the margins; ``status`` and ``site_status``. An estimate on its bound,
-        which is ±0.995 for δ, has no standard error.
+        which is ±0.995 for δ, has no standard error. Nor has any, if most sites have under 200
+        values, since it would be far too small.
 
     Examples
     --------
@@ -130,6 +132,8 @@ class SkewT(Model):
         likelihood = Pairwise(uniform, chosen, self.nu)
         best = likelihood.maximise(*_starts(alike, chosen))
         errors, clic = likelihood.uncertainty(best, observed)
+        if np.median(present.sum(axis=0)) < _FEWEST_FOR_ERRORS:
+            errors[:] = np.nan
 
         pairs = all_pairs(sites)
         start = np.r_[best.point[: sites + 1], np.arctanh(alike[*pairs])]
