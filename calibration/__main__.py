@@ -12,7 +12,7 @@ def _span(findings: list[Finding]) -> str:
     """Write the least and the greatest value in percent, as the manual would."""
     values = sorted(100 * finding.value for finding in findings)
     kind = findings[0].kind
-    form = {"bias": "+z.0f", "coverage": ".0f", "size": ".1f"}[kind]
+    form = {"bias": "+z.0f", "coverage": ".0f", "size": ".1f", "ratio": ".0f"}[kind]
     ends = dict.fromkeys(format(value, form) for value in (values[0], values[-1]))
     return (" to " if kind == "bias" else "-").join("0" if end == "+0" else end for end in ends)
 

@@ -9,11 +9,11 @@ from scipy import stats
 
 from calibration import manual
 
-Kind: TypeAlias = Literal["bias", "coverage", "size"]
+Kind: TypeAlias = Literal["bias", "coverage", "size", "ratio"]
 
 # The largest standard errors of a whole run. They can still tell an estimate from one that is a
 # quarter higher, a coverage of 90% from 80%, and a size of 5% from 13%.
-_LARGEST_ERRORS = {"bias": 0.06, "coverage": 0.025, "size": 0.02}
+_LARGEST_ERRORS = {"bias": 0.06, "coverage": 0.025, "size": 0.02, "ratio": 0.08}
 _FEWEST_ESTIMATES = 6  # with fewer, not even their extremes hold the median 95% of the time
 
 

@@ -97,6 +97,21 @@ def test_members_are_fitted_apart_and_lazily(maxima, no_compute):
     np.testing.assert_allclose(lazy.return_level.isel(member=0), expected)
 
 
+def test_a_map_with_one_place_or_none_left_gives_what_there_is(maxima):
+    few = maxima[:, :2, :2].expand_dims(member=2).copy()
+    few[0] = few[1, :, 1] = few[1, :, 0, 1] = np.nan
+    levels = fit(few).return_level
+    assert levels.count() == 1
+    alone = fit(maxima[:, 0, 0], hierarchical=False).return_level
+    np.testing.assert_allclose(levels[1, 0, 0], alone, rtol=1e-4)
+
+
+def test_each_model_follows_its_own_covariate(maxima):
+    warming = xr.concat([WARMING, 2 * WARMING], "model")
+    slopes = fit(maxima[:, :3, :3].chunk(), covariate=warming, at=[1]).location_slope.compute()
+    np.testing.assert_allclose(slopes.isel(model=0), 2 * slopes.isel(model=1))
+
+
 def test_a_point_mass_stays_beside_the_shared_distribution(maxima):
     dry = maxima.copy()
     dry[::3] = 0
@@ -171,6 +186,8 @@ def test_years_of_two_kinds_are_rejected(maxima):
 def test_what_cannot_be_shared_is_refused(maxima):
     with pytest.raises(ValueError, match="none that differ along 'lat', 'lon'"):
         fit(maxima.drop_vars(["lat", "lon"]))
+    with pytest.raises(ValueError, match="392 series along 'site', but only 196 positions"):
+        fit(maxima.expand_dims(member=2).stack(site=["member", "lat", "lon"]))
     with pytest.raises(ValueError, match="found one place"):
         fit(maxima[:, :1, :1])
     with pytest.raises(ValueError, match="not 'location-scale'"):

@@ -10,6 +10,7 @@ from xcompound.chunking.batches import Tile, fill_tiles
 from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.distances import Places, positioned
+from xcompound.kernels import Array
 from xcompound.margins.hierarchical.posterior import Posterior, fit_places
 from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.warning import WarnOnce
@@ -44,7 +45,9 @@ class Hierarchy:
                 f"{lack}. Give a grid or stations with 'lat' and 'lon' in degrees, or 'x' and 'y' "
                 "in km."
             )
-        return cls(Places.of(cells, cells.dims), dict(cells.sizes), varying == "proportional")
+        places = Places.of(cells, cells.dims)
+        _check_distinct(places.points, cells.dims)
+        return cls(places, dict(cells.sizes), varying == "proportional")
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -77,6 +80,18 @@ class Hierarchy:
             if doubt := edge_doubt(posterior):
                 self.of_edge(doubt)
             tables[cell] = posterior.table().reshape(tables.shape[1:])
+
+
+def _check_distinct(points: Array, dims: Sequence[Hashable]) -> None:
+    """Refuse positions that repeat throughout, as those of stacked members do."""
+    points = points[np.isfinite(points).all(axis=1)]
+    distinct = len(np.unique(points, axis=0))
+    if 2 * distinct <= len(points):
+        raise InputError(
+            f"hierarchical=True found {len(points)} series along {listing(dims)}, but only "
+            f"{distinct} positions. Give members, models or seasons a dimension of their own, as "
+            "with .unstack(), so that they are fitted apart."
+        )
 
 
 def edge_doubt(posterior: Posterior) -> str | None:

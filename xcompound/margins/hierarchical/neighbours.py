@@ -11,7 +11,7 @@ from xcompound.kernels import Array
 _LINKS = 8  # the nearest places, with which each is linked in the prior
 _WINDOW = 48  # the nearest places, among which an edge is looked for
 _DIRECTIONS = 4
-# Of an edge anywhere on a map, if errors were normal. They are skewed, which makes it some 0.5%.
+# Of an edge anywhere on a map, if errors were normal. They are skewed, which makes it up to 2%.
 _FALSE_ALARM = 5e-5
 
 

@@ -83,7 +83,7 @@ def fit_places(values: Array, covariates: Array, points: Array, proportional: bo
 
     `points` are by (place, axis). A place with too few values, or equal ones, takes no part.
     """
-    centres = np.nanmean(covariates, axis=1)
+    centres = np.nansum(covariates, axis=1) / np.sum(~np.isnan(covariates), axis=1)
     departures = np.nan_to_num(covariates - centres[:, None])
     size, least, greatest = extent(values)
     usable = (size >= FEWEST_BESIDE_MASS) & ~is_constant(least, greatest)

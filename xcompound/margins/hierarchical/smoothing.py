@@ -70,7 +70,7 @@ def smooth(maps: Array, weights: Array, units: Array, points: Array) -> Smoothed
     at_edge = jumps.blurred(precisions, shrinkage, errors)
     if at_edge.any():
         mean, covariance = _posterior(maps, surfaces, everywhere * ~at_edge)
-    return Smoothed(mean, covariance, at_edge.any(axis=0))
+    return Smoothed(mean, covariance, np.asarray(at_edge.any(axis=0)))
 
 
 def _solvers(laplacian: Any, weights: Array) -> Iterator[Callable[[Array], Array]]:

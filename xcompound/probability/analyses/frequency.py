@@ -179,7 +179,8 @@ def frequency_analysis(
         spare_steps=record.spare_steps,
     )
     method = "block maxima" if threshold is None else f"peaks over the threshold {threshold:g}"
-    attrs = {"method": method, "dist": extremes.dist, "tail": tail, **record.attrs()}
+    attrs: dict[str, Any] = {"method": method, "dist": extremes.dist, "tail": tail}
+    attrs |= record.attrs()
     separate: Summary | MovingSummary = Summary(extremes, simulations, seed)
     climates = []
     if covariate is not None:
