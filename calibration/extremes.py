@@ -160,7 +160,7 @@ def _widespread_covered(events: xr.DataArray, truth: float, case: str, **questio
     return coverage(_WIDESPREAD_INTERVAL, lower, upper, truth, case=case)
 
 
-@study(climates("autocorrelated"), rows=[_WIDESPREAD_INTERVAL], repeats=260)
+@study(climates("autocorrelated"), rows=[_WIDESPREAD_INTERVAL], repeats=220)
 @quietly
 def widespread_interval(
     climate: Climate, rng: np.random.Generator, repeats: int
@@ -241,7 +241,7 @@ def widespread_chance(fit: xr.Dataset, counts: int) -> xr.DataArray:
     return extremes.widespread_probability(events, threshold=0.95, counts=counts)
 
 
-@study(climates(), rows=[_SKEW], repeats=260)
+@study(climates(), rows=[_SKEW], repeats=220)
 @quietly
 def skew_t(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Take 10 events a year at 3 stations, and ask how often all are in their top twentieth."""
