@@ -241,7 +241,7 @@ def widespread_chance(fit: xr.Dataset, counts: int) -> xr.DataArray:
     return extremes.widespread_probability(events, threshold=0.95, counts=counts)
 
 
-@study(climates(), rows=[_SKEW], repeats=220)
+@study(climates(), rows=[_SKEW], repeats=260)
 @quietly
 def skew_t(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Take 10 events a year at 3 stations, and ask how often all are in their top twentieth."""
