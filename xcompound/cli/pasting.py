@@ -23,7 +23,7 @@ def options_as_typed(
         if isinstance(value, bool):
             words.append(option.opts[0] if value else option.secondary_opts[0])
         elif isinstance(value, str | list):
-            for text in value if option.multiple else [value]:
+            for text in [value] if isinstance(value, str) else value:
                 words += [option.opts[0], text]
     return words
 
