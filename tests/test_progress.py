@@ -7,10 +7,12 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import nbformat
+import numpy as np
 import pytest
+import xarray as xr
 from nbclient import NotebookClient
 
-from xcompound import progress
+from xcompound import extremes, progress
 from xcompound.batch.scheduling.progress import ProgressPrinter
 from xcompound.chunking import batches
 from xcompound.progress import Tracked
@@ -96,7 +98,7 @@ def test_a_long_index_names_itself_and_its_steps(weather, watch, monkeypatch):
 NOTEBOOK = [
     """\
 import xcompound
-from xcompound import progress
+from xcompound import extremes, progress
 rain = xcompound.synthetic_weather((2001, 2020), (2, 2)).pr.compound.monthly()
 spi = rain.compound.spi()""",
     """\
@@ -125,3 +127,15 @@ def test_a_notebooks_cell_has_one_bar_tables_and_its_own_warnings(tmp_path, monk
     assert "&lt;b&gt;$1$.zarr" in report
     text = "".join(output.get("text", "") for output in lazy)
     assert text.count("XCompoundWarning") == text.count("lazy = rain.where") > 0
+
+
+def test_a_long_search_counts_its_rounds(watch):
+    maxima = xr.DataArray(np.random.default_rng(0).gumbel(size=(40, 2)), dims=("time", "site"))
+    extremes.bivariate_gev(maxima)  # which compiles
+    screen = watch(seconds=5)
+    extremes.bivariate_gev(maxima)
+    assert [text.split()[:2] for text in screen.drawings()[:2]] == [
+        ["Computing:", "1"],
+        ["Computing:", "2"],
+    ]
+    assert progress._STATE.bar is None

@@ -5,12 +5,13 @@ thread and settle how multiprocessing starts processes.
 """
 
 import html
+import itertools
 import multiprocessing
 import os
 import shutil
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from time import monotonic
@@ -186,14 +187,22 @@ class Tracked(list[_Item]):
 
     def __iter__(self) -> Iterator[_Item]:
         items = super().__iter__()
-        if len(self) < 2 or _STATE.bar or threading.current_thread() is not threading.main_thread():
-            return items
-        return items if is_quiet() or multiprocessing.parent_process() else _track(items, len(self))
+        return _track(items, len(self)) if len(self) > 1 and _may_show() else items
 
 
-def _track(items: Iterable[_Item], total: int) -> Iterator[_Item]:
+def rounds() -> Generator[int]:
+    """Count the rounds of a search, whose number is not known, as `Tracked` does a list's items."""
+    yield from _track(itertools.count(), None) if _may_show() else itertools.count()
+
+
+def _may_show() -> bool:
+    is_main = threading.current_thread() is threading.main_thread()
+    return is_main and not (_STATE.bar or is_quiet() or multiprocessing.parent_process())
+
+
+def _track(items: Iterable[_Item], total: int | None) -> Iterator[_Item]:
     call = _STATE.call or _Call()
-    with showing(Bar(call.label, total, layout=_SHARE)) as bar:
+    with showing(Bar(call.label, total, layout=_SHARE if total else _OPEN_ENDED)) as bar:
         is_shown = False
         for item in items:
             yield item
@@ -210,7 +219,8 @@ def _track(items: Iterable[_Item], total: int) -> Iterator[_Item]:
                 bar.draw()
             elif now - call.logged >= _LOG_PAUSE:
                 call.logged = now
-                say(f"{bar.label}: {bar.count / total:.0%}")
+                done = f"{bar.count / total:.0%}" if total else f"round {bar.count}"
+                say(f"{bar.label}: {done}")
 
 
 @contextmanager

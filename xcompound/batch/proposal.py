@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import dask
 import pandas as pd
 import xarray as xr
+from dask.base import compute
 
 from xcompound.batch.runner import run
 from xcompound.batch.stores.workspace import workspace_of
@@ -84,7 +84,7 @@ def _free_name() -> str:
 
 
 def _rehearse(dataset: xr.Dataset, proposal: Proposal) -> None:
-    settings = {"pet": proposal.pet, "baseline": proposal.baseline}
+    settings: dict[str, Any] = {"pet": proposal.pet, "baseline": proposal.baseline}
     given = {name: value for name, value in settings.items() if value}
     run(proposal.indices, dataset, proposal.output, dry_run=True, progress=False, **given)
 
@@ -98,7 +98,7 @@ def _presence(weather: Weather, indices: list[str]) -> pd.Series | None:
         if role in weather:
             variable = read(role)
             counts.append(variable.count([dim for dim in variable.dims if dim != "time"]))
-    by_year = [steps.groupby("time.year").sum().to_series() for steps in dask.compute(*counts)]
+    by_year = [steps.groupby("time.year").sum().to_series() for steps in compute(*counts)]
     if not by_year:  # PET alone, from its ingredients
         return None
     return pd.concat([years / max(years.max(), 1) for years in by_year], axis=1).min(axis=1)
