@@ -57,12 +57,17 @@ class Bootstrap:
         return (1 - self.confidence) / 2
 
     def limits(
-        self, point: Array, replicates: Array, units: float | Array, biased: bool = False
+        self,
+        point: Array,
+        replicates: Array,
+        units: float | Array,
+        biased: bool = False,
+        scatter: float | Array = 1,
     ) -> Array:
         """Return the expanded percentile interval: lower, estimate and upper along the first axis.
 
         The replicates ascend along that axis, with NaN last. They come from a sample of so many
-        independent `units`, such as years.
+        independent `units`, such as years, and are known to `scatter` so many times too widely.
         """
         n_valid = (~np.isnan(replicates)).sum(axis=0, keepdims=True)
 
@@ -70,6 +75,7 @@ class Bootstrap:
         # the normal score that Student's t and the unbiased variance give.
         degrees_of_freedom = np.maximum(units - 1, 1)
         lower_score = stdtrit(degrees_of_freedom, self.tail) * np.sqrt(units / degrees_of_freedom)
+        lower_score = lower_score / scatter
         bias_correction = 0
         if biased:
             rank = ((replicates < point).sum(axis=0) + (replicates <= point).sum(axis=0) + 1) / 2
@@ -91,12 +97,13 @@ class Bootstrap:
         replicates: xr.DataArray,
         units: float | xr.Variable,
         biased: bool = False,
+        scatter: float | xr.Variable = 1,
     ) -> xr.DataArray:
         """Give an estimate its `limits`, lazily, from replicates along `RESAMPLE`."""
 
-        def limits_of(points: Array, values: Array, sizes: Array) -> Array:
+        def limits_of(points: Array, values: Array, sizes: Array, excess: Array) -> Array:
             ordered = np.moveaxis(np.sort(values), -1, 0)
-            return np.moveaxis(self.limits(points[None], ordered, sizes, biased), 0, -1)
+            return np.moveaxis(self.limits(points[None], ordered, sizes, biased, excess), 0, -1)
 
         variable = replicates.variable
         limits = xr.apply_ufunc(
@@ -104,7 +111,8 @@ class Bootstrap:
             point,
             variable.chunk({RESAMPLE: -1}) if variable.chunks else variable,
             units,
-            input_core_dims=[[], [RESAMPLE], []],
+            scatter,
+            input_core_dims=[[], [RESAMPLE], [], []],
             output_core_dims=[[INTERVAL]],
             dask="parallelized",
             output_dtypes=[float],

@@ -27,7 +27,10 @@ from xcompound.projections.runs import Path
 from xcompound.warning import WarnOnce
 
 _FEWEST_EVENTS = 10  # in a period, for an interval that can be trusted
-_UNITS_TIMES_EVENTS = 700  # gives the right coverage from 10 to 120 simulated events
+# A count of under so many events scatters more in resamples than between records, by at most this
+# factor. Both were found by simulation.
+_ENOUGH_EVENTS = 32
+_MOST_EXCESS = 1.28
 
 Drivers: TypeAlias = str | Sequence[str] | None
 
@@ -155,18 +158,18 @@ def _with_intervals(
         )
         for sums in (totals[0].sum(comparison.pooled), totals[1].sum(comparison.pooled))
     )
-    # Blocks call for wider percentiles. But a count of few events scatters more in resamples than
-    # between records, which makes up for that, so the widening grows with the events.
     events = totals[0]["frequency"].sum(comparison.pooled).variable
+    excess = ((_ENOUGH_EVENTS / events.clip(1)) ** 0.5).clip(1, _MOST_EXCESS)
     blocks = early.blocks + late.blocks
-    of_counts = (_UNITS_TIMES_EVENTS / events.clip(1)).clip(blocks / 1.5)
     intervals = {}
     for name, point in maps.items():
         known = {"reference": in_reference, "future": in_future}.get(
             name.rpartition("_")[2], in_reference & in_future
         )
-        units = of_counts if name.startswith("frequency") else of_counts.clip(max=blocks)
-        interval = bootstrap.around(point, replicates[name].where(known), units)
+        is_count = name.startswith("frequency")
+        units = blocks / 1.5 if is_count else blocks
+        scatter = excess if is_count else 1.0
+        interval = bootstrap.around(point, replicates[name].where(known), units, scatter=scatter)
         intervals[name] = interval.transpose(INTERVAL, *point.dims)
     return intervals
 
