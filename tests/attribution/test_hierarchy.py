@@ -7,6 +7,7 @@ from scipy.stats import genextreme
 
 from xcompound.attribution import rarity
 from xcompound.probability import frequency_analysis
+from xcompound.warning import collecting
 
 pytestmark = pytest.mark.filterwarnings("ignore::xcompound.XCompoundWarning")
 
@@ -51,6 +52,31 @@ def test_the_margin_is_that_of_frequency_analysis_and_others_stay(data, no_compu
     np.testing.assert_allclose(shared.xi.sel(of="flow"), expected.xi)
     np.testing.assert_allclose(*(x.return_period.sel(of="level") for x in (shared, separate)))
     assert shared.return_period.sel(of="joint").notnull().all()
+
+
+def test_an_event_in_the_fit_stays_plausible_and_a_huge_period_warns(data):
+    values = genextreme.rvs(0.4, size=data.flow.shape, random_state=np.random.default_rng(1))
+    values[7, 3, 3] = 4  # where the other cells end at 2.5
+    bounded = data.flow.copy(data=values).to_dataset(name="flow")
+    with collecting() as of_record:
+        answer = rarity(bounded, YEARS[7], high="flow", **SETTINGS)
+    assert answer.return_period.max() == pytest.approx(100 * 30, rel=1e-3)
+    assert "(lat=3, lon=3)" in of_record["event beyond the shared fit"]
+    with collecting() as of_usual_year:
+        rarity(bounded, YEARS[8], high="flow", **SETTINGS)
+    assert not of_usual_year
+    with collecting() as of_value:
+        rarity(bounded, YEARS[7], high="flow", values={"flow": 4}, **SETTINGS)
+    assert "far return periods" in of_value
+
+
+@pytest.mark.parametrize(("options", "advised"), [({}, False), ({"include_event": False}, True)])
+def test_include_event_is_advised_only_where_the_event_is_left_out(data, options, advised):
+    two_kinds = data[["flow"]].isel(lat=0, lon=0) + 200 * (data.year % 2)
+    with collecting() as doubts:
+        rarity(two_kinds, 2020, high="flow", dist="gev", simulations=199, **options)
+    (rejection,) = (doubt for doubt in doubts.values() if "rejects" in doubt)
+    assert ("include_event=True" in rejection) == advised
 
 
 def test_members_can_share_the_fit_too(data):

@@ -9,6 +9,7 @@ from scipy.stats import genextreme
 from xcompound import XCompoundWarning
 from xcompound.fits.status import Status
 from xcompound.probability import frequency_analysis
+from xcompound.warning import collecting
 
 pytestmark = pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
 
@@ -120,11 +121,74 @@ def test_a_point_mass_stays_beside_the_shared_distribution(maxima):
     assert error(shared, TRUTH.isf(0.015)) < 0.08
 
 
-def test_no_observed_value_is_impossible():
+@pytest.mark.parametrize("record", [2.6, 3.2, 8])  # where the other cells end at 2.5
+def test_no_observed_value_is_rarer_than_once_in_all_the_maps_years(record):
     values = genextreme.rvs(0.4, size=(30, SIDE, SIDE), random_state=np.random.default_rng(1))
-    values[7, 3, 3] = 3.2  # where the other cells end at 2.5
+    values[7, 3, 3] = record
     shared = fit(xr.DataArray(values, {"year": YEARS, **CELLS}))
-    assert (genextreme.sf(values, shared["shape"], shared.location, shared.scale) > 0).all()
+    fitted = genextreme(shared["shape"], shared.location, shared.scale)
+    assert fitted.sf(values).min() > 0.999 / values.size
+    assert fitted.cdf(values).min() > 0
+
+
+def test_no_observed_value_is_impossible_under_a_sharp_bound():
+    values = genextreme.rvs(2, size=(30, SIDE, SIDE), random_state=np.random.default_rng(1))
+    with collecting():
+        shared = fit(xr.DataArray(values, {"year": YEARS, **CELLS}))
+    chances = genextreme.sf(values, shared["shape"], shared.location, shared.scale)
+    assert chances.min() > 0.999 / values.size
+
+
+@pytest.mark.parametrize("wild", [9999, 1e20, -999])
+@pytest.mark.parametrize("years", [[3], [3, 20]])
+def test_a_wild_value_names_its_place_and_moves_no_other(maxima, wild, years):
+    clean = fit(maxima)
+    maxima[years, 4, 6] = wild
+    with pytest.warns(XCompoundWarning, match=r"1 of the places \(lat=41, lon=1.5\)"):
+        shared = fit(maxima)
+    assert np.argwhere(shared.at_edge.values).tolist() == [[4, 6]]
+    assert abs(shared.return_level / clean.return_level - 1).where(shared.at_edge == 0).max() < 0.01
+
+
+def test_a_place_without_a_label_is_named_by_its_position(maxima):
+    maxima[3, 4, 6] = 9999
+    with pytest.warns(XCompoundWarning, match="lat=41.000, lon=1.500"):
+        fit(maxima.stack(site=["lat", "lon"]).reset_index("site"))
+
+
+def test_a_value_that_may_be_real_moves_other_places_little(maxima):
+    clean = fit(maxima).return_level
+    maxima[3, 4, 6] = 400
+    change = fit(maxima).return_level / clean - 1
+    change[4, 6] = 0
+    assert abs(change).max() < 0.05
+
+
+@pytest.mark.parametrize("xi", [0.3, 0.5])
+def test_heavy_tails_have_no_wild_values(xi):
+    values = genextreme(-xi, 40, 10).rvs((5, 30, SIDE, SIDE), np.random.default_rng(0))
+    with collecting() as doubts:
+        fit(xr.DataArray(values, {"member": range(5), "year": YEARS, **CELLS}))
+    assert "wild value" not in doubts
+
+
+@pytest.mark.parametrize("hierarchical", [False, True])
+@pytest.mark.parametrize("moving", [{}, {"covariate": WARMING, "at": [1]}])
+def test_rain_has_no_negative_level_or_limit(maxima, hierarchical, moving):
+    rain = maxima[:, :2, :3].copy(data=abs(np.random.default_rng(0).normal(12, 5, (30, 2, 3))))
+    rain[0, 0, 0] = -1  # so this place holds something else, such as a balance
+    options = {"tail": "lower", "return_periods": [1000], "levels": [-0.01], "bootstrap": 20}
+    options |= {"hierarchical": hierarchical, **moving}
+    with collecting() as of_rain:
+        floored = fit(rain, **options).squeeze()
+    with collecting() as of_heat:
+        free = fit(rain.assign_attrs(units="degC"), **options).squeeze()
+    assert "levels at the floor" in of_rain.keys() - of_heat.keys()
+    is_rain = (rain >= 0).all("year")
+    assert (free.return_level.sel(interval="estimate") < 0).sum() > 1
+    expected = free.return_level.clip(min=0).where(is_rain, free.return_level)
+    np.testing.assert_array_equal(floored.return_level, expected)
+    np.testing.assert_array_equal(floored.return_period, free.return_period.where(~is_rain, np.inf))
 
 
 @pytest.mark.parametrize(("shift", "factor"), [(20, 1), (-40, 2)])
@@ -184,8 +248,11 @@ def test_years_of_two_kinds_are_rejected(maxima):
 
 
 def test_what_cannot_be_shared_is_refused(maxima):
-    with pytest.raises(ValueError, match="none that differ along 'lat', 'lon'"):
+    with pytest.raises(ValueError, match="none along 'lat', 'lon'"):
         fit(maxima.drop_vars(["lat", "lon"]))
+    in_km = {name: maxima[name].assign_attrs(units="km") for name in CELLS}
+    with pytest.raises(ValueError, match="'lat', 'lon' are lengths, not degrees"):
+        fit(maxima.assign_coords(in_km))
     with pytest.raises(ValueError, match="392 series along 'site', but only 196 positions"):
         fit(maxima.expand_dims(member=2).stack(site=["member", "lat", "lon"]))
     with pytest.raises(ValueError, match="found one place"):

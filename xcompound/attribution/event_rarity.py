@@ -289,8 +289,9 @@ def rarity(
     shared_dims: dict[str, str] = {}
     posteriors: list[xr.DataArray] = []
     if hierarchical:
+        observed_rows = [] if given_by else event_rows.tolist()
         hazards, posteriors, shared_dims = shared_hazards(
-            hazards, inputs[: len(names) + 1], fitted, list(form.sample_sizes)
+            hazards, inputs[: len(names) + 1], fitted, list(form.sample_sizes), observed_rows
         )
 
     event = Event(
@@ -331,7 +332,8 @@ def rarity(
         warn(doubt)
     if event.simulations:
         of_copula = "dependence='constant'" if event.changing_dependence else "families="
-        remedy = f"Try another dist= or {of_copula}, or include_event=True."
+        left_out = not (given_by or event.fitted[:, event.row].all())
+        remedy = f"Try another dist= or {of_copula}{', or include_event=True' * left_out}."
         rejections = Rejections(tested_subjects(result), places, remedy)
         result = rejections.checked(result, "fit_p_value", OF)
     if region is None:

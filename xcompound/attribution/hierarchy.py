@@ -79,10 +79,12 @@ def shared_hazards(
     yearly: Sequence[xr.DataArray],
     fitted: Array,
     sample_dims: Sequence[Hashable],
+    event: Sequence[int],
 ) -> tuple[list[Hazard], list[xr.DataArray], dict[str, str]]:
     """Return the hazards, the posterior of each that has a GEV distribution, and attributes.
 
     `yearly` has each variable's values, and then the covariates. `fitted` is by (variable, year).
+    `event` has the rows of an observed event.
     """
     *variables, covariates = (array.variable.to_base_variable() for array in yearly)
     count = covariates.sizes.get(COVARIATE_NAME, 1)
@@ -101,7 +103,7 @@ def shared_hazards(
             )
         shared = SharedHazard(hazard.sign, hazard.margin, hazard.has_zeros, len(posteriors))
         maxima = shared.fitted_values(variables[row].where(xr.Variable(YEAR, fitted[row])))
-        tables = hierarchy.tables(maxima, each if varying else [], sample_dims)
+        tables = hierarchy.tables(maxima, each if varying else [], sample_dims, event)
         posteriors.append(xr.DataArray(tables))
         hazards[row] = shared
     return hazards, posteriors, hierarchy.attrs

@@ -20,9 +20,8 @@ from xcompound.kernels.lanes import extent
 from xcompound.margins import margin
 from xcompound.margins.distributions import pareto, shaped
 from xcompound.margins.distributions.gev import GEV
-from xcompound.margins.hierarchical.model import edge_doubt
+from xcompound.margins.hierarchical.model import MapDoubts
 from xcompound.margins.hierarchical.posterior import fit_places
-from xcompound.warning import WarnOnce
 
 _ALMOST_ONE = 1 - 2.0**-53
 _SURPRISE = 1000  # no value is taken to be rarer than once in so many records like its own
@@ -168,7 +167,7 @@ class Maxima(Margins):
 class SharedMaxima(Maxima):
     """GEV distributions whose parameters neighbouring `places` share."""
 
-    of_edge: WarnOnce | None
+    doubts: MapDoubts | None
     places: Places | None = None
 
     def among(self, places: Places | None) -> Margins:
@@ -178,14 +177,14 @@ class SharedMaxima(Maxima):
     def fit(self, values: Array) -> Columns:
         """Return the parameters at the posterior mean."""
         assert self.places
-        posterior = fit_places(values, np.empty((0, *values.shape)), self.places.points, False)
-        if self.of_edge and (doubt := edge_doubt(posterior)):
-            self.of_edge(doubt)
-        return _from_hosking(np.array(posterior.fit(proportional=False)[:3]))
+        fit = fit_places(values, np.empty((0, *values.shape)), self.places.points, False)
+        if self.doubts:
+            self.doubts(fit, self.places.name)
+        return _from_hosking(np.array(fit.posterior.fit(proportional=False)[:3]))
 
     def refitted(self, values: Array, parameters: Columns) -> Array:
-        """Fit again, but warn only of the whole sample's edges."""
-        return Maxima.refitted(replace(self, of_edge=None), values, parameters)
+        """Fit again, but warn only of the whole sample."""
+        return Maxima.refitted(replace(self, doubts=None), values, parameters)
 
     def tested(self, values: Array, standard: Array) -> Array:
         """Fit each site alone, which the test's critical value assumes."""

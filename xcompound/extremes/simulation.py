@@ -32,7 +32,7 @@ from xcompound.extremes.sample import (
 from xcompound.fits.status import Status, is_usable
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import Places
-from xcompound.inputs.units import linear_map, route_of
+from xcompound.inputs.floor import floor_of, is_water
 from xcompound.kernels import Array
 from xcompound.progress import Tracked
 from xcompound.warning import WarnOnce, collecting
@@ -105,7 +105,7 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
     output = Output(sizes={TIME: count, **sample.sizes})
     worth = Output("number of independent steps that the fitted record is worth")
     drawn = fill_tiles(
-        _Simulator(model, margins, places, ranks, seed, _is_water(sample.data)),
+        _Simulator(model, margins, places, ranks, seed, is_water(sample.data)),
         [sample.data.variable, batch_numbers],
         [TIME, *sample.dims],
         {"events": output, INDEPENDENT_STEPS: worth},
@@ -128,12 +128,6 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
     return xr.DataArray(
         drawn["events"].transpose(TIME, ...), coords, name=settings.variable, attrs=attrs
     )
-
-
-def _is_water(data: xr.DataArray) -> bool:
-    """Tell whether the units are those of precipitation or discharge."""
-    units = str(data.attrs.get("units", ""))
-    return bool(units and (route_of(units, "water", per_step=True) or linear_map(units, "m3 s-1")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,5 +181,4 @@ class _Simulator:
         observed = Observations(values, standard, margins, estimates, places)
         standard_events = self.model.draw(observed, estimates, count, rng)
         events = margins.turned(margins.restored(standard_events, values, estimates))
-        never_negative = self.is_water & ~(record < 0).any(axis=0)
-        return np.maximum(events, np.where(never_negative, 0, -np.inf))
+        return np.maximum(events, floor_of(record, self.is_water))

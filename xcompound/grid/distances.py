@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, listing
-from xcompound.grid.coordinates import axis_of, find_positions
+from xcompound.grid.coordinates import AXES, axis_of, find_positions
 from xcompound.grid.geometry import distance, unit_vectors
 from xcompound.grid.lengths import metres_in
 from xcompound.kernels import Array
@@ -43,7 +43,7 @@ class Places(NamedTuple):
             raise InputError(
                 f"Distances need the place of each site along {listing(dims)}, but the "
                 f"coordinates are {listing(data.coords)}. Add 'lat' and 'lon' in degrees, or 'x' "
-                "and 'y' with the units 'km' or 'm'."
+                f"and 'y' with the units 'km' or 'm'.{misnamed_lengths(data)}"
             )
         if not all(axis.attrs.get("units") for axis in lengths):
             warn("x and y have no units, and are taken as km. Set attrs['units'] to 'km' or 'm'.")
@@ -59,6 +59,14 @@ class Places(NamedTuple):
         if not np.isfinite(points := self.points[sites]).all():
             raise InputError("A site has values but no coordinates. Fill them in, or drop it.")
         return Places(points)
+
+    def name(self, site: int) -> str:
+        """Say where a numbered site lies."""
+        if self.kind == "projected":
+            return "x={:g} km, y={:g} km".format(*self.points[site])
+        x, y, z = self.points[site]
+        lat, lon = np.degrees(np.arctan2([z, y], [np.hypot(x, y), x]))
+        return f"lat={lat:z.3f}, lon={lon:z.3f}"
 
     def between(self, first: Array | int, second: Array) -> Array:
         """Return the distances in km between numbered sites."""
@@ -99,6 +107,22 @@ def positioned(cells: xr.DataArray) -> xr.DataArray:
         dim for axis in axes for dim in axis.dims if not axis.isel({dim: 0}).broadcast_equals(axis)
     }
     return cells.isel({dim: 0 for dim in cells.dims if dim not in moving})
+
+
+def misnamed_lengths(data: xr.DataArray) -> str:
+    """Return a sentence to add to an error, if lengths are named like latitudes or longitudes."""
+    names = [
+        name
+        for name, coord in data.coords.variables.items()
+        if any(str(name).lower() in usual for usual in AXES.values())
+        if metres_in(str(coord.attrs.get("units", "")))
+    ]
+    if not names:
+        return ""
+    return (
+        f" The units of {listing(names)} are lengths, not degrees. Rename the eastward coordinate "
+        "to 'x' and the northward one to 'y'."
+    )
 
 
 def _kilometres(axis: xr.Variable) -> float | None:

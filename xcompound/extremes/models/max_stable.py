@@ -31,7 +31,8 @@ from xcompound.kernels import Array
 from xcompound.kernels.extremes.checks import mean_differences
 from xcompound.kernels.extremes.max_stable import usable_pairs
 from xcompound.kernels.lanes import pseudo_observations
-from xcompound.warning import WarnOnce, warn
+from xcompound.margins.hierarchical.model import MapDoubts
+from xcompound.warning import warn
 
 Process: TypeAlias = Literal["brown-resnick", "schlather", "smith"]
 
@@ -128,7 +129,7 @@ class MaxStable(Model):
     def margins(self, sign: float) -> Margins:
         """Return GEV margins."""
         if self.hierarchical:
-            return SharedMaxima(self.scale, sign, WarnOnce("sharp edge"))
+            return SharedMaxima(self.scale, sign, MapDoubts())
         return Maxima(self.scale, sign)
 
     def fields(self) -> dict[str, Field]:

@@ -13,7 +13,9 @@ import numpy as np
 from xcompound.kernels import Array
 from xcompound.kernels.distributions.lmoments import lmoments
 from xcompound.kernels.lanes import extent, is_constant
+from xcompound.margins.distributions import shaped
 from xcompound.margins.distributions.gev import from_lmoments
+from xcompound.margins.hierarchical.outliers import screened
 from xcompound.margins.hierarchical.smoothing import smooth
 from xcompound.margins.moving.margin import FEWEST_BESIDE_MASS, MovingFit
 
@@ -21,6 +23,9 @@ _MEAN, _LOG_SCALE, _SKEWNESS, _SLOPES = range(4)
 _MOST_GROUPS = 30  # of years, each of which the jackknife leaves out once
 _SKEWNESSES = np.linspace(-0.8, 0.95, 3501)
 _CLEARANCE = 0.1  # in L-scales, between a place's values and the ends of its distribution
+# A place's greatest value is no rarer than once in as many records as the map has, within these.
+RECORDS = 100, 1000
+_SCALE_STEP = 0.02  # of the logarithm, where no shape can hold both ends of a record
 # Errors are larger under a heavier tail, and the tail is uncertain itself. Their logarithm grows by
 # so much for a unit of L-skewness, which was chosen by simulation.
 _WIDENING = 2.0
@@ -78,10 +83,24 @@ class Posterior(NamedTuple):
         )
 
 
-def fit_places(values: Array, covariates: Array, points: Array, proportional: bool) -> Posterior:
+class MapFit(NamedTuple):
+    """A map's `posterior`, and what is doubtful about it.
+
+    That is the places `at_edge`, those with a `wild` value, and the (year, place) values for which
+    a tail was `lengthened`.
+    """
+
+    posterior: Posterior
+    at_edge: Array
+    wild: Array
+    lengthened: Array
+
+
+def fit_places(values: Array, covariates: Array, points: Array, proportional: bool) -> MapFit:
     """Fit (year, place) maxima, which shift with (covariate, year, place) or are `proportional`.
 
     `points` are by (place, axis). A place with too few values, or equal ones, takes no part.
+    One with a wild value shares its other years, but keeps its own estimates.
     """
     centres = np.nansum(covariates, axis=1) / np.sum(~np.isnan(covariates), axis=1)
     departures = np.nan_to_num(covariates - centres[:, None])
@@ -93,14 +112,20 @@ def fit_places(values: Array, covariates: Array, points: Array, proportional: bo
     points = points.round(9)
     places = np.lexsort(points.T)
     places = places[usable[places]]
-    maps, biases = _jackknife(values.take(places, -1), departures.take(places, -1), proportional)
+    shared = values.take(places, -1)
+    wild = np.zeros(size.size, bool)
+    if places.size:
+        shared, wild[places] = screened(shared, points[places])
+    maps, biases = _jackknife(shared, departures.take(places, -1), proportional)
     solved = np.isfinite(maps).all(axis=(0, 2))
     places = places[solved]
     maps = maps[:, solved]
 
     mean = np.full((len(maps), size.size), np.nan)
     root = np.full((len(maps), *mean.shape), np.nan)
-    at_edge = np.zeros(size.size)
+    at_edge = np.zeros(size.size, bool)
+    lengthened = np.zeros(values.shape, bool)
+    wild &= np.isin(np.arange(size.size), places)
     if places.size:
         units = np.ones(maps.shape[:2])
         units[_MEAN] = np.exp(maps[_LOG_SCALE, :, 0])
@@ -113,9 +138,17 @@ def fit_places(values: Array, covariates: Array, points: Array, proportional: bo
         unsmoothed = np.fmin(covariance.diagonal(axis1=1, axis2=2).T / own_variances, 1)
         mean[:, places] += unsmoothed * biases[:, solved]
         root[..., places] = np.moveaxis(_root(covariance), 0, -1)
+        if wild.any():
+            maps, biases = _jackknife(
+                values.compress(wild, -1), departures.compress(wild, -1), proportional
+            )
+            mean[:, wild] = maps[..., 0] + biases
+            deviations = maps[..., 1:].swapaxes(0, 1)
+            root[..., wild] = np.moveaxis(_root(deviations @ deviations.mT), 0, -1)
         unmoved = _unmoved(values, departures, mean[_SLOPES:], proportional)
-        mean[_SKEWNESS] = _skewness_that_holds(unmoved, mean)
-    return Posterior(mean, root, centres, at_edge)
+        longest_periods = size * np.clip(places.size, *RECORDS)
+        mean, lengthened = _holding(unmoved, mean, longest_periods)
+    return MapFit(Posterior(mean, root, centres, at_edge | wild), at_edge, wild, lengthened)
 
 
 def _jackknife(values: Array, departures: Array, proportional: bool) -> tuple[Array, Array]:
@@ -182,12 +215,35 @@ def _standard_gevs() -> tuple[Array, Array, Array]:
     return from_lmoments(np.zeros_like(_SKEWNESSES), np.ones_like(_SKEWNESSES), _SKEWNESSES)
 
 
-def _skewness_that_holds(values: Array, summaries: Array) -> Array:
-    """Return the nearest L-skewness under which none of a place's own values is impossible."""
-    _, least, greatest = extent((values - summaries[_MEAN]) / np.exp(summaries[_LOG_SCALE]))
+def _holding(values: Array, summaries: Array, longest_periods: Array) -> tuple[Array, Array]:
+    """Return the nearest summaries that hold each place's record, and the values that needed it.
+
+    The greatest value has at most the longest period, and no value is impossible. The skewness
+    moves, and the scale grows only where no skewness will do for both.
+    """
+    summaries = summaries.copy()
+    departures = values - summaries[_MEAN]
+    _, least, greatest = extent(departures)
     location, scale, shape = _standard_gevs()
     ends = location + scale / shape
     bounded = shape > 0
-    lowest = np.interp(greatest + _CLEARANCE, ends[bounded], _SKEWNESSES[bounded])
-    highest = np.interp(least - _CLEARANCE, ends[~bounded], _SKEWNESSES[~bounded])
-    return summaries[_SKEWNESS].clip(lowest, highest)
+    lowest = np.full(least.shape, np.nan)
+    highest = lowest.copy()
+    plausible = lowest.copy()
+    for period in np.unique(longest_periods[np.isfinite(least)]):
+        reduced = np.full((1, shape.size), -np.log(-np.log1p(-1 / period)))
+        levels = shaped.from_reduced(reduced, np.stack([location, scale, shape]))[0]
+        rising = slice(levels.argmax() + 1)
+        places = np.flatnonzero(longest_periods == period)
+        while places.size:
+            l_scale = np.exp(summaries[_LOG_SCALE, places])
+            top = greatest[places] / l_scale
+            bottom = least[places] / l_scale
+            plausible[places] = np.interp(top, levels[rising], _SKEWNESSES[rising], right=np.inf)
+            possible = np.interp(top + _CLEARANCE, ends[bounded], _SKEWNESSES[bounded])
+            lowest[places] = np.maximum(plausible[places], possible)
+            highest[places] = np.interp(bottom - _CLEARANCE, ends[~bounded], _SKEWNESSES[~bounded])
+            places = places[lowest[places] > highest[places]]
+            summaries[_LOG_SCALE, places] += _SCALE_STEP
+    summaries[_SKEWNESS] = summaries[_SKEWNESS].clip(lowest, highest)
+    return summaries, (summaries[_SKEWNESS] == plausible) & (departures == greatest)

@@ -19,6 +19,7 @@ from xcompound.fits.status import STATUS
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.tails import Tail, recorded_tail, tail_of_extremes, tail_sign
 from xcompound.inputs.covariate_sets import Climate, Covariates
+from xcompound.inputs.floor import is_water
 from xcompound.inputs.thresholds import in_units_of, warn_of_scaled_units
 from xcompound.margins import conventions
 from xcompound.margins.distributions.shaped import PARAMETERS
@@ -54,6 +55,7 @@ from xcompound.probability.tables import (
 AnySummary: TypeAlias = Summary | MovingSummary | SharedSummary
 
 _IN_DATA_UNITS = ("location", "scale", "point_mass", "location_slope")
+_AMOUNTS = ("duration", "deficit")  # of events, in any units
 
 
 @also_takes(periods="return_periods")
@@ -85,6 +87,9 @@ def frequency_analysis(
     fitted values in a year. A value that many extremes share, such as 0, is a point mass beside
     that distribution. Without a covariate the climate is taken to be unchanging, and a plain trend
     warns. With one, g, the fit is by maximum likelihood (Coles 2001), and λ stays fixed.
+
+    Amounts of water that were never negative, durations and deficits get no level or limit below 0.
+    A fit that reaches that floor warns.
 
     Parameters
     ----------
@@ -147,7 +152,7 @@ def frequency_analysis(
         their values.
 
         A hierarchical fit has no likelihood, and its tests are of each place's own fit. ``at_edge``
-        is 1 where a place stands out from its neighbours, which warns.
+        is 1 where a place stands out from its neighbours or has a wild value, which warns.
 
     Examples
     --------
@@ -197,15 +202,16 @@ def frequency_analysis(
         record, summary, shared_dims = with_hierarchy(record, separate)
         attrs |= shared_dims
     units = _units(record.arrays[0])
+    is_amount = is_water(record.arrays[0]) or str(characteristic).endswith(_AMOUNTS)
     # The fit counts all of a table's years, but a place may have data in only a share of them.
     return_levels = resampling.evaluate(
-        Levels(summary.extremes), record, [(periods / record.searched, 0), *climates]
+        Levels(summary.extremes, is_amount), record, [(periods / record.searched, 0), *climates]
     )
     return_levels = return_levels.assign_attrs(long_name="return level", **units)
     result = return_levels.to_dataset(name="return_level")
     if asked_levels is not None:
         table_periods = resampling.evaluate(
-            Periods(summary.extremes, far), record, [(asked_levels, 0), *climates]
+            Periods(summary.extremes, far, is_amount), record, [(asked_levels, 0), *climates]
         )
         result["return_period"] = (table_periods * record.searched).assign_attrs(
             table_periods.attrs, long_name="return period", units="year"

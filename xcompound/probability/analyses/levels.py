@@ -1,11 +1,12 @@
 """The estimators of frequency analysis: return levels, return periods, and the fit's tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from xcompound.doubts.extrapolation import FarPeriods
+from xcompound.inputs.floor import floor_of
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import extent
 from xcompound.margins import ties
@@ -13,6 +14,7 @@ from xcompound.margins.goodness import bootstrap_p_values, edf_statistics, simul
 from xcompound.probability.estimator import Bootstrapped, Estimator
 from xcompound.probability.models.extremes import Extremes, Mixture
 from xcompound.probability.resample import Resample
+from xcompound.warning import WarnOnce
 
 FIELDS = {
     "location": "location",
@@ -33,9 +35,11 @@ SIMULATED = ("anderson_darling_p_value", "cramer_von_mises_p_value")
 
 @dataclass(frozen=True)
 class Levels(Bootstrapped):
-    """The levels of some return periods."""
+    """The levels of some return periods. Those of an amount that was never negative stop at 0."""
 
     extremes: Extremes
+    is_amount: bool
+    of_floor: WarnOnce = field(default_factory=lambda: WarnOnce("levels at the floor"))
 
     def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
         """Return NaN for a period that is shorter than the time between extremes.
@@ -43,11 +47,27 @@ class Levels(Bootstrapped):
         An interval stays open where it reaches values too few to fit.
         """
         periods, *climates = values
-        if resample is None:
-            levels = self.extremes.fit(samples, *climates).levels(1 / periods)
-        else:
-            levels = self.extremes.draw(samples, resample, *climates).levels(1 / periods, np.inf)
-        return self.extremes.sign * levels[None]
+        sign = self.extremes.sign
+        if resample is not None:
+            drawn = self.extremes.draw(samples, resample, *climates)
+            return sign * drawn.levels(1 / periods, np.inf)[None]
+        levels = self.extremes.fit(samples, *climates).levels(1 / periods)
+        return self._floored(samples, sign * levels[None])
+
+    def widened(self, samples: Array, values: Array, interval: Array, tail: float) -> Array:
+        """Stop the limits at the floor too."""
+        return self._floored(samples, interval)
+
+    def _floored(self, samples: Array, levels: Array) -> Array:
+        floor = floor_of(samples[0], self.is_amount)
+        if np.any((levels < floor) & np.isfinite(levels)):
+            self.of_floor(
+                "The fit puts some return levels, or limits of their intervals, below 0, where "
+                "this amount cannot be. They are given as 0, which says only that the record "
+                "cannot tell them from 0. Ask for other return_periods=, or fit totals over a "
+                "longer time."
+            )
+        return np.maximum(levels, floor)
 
 
 @dataclass(frozen=True)
@@ -56,22 +76,30 @@ class Periods(Bootstrapped):
 
     extremes: Extremes
     far: FarPeriods
+    is_amount: bool
 
     def estimate(self, samples: Array, values: Array, resample: Resample | None = None) -> Array:
         """Return NaN for a level short of the threshold, of which the fit knows nothing."""
         levels, *climates = values
+        floor = floor_of(samples[0], self.is_amount)
+        # Every extreme lies above a level below the floor, and at or above the floor itself.
+        beyond = levels <= floor if self.extremes.sign > 0 else levels < floor
         if resample is not None:
-            return self._periods(self.extremes.draw(samples, resample, *climates), levels)[None]
-        periods = self._periods(self.extremes.fit(samples, *climates), levels)
+            drawn = self.extremes.draw(samples, resample, *climates)
+            return self._periods(drawn, levels, beyond)[None]
+        periods = self._periods(self.extremes.fit(samples, *climates), levels, beyond)
         # A level of one climate may well be all but impossible in another.
         self.far((np.fmin if climates else np.fmax).reduce(periods), samples.shape[1])
         return periods[None]
 
-    def _periods(self, fit: Mixture, levels: Array) -> Array:
+    def _periods(self, fit: Mixture, levels: Array, beyond_floor: Array) -> Array:
         sign = self.extremes.sign
         threshold = self.extremes.threshold
         short = threshold is not None and sign * levels < sign * threshold
-        return np.where(short, np.nan, 1 / fit.exceedances(sign * levels))
+        exceedances = fit.exceedances(sign * levels)
+        at_floor = fit.rate + fit.mass_rate if sign > 0 else 0
+        exceedances = np.where(beyond_floor & ~np.isnan(exceedances), at_floor, exceedances)
+        return np.where(short, np.nan, 1 / exceedances)
 
 
 @dataclass(frozen=True)

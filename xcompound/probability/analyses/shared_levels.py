@@ -36,8 +36,8 @@ def with_hierarchy(
     extremes = separate.extremes
     if extremes.threshold is not None:
         raise SettingError(
-            "hierarchical=True is a model of annual maxima, not of peaks over a threshold. Drop "
-            "threshold=, or fit each place on its own."
+            "hierarchical=True is a model of annual maxima or minima, not of peaks over a "
+            "threshold. Drop threshold=, or fit each place on its own."
         )
     data, *covariates = record.arrays
     varying = extremes.varying if isinstance(extremes, MovingExtremes) else None
