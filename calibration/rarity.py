@@ -40,6 +40,7 @@ _WORST_RUN_LEFT_OUT = "`rarity` of a worst run, with `include_event=False`"
 _RARITY_FIT = "`rarity`, tests of fit"
 _CHANGING_DEPENDENCE = '`rarity`, joint with `dependence="changing"`'
 _CHANGING_SPREAD = '`rarity`, joint with `varying="location-scale"`'
+_SHORT = ", 30 years"
 _TWO_COVARIATES = "`rarity` with two covariates"
 _MEMBERS = "`rarity` of members that share a fit"
 _PROPERTIES = "`rarity`, its slopes, spread, shape and tau"
@@ -174,7 +175,7 @@ def three_variables(climate: Climate, rng: np.random.Generator, repeats: int) ->
     yield from _judge_many(_THREE, climate, dict(zip("abc", values.T.mT, strict=True)), chances)
 
 
-_LONG_RECORDS = [Climate(60), Climate(120)]
+_LENGTHS = [Climate(30), Climate(60), Climate(120)]
 
 
 def _normal_pair(
@@ -199,10 +200,11 @@ def _normal_pair(
         )
         for end in _ENDS
     ]
+    row += _SHORT if climate.years == 30 else ""
     yield from _judge_many(row, climate, series, np.array(chances), 2 * _COVERED, **options)
 
 
-@study(_LONG_RECORDS, rows=[_CHANGING_DEPENDENCE], repeats=8000)
+@study(_LENGTHS, rows=[_CHANGING_DEPENDENCE, _CHANGING_DEPENDENCE + _SHORT], repeats=8000)
 def changing_dependence(
     climate: Climate, rng: np.random.Generator, repeats: int
 ) -> Iterator[Finding]:
@@ -211,7 +213,7 @@ def changing_dependence(
     yield from ask(lambda g: 0.6 * g, np.ones_like, dependence="changing")
 
 
-@study(_LONG_RECORDS, rows=[_CHANGING_SPREAD], repeats=12000)
+@study(_LENGTHS, rows=[_CHANGING_SPREAD, _CHANGING_SPREAD + _SHORT], repeats=12000)
 def changing_spread(climate: Climate, rng: np.random.Generator, repeats: int) -> Iterator[Finding]:
     """Ask about two variables that correlate at 0.5, while the variance of one doubles."""
     ask = partial(_normal_pair, _CHANGING_SPREAD, climate, rng, repeats)

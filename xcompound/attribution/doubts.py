@@ -12,7 +12,12 @@ from xcompound.attribution.constancy import (
 from xcompound.attribution.results import CLIMATE, OF, PAIR
 from xcompound.attribution.seasons import YEAR
 from xcompound.attribution.variables import JOINT
-from xcompound.doubts.extrapolation import covariates_doubt, has_far_periods, period_doubt
+from xcompound.doubts.extrapolation import (
+    covariates_doubt,
+    has_far_periods,
+    period_doubt,
+    ruled_out_doubt,
+)
 from xcompound.doubts.rejection import rejection_doubt
 from xcompound.inputs.covariate_sets import COVARIATE_NAME
 from xcompound.probability.bootstrap import estimate
@@ -62,7 +67,10 @@ def doubts_of(result: xr.Dataset) -> list[str]:
         p_values = result["fit_p_value"].transpose(..., OF).values.reshape(places, -1)
         doubts.insert(0, rejection_doubt(p_values, tested_subjects(result), places))
     years = int(result["sample_size"].max())
-    periods = estimate(result["return_period"]).isel({CLIMATE: 0}).transpose(OF, ...).values
-    if any(has_far_periods(np.ravel(period), years, places) for period in periods):
+    periods = estimate(result["return_period"]).transpose(OF, CLIMATE, ...)
+    dims = OF, *periods.dims[2:]
+    xi, values = (result[name].transpose(*dims).values for name in ("xi", "value"))
+    doubts.append(ruled_out_doubt(periods.values, xi, values))
+    if any(has_far_periods(np.ravel(period), years, places) for period in periods.values[:, 0]):
         doubts.append(period_doubt(years))
     return [doubt.split(". ")[0].rstrip(".") + "." for doubt in doubts if doubt]

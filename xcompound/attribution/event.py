@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +17,7 @@ from xcompound.chunking.batches import Tile, batches
 from xcompound.copulas import bootstrap as copula_test
 from xcompound.copulas.families import Selection
 from xcompound.copulas.vine import VineModel
-from xcompound.doubts.extrapolation import FarPeriods, is_far_value
+from xcompound.doubts.extrapolation import FarPeriods, is_far_value, ruled_out_doubt
 from xcompound.fits.status import Status, is_usable, size_status
 from xcompound.kernels import Array
 from xcompound.margins.moving.hazard import Hazard, HazardFit
@@ -76,6 +77,7 @@ class Event:
     check: ExtremesCheck
     of_gap: WarnOnce = field(default_factory=lambda: WarnOnce("event in a gap"))
     of_bound: WarnOnce = field(default_factory=lambda: WarnOnce("event beyond the fit"))
+    of_ruled_out: WarnOnce = field(default_factory=lambda: WarnOnce("event ruled out"))
     of_values: WarnOnce = field(default_factory=lambda: WarnOnce("far values"))
     of_spread: WarnOnce = field(default_factory=lambda: WarnOnce("changing spread"))
     of_dependence: WarnOnce = field(default_factory=lambda: WarnOnce("changing dependence"))
@@ -203,8 +205,9 @@ class Event:
         for lane in np.flatnonzero(~np.isnan(estimates["return_period"]).all(axis=(0, 1))).tolist():
             lanes = slice(lane, lane + 1)
             draws = fit.draw(lane, self.resampling.resamples, self.resampling.seed)
-            values = self._values(draws, cells, lanes)
-            limits = confidence_limits(draws, values, cells.climates[..., lanes], self.resampling)
+            values_of = partial(self._values, cells=cells, lanes=lanes)
+            climates = cells.climates[..., lanes]
+            limits = confidence_limits(draws, values_of, climates, self.resampling)
             for name, (lower, upper) in limits.items():
                 intervals[name][0, ..., lane] = np.minimum(lower, estimates[name][..., lane])
                 intervals[name][2, ..., lane] = np.maximum(upper, estimates[name][..., lane])
@@ -227,6 +230,8 @@ class Event:
         periods = fields["return_period"]
         if self.resampling.resamples:
             _, periods, _ = periods
+        if doubt := ruled_out_doubt(periods, fields["xi"], fields["value"]):
+            self.of_ruled_out(doubt)
         for periods_now in periods[:, 0]:
             self.of_periods(periods_now, fields["sample_size"].max(), self.places)
         samples = (series[fitted] for series, fitted in zip(cells.series, self.fitted, strict=True))

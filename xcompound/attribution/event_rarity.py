@@ -141,6 +141,7 @@ def rarity(
     dependence : {"constant", "changing"}
         With "changing" the copula is Gaussian, and Fisher's z of each correlation is linear in the
         covariates. That leaves out any closer dependence in the tails, and widens the intervals.
+        It needs about 60 years, as `varying` "location-scale" does: 30 make periods too long.
     baseline : (first year, last year), optional
         The years to fit, both included. By default all.
     sample_dims : str or list of str
@@ -179,8 +180,9 @@ def rarity(
 
         - ``return_period`` in years, along ``climate``: "now" and, with a covariate, "then".
         - With a covariate, ``probability_ratio``, and ``intensity_change``: the value now less the
-          one that was as rare then. What was impossible then has an infinite period and ratio. If
-          nearly all draws agree, the lower end is that of an exponential tail.
+          one that was as rare then. What was impossible then has an infinite period and ratio.
+          Their lower limits are finite, since they allow for a GEV tail that goes on exponentially
+          beyond the record's reach. An event that is impossible both now and then warns.
         - ``intensity_change_percent``: that change as a share of the value then. It is missing for
           a temperature, and for a variable that has negative values.
         - With several climates, ``climate`` has "now" and their labels, and those three variables

@@ -1,5 +1,7 @@
 """Confidence intervals of an answer and of the fit behind it, from draws of its parameters."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from xcompound.attribution.joint import JointFit
@@ -9,24 +11,23 @@ from xcompound.probability.bootstrap import Bootstrap
 
 
 def confidence_limits(
-    draws: JointFit, values: Array, climates: Array, resampling: Bootstrap
+    draws: JointFit, values_of: Callable[[JointFit], Array], climates: Array, resampling: Bootstrap
 ) -> dict[str, Array]:
     """Return the lower and upper limit of each quantity, from the draws of one lane.
 
-    Where nearly all draws make the event impossible, a lower limit is infinite or an upper one is
-    0, which says nothing. It is then that of an exponential tail, which is longer than any bounded
-    one.
+    Near the bound of a GEV distribution, periods and ratios grow without limit, though no record
+    shows where that bound is. So their intervals also take in those of the same draws without
+    their bounds. Both sets of limits change smoothly with the event, and so do the outer ones.
     """
-    quantities = draws.answer(values, climates) | draws.properties(climates)
+    quantities = draws.answer(values_of(draws), climates) | draws.properties(climates)
     limits = {name: _percentiles(quantity, resampling) for name, quantity in quantities.items()}
-    degenerate = {
-        name: np.array([np.isinf(limits[name][0]), limits[name][1] == 0])
-        for name in ("return_period", "probability_ratio")
-    }
-    if any(mask.any() for mask in degenerate.values()):
-        unbounded = draws.unbounded().answer(values, climates)
-        for name, mask in degenerate.items():
-            np.copyto(limits[name], _percentiles(unbounded[name], resampling), where=mask)
+    if any(hazard.may_be_bounded for hazard in draws.hazards):
+        unbounded = draws.unbounded()
+        quantities = unbounded.answer(values_of(unbounded), climates)
+        for name in ("return_period", "probability_ratio"):
+            lower, upper = limits[name]
+            open_lower, open_upper = _percentiles(quantities[name], resampling)
+            limits[name] = np.array([np.fmin(lower, open_lower), np.fmax(upper, open_upper)])
     return limits
 
 

@@ -12,7 +12,7 @@ from xcompound.attribution.dependence import (
 )
 from xcompound.copulas.families import Selection
 from xcompound.kernels import Array
-from xcompound.margins.moving.hazard import Hazard, HazardFit
+from xcompound.margins.moving.hazard import LEAST_CHANCE, Hazard, HazardFit
 from xcompound.probability.records import complete
 
 
@@ -74,24 +74,32 @@ class JointFit:
         Periods are by (of, climate, lane). Ratios and changes compare now with each other climate.
         """
         chances = []
+        shortfalls = []
         ratios = []
         changes = []
         percentages = []
         for hazard, value, parameters in zip(
             self.hazards, values, self.parameters(climates), strict=True
         ):
-            chance = hazard.chance(value, parameters)
-            equally_rare = hazard.value(chance[0], parameters)
+            chance = np.maximum(hazard.chance(value, parameters), LEAST_CHANCE)
+            shortfall = hazard.log_shortfall(value, parameters)
+            equally_rare = hazard.equally_rare(value, parameters)
             change = equally_rare[0] - equally_rare[1:]
-            # Beyond the bounds of both climates, the ratio is what it was just inside the wider.
-            ratios.append(_ratios(chance, np.where(hazard.sign * change > 0, np.inf, 0)))
+            # Beyond the bounds of both climates, the ratio is what it was just inside the wider:
+            # infinite or 0, or 1 if they are the same.
+            ratios.append(_ratios(chance, shortfall, np.inf ** np.sign(hazard.sign * change)))
             chances.append(chance)
+            shortfalls.append(shortfall)
             changes.append(change)
             percentages.append(np.where(change == 0, 0, 100 * change / equally_rare[1:].clip(0)))
         joint = chances[0] if self.dependence is None else self.dependence.joint(chances, climates)
+        joint_shortfall = np.sum(shortfalls, axis=0)
+        joint_ratio = _ratios(joint, joint_shortfall, np.prod(ratios, axis=0))
+        lengthening = np.exp(-np.array([*shortfalls, joint_shortfall]))
+        lengthening[np.isnan(lengthening)] = np.inf
         return {
-            "return_period": 1 / np.array([*chances, joint]),
-            "probability_ratio": np.array([*ratios, _ratios(joint, np.prod(ratios, axis=0))]),
+            "return_period": lengthening / np.array([*chances, joint]),
+            "probability_ratio": np.array([*ratios, joint_ratio]),
             "intensity_change": with_joint(changes),
             "intensity_change_percent": with_joint(percentages).clip(-100),
         }
@@ -135,11 +143,15 @@ class JointFit:
         return JointFit(self.hazards, margins, covariates, chances, dependence)
 
     def unbounded(self) -> "JointFit":
-        """Return the fit with exponential tails in place of bounded ones."""
-        return replace(self, margins=[*map(Hazard.unbounded, self.hazards, self.margins)])
+        """Return one lane's draws with tails that have no bound beyond the record."""
+        return replace(self, hazards=[*map(Hazard.unbounded, self.hazards, self.margins)])
 
 
-def _ratios(chances: Array, if_impossible: Array) -> Array:
-    """Divide the first of (climate, lane) chances by each of the others."""
-    impossible = (chances[0] == 0) & (chances[1:] == 0)
-    return np.where(impossible, if_impossible, chances[0] / chances[1:])
+def _ratios(chances: Array, log_shortfalls: Array, if_impossible: Array) -> Array:
+    """Divide the first of (climate, lane) chances by each of the others.
+
+    Each is times the exponential of its `log_shortfalls`, which could underflow by itself.
+    """
+    impossible = np.isinf(log_shortfalls[0]) & np.isinf(log_shortfalls[1:])
+    ratios = chances[0] / chances[1:] * np.exp(log_shortfalls[0] - log_shortfalls[1:])
+    return np.where(impossible, if_impossible, ratios)

@@ -110,6 +110,25 @@ def period_doubt(years: float) -> str:
     )
 
 
+def ruled_out_doubt(periods: Array, xi: Array, values: Array) -> str | None:
+    """Word a warning if the fit makes the event impossible both now and in another climate.
+
+    Periods are by (of, climate, ...), and the others by (of, ...). Only a bounded tail or a total
+    of 0 can be impossible. Any other infinite period is merely too long for a number.
+    """
+    is_infinite = np.isinf(periods)
+    in_both = is_infinite[:, 0] & is_infinite[:, 1:].any(axis=1)
+    if not (in_both & ((xi < 0) | (values == 0))).any():
+        return None
+    return (
+        "The fit rules the event out both now and in the other climate, so its probability ratio "
+        "is 0/0, and not to be quoted. It is given as infinite if now comes nearer to the event, "
+        "and as 0 if the other climate does. Check the event's values. If it did happen, add its "
+        "year to the data and leave out values=. Otherwise ask about a milder event, or pass "
+        "another dist=."
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class FarPeriods:
     """Warns, once a call, of return periods far beyond the record."""

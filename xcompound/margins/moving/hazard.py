@@ -1,21 +1,23 @@
 """A margin seen from its hazardous side: exceedance probabilities and levels, in any climate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from xcompound.fits.status import Status, is_usable
 from xcompound.kernels import Array
 from xcompound.margins.moving.goodness import goodness_of_fit
 from xcompound.margins.moving.margin import MovingFit, MovingMargin
+from xcompound.margins.moving.open_tail import OpenTail
 from xcompound.margins.moving.zeros import Zeros
 
 PARAMETERS = ("location", "scale", "shape", "zero")
 POSITIVE = ("gamma", "log-normal")
 _FARTHEST = 20.0  # in normal scores, so that only a bounded tail makes a value impossible
-_PROBABILITY_RANGE = float(ndtr(-_FARTHEST)), 1 - 1e-15
+LEAST_CHANCE = float(ndtr(-_FARTHEST))
+_PROBABILITY_RANGE = LEAST_CHANCE, 1 - 1e-15
 
 
 class HazardFit(NamedTuple):
@@ -127,6 +129,34 @@ class Hazard:
         at_zero = p_zero if self.sign < 0 else 1 + 0 * p_zero
         return np.where(self.has_zeros & (values <= 0), at_zero, probability)
 
+    def log_shortfall(self, values: Array, parameters: Array) -> Array:
+        """Return the logarithm of the chance over `LEAST_CHANCE`, or 0 if the chance is greater.
+
+        It is -inf for what is impossible, and NaN for a chance that is too small to compute.
+        """
+        chance = self.chance(values, parameters)
+        scores = self.margin.scores(self._mirror * values, parameters[:3])
+        log_chance = np.log1p(-parameters[3]) + log_ndtr(-self.sign * self._mirror * scores)
+        is_bounded = self.may_be_bounded & (parameters[2] > 0)
+        log_chance = np.where(np.isinf(log_chance) & ~is_bounded, np.nan, log_chance)
+        log_chance = np.where(self.has_zeros & (values <= 0), -np.inf, log_chance)
+        return np.where(chance > LEAST_CHANCE, 0, np.minimum(log_chance - np.log(LEAST_CHANCE), 0))
+
+    def equally_rare(self, values: Array, parameters: Array) -> Array:
+        """Return the values that are as rare in each climate as these are in the first.
+
+        For one that lies beyond a bound, they are the bounds.
+        """
+        now = parameters[:, 0]
+        by_chance = self.value(self.chance(values, now), parameters)
+        shortfall = self.log_shortfall(values, now)
+        has_chance = (shortfall == 0) | np.isinf(shortfall)
+        if has_chance.all():
+            return by_chance
+        scores = self.margin.scores(self._mirror * values, now[:3])
+        by_score = self._mirror * self.margin.inverse(scores, parameters[:3])
+        return np.where(has_chance, by_chance, np.where(np.isnan(shortfall), np.nan, by_score))
+
     def yearly_chances(self, fit: HazardFit, covariates: Array) -> Array:
         """Return each year's exceedance probability in that year's climate.
 
@@ -166,9 +196,9 @@ class Hazard:
         parameters = self.margin.at(fit.continuous, *covariates)
         return self.margin.scores(self._continuous_part(fit.sample), parameters)
 
-    def unbounded(self, fit: HazardFit) -> HazardFit:
-        """Return the fit with an exponential tail in place of a bounded one."""
+    def unbounded(self, fit: HazardFit) -> "Hazard":
+        """Return the hazard without a bound beyond the years of one lane's fit."""
         if not self.may_be_bounded:
-            return fit
-        shape = np.minimum(fit.continuous.shape, 0)
-        return fit._replace(continuous=fit.continuous._replace(shape=shape))
+            return self
+        years = int(np.count_nonzero(~np.isnan(self._continuous_part(fit.sample))))
+        return replace(self, margin=OpenTail(**vars(self.margin), years=max(years, 1)))
