@@ -118,6 +118,20 @@ def test_mistakes_are_explained(words, message):
     assert message in invoke(f"grid.nc {words}", code=2)
 
 
+def test_a_station_or_an_unnamed_variable_is_told_its_option(months):
+    cell = months.isel(lat=0, lon=0, drop=True)
+    cell.assign(pr=cell.pr.drop_attrs()).rename(pr="x1").to_netcdf("unnamed.nc")
+    assert "--variable pr=NAME" in invoke("unnamed.nc", code=2)
+    cell.expand_dims(station=["V1", "V2"]).to_netcdf("stations.nc")
+    assert "--select station=V1" in invoke("stations.nc --high V1", code=2)
+
+
+def test_a_gauge_that_ends_before_the_event_is_told_its_last_year(months):
+    cell = months.isel(lat=0, lon=0)
+    cell.assign(pr=cell.pr.where(cell.time.dt.year < 2011)).to_netcdf("cell.nc")
+    assert "Low pr: no answer, since its last whole season is that of 2010" in invoke("cell.nc")
+
+
 def test_the_command_fits_the_years_that_python_does(months):
     cell = months.isel(lat=0, lon=0)
     words = f"grid.nc --point {cell.lat.item()} {cell.lon.item()} --window 1"
@@ -141,7 +155,8 @@ def test_several_covariates_and_climates_and_a_given_event_are_told(months):
     event = {"values": {"pr": 150, "tasmax": 27}, "dependence": "changing"}
     result = cell.compound.rarity(2018, **question, **event)
     percent = [float(number) for number in re.findall(r"or ([-+][\d.]+)%", text)]
-    np.testing.assert_allclose(percent, result.intensity_change_percent.sel(of="pr"), rtol=0.01)
+    past, future = result.intensity_change_percent.sel(of="pr").values
+    np.testing.assert_allclose(percent, [past, 100 * (100 / (100 + future) - 1)], rtol=0.01)
     assert "the total that defines the event is 150 mm" in text
     assert "With global mean temperature at 1.2 and nino at 0 it would come" in text
     assert f"tau of pr and tasmax is {result.tau.item():.2f} now" in text

@@ -73,8 +73,8 @@ def test_a_study_rates_the_models_and_ends_in_its_conclusion():
     (asked,) = re.findall(r"return period today of ([\d.]+) years", text)
     assert float(asked) == pytest.approx(20, rel=0.3)
     assert "By the observations and 2 models together" in text
-    assert "excludes 1, so the chance rises" in text
-    assert re.search(r"maximum temperature has changed by \+2(\.\d)? degC \([^)]*\)\.$", text)
+    assert "excludes 1, so the event is likelier now than in that climate" in text
+    assert re.search(r"to now, an [a-z ]*temperature changes by \+2(\.\d)? degC \([^)]*\)\.$", text)
     assert Path("study.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -90,14 +90,122 @@ def test_a_model_without_warming_of_its_own_follows_the_observed_and_says_so():
 
 
 def test_the_future_is_told_by_the_models_alone_and_forwards():
-    text = invoke(f"{THEN} --then {GMST[2020] + 0.5} --models models -o study.nc")
+    text = invoke(f"{THEN} --then {GMST[2020] + 0.25} --models models -o study.nc")
     future = changes().isel(then=1)
     assert future.probability_ratio_count.values.tolist() == [0, 2, 2]
     (factor,) = re.findall(r"By 2 models, it would be ([\d.]+) times as likely", text)
     (period,) = re.findall(r"return period today of ([\d.]+) years", text)
-    truth = float(period) * stats.norm.sf(stats.norm.isf(1 / float(period)) - 1 / SPREAD)
+    truth = float(period) * stats.norm.sf(stats.norm.isf(1 / float(period)) - 0.5 / SPREAD)
     assert float(factor) == pytest.approx(truth, rel=0.06)
-    assert "would change from now by +1 degC" in text
+    assert "times as likely with global mean temperature at 1.24 as now" in text
+    assert re.search(r"From now to that climate, [a-z ]* changes by \+0.5 degC", text)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("models", ["", "--models models --select model=A -o study.nc"])
+def test_a_climate_after_an_early_event_is_told_forwards(sign, models):
+    without_own_warming()
+    (sign * GMST.loc[:2020]).rename("forcing").to_csv("gmst.csv")
+    then = sign * (GMST[1980] + 0.1)
+    text = invoke(f"--year 1980 --return-period tasmax=20 --then {then} {models}")
+    (factor,) = re.findall(r"It would be ([\d.]+) times as likely in that climate as now", text)
+    assert float(factor) == pytest.approx(20 * stats.norm.sf(stats.norm.isf(0.05) - 0.4), rel=0.1)
+    assert "From that climate to now" not in text
+    assert "by -" not in text
+    if models:
+        assert "so the event is likelier in that climate than now" in text
+        assert re.search(r"temperature, with a value of 26\.\d+ degC or more, comes once", text)
+
+
+def test_an_event_that_becomes_usual_is_as_uncertain_as_its_observed_period():
+    text = invoke(f"{THEN} --then {GMST[2020] + 1} --models models -o study.nc")
+    assert "By 2 models, it would come nearly every year with global mean temperature" in text
+    assert "far too narrow" in text
+    quoted = re.search(
+        r"roughly (\S+) times as often as now \(90% interval: (\S+) to (\S+)\)", text
+    )
+    period = changes().isel(then=0).return_period_by_dataset.sel(climate="now")
+    limits = xr.load_dataset("study.nc").return_period_by_dataset.sel(of="tasmax", climate="now")
+    expected = [period, limits.min(), limits.max()]
+    np.testing.assert_allclose([*map(float, quoted.groups())], expected, rtol=0.06)
+
+
+def test_a_model_that_stops_short_of_the_future_is_left_out_of_it():
+    table = pd.read_csv("models/A.csv", index_col=0)
+    table.assign(tasmax=table.tasmax.loc[:2023]).to_csv("models/Short.csv")
+    table[["tasmax"]].to_csv("models/Borrows.csv")
+    text = invoke(f"{THEN} --then {GMST[2020] + 0.5} --models models -o study.nc")
+    assert "at 1.49 it leaves out Borrows and Short" in text
+    assert changes().probability_ratio_count.sel(source="models").values.tolist() == [4, 2]
+
+
+def test_the_numbers_hold_the_event_and_the_fit_of_every_source():
+    invoke(f"{THEN} --models models -o study.nc")
+    study = changes()
+    assert study.in_synthesis.values.tolist() == [True, True, False]
+    np.testing.assert_allclose(study.spread_by_model, [SPREAD, SPREAD, 3 * SPREAD], rtol=0.05)
+    np.testing.assert_allclose(study.spread_by_dataset, SPREAD, rtol=0.05)
+    np.testing.assert_allclose(study.intensity_change_by_model, 2, rtol=1e-3)
+    period = float(study.return_period_by_dataset.sel(climate="now"))
+    np.testing.assert_allclose(study.return_period_by_model.sel(climate="now"), period, rtol=1e-4)
+    levels = 25 + 3 * GMST[2020] + study.spread_by_model * stats.norm.isf(1 / period)
+    np.testing.assert_allclose(study.value_by_model, levels, atol=0.02)
+
+
+def test_a_further_dataset_without_the_event_is_left_out():
+    pd.read_csv("station.csv", index_col=0).loc[:2012].to_csv("older.csv")
+    text = invoke(f"{THEN} --models models --dataset older.csv -o study.nc")
+    assert "older is left out. The year 2020 is not in the record" in text
+    assert "given by its --value" in text
+    assert changes().dataset == "station"
+
+
+@pytest.mark.parametrize("stamp", [None, "-07-01"])
+def test_yearly_netcdf_files_serve_as_tables_do(stamp):
+    for path in [Path("station.csv"), *Path("models").iterdir()]:
+        years = pd.read_csv(path, index_col=0).to_xarray()
+        if stamp:
+            dates = pd.to_datetime([f"{year}{stamp}" for year in years.year.values])
+            years = years.rename(year="time").assign_coords(time=dates)
+        years.to_netcdf(path.with_suffix(".nc"))
+        path.unlink()
+    text = invoke(f"{THEN} --models models --select model=A -o study.nc", observed="station.nc")
+    assert "The fit has 59 years of 1961-2019" in text
+    np.testing.assert_allclose(changes().intensity_change, 2, rtol=0.06)
+
+
+def test_global_tas_serves_in_files_that_are_named_after_the_models():
+    without_own_warming()
+    write_run("global", "tas", 14 + 1.5 * GMST)
+    next(Path("global").iterdir()).rename("global/A.nc")
+    invoke(f"{THEN} --models models --model-covariate global -o study.nc")
+    np.testing.assert_allclose(changes().intensity_change_by_model[:2], [2, 3], rtol=0.01)
+
+
+def test_an_event_that_is_impossible_still_has_its_change_in_intensity():
+    text = invoke(f"{THEN} --then 1.2 --dist gev --value tasmax=31")
+    assert "That is impossible by the fit" in text
+    sizes = [float(size) for size in re.findall(r"value changes by (\S+) degC", text)]
+    np.testing.assert_allclose(sizes, [2, 2 * (1.2 - GMST[2020])], rtol=0.2)
+
+
+def test_a_global_temperature_as_delivered_is_said_to_be_unsmoothed():
+    assert "unsmoothed" not in invoke(THEN)
+    noisy = (GMST + np.random.default_rng(0).normal(0, 0.1, GMST.size)).rename("J-D")
+    noisy.to_csv("gmst.csv")
+    text = invoke("--then 0")
+    assert "looks unsmoothed" in text
+    assert "J-D" not in text
+    noisy.rolling(4).mean().to_csv("gmst.csv")
+    assert "unsmoothed" not in invoke("--then 0")
+
+
+def test_a_changing_spread_is_not_said_to_pass_every_test():
+    noise = heat(0 * GMST, 0) - 25
+    (25 + noise * (0.3 + 2 * GMST)).rename("tasmax").loc[:2020].to_csv("station.csv")
+    text = invoke(THEN)
+    assert "Pass --varying location-scale" in text
+    assert "No test rejects" not in text
 
 
 def test_another_dataset_gets_a_bar_of_its_own():

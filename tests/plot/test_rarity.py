@@ -49,6 +49,15 @@ def test_contours_have_their_joint_period(place):
     assert "June to August 2018" in ax.get_title().replace("\n", " ")
 
 
+def test_the_years_among_the_contours_are_moved_to_now(place):
+    ax = place.compound.plot.rarity()
+    heat = place.sel(of="tasmax")
+    slope = heat.location_slope.sel(interval="estimate").item()
+    moved = heat.yearly_value + slope * (GMST[2018] - GMST.values)
+    np.testing.assert_allclose(ax.collections[-1].get_offsets()[:, 1], moved, rtol=1e-5)
+    assert "moved to now" in ax.get_ylabel()
+
+
 def test_a_map_tells_likelier_from_less_likely_and_infinite_from_missing(grid, colour_at):
     ratios = grid.probability_ratio.sel(interval="estimate", drop=True).copy()
     ratios.loc[{"of": "joint"}] = [[np.inf, 0.05], [np.nan, 20]]

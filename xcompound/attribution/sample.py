@@ -15,12 +15,18 @@ from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
 
 
+class NoEventError(InputError):
+    """The record lacks the event's season, so a study with other records can do without it."""
+
+
 def check_in_record(year: int, years: Array, season: Season | None) -> None:
     """Refuse an event whose year is not among those that have a whole season."""
     if year not in years:
         held = f"whole ones from {years[0]} to {years[-1]}" if years.size else "no whole one"
-        raise InputError(
-            f"The season {season_name(season)} of {year} is not in the record, or lacks some "
+        is_year = season_name(season) == season_name(None)
+        subject = "The year" if is_year else f"The season {season_name(season)} of"
+        raise NoEventError(
+            f"{subject} {year} is not in the record, or lacks some "
             f"dates. The record has {held}. A season that crosses the new year has the year of its "
             "last month. An event beyond the record can be given by its values=."
         )

@@ -5,6 +5,7 @@ import xarray as xr
 
 from xcompound.attribution.doubts import doubts_of
 from xcompound.attribution.results import NOW, THEN
+from xcompound.attribution.trends import SMOOTHING, forwards, later_climates, looks_unsmoothed
 from xcompound.attribution.variables import JOINT
 from xcompound.attribution.words import climate_words, comparison_words, joined
 from xcompound.doubts.rejection import LEVEL
@@ -12,6 +13,7 @@ from xcompound.fits.status import Status, is_usable
 from xcompound.probability.bootstrap import INTERVAL, estimate
 
 _MOST = 1e6  # no fit to a century of years tells larger numbers apart
+_CHANGES = ("probability_ratio", "intensity_change", "intensity_change_percent")
 _FAILURES = {
     Status.NO_DATA: "the event's season has a gap, or the place has no data",
     Status.TOO_FEW_VALUES: "too few years have a whole season, or one above 0",
@@ -56,7 +58,39 @@ def interval_words(values: xr.DataArray, form: str = "", *, named: bool = True) 
         return ""
     lower, _, upper = (form.format(end) if form else rounded(end) for end in values.values)
     name = f"{100 * values.attrs['confidence']:g}% interval: " if named else ""
-    return f" ({name}{lower} to {upper})"
+    return f" ({name}{range_words(lower, upper)})"
+
+
+def range_words(lower: str, upper: str) -> str:
+    """Join two limits, which rounding may have made the same."""
+    return f"{lower} at both ends" if lower == upper else f"{lower} to {upper}"
+
+
+def likelihood_words(ratio: xr.DataArray, other: str, *, is_later: bool) -> str:
+    """Say how much likelier the event is in the later of now and the `other` climate.
+
+    The ratio of a later climate must have been turned `forwards`.
+    """
+    verb, first, second = ("would be", other, NOW) if is_later else ("is", NOW, other)
+    if np.isinf(factor := float(estimate(ratio))):
+        return f"{verb} infinitely likelier {first} than {second}{interval_words(ratio)}"
+    return f"{verb} {rounded(factor)} times as likely {first} as {second}{interval_words(ratio)}"
+
+
+def span_words(*, is_later: bool) -> str:
+    """Open a sentence on a change with the way in which it is counted."""
+    return "From now to that climate" if is_later else "From that climate to now"
+
+
+def failure_words(part: xr.Dataset) -> str:
+    """Say why a variable, or all at once, has no answer."""
+    status = Status(int(part["status"]))
+    years = part["yearly_value"].dropna("year", how="all")["year"].values
+    if status == Status.NO_DATA and years.size and years[-1] < part.attrs["year"]:
+        return f"its last whole season is that of {years[-1]}"
+    if status == Status.NO_DATA and years.size and years[0] > part.attrs["year"]:
+        return f"its first whole season is that of {years[0]}"
+    return _FAILURES[status]
 
 
 def units_words(part: xr.Dataset) -> str:
@@ -70,7 +104,7 @@ def _answer_paragraph(part: xr.Dataset) -> str:
     name = part["of"].item()
     subject = "All at once" if name == JOINT else f"{part['extreme'].item().capitalize()} {name}"
     if not is_usable(part["status"].values):
-        return f"{subject}: no answer, since {_FAILURES[Status(int(part['status']))]}."
+        return f"{subject}: no answer, since {failure_words(part)}."
     sentences = [f"{subject}:"]
     if name != JOINT:
         verb = "was" if part.attrs["event"] == "observed" else "that defines the event is"
@@ -78,14 +112,14 @@ def _answer_paragraph(part: xr.Dataset) -> str:
         sentences.append(f"the {part['statistic'].item()} {verb} {value}.")
     opening = "that" if name == JOINT else "That"
     now = f"{opening} {how_often(part['return_period'].sel(climate=NOW))}"
-    is_impossible = np.isinf(estimate(part["return_period"]).sel(climate=NOW))
-    if "probability_ratio" not in part or is_impossible:  # which has no ratio worth quoting
+    if "probability_ratio" not in part:
         sentences.append(f"{now}.")
-    elif THEN not in part.dims:
+    elif THEN not in part.dims and not later_climates(part) and _has_ratio(part):
         sentences += [f"{now} now,", *_against_then(part)]
     else:
         sentences.append(f"{now} now.")
-        sentences += [_against_one_of_several(part, climate) for climate in part[THEN].values]
+        for climate in part["climate"].values[1:]:
+            sentences += _against_climate(part, climate)
     if name == JOINT and "climate_tau" in part:
         sentences += [_dependence_sentence(part.sel(pair=pair)) for pair in part["pair"].values]
     return " ".join(sentences)
@@ -95,25 +129,38 @@ def _against_then(part: xr.Dataset) -> list[str]:
     periods, ratio = part["return_period"].sel(climate=THEN), part["probability_ratio"]
     sentences = [
         f"and {how_often(periods, 'came', 'was')} then.",
-        f"The probability ratio is {rounded(float(estimate(ratio)))}{interval_words(ratio)}.",
+        f"The probability ratio, now over then, is "
+        f"{rounded(float(estimate(ratio)))}{interval_words(ratio)}.",
     ]
     if part["of"].item() != JOINT:
         sentences.append(f"An equally rare value has changed by {_change_words(part)}.")
     return sentences
 
 
-def _against_one_of_several(part: xr.Dataset, climate: str) -> str:
-    """Compare now with a climate that may lie in the past or in the future."""
-    part = part.sel({THEN: climate})
-    periods, ratio = part["return_period"].sel(climate=climate), part["probability_ratio"]
-    text = (
-        f"With {climate_words(part, climate)} it would {how_often(periods, 'come', 'be')}. From "
-        f"that climate to now, the probability ratio is {rounded(float(estimate(ratio)))}"
-        f"{interval_words(ratio)}"
-    )
-    if part["of"].item() == JOINT:
-        return f"{text}."
-    return f"{text}, and an equally rare value changes by {_change_words(part)}."
+def _has_ratio(part: xr.Dataset) -> bool:
+    """Say whether there is a ratio worth quoting, as there is not of what is impossible now."""
+    return bool(np.isfinite(estimate(part["return_period"]).sel(climate=NOW)))
+
+
+def _against_climate(part: xr.Dataset, climate: str) -> list[str]:
+    """Compare now with a climate that may lie before it or after it."""
+    is_later = climate in later_climates(part)
+    part = part.sel({THEN: climate}) if THEN in part.dims else part
+    if is_later:
+        part = part.assign({name: forwards(part[name]) for name in _CHANGES if name in part})
+    periods = part["return_period"].sel(climate=climate)
+    sentences = [
+        f"With {climate_words(part, climate)} it would {how_often(periods, 'come', 'be')}."
+    ]
+    if _has_ratio(part):
+        likelihood = likelihood_words(
+            part["probability_ratio"], "in that climate", is_later=is_later
+        )
+        sentences.append(f"It {likelihood}.")
+    if estimate(part["intensity_change"]).notnull():
+        span = span_words(is_later=is_later)
+        sentences.append(f"{span}, an equally rare value changes by {_change_words(part)}.")
+    return sentences
 
 
 def _change_words(part: xr.Dataset) -> str:
@@ -162,10 +209,16 @@ def _fit_paragraph(parts: list[xr.Dataset], doubts: list[str]) -> str:
         event_year = "without the event's own"
     event_year = f", {event_year}" if first.attrs["event"] == "observed" else ""
     sentences = [f"The fit has {count} years of {first.attrs['baseline']}{event_year}."]
-    if "fit_p_value" in first and not any("rejects" in doubt for doubt in doubts):
+    is_rejected = any("rejects" in doubt or "changes with" in doubt for doubt in doubts)
+    if "fit_p_value" in first and not is_rejected:
         sentences.append(f"No test rejects it at {LEVEL:.0%}.")
     sentences += doubts
     if "climate_covariate" in first:
         sentences.append(f"{comparison_words(first, None if THEN in first.dims else THEN)}.")
+        if looks_unsmoothed(first):
+            sentences.append(
+                "The global temperature is used as given, and looks unsmoothed, so El Niño passes "
+                f"for climate. Studies take its mean over {SMOOTHING} years."
+            )
         sentences.append("A trend in observations alone does not prove a cause.")
     return " ".join(sentences)

@@ -14,8 +14,9 @@ from xcompound.inputs.covariate_sets import COVARIATE_NAME
 from xcompound.inputs.vocabulary import ROLES, SHORT_NAMES
 
 _LONGEST_ABBREVIATION = 7
-_COVARIATES = dict.fromkeys(["", "covariate"], "the covariate")
+_COVARIATES = dict.fromkeys(["", "covariate", "anomaly"], "the covariate")
 _COVARIATES |= dict.fromkeys(["gmst", "gsat"], "global mean temperature")
+_COVARIATES["j-d"] = _COVARIATES["gmst"]  # as GISTEMP calls its yearly mean
 
 
 def joined(words: list[str]) -> str:
@@ -58,7 +59,7 @@ def season_words(season: str, year: int) -> str:
 
 def covariate_words(name: str) -> str:
     """Name a covariate."""
-    return _COVARIATES.get(name.lower(), name)
+    return _COVARIATES.get(name.lower().partition(" (")[0], name)
 
 
 def covariates_by_climate(result: xr.Dataset) -> pd.DataFrame | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from xcompound.cli import events, options
+from xcompound.cli import events, options, wording
 
 _PATHS = ("--models", "--model-covariate", "--dataset")  # which take all that a glob stands for
 _MOST_PLACES = 12  # more stations than this are mapped, as a grid is
@@ -19,6 +19,10 @@ class _Command(events._Command):
         return super().parse_args(
             ctx, options.with_box_joined(options.with_paths_spread(args, _PATHS))
         )
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with wording.naming_options(self):
+            return super().invoke(ctx)
 
 
 def _one_or_each(kind: Callable[..., Any]) -> Any:
@@ -184,6 +188,9 @@ def command(
     Each station, or the mean of each region, gets sentences, and with -o a figure. A grid gets a
     map, by default rarity_YEAR.png.
 
+    The --covariate is used as it is given. GISTEMP and HadCRUT come unsmoothed, so take their mean
+    over four years first. A model's global tas is smoothed so for you.
+
     With --models it is a whole attribution study of one place. Each model is asked about the
     observed return period, follows its own warming where it has one, and is rated against the
     observed fit. The figure, by default synthesis_YEAR.png, has a bar for each source.
@@ -208,16 +215,17 @@ def command(
             raise click.UsageError(f"{path} is one of the inputs. Choose another output.")
     of_reading = inspect.signature(archives.open).parameters & keywords.keys()
     reading = {name: keywords.pop(name) for name in of_reading}
+    request = records.Request(reading, keywords["season"], (*keywords["low"], *keywords["high"]))
     if not models:
-        _observe(records.open_weather(files, reading), select, point, outputs, keywords)
+        _observe(request.open_observed(files), select, point, outputs, keywords)
         return
 
     from xcompound.projections.evidence.study import attribution_study
 
     place = records.Place(select, point, keywords.pop("region"))
-    datasets = records.open_datasets(files, other_datasets, reading, place)
+    datasets = records.open_datasets(files, other_datasets, request, place)
     first = next(iter(datasets.values()))
-    runs, unanswered = records.open_models(models, model_covariate, reading, place, first)
+    runs, unanswered = records.open_models(models, model_covariate, request, place, first)
     study = attribution_study(datasets, runs, unanswered, keep_bad=keep_bad, **keywords)
     _conclude(study, outputs or (Path(f"synthesis_{keywords['year']}.png"),))
 
@@ -255,6 +263,7 @@ def _conclude(study: Any, outputs: tuple[Path, ...]) -> None:
     from xcompound.attribution.results import THEN, against
     from xcompound.plot.synthesis import save
     from xcompound.projections.evidence import conclusions
+    from xcompound.projections.evidence.tabulation import study_numbers
 
     for name, result in study.observed.items():
         climate, *others = result[THEN].values
@@ -262,10 +271,9 @@ def _conclude(study: Any, outputs: tuple[Path, ...]) -> None:
         _say([f"{name}: {heading}" if len(study.observed) > 1 else heading, *texts])
     click.echo(conclusions.rating_table(study) + "\n")
     _say(conclusions.about_models(study))
-    numbers = study.synthesis.merge(study.ratings, compat="override", join="exact")
     for path in outputs:
         if path.suffix == ".nc":
-            numbers.to_netcdf(path)
+            study_numbers(study).to_netcdf(path)
         else:
             save(study.synthesis, conclusions.intensities(study), path)
         click.echo(f"Wrote {path}\n")
@@ -274,7 +282,8 @@ def _conclude(study: Any, outputs: tuple[Path, ...]) -> None:
 
 def _say(paragraphs: list[str]) -> None:
     for text in paragraphs:
-        click.echo(textwrap.fill(text, 100, break_on_hyphens=False) + "\n")
+        reworded = wording.in_options(text, command)
+        click.echo(textwrap.fill(reworded, 100, break_on_hyphens=False) + "\n")
 
 
 def _is_mapped(cells: Any) -> bool:

@@ -1,6 +1,7 @@
 """The observations and the models of `xcompound rarity --models`, each brought to the place."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,17 +10,21 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from xcompound.calendars.timeline import time_dim
-from xcompound.calendars.years import with_dates
+from xcompound.calendars.seasons import Season, season_months
+from xcompound.calendars.timeline import dated_dims, time_dim
+from xcompound.calendars.years import is_yearly, with_dates
 from xcompound.cli.places import select_place
 from xcompound.errors import InputError, SettingError, XCompoundError, listing
 from xcompound.grid.coordinates import find_positions
 from xcompound.inputs import archives
-from xcompound.inputs.archives.headers import YearlyTableError
+from xcompound.inputs.archives.headers import Headers, YearlyTableError
 from xcompound.inputs.covariate import Covariate
 from xcompound.inputs.covariate_files import read_covariate
 from xcompound.inputs.ensemble import MEMBER, open_ensemble
 from xcompound.inputs.ensemble.files import describe_file
+from xcompound.inputs.supplied import parse_units
+from xcompound.inputs.vocabulary import ORIGINAL, ROLES
+from xcompound.inputs.weather import Weather
 from xcompound.projections.evidence.covariates import Forcing
 from xcompound.projections.evidence.sources import DATASET, MODEL
 from xcompound.projections.evidence.study import Record
@@ -27,14 +32,81 @@ from xcompound.trees import leaves_of
 from xcompound.warning import collecting
 
 _SCENARIO = "scenario"
+_AS_THEY_ARE = {"variables": None, "units": None}
 
 
-def open_weather(files: Any, reading: Mapping[str, Any]) -> xr.Dataset:
-    """Open a record, or a table with one value a year."""
+@dataclass(frozen=True)
+class Request:
+    """The keywords by which files are read, and the season and variables of the question."""
+
+    reading: Mapping[str, Any]
+    season: Season | None
+    names: Sequence[str]
+
+    def open(self, files: Sequence[str]) -> xr.Dataset:
+        """Open a record, or tables or NetCDF files with one value a year."""
+        paths = archives.resolve_paths(files)
+        if self._is_yearly(_peek(paths[0])):
+            return self._open_yearly(paths)
+        try:
+            return archives.open(files, **self.reading)
+        except YearlyTableError as yearly:
+            return yearly.dataset
+
+    def open_observed(self, files: Sequence[str]) -> xr.Dataset:
+        """Open a record, and say which option would find a variable that it seems to lack."""
+        weather = self.open(files)
+        known = {*weather, *(array.attrs.get(ORIGINAL) for array in weather.values())}
+        for name in [name for name in self.names if name not in known]:
+            lacking = f"The files have no variable {name!r}, only {listing(weather):.200}."
+            if dims := [dim for dim, labels in weather.indexes.items() if name in map(str, labels)]:
+                raise SettingError(
+                    f"{lacking} Name one of those, and add --select {dims[0]}={name}."
+                )
+            if name in ROLES and name not in Weather(with_dates(weather), tiled=False):
+                raise SettingError(
+                    f"{lacking} If one of them is it, say so: --variable {name}=NAME."
+                )
+        return weather
+
+    def _is_yearly(self, header: xr.Dataset | None) -> bool:
+        """Tell one value a year from a monthly record that has only the season's one month."""
+        if header is None or not dated_dims(dated := with_dates(header)):
+            return False
+        if len(dated_dims(dated)) > 1 or not is_yearly(dated):
+            return False
+        dates = dated.indexes[time_dim(dated)]
+        is_of_month = self.season is not None and {*season_months(self.season)} == {*dates.month}
+        return len(dates) > 2 and ("year" in header.dims or not is_of_month)
+
+    def _open_yearly(self, paths: Sequence[str]) -> xr.Dataset:
+        try:
+            files = [xr.load_dataset(path, decode_coords="all") for path in paths]
+            dataset = xr.merge(
+                files, join="outer", compat="no_conflicts", combine_attrs="drop_conflicts"
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{paths[0]} has one value a year, but the others do not join it ({error!s:.200}). "
+                "Give the files of one record."
+            ) from error
+        if "year" not in dataset.dims and not is_yearly(dataset):
+            raise InputError(
+                f"{paths[0]} has one value a year, but other files do not. Give only one kind."
+            )
+        headers = Headers(self.reading["variables"], parse_units(self.reading["units"]))
+        return headers.as_named(dataset)
+
+
+def _peek(path: str) -> xr.Dataset | None:
+    """Return the header of a plain NetCDF file, or None for anything else."""
+    if not (path.endswith((".nc", ".nc4")) and Path(path).is_file()):
+        return None
     try:
-        return archives.open(files, **reading)
-    except YearlyTableError as yearly:
-        return yearly.dataset
+        with warnings.catch_warnings(action="ignore"), xr.open_dataset(path) as header:
+            return header
+    except (OSError, ValueError, OverflowError):  # of which the reader of archives says more
+        return None
 
 
 @dataclass(frozen=True)
@@ -76,7 +148,7 @@ def check_selections(place: Place, sources: Sequence[xr.Dataset]) -> None:
 
 
 def open_datasets(
-    files: Sequence[str], others: Sequence[str], reading: Mapping[str, Any], place: Place
+    files: Sequence[str], others: Sequence[str], request: Request, place: Place
 ) -> dict[str, Record]:
     """Return each dataset of observations by its name."""
     groups = [list(files), *([path] for path in others)]
@@ -85,7 +157,7 @@ def open_datasets(
         raise SettingError(f"Datasets are named after their files: {listing(names)}. Rename one.")
     datasets = {}
     for name, group in zip(names, groups, strict=True):
-        weather = place.select(open_weather(group, reading))
+        weather = place.select(request.open_observed(group))
         for label, part in _split(weather, DATASET, name).items():
             datasets[label] = place.record(part, place.point)
     return datasets
@@ -94,12 +166,12 @@ def open_datasets(
 def open_models(
     given: Sequence[str],
     forcing_paths: Sequence[str],
-    reading: Mapping[str, Any],
+    request: Request,
     place: Place,
     near: Record,
 ) -> tuple[dict[str, Record], dict[str, str]]:
     """Return each model at the place of the observations, and why any other is not there."""
-    runs = _open_runs(given, reading, place)
+    runs = _open_runs(given, request, place)
     check_selections(place, [near.weather, *runs.values()])
     forcings = _open_forcings(forcing_paths, runs, place) if forcing_paths else {}
     point = place.point or _position(near.weather)
@@ -117,19 +189,17 @@ def open_models(
     return models, unanswered
 
 
-def _open_runs(
-    given: Sequence[str], reading: Mapping[str, Any], place: Place
-) -> dict[str, xr.Dataset]:
+def _open_runs(given: Sequence[str], request: Request, place: Place) -> dict[str, xr.Dataset]:
     """Open runs of CMIP or CORDEX, or else one model from each file or subfolder."""
     paths = archives.resolve_paths(given)
     if all(map(_is_run, paths)):
-        tree = open_ensemble(paths, variables=reading.get("variables") or None)
+        tree = open_ensemble(paths, variables=request.reading.get("variables") or None)
         runs = _of_one_scenario(leaves_of(tree), place.labels(_SCENARIO))
     else:
         runs = {}
         for name, files in _by_entry(given, paths).items():
             try:
-                runs |= _split(open_weather(files, reading), MODEL, name)
+                runs |= _split(request.open(files), MODEL, name)
             except XCompoundError as error:
                 raise type(error)(f"In the model {name!r}: {error}") from error
     chosen = place.labels(MODEL) or list(runs)
@@ -200,6 +270,10 @@ def _open_forcings(
             of_model = {path: leaf for path, leaf in leaves.items() if path.startswith(f"{name}/")}
             available |= _of_one_scenario(of_model, scenarios or place.labels(_SCENARIO))
         names = list(leaves)
+    elif _is_gridded(_peek(paths[0])):
+        entries = _by_entry(given, paths)
+        available = {name: Request(_AS_THEY_ARE, None, []).open(entries[name]) for name in entries}
+        names = list(available)
     else:
         available = {name: series for path in paths for name, series in _named_series(path)}
         names = list(available)
@@ -210,6 +284,11 @@ def _open_forcings(
         f"--model-covariate has {listing(names):.200}, but the models are {listing(runs):.200}. "
         "Name each series, or its file, after its model."
     )
+
+
+def _is_gridded(header: xr.Dataset | None) -> bool:
+    positions = None if header is None else find_positions(header)
+    return positions is not None and all(values.size > 1 for values in positions)
 
 
 def _named_series(path: str) -> list[tuple[str, Covariate]]:

@@ -58,9 +58,9 @@ def rarity(
 ) -> Axes:
     """Draw how rare an event was, among the years of one place or on a map.
 
-    One variable gets its curves of return levels now and then, with the years moved to the climate
-    of now. Several get contours of their joint return period over the years as they were; a third
-    is held at the event's value. The worst years are labelled first, and others where they fit.
+    One variable gets its curves of return levels now and then. Several get contours of their joint
+    return period; a third is held at the event's value. In both, the years are moved to the climate
+    of now. The worst years are labelled first, and others where they fit.
 
     A map shows the probability ratio, marked where its interval includes 1. Without a covariate it
     shows the return period. A rejected fit, or a question far outside the data, is noted in red.
@@ -192,9 +192,14 @@ def _axis_label(part: xr.Dataset) -> str:
     return name if units in ("", "1") else f"{name} ({labels.plain(units)})"
 
 
-def _worse_first(part: xr.Dataset, name: str = "yearly_value") -> Array:
+def _side_label(part: xr.Dataset) -> str:
+    moved = "\nwith the years moved to now" * (part.sizes[CLIMATE] > 1)
+    return textwrap.fill(_axis_label(part), _SIDE_LETTERS) + moved
+
+
+def _worse_first(part: xr.Dataset) -> Array:
     """Return each year's plotting position: about the share of years as extreme or more."""
-    ranks = (-stored_hazard(part).sign * part[name]).to_series().rank(method="max")
+    ranks = (-stored_hazard(part).sign * part["yearly_value_now"]).to_series().rank(method="max")
     return ranks.to_numpy() / (ranks.count() + 1)
 
 
@@ -206,7 +211,7 @@ def _curves(ax: Axes, part: xr.Dataset) -> tuple[Array, Array]:
     for climate, style in _styles(part).items():
         parameters = stored_parameters(part, climate)[:, None]
         ax.plot(along, hazard.value(1 / along, parameters), gid=climate, **style)
-    x, y = 1 / _worse_first(part, "yearly_value_now"), part["yearly_value_now"].values.ravel()
+    x, y = 1 / _worse_first(part), part["yearly_value_now"].values.ravel()
     if _is_observed(part):
         x[part["year"].values == part.attrs["year"]] = min(periods[0], longest)
     ax.scatter(x, y, 14, INK, linewidths=0, zorder=3)
@@ -214,8 +219,7 @@ def _curves(ax: Axes, part: xr.Dataset) -> tuple[Array, Array]:
     ax.plot(min(periods[0], longest), part["value"], "*", ms=14, c=INK, mfc="gold", zorder=2.5)
     ax.set(xscale="log", xlim=(0.9, longest), xlabel="return period (years)")
     ax.xaxis.set_major_formatter("{x:,.0f}")
-    moved = "\nwith the years moved to now" * (periods.size > 1)
-    ax.set_ylabel(textwrap.fill(_axis_label(part), _SIDE_LETTERS) + moved)
+    ax.set_ylabel(_side_label(part))
     return x, y
 
 
@@ -239,14 +243,14 @@ def _contours(ax: Axes, result: xr.Dataset) -> tuple[Array, Array]:
         lines.set_gid(climate)
         sign = stored_hazard(parts[0]).sign
         _label_contours(ax, lines, sign, sides[0][::sign][0], place, line["color"])
-    x, y = (part["yearly_value"].values.ravel() for part in parts[:2])
+    x, y = (part["yearly_value_now"].values.ravel() for part in parts[:2])
     ax.scatter(x, y, 14, INK, linewidths=0, zorder=3)
     ax.plot(parts[0]["value"], parts[1]["value"], "*", ms=14, c=INK, mfc="gold", zorder=2.5)
     held = [
         f"\nwith {_axis_label(part)} as extreme as {float(part['value']):.3g}" for part in parts[2:]
     ]
     ax.set_xlabel("".join([_axis_label(parts[0]), *held]))
-    ax.set_ylabel(textwrap.fill(_axis_label(parts[1]), _SIDE_LETTERS))
+    ax.set_ylabel(_side_label(parts[1]))
     return x, y
 
 
@@ -270,8 +274,9 @@ def _label_contours(ax: Axes, lines: Any, sign: int, mild: float, place: int, co
 
 def _span(part: xr.Dataset) -> Array:
     """Return values that reach past the years, and further on their extreme side."""
-    values, hazard = np.append(part["yearly_value"], part["value"]), stored_hazard(part)
-    least, most = np.nanmin(values), np.nanmax(values)
+    values, hazard = np.append(part["yearly_value_now"], part["value"]), stored_hazard(part)
+    values = values[np.isfinite(values)]
+    least, most = values.min(), values.max()
     below, above = (most - least) * np.array([0.15, 0.3])[:: hazard.sign]
     return np.linspace(
         max(least - below, 0 if hazard.has_zeros else -np.inf), most + above, _POINTS

@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from xcompound.attribution.results import CLIMATE, OF, THEN
+from xcompound.attribution.results import CLIMATE, NOW, OF, THEN
+from xcompound.attribution.trends import forwards
 from xcompound.attribution.variables import JOINT
 from xcompound.attribution.words import comparison_words, event_words, season_words
 from xcompound.errors import InputError, check_choice
@@ -28,6 +29,7 @@ from xcompound.projections.evidence.combination import (
     doubts_about,
     normal_quantile,
 )
+from xcompound.projections.evidence.comparisons import IS_LATER
 from xcompound.projections.evidence.sources import DATASET, MODEL
 
 _RATIO = "probability_ratio"
@@ -70,6 +72,9 @@ def synthesis(
     scatter between the sources of its group. An arrow marks a bar that runs off the axes. Sources
     without an answer are left out.
 
+    Changes run forwards in time, as reports quote them. So a climate that lies ahead is drawn
+    against now, which is the inverse of the result's numbers, and the axis says so.
+
     Parameters
     ----------
     result : Dataset
@@ -103,7 +108,10 @@ def synthesis(
     check_choice("variable", variable, names)
     part, event = _about(result, of, variable)
     part = selected(part, _OWN_DIMS, "The figure is of one place and one climate").compute()
-    bars = _bars(part, variable)
+    is_later = bool(part.get(IS_LATER, False))
+    drawn = [variable, f"{variable}_by_{MODEL}", f"{variable}_by_{DATASET}"]
+    turned = {name: forwards(part[name]) for name in drawn if is_later and name in part}
+    bars = _bars(part.assign(turned), variable)
     if not bars:
         raise InputError(f"There is nothing to draw: no source has {variable!r} here.")
 
@@ -111,7 +119,7 @@ def synthesis(
     _frame(ax, bars, variable)
     for bar in bars:
         _draw(ax, bar)
-    ax.set_xlabel(_axis_label(part, variable))
+    ax.set_xlabel(_axis_label(part, variable, is_later=is_later))
     what = labels.sentence(QUANTITIES[variable].long_name) + (event and f" of {event}")
     labels.set_title(ax, what, _heading(part))
     notes.add_climates(ax, _comparison(part))
@@ -246,11 +254,12 @@ def _is_widened(bar: _Bar) -> bool:
     return not np.allclose(bar.widened, bar.interval, rtol=1e-6, atol=0)
 
 
-def _axis_label(part: xr.Dataset, variable: str) -> str:
+def _axis_label(part: xr.Dataset, variable: str, *, is_later: bool) -> str:
+    later, earlier = (THEN, NOW) if is_later else (NOW, THEN)
     if variable == _RATIO:
-        return "times as likely now as then"
+        return f"times as likely {later} as {earlier}"
     units = part[variable].attrs.get("units") or (part["units"].item() if "units" in part else "")
-    label = "now, against an equally rare value then"
+    label = f"{later}, against an equally rare value {earlier}"
     return label if units in ("", "1") else f"{label} ({labels.plain(units)})"
 
 
@@ -268,7 +277,7 @@ def _heading(part: xr.Dataset) -> str:
 def _comparison(part: xr.Dataset) -> str:
     """Say what now and then are, as far as the result records it."""
     climate = str(part[THEN].item()) if THEN in part.coords else THEN
-    if "climate_covariate" in part and "year" in part.attrs:
+    if "year" in part.attrs and climate in np.asarray(part.coords.get(CLIMATE, [])).tolist():
         return comparison_words(part, climate)
     return "" if climate == THEN else f"Then is the climate {climate}"
 

@@ -100,11 +100,14 @@ class Headers:
         dataset = xr.decode_cf(xr.merge(datasets, join="outer", compat="no_conflicts"))
         if (dataset.time.dt.dayofyear > 1).any():
             raise InputError("Only some of the tables are dated by years alone. Open them apart.")
+        dataset = dataset.assign_coords(time=dataset.time.dt.year.values)
+        return self.as_named(dataset.rename(time="year"))
+
+    def as_named(self, dataset: xr.Dataset) -> xr.Dataset:
+        """Give yearly values, which need no other reading, the user's units and roles."""
         roles.check_variables(dataset, self.variables)
         check_units_used(self.units, supply_units(dataset, self.units, self.chosen), list(dataset))
-        by_role = {names[0]: role for role, names in self.chosen.items()}
-        dataset = dataset.assign_coords(time=dataset.time.dt.year.values)
-        return dataset.rename(time="year").rename(by_role)
+        return dataset.rename({names[0]: role for role, names in self.chosen.items()})
 
     def _add(self, file: Opened, source: Source) -> None:
         with file.dataset:

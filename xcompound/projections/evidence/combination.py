@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,14 @@ from xcompound.errors import InputError, SettingError, check_range, listing
 from xcompound.grid.crs import with_crs
 from xcompound.kernels import Array
 from xcompound.probability.bootstrap import INTERVAL, LABELS
-from xcompound.projections.evidence import pooling
+from xcompound.projections.evidence import comparisons, pooling
 from xcompound.projections.evidence.sources import (
     DATASET,
     MODEL,
     Results,
     Sources,
     confidence_of,
+    each_of,
     first_of,
     gather,
     matched,
@@ -38,6 +40,13 @@ DISAGREEING = (
     "The intervals of the observations and the models do not overlap, so their synthesis may "
     "describe neither. Report them apart, with source='observations' and source='models'."
 )
+COMMON = (
+    "The models have the event, or a variable of it, in most years of the other climate, so their "
+    "ratio is little more than the return period that they were asked about, and its interval is "
+    "far too narrow. Report that it is so common, with the observed return period and its interval."
+)
+PERIOD_THEN = "return_period_then"
+_COMMON_PERIOD = 1.5  # years
 _CHANCE_SHARE = 0.1  # of the cells, since among many some disagree by chance
 
 
@@ -95,6 +104,11 @@ def synthesis(
     or among the models, and at least a million times its own lower limit; a ratio of zero is
     treated alike. A source without any finite limit is left out. These stand-ins warn.
 
+    Models are asked about one return period. If the event comes in two years of three or more in
+    the other climate, their ratio is little more than that period and is falsely precise, which
+    warns. Sources whose then lies on opposite sides of now are refused, and it warns if one's is
+    half as far again from now as another's.
+
     Parameters
     ----------
     models : Dataset, DataTree or dict of Datasets
@@ -124,7 +138,9 @@ def synthesis(
         - ``probability_ratio_by_dataset`` and ``probability_ratio_by_model``, the inputs at the
           result's confidence.
 
-        It keeps the ``climate_covariate`` of the observations.
+        It keeps the ``climate_covariate`` of the observations. From results of `rarity` it also
+        has ``return_period_then``, by the models together, and ``then_is_later``, which marks a
+        climate that lies ahead of now. Ratios and changes are of now against then even so.
 
     Examples
     --------
@@ -144,11 +160,16 @@ def synthesis(
             f"The models have {listing(sources.models)}, but the observations have "
             f"{listing(sources.observed)}. Give both the same quantity."
         )
+    of_models = comparisons.with_climates(each_of(models, MODEL))
+    of_datasets = {} if observed is None else comparisons.with_climates(each_of(observed, DATASET))
+    comparisons.check_same_steps(of_datasets | of_models)
     confidence = _confidence([side[name] for side in sources for name in names], confidence)
     doubts = _Doubts(has_observations=observed is not None)
     fields: dict[str, xr.Variable] = {}
     for name in names:
         fields |= _combine(name, sources, confidence, doubts)
+    if "probability_ratio" in names and "return_period" in sources.models:
+        fields[PERIOD_THEN] = _period_then(sources.models["return_period"], fields)
 
     arrays = [side[name] for side in reversed(sources) for name in names]
     coords = shared_coords(arrays).to_dataset()
@@ -159,6 +180,7 @@ def synthesis(
     attrs = {key: asked[key] for key in ("year", "season", "region") if key in asked}
     result = coords.drop_vars(of_one_side).assign(fields)
     result = result.assign_coords({SOURCE: np.array(SOURCES, object)})
+    result = result.assign(comparisons.flags_of(of_models, result))
     if observed is None:
         result = result.drop_dims(DATASET)
     else:
@@ -228,7 +250,42 @@ def doubts_about(result: xr.Dataset, name: str) -> list[str]:
         is_unbounded = any(np.isinf(QUANTITIES[name].forward(values)).any() for values in inputs)
     observed, models, _ = result[name].transpose(SOURCE, INTERVAL).values
     causes = {UNBOUNDED: is_unbounded, DISAGREEING: disagree(observed, models)}
+    causes[COMMON] = name == "probability_ratio" and is_common_then(result)
     return [f"{doubt.split('. ')[0]}." for doubt, has_cause in causes.items() if has_cause]
+
+
+def is_common_then(result: xr.Dataset) -> bool:
+    """Say whether, at one place, the models have the event in most years of the other climate."""
+    if PERIOD_THEN not in result:
+        return False
+    ratio = result["probability_ratio"].sel({SOURCE: "models", INTERVAL: "estimate"})
+    return bool(result[PERIOD_THEN] < _COMMON_PERIOD and ratio < 1)
+
+
+def _period_then(periods_now: xr.DataArray, fields: dict[str, xr.Variable]) -> xr.Variable:
+    """Return the period in the other climate that the models' combined ratio stands for."""
+    at_estimate = {INTERVAL: LABELS.index("estimate")}
+    inputs = [
+        periods_now.variable.isel(at_estimate),
+        fields[f"probability_ratio_by_{MODEL}"].isel(at_estimate),
+        fields["probability_ratio"].isel(at_estimate | {SOURCE: SOURCES.index("models")}),
+    ]
+    output = Output("return period then, by the models together", "year")
+    (period,) = apply_tiles(
+        partial(_multiply, warn=WarnOnce("common then")), inputs, [MODEL], [output]
+    )
+    return period
+
+
+def _multiply(periods: Array, ratios: Array, pooled: Array, *, warn: WarnOnce) -> Array:
+    """Multiply the pooled ratio by the geometric mean of the periods of the models behind it."""
+    with np.errstate(all="ignore"):
+        logarithms = np.where(np.isnan(ratios), np.nan, np.log(periods))
+        now = np.exp(np.nansum(logarithms, -1) / (~np.isnan(logarithms)).sum(-1))
+        then = np.asarray(np.maximum(now * pooled, 1))
+    if ((then < _COMMON_PERIOD) & (pooled < 1)).any():
+        warn(COMMON)
+    return then
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,13 @@ from xcompound.attribution.sentences import (
     how_often,
     interval_words,
     is_quoted_in_percent,
+    likelihood_words,
     pair_words,
     rounded,
+    span_words,
     units_words,
 )
+from xcompound.attribution.trends import forwards
 from xcompound.attribution.variables import JOINT
 from xcompound.attribution.words import (
     climate_words,
@@ -23,11 +26,18 @@ from xcompound.attribution.words import (
     variable_words,
 )
 from xcompound.probability.bootstrap import INTERVAL, estimate
-from xcompound.projections.evidence.combination import QUANTITIES, doubts_about
+from xcompound.projections.evidence.combination import (
+    COMMON,
+    PERIOD_THEN,
+    doubts_about,
+    is_common_then,
+)
+from xcompound.projections.evidence.comparisons import IS_LATER
 from xcompound.projections.evidence.ratings import BAD, CRITERIA, RATINGS, UNRATED
 from xcompound.projections.evidence.study import Study
 
 _RATIO = "probability_ratio"
+_NEARLY_YEARLY = 1.12  # years, which is nine years of ten
 
 
 def intensities(study: Study) -> dict[str, str]:
@@ -83,6 +93,12 @@ def about_models(study: Study) -> list[str]:
     for verb, is_meant in (("leaves out", ~is_used), ("keeps", is_used)):
         if bad := codes["model"].values[(codes == BAD) & is_meant].tolist():
             sentences.append(f"The synthesis {verb} what is bad: {joined(bad)}.")
+    for climate in study.synthesis[THEN].values:
+        if short := [name for name, model in study.models.items() if climate in model.unreached]:
+            sentences.append(
+                f"For {climate_words(study.synthesis, climate)} it leaves out {joined(short)}, "
+                "whose covariate does not come near that climate."
+            )
     reasons = [f"{name} is left out. {reason}" for name, reason in study.unanswered.items()]
     return [" ".join(sentences), *reasons]
 
@@ -103,12 +119,24 @@ def _rarity_paragraph(study: Study) -> str:
         for name, fit in study.observed.items()
     ]
     year = result.attrs["year"]
-    is_observed = next(iter(study.observed.values())).attrs["event"] == "observed"
-    which = f"as in {season_words(result.attrs['season'], year)}" if is_observed else "as defined"
     return (
-        f"An event of {event_words(result)} {which} {joined(how_rare)} in the climate of "
-        f"{year}, with {climate_words(result, NOW)}."
+        f"An event of {event_words(result)}{_definition(study)} {joined(how_rare)} in the climate "
+        f"of {year}, with {climate_words(result, NOW)}."
     )
+
+
+def _definition(study: Study) -> str:
+    """Say which season the event was, or else by which values the first dataset defines it."""
+    name, fit = next(iter(study.observed.items()))
+    if fit.attrs["event"] == "observed":
+        return f" as in {season_words(fit.attrs['season'], fit.attrs['year'])}"
+    parts = [fit.sel(of=variable) for variable in study.periods]
+    values = [
+        f"a {part['statistic'].item()} of {float(part['value']):.4g}{units_words(part)} or "
+        f"{'more' if part['extreme'] == 'high' else 'less'}"
+        for part in parts
+    ]
+    return f", with {joined(values)}{f' in {name}' * (len(study.observed) > 1)},"
 
 
 def _change_paragraph(study: Study, climate: str) -> str:
@@ -119,54 +147,80 @@ def _change_paragraph(study: Study, climate: str) -> str:
     if not models:
         return (
             f"No model is left to compare that climate with one that has {other}, so the study "
-            "attributes nothing. Add models, or use the bad ones too with --keep-bad."
+            "attributes nothing to it. Add models that reach it, or use the bad ones too with "
+            "--keep-bad."
         )
-    is_future = climate in study.future
-    ratios = _forwards(event[_RATIO]) if is_future else event[_RATIO]
+    is_later = bool(result[IS_LATER])
     evidence = f"{models} model{'s' * int(models > 1)}"
-    evidence = f"the observations and {evidence} together" if has_datasets else evidence
-    ratio = ratios.sel(source="all")
-    factor = f"{rounded(float(estimate(ratio)))} times as likely{interval_words(ratio)}"
-    if is_future:
-        sentences = [f"By {evidence}, it would be {factor} with {other} as it is now."]
+    if is_common_then(event):
+        sentences = _of_common_event(study, event, evidence, other)
     else:
-        sentences = [f"By {evidence}, it is {factor} now as with {other}."]
-    sentences.append(_verdict(ratio))
-    if has_datasets:
-        observed, simulated = (
-            rounded(float(estimate(side))) + interval_words(side, named=False)
-            for side in (ratios.sel(source="observations"), ratios.sel(source="models"))
-        )
-        sentences.append(f"The observations alone give {observed}, and the models {simulated}.")
-    sentences += doubts_about(event, _RATIO)
+        evidence = f"the observations and {evidence} together" if has_datasets else evidence
+        sentences = _of_ratio(event, evidence, other, is_later=is_later)
+    sentences += [doubt for doubt in doubts_about(event, _RATIO) if doubt[:-1] not in COMMON]
     for name, quantity in intensities(study).items():
-        sentences.append(_intensity_sentence(result.sel(of=name), quantity, is_future))
+        sentences.append(_intensity_sentence(result.sel(of=name), quantity, is_later=is_later))
         sentences += doubts_about(result.sel(of=name), quantity)
     return " ".join(sentences)
 
 
-def _forwards(values: xr.DataArray) -> xr.DataArray:
-    """Turn now against a future climate into that climate against now."""
-    quantity = QUANTITIES[str(values.name)]
-    limits = values.transpose(INTERVAL, ...)
-    with np.errstate(all="ignore"):
-        return limits.copy(data=quantity.back(-quantity.forward(limits.values[::-1])))
+def _of_ratio(event: xr.Dataset, evidence: str, other: str, *, is_later: bool) -> list[str]:
+    ratios = forwards(event[_RATIO]) if is_later else event[_RATIO]
+    ratio = ratios.sel(source="all")
+    sentences = [
+        f"By {evidence}, it {likelihood_words(ratio, f'with {other}', is_later=is_later)}.",
+        _verdict(event[_RATIO].sel(source="all")),
+    ]
+    if event[f"{_RATIO}_count"].sel(source="observations"):
+        observed, simulated = (
+            _figure(ratios.sel(source=side)) for side in ("observations", "models")
+        )
+        sentences.append(f"The observations alone give {observed}, and the models {simulated}.")
+    return sentences
+
+
+def _of_common_event(study: Study, event: xr.Dataset, evidence: str, other: str) -> list[str]:
+    """Say how common the event is in the other climate, and take the doubt from the period of now.
+
+    The models' own interval leaves that out, since all were asked about the same period.
+    """
+    then = float(event[PERIOD_THEN])
+    periods = [fit["return_period"].sel(of=JOINT, climate=NOW) for fit in study.observed.values()]
+    lower, middle, upper = np.transpose(periods)
+    now = np.array([lower.min(), np.exp(np.log(middle).mean()), upper.max()])
+    factor = periods[0].copy(data=now / then)
+    often = "nearly every year" if then < _NEARLY_YEARLY else "in most years"
+    sentences = [
+        f"By {evidence}, it would come {often} with {other}.",
+        f"That is roughly {rounded(float(estimate(factor)))} times as often as now"
+        f"{interval_words(factor)}, and only as certain as the observed return period.",
+    ]
+    if event[f"{_RATIO}_count"].sel(source="observations"):
+        observed = _figure(forwards(event[_RATIO].sel(source="observations")))
+        sentences.append(f"The observations alone give {observed}.")
+    return sentences
+
+
+def _figure(ratio: xr.DataArray) -> str:
+    return rounded(float(estimate(ratio))) + interval_words(ratio, named=False)
 
 
 def _verdict(ratio: xr.DataArray) -> str:
+    """Say in which climate the event is likelier, from the ratio of now to the other."""
     lower, _, upper = ratio.values
+    opening = "That interval {}cludes 1, so" if interval_words(ratio) else "So"
     if lower <= 1 <= upper:
-        return "That interval includes 1, so the study does not establish a change."
-    return f"That interval excludes 1, so the chance {'rises' if lower > 1 else 'falls'}."
+        return f"{opening.format('in')} the study does not establish a change."
+    likelier = "now than in that climate" if lower > 1 else "in that climate than now"
+    return f"{opening.format('ex')} the event is likelier {likelier}."
 
 
-def _intensity_sentence(part: xr.Dataset, quantity: str, is_future: bool) -> str:
+def _intensity_sentence(part: xr.Dataset, quantity: str, *, is_later: bool) -> str:
     change = part[quantity].sel(source="all")
-    change = _forwards(change) if is_future else change
+    change = forwards(change) if is_later else change
     units = "%" if quantity.endswith("percent") else units_words(part)
     form = "{:+.2g}" if max(abs(change.values)) < 99 else "{:+.0f}"
     size = f"{form.format(float(estimate(change)))}{units}"
     limits = interval_words(change, form + "%" * (units == "%"), named=False)
-    verb = "would change from now" if is_future else "has changed"
-    subject = f"An equally rare {part['statistic'].item()} of {variable_words(part['of'].item())}"
-    return f"{subject} {verb} by {size}{limits}."
+    subject = f"an equally rare {part['statistic'].item()} of {variable_words(part['of'].item())}"
+    return f"{span_words(is_later=is_later)}, {subject} changes by {size}{limits}."

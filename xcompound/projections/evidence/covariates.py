@@ -1,6 +1,5 @@
 """The covariates that each model follows: its own where it has them, or else the observed ones."""
 
-import re
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcompound.attribution.trends import GLOBAL_MEAN, SMOOTHING, WARMING, directions
 from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import with_dates
 from xcompound.errors import InputError, XCompoundError, listing
@@ -20,12 +20,7 @@ from xcompound.projections.warming import global_warming
 # A series of a model's own, or its weather over the whole globe.
 Forcing: TypeAlias = Covariate | xr.Dataset
 
-SMOOTHING = 4  # years, which damp El Niño in a global mean (Philip et al. 2020)
-_LEAST_TREND = 0.7  # the correlation with time, above which a covariate is taken to be forced
 _MOST_SCALE = 4  # the ratio of two ranges, beyond which they are not of one quantity
-_GLOBAL_MEAN = re.compile(r"(?i)gmst|gsat|warming|global.*temp")
-# GISTEMP calls its yearly mean J-D, and HadCRUT and NOAA call theirs an anomaly.
-_WARMING = re.compile(rf"{_GLOBAL_MEAN.pattern}|^(tas|j.?d|anomaly([\W_].*)?)$")
 
 
 class ModelCovariates(NamedTuple):
@@ -43,14 +38,6 @@ def yearly_table(covariates: Covariates) -> pd.DataFrame:
     return pd.DataFrame(columns).dropna()
 
 
-def forced_names(observed: pd.DataFrame) -> list[str]:
-    """Name the covariates that rise or fall with time, as warming does and El Niño does not."""
-    correlations = observed.corrwith(observed.index.to_series())
-    return [
-        name for name in observed if abs(correlations[name]) > _LEAST_TREND or _WARMING.search(name)
-    ]
-
-
 def covariates_of(
     model: xr.Dataset, forcing: Forcing | None, observed: pd.DataFrame
 ) -> ModelCovariates:
@@ -58,7 +45,7 @@ def covariates_of(
 
     A model's warming is like the observed one, so that can stand in for it. Its El Niño is not.
     """
-    forced = forced_names(observed)
+    forced = directions(observed).index.tolist()
     columns, borrowed = {}, []
     for name in observed:
         if forcing is not None and [name] == (forced if len(observed.columns) > 1 else [name]):
@@ -92,9 +79,9 @@ def _of_forcing(name: str, forcing: Forcing) -> pd.Series:
 def _among_variables(name: str, model: xr.Dataset) -> pd.Series | None:
     if name in model and name not in ROLES:
         return _series(name, model[name])
-    if not _WARMING.search(name):
+    if not WARMING.search(name):
         return None
-    if namesakes := [str(key) for key in model if _GLOBAL_MEAN.search(str(key))]:
+    if namesakes := [str(key) for key in model if GLOBAL_MEAN.search(str(key))]:
         return _series(name, model[namesakes[0]])
     if "tas" in model and model["tas"].squeeze().ndim > 2:
         with suppress(XCompoundError):  # which says that it does not cover the globe

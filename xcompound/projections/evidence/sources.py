@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xcompound.attribution.results import CLIMATE, NOW
 from xcompound.calendars.seasons import season_name
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.grid.matching import check_same_cells
@@ -52,6 +53,18 @@ def first_of(results: Results) -> xr.Dataset:
     return next(
         iter((leaves_of(results) if isinstance(results, xr.DataTree) else results).values())
     )
+
+
+def each_of(results: Results, dim: str) -> dict[str, xr.Dataset]:
+    """Return the whole result of each source, by the name that a message gives it."""
+    if isinstance(results, xr.DataTree):
+        results = _by_name(results, _KEYWORDS[dim])
+    if not isinstance(results, xr.Dataset):
+        return {f"the {dim} {str(name)!r}": part for name, part in results.items()}
+    if dim not in results.dims:
+        return {f"{_KEYWORDS[dim]}=": results}
+    labels = enumerate(results[dim].values)
+    return {f"the {dim} {str(name)!r}": results.isel({dim: at}) for at, name in labels}
 
 
 def matched(models: xr.Dataset, observed: xr.Dataset) -> Sources:
@@ -105,7 +118,10 @@ def _by_name(tree: xr.DataTree, keyword: str) -> dict[str, xr.Dataset]:
 
 
 def _only(result: Any, names: Collection[str], keyword: str) -> xr.Dataset:
-    """Keep the named variables, each with its confidence, and the interval in its usual order."""
+    """Keep the named variables, each with its confidence, and the interval in its usual order.
+
+    A ratio keeps the return period of now with it.
+    """
     if not isinstance(result, xr.Dataset) or not result.keys() & names:
         has = listing(result) if isinstance(result, xr.Dataset) else f"a {type(result).__name__}"
         raise InputError(
@@ -113,6 +129,8 @@ def _only(result: Any, names: Collection[str], keyword: str) -> xr.Dataset:
             "what rarity returns with covariate= and bootstrap=."
         )
     kept = result[[name for name in names if name in result]].copy()
+    if "probability_ratio" in kept and CLIMATE in getattr(result.get("return_period"), "dims", ()):
+        kept["return_period"] = result["return_period"].sel({CLIMATE: NOW}, drop=True).copy()
     labels = kept[INTERVAL].values.tolist() if INTERVAL in kept.dims else []
     if len(labels) != len(LABELS) or (INTERVAL in kept.coords and set(labels) != set(LABELS)):
         raise InputError(
@@ -222,9 +240,14 @@ def _in_order_of(first: xr.Dataset, second: xr.Dataset, subjects: Sequence[str])
     for dim in set(_QUESTION) & {*first.coords} & {*second.coords}:
         labels = [np.atleast_1d(part[dim]).tolist() for part in (first, second)]
         if set(labels[0]) != set(labels[1]):
+            by_name = (
+                " If each has its own values, name the climates: then={'past': 0, 'future': 2}."
+            )
             raise InputError(
                 f"Along {dim!r}, {subjects[0]} has {listing(labels[0])}, but {subjects[1]} has "
                 f"{listing(labels[1])}. Ask both the same question, or select what they share."
+                + by_name
+                * (dim == THEN)
             )
         if dim in second.dims:
             second = second.sel({dim: labels[0]})

@@ -12,22 +12,28 @@ import xarray as xr
 
 from xcompound.attribution import rarity
 from xcompound.attribution.results import CLIMATE, NOW, THEN
+from xcompound.attribution.sample import NoEventError
+from xcompound.attribution.seasons import YEAR
+from xcompound.attribution.sentences import failure_words
+from xcompound.attribution.trends import ahead_of_now, covariate_table, directions
 from xcompound.attribution.variables import JOINT
 from xcompound.calendars.seasons import season_name
 from xcompound.calendars.years import is_yearly, parse_years, with_dates
 from xcompound.errors import InputError, SettingError, XCompoundError, listing
-from xcompound.fits.status import is_usable
+from xcompound.fits.status import Status, is_usable
 from xcompound.inputs.covariate_sets import COVARIATE_NAME, Climates
 from xcompound.inputs.ensemble import MEMBER
 from xcompound.probability.bootstrap import estimate
 from xcompound.projections.evidence import covariates
 from xcompound.projections.evidence.combination import synthesis
+from xcompound.projections.evidence.comparisons import later_flags
 from xcompound.projections.evidence.covariates import Forcing, years_of
 from xcompound.projections.evidence.ratings import UNRATED, rating
 from xcompound.warning import collecting, warn
 
 _SHORTEST_PERIOD = 1.01  # years
 _ENOUGH_YEARS = 30  # to rate a model
+_MOST_SHORTFALL = 0.2  # of the range of a model's covariate, by which a future may lie beyond it
 _AS_GIVEN = "value"  # the statistic of data that have one value a year
 
 
@@ -44,17 +50,21 @@ class Record(NamedTuple):
 
 
 class ModelResult(NamedTuple):
-    """A model's fit to the observed years, its attribution, and the covariates that it borrowed."""
+    """A model's fit to the observed years, its attribution, and the covariates that it borrowed.
+
+    It has no answer for the future climates that its years leave `unreached`.
+    """
 
     evaluation: xr.Dataset
     attribution: xr.Dataset
     borrowed: list[str]
+    unreached: list[str]
 
 
 class Study(NamedTuple):
-    """What a study found. Every result runs along `THEN`, and the observed ones lack the `future`.
+    """What a study found. Every result runs along `THEN`, but the observed ones lack the future.
 
-    `ratings` are of the event as a whole. `unanswered` says why other models have no result.
+    `unanswered` says why other datasets and models have no result.
     """
 
     observed: dict[str, xr.Dataset]
@@ -63,7 +73,6 @@ class Study(NamedTuple):
     unanswered: dict[str, str]
     ratings: xr.Dataset
     synthesis: xr.Dataset
-    future: list[str]
 
 
 def attribution_study(
@@ -80,13 +89,16 @@ def attribution_study(
     """
     protocol = _Protocol.of(**question)
     heard = _Warnings()
-    observed = {}
+    observed: dict[str, xr.Dataset] = {}
+    without_event = {}
     for name, record in datasets.items():
         try:
             with heard.about(name):
                 observed[name] = protocol.observe(record)
         except XCompoundError as error:
-            raise type(error)(f"In {name!r}: {error}") from error
+            if not observed or not isinstance(error, NoEventError):
+                raise type(error)(f"In {name!r}: {error}") from error
+            without_event[name] = str(error)
     periods = _periods(observed)
 
     results, unanswered = {}, dict(unanswered)
@@ -108,8 +120,12 @@ def attribution_study(
         name: _masked(model.attribution, bool(is_kept.sel(model=name)))
         for name, model in results.items()
     }
-    combined = synthesis(attributions, observed=observed).assign(protocol.climate_covariate())
-    return Study(observed, periods, results, unanswered, ratings, combined, protocol.future)
+    combined = synthesis(attributions, observed=observed)
+    combined = combined.drop_dims([CLIMATE, COVARIATE_NAME], errors="ignore")
+    combined = combined.assign(protocol.climate_covariate())
+    later = ahead_of_now(protocol.covariate, protocol.climates)
+    combined = combined.assign(later_flags(combined[THEN], later))
+    return Study(observed, periods, results, without_event | unanswered, ratings, combined)
 
 
 def _masked(result: xr.Dataset, is_kept: bool) -> xr.Dataset:
@@ -135,7 +151,10 @@ def _periods(observed: Mapping[str, xr.Dataset]) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class _Protocol:
-    """The question that all sources are asked. `climates` has all covariates of now and of each."""
+    """The question that all sources are asked. `climates` has all covariates of now and of each.
+
+    The `future` ones lie beyond the observed covariate, so that only the models answer for them.
+    """
 
     covariate: pd.DataFrame
     climates: pd.DataFrame
@@ -158,9 +177,8 @@ class _Protocol:
         rows = {NOW: now} | {label: now | values for label, values in given.items()}
         climates = pd.DataFrame(rows, dtype=float).T
         # Each forced covariate is turned so that it rises with time.
-        forced = table[covariates.forced_names(table)]
-        directions = np.sign(forced.corrwith(forced.index.to_series()))
-        is_ahead = climates[forced.columns] * directions > (forced * directions).max()
+        signs = directions(table)
+        is_ahead = climates[signs.index] * signs > (table[signs.index] * signs).max()
         future = climates.index[is_ahead.any(axis=1)].tolist()
         if len(future) == len(given):
             raise SettingError(
@@ -186,11 +204,13 @@ class _Protocol:
     def observe(self, record: Record) -> xr.Dataset:
         """Return the answer of one dataset of observations."""
         result = self._ask(record, self.covariate, self.past, self.baseline, **self.event)
-        if not is_usable(result["status"].values).all():
-            raise InputError(
-                f"There is no answer for {self.year}, and so no event to put to the models. "
-                "Ask without --models to see why."
-            )
+        for name in result["of"].values:
+            if not is_usable((part := result.sel(of=name))["status"].values):
+                error = NoEventError if part["status"] == Status.NO_DATA else InputError
+                raise error(
+                    f"There is no answer for {name} in {self.year}, since {failure_words(part)}. "
+                    "An event that the record lacks can be given by --value or --return-period."
+                )
         return result
 
     def simulate(
@@ -218,11 +238,24 @@ class _Protocol:
             with collecting():  # only its spread, shape and dependence are used
                 evaluation = ask(self.past, (max(first, first_observed), min(last, last_observed)))
         _check_long_enough(evaluation, observed)
-        if self.future:
-            parts = [attribution, ask(self.future, (first, last))]
-            answers = [part[[name for name in part if THEN in part[name].dims]] for part in parts]
-            attribution = xr.concat(answers, THEN, coords="minimal", compat="override")
-        return ModelResult(evaluation, attribution, borrowed)
+        if not self.future:
+            return ModelResult(evaluation, attribution, borrowed, [])
+        with collecting() as doubts:
+            future = ask(self.future, (first, last))
+        unreached = self._unreached(future)
+        for doubt in doubts.values() if unreached != self.future else ():
+            warn(doubt)
+        return ModelResult(evaluation, _joined(attribution, future, unreached), borrowed, unreached)
+
+    def _unreached(self, result: xr.Dataset) -> list[str]:
+        """Name the climates that a model's covariate does not come near, while it has weather."""
+        values = result["yearly_value"].drop_sel(of=JOINT)
+        has_weather = values.notnull().all("of").any(set(values.dims) - {"of", YEAR})
+        signs = directions(self.covariate)
+        yearly = covariate_table(result["covariate"].where(has_weather), YEAR)[signs.index] * signs
+        climates = covariate_table(result["climate_covariate"], CLIMATE).drop(NOW)
+        furthest = yearly.max() + _MOST_SHORTFALL * (yearly.max() - yearly.min())
+        return list(climates.index[(climates[signs.index] * signs > furthest).any(axis=1)])
 
     def _ask(
         self,
@@ -275,6 +308,16 @@ class _Protocol:
                 f"It gives {listing(statistics[0])}, but the observations "
                 f"{listing(statistics[1])}. Give both the same time step."
             )
+
+
+def _joined(past: xr.Dataset, future: xr.Dataset, unreached: list[str]) -> xr.Dataset:
+    """Return the answers of a model's two fits, with the event of the first."""
+    names = [name for name in past if THEN in past[name].dims]
+    ahead = future[names].where(~future[THEN].isin(unreached))
+    answers = xr.concat([past[names], ahead], THEN, coords="minimal", compat="override")
+    periods = future["return_period"].where(~future[CLIMATE].isin(unreached))
+    periods = xr.concat([past["return_period"], periods.drop_sel({CLIMATE: NOW})], CLIMATE)
+    return answers.assign(return_period=periods, value=past["value"])
 
 
 def _check_long_enough(evaluation: xr.Dataset, observed: xr.Dataset) -> None:
