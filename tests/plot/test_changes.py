@@ -79,3 +79,11 @@ def test_an_interval_that_includes_no_change_is_marked():
     ratios = xr.DataArray([[1.1, 0.9], [2, 2], [3, 3]], ends | places, ("interval", "site"))
     ax = ratios.to_dataset(name="frequency_ratio").compound.plot.change()
     assert ax.collections[1].get_offsets().tolist() == [[10, 10]]
+
+
+def test_one_run_claims_no_agreement():
+    cells = {"lat": [40.0, 41], "lon": [0.0, 1]}
+    changes = xr.Dataset(
+        {"frequency_ratio": (("model", "lat", "lon"), np.full((1, 2, 2), 2))}, cells
+    )
+    assert changes.compound.plot.change().get_xlabel().startswith("One run alone")

@@ -63,8 +63,14 @@ def _try(index: Index, dataset: xr.Dataset) -> Readiness:
     except XCompoundError as error:
         # What was found comes first in a message, and advice for Python's users after it.
         first, *listed = str(error).split("\n- ")
-        causes = [re.split(r"\. [A-Z]|; ", lack)[0] for lack in listed or [first]]
-        return Readiness(False, "; ".join(causes))
+        return Readiness(False, "; ".join(map(_in_short, listed or [first])))
+
+
+def _in_short(message: str) -> str:
+    """Return a message's cause, and any option of the command that mends it."""
+    cause = re.split(r"\. [A-Z]|; ", message)[0]
+    option = re.search(r"\((--[a-z-]+)", message.removeprefix(cause))
+    return f"{cause} (give {option[1]})" if option else cause
 
 
 def _pet_methods(weather: Weather) -> list[str]:

@@ -126,7 +126,9 @@ def _fields(changes: xr.Dataset, values: xr.DataArray, variable: str) -> xr.Data
 
 
 def _mark_doubts(ax: Axes, panel: xr.Dataset, agreement: float) -> None:
-    if "agreement" in panel:
+    if "members" in panel and panel["members"].max() == 1:
+        note = "One run alone, so agreement between models is unknown"
+    elif "agreement" in panel:
         how = places.mark(ax, places.one_field(panel["agreement"]) < agreement)
         note = f"{how}: under {agreement:.0%} of models agree on the sign"
     elif "unclear" in panel:

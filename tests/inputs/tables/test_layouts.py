@@ -129,7 +129,9 @@ def test_one_error_lists_all_that_is_lacking_and_its_advice_is_enough(station):
 
 def test_the_command_takes_units_and_latitude(station):
     bare = CliRunner().invoke(main, ["inspect", str(station[0])]).output
-    assert "Found no latitude; 'pr', 'tasmax', 'tasmin' have no units" in bare
+    assert (
+        "latitude (give --latitude); 'pr', 'tasmax', 'tasmin' have no units (give --units)" in bare
+    )
     given = [
         "--units",
         "PRCP=mm",

@@ -10,9 +10,11 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
 from xcompound.inputs import roles
 from xcompound.inputs.archives.clock import describe_gaps
+from xcompound.inputs.spellings import with_origin
 from xcompound.inputs.vocabulary import LEFT_OUT, NO_ROLE, ORIGINAL, RECOGNISED, ROLES
 
 SMALL = 2 * 10**7  # up to so many values are scanned for gaps by default
+_PLAINER = {with_origin("0.1 degC"): "0.1 degC"}
 
 
 def overview(dataset: xr.Dataset) -> dict[str, str]:
@@ -44,7 +46,8 @@ def variables(dataset: xr.Dataset, *, scan: bool) -> tuple[list[list[str]], list
     for name, variable in dataset.items():
         attrs = variable.attrs
         role = played.get(name)
-        row = name, attrs.get(ORIGINAL, name), role or "-", attrs.get("units") or "-"
+        units = attrs.get("units") or "-"
+        row = name, attrs.get(ORIGINAL, name), role or "-", _PLAINER.get(units, units)
         rows.append([*map(str, row), gaps.get(name, attrs.get("gaps")) or "none"])
         if inferred := _inferences(variable, role):
             notes.append(f"{name}: {inferred}.")

@@ -56,7 +56,8 @@ def read_dates(table: Table, dayfirst: bool | None) -> Dates:
         table.notes.append(f"Dates are from the column {column.header!r}, by its cells.")
     elif in_parts:
         dates = _from_parts(table, named)
-        table.notes.append("Dates are from the columns of years and their parts, by name.")
+        parts = [named[purpose].header for purpose in TEMPORAL if purpose in named]
+        table.notes.append(f"Dates are from the columns {listing(parts)}, by their names.")
     else:
         raise InputError(
             f"Found no dates in {table.label}, whose columns are {listing(table.headers[:12])}. It "
@@ -178,7 +179,8 @@ def _ambiguous_formats(
         raise table.unreadable(column, ambiguous[rows], expected, advice)
     if dayfirst is None:
         dayfirst = above_12[0].sum() >= above_12[1].sum()
-        table.notes.append(f"The day comes {'first' if dayfirst else 'second'}, as it exceeds 12.")
+        place = "first" if dayfirst else "second"
+        table.notes.append(f"The day comes {place}, since that number is sometimes above 12.")
     return ("%d-%m-%Y", "%d-%m-%y") if dayfirst else ("%m-%d-%Y", "%m-%d-%y")
 
 
