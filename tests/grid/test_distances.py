@@ -42,8 +42,14 @@ def test_unknown_places_are_refused_and_unknown_units_warn():
     for data in (sites(lat=[0, 1]), sites("cells", x=[0, 3], y=[0, 4])):
         with pytest.raises(InputError, match="Distances need the place"):
             Places.of(data, ["site"])
-    with pytest.raises(InputError, match="no coordinates"):
-        Places.of(sites(lat=[0, np.nan], lon=[0, 1]), ["site"]).select(np.arange(2))
+
+
+@pytest.mark.parametrize("coordinate", ["site", "station_name"])
+def test_a_site_without_a_place_is_named(coordinate):
+    data = sites(lat=[np.nan, 0, np.nan], lon=[0, 1, 2])
+    data = data.assign_coords({coordinate: ("site", ["Ayr", "Ely", "Rye"])})
+    with pytest.raises(InputError, match=f"{coordinate}=Rye has values but no coordinates"):
+        Places.of(data, ["site"]).select(np.array([1, 2]))
 
 
 @pytest.mark.parametrize("neighbours", [1, 3, 29, 100])

@@ -34,3 +34,11 @@ def test_stations_in_another_order_are_other_cells():
     check_same_cells(data.assign_coords(name=axis(b"a ", b"b")), data, "pet")
     with pytest.raises(InputError, match="its 'name' differs"):
         check_same_cells(data[::-1], data, "pet")
+
+
+def test_the_same_stations_in_another_order_are_told_from_other_ones():
+    data = xr.DataArray([1, 2], {"site": ["Ayr", "Ely"], "lat": ("site", [55.5, 52.4])}, "site")
+    with pytest.raises(InputError, match=r"in another order\. Put them in the same order"):
+        check_same_cells(data[::-1], data, "threshold")
+    with pytest.raises(InputError, match="'site' differs"):
+        check_same_cells(data.assign_coords(site=["Ely", "Rye"]), data, "threshold")

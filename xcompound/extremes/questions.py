@@ -128,7 +128,8 @@ def widespread_return_period(
     ----------
     events_per_year : float, optional
         How many steps of the fitted data make a year. By default those of the season that they
-        were selected or masked to, without gaps. Undated maxima are annual.
+        were selected or masked to, without gaps. Undated data must say it, except the maxima
+        of `max_stable` and `bivariate_gev`, which are taken as annual.
     bootstrap : int, optional
         Resamples for a confidence interval along a new dimension ``interval``: "lower", "estimate"
         and "upper". For an event set, each fits the model again. By default none.

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.errors import InputError, listing
+from xcompound.grid.cell_names import CellNames
 from xcompound.grid.coordinates import AXES, axis_of, find_positions
 from xcompound.grid.geometry import distance, unit_vectors
 from xcompound.grid.lengths import metres_in
@@ -23,22 +24,26 @@ def all_pairs(sites: int) -> Array:
 
 
 class Places(NamedTuple):
-    """Sites as (site, axis): unit vectors, or x and y in km."""
+    """Sites as (site, axis): unit vectors, or x and y in km. `names` serve messages."""
 
     points: Array
+    names: CellNames | None = None
 
     @classmethod
     def of(cls, data: xr.DataArray, dims: Sequence[Hashable]) -> "Places":
         """Locate the sites along some dimensions, by x and y if those are true to scale."""
         sizes = {dim: data.sizes[dim] for dim in dims}
+        names = CellNames.of(data, dims)
         degrees = _flat(find_positions(data), sizes)
         lengths = _projected(data)
         plane = _flat(lengths, sizes)
         if plane is not None and lengths:
             plane *= [_kilometres(axis) for axis in lengths]
         if degrees is not None:
-            sphere = cls(unit_vectors(*degrees.T))
-            return cls(plane) if plane is not None and sphere._agrees(cls(plane)) else sphere
+            sphere = cls(unit_vectors(*degrees.T), names)
+            if plane is not None and sphere._agrees(cls(plane)):
+                return cls(plane, names)
+            return sphere
         if plane is None or lengths is None:
             raise InputError(
                 f"Distances need the place of each site along {listing(dims)}, but the "
@@ -47,7 +52,7 @@ class Places(NamedTuple):
             )
         if not all(axis.attrs.get("units") for axis in lengths):
             warn("x and y have no units, and are taken as km. Set attrs['units'] to 'km' or 'm'.")
-        return cls(plane)
+        return cls(plane, names)
 
     @property
     def kind(self) -> str:
@@ -56,8 +61,15 @@ class Places(NamedTuple):
 
     def select(self, sites: Array) -> "Places":
         """Keep some sites, which must all have a place."""
-        if not np.isfinite(points := self.points[sites]).all():
-            raise InputError("A site has values but no coordinates. Fill them in, or drop it.")
+        points = self.points[sites]
+        unplaced = np.arange(len(self.points))[sites][~np.isfinite(points).all(axis=1)]
+        if unplaced.size:
+            name = self.names[unplaced[0]] if self.names else f"number {unplaced[0]}"
+            others = f", like {unplaced.size - 1} more" if unplaced.size > 1 else ""
+            raise InputError(
+                f"The site with {name} has values but no coordinates{others}. Fill them in, or "
+                "drop such sites."
+            )
         return Places(points)
 
     def name(self, site: int) -> str:

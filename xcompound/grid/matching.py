@@ -119,9 +119,26 @@ def check_same_cells(
         if not ours.ndim or set(theirs.dims) != set(ours.dims) or theirs.chunks or ours.chunks:
             continue
         if differ(key, ours, theirs).any():
+            reordered = _reordered(other, data, ours.dims)
             raise InputError(
-                f"{name} is on another grid: its {key!r} differs from the data's. {advice}"
+                f"{name} is on another grid: it has the data's {reordered!r} in another order. Put "
+                f"them in the same order, with .sel({{{reordered!r}: data[{reordered!r}]}})."
+                if reordered
+                else f"{name} is on another grid: its {key!r} differs from the data's. {advice}"
             )
+
+
+def _reordered(
+    other: xr.DataArray | xr.Dataset, data: xr.DataArray | xr.Dataset, dims: Sequence[Hashable]
+) -> Hashable | None:
+    """Return one of the dimensions whose labels are the same in both, but in another order."""
+    for dim in dims:
+        if dim in data.indexes and dim in other.indexes:
+            ours = data.indexes[dim]
+            theirs = other.indexes[dim]
+            if ours.is_unique and not ours.equals(theirs) and ours.isin(theirs).all():
+                return dim
+    return None
 
 
 def _are_numbers(*arrays: Array) -> bool:
