@@ -165,7 +165,9 @@ def test_physical_order_and_bounds_hold_in_any_units(site, options):
             "hurs": site.pr.copy(data=1 / (1 + spread[3])).drop_attrs().assign_attrs(units="1"),
         }
     )
-    generated = generate(record, 30, **options).compute()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The margins change the climate")
+        generated = generate(record, 30, **options).compute()
     assert generated.pr.min() == 0
     assert 0 <= generated.hurs.min() < generated.hurs.max() <= 1
     for lower, upper in ("tn", generated.tg), ("d2m", generated.tg), ("tg", generated.tx - 273.15):
@@ -209,6 +211,36 @@ def test_a_cell_that_never_varies_stays_as_it_is(weather, method):
     generated = generate(record, 60, method=method).compute()
     assert (generated.isel(lon=0) == record.isel(lon=0, time=0, drop=True)).to_array().all()
     assert float(generated.pr.mean()) == pytest.approx(float(record.pr.mean()), rel=0.1)
+
+
+def test_a_margin_that_changes_the_mean_warns():
+    """A normal with a mean of 0.4 and a variance of 0.4, cut off at 0, has a mean of 0.5."""
+    rain = np.random.default_rng(0).gamma([20, 0.4], size=(3650, 2))
+    with pytest.warns(XCompoundWarning, match=r"'normal' for 'pr' at site=1, its mean .* \+2\d%"):
+        generate(dated(rain).rename("pr"), 1, dist="normal")
+    generate(dated(rain).rename("pr"), 1, dist="gamma")
+
+
+def test_a_margin_that_loses_the_drizzle_warns_but_rounding_does_not():
+    rng = np.random.default_rng(0)
+    rain = rng.gamma(np.where(rng.random(3650) < 0.5, 0.2, 5)) + 0.01
+    with pytest.warns(XCompoundWarning, match="of its values lie below"):
+        generate(dated(rain), 1, dist="gamma")
+    generate(dated(rng.normal(size=3650).round()), 1, dist="normal")
+
+
+@pytest.mark.parametrize(("freq", "message"), [("YE", "annual data"), ("QS", "3 months apart")])
+def test_steps_longer_than_months_are_refused(freq, message):
+    with pytest.raises(XCompoundError, match=message):
+        generate(dated(red_noise(80, 0), freq))
+
+
+def test_the_warning_of_gaps_says_where_and_when():
+    record = dated(red_noise((240, 4), 0), "MS").assign_coords(site=["Ayr", "Ely", "Rye", "Wye"])
+    record[:, 0] = np.nan
+    record[24:72, 2] = np.nan
+    with pytest.warns(XCompoundWarning, match="site=Rye lacks 20%, mostly between 1903 and 1906"):
+        generate(record, 1)
 
 
 def test_many_gaps_warn(site):

@@ -11,6 +11,7 @@ from scipy.stats import norm
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, listing
 from xcompound.fits.status import is_usable
+from xcompound.grid.cell_names import CellNames
 from xcompound.kernels import Array
 from xcompound.margins.model import MarginModel
 from xcompound.probability.models.extremes_check import ExtremesCheck
@@ -121,6 +122,7 @@ class Reader:
 
     timeline: Timeline
     margins: dict[Hashable, MarginModel | None]
+    cell_names: dict[Hashable, CellNames]
     warn_of_gaps: WarnOnce
     warn_of_trend: WarnOnce
 
@@ -136,7 +138,8 @@ class Reader:
         is_kept = 2 * counts > np.max(counts)
         series: list[Series] = []
         cells: list[Array] = []
-        gappy = []
+        years = self.timeline.year[0] + np.flatnonzero(is_kept)
+        gappy = {}
         trending = []
         for (name, margin), grid in zip(self.margins.items(), grids, strict=True):
             known = grid[:, is_kept]
@@ -144,8 +147,8 @@ class Reader:
             has_data = np.sum(~np.isnan(filled), axis=(1, 2)) > 0
             if is_kept.sum() < FEWEST_YEARS or not has_data.any():
                 raise too_short(f"too few values of {name!r}")
-            if _share_of_gaps(known, filled) > _MOST_FILLED:
-                gappy.append(name)
+            if gaps := self._worst_gaps(name, _shares_of_gaps(known, filled), years):
+                gappy[name] = gaps
             try:
                 fitted = [Series.of(values, self.pool, margin) for values in filled[has_data]]
             except InputError as error:
@@ -190,13 +193,31 @@ class Reader:
             cell, year, slot = (index[np.isnan(values)] for index in (cell, year, slot))
         return filled
 
-    def _warn(self, gappy: Sequence[Hashable], trending: Sequence[Hashable]) -> None:
+    def where(self, name: Hashable, cell: int) -> str:
+        """Name a variable in one of its cells, for a message."""
+        cell_name = self.cell_names[name][cell]
+        return f"{name!r} at {cell_name}" if cell_name else repr(name)
+
+    def _worst_gaps(self, name: Hashable, shares: Array, years: Array) -> str | None:
+        """Say where and when gaps are too many, from their shares by (cell, year)."""
+        by_cell = shares.mean(axis=1)
+        worst = int(by_cell.argmax())
+        if by_cell[worst] <= _MOST_FILLED:
+            return None
+        first, last = years[shares[worst] > _MOST_FILLED][[0, -1]]
+        when = f"in {first}" if first == last else f"between {first} and {last}"
+        count = np.sum(by_cell > _MOST_FILLED)
+        among = f", the worst of {count} such cells" if count > 1 else ""
+        return f"{self.where(name, worst)} lacks {by_cell[worst]:.0%}, mostly {when}{among}"
+
+    def _warn(self, gappy: dict[Hashable, str], trending: Sequence[Hashable]) -> None:
         if gappy:
             self.warn_of_gaps(
-                f"Gaps take over {_MOST_FILLED:.0%} of {listing(gappy)} in some or all cells. They "
-                "are filled from other years, which weakens memory and the correlation between "
-                f"cells, and dates with under {_FEWEST_VALUES} values stay missing. Leave those "
-                "cells out, or choose more complete years with baseline=."
+                f"Gaps take over {_MOST_FILLED:.0%} of {listing(gappy)}: "
+                f"{'; '.join(gappy.values())}. They are filled from other years, which weakens "
+                "memory and the correlation between cells, and dates with under "
+                f"{_FEWEST_VALUES} values stay missing. Leave those cells out, or choose more "
+                "complete years with baseline=."
             )
         if trending:
             self.warn_of_trend(
@@ -213,13 +234,13 @@ def _has_trend(cells: Sequence[Series]) -> bool:
         return ExtremesCheck(len(cells), Limit(USUAL_LIMIT)).has_trend(annual_scores)
 
 
-def _share_of_gaps(known: Array, filled: Array) -> float:
-    """Return the worst cell's share of values that were filled in, or were too few to use."""
+def _shares_of_gaps(known: Array, filled: Array) -> Array:
+    """Return the share of values that were filled in or too few to use, by (cell, year)."""
     is_known = ~np.isnan(known)
     is_filled = ~np.isnan(filled)
     has_none = ~is_known.any(axis=(1, 2))
-    in_season = is_known[~has_none].any(axis=(0, 1))
-    return float(1 - (is_known & is_filled)[~has_none][..., in_season].mean(axis=(1, 2)).min())
+    in_season = is_known.any(axis=(0, 1))
+    return np.where(has_none[:, None], 0, 1 - (is_known & is_filled)[..., in_season].mean(axis=2))
 
 
 def too_short(finding: str) -> InputError:

@@ -10,9 +10,11 @@ import xarray as xr
 from dask.delayed import delayed
 
 from xcompound.calendars.bounds import check_bounds
+from xcompound.calendars.frequencies import MONTHLY
 from xcompound.calendars.timeline import Timeline, time_dim
 from xcompound.calendars.years import check_within, parse_years, select_years
 from xcompound.errors import InputError, SettingError, check_choice, check_count, check_range
+from xcompound.grid.cell_names import CellNames
 from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.forecasts import refuse_forecast
 from xcompound.inputs.metadata.description import describe_array
@@ -21,10 +23,11 @@ from xcompound.inputs.screening import clear_noise, clear_packing, screened
 from xcompound.kernels import Array
 from xcompound.margins.model import MarginModel
 from xcompound.probability.conditions import check_names
+from xcompound.probability.generators.adequacy import changed_climate
 from xcompound.probability.generators.arma import HOP, Arma
 from xcompound.probability.generators.blocks import Bootstrap
 from xcompound.probability.generators.bounds import Order, bounds_of, kept_by, orders_of
-from xcompound.probability.generators.record import FEWEST_YEARS, Reader, too_short
+from xcompound.probability.generators.record import FEWEST_YEARS, Reader, Record, too_short
 from xcompound.probability.generators.simulation import MAX_VALUES
 from xcompound.probability.generators.steps import Steps
 from xcompound.probability.models.model import Dist
@@ -78,10 +81,12 @@ def generate(
         The years to learn from, by default all. A plain trend in them warns.
     dist : str or dict, optional
         For "arma", the margin of all variables or of some, such as ``{"pr": "gamma"}``. The
-        default is empirical, and stays within the record's range at each time of year.
+        default is empirical, and stays within the record's range at each time of year. A margin
+        warns if it changes the mean, or the share of steps below some value, by over 5%.
     hurst : float, optional
         For "arma", long memory: the annual means of the scores are fractional Gaussian noise with
-        this Hurst exponent, between 0 and 1. Years are independent at 0.5.
+        this Hurst exponent, between 0 and 1. Years are independent at 0.5. Near 1, the mean of all
+        the years differs much from seed to seed, so pool many seeds.
     block : int, optional
         For "bootstrap", the mean number of steps after which another year may take over. By
         default those of 30 days, and at least 6.
@@ -112,6 +117,7 @@ def generate(
     refuse_forecast(record, "The input")
     dim = time_dim(record)
     whole = Timeline.of(record)
+    _check_step(whole)
     check_bounds(record, whole)
     if baseline is not None:
         period = parse_years(baseline)
@@ -127,9 +133,11 @@ def generate(
         settings.setdefault("block", max(timeline.step.count_in(_BLOCK_DAYS), _LEAST_BLOCK))
 
     steps = Steps.after(whole, years)
-    reader = Reader(timeline, _margins(dist, names), WarnOnce("gaps"), WarnOnce("trend"))
+    cell_names = {array.name: CellNames.of(array, array.dims[:-1]) for array in arrays}
+    margins = _margins(dist, names)
+    reader = Reader(timeline, margins, cell_names, WarnOnce("gaps"), WarnOnce("trend"))
     bounds = [bounds_of(array) for array in arrays]
-    plan = _Plan(reader, steps, method, settings, seed, bounds, orders_of(arrays))
+    plan = _Plan(reader, steps, method, settings, seed, bounds, orders_of(arrays), WarnOnce("dist"))
     generated = record.drop_dims(dim).assign_coords({dim: steps.stamps(record.indexes[dim])})
     for array, values in zip(arrays, _lazy_values(plan, arrays), strict=True):
         variable = xr.Variable(array.dims, values, _lasting(array.attrs))
@@ -171,6 +179,18 @@ def _as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
     if isinstance(data, xr.DataArray):
         return data.to_dataset(name=_UNNAMED if data.name is None else data.name)
     return data
+
+
+def _check_step(timeline: Timeline) -> None:
+    """Refuse years or seasons, which a timeline takes for months with gaps between them."""
+    gaps = np.diff(np.unique(timeline.position))
+    if timeline.step == MONTHLY and gaps.size and (months := gaps.min()) > 1:
+        found = "annual data" if months == 12 else f"steps that are {months} months apart"
+        raise InputError(
+            f"A generator takes steps from days to months, but found {found}. Generate from the "
+            "months or days, and aggregate the result. For one month of each year, keep the "
+            "others as missing values, with .where()."
+        )
 
 
 def _check_size(n_values: int) -> None:
@@ -238,11 +258,13 @@ class _Plan:
     seed: int
     bounds: Sequence[tuple[float, float]]
     orders: Sequence[Order]
+    warn_of_margins: WarnOnce
 
     def fit(self, *arrays: Array) -> _Generator:
         """Fit the model to variables whose last axis is time."""
         record = self.reader.read(arrays)
         bounds = list(map(kept_by, arrays, self.bounds))
+        self._check_margins(record, bounds)
         model: Arma | Bootstrap
         if self.method == "arma":
             model = Arma.fit(record, self.steps, self.seed, self.settings.get("hurst"))
@@ -252,6 +274,22 @@ class _Plan:
             bandwidth = self.settings.get("bandwidth", 0)
             model = Bootstrap.fit(record, self.steps, self.seed, block, bandwidth, by_series)
         return _Generator(model, bounds, [order for order in self.orders if order.holds_in(arrays)])
+
+    def _check_margins(self, record: Record, bounds: Sequence[tuple[float, float]]) -> None:
+        """Warn of each variable whose parametric margin changes its climate."""
+        changes = []
+        numbers = record.by_variable(np.arange(len(record.series)))
+        for variable, (name, margin) in enumerate(self.reader.margins.items()):
+            series = [record.series[number] for number in numbers[variable]]
+            if margin and (changed := changed_climate(series, bounds[variable])):
+                number, change = changed
+                where = self.reader.where(name, np.flatnonzero(record.cells[variable])[number])
+                changes.append(f"With dist={margin.dist!r} for {where}, {change}.")
+        if changes:
+            self.warn_of_margins(
+                f"The margins change the climate. {' '.join(changes)} Choose another "
+                "distribution, or leave dist= out to keep the record's."
+            )
 
 
 def _lazy_values(plan: _Plan, arrays: Sequence[xr.DataArray]) -> list[da.Array]:
