@@ -99,6 +99,29 @@ def test_many_sites_take_some_pairs_and_get_all_correlations(stations):
     np.testing.assert_allclose(stats.spearmanr(events)[0], stats.spearmanr(values)[0], atol=0.1)
 
 
+def test_a_skewness_that_a_pair_cannot_bear_is_reduced(stations):
+    """The first two sites share the floods of the others, but their own noise is opposed."""
+    rng = np.random.default_rng(0)
+    noise = rng.normal(0, 0.5, (150, 6))
+    noise[:, 1] = -noise[:, 0]
+    floods = rng.exponential(size=(150, 1))
+    values = floods + noise * np.where(floods < 1, [2, 2, 1, 1, 1, 1], 1)
+    events = extremes.simulate(extremes.skew_t(stations(values), nu=8), 5000)
+    np.testing.assert_allclose(stats.spearmanr(events)[0], stats.spearmanr(values)[0], atol=0.1)
+
+
+def test_pairs_that_no_copula_can_join_warn_and_are_marked(stations):
+    """Each pair of the first three has its own years. Two pairs agree, and the third is opposed."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(240, 1)) + rng.normal(0, 0.3, (240, 3))
+    values[:80, 0] = values[80:160, 1] = values[160:, 2] = np.nan
+    values[160:, 1] *= -1
+    with pytest.warns(XCompoundWarning, match="misses the rank correlation"):
+        fit = extremes.skew_t(stations(np.c_[values, rng.normal(size=240)]), nu=8)
+    assert (fit.missed_correlation[:3] > 0.1).all()
+    assert fit.missed_correlation[3] == 0
+
+
 def test_what_cannot_be_fitted_is_named(storms):
     data = storms(60, 2)
     with pytest.raises(SettingError, match="nu"):

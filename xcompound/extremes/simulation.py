@@ -11,6 +11,7 @@ from xcompound.chunking.cells import Columns
 from xcompound.chunking.tiles import Output
 from xcompound.errors import FitError, check_count
 from xcompound.extremes.dependence import Model, Observations, fields_of, margins_of
+from xcompound.extremes.estimation.misfit import MISSED
 from xcompound.extremes.format import (
     GIVEN,
     align_given,
@@ -90,7 +91,7 @@ def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArra
     margins = margins_of(model, settings)
     sample = sample_of(fit, settings)
     fields = fields_of(model, margins)
-    ranks = {name: fields[name].rank for name in fields if not name.endswith("_se")}
+    ranks = {name: fields[name].rank for name in fields if not name.endswith(("_se", MISSED))}
     ranks |= {"status": 0, "site_status": 1}
     check_whole(fit, [*ranks, RUN_LENGTH, RATE])
     status = fit["status"].variable

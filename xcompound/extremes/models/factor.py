@@ -1,6 +1,7 @@
 """The one-factor copula (Krupskii and Joe 2013), which joins any number of sites."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ from xcompound.extremes.dependence import (
     with_standard_errors,
 )
 from xcompound.extremes.estimation.matrices import normal_scores
+from xcompound.extremes.estimation.misfit import MISSED, reach_of_chance
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import CentredRanks, Margins
@@ -33,7 +35,6 @@ from xcompound.kernels import Array
 
 Family: TypeAlias = Literal["gumbel", "gaussian"]
 
-_RECORDS = 10  # that are simulated to learn how much correlation chance leaves unexplained
 _MOST_MISSED = 0.05  # correlation, without a warning
 
 
@@ -107,7 +108,7 @@ class Factor(Model):
         return {
             **with_standard_errors(parameter=Field(f"parameter of the {self.model} link", 1)),
             "direction": Field("1 if a site's extremes come with a high factor, -1 if a low", 1),
-            "missed_correlation": Field("correlation that one factor leaves unexplained"),
+            MISSED: Field("correlation that one factor leaves unexplained"),
             **likelihood_fields("log-likelihood of the copula"),
         }
 
@@ -138,20 +139,17 @@ class Factor(Model):
             "loglik": best.value,
             "clic": clic,
         }
-        return estimates | {"missed_correlation": self._missed_correlation(observed, estimates)}
+        return estimates | {MISSED: self._missed_correlation(observed, estimates)}
 
     def _missed_correlation(self, observed: Observations, estimates: Columns) -> float:
         """Hold the record's residual correlation against that of simulated ones with its gaps."""
         uniform = observed.standard
-        rng = np.random.default_rng(0)
-        records = (self.draw(observed, estimates, len(uniform), rng) for _ in range(_RECORDS))
-        by_chance = [_residual(np.where(np.isnan(uniform), np.nan, record)) for record in records]
-        excess = _residual(uniform) - np.mean(by_chance) - 4 * np.std(by_chance)
-        return np.sqrt(max(excess, 0))
+        by_chance = reach_of_chance(_residual, uniform, partial(self.draw, observed, estimates))
+        return np.sqrt(max(_residual(uniform) - by_chance, 0))
 
     def doubt(self, estimates: Columns) -> str | None:
         """Warn if one factor is too few."""
-        if (missed := estimates["missed_correlation"]) > _MOST_MISSED:
+        if (missed := estimates[MISSED]) > _MOST_MISSED:
             return (
                 f"One factor misses correlations of about {missed:.2f} between the sites, as when "
                 "neighbours share their storms, so its events lack such clusters. Fit a smaller "

@@ -1,7 +1,10 @@
 """The copula of the multivariate skew-t distribution (Azzalini and Capitanio 2003)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,6 +14,7 @@ from xcompound.errors import check_range
 from xcompound.extremes.dependence import (
     Field,
     Model,
+    NoFitError,
     Observations,
     check_overlap,
     likelihood_fields,
@@ -22,11 +26,13 @@ from xcompound.extremes.estimation.matrices import (
     symmetric_matrix,
     symmetric_root,
 )
+from xcompound.extremes.estimation.misfit import MISSED, Misses, reach_of_chance
 from xcompound.extremes.fitting import fit_model
 from xcompound.extremes.keywords import with_keywords
 from xcompound.extremes.margins import CentredRanks, Margins
 from xcompound.extremes.models.skew_likelihood import Pairwise
 from xcompound.extremes.models.skew_margins import SkewMargins
+from xcompound.extremes.models.structured_likelihood import Maximum
 from xcompound.extremes.sample import Dims, Sample
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import all_pairs
@@ -40,6 +46,14 @@ _FIRST_NU = 8.0  # where the search starts
 # Each site's partners in the pairs that decide the δ's and ν: the most alike, and others.
 _CLOSEST = 3
 _OTHERS = 6
+
+# Two skewed sites cannot have every correlation. A pair is missed if its rank correlation is off by
+# both of these, and the bound on its more skewed site's atanh δ is then halved.
+_MOST_MISSED = 0.1
+_MOST_ERRORS = 2.0  # standard errors
+_MOST_HALVINGS = 3
+_HARMLESS_SKEWNESS = 0.3
+_DRAWS = 5000  # from which the model's rank correlations are taken
 
 
 @keeps_crs
@@ -65,6 +79,11 @@ def skew_t(
     to 500, each takes 9 partners, from the most to the least alike, to decide δ and ν. Every pair
     then gets its correlation, and the nearest valid matrix is kept.
 
+    Two very skewed sites cannot have every correlation. Where the fit misses a pair's rank
+    correlation by over 0.1 and two standard errors, the more skewed site's δ gets a narrower bound,
+    and the fit is repeated, up to three times. The one that misses least is kept. It warns if a
+    pair is still missed by more than chance explains.
+
     Parameters
     ----------
     nu : float, optional
@@ -80,9 +99,10 @@ def skew_t(
     Dataset
         Ω as ``correlation`` along ``given`` and the sites; δ as ``skewness``, and ``nu``, each with
         a sandwich standard error such as ``nu_se``; ``loglik``, summed over the number of
-        ``pairs``; ``clic``; the margins; ``status`` and ``site_status``. An estimate on its bound,
-        which is ±0.995 for δ, has no standard error. Nor has any, if most sites have under 200
-        values, since it would be far too small.
+        ``pairs``; ``clic``; the margins; ``status`` and ``site_status``. ``missed_correlation`` is
+        each site's greatest miss of a pair's rank correlation, or 0 if chance explains them all. An
+        estimate on its bound, which is at most ±0.995 for δ, has no standard error. Nor has any, if
+        most sites have under 200 values, since it would be far too small.
 
     Examples
     --------
@@ -117,6 +137,7 @@ class SkewT(Model):
             ),
             **likelihood_fields("pairwise log-likelihood of the copula"),
             "pairs": Field("number of pairs of sites in the likelihood"),
+            MISSED: Field("greatest miss of a rank correlation, beyond chance", 1),
         }
 
     def fit(self, observed: Observations) -> dict[str, Any]:
@@ -130,28 +151,71 @@ class SkewT(Model):
         np.fill_diagonal(alike, 1)
         chosen = _choose_pairs(alike)
         likelihood = Pairwise(uniform, chosen, self.nu)
-        best = likelihood.maximise(*_starts(alike, chosen))
+        candidates = self._ever_less_skewed(observed, alike, likelihood)
+        best, estimates, modelled, misses = min(candidates, key=attrgetter("misfit"))
         errors, clic = likelihood.uncertainty(best, observed)
         if np.median(present.sum(axis=0)) < _FEWEST_FOR_ERRORS:
             errors[:] = np.nan
+        by_chance = reach_of_chance(
+            lambda record: Misses.of(record, modelled).standard_errors.max(),
+            uniform,
+            partial(self.draw, observed, estimates),
+        )
+        return {
+            **estimates,
+            "skewness_se": errors[:sites] * (1 - estimates["skewness"] ** 2),
+            "nu_se": errors[sites] * min(estimates["nu"], _INFINITE_NU),
+            "loglik": best.value,
+            "clic": clic,
+            "pairs": chosen.shape[1],
+            MISSED: np.max(misses.size * (misses.standard_errors > by_chance), axis=1),
+        }
 
+    def _ever_less_skewed(
+        self, observed: Observations, alike: Array, likelihood: Pairwise
+    ) -> Iterator["_Candidate"]:
+        """Yield the maximum, and then those within narrower bounds, while it misses some pairs."""
+        best = likelihood.maximise(*_starts(alike, likelihood.pairs))
+        for halvings in range(_MOST_HALVINGS + 1):
+            yield (candidate := self._with_all_pairs(observed, alike, best))
+            halved = candidate.too_skewed()
+            if not halved.size or halvings == _MOST_HALVINGS:
+                return
+            likelihood.bounds[:, halved] = np.outer([-0.5, 0.5], np.abs(best.point[halved]))
+            try:
+                best = likelihood.maximise(best.point)
+            except NoFitError:
+                return
+
+    def _with_all_pairs(self, observed: Observations, alike: Array, best: Maximum) -> "_Candidate":
+        """Give every pair its correlation, at the δ's and ν of a maximum."""
+        sites = len(alike)
         pairs = all_pairs(sites)
         start = np.r_[best.point[: sites + 1], np.arctanh(alike[*pairs])]
-        psi = np.tanh(Pairwise(uniform, pairs, self.nu).maximise_pairs(start))
+        psi = np.tanh(Pairwise(observed.standard, pairs, self.nu).maximise_pairs(start))
         delta = np.tanh(best.point[:sites])
         spread = np.sqrt(1 - delta**2)
         remaining = nearest_correlation(symmetric_matrix(psi, 1)) * np.outer(spread, spread)
         nu = self.nu or np.exp(best.point[sites])
-        return {
+        estimates: dict[str, Any] = {
             "correlation": np.outer(delta, delta) + remaining,
             "skewness": delta,
-            "skewness_se": errors[:sites] * spread**2,
             "nu": nu if nu < _INFINITE_NU else np.inf,
-            "nu_se": errors[sites] * nu,
-            "loglik": best.value,
-            "clic": clic,
-            "pairs": chosen.shape[1],
         }
+        modelled = np.corrcoef(self.draw(observed, estimates, _DRAWS, np.random.default_rng(0)).T)
+        return _Candidate(best, estimates, modelled, Misses.of(observed.standard, modelled))
+
+    def doubt(self, estimates: Columns) -> str | None:
+        """Warn if the fit misses a pair."""
+        missed = estimates[MISSED]
+        if missed.max() > _MOST_MISSED:
+            return (
+                f"The fit misses the rank correlation of some pairs by up to {missed.max():.2f}, "
+                f"so its events join {np.sum(missed > _MOST_MISSED)} sites otherwise than the "
+                "record does. missed_correlation says which. Drop them, fit a smaller region, or "
+                "choose years that all the sites have."
+            )
+        return None
 
     def draw(
         self, observed: Observations, estimates: Columns, count: int, rng: np.random.Generator
@@ -164,6 +228,27 @@ class SkewT(Model):
         skew_normal += np.outer(delta, np.abs(rng.standard_normal(count)))
         skewed = skew_normal / np.sqrt(rng.chisquare(nu, count) / nu)
         return SkewMargins(np.arctanh(delta), nu).below(skewed).T
+
+
+class _Candidate(NamedTuple):
+    """A whole set of estimates, with the rank correlations that they give and how those miss."""
+
+    best: Maximum
+    estimates: dict[str, Any]
+    modelled: Array
+    misses: Misses
+
+    @property
+    def misfit(self) -> float:
+        """The sum of the squared misses, in standard errors."""
+        return np.sum(self.misses.standard_errors**2)
+
+    def too_skewed(self) -> Array:
+        """Return the more skewed site of each pair that is missed."""
+        missed = (self.misses.size > _MOST_MISSED) & (self.misses.standard_errors > _MOST_ERRORS)
+        skewness = np.abs(self.estimates["skewness"])
+        to_blame = skewness[:, None] >= np.maximum(skewness, _HARMLESS_SKEWNESS)
+        return np.flatnonzero(np.any(missed & to_blame, axis=1))
 
 
 def _starts(correlation: Array, pairs: Array) -> list[Array]:
