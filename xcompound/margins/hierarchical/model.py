@@ -44,7 +44,8 @@ class MapDoubts:
                 "Such a place is fitted alone, with that value, which its neighbours do not share. "
                 "If it is an error or a mark of missing data, such as 999.9, mask it with .where()."
             )
-        if (too_rare := fit.lengthened[list(event)].any(axis=0)).any():
+        too_rare = np.asarray(fit.lengthened[list(event)].any(axis=0))
+        if too_rare.any():
             self.of_event(
                 "The event is rarer under the shared fit than a value in the record is likely to "
                 f"be, {_at(too_rare, name)}. There its return period is set to the longest that is "
