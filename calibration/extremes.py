@@ -160,7 +160,7 @@ def _widespread_covered(events: xr.DataArray, truth: float, case: str, **questio
     return coverage(_WIDESPREAD_INTERVAL, lower, upper, truth, case=case)
 
 
-@study(climates("autocorrelated"), rows=[_WIDESPREAD_INTERVAL], repeats=220)
+@study(climates("autocorrelated"), rows=[_WIDESPREAD_INTERVAL], repeats=280)
 @quietly
 def widespread_interval(
     climate: Climate, rng: np.random.Generator, repeats: int
