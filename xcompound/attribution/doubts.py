@@ -68,9 +68,10 @@ def doubts_of(result: xr.Dataset) -> list[str]:
         doubts.insert(0, rejection_doubt(p_values, tested_subjects(result), places))
     years = int(result["sample_size"].max())
     periods = estimate(result["return_period"]).transpose(OF, CLIMATE, ...)
-    dims = OF, *periods.dims[2:]
-    xi, values = (result[name].transpose(*dims).values for name in ("xi", "value"))
-    doubts.append(ruled_out_doubt(periods.values, xi, values))
+    if "xi" in result:  # which an older stored result lacks
+        dims = OF, *periods.dims[2:]
+        xi, values = (result[name].transpose(*dims).values for name in ("xi", "value"))
+        doubts.append(ruled_out_doubt(periods.values, xi, values))
     if any(has_far_periods(np.ravel(period), years, places) for period in periods.values[:, 0]):
         doubts.append(period_doubt(years))
     return [doubt.split(". ")[0].rstrip(".") + "." for doubt in doubts if doubt]
