@@ -122,3 +122,11 @@ def test_an_index_that_is_often_at_its_limit_warns_when_computed(measure):
     with pytest.warns(XCompoundWarning, match=r"limit of \+3 .* limit=") as caught:
         lazy.compute()
     assert len(caught) == 1
+
+
+def test_years_without_a_pair_do_not_change_the_test():
+    series = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(2, 150)))
+    first, second = (xr.DataArray(values, {"year": np.arange(1871, 2021)}) for values in series)
+    recent = {"year": slice(1991, None)}
+    expected = correlation(first.sel(recent), second.sel(recent))
+    xr.testing.assert_allclose(correlation(first, second.where(second.year > 1990)), expected)

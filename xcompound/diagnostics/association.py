@@ -49,7 +49,8 @@ def correlation(
 
     An index with a window remembers its past, so its n steps are worth fewer independent ones.
     The test counts n / (1 + 2 Σ ρ₁(k) ρ₂(k)) of them, at most n, with the two autocorrelations
-    summed up to a fifth of the record (Bartlett 1935; Pyper and Peterman 1998).
+    summed up to a fifth of the span that both series cover (Bartlett 1935; Pyper and Peterman
+    1998).
 
     Parameters
     ----------
@@ -224,7 +225,8 @@ class _Lagged:
             x, y = x[:length] + missing, y[:length] + missing
             out[-1, place, cell] = size = np.count_nonzero(missing == 0)
             if size >= FEWEST_VALUES and all(np.nanmin(z) < np.nanmax(z) for z in (x, y)):
-                out[:-1, place, cell] = self.measure(x, y)
+                first, last = np.flatnonzero(missing == 0)[[0, -1]]
+                out[:-1, place, cell] = self.measure(x[first : last + 1], y[first : last + 1])
         return dict(zip(self.fields(0), out, strict=True))
 
 
