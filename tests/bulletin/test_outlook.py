@@ -90,3 +90,10 @@ def test_the_outlook_of_something_else_is_refused(index, ahead, tmp_path):
     for message, other in others.items():
         with pytest.raises(ValueError, match=message):
             page_of(index, tmp_path, outlook=other)
+
+
+def test_the_summary_names_a_period_without_any_skill(index, ahead, tmp_path):
+    has_skill = xr.zeros_like(ahead[0], bool).drop_attrs()
+    has_skill[0, 0, 0] = True
+    page = page_of(index, tmp_path, outlook=ahead.assign_coords(has_skill=has_skill.variable))
+    assert "For August 2020, the outlook is not clearly better than climatology." in page

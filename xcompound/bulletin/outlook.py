@@ -147,6 +147,7 @@ def outlook_of(
     summary = (
         f"The share of the whole {what} that is expected to be rated {rating} is {figures}."
         + _without_outlook(dict(zip(periods, unknown[:, -1], strict=True)), what)
+        + _without_skill(fields, periods)
     )
     source = origin(ahead)
     return Outlook(
@@ -205,6 +206,18 @@ def _without_outlook(unknown: dict[str, float], what: str) -> str:
         parts = [f"{share} of the {what} in {period}" for period, share in shares.items()]
         extent = sentences.joined(parts)
     return f" There is no outlook for {extent}, so more may be affected."
+
+
+def _without_skill(fields: xr.DataArray, periods: list[str]) -> str:
+    """Name the periods in which no place has shown skill, if it was tested."""
+    if HAS_SKILL not in fields.coords:
+        return ""
+    has_skill = fields[HAS_SKILL].broadcast_like(fields).any(fields.dims[1:]).values
+    lacking = [period for period, skilful in zip(periods, has_skill, strict=True) if not skilful]
+    reference = gains.NAMES[gains.REFERENCES[fields.attrs["outlook"]]]
+    if not lacking:
+        return ""
+    return f" For {sentences.joined(lacking)}, the outlook is not clearly better than {reference}."
 
 
 def _method(ahead: xr.DataArray) -> str:
