@@ -37,7 +37,8 @@ class _Line(NamedTuple):
     @classmethod
     def of_call(cls) -> "_Line":
         """Return the line that called xcompound, itself or through the likes of `ds.pipe`."""
-        stack = [*traceback.walk_stack(sys._getframe())]
+        # With this frame among them, all would be held until the garbage collector ran.
+        stack = [*traceback.walk_stack(sys._getframe(1))]
         packages = [frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in stack]
         files = [frame.f_code.co_filename for frame, _ in stack]
         place = max(place for place, file in enumerate(files) if file.startswith(_PACKAGE))
