@@ -93,7 +93,7 @@ def test_too_few_events_give_nan(table, rows):
     [
         (lambda t: correlation(t.deficit[1:], t.peak[:-1]), "same rows"),
         (lambda t: correlation(t.start, t.peak), "'start'"),
-        (lambda t: correlation(t.deficit, t.peak.to_xarray()), "DataArray"),
+        (lambda t: correlation(t.deficit, t.peak.to_xarray()), "rows are years"),
         (lambda t: correlation(*[t.set_index("start").peak] * 2), "to_xarray"),
         (lambda t: goodness_of_fit(t), "'start', 'end', 'truncated'"),
         (lambda t: goodness_of_fit(t[["peak"]]), "two or more"),

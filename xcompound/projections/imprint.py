@@ -125,9 +125,8 @@ def downscale(
             f"observed must be a Dataset, not a {type(observed).__name__}. Use .to_dataset()."
         )
     check_within("baseline", years, observed, "the observations")
-    return over_runs(
-        partial(_downscale, select_years(observed, *years), variables, mapping, years), model
-    )
+    of_run = partial(_downscale, select_years(observed, *years), variables, mapping, years)
+    return over_runs(lambda run, _: of_run(run), model)
 
 
 def _downscale(

@@ -238,7 +238,7 @@ def _shares_of_gaps(known: Array, filled: Array) -> Array:
     """Return the share of values that were filled in or too few to use, by (cell, year)."""
     is_known = ~np.isnan(known)
     is_filled = ~np.isnan(filled)
-    has_none = ~is_known.any(axis=2).any(axis=1, keepdims=True)
+    has_none = ~np.any(is_known, axis=(1, 2))[:, None]
     in_season = is_known.any(axis=(0, 1))
     return np.where(has_none, 0, 1 - (is_known & is_filled)[..., in_season].mean(axis=2))
 
