@@ -8,6 +8,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, overload
 import xarray as xr
 
 from xcompound.errors import InputError
+from xcompound.progress import shows_progress
 from xcompound.signatures import name_types
 from xcompound.trees import map_leaves
 
@@ -63,6 +64,7 @@ class TreeMethod(Generic[_Arguments]):
     def __get__(self, accessor: Any, owner: type) -> Callable[_Arguments, xr.DataTree]:
         function = name_types(self._find())
 
+        @shows_progress
         @wraps(function)
         def on_leaves(tree: xr.DataTree, *args: Any, **kwargs: Any) -> xr.DataTree:
             return map_leaves(function, tree, *args, **kwargs)

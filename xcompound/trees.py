@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xcompound.errors import InputError, XCompoundError, listing
+from xcompound.progress import Tracked
 
 
 def leaves_of(tree: xr.DataTree) -> dict[str, xr.Dataset]:
@@ -44,7 +45,7 @@ def map_leaves(
     if not (leaves := leaves_of(tree)):
         raise InputError("The tree holds no data. Open the runs with xcompound.open_ensemble().")
     results = {}
-    for path, data in leaves.items():
+    for path, data in Tracked(leaves.items()):
         try:
             own = {name: argument_for(path, name, value) for name, value in kwargs.items()}
             result = function(data, *args, **own)

@@ -53,6 +53,7 @@ from xcompound.methods import check_kind
 from xcompound.probability.bootstrap import INTERVAL, Bootstrap
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.extremes_check import ExtremesCheck
+from xcompound.progress import shows_progress
 from xcompound.slots.apply import shared_coords
 from xcompound.slots.limit import Limit
 from xcompound.warning import warn
@@ -60,6 +61,7 @@ from xcompound.warning import warn
 Dist: TypeAlias = Literal["normal", "gamma", "log-normal", "gev"]
 
 
+@shows_progress
 @with_keywords
 def rarity(
     data: xr.Dataset,

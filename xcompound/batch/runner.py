@@ -31,11 +31,13 @@ from xcompound.grid.polygons import Region
 from xcompound.grid.regions import parse_region
 from xcompound.inputs.archives.sources import Paths, StorageOptions
 from xcompound.inputs.supplied import Latitude, Units
+from xcompound.progress import unwatched
 from xcompound.storage import places, urls
 from xcompound.storage.places import Place, Remote
 from xcompound.warning import collecting, warn
 
 
+@unwatched()
 def run(
     indices: str | Sequence[str] | Mapping[str, Mapping[str, Any]] | None,
     inputs: Paths | pd.DataFrame | xr.Dataset | xr.DataTree,

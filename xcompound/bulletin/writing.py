@@ -23,10 +23,12 @@ from xcompound.grid.polygons import Region
 from xcompound.indices.scales import ScaleChoice
 from xcompound.inputs.counts import CountMap
 from xcompound.methods import check_kind
+from xcompound.progress import shows_progress
 from xcompound.version import __version__
 from xcompound.warning import warn
 
 
+@shows_progress
 def write_bulletin(
     indices: xr.Dataset | xr.DataArray,
     path: str | PathLike[str],

@@ -27,6 +27,7 @@ from xcompound.events import impacts
 from xcompound.fits.status import SAMPLE_SIZE
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
 from xcompound.warning import WarnOnce
@@ -34,6 +35,7 @@ from xcompound.warning import WarnOnce
 _Measure = Callable[[Array, Array], Sequence[float]]
 
 
+@shows_progress
 @keeps_crs
 def correlation(
     first: xr.DataArray | pd.Series,
@@ -119,6 +121,7 @@ def correlation(
     return found.assign_attrs(method=method, autocorrelated=str(adjust).lower())
 
 
+@shows_progress
 @keeps_crs
 def tail_dependence(
     first: xr.DataArray | pd.Series,

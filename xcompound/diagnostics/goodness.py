@@ -33,6 +33,7 @@ from xcompound.indices.copula_step import copula_model
 from xcompound.indices.evaluate import Data, prepare
 from xcompound.indices.settings import resolve
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 from xcompound.slots.apply import SLOT, fit_slots
 from xcompound.slots.dates import Slot, slot_label
 from xcompound.slots.layout import FEWEST_VALUES, Layout
@@ -43,6 +44,7 @@ _PAIR_SETTINGS = ("families", "rotations", "criterion", "copula_estimator", "ind
 _TABLE_SETTINGS = (*_PAIR_SETTINGS, "vine", "order", "engine")
 
 
+@shows_progress
 @also_takes(replicates="simulations")
 @keeps_crs
 def goodness_of_fit(

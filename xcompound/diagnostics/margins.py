@@ -18,6 +18,7 @@ from xcompound.indices.evaluate import prepare
 from xcompound.kernels import Array
 from xcompound.margins import criteria
 from xcompound.margins.model import MarginModel, check_candidates
+from xcompound.progress import shows_progress
 from xcompound.slots.apply import fit_slots
 from xcompound.slots.models import Parameters
 
@@ -32,6 +33,7 @@ _MEASURES = {
 }
 
 
+@shows_progress
 @keeps_crs
 def compare_margins(
     data: xr.Dataset | xr.DataArray,

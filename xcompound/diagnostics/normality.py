@@ -19,6 +19,7 @@ from xcompound.indices.catalogue import RECORDS
 from xcompound.indices.erhardt_czado.residuals import checked_weights
 from xcompound.indices.evaluate import Data, compute_index, prepare, to_dataset
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.limit import Limit
 from xcompound.slots.models import Parameters
@@ -34,6 +35,7 @@ _MEANINGS = {
 }
 
 
+@shows_progress
 @keeps_crs
 def multivariate_normality(indices: Data) -> xr.Dataset:
     """Test in each cell whether indices are jointly normal, as method N takes them to be.
@@ -160,6 +162,7 @@ def _autocorrelations(white: Array, present: Array) -> tuple[Array, Array, Array
     return white @ turn, lagged_products(unbroken @ turn) / pairs[:, None], 2 * pairs / size
 
 
+@shows_progress
 @keeps_crs
 def order_sensitivity(
     data: xr.Dataset, inputs: Sequence[str] | None = None, **settings: Any

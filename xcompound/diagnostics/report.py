@@ -9,6 +9,7 @@ from dask.base import compute
 
 from xcompound.fits.format import read_settings
 from xcompound.fits.status import Status
+from xcompound.progress import shows_progress
 from xcompound.slots.apply import SLOT
 from xcompound.slots.layout import FEWEST_VALUES
 
@@ -52,6 +53,7 @@ class Summary:
         return "\n\n".join([self.heading, *tables])
 
 
+@shows_progress
 def summary(fit: xr.Dataset) -> Summary:
     """Summarise a fit: its settings, its families, and how many cells and slots failed and why.
 

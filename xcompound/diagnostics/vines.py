@@ -19,11 +19,13 @@ from xcompound.fits.format import read_settings
 from xcompound.fits.status import Status, flags
 from xcompound.grid.crs import keeps_crs
 from xcompound.grid.matching import check_same_cells
+from xcompound.progress import shows_progress
 from xcompound.slots.apply import SLOT
 from xcompound.slots.dates import Slot, slot_label
 from xcompound.slots.models import Parameters
 
 
+@shows_progress
 def vinecop(fit: xr.Dataset, *, slot: Slot | None = None, **cell: Any) -> Any:
     """Return the copula of one cell and slot as a ``pyvinecopulib.Vinecop``.
 
@@ -73,6 +75,7 @@ def vinecop(fit: xr.Dataset, *, slot: Slot | None = None, **cell: Any) -> Any:
     return as_vinecop(structure_of(part), pair_copulas(part))
 
 
+@shows_progress
 @keeps_crs
 def vine_roots(fit: xr.Dataset) -> xr.Dataset:
     """Map the root of the selected vines, as in Fig. S2 of Bennet et al. (2025).
@@ -114,6 +117,7 @@ def vine_roots(fit: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({"root": most, "share": share})
 
 
+@shows_progress
 @also_takes(over="dim")
 @keeps_crs
 def common_families(fit: xr.Dataset, *, dim: str | Sequence[str] | None = None) -> xr.Dataset:
@@ -158,6 +162,7 @@ def common_families(fit: xr.Dataset, *, dim: str | Sequence[str] | None = None) 
     return xr.Dataset({"most_common": most, "share": share}, {"season": np.array(SEASONS, object)})
 
 
+@shows_progress
 @keeps_crs
 def compare_copulas(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """Find the share of cells in which each of several fits has the greatest log-likelihood.

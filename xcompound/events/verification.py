@@ -24,10 +24,12 @@ from xcompound.grid.matching import check_same_cells
 from xcompound.indices.keywords import Baseline
 from xcompound.indices.record import role_attrs
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 _FEWEST_YEARS = 3
 
 
+@shows_progress
 @keeps_crs
 def verify(
     detected: xr.DataArray,
@@ -162,6 +164,7 @@ def _in_order(marks: Any, name: str) -> xr.DataArray:
     return marks if marks.indexes[dim].is_monotonic_increasing else marks.sortby(dim)
 
 
+@shows_progress
 @keeps_crs
 def standardized_anomalies(data: xr.DataArray, *, baseline: Baseline | None = None) -> xr.DataArray:
     """Return z-scores against the same time of year, lazily, as Li et al. (2021) do for leaf area.

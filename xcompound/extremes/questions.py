@@ -17,6 +17,7 @@ from xcompound.grid.polygons import Region
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.probability.bootstrap import Bootstrap
+from xcompound.progress import shows_progress
 from xcompound.warning import WarnOnce, collecting
 
 _LONGEST_RUN = 1.5  # steps for which a site's extremes may last on average, without a warning
@@ -50,6 +51,7 @@ area : DataArray, optional
 """)
 
 
+@shows_progress
 @_with_keywords
 def widespread_probability(
     events: xr.DataArray,
@@ -98,6 +100,7 @@ def widespread_probability(
     )
 
 
+@shows_progress
 @_with_keywords
 def widespread_return_period(
     events: xr.DataArray,

@@ -35,7 +35,7 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import Places
 from xcompound.inputs.floor import floor_of, is_water
 from xcompound.kernels import Array
-from xcompound.progress import Tracked
+from xcompound.progress import Tracked, shows_progress
 from xcompound.warning import WarnOnce, collecting
 
 # Attributes of an event set: the dimensions of its sites, the fitted record's length, and how it
@@ -45,6 +45,7 @@ FITTED_STEPS = "fitted_steps"
 SETTINGS = "fit_settings"
 
 
+@shows_progress
 @keeps_crs
 def simulate(fit: xr.Dataset, simulations: int, *, seed: int = 0) -> xr.DataArray:
     """Draw a set of independent events, in the units of the fitted data.

@@ -15,12 +15,14 @@ from xcompound.indices.scales import Scale, ScaleChoice
 from xcompound.indices.tails import Tail, is_of_temperature, severe_tail, side_of
 from xcompound.kernels import Array
 from xcompound.methods import check_kind
+from xcompound.progress import shows_progress
 from xcompound.warning import warn
 
 _MISSING = -128
 _KEPT = ("frequency", "freq", "window", "heat_window", "baseline")
 
 
+@shows_progress
 @keeps_crs
 def categories(
     index: xr.DataArray, scale: ScaleChoice = None, *, tail: Tail | None = None

@@ -16,7 +16,7 @@ from xcompound.errors import one_of
 from xcompound.indices.evaluate import compute_index
 from xcompound.indices.keywords import with_keywords
 from xcompound.indices.record import Index
-from xcompound.progress import calling
+from xcompound.progress import shows_progress
 
 _Arguments = ParamSpec("_Arguments")
 _Function: TypeAlias = Callable[_Arguments, xr.DataArray]
@@ -37,12 +37,12 @@ def declares(
         signature = inspect.signature(declaration)
         index = _with_signature(record, declaration.__name__, signature)
 
+        @shows_progress
         @wraps(with_keywords(declaration))
         def compute(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> xr.DataArray:
             index.check_takes(kwargs)
             declaration(*args, **kwargs)  # raises Python's own TypeError for a wrong argument
-            with calling(index.name):
-                return compute_index(index, **adapt(signature.bind(*args, **kwargs).arguments))
+            return compute_index(index, **adapt(signature.bind(*args, **kwargs).arguments))
 
         vars(compute)["record"] = index
         return compute

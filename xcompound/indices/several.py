@@ -15,12 +15,13 @@ from xcompound.indices.record import Index
 from xcompound.indices.steps import LIMIT, REACH, Warnings
 from xcompound.indices.tiling.calls import call_by_tile
 from xcompound.indices.tiling.reductions import Reductions
-from xcompound.progress import calling
+from xcompound.progress import shows_progress
 from xcompound.slots.models import Fitted
 
 _Result = TypeVar("_Result")
 
 
+@shows_progress
 def indices(
     dataset: xr.Dataset, /, names: Sequence[str] | Mapping[str, Mapping[str, Any]], **settings: Any
 ) -> xr.Dataset:
@@ -46,8 +47,7 @@ def indices(
     >>> list(ds.compound.indices(wanted, baseline=("1991", "2010")))
     ['spi', 'sapei_6']
     """
-    with calling("the indices"):
-        return call_by_tile(_indices, dataset, {"names": names, **settings})
+    return call_by_tile(_indices, dataset, {"names": names, **settings})
 
 
 def _indices(
@@ -56,6 +56,7 @@ def _indices(
     return as_dataset(_each(index_values, dataset, parse_request(names, settings), reductions))
 
 
+@shows_progress
 def fit(data: Data, index: str | None = None, **settings: Any) -> xr.Dataset:
     """Fit an index's margins and copula, to store them or to apply them to other data.
 
@@ -86,8 +87,7 @@ def fit(data: Data, index: str | None = None, **settings: Any) -> xr.Dataset:
         index = "standardize" if isinstance(data, xr.DataArray) else "combine"
     if index is None or "fit" in settings:
         raise SettingError("fit takes the name of an index and its settings, as in fit('smi').")
-    with calling(f"the fit of {index}"):
-        return call_by_tile(partial(_fit, record_named(index)), data, settings)
+    return call_by_tile(partial(_fit, record_named(index)), data, settings)
 
 
 def _fit(index: Index, data: Data, /, **settings: Any) -> xr.Dataset:

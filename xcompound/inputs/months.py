@@ -35,6 +35,7 @@ from xcompound.inputs.units import (
 )
 from xcompound.inputs.vocabulary import CHOSEN, EXTREMES, FLOWS, ROLES, quantity_of
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
@@ -44,6 +45,7 @@ _AMOUNTS = {
 }
 
 
+@shows_progress
 @keeps_crs
 def aggregate(data: Data, step: StepName, *, how: Literal["sum", "mean"] | None = None) -> Data:
     """Turn daily data into complete pentads, weeks, dekads or months.
@@ -100,6 +102,7 @@ def aggregate(data: Data, step: StepName, *, how: Literal["sum", "mean"] | None 
     return result
 
 
+@shows_progress
 def monthly(data: Data, *, how: Literal["sum", "mean"] | None = None) -> Data:
     """Turn daily data into complete months; a month that lacks a day is missing.
 

@@ -12,6 +12,7 @@ from xcompound.calendars.years import parse_years
 from xcompound.errors import SettingError, check_count
 from xcompound.grid import cf
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 _UNITS = {
     "pr": ("mm d-1", "precipitation"),
@@ -26,6 +27,7 @@ _UNITS = {
 }
 
 
+@shows_progress
 def synthetic_weather(
     years: tuple[Any, Any] = (1991, 2020),
     shape: tuple[int, int] = (4, 5),

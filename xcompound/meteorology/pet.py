@@ -25,6 +25,7 @@ from xcompound.meteorology.pet_inputs import (
     settle_wind_height,
 )
 from xcompound.methods import check_kind
+from xcompound.progress import shows_progress
 from xcompound.slots.layout import Layout, Sampling
 from xcompound.warning import warn
 
@@ -45,6 +46,7 @@ _REFERENCES = {
 }
 
 
+@shows_progress
 @keeps_crs
 def pet(
     data: xr.Dataset,

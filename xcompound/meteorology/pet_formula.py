@@ -10,6 +10,7 @@ import xarray as xr
 from xcompound.calendars.timeline import Timeline, days_in_month
 from xcompound.errors import InputError
 from xcompound.kernels import Array, evapotranspiration
+from xcompound.progress import counting
 from xcompound.slots.apply import shared_coords
 
 _Formula = Callable[[dict[str, Array]], Array]
@@ -74,9 +75,10 @@ def _evaluate(*arrays: Array, formula: _Formula, names: tuple[str, ...]) -> Arra
         casting="same_kind",
         buffersize=_BUFFER,
     )
-    with pieces, np.errstate(invalid="ignore", over="ignore"):
+    with pieces, np.errstate(invalid="ignore", over="ignore"), counting(pieces.itersize) as bar:
         for *values, out in pieces:
             _over_land(formula, dict(zip(weather, values, strict=True)), out)
+            bar.count += out.size
         return pieces.operands[-1]
 
 

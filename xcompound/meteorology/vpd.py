@@ -11,9 +11,11 @@ from xcompound.errors import InputError, listing
 from xcompound.grid.crs import keeps_crs
 from xcompound.inputs.weather import Weather
 from xcompound.methods import check_kind
+from xcompound.progress import shows_progress
 from xcompound.slots.apply import shared_coords
 
 
+@shows_progress
 @keeps_crs
 @takes_one_map
 def vpd(data: xr.Dataset, *, variables: Mapping[str, Any] | None = None) -> xr.DataArray:

@@ -32,13 +32,14 @@ from xcompound.outlooks.replay import (
     stacked,
     truth,
 )
-from xcompound.progress import Tracked
+from xcompound.progress import Tracked, shows_progress
 
 _CANDIDATES = np.arange(1, 101) / 100
 _ROUNDING = 1e-6
 _SERIES = ("probability", "balanced", "outcome")
 
 
+@shows_progress
 @with_keywords
 def triggers(
     data: xr.Dataset | xr.DataArray,

@@ -17,9 +17,11 @@ from xcompound.outlooks.keywords import with_keywords
 from xcompound.outlooks.observations import Observations
 from xcompound.outlooks.planning import Plan, plan_outlook
 from xcompound.outlooks.resampling import SOIL
+from xcompound.progress import shows_progress
 from xcompound.warning import WarnOnce
 
 
+@shows_progress
 @with_keywords
 def outlook(
     data: xr.Dataset | xr.DataArray,

@@ -15,12 +15,14 @@ from xcompound.indices.tails import Tail, tail_of_events
 from xcompound.inputs.forecasts import PRESENT
 from xcompound.inputs.thresholds import in_units_of
 from xcompound.methods import check_kind
+from xcompound.progress import shows_progress
 from xcompound.slots.limit import Limit
 from xcompound.warning import warn
 
 _KEPT = ("frequency", "outlook", "correction", "window", "baseline")
 
 
+@shows_progress
 @keeps_crs
 def chances(
     ahead: xr.DataArray,

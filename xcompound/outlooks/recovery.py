@@ -17,12 +17,14 @@ from xcompound.outlooks.keywords import with_keywords
 from xcompound.outlooks.observations import Observations
 from xcompound.outlooks.planning import plan_outlook
 from xcompound.outlooks.resampling import mean_of
+from xcompound.progress import shows_progress
 
 _ASSUMED = {"spi": "", "spei": "PET", "sapei": "PET", "scdhi": "PET and maximum temperature"}
 _RANGE = (1e-6, 1e6)  # of the amounts that are searched, as multiples of the members' mean, plus 1
 _HALVINGS = 30
 
 
+@shows_progress
 @with_keywords
 def rain_needed(
     data: xr.Dataset | xr.DataArray,

@@ -27,11 +27,13 @@ from xcompound.outlooks.replay import (
     stacked,
     truth,
 )
+from xcompound.progress import shows_progress
 
 _REFERENCE = METHODS.index("resampled")
 _BINS = 5
 
 
+@shows_progress
 @with_keywords
 def skill(
     data: xr.Dataset | xr.DataArray,

@@ -28,12 +28,14 @@ from xcompound.plot.drawing.canvas import (
 )
 from xcompound.plot.drawing.colours import INK, Palette, Shading
 from xcompound.plot.series import shade
+from xcompound.progress import shows_progress
 
 _BANDS = {(0.1, 0.9): "#c7e6e0", (0.25, 0.75): "#80c4b9"}
 _MEDIAN = "#01665e"
 _CHANCES = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9, 1])
 
 
+@shows_progress
 def fan(
     ahead: xr.DataArray,
     observed: xr.DataArray | None = None,
@@ -173,6 +175,7 @@ def _without_issue(data: xr.DataArray) -> xr.DataArray:
     return data.drop_vars("issued", errors="ignore")
 
 
+@shows_progress
 def chances(
     chance: xr.DataArray,
     *,

@@ -19,6 +19,7 @@ from xcompound.plot.drawing.canvas import (
 )
 from xcompound.plot.drawing.colours import INK, Palette
 from xcompound.probability.bootstrap import INTERVAL, estimate
+from xcompound.progress import shows_progress
 from xcompound.projections import ensemble_summary
 from xcompound.projections.levels import LEVEL
 
@@ -27,6 +28,7 @@ _RATIOS = ((1.02, 1.05, 1.1, 1.2, 1.5), (1.1, 1.25, 1.5, 2, 3), (1.2, 2, 3, 5, 1
 _SCENARIO_COLOURS = ("#1f6fb2", "#e69f00", "#a50f15", "#44aa99", "#332288", "#aa4499")
 
 
+@shows_progress
 def change(
     changes: xr.Dataset,
     variable: str = "frequency_ratio",
@@ -157,6 +159,7 @@ def _warming(level: xr.DataArray) -> str:
     return f"{level.item():g} K of warming"
 
 
+@shows_progress
 def change_distribution(
     changes: xr.Dataset,
     variable: str = "frequency_ratio",

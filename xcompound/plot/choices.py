@@ -10,9 +10,11 @@ from xcompound.errors import FitError, check_choice
 from xcompound.fits.format import read_settings
 from xcompound.plot import maps
 from xcompound.plot.drawing import labels, places
+from xcompound.progress import shows_progress
 from xcompound.slots.apply import SLOT
 
 
+@shows_progress
 def families(
     fit: xr.Dataset,
     part: str | None = None,
@@ -69,6 +71,7 @@ def families(
     return _map(fit, family, title, ax, legend)
 
 
+@shows_progress
 def roots(
     fit: xr.Dataset, *, season: Season | None = None, ax: Axes | None = None, legend: bool = True
 ) -> Axes:

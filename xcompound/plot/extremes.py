@@ -12,12 +12,14 @@ from xcompound.errors import InputError, listing
 from xcompound.plot.drawing import labels
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, selected
 from xcompound.plot.drawing.colours import DISTINCT, FAINT, INK
+from xcompound.progress import shows_progress
 
 _COLOURS = (DISTINCT[3], DISTINCT[1], DISTINCT[6], DISTINCT[4])
 _DASHES = ("-", "--", "-.", ":")
 _LEVELS = np.array([0.01, 0.1, 0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999, 0.9999])
 
 
+@shows_progress
 def chi(found: xr.Dataset, /, *, ax: Axes | None = None, legend: bool = True) -> Axes:
     """Draw χ and χ̄ against the level, with their 90% intervals.
 
@@ -59,6 +61,7 @@ def chi(found: xr.Dataset, /, *, ax: Axes | None = None, legend: bool = True) ->
     return ax
 
 
+@shows_progress
 def extremal_coefficient(
     found: xr.Dataset, /, *, ax: Axes | None = None, legend: bool = True
 ) -> Axes:
@@ -103,6 +106,7 @@ def extremal_coefficient(
     return ax
 
 
+@shows_progress
 def clic(found: xr.Dataset, /, *, ax: Axes | None = None) -> Axes:
     """Draw how far each model's information criterion lies above the best one's.
 

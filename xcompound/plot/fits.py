@@ -26,12 +26,14 @@ from xcompound.plot.drawing import colours, labels
 from xcompound.plot.drawing.canvas import new_axes
 from xcompound.plot.drawing.colours import INK
 from xcompound.plot.samples import CellFit
+from xcompound.progress import shows_progress
 from xcompound.slots.dates import Slot
 
 _SIZE = (4.8, 4.8)
 _DENSITIES = (0.01, 0.025, 0.05, 0.1, 0.15, 0.2)
 
 
+@shows_progress
 def qq(
     fit: xr.Dataset,
     data: Data,
@@ -103,6 +105,7 @@ def qq(
     return ax
 
 
+@shows_progress
 def copula(
     fit: xr.Dataset,
     data: Data,

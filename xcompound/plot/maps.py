@@ -24,11 +24,13 @@ from xcompound.plot.drawing.canvas import (
 )
 from xcompound.plot.drawing.colours import Palette, Shading
 from xcompound.plot.drawing.derived import relabelled
+from xcompound.progress import shows_progress
 
 SIZE = (6.4, 4.8)
 _MOST_PANELS = 36
 
 
+@shows_progress
 def map(
     data: xr.DataArray,
     *,

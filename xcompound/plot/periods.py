@@ -25,12 +25,14 @@ from xcompound.plot.drawing.canvas import colour_bar, new_axes, selected
 from xcompound.plot.drawing.colours import INK
 from xcompound.plot.drawing.points import name_points
 from xcompound.probability import return_period
+from xcompound.progress import shows_progress
 from xcompound.slots.dates import Slot, slot_label
 
 _THRESHOLDS = 41  # along each axis
 _NAMED_YEARS = 5
 
 
+@shows_progress
 @also_takes(levels="return_periods")
 def return_periods(
     indices: xr.Dataset,

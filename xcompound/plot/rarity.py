@@ -42,6 +42,7 @@ from xcompound.plot.drawing import colours, labels, notes, places
 from xcompound.plot.drawing.canvas import colour_bar, new_axes, selected
 from xcompound.plot.drawing.colours import INK
 from xcompound.probability.bootstrap import INTERVAL, estimate
+from xcompound.progress import shows_progress
 
 _SIZE = (7.6, 6.4)
 _NOW_STYLE = {"color": colours.DISTINCT[1], "linestyle": "-"}
@@ -53,6 +54,7 @@ _SIDE_LETTERS = 50  # that fit beside the axes
 _POINTS = 61  # along a curve, and each side of the contours
 
 
+@shows_progress
 def rarity(
     found: xr.Dataset, of: str = JOINT, *, ax: Axes | None = None, legend: bool = True
 ) -> Axes:

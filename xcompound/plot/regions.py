@@ -24,12 +24,14 @@ from xcompound.plot.drawing import dates, labels, places
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, new_panels, selected
 from xcompound.plot.drawing.colours import FAINT, Shading
 from xcompound.plot.drawing.derived import relabelled
+from xcompound.progress import shows_progress
 
 _SIZE = (10, 3.2)
 _MOST_IN_ONE_COLUMN = 8
 _MOST_DAILY, _MOST_MONTHLY = 36, 180  # months, beyond which single steps are too narrow to read
 
 
+@shows_progress
 def area(
     index: xr.DataArray,
     *,
@@ -180,6 +182,7 @@ def _means(shares: xr.DataArray, line: Timeline, freq: str) -> tuple[Array, Arra
     return dates.steps_between(ends, quotient(totals, counts).T[held])
 
 
+@shows_progress
 def severity_area(curves: xr.DataArray, *, ax: Axes | None = None, legend: bool = True) -> Axes:
     """Draw severity-area curves, one for each return period or duration (Brunner 2023).
 

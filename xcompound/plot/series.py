@@ -22,11 +22,13 @@ from xcompound.plot.drawing.canvas import colour_bar, legend_beside, new_axes, s
 from xcompound.plot.drawing.colours import INK, Shading
 from xcompound.plot.drawing.derived import relabelled
 from xcompound.plot.maps import coloured
+from xcompound.progress import shows_progress
 
 THRESHOLD = -0.8
 _MIN_DAYS = 15  # of an event that is marked
 
 
+@shows_progress
 def series(
     index: xr.DataArray,
     *,
@@ -134,6 +136,7 @@ def _mark_events(ax: Axes, index: xr.DataArray, line: Timeline, options: dict[st
         ax.broken_barh(spans, height, **style, label="event")
 
 
+@shows_progress
 def calendar(
     index: xr.DataArray,
     *,

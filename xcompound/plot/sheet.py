@@ -28,6 +28,7 @@ from xcompound.plot import maps, regions
 from xcompound.plot.drawing import colours, dates, labels, places
 from xcompound.plot.drawing.colours import INK, Shading
 from xcompound.plot.series import THRESHOLD, calendar, series
+from xcompound.progress import shows_progress
 
 _LEADING = [name for name, index in INDICES.items() if index.joins]
 _MOST_SERIES = 3
@@ -46,6 +47,7 @@ class _Spell(NamedTuple):
     year: int
 
 
+@shows_progress
 def overview(
     indices: xr.Dataset,
     path: str | PathLike[str] | None = None,

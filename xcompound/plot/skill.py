@@ -17,6 +17,7 @@ from xcompound.plot.ahead import event_of
 from xcompound.plot.drawing import labels
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, selected
 from xcompound.plot.drawing.colours import FAINT, INK
+from xcompound.progress import shows_progress
 
 _STYLES = {"resampled": ("#0072b2", "s"), "forecast": ("#d55e00", "o")}
 _MOST_MARKERS = 24
@@ -24,6 +25,7 @@ _OF_CELLS = (0.1, 0.5, 0.9)
 _CROWDED = (0.15, 0.08)  # in chance and in frequency, the room that a number of cases may take
 
 
+@shows_progress
 def skill(scores: xr.Dataset, *, ax: Axes | None = None, legend: bool = True) -> Axes:
     """Draw the skill in CRPS by lead: of a model, and of resampled years.
 
@@ -81,6 +83,7 @@ def skill(scores: xr.Dataset, *, ax: Axes | None = None, legend: bool = True) ->
     return ax
 
 
+@shows_progress
 def reliability(scores: xr.Dataset, *, ax: Axes | None = None, legend: bool = True) -> Axes:
     """Draw how often an event followed, against the chance that outlooks gave it.
 

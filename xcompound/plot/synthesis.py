@@ -23,6 +23,7 @@ from xcompound.plot.drawing import labels, notes
 from xcompound.plot.drawing.canvas import new_axes, selected
 from xcompound.plot.drawing.colours import FAINT, INK
 from xcompound.probability.bootstrap import INTERVAL
+from xcompound.progress import shows_progress
 from xcompound.projections.evidence.combination import (
     QUANTITIES,
     SOURCE,
@@ -58,6 +59,7 @@ class _Bar(NamedTuple):
     is_combined: bool
 
 
+@shows_progress
 def synthesis(
     result: xr.Dataset,
     of: str | None = None,

@@ -11,6 +11,7 @@ from xcompound.errors import SettingError
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.tails import Tail
 from xcompound.probability.bootstrap import Bootstrap
+from xcompound.progress import shows_progress
 from xcompound.projections.comparison import ComparisonSettings
 from xcompound.projections.dependence import DEPENDENCE
 from xcompound.projections.levels import Warming, WarmingLevels
@@ -21,6 +22,7 @@ from xcompound.projections.runs import over_runs
 Runs = TypeVar("Runs", xr.Dataset, xr.DataTree)
 
 
+@shows_progress
 def change(
     data: Runs,
     index: str = "scdhi",
@@ -152,6 +154,7 @@ def change(
     return over_runs(partial(changes_of_run, setup, None), data)
 
 
+@shows_progress
 def attribute(
     data: Runs,
     index: str = "scdhi",

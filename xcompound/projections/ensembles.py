@@ -14,6 +14,7 @@ from xcompound.grid.matching import check_same_cells
 from xcompound.inputs.ensemble import MEMBER, MEMBER_MARK
 from xcompound.kernels import Array
 from xcompound.kernels.quantiles import quantile_places
+from xcompound.progress import shows_progress
 from xcompound.projections.runs import runs_of
 from xcompound.warning import warn
 
@@ -31,6 +32,7 @@ def labelled(array: xr.DataArray, long_name: str, units: str) -> xr.DataArray:
     return result
 
 
+@shows_progress
 def ensemble_summary(
     changes: xr.Dataset | xr.DataTree,
     dim: str | Sequence[str] = "model",

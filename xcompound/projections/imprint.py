@@ -16,6 +16,7 @@ from xcompound.errors import InputError, SettingError, check_choice
 from xcompound.grid.crs import is_grid_mapping, with_crs
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 from xcompound.projections.changes import Runs
 from xcompound.projections.grids import Placement, place
 from xcompound.projections.mapping import METHODS, Kind, QuantileMapping, check_installed
@@ -26,6 +27,7 @@ _FEWEST_YEARS = 5
 _BATCH_VALUES = 2_000_000  # the mapping takes a batch in many small parts
 
 
+@shows_progress
 def downscale(
     model: Runs,
     observed: xr.Dataset,

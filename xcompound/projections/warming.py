@@ -16,6 +16,7 @@ from xcompound.grid.coordinates import find_positions
 from xcompound.grid.geometry import EARTH_RADIUS, grid_areas
 from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 from xcompound.projections.runs import over_runs
 
 PRE_INDUSTRIAL = (1850, 1900)
@@ -43,6 +44,7 @@ def global_warming(
 ) -> xr.DataTree: ...
 
 
+@shows_progress
 def global_warming(
     data: xr.Dataset | xr.DataArray | xr.DataTree,
     *,

@@ -15,6 +15,7 @@ from xcompound.calendars.timeline import slot_labels, step_with_slots
 from xcompound.calendars.years import Data
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 Slot: TypeAlias = int | str | date | np.datetime64 | cftime.datetime | xr.DataArray
 
@@ -29,6 +30,7 @@ _FORMS = (
 _FEBRUARY_END = 228
 
 
+@shows_progress
 def at_date(data: Data, date: Slot) -> Data:
     """Select one time of year of a fit, or of any other result along ``slot``.
 

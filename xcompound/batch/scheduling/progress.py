@@ -23,7 +23,8 @@ class ProgressPrinter:
     def track(self, results: Iterable[Any], name: str, done: int, total: int) -> Iterator[Any]:
         """Pass results through, with a bar on a screen, and a line each tenth in a log."""
         is_drawn = self.enabled and progress.is_drawn()
-        with progress.showing(progress.Bar(name, total, done)) as bar:
+        bar = progress.Bar(name, total, done)
+        try:
             if is_drawn:
                 bar.draw()
             for result in results:
@@ -34,3 +35,5 @@ class ProgressPrinter:
                 elif bar.count % math.ceil(total / 10) == 0 or bar.count == total:
                     self.say(f"{name}: {bar.count} of {total}")
                 yield result
+        finally:
+            progress.clear_line()

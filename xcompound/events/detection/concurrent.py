@@ -15,8 +15,10 @@ from xcompound.events.detection.runs import list_events, map_events, mark_events
 from xcompound.events.detection.search import Condition, Search
 from xcompound.events.detection.thresholds import Threshold
 from xcompound.grid.crs import keeps_crs
+from xcompound.progress import shows_progress
 
 
+@shows_progress
 def concurrent_events(
     indices: xr.Dataset,
     *,
@@ -55,6 +57,7 @@ def concurrent_events(
     return search.table(list_events)
 
 
+@shows_progress
 @keeps_crs
 @described
 def concurrent_stats(
@@ -90,6 +93,7 @@ def concurrent_stats(
     return map_events(Search.of(conditions, min_duration, merge_gap, season), freq)
 
 
+@shows_progress
 @keeps_crs
 @takes_one_map
 @described

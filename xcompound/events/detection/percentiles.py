@@ -17,11 +17,13 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.indices.keywords import Baseline
 from xcompound.kernels import Array
 from xcompound.kernels.quantiles import quantiles, sorted_quantiles
+from xcompound.progress import shows_progress
 from xcompound.slots.apply import fit_slots
 from xcompound.slots.layout import FEWEST_VALUES, Layout, Sampling, Window
 from xcompound.slots.models import Parameters
 
 
+@shows_progress
 @keeps_crs
 def percentile_threshold(
     data: xr.DataArray,

@@ -20,8 +20,10 @@ from xcompound.events.detection.thresholds import Threshold
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.tails import Tail, tail_of_events
 from xcompound.kernels.runs import CALM, mark_runs
+from xcompound.progress import shows_progress
 
 
+@shows_progress
 def events(
     data: xr.DataArray,
     *,
@@ -103,6 +105,7 @@ def list_events(rule: Rule, *series: Exceedance) -> Columns:
     return runs.extent() | measures | {"truncated": runs.truncated(rule.merge_gap)}
 
 
+@shows_progress
 @keeps_crs
 @described
 def event_stats(
@@ -176,6 +179,7 @@ def _stats(rule: Rule, *series: Exceedance, periods: StepGroups) -> Columns:
     return summarise(runs.state, periods, **columns)
 
 
+@shows_progress
 @keeps_crs
 @takes_one_map
 @described

@@ -19,12 +19,14 @@ from xcompound.events.detection.thresholds import Threshold
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.tails import recorded_tail, tails_of_seesaw
 from xcompound.kernels.runs import CALM, EXTREME, MISSING
+from xcompound.progress import shows_progress
 from xcompound.warning import warn
 
 _DIRECTIONS = ("dry-to-wet", "wet-to-dry")
 _RATES = [f"{phase}_{end}_rate" for phase in ("dry", "wet") for end in ("onset", "termination")]
 
 
+@shows_progress
 def seesaws(
     data: xr.DataArray,
     *,
@@ -79,6 +81,7 @@ def seesaws(
     return table.assign(direction=np.array(_DIRECTIONS)[table["direction"]])
 
 
+@shows_progress
 @keeps_crs
 @described
 def seesaw_stats(

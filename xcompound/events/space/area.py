@@ -27,8 +27,10 @@ from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail
 from xcompound.inputs.counts import CountMap
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 
+@shows_progress
 @keeps_crs
 @described
 def area_share(
@@ -91,6 +93,7 @@ def area_share(
     return _named(share, "area_share", "share of the area in an event", "1")
 
 
+@shows_progress
 @keeps_crs
 @described
 def spatial_extent(
@@ -123,6 +126,7 @@ def spatial_extent(
     return _named(extent, "spatial_extent", "area in an event", extent.attrs["units"])
 
 
+@shows_progress
 @keeps_crs
 @described
 def category_shares(
@@ -167,6 +171,7 @@ def category_shares(
     return _named(shares, "category_shares", "share of the area in each category", "1")
 
 
+@shows_progress
 @keeps_crs
 @described
 def regional_probability(

@@ -23,12 +23,14 @@ from xcompound.indices.tails import Tail
 from xcompound.inputs.counts import CountMap
 from xcompound.kernels import Array
 from xcompound.kernels.runs import CALM
+from xcompound.progress import shows_progress
 from xcompound.slots.layout import Window
 
 _SHARES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _CELL = "__cell"
 
 
+@shows_progress
 @keeps_crs
 @described
 def severity_area_frequency(
@@ -92,6 +94,7 @@ def severity_area_frequency(
     return curves["severity"].transpose(..., "return_period", "share")
 
 
+@shows_progress
 @keeps_crs
 @described
 def severity_area_duration(

@@ -16,8 +16,10 @@ from xcompound.events.descriptions import described
 from xcompound.events.space.neighbours import Neighbourhood, SiteNetwork, neighbourhoods
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 
+@shows_progress
 def co_occurrences(occurrence: xr.DataArray, *, radius: float | None, lag: int = 0) -> pd.DataFrame:
     """Count the events that each pair of sites has in common, one row a pair.
 
@@ -77,6 +79,7 @@ def co_occurrences(occurrence: xr.DataArray, *, radius: float | None, lag: int =
     return table.iloc[np.lexsort((second, first))].reset_index(drop=True)
 
 
+@shows_progress
 @keeps_crs
 @described
 def connectedness(
@@ -120,6 +123,7 @@ def _degree(around: Neighbourhood, *, least: int) -> float:
     return float((around.shared() >= least).sum())
 
 
+@shows_progress
 @keeps_crs
 @described
 def conditional_dependence(
@@ -156,6 +160,7 @@ def _share_hit(around: Neighbourhood) -> float:
     return float(around.hits().sum() / trials) if trials else np.nan
 
 
+@shows_progress
 @keeps_crs
 @described
 def synchrony_scale(
@@ -201,6 +206,7 @@ def _synchrony(around: Neighbourhood, *, share: float) -> float:
     return float(scales[trials[-1] > 0].mean())
 
 
+@shows_progress
 @keeps_crs
 @described
 def length_scale(occurrence: xr.DataArray, *, radius: float, lag: int = 0) -> xr.DataArray:

@@ -17,11 +17,13 @@ from xcompound.indices.scales import ScaleChoice
 from xcompound.indices.tails import Tail
 from xcompound.inputs.counts import CountMap
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 CATEGORY = "category"
 NO_INDEX = "no_index"
 
 
+@shows_progress
 @keeps_crs
 def exposure(
     index: xr.DataArray,

@@ -18,6 +18,7 @@ from xcompound.inputs.counts import CountMap
 from xcompound.inputs.roles import role_of
 from xcompound.inputs.screening import screened
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 from xcompound.warning import warn
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
@@ -27,6 +28,7 @@ _OF_CELLS = (GRID_MAPPING, "baseline", "coordinates", "cell_measures")
 _NEARLY = 1 - 1e-9  # of an area: the rest is rounding
 
 
+@shows_progress
 def regional_mean(data: Data, regions: Region, *, area: CountMap | None = None) -> Data:
     """Return the mean over each region, lazily, with cells weighed by the area that they share.
 

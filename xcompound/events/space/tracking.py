@@ -28,6 +28,7 @@ from xcompound.grid.polygons import Region
 from xcompound.indices.tails import Tail, tail_of_events, tail_sign
 from xcompound.inputs.counts import CountMap
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 
 class Tracks(NamedTuple):
@@ -37,6 +38,7 @@ class Tracks(NamedTuple):
     paths: pd.DataFrame
 
 
+@shows_progress
 def track(
     data: xr.DataArray,
     *,

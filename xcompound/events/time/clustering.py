@@ -19,8 +19,10 @@ from xcompound.events.descriptions import described
 from xcompound.events.detection.occurrences import check_marks, period_totals
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 
+@shows_progress
 @keeps_crs
 @described
 def dispersion_index(occurrence: xr.DataArray, *, freq: str = "YS") -> xr.Dataset:
@@ -69,6 +71,7 @@ def _dispersion(values: Array, *, steps: TimeAxis, periods: StepGroups) -> Colum
     return {"dispersion_index": index, "p_value": p_value}
 
 
+@shows_progress
 @keeps_crs
 @described
 def ripley_k(occurrence: xr.DataArray, *, lags: Sequence[int]) -> xr.Dataset:
@@ -129,6 +132,7 @@ def _ripley(values: Array, *, steps: TimeAxis, lags: Array) -> Columns:
     return {"k": k, "neighbours": k * quotient(events - 1, known - 1)}
 
 
+@shows_progress
 @keeps_crs
 @described
 def occurrence_rate(occurrence: xr.DataArray, *, bandwidth: float) -> xr.DataArray:
@@ -175,6 +179,7 @@ def _rate(values: Array, *, steps: TimeAxis, width: float) -> Columns:
     return {"rate": rate[:, steps.position]}
 
 
+@shows_progress
 @also_takes(samples="simulations")
 @keeps_crs
 @described

@@ -21,10 +21,12 @@ from xcompound.events.detection.saturation import BoundCheck
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
 from xcompound.kernels.runs import find_runs
+from xcompound.progress import shows_progress
 
 _SHORTEST_SCALE = 8
 
 
+@shows_progress
 @keeps_crs
 @described
 def consecutive_counts(occurrence: xr.DataArray, *, freq: str | None = "YS") -> xr.Dataset:
@@ -99,6 +101,7 @@ def _sequences(state: Array) -> Columns:
     return {name: np.where(known, count, np.nan) for name, count in counts.items()}
 
 
+@shows_progress
 @keeps_crs
 @described
 def transition_probabilities(occurrence: xr.DataArray, *, freq: str | None = None) -> xr.Dataset:
@@ -136,6 +139,7 @@ def _transitions(state: Array) -> Columns:
     }
 
 
+@shows_progress
 @keeps_crs
 @described
 def hurst_exponent(data: xr.DataArray, *, scales: Sequence[int] | None = None) -> xr.DataArray:
@@ -200,6 +204,7 @@ def _hurst(values: Array, *, steps: TimeAxis, scales: list[int], bound: BoundChe
     return {"hurst_exponent": np.where(np.isfinite(y).sum(axis=-1) >= 3, slope, np.nan)}
 
 
+@shows_progress
 @keeps_crs
 def power_spectrum(data: xr.DataArray, *, segment: int | None = None) -> xr.DataArray:
     """Return the power spectral density of each cell's series by Welch's method, lazily.

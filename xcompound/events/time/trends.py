@@ -18,6 +18,7 @@ from xcompound.events.descriptions import described
 from xcompound.events.detection.saturation import BoundCheck
 from xcompound.grid.crs import keeps_crs
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 from xcompound.warning import WarnOnce
 
 _FEWEST_VALUES = 4
@@ -26,6 +27,7 @@ _MOST_VALUES = 4000  # each cell holds every pair of values at once
 _LEVEL = 0.05
 
 
+@shows_progress
 @keeps_crs
 @described
 def trend(

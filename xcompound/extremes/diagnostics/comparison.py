@@ -8,6 +8,7 @@ import xarray as xr
 
 from xcompound.errors import FitError, InputError, listing
 from xcompound.extremes.format import GIVEN, check_whole, read_settings
+from xcompound.progress import shows_progress
 
 Fits: TypeAlias = xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset]
 
@@ -15,6 +16,7 @@ Fits: TypeAlias = xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset]
 _NAMES_BY_NU = {"fisher_copula": ("fisher", "chi-square"), "skew_t": ("skew-t", "skew-normal")}
 
 
+@shows_progress
 def compare(fits: Fits) -> xr.Dataset:
     """Compare fits by the composite likelihood information criterion (Varin and Vidoni 2005).
 

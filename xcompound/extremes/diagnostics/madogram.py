@@ -20,11 +20,13 @@ from xcompound.grid.distances import Places, all_pairs
 from xcompound.indices.tails import Tail, recorded_tail, tail_sign
 from xcompound.kernels import Array
 from xcompound.kernels.extremes.checks import mean_differences
+from xcompound.progress import shows_progress
 from xcompound.slots.layout import FEWEST_VALUES
 
 _MOST_PAIRS = 50_000
 
 
+@shows_progress
 @with_keywords
 def extremal_coefficient(
     maxima: xr.DataArray | xr.Dataset,

@@ -16,11 +16,13 @@ from xcompound.extremes.sample import Dims, Sample, screen_sites
 from xcompound.fits.status import Status
 from xcompound.indices.tails import Tail, tail_sign
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 _QUANTILES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995)
 _FEWEST_EXCEEDANCES = 5
 
 
+@shows_progress
 @with_keywords
 def chi(
     data: xr.DataArray | xr.Dataset,

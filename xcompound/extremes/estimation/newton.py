@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from contextlib import closing
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from xcompound.kernels import Array, newton
-from xcompound.progress import rounds
+from xcompound.progress import counting
 
 Expansion: TypeAlias = tuple[float, Array, Array]  # a log-likelihood, its gradient and its Hessian
 
@@ -66,10 +65,10 @@ def maximise(
         return value_at(point.copy()) if value_at else last_expansion(*point)[0]
 
     def differentiate(point: Array, gradient: Array, hessian: Array) -> None:
-        next(progress)
+        rounds.count += 1
         _, gradient[:], hessian[:] = last_expansion(*point)
 
-    with closing(rounds()) as progress:
+    with counting() as rounds:
         loglik, gain, _ = newton.maximise(search, _TOLERANCE, evaluate, differentiate)
     if not math.isfinite(loglik + gain):
         return Peak(search.point, -np.inf, np.zeros_like(search.hessian), search.free, False)
@@ -105,9 +104,7 @@ def maximise_each(
     points = start.copy()
     unsettled = np.arange(start.size)
     low, high = (np.full(start.size, bound) for bound in bounds)
-    for _ in rounds():
-        if not unsettled.size:
-            break
+    while unsettled.size:
         current = points[unsettled]
         _, slope, curvature = expand(unsettled, current)
         low, high = np.where(slope > 0, current, low), np.where(slope > 0, high, current)

@@ -32,6 +32,7 @@ from xcompound.extremes.sample import Dims, Sample
 from xcompound.fits.status import Status
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 Family: TypeAlias = Literal["logistic", "asymmetric-logistic", "husler-reiss"]
 
@@ -40,6 +41,7 @@ _NEAR_COPIES = 0.98  # a χ above which finite differences are too coarse for th
 _SPURIOUS_R = 0.1  # below it, a few years on one line can give the asymmetric likelihood a maximum
 
 
+@shows_progress
 @with_keywords
 def bivariate_gev(
     maxima: xr.DataArray | xr.Dataset,

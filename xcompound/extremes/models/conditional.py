@@ -30,8 +30,10 @@ from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.kernels.extremes import conditional
 from xcompound.kernels.special import HALF_LOG_2PI
+from xcompound.progress import shows_progress
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def heffernan_tawn(

@@ -32,12 +32,14 @@ from xcompound.fits.status import Status
 from xcompound.grid.crs import keeps_crs
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 Family: TypeAlias = Literal["gumbel", "gaussian"]
 
 _MOST_MISSED = 0.05  # correlation, without a warning
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def factor_copula(

@@ -40,11 +40,13 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import all_pairs
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 _MOST_FOR_FULL = 6  # sites in a full likelihood, whose number of terms doubles with each
 _STEP = 0.01  # in 1/ν, which is searched from 0 to 1
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def fisher_copula(

@@ -32,6 +32,7 @@ from xcompound.kernels.extremes.checks import mean_differences
 from xcompound.kernels.extremes.max_stable import usable_pairs
 from xcompound.kernels.lanes import pseudo_observations
 from xcompound.margins.hierarchical.model import MapDoubts
+from xcompound.progress import shows_progress
 from xcompound.warning import warn
 
 Process: TypeAlias = Literal["brown-resnick", "schlather", "smith"]
@@ -46,6 +47,7 @@ _CHECKED_PAIRS = 200  # about so many far pairs are held against Schlather's lim
 _SCHLATHER_LIMIT = 1 / (1 + 2 * np.sqrt(2))  # E|U − V| at its greatest extremal coefficient
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def max_stable(

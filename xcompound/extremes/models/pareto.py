@@ -31,11 +31,13 @@ from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.kernels.extremes.pairs import censored_husler_reiss
 from xcompound.kernels.special import HALF_LOG_2PI
+from xcompound.progress import shows_progress
 
 # The parameter of a pair is ln √Γ. At its bounds, χ is 0.9996 and 0.0002.
 _BOUNDS = -7.0, 2.0
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def multivariate_pareto(

@@ -38,6 +38,7 @@ from xcompound.grid.crs import keeps_crs
 from xcompound.grid.distances import all_pairs
 from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
+from xcompound.progress import shows_progress
 
 _INFINITE_NU = 1e9
 _FEWEST_FOR_ERRORS = 200  # steps; with fewer, the likelihood is far from a parabola
@@ -56,6 +57,7 @@ _HARMLESS_SKEWNESS = 0.3
 _DRAWS = 5000  # from which the model's rank correlations are taken
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def skew_t(

@@ -34,8 +34,10 @@ from xcompound.inputs.supplied import Latitude, Units, parse_units, with_latitud
 from xcompound.inputs.tables.table import Spelling
 from xcompound.inputs.units import linear_map
 from xcompound.inputs.vocabulary import CHOSEN, LEFT_OUT, NO_ROLE, ORIGINAL, READ_AS
+from xcompound.progress import shows_progress
 
 
+@shows_progress
 def open(
     paths: Paths | pd.DataFrame,
     *,

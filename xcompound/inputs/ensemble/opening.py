@@ -14,11 +14,13 @@ from xcompound.inputs.ensemble.files import RunFile, describe_file
 from xcompound.inputs.ensemble.joining import spliced, stacked
 from xcompound.inputs.ensemble.lineage import HISTORICAL, is_scenario, lineages
 from xcompound.inputs.products.product import Run
+from xcompound.progress import shows_progress
 from xcompound.warning import warn
 
 _Reader: TypeAlias = Callable[[list[str]], xr.Dataset]
 
 
+@shows_progress
 def open_ensemble(
     folder: Paths,
     *,

@@ -29,11 +29,13 @@ from xcompound.inputs.spellings import cf_spelling
 from xcompound.inputs.supplied import Units, check_units_used, parse_units, supply_units
 from xcompound.inputs.units import is_amount, linear_map, rescale
 from xcompound.inputs.vocabulary import CHOSEN, ORIGINAL, RECOGNISED, ROLES
+from xcompound.progress import shows_progress
 from xcompound.warning import warn
 
 _AXES = (ISSUED, MEMBER, LEAD)
 
 
+@shows_progress
 def open_forecast(
     paths: Paths,
     *,

@@ -19,12 +19,14 @@ from xcompound.probability.evaluation import evaluate
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.model import Dist, Families, Model
 from xcompound.probability.records import by_slot, names_of
+from xcompound.progress import shows_progress
 
 # Gauss-Hermite quadrature, for the expectation of a function of a standard normal variable.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS /= _WEIGHTS.sum()
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def conditional_distribution(

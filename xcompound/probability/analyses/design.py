@@ -29,6 +29,7 @@ from xcompound.probability.conditions import check_names
 from xcompound.probability.models import kendall
 from xcompound.probability.records import names_of
 from xcompound.probability.tables import characteristics_of, units_attrs
+from xcompound.progress import shows_progress
 from xcompound.warning import collecting, warn
 
 DesignKind: TypeAlias = Literal["and", "or", "kendall", "survival-kendall"]
@@ -39,6 +40,7 @@ _REFUSED_OPTIONS = ("above", "below", "given", "given_above", "given_below", "la
 _TOLERANCE = 4 / 3  # the greatest factor between the period asked for and that of the levels
 
 
+@shows_progress
 @keeps_crs
 def design_level(
     data: xr.Dataset | pd.DataFrame,

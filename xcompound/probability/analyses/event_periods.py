@@ -24,8 +24,10 @@ from xcompound.probability.models.tails import Ranks, normal_scores
 from xcompound.probability.records import complete
 from xcompound.probability.resample import Resample, resampled
 from xcompound.probability.tables import by_event, characteristics_of, check_table_tails
+from xcompound.progress import shows_progress
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def event_return_period(

@@ -51,6 +51,7 @@ from xcompound.probability.tables import (
     check_table_tails,
     tail_of_column,
 )
+from xcompound.progress import shows_progress
 
 AnySummary: TypeAlias = Summary | MovingSummary | SharedSummary
 
@@ -58,6 +59,7 @@ _IN_DATA_UNITS = ("location", "scale", "point_mass", "location_slope")
 _AMOUNTS = ("duration", "deficit")  # of events, in any units
 
 
+@shows_progress
 @also_takes(periods="return_periods")
 @keeps_crs
 @with_keywords

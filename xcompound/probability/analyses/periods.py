@@ -20,10 +20,12 @@ from xcompound.probability.models import kendall
 from xcompound.probability.models.margins_check import warn_of_fitted_years
 from xcompound.probability.models.model import CopulaName, Dist, Families, Model
 from xcompound.probability.records import SampledRecord, by_slot, by_year, names_of
+from xcompound.progress import shows_progress
 
 Per: TypeAlias = Literal["slot", "year"]
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def return_period(

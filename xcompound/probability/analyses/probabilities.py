@@ -14,8 +14,10 @@ from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.margins_check import warn_of_fitted_years
 from xcompound.probability.models.model import CopulaName, Dist, Families, Model
 from xcompound.probability.records import by_slot, names_of
+from xcompound.progress import shows_progress
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def probability(
@@ -69,6 +71,7 @@ def probability(
     return result.rename("probability").assign_attrs(long_name="probability")
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def likelihood_multiplication_factor(

@@ -24,7 +24,7 @@ from xcompound.margins.model import MarginModel
 from xcompound.probability.generators.record import POOLED_DAYS
 from xcompound.probability.generators.simulation import MAX_VALUES, SAMPLE, check_room
 from xcompound.probability.records import names_of
-from xcompound.progress import Tracked
+from xcompound.progress import Tracked, shows_progress
 from xcompound.slots.layout import Layout, Sampling, Window
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -32,6 +32,7 @@ Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 _SPECTRAL_CORRECTIONS = 2
 
 
+@shows_progress
 @keeps_crs
 def phase_randomize(
     data: Data,

@@ -21,6 +21,7 @@ from xcompound.probability.generators.physical import saved_margins
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.model import Dist, Families, Model
 from xcompound.probability.records import SampledRecord, by_slot, names_of
+from xcompound.progress import shows_progress
 from xcompound.slots.apply import SLOT
 
 SAMPLE = "sample"
@@ -29,6 +30,7 @@ MAX_VALUES = 250_000_000  # 1 GB of float32
 _KEPT_ATTRS = ("long_name", "units")
 
 
+@shows_progress
 @keeps_crs
 @with_keywords
 def simulate(

@@ -32,6 +32,7 @@ from xcompound.probability.generators.simulation import MAX_VALUES
 from xcompound.probability.generators.steps import Steps
 from xcompound.probability.models.model import Dist
 from xcompound.probability.records import names_of
+from xcompound.progress import shows_progress
 from xcompound.warning import WarnOnce
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -44,6 +45,7 @@ _UNNAMED = "values"
 _OF_THE_RECORD = ("actual_range", "time_coverage_start", "time_coverage_end")
 
 
+@shows_progress
 @keeps_crs
 def generate(
     data: Data,

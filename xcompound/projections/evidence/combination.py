@@ -14,6 +14,7 @@ from xcompound.errors import InputError, SettingError, check_range, listing
 from xcompound.grid.crs import with_crs
 from xcompound.kernels import Array
 from xcompound.probability.bootstrap import INTERVAL, LABELS
+from xcompound.progress import shows_progress
 from xcompound.projections.evidence import comparisons, pooling
 from xcompound.projections.evidence.sources import (
     DATASET,
@@ -82,6 +83,7 @@ QUANTITIES = {
 }
 
 
+@shows_progress
 def synthesis(
     models: Results, *, observed: Results | None = None, confidence: float | None = None
 ) -> xr.Dataset:

@@ -10,6 +10,7 @@ from xcompound.errors import InputError, listing
 from xcompound.fits.status import flags
 from xcompound.grid.crs import with_crs
 from xcompound.probability.bootstrap import INTERVAL, LABELS
+from xcompound.progress import shows_progress
 from xcompound.projections.evidence.sources import (
     DATASET,
     MODEL,
@@ -26,6 +27,7 @@ UNRATED = -1
 CRITERIA = {"spread": "spread", "shape": "xi_interval", "dependence": "tau"}
 
 
+@shows_progress
 def rating(models: Results, *, observed: Results) -> xr.Dataset:
     """Rate each model by how well its fit agrees with the observed one (Philip et al. 2020).
 
