@@ -130,3 +130,15 @@ def test_years_without_a_pair_do_not_change_the_test():
     recent = {"year": slice(1991, None)}
     expected = correlation(first.sel(recent), second.sel(recent))
     xr.testing.assert_allclose(correlation(first, second.where(second.year > 1990)), expected)
+
+
+@pytest.mark.parametrize("freq", ["YS", "YE", "YS-JUL"])
+def test_the_lag_of_one_value_a_year_counts_years(freq):
+    noise = np.random.default_rng(0).normal(size=41)
+    leading = xr.DataArray(noise[1:], {"time": xr.date_range("1981", periods=40, freq=freq)})
+    pair = [series.drop_isel(time=20) for series in (leading, leading.copy(data=noise[:-1]))]
+    result = correlation(*pair, lag=[0, 1, 12])
+    assert float(result.correlation.sel(lag=1)) == pytest.approx(1)
+    assert result.sample_size.values.tolist() == [39, 37, 26]
+    with pytest.warns(XCompoundWarning, match="taken as months"):
+        assert float(correlation(*pair, lag=12).correlation) == pytest.approx(1)

@@ -12,8 +12,15 @@ import xarray as xr
 from scipy.special import ndtr, ndtri, stdtr
 
 from xcompound.calendars.seasons import Season, season_name
+from xcompound.calendars.timeline import dated_dims, time_dim
+from xcompound.calendars.years import is_yearly
 from xcompound.chunking.tiles import Output
-from xcompound.diagnostics.series import lagged_products, summarize_cells, summarize_years
+from xcompound.diagnostics.series import (
+    lagged_products,
+    on_same_cells,
+    summarize_cells,
+    summarize_years,
+)
 from xcompound.diagnostics.tables import as_table, summarize_rows
 from xcompound.errors import (
     SettingError,
@@ -30,7 +37,7 @@ from xcompound.kernels import Array
 from xcompound.progress import shows_progress
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.slots.models import Parameters
-from xcompound.warning import WarnOnce
+from xcompound.warning import WarnOnce, warn
 
 _Measure = Callable[[Array, Array], Sequence[float]]
 
@@ -63,7 +70,8 @@ def correlation(
     method : {"pearson", "spearman", "kendall"}
         Pearson's r, Spearman's ρ or Kendall's τ-b.
     lag : int or list of int
-        Time steps by which `first` leads `second`; negative if it follows. With an impact, years.
+        Time steps by which `first` leads `second`; negative if it follows. With an impact, or
+        with one value a year, they are years.
     autocorrelated : bool
         False gives the textbook test, for independent steps.
     detrend : bool
@@ -90,8 +98,8 @@ def correlation(
     Examples
     --------
     >>> spi, ssmi = ds.compound.spi(), ds.compound.ssmi()
-    >>> found = xcompound.diagnostics.correlation(spi, ssmi, method="spearman", lag=[-30, 0, 30])
-    >>> bool((found.p_value.sel(lag=30) < 0.05).all())
+    >>> result = xcompound.diagnostics.correlation(spi, ssmi, method="spearman", lag=[-30, 0, 30])
+    >>> bool((result.p_value.sel(lag=30) < 0.05).all())
     True
     """
     check_choice("method", method, ("pearson", "spearman", "kendall"))
@@ -108,17 +116,17 @@ def correlation(
         "effective_size": "number of independent pairs",
     }
     pair = [first, second]
-    warn: WarnOnce | None = WarnOnce("trends")
+    of_trends: WarnOnce | None = WarnOnce("trends")
     if sum(map(impacts.is_impact, pair)) != 1:
         pair = [impacts.within_season(series, season) for series in pair]
     if any(map(impacts.is_impact, pair)):
         pair = _beside_impact(pair, season, detrend)
-        warn = None  # the impact's own trend has warned
-    measure = partial(_correlate, method=method, adjust=adjust, detrend=detrend, warn=warn)
-    found = _lagged(measure, meanings, pair, lag)
-    found.attrs |= {} if season is None else {"season": season_name(season)}
-    found.attrs |= {"detrend": "true"} if detrend else {}
-    return found.assign_attrs(method=method, autocorrelated=str(adjust).lower())
+        of_trends = None  # the impact's own trend has warned
+    measure = partial(_correlate, method=method, adjust=adjust, detrend=detrend, warn=of_trends)
+    result = _lagged(measure, meanings, pair, lag)
+    result.attrs |= {} if season is None else {"season": season_name(season)}
+    result.attrs |= {"detrend": "true"} if detrend else {}
+    return result.assign_attrs(method=method, autocorrelated=str(adjust).lower())
 
 
 @shows_progress
@@ -156,14 +164,14 @@ def tail_dependence(
 
     Examples
     --------
-    >>> found = xcompound.diagnostics.tail_dependence(ds.compound.spi(), -ds.compound.sti())
-    >>> bool((found.lower > 0.05).all())
+    >>> result = xcompound.diagnostics.tail_dependence(ds.compound.spi(), -ds.compound.sti())
+    >>> bool((result.lower > 0.05).all())
     True
     """
     share = check_range("share", share, 0, 0.5)
     meanings = {tail: f"{tail} tail dependence" for tail in ("lower", "upper")}
-    found = _lagged(partial(_tails, share=share), meanings, [first, second], lag, share)
-    return found.assign_attrs(share=share)
+    result = _lagged(partial(_tails, share=share), meanings, [first, second], lag, share)
+    return result.assign_attrs(share=share)
 
 
 def _beside_impact(pair: list[Any], season: Season | None, detrend: bool) -> list[Any]:
@@ -193,16 +201,38 @@ def _lagged(
 ) -> xr.Dataset:
     lags = check_each("lag", lag, check_count, -(10**7))
     statistic = _Lagged(measure, meanings, tuple(lags))
+    if _counts_years(lags, pair):
+        pair = [*map(_along_year, on_same_cells(pair).values())]
     if all(map(impacts.is_impact, pair)):
-        found = summarize_years(statistic, pair)
+        result = summarize_years(statistic, pair)
     elif (table := as_table(pair)) is None:
-        found = summarize_cells(statistic, pair, clipped)
+        result = summarize_cells(statistic, pair, clipped)
     elif any(lags):
         raise SettingError("The rows of a table have no times. Leave lag out.")
     else:
-        found = summarize_rows(statistic, table)
-    found = found.assign_coords(lag=("lag", lags, {"long_name": "steps that the first leads"}))
-    return found if np.ndim(lag) else found.isel(lag=0)
+        result = summarize_rows(statistic, table)
+    result = result.assign_coords(lag=("lag", lags, {"long_name": "steps that the first leads"}))
+    return result if np.ndim(lag) else result.isel(lag=0)
+
+
+def _counts_years(lags: Sequence[int], pair: Sequence[Any]) -> bool:
+    """Tell whether dated series have one value a year, and their lags are not meant as months."""
+    is_dated = all(isinstance(series, xr.DataArray) and dated_dims(series) for series in pair)
+    if not (any(lags) and is_dated and all(map(is_yearly, pair))):
+        return False
+    if any(lag % 12 for lag in lags):
+        return True
+    warn(
+        "The series have one value a year, and a lag= of whole twelves is taken as months. For so "
+        "many years, give them a dimension 'year', as .groupby('time.year').mean() does."
+    )
+    return False
+
+
+def _along_year(series: xr.DataArray) -> xr.DataArray:
+    dim = time_dim(series)
+    numbered = series.drop_vars(impacts.YEAR, errors="ignore")
+    return numbered.assign_coords({dim: series.indexes[dim].year}).rename({dim: impacts.YEAR})
 
 
 @dataclass(frozen=True)
@@ -286,23 +316,23 @@ def _trends_matter(scores: Array, time: Array, present: Array) -> bool:
 
 def _variance_inflation(x: Array, y: Array, present: Array) -> float:
     """Return how many pairs are worth one, from standard scores that are 0 where missing."""
-    own, other, pairs = map(lagged_products, (x, y, 1.0 * present))
+    of_x, of_y, pairs = map(lagged_products, (x, y, 1.0 * present))
     # Each lag counts as often as it occurs, so gaps, such as masked seasons, dilute nothing.
-    return 1 + 2 * np.sum(own * other / np.maximum(pairs.round(), 1)) / np.count_nonzero(present)
+    return 1 + 2 * np.sum(of_x * of_y / np.maximum(pairs.round(), 1)) / np.count_nonzero(present)
 
 
 def _tails(x: Array, y: Array, *, share: float) -> list[float]:
     present = np.isfinite(x)
     count = int(share * (np.count_nonzero(present) + 1) + 1e-9)
-    found = []
+    coefficients = []
     for sign in (1, -1):
         first, second = (_lowest(sign * z[present], count) for z in (x, y))
         # Ties may move a tail's edge a little, but not so far that it is another tail.
         clear = count and all(
             abs(tail.sum() - count) <= max(1, count / 5) for tail in (first, second)
         )
-        found.append(second[first].mean() if clear else np.nan)
-    return found
+        coefficients.append(second[first].mean() if clear else np.nan)
+    return coefficients
 
 
 def _lowest(values: Array, count: int) -> Array:
