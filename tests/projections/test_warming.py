@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from xcompound import InputError, SettingError
+from xcompound import InputError, SettingError, XCompoundWarning
 from xcompound.projections import global_warming
 
 
@@ -40,6 +40,21 @@ def test_each_member_of_a_scenario_is_measured_from_its_own_history():
     np.testing.assert_allclose(
         global_warming(tree)["A/ssp245"].warming.sel(year=2000), [1, 1], 1e-4
     )
+
+
+def test_a_historical_run_without_a_scenario_has_its_warming_too():
+    run = globe().to_dataset(name="tas")
+    leaves = {"A/historical": run, "B/historical": run.sel(time=slice("1950"))}
+    tree = xr.DataTree.from_dict(leaves | {"B/ssp245": run.sel(time=slice("1951", None))})
+    warming = global_warming(tree)
+    assert [leaf.path for leaf in warming.leaves] == ["/A/historical", "/B/ssp245"]
+    assert float(warming["A/historical"].warming[-1]) == pytest.approx(1, abs=1e-4)
+
+
+def test_a_field_that_scatters_as_a_few_cells_do_warns():
+    tas = globe()
+    with pytest.warns(XCompoundWarning, match="scatters by 0.71 K"):
+        global_warming((tas + tas.time.dt.year % 2).rename("tas").assign_attrs(units="K"))
 
 
 def test_a_global_mean_is_taken_as_it_is():

@@ -14,10 +14,13 @@ from xcompound.trees import leaves_of
 Path: TypeAlias = tuple[str, ...]
 
 
-def over_runs(function: Callable[[xr.Dataset, Path], xr.Dataset], data: Any) -> Any:
+def over_runs(
+    function: Callable[[xr.Dataset, Path], xr.Dataset], data: Any, *, needs_scenario: bool = True
+) -> Any:
     """Apply a function to a Dataset, or to each leaf of a tree, with history before scenarios.
 
-    The function also receives the leaf's path, which is empty for a Dataset.
+    The function also receives the leaf's path, which is empty for a Dataset. Unless it
+    `needs_scenario`, a historical run that no scenario continues is a run of its own.
     """
     if isinstance(data, xr.Dataset):
         return function(fill_history(data), ())
@@ -28,10 +31,12 @@ def over_runs(function: Callable[[xr.Dataset, Path], xr.Dataset], data: Any) -> 
         )
     runs = runs_of(data)
     results = {}
+    histories = {path: history_of(path, runs) for path in runs if HISTORICAL not in path}
     for path, run in runs.items():
-        if HISTORICAL in path:
+        is_continued = any(run is history for history in histories.values())
+        if HISTORICAL in path and (needs_scenario or is_continued):
             continue
-        history = history_of(path, runs)
+        history = histories.get(path)
         try:
             whole = run if history is None else _join(history, run)
             results["/".join(path)] = function(whole, path)

@@ -18,6 +18,7 @@ from xcompound.inputs.weather import Weather
 from xcompound.kernels import Array
 from xcompound.progress import shows_progress
 from xcompound.projections.runs import over_runs
+from xcompound.warning import WarnOnce
 
 PRE_INDUSTRIAL = (1850, 1900)
 WARMING = "warming"
@@ -76,7 +77,8 @@ def global_warming(
     Notes
     -----
     A field that covers less than 97% of the globe is refused. A series without cells cannot show
-    what it covers, so it is refused if its mean or its scatter is unlike the globe's.
+    what it covers, so it is refused if its mean or its scatter is unlike the globe's. A field
+    whose mean scatters so, as that of a few picked cells does, warns.
 
     Examples
     --------
@@ -88,15 +90,16 @@ def global_warming(
     >>> round(float(warming.sel(year=2050)), 2)
     2.0
     """
-    of_run = partial(_warming, baseline=parse_years(baseline), variables=variables)
+    warn = WarnOnce("too few cells for the globe")
+    of_run = partial(_warming, baseline=parse_years(baseline), variables=variables, warn=warn)
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="tas" if data.name is None else data.name)
-    result = over_runs(lambda run, _: of_run(run), data)
+    result = over_runs(lambda run, _: of_run(run), data, needs_scenario=False)
     return result if isinstance(result, xr.DataTree) else result[WARMING]
 
 
 def _warming(
-    run: xr.Dataset, *, baseline: Years, variables: Mapping[str, Any] | None
+    run: xr.Dataset, *, baseline: Years, variables: Mapping[str, Any] | None, warn: WarnOnce
 ) -> xr.Dataset:
     tas = Weather(run, variables, tiled=False)["tas"]
     steps = TimeAxis.of(tas)
@@ -105,7 +108,7 @@ def _warming(
         raise _lacking_baseline(baseline, f"the run covers {steps.year[0]}-{steps.year[-1]}")
     years = np.arange(steps.year[0], steps.year[-1] + 1)
     mean, covered = _global_mean(tas)
-    yearly = partial(_yearly_warming, steps=steps, years=years, baseline=baseline)
+    yearly = partial(_yearly_warming, steps=steps, years=years, baseline=baseline, warn=warn)
     output = Output("global warming", "K", {"year": years.size})
     others = [] if covered is None else [covered.variable]
     warming = map_cells(yearly, mean, steps.dim, {WARMING: output}, others)[WARMING]
@@ -126,7 +129,7 @@ def _global_mean(tas: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray | None]:
         return tas.squeeze(list({*lat.dims, *lon.dims}), drop=True), None
     areas = grid_areas(tas, relative=True)
     if areas is None:
-        raise _not_global("it is of stations")
+        raise _not_global("it is of stations, or of cells without their areacella")
     shares = xr.DataArray(areas / (4 * np.pi * EARTH_RADIUS**2))
     if (whole := float(shares.sum())) < _GLOBAL:
         raise _not_global(f"its cells cover {whole:.1%} of the globe")
@@ -141,6 +144,7 @@ def _yearly_warming(
     steps: TimeAxis,
     years: Array,
     baseline: Years,
+    warn: WarnOnce,
 ) -> Columns:
     """Turn (run, step) global means in °C into (run, year) anomalies."""
     if covered is not None and (partly := (covered > 0) & (covered < _GLOBAL)).any():
@@ -154,6 +158,12 @@ def _yearly_warming(
         raise _lacking_baseline(baseline, f"a run has only {known.min()} of those years complete")
     if covered is None:
         _check_like_the_globe(early)
+    elif (scatter := max(map(_scatter, early), default=0)) > _GLOBAL_SCATTER:
+        warn(
+            f"The mean of tas scatters by {scatter:.2f} K from year to year, and the globe's by "
+            "about 0.1, so its cells do not seem to stand for the globe. Pass all cells, not a few "
+            "that are picked from the grid."
+        )
     temperature[has_values] -= np.nanmean(early, axis=-1, keepdims=True)
     return {WARMING: temperature}
 
@@ -172,11 +182,16 @@ def yearly_means(series: Array, steps: TimeAxis, years: Array) -> Array:
 def _check_like_the_globe(early: Array) -> None:
     low, high = _GLOBAL_MEANS
     for run in early:
-        run = run[~np.isnan(run)]
-        if not low <= run.mean() <= high:
-            raise _not_global(f"its mean is {run.mean():.1f} °C, where the globe's is about 14")
-        if run.size > 2 and (scatter := np.diff(run).std() / np.sqrt(2)) > _GLOBAL_SCATTER:
+        if not low <= (mean := np.nanmean(run)) <= high:
+            raise _not_global(f"its mean is {mean:.1f} °C, where the globe's is about 14")
+        if (scatter := _scatter(run)) > _GLOBAL_SCATTER:
             raise _not_global(f"its years scatter by {scatter:.2f} K, and the globe's by about 0.1")
+
+
+def _scatter(yearly: Array) -> float:
+    """Return the standard deviation of the years about a slow change."""
+    known = yearly[~np.isnan(yearly)]
+    return float(np.diff(known).std() / np.sqrt(2)) if known.size > 2 else 0
 
 
 def _not_global(finding: str) -> InputError:
