@@ -87,7 +87,8 @@ def hold_resamples(
         groups=[np.asarray(index.month) * (not standardised) for index in dates],
         seasons=[in_season(index.month, season) for index in dates],
         weights=[
-            own.of_steps(np.asarray(index.year)) for own, index in zip(weights, dates, strict=True)
+            of_years.of_steps(np.asarray(index.year))
+            for of_years, index in zip(weights, dates, strict=True)
         ],
     )
     return _matched(match, held, reference, free, {RESAMPLE: len(weights[0].values)})
@@ -131,8 +132,9 @@ def _pairs(groups: list[Array]) -> Iterator[list[Array]]:
 
 def _match(later: Array, reference: Array, *, groups: list[Array], dtype: Any) -> Array:
     matched = np.full(later.shape, np.nan, dtype)
-    for own, target in _pairs(groups):
-        matched[..., own] = quantiles(reference[..., target], positions(later[..., own]), "hazen")
+    for steps, target in _pairs(groups):
+        shares = positions(later[..., steps])
+        matched[..., steps] = quantiles(reference[..., target], shares, "hazen")
     return matched
 
 
@@ -149,23 +151,23 @@ def _match_resamples(
     cells = later.shape[:-1]
     later, reference = (values.reshape(-1, values.shape[-1]) for values in (later, reference))
     shares, targets = (np.full(values.shape, np.nan) for values in (later, reference))
-    for own, target in _pairs(groups):
-        shares[:, own] = positions(later[:, own])
+    for steps, target in _pairs(groups):
+        shares[:, steps] = positions(later[:, steps])
         targets[:, target] = positions(reference[:, target])
     # Groups share their positions, and such ties must not fall by the order of the steps.
     shares += 1e-9 * groups[0]
     targets += 1e-9 * groups[1]
     resamples = len(weights[0])
     moved = np.zeros((len(later), resamples, later.shape[-1]))
-    for own, target in _pairs(seasons):
-        moved[..., own] = _moved(
-            shares[:, own], targets[:, target], weights[0][:, own], weights[1][:, target]
+    for steps, target in _pairs(seasons):
+        moved[..., steps] = _moved(
+            shares[:, steps], targets[:, target], weights[0][:, steps], weights[1][:, target]
         )
     matched = np.full(moved.shape, np.nan, dtype)
-    for own, target in _pairs(groups):
-        levels = np.where(np.isnan(shares[:, None, own]), np.nan, moved[..., own])
+    for steps, target in _pairs(groups):
+        levels = np.where(np.isnan(shares[:, None, steps]), np.nan, moved[..., steps])
         values = quantiles(reference[:, target], levels.reshape(len(later), -1), "hazen")
-        matched[..., own] = values.reshape(levels.shape)
+        matched[..., steps] = values.reshape(levels.shape)
     return matched.reshape(*cells, resamples, -1)
 
 

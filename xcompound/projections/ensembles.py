@@ -22,7 +22,7 @@ _NO_CHANGE = {"_ratio": 1.0, "_difference": 0.0, "intensity_change": 0.0}
 _LOGARITHMIC = ("probability_ratio", "return_period")
 _MEMBERS = (MEMBER, "member_id", "realization")
 
-Runs = dict[tuple[str, ...], xr.Dataset]
+RunsByPath = dict[tuple[str, ...], xr.Dataset]
 
 
 def labelled(array: xr.DataArray, long_name: str, units: str) -> xr.DataArray:
@@ -101,12 +101,12 @@ def ensemble_summary(
     return with_crs(summary.assign_attrs(ensemble=" ".join(dims)), changes)
 
 
-def _vote_together(runs: Runs, member: str, dims: list[str]) -> bool:
+def _vote_together(runs: RunsByPath, member: str, dims: list[str]) -> bool:
     """Say whether each model's members share one vote, in a summary over `dims`."""
     labels = [run[member] for run in runs.values() if member in run.dims]
     if not labels or dims == [member]:
         return False
-    same = len(labels) == len(runs) and all(np.array_equal(own, labels[0]) for own in labels)
+    same = len(labels) == len(runs) and all(np.array_equal(other, labels[0]) for other in labels)
     return not same or (member not in dims and MEMBER_MARK.items() <= labels[0].attrs.items())
 
 
@@ -119,7 +119,7 @@ def _median(run: xr.Dataset, dim: str) -> xr.Dataset:
     return run.drop_dims(dim, errors="ignore").drop_vars(dim, errors="ignore").assign(medians)
 
 
-def _stack(runs: Runs, levels: Sequence[str]) -> xr.Dataset:
+def _stack(runs: RunsByPath, levels: Sequence[str]) -> xr.Dataset:
     runs = {
         path: run.drop_vars([name for name in levels if name in run.coords and not run[name].ndim])
         for path, run in runs.items()
@@ -154,11 +154,11 @@ def _stack(runs: Runs, levels: Sequence[str]) -> xr.Dataset:
     return gather(())
 
 
-def _padded(runs: Runs, dims: Sequence[str]) -> Runs:
+def _padded(runs: RunsByPath, dims: Sequence[str]) -> RunsByPath:
     """Give every run all the labels that any has along these dimensions."""
     for dim in dims:
         labels = [run.get_index(dim) for run in runs.values() if dim in run.dims]
-        if all(own.equals(labels[0]) for own in labels):
+        if all(other.equals(labels[0]) for other in labels):
             continue
         every = reduce(pd.Index.union, labels)
         runs = {
@@ -173,9 +173,9 @@ def _padded(runs: Runs, dims: Sequence[str]) -> Runs:
 def _summarise(name: Hashable, variable: xr.DataArray, dims: list[str]) -> dict[str, xr.DataArray]:
     logarithmic = name in _LOGARITHMIC
     summary = partial(_median_and_spread, axes=len(dims), logarithmic=logarithmic)
-    found = apply_tiles(summary, [variable.variable], dims, [Output(), Output()])
+    summaries = apply_tiles(summary, [variable.variable], dims, [Output(), Output()])
     members, units = variable.count(dims), variable.attrs.get("units", "1")
-    median, spread = (members.copy(data=one.data) for one in found)
+    median, spread = (members.copy(data=values.data) for values in summaries)
     results = {
         "median": (median, "ensemble median of", units),
         "spread": (spread, "ensemble upper over lower quartile of", "1")

@@ -39,13 +39,14 @@ class Placement:
         if not self.places:
             return rechunk(field, chunks)
         others = {dim: 1 for dim in field.dims if dim not in (*self.crop, time)}
-        own = {dim: f"model_{dim}" for dim in self.crop}  # the observed grid may use their names
-        field = xr.Variable([own.get(dim, dim) for dim in field.dims], field.data)
+        # The observed grid may use the same names.
+        renamed = {dim: f"model_{dim}" for dim in self.crop}
+        field = xr.Variable([renamed.get(dim, dim) for dim in field.dims], field.data)
         result: xr.Variable = xr.apply_ufunc(
             partial(_interpolate, cell_axes=self.places[0].ndim),
             rechunk(field, others if chunks else None),
             *(rechunk(place, chunks) for place in self.places),
-            input_core_dims=[[*own.values(), time], [], []],
+            input_core_dims=[[*renamed.values(), time], [], []],
             output_core_dims=[[time]],
             dask="parallelized",
             output_dtypes=[np.float32],
@@ -73,15 +74,15 @@ def place(model: xr.Dataset, observed: xr.Dataset, time: str) -> Placement:
         )
     (lat, lon), (to_lat, to_lon) = ([axis.values for axis in pair] for pair in (source, target))
     if (lat == lat[:, :1]).all() and (lon == lon[:1]).all():
-        found = [_along(lat[:, 0], to_lat, None), _along(lon[0], to_lon, 360)]
+        indices = [_along(lat[:, 0], to_lat, None), _along(lon[0], to_lon, 360)]
     else:
-        found = _within_mesh(lat, lon, to_lat, to_lon)
-    inside = np.isfinite(found).all(axis=0)
+        indices = _within_mesh(lat, lon, to_lat, to_lon)
+    inside = np.isfinite(indices).all(axis=0)
     if not inside.any():
         _refuse(source, target)
     crop: dict[Hashable, Array | int] = {}
     places = []
-    for dim, size, index in zip(source[0].dims, lat.shape, found, strict=True):
+    for dim, size, index in zip(source[0].dims, lat.shape, indices, strict=True):
         first, last = int(index[inside].min()), int(index[inside].max()) + 1
         crop[dim] = np.arange(first, last + 1) % size  # past the end lies the start, on a globe
         places.append(xr.Variable(target[0].dims, np.where(inside, index - first, np.nan)))
@@ -90,10 +91,10 @@ def place(model: xr.Dataset, observed: xr.Dataset, time: str) -> Placement:
 
 def _position(data: xr.Dataset) -> tuple[xr.Variable, xr.Variable] | None:
     """Return the latitude and longitude of every cell."""
-    found = find_positions(data)
-    if found is None:
+    axes = find_positions(data)
+    if axes is None:
         return None
-    lat, lon = (axis.set_dims({**found[0].sizes, **found[1].sizes}) for axis in found)
+    lat, lon = (axis.set_dims({**axes[0].sizes, **axes[1].sizes}) for axis in axes)
     return lat, lon
 
 
@@ -112,20 +113,20 @@ def _stations(
     cells = {*(source[0].dims if source else ())}
     cells |= {dim for variable in observed.data_vars.values() for dim in variable.dims}
     for dim in cells - {time}:
-        found = np.array([-1])
+        rows = np.array([-1])
         if names := identifiers(dim, model.coords.variables, observed.coords.variables):
             held = [model.variables[name] for name in names]
-            found = locate(names, held, [observed[name].values for name in names])
+            rows = locate(names, held, [observed[name].values for name in names])
         elif model.sizes.get(dim) == observed.sizes.get(dim):
-            found = np.arange(model.sizes[dim])
+            rows = np.arange(model.sizes[dim])
         elif dim not in model.dims and source:  # one point serves every cell near it
             continue
-        if (found < 0).any():
+        if (rows < 0).any():
             raise InputError(
                 f"The model is on no grid of latitude and longitude, and its {dim!r} does not hold "
                 "the observed ones. Give it a grid with 'lat' and 'lon', or select the same places."
             )
-        crop[dim] = found if dim in observed.dims else int(found[0])
+        crop[dim] = rows if dim in observed.dims else int(rows[0])
     return crop
 
 
@@ -155,14 +156,14 @@ def _within_mesh(lat: Array, lon: Array, to_lat: Array, to_lon: Array) -> list[A
     nodes = np.stack([lat, _around(lon, middle)], axis=-1)
     wanted = np.stack([to_lat, _around(to_lon, middle)], axis=-1).reshape(-1, 2)
     indices = np.indices(lat.shape).reshape(2, -1).T
-    found = LinearNDInterpolator(nodes.reshape(-1, 2), indices)(wanted)
-    found = found.clip(0, np.subtract(lat.shape, 1))
+    located = LinearNDInterpolator(nodes.reshape(-1, 2), indices)(wanted)
+    located = located.clip(0, np.subtract(lat.shape, 1))
     # The triangles also span the bays of a curved edge, where indices lead somewhere else.
     axes = [np.arange(size) for size in lat.shape]
-    back = RegularGridInterpolator(axes, nodes, bounds_error=False)(found)
+    back = RegularGridInterpolator(axes, nodes, bounds_error=False)(located)
     spacing = np.median(np.linalg.norm(np.diff(nodes, axis=0), axis=-1))
-    found[np.linalg.norm(back - wanted, axis=-1) > spacing / 2] = np.nan
-    return list(found.T.reshape(2, *to_lat.shape))
+    located[np.linalg.norm(back - wanted, axis=-1) > spacing / 2] = np.nan
+    return list(located.T.reshape(2, *to_lat.shape))
 
 
 def _refuse(*positions: tuple[xr.Variable, xr.Variable]) -> NoReturn:

@@ -152,8 +152,8 @@ def _downscale(
     mapping = QuantileMapping(method, baseline, *dates, fine.timeline.month[fine.timeline.position])
     results = {}
     for role, sides in shared_variables(coarse, fine).items():
-        own = replace(mapping, keeps_rain=role == "pr" and method == "quantile-delta")
-        results[role] = as_observed(_imprint(*sides, placement, own, KINDS[role]), role, fine)
+        of_role = replace(mapping, keeps_rain=role == "pr" and method == "quantile-delta")
+        results[role] = as_observed(_imprint(*sides, placement, of_role, KINDS[role]), role, fine)
     if {"tasmax", "tasmin"} <= results.keys():
         results |= _in_order(results["tasmax"], results["tasmin"])
     if "orog" in fine:
@@ -178,8 +178,8 @@ def _imprint(
     chunks = None
     if model.chunks or observed.chunks:
         # Tiles must be sized for the model's record, which is the longer one.
-        own = observed.variable.isel({dim: 0}).chunk()
-        whole = own.set_dims({dim: model.sizes[dim], **cells})
+        one_day = observed.variable.isel({dim: 0}).chunk()
+        whole = one_day.set_dims({dim: model.sizes[dim], **cells})
         chunks = (tile_chunks([whole], [dim]) or {}) | dict.fromkeys(runs, 1) | {dim: -1}
     anomalies = along_time(
         partial(_anomalies, mapping=mapping, kind=kind), model, model.sizes[dim], np.float32
@@ -191,10 +191,11 @@ def _imprint(
         {"values": Output(sizes={dim: model.sizes[dim]}, dtype=np.float32)},
         needed=1,
     )["values"]
-    theirs = observed.coords.to_dataset().drop_dims(dim)
-    ours = model.coords.to_dataset().drop_dims([*placement.crop], errors="ignore")
-    ours = ours.drop_vars([name for name in ours.coords if is_grid_mapping(ours[name])])
-    coords = ours.drop_vars(theirs.coords, errors="ignore").assign_coords(theirs.coords).coords
+    of_observed = observed.coords.to_dataset().drop_dims(dim)
+    of_model = model.coords.to_dataset().drop_dims([*placement.crop], errors="ignore")
+    mappings = [name for name in of_model.coords if is_grid_mapping(of_model[name])]
+    of_model = of_model.drop_vars([*mappings, *of_observed.coords], errors="ignore")
+    coords = of_model.assign_coords(of_observed.coords).coords
     return xr.DataArray(values.transpose(*runs, *observed.dims), coords)
 
 
@@ -204,8 +205,8 @@ def _in_order(high: xr.DataArray, low: xr.DataArray) -> dict[str, xr.DataArray]:
         raise InputError("The observed tasmax and tasmin differ in units. Give both the same.")
     crossed = high.variable < low.variable
     return {
-        name: own.copy(deep=False, data=own.variable.where(~crossed, other.variable).data)
-        for name, own, other in (("tasmax", high, low), ("tasmin", low, high))
+        name: extreme.copy(deep=False, data=extreme.variable.where(~crossed, other.variable).data)
+        for name, extreme, other in (("tasmax", high, low), ("tasmin", low, high))
     }
 
 
@@ -213,9 +214,10 @@ def _climatology(values: Array, month: Array) -> Array:
     """Return the mean of each calendar month, along a last axis."""
     means = []
     for number in range(1, 13):
-        own = values[..., month == number]
-        days = np.isfinite(own).sum(axis=-1)
-        means.append(np.nansum(np.ascontiguousarray(own, float), -1) / np.where(days, days, np.nan))
+        of_month = values[..., month == number]
+        days = np.isfinite(of_month).sum(axis=-1)
+        totals = np.nansum(np.ascontiguousarray(of_month, float), -1)
+        means.append(totals / np.where(days, days, np.nan))
     return np.stack(means, axis=-1)
 
 

@@ -90,9 +90,9 @@ class QuantileMapping:
         block = (self.year - self.baseline[0]) // _BLOCK
         blocks = np.unique(block)
         windows = []
-        for own in blocks:
-            nearest = blocks[np.argsort(np.abs(blocks - own), kind="stable")[:3]]
-            windows.append((block == own, np.isin(block, nearest)))
+        for number in blocks:
+            nearest = blocks[np.argsort(np.abs(blocks - number), kind="stable")[:3]]
+            windows.append((block == number, np.isin(block, nearest)))
         return windows
 
     def _adjust_rain(
@@ -174,7 +174,9 @@ def _table(month: Array, chosen: Array | bool) -> Array:
     """Return the chosen days by (calendar month, row), padded with -1."""
     days = [np.flatnonzero((month == number) & chosen) for number in range(1, 13)]
     longest = max(2, *map(len, days))
-    return np.array([np.pad(own, (0, longest - own.size), constant_values=-1) for own in days])
+    return np.array(
+        [np.pad(of_month, (0, longest - of_month.size), constant_values=-1) for of_month in days]
+    )
 
 
 def _by_month(values: Array, table: Array) -> Array:

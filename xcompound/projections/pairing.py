@@ -40,34 +40,35 @@ def shared_variables(
     model: Weather, observed: Weather
 ) -> dict[str, tuple[xr.DataArray, xr.DataArray]]:
     """Return both sides of each role, and warn of the model's roles that are not observed."""
-    ours, theirs = _by_role(model), _by_role(observed)
-    if not ours.keys() & theirs.keys() & _HUMIDITY.keys():
-        dew_points = _dew_point(ours), _dew_point(theirs)
+    of_model, of_observed = _by_role(model), _by_role(observed)
+    if not of_model.keys() & of_observed.keys() & _HUMIDITY.keys():
+        dew_points = _dew_point(of_model), _dew_point(of_observed)
         if dew_points[0] is not None and dew_points[1] is not None:
-            ours = {role: ours[role] for role in ours if role not in _HUMIDITY}
-            ours["tdps"], theirs["tdps"] = dew_points[0], dew_points[1]
-    pairs = {role: (ours[role], theirs[role]) for role in ours if role in theirs}
+            of_model = {role: of_model[role] for role in of_model if role not in _HUMIDITY}
+            of_model["tdps"], of_observed["tdps"] = dew_points[0], dew_points[1]
+    pairs = {role: (of_model[role], of_observed[role]) for role in of_model if role in of_observed}
     if not pairs:
         raise InputError(
-            f"The model has {listing(ours)} and the observations have {listing(theirs)}: nothing "
-            "in common. Give both sides the same variables, with names such as 'pr' and 'tasmax'."
+            f"The model has {listing(of_model)} and the observations have {listing(of_observed)}: "
+            "nothing in common. Give both sides the same variables, with names such as 'pr' and "
+            "'tasmax'."
         )
-    if alone := [role for role in ours if role not in pairs]:
+    if alone := [role for role in of_model if role not in pairs]:
         warn(f"The model's {listing(alone)} is not among the observations, and is left out.")
     return pairs
 
 
 def _by_role(weather: Weather) -> dict[str, xr.DataArray]:
-    found = {role: weather[role] for role in KINDS if role in weather}
-    if "sfcWind" not in found and "uas" in weather and "vas" in weather:
-        found["sfcWind"] = (weather["uas"] ** 2 + weather["vas"] ** 2) ** 0.5
-    return found
+    by_role = {role: weather[role] for role in KINDS if role in weather}
+    if "sfcWind" not in by_role and "uas" in weather and "vas" in weather:
+        by_role["sfcWind"] = (weather["uas"] ** 2 + weather["vas"] ** 2) ** 0.5
+    return by_role
 
 
-def _dew_point(found: dict[str, xr.DataArray]) -> xr.DataArray | None:
+def _dew_point(by_role: dict[str, xr.DataArray]) -> xr.DataArray | None:
     for role, needs in _HUMIDITY.items():
-        if {role, *needs} <= found.keys():
-            return apply_formula(_invert_vapour, {name: found[name] for name in (role, *needs)})
+        if {role, *needs} <= by_role.keys():
+            return apply_formula(_invert_vapour, {name: by_role[name] for name in (role, *needs)})
     return None
 
 
@@ -87,7 +88,9 @@ def as_observed(values: xr.DataArray, role: str, observed: Weather) -> xr.DataAr
     probe = xr.DataArray([0.0, 1.0], attrs={"units": units})
     zero, one = convert(probe, quantity, observed.timeline).values
     result = rescale(values, 1 / (one - zero), -zero / (one - zero), units)
-    wind = next((one for one in ("sfcWind", "uas") if role == "sfcWind" and one in observed), None)
+    wind = next(
+        (name for name in ("sfcWind", "uas") if role == "sfcWind" and name in observed), None
+    )
     if wind and isinstance(height := observed.height(wind), int | float):
         result.attrs["height"] = f"{height:g} m"
     return result.assign_attrs(long_name=f"downscaled {ROLES[role].description}")

@@ -37,8 +37,10 @@ def with_future_copula(
     """
     index = RECORDS[fit.attrs["index"]]
     plain: dict[str, Any] = settings | {"baseline": future, "calibrate": False}
-    own = evaluate(index, later, **plain).fit
-    copula = {name: own[name] for name in own.data_vars if str(name).startswith("copula_")}
+    of_future = evaluate(index, later, **plain).fit
+    copula = {
+        name: of_future[name] for name in of_future.data_vars if str(name).startswith("copula_")
+    }
     private = [dim for dim in fit.dims if str(dim).startswith("copula_")]
     mixed = fit.drop_dims(private).assign(copula)
     if not settings["calibrate"]:
@@ -47,7 +49,7 @@ def with_future_copula(
     # A future value lies outside the margins' sample but inside the copula's, which neither of the
     # reference's maps describes. So the future's own margins leave years out while its copula
     # keeps them. Those margins have removed the shift, so the map cannot absorb it.
-    steps = _GivenCopula(**vars(prepare(index, later, **plain)), given=part_of(own, "copula"))
+    steps = _GivenCopula(**vars(prepare(index, later, **plain)), given=part_of(of_future, "copula"))
     calibration.calibrate(steps)
     inside, outside = (steps.parts["calibration"][name].variable for name in ("inside", "outside"))
     # Margins hug their sample as much as they miss other years, by an amount that goes as 1 / n.
