@@ -21,7 +21,7 @@ from calibration.climates import Climate, climates, record, standard_normal
 from calibration.findings import Finding, bias, coverage, size
 from calibration.harness import study
 from xcompound import XCompoundWarning, probability
-from xcompound.attribution.results import against
+from xcompound.attribution.stored import against
 
 _ENDS = np.array([1.0, 0.0])  # the covariate now and then
 _GROUP = 25  # records that share their random draws

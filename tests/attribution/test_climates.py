@@ -9,7 +9,8 @@ from scipy import stats
 
 from xcompound import InputError, SettingError, XCompoundWarning
 from xcompound.attribution import rarity
-from xcompound.attribution.results import against
+from xcompound.attribution.doubts import doubts_of
+from xcompound.attribution.stored import against
 
 pytestmark = pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
 
@@ -165,6 +166,28 @@ def test_an_event_may_be_given_by_its_values_and_lie_beyond_the_record(summers):
 def test_a_value_in_other_units_warns(summers):
     with pytest.warns(XCompoundWarning, match=r"values\['tasmax'\] is far outside"):
         ask(summers, low="tasmax", high=None, values={"tasmax": 293.0})
+
+
+def test_a_model_that_is_asked_by_periods_fits_its_baseline_alone(summers):
+    options = {"return_periods": {"pr": 20, "tasmax": 10}, "include_event": None}
+    heat = ask(summers, 2005, baseline=(1961, 2000), then={"gmst": 0}, **options).sel(of="tasmax")
+    coefficients, _ = least_squares(summers.tasmax.values[:40], TABLE[:40])
+    assert_allclose(heat.location_slope, coefficients[1:], rtol=1e-4)
+    assert ask(summers, 2005, **options).event_in_fit.all()
+
+
+def test_a_period_of_thirty_times_the_record_warns(summers):
+    options = {"low": None, "high": "tasmax"}
+    ask(summers, return_periods={"tasmax": 1000}, **options)
+    with pytest.warns(XCompoundWarning, match="25 times as long as the record of 60 years"):
+        result = ask(summers, return_periods={"tasmax": 1800}, **options)
+    assert "25 times" in doubts_of(result)[-1]
+
+
+def test_a_far_climate_is_noted_in_words(summers):
+    with pytest.warns(XCompoundWarning, match="set by then="):
+        result = ask(summers, then={"gmst": -5})
+    assert doubts_of(result)[0].startswith("The climate to compare with (gmst) is at -5,")
 
 
 def test_members_share_one_regression(members, no_compute):

@@ -11,7 +11,7 @@ from xcompound import SettingError, XCompoundWarning
 from xcompound.attribution import rarity
 from xcompound.attribution.dependence import joint_chance
 from xcompound.attribution.doubts import doubts_of
-from xcompound.attribution.results import stored_copula
+from xcompound.attribution.stored import stored_copula
 
 pytestmark = pytest.mark.filterwarnings("error::xcompound.XCompoundWarning")
 

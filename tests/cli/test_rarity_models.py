@@ -273,6 +273,23 @@ def test_a_few_years_do_not_pass_for_a_reasonable_model():
     assert "A is left out. It has 15 years of the observed 1961-2019" in text
 
 
+def test_columns_that_are_no_known_variables_serve_by_their_names():
+    for path in [Path("station.csv"), *Path("models").iterdir()]:
+        pd.read_csv(path).rename(columns={"tasmax": "txx"}).to_csv(path, index=False)
+    question = f"station.csv --year 2020 --high txx --covariate gmst.csv --bootstrap 40 {THEN}"
+    result = CliRunner().invoke(main, f"rarity {question} --models models -o study.nc".split())
+    assert result.exit_code == 0, result.output
+    by_model = xr.load_dataset("study.nc").intensity_change_by_model
+    np.testing.assert_allclose(by_model.sel(of="txx", interval="estimate"), 2, rtol=1e-3)
+
+
+def test_models_keep_to_the_baseline_though_the_observed_fit_adds_the_event():
+    options = "--baseline 1961 2000 --include-event --select model=A"
+    invoke(f"{THEN} --models models {options} -o study.nc")
+    assert changes().sample_size_by_dataset == 41
+    assert changes().sample_size_by_model == 41
+
+
 def test_the_observed_el_nino_does_not_stand_in_for_a_models():
     nino = np.random.default_rng(0).normal(size=YEARS.size)
     GMST.to_frame().assign(nino34=nino).loc[:2020].to_csv("gmst.csv")

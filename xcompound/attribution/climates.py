@@ -1,17 +1,15 @@
-"""The covariates, the climates to compare with and an event that is given, laid on the cells."""
+"""The covariates of the years, of now and of the climates to compare with, laid on the cells."""
 
-from collections.abc import Mapping, Sequence
-from numbers import Real
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
-from xcompound.attribution.results import CLIMATE, NOW, OF
-from xcompound.attribution.seasons import YEAR
-from xcompound.attribution.variables import JOINT, Variable
+from xcompound.attribution.dimensions import CLIMATE, NOW, YEAR
+from xcompound.attribution.given import number_on_cells
+from xcompound.attribution.sample import Sample
 from xcompound.errors import InputError, SettingError, listing
-from xcompound.inputs.covariate import on_cells
 from xcompound.inputs.covariate_sets import (
     COVARIATE_NAME,
     Climates,
@@ -19,16 +17,25 @@ from xcompound.inputs.covariate_sets import (
     stacked,
     yearly_covariates,
 )
-from xcompound.inputs.thresholds import in_covariate_units, in_units_of
+from xcompound.inputs.thresholds import in_covariate_units
 from xcompound.inputs.units import units_of
-from xcompound.kernels import Array
-from xcompound.probability.bootstrap import INTERVAL
 from xcompound.slots.apply import shared_coords
 
-_NOT_CELLS = {YEAR, "time", OF, CLIMATE, INTERVAL, COVARIATE_NAME}
+
+def check_climates(then: Any, varying: Any, *, moving: bool) -> None:
+    """Refuse a covariate without a climate to compare with, and the reverse."""
+    if moving and then is None:
+        raise SettingError(
+            "With a covariate, then= must give its value in the climate to compare with, such as "
+            "its mean over 1880-1900."
+        )
+    if not moving and (then is not None or varying is not None):
+        raise SettingError(
+            "then= and varying= are about a covariate. Pass covariate=, or drop them."
+        )
 
 
-class Comparison(NamedTuple):
+class ClimateCovariates(NamedTuple):
     """The covariates of the years and of the climates, each along `COVARIATE_NAME`.
 
     The first of the climates' `labels` is now. The others are `listed` if they came as a list.
@@ -40,45 +47,37 @@ class Comparison(NamedTuple):
     listed: bool = False
 
     @classmethod
-    def unchanging(cls, years: int) -> "Comparison":
+    def unchanging(cls, years: int) -> Self:
         """Return one climate, in which a covariate is always 0."""
         yearly = xr.DataArray(np.zeros((1, years)), dims=(COVARIATE_NAME, YEAR))
         return cls(yearly, xr.DataArray([[0.0]], dims=(COVARIATE_NAME, CLIMATE)), [NOW])
 
     @classmethod
-    def of(
-        cls,
-        covariate: Covariates,
-        then: Any,
-        years: Array,
-        fitted: Array,
-        event_year: int,
-        cells: xr.Dataset,
-        sample_dims: Sequence[str],
-    ) -> "Comparison":
-        """Read the covariates of the `fitted` years and the event's, which is now.
+    def of(cls, covariate: Covariates, then: Any, sample: Sample, cells: xr.Dataset) -> Self:
+        """Read the covariates of the fitted years and of the event's, which is now.
 
         Members that share a fit share their climates too, which are the means of their own.
         """
-        covariates = yearly_covariates(covariate, np.union1d(years[fitted], [event_year]), cells)
+        years = np.union1d(sample.years_in_any_fit, [sample.event_year])
+        covariates = yearly_covariates(covariate, years, cells)
         others = Climates.parse(then, list(covariates), "then")
         cells = cells.assign_coords(shared_coords(list(covariates.values())))
         climates = {}
         for name, yearly in covariates.items():
-            now = yearly.sel({YEAR: event_year}, drop=True)
+            now = yearly.sel({YEAR: sample.event_year}, drop=True)
             values = [
                 _covariate_then(climate[name], yearly, cells) if name in climate else now
                 for climate in others.values.values()
             ]
-            means = [_over_members(value, sample_dims) for value in (now, *values)]
+            means = [_over_members(value, list(sample.members)) for value in (now, *values)]
             climates[name] = xr.concat(xr.broadcast(*means), CLIMATE).assign_attrs(yearly.attrs)
-        yearly = stacked(covariates).reindex({YEAR: years}).drop_vars(YEAR)
-        comparison = cls(yearly, stacked(climates), [NOW, *others.values], others.listed)
-        if len(covariates) == 1:
-            return comparison
-        units = np.array([*map(units_of, covariates.values())], object)
-        yearly = yearly.drop_attrs().assign_coords(covariate_units=(COVARIATE_NAME, units))
-        return comparison._replace(yearly=yearly, climates=comparison.climates.drop_attrs())
+        yearly = stacked(covariates).reindex({YEAR: sample.years}).drop_vars(YEAR)
+        of_climates = stacked(climates)
+        if len(covariates) > 1:
+            units = np.array([*map(units_of, covariates.values())], object)
+            yearly = yearly.drop_attrs().assign_coords(covariate_units=(COVARIATE_NAME, units))
+            of_climates = of_climates.drop_attrs()
+        return cls(yearly, of_climates, [NOW, *others.values], others.listed)
 
     @property
     def names(self) -> list[str]:
@@ -113,60 +112,8 @@ class Comparison(NamedTuple):
 def _covariate_then(setting: Any, yearly: xr.DataArray, cells: xr.Dataset) -> xr.DataArray:
     if isinstance(setting, xr.DataArray):
         setting = in_covariate_units(setting, yearly, "then")
-    return _on_cells("then", setting, cells, above=-np.inf)
+    return number_on_cells("then", setting, cells, above=-np.inf)
 
 
 def _over_members(values: xr.DataArray, sample_dims: Sequence[str]) -> xr.DataArray:
     return values.mean([dim for dim in sample_dims if dim in values.dims])
-
-
-def given_on_cells(
-    periods: Any,
-    values: Any,
-    variables: Sequence[Variable],
-    cells: xr.Dataset,
-    sample_dims: Sequence[str],
-) -> list[xr.DataArray]:
-    """Return the return period or the value that defines the event for each variable, if any."""
-    if periods is None and values is None:
-        return []
-    by_periods = values is None
-    keyword = "return_periods" if by_periods else "values"
-    given = periods if by_periods else values
-    if isinstance(given, xr.DataArray) and OF in given.indexes:  # a part of another result
-        given = {name: given.sel({OF: name}) for name in given[OF].values.tolist()}
-    names = [variable.name for variable in variables]
-    if not isinstance(given, Mapping) or given.keys() - {JOINT} != set(names):
-        raise SettingError(
-            f"{keyword} must give the {'years' if by_periods else 'value'} of each of "
-            f"{listing(names)}, as in {dict.fromkeys(names, 20)}, not {given!r:.60}."
-        )
-    arrays = []
-    for variable in variables:
-        entry = f"{keyword}[{variable.name!r}]"
-        setting = given[variable.name]
-        if isinstance(setting, xr.DataArray) and not by_periods:
-            setting = in_units_of(setting, variable.series, entry)
-        arrays.append(_on_cells(entry, setting, cells, above=1 if by_periods else -np.inf))
-        if shared := [dim for dim in sample_dims if dim in arrays[-1].dims]:
-            raise SettingError(
-                f"{entry} differs along {listing(shared)}, but what shares a fit has one event. "
-                "Give one for all, or drop sample_dims=."
-            )
-    return arrays
-
-
-def _on_cells(keyword: str, setting: Any, cells: xr.Dataset, *, above: float) -> xr.DataArray:
-    """Return a finite number, or an array of them on the cells, where some may be missing."""
-    if isinstance(setting, Real) and not isinstance(setting, bool):
-        setting = xr.DataArray(float(setting))
-    if isinstance(setting, xr.DataArray) and _NOT_CELLS.isdisjoint(setting.dims):
-        values = on_cells(setting, cells, keyword).reset_coords(drop=True).astype(float).compute()
-        present = values.values[~np.isnan(values.values)]
-        if present.size and ((present > above) & (present < np.inf)).all():
-            return values.drop_attrs()
-    bound = f" above {above:g}" if np.isfinite(above) else ""
-    raise SettingError(
-        f"{keyword} must be a finite number{bound}, or a DataArray with one for each model or "
-        f"cell, not {setting!r:.60}."
-    )

@@ -10,10 +10,12 @@ import numpy as np
 from scipy.special import betaincc
 
 from xcompound.attribution.dependence import rank_scores, year_mean
+from xcompound.attribution.variables import pair_words
 from xcompound.kernels import Array
 from xcompound.slots.layout import FEWEST_VALUES
 
-SPREAD_P_VALUE, DEPENDENCE_P_VALUE = "changing_spread_p_value", "changing_dependence_p_value"
+SPREAD_P_VALUE = "changing_spread_p_value"
+DEPENDENCE_P_VALUE = "changing_dependence_p_value"
 _LEVEL = 0.025  # for all spreads together, and again for all pairs
 _LEAST_SHARE = 0.1  # of the places
 
@@ -68,7 +70,7 @@ def spread_doubt(p_values: Array, names: Sequence[str], places: int) -> str | No
 
 def dependence_doubt(p_values: Array, pairs: Sequence[str], places: int) -> str | None:
     """Word a warning if a dependence changes, from (place, pair) p-values of so many places."""
-    names = [pair.replace(",", " and ").replace("|", ", given ") for pair in pairs]
+    names = [*map(pair_words, pairs)]
     if not (changing := _rejected(p_values, names, places)):
         return None
     return (

@@ -6,6 +6,7 @@ years. Covariates are by (covariate, year, lane), and climates by (covariate, cl
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -13,19 +14,38 @@ from scipy.special import ndtr, ndtri
 from xcompound.copulas import pairs
 from xcompound.copulas.canonical import Vine
 from xcompound.copulas.conditional import BELOW, FARTHEST, Bound
-from xcompound.copulas.families import NAMES, UNFITTED, Selection
+from xcompound.copulas.families import NAMES, UNFITTED, Selection, parse_families
 from xcompound.copulas.structure import edges
+from xcompound.errors import SettingError, check_choice, listing
 from xcompound.kernels import Array
 from xcompound.kernels.lanes import kendall_tau, pseudo_observations
 from xcompound.kernels.special import to_normal
 from xcompound.probability.models.gaussian import Gaussian
 from xcompound.slots.layout import FEWEST_VALUES
 
-GAUSSIAN = Selection(("gaussian",), rotations=True)
+_GAUSSIAN = Selection(("gaussian",), rotations=True)
 _RAREST = -5.0  # the normal score beyond which a copula's digits run out
 _LEAST_DEPENDENCE = 1e-9  # of the chance under independence: less is rounding
 _STRONGEST = 3.8  # Fisher's z of a correlation of 0.999
 _STEPS = 25  # each of which about halves the distance to the maximum, or does better
+
+
+def competing_copulas(families: Any, dependence: str, variables: int, *, moving: bool) -> Selection:
+    """Return the pair copulas that compete. Only a Gaussian one can follow a covariate."""
+    check_choice("dependence", dependence, ("constant", "changing"))
+    selection = Selection(parse_families(families), rotations=True)
+    if dependence == "constant":
+        return selection
+    if not moving or variables < 2:
+        raise SettingError(
+            "dependence='changing' needs covariate=, and two or three variables in low= and high=."
+        )
+    if "gaussian" not in selection.families:
+        raise SettingError(
+            f"A changing dependence is a Gaussian copula, but families= is "
+            f"{listing(selection.families)}. Leave families= out."
+        )
+    return _GAUSSIAN
 
 
 def joint_chance(copula: Vine | None, chances: Sequence[Array]) -> Array:
@@ -200,7 +220,7 @@ def gaussian_vine(correlations: Array) -> Vine:
         family = np.where(np.isnan(correlation), UNFITTED, NAMES.index("gaussian"))
         copulas.append(pairs.Pair.of("gaussian", 0, correlation.copy())._replace(family=family))
     variables = 2 if len(copulas) == 1 else 3
-    return Vine(dict(zip(edges(variables), copulas, strict=True)), GAUSSIAN)
+    return Vine(dict(zip(edges(variables), copulas, strict=True)), _GAUSSIAN)
 
 
 def rank_scores(samples: Array) -> Array:

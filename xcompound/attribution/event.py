@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from xcompound.attribution import constancy
 from xcompound.attribution.constancy import DEPENDENCE_P_VALUE, SPREAD_P_VALUE
+from xcompound.attribution.given import GivenBy
 from xcompound.attribution.hierarchy import SharedHazard
 from xcompound.attribution.intervals import confidence_limits
 from xcompound.attribution.joint import JointFit, with_joint
@@ -25,6 +26,8 @@ from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.models.extremes_check import ExtremesCheck
 from xcompound.warning import WarnOnce
 
+# Times the record. Studies quote this period itself, which is far less sure than a level of it.
+LONGEST_PERIOD = 25
 _FOOTPRINT = 10  # about how many arrays of a cell's years are alive at once
 
 
@@ -68,7 +71,7 @@ class Event:
     has_percent: Sequence[bool]
     selection: Selection
     changing_dependence: bool
-    given_by: Literal["return periods", "values"] | None
+    given_by: GivenBy | None
     row: int | None
     fitted: Array
     places: int
@@ -81,7 +84,7 @@ class Event:
     of_values: WarnOnce = field(default_factory=lambda: WarnOnce("far values"))
     of_spread: WarnOnce = field(default_factory=lambda: WarnOnce("changing spread"))
     of_dependence: WarnOnce = field(default_factory=lambda: WarnOnce("changing dependence"))
-    of_periods: FarPeriods = field(default_factory=FarPeriods)
+    of_periods: FarPeriods = field(default_factory=lambda: FarPeriods(longest=LONGEST_PERIOD))
 
     @property
     def footprint(self) -> int:

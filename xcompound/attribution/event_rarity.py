@@ -1,62 +1,36 @@
 """How rare one year's event was, and how much likelier a changing climate has made it."""
 
-import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, Literal, TypeAlias
 
-import numpy as np
 import xarray as xr
 
 from xcompound.attribution import results
-from xcompound.attribution.climates import Comparison, given_on_cells
-from xcompound.attribution.dependence import GAUSSIAN
-from xcompound.attribution.doubts import climate_doubt, tested_subjects
+from xcompound.attribution.climates import ClimateCovariates, check_climates
+from xcompound.attribution.dependence import competing_copulas
+from xcompound.attribution.doubts import checked
 from xcompound.attribution.event import Event
+from xcompound.attribution.given import given_on_cells, how_given
 from xcompound.attribution.hierarchy import check_hierarchy, shared_hazards
 from xcompound.attribution.regions import over_regions, region_name
-from xcompound.attribution.results import CLIMATE, OF
-from xcompound.attribution.sample import (
-    check_in_record,
-    event_in_fit,
-    fitted_years,
-    sample_sizes,
-    with_members,
-)
-from xcompound.attribution.seasons import YEAR, Seasons, as_dated, season_of
-from xcompound.attribution.variables import (
-    by_name,
-    parse_signs,
-    read_variable,
-)
-from xcompound.calendars.seasons import Season, season_name
-from xcompound.chunking.batches import fill_tiles
-from xcompound.chunking.tiles import Output
-from xcompound.copulas.families import Selection, parse_families
+from xcompound.attribution.sample import Sample, check_in_record, fitted_years, member_sizes
+from xcompound.attribution.seasons import Seasons, as_dated, season_of
+from xcompound.attribution.variables import Variable, parse_signs, read_variables
+from xcompound.calendars.seasons import Season
 from xcompound.doubts.baseline import OwnBaseline, warn_of_own_baseline
-from xcompound.doubts.rejection import Rejections
-from xcompound.errors import (
-    InputError,
-    SettingError,
-    check_choice,
-    check_count,
-    check_switch,
-    listing,
-)
+from xcompound.errors import check_count, check_switch
 from xcompound.grid.crs import with_crs
 from xcompound.grid.polygons import Region
-from xcompound.inputs.covariate_sets import COVARIATE_NAME, Climate, Covariates
+from xcompound.inputs.covariate_sets import Climate, Covariates
 from xcompound.inputs.weather import Weather
-from xcompound.margins.hierarchical.model import POSTERIOR
 from xcompound.margins.moving.varying import VaryingOrScale
 from xcompound.methods import check_kind
-from xcompound.probability.bootstrap import INTERVAL, Bootstrap
+from xcompound.probability.bootstrap import Bootstrap
 from xcompound.probability.keywords import with_keywords
 from xcompound.probability.models.extremes_check import ExtremesCheck
 from xcompound.progress import shows_progress
 from xcompound.slots.apply import shared_coords
 from xcompound.slots.limit import Limit
-from xcompound.warning import warn
 
 Dist: TypeAlias = Literal["normal", "gamma", "log-normal", "gev"]
 
@@ -145,7 +119,7 @@ def rarity(
         covariates. That leaves out any closer dependence in the tails, and widens the intervals.
         It needs about 60 years, as `varying` "location-scale" does: 30 make periods too long.
     baseline : (first year, last year), optional
-        The years to fit, both included. By default all.
+        The years to fit, both included. By default all. `include_event` decides on the event's own.
     sample_dims : str or list of str
         Dimensions, such as the members of one model, whose years share one fit. The event must
         then be given by `return_periods` or `values`. If each member has its own covariate, now
@@ -221,187 +195,87 @@ def rarity(
     check_kind("rarity", data, xr.Dataset)
     moving = covariate is not None
     signs = parse_signs(low, high)
-    names = list(signs)
-    _check_climates(moving, then, varying)
-    selection = _selection(families, dependence, len(names), moving=moving)
-    given_by = _given_by(return_periods, values)
+    check_climates(then, varying, moving=moving)
+    selection = competing_copulas(families, dependence, len(signs), moving=moving)
+    given_by = how_given(return_periods, values)
+    year = check_count("year", year, 0)
+
     data, yearly = as_dated(data, season, window)
     weather = Weather(data, tiled=False)
-    variables = [
-        read_variable(weather, name, sign, *settings, moving=moving, yearly=yearly)
-        for name, sign, *settings in zip(
-            names,
-            signs.values(),
-            by_name("window", window, names),
-            by_name("dist", dist, names),
-            by_name("varying", varying, names),
-            strict=True,
-        )
-    ]
-    series = [variable.series for variable in variables]
+    variables = read_variables(weather, signs, window, dist, varying, moving=moving, yearly=yearly)
     hazards = [variable.hazard for variable in variables]
     if check_switch("hierarchical", hierarchical):
         check_hierarchy(hazards, region, leaves_out_event=include_event is False and not given_by)
-
     if season is None and not yearly:
-        season = season_of(series)
+        season = season_of([variable.series for variable in variables])
     seasons = Seasons.of(weather.timeline, 1 if yearly else season)
-    year = check_count("year", year, 0)
     if given_by is None:
         check_in_record(year, seasons.years, season)
-    included = event_in_fit(variables, include_event, given_by_periods=return_periods is not None)
-    fitted = fitted_years(seasons.years, year, included, baseline, season)
-    ever_fitted = np.asarray(fitted.any(axis=0))
-    first, last = seasons.years[ever_fitted][[0, -1]]
-    own_baselines = [
-        OwnBaseline.of(name, array.attrs, (first, last))
-        for name, array in zip(names, series, strict=True)
-    ]
-    warn_of_own_baseline(*((own_baseline, None) for own_baseline in own_baselines))
+    fitted = fitted_years(variables, seasons.years, year, baseline, include_event, given_by, season)
 
-    if region is not None:
-        series = over_regions(series, data, region)
-    yearly_values = [
-        seasons.reduce(
-            array, summed=variable.summed, window=variable.window, sign=variable.hazard.sign
-        )
-        for variable, array in zip(variables, series, strict=True)
-    ]
+    yearly_values = _yearly_values(variables, seasons, data, region)
+    members = member_sizes(sample_dims, yearly_values, given=given_by is not None)
+    sample = Sample(seasons.years, year, fitted, members)
+    _warn_of_own_baselines(variables, sample)
     cells = shared_coords(yearly_values).to_dataset()
-    members = sample_sizes(sample_dims, yearly_values, given=given_by is not None)
-    comparison = Comparison.unchanging(seasons.years.size)
+    covariates = ClimateCovariates.unchanging(seasons.years.size)
     if covariate is not None:
-        comparison = Comparison.of(
-            covariate, then, seasons.years, ever_fitted, year, cells, list(members)
-        )
-        comparison.check_not_among(names)
-    inputs = [
-        *(with_members(array, members) for array in (*yearly_values, comparison.yearly)),
-        comparison.climates,
-        *given_on_cells(return_periods, values, variables, cells, list(members)),
-    ]
-    form = results.Form(
-        climates=comparison.labels,
-        listed=comparison.listed,
-        covariates=comparison.names,
-        sample_sizes={YEAR: seasons.years.size} | members,
-    )
-    sizes = {dim: size for array in inputs for dim, size in array.sizes.items()}
-    places = math.prod(size for dim, size in sizes.items() if dim not in _core_dims(form))
-    rows_a_year = math.prod(members.values())
-    event_rows = np.flatnonzero(seasons.years.repeat(rows_a_year) == year)
-    shared_dims: dict[str, str] = {}
+        covariates = ClimateCovariates.of(covariate, then, sample, cells)
+        covariates.check_not_among(list(signs))
+    of_years = [sample.for_each_member(array) for array in (*yearly_values, covariates.yearly)]
+    given = given_on_cells(return_periods, values, variables, cells, list(members))
+    inputs = [*of_years, covariates.climates, *given]
+    form = results.Form(covariates.labels, covariates.listed, covariates.names, sample.sizes)
+
+    shared_attrs: dict[str, str] = {}
     posteriors: list[xr.DataArray] = []
     if hierarchical:
-        observed_rows = [] if given_by else event_rows.tolist()
-        hazards, posteriors, shared_dims = shared_hazards(
-            hazards, inputs[: len(names) + 1], fitted, list(form.sample_sizes), observed_rows
+        hazards, posteriors, shared_attrs = shared_hazards(
+            hazards, of_years, sample, is_observed=given_by is None
         )
-
+    places = form.count_places(inputs)
     event = Event(
-        names=names,
+        names=list(signs),
         hazards=hazards,
         has_percent=[variable.has_percent for variable in variables],
         selection=selection,
         changing_dependence=dependence == "changing",
         given_by=given_by,
-        row=int(event_rows[0]) if event_rows.size else None,
-        fitted=fitted.repeat(rows_a_year, axis=1),
+        row=next(iter(sample.event_rows), None),
+        fitted=sample.fitted_rows,
         places=places,
         resampling=Bootstrap(bootstrap, confidence, seed),
         simulations=check_count("simulations", simulations, 0),
-        check=ExtremesCheck(places * sizes[CLIMATE] * len(names), Limit()),
+        check=ExtremesCheck(places * len(form.climates) * len(variables), Limit()),
     )
-    fields = _evaluate(event, [*inputs, *posteriors], form) | (
-        comparison.fields() if moving else {}
-    )
+    fields = results.evaluate(event, [*inputs, *posteriors], form)
+    fields |= covariates.fields() if moving else {}
     labels = results.coordinates(variables, seasons, form, resampled=bootstrap > 0)
-    if taken := {*cells.coords, *yearly_values[0].dims} & {*fields, *labels} - {YEAR}:
-        raise InputError(f"The result needs the name {listing(taken)} for itself. Rename yours.")
-    attrs = {
-        "year": year,
-        "season": season_name(season),
-        "baseline": f"{first}-{last}",
-        "event": f"given by its {given_by}" if given_by else "observed",
-        **shared_dims,
-    }
-    if members:
-        attrs["sample_dims"] = " ".join(members)
-    if event.changing_dependence:
-        attrs["dependence"] = dependence
-    coords = shared_coords(inputs).to_dataset().drop_dims(COVARIATE_NAME, errors="ignore").coords
-    result = xr.Dataset(fields, coords, attrs).assign_coords(labels)
-
-    if doubt := climate_doubt(result):
-        warn(doubt)
-    if event.simulations:
-        of_copula = "dependence='constant'" if event.changing_dependence else "families="
-        left_out = not (given_by or event.fitted[:, event.row].all())
-        remedy = f"Try another dist= or {of_copula}{', or include_event=True' * left_out}."
-        rejections = Rejections(tested_subjects(result), places, remedy)
-        result = rejections.checked(result, "fit_p_value", OF)
+    results.check_names_free(yearly_values, [*fields, *labels])
+    attrs = results.attributes(event, sample, season) | shared_attrs
+    result = checked(results.as_dataset(fields, labels, inputs, attrs), event)
     if region is None:
         return with_crs(result, data)
     return result.assign_attrs(region=region_name(region))
 
 
-def _check_climates(moving: bool, then: Any, varying: Any) -> None:
-    if moving and then is None:
-        raise SettingError(
-            "With a covariate, then= must give its value in the climate to compare with, such as "
-            "its mean over 1880-1900."
+def _yearly_values(
+    variables: Sequence[Variable], seasons: Seasons, data: xr.Dataset, region: Region | None
+) -> list[xr.DataArray]:
+    """Return each variable's value in each season, of the cells or of the regions."""
+    series = [variable.series for variable in variables]
+    if region is not None:
+        series = over_regions(series, data, region)
+    return [
+        seasons.reduce(
+            array, summed=variable.summed, window=variable.window, sign=variable.hazard.sign
         )
-    if not moving and (then is not None or varying is not None):
-        raise SettingError(
-            "then= and varying= are about a covariate. Pass covariate=, or drop them."
-        )
+        for variable, array in zip(variables, series, strict=True)
+    ]
 
 
-def _selection(families: Any, dependence: str, variables: int, *, moving: bool) -> Selection:
-    """Return the pair copulas that compete. Only a Gaussian one can follow a covariate."""
-    check_choice("dependence", dependence, ("constant", "changing"))
-    selection = Selection(parse_families(families), rotations=True)
-    if dependence == "constant":
-        return selection
-    if not moving or variables < 2:
-        raise SettingError(
-            "dependence='changing' needs covariate=, and two or three variables in low= and high=."
-        )
-    if "gaussian" not in selection.families:
-        raise SettingError(
-            f"A changing dependence is a Gaussian copula, but families= is "
-            f"{listing(selection.families)}. Leave families= out."
-        )
-    return GAUSSIAN
-
-
-def _given_by(return_periods: Any, values: Any) -> Literal["return periods", "values"] | None:
-    if values is None:
-        return None if return_periods is None else "return periods"
-    if return_periods is not None:
-        raise SettingError("Give the event by its values= or by its return_periods=, not both.")
-    return "values"
-
-
-def _core_dims(form: results.Form) -> list[str]:
-    """Return the dimensions of the inputs that are not cells, in the order that `Event` takes."""
-    return [COVARIATE_NAME, *form.sample_sizes, CLIMATE, POSTERIOR]
-
-
-def _evaluate(event: Event, inputs: Sequence[xr.DataArray], form: results.Form) -> dict[str, Any]:
-    """Return the result's variables. The tests of fit are separate tasks, run only if asked for."""
-    outputs = results.outputs(event, form)
-    fill = partial(
-        fill_tiles,
-        data=[array.variable for array in inputs],
-        core=_core_dims(form),
-        needed=len(event.hazards),
-    )
-    fields = fill(event.answer, outputs=outputs, room=event.footprint)
-    if event.simulations:
-        p_value = Output("p-value of the test of fit", "1", outputs["value"].sizes)
-        fields |= fill(event.test, outputs={"fit_p_value": p_value})
-    return {
-        name: field.transpose(INTERVAL, ..., missing_dims="ignore")
-        for name, field in fields.items()
-    }
+def _warn_of_own_baselines(variables: Sequence[Variable], sample: Sample) -> None:
+    baselines = [
+        OwnBaseline.of(variable.name, variable.series.attrs, sample.span) for variable in variables
+    ]
+    warn_of_own_baseline(*((baseline, None) for baseline in baselines))

@@ -1,12 +1,13 @@
 """Hazards whose GEV parameters are shared between neighbouring cells."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from xcompound.attribution.seasons import YEAR
+from xcompound.attribution.dimensions import YEAR
+from xcompound.attribution.sample import Sample
 from xcompound.errors import SettingError, listing
 from xcompound.fits.status import Status, is_usable
 from xcompound.inputs.covariate_sets import COVARIATE_NAME
@@ -77,18 +78,22 @@ def check_hierarchy(hazards: Sequence[Hazard], region: object, *, leaves_out_eve
 def shared_hazards(
     hazards: Sequence[Hazard],
     yearly: Sequence[xr.DataArray],
-    fitted: Array,
-    sample_dims: Sequence[Hashable],
-    event: Sequence[int],
+    sample: Sample,
+    *,
+    is_observed: bool,
 ) -> tuple[list[Hazard], list[xr.DataArray], dict[str, str]]:
     """Return the hazards, the posterior of each that has a GEV distribution, and attributes.
 
-    `yearly` has each variable's values, and then the covariates. `fitted` is by (variable, year).
-    `event` has the rows of an observed event.
+    `yearly` has each variable's values, and then the covariates. The event `is_observed` unless it
+    is given.
     """
+    sample_dims = list(sample.sizes)
+    event_rows = sample.event_rows if is_observed else []
     *variables, covariates = (array.variable.to_base_variable() for array in yearly)
     count = covariates.sizes.get(COVARIATE_NAME, 1)
-    each = [covariates.isel({COVARIATE_NAME: c}, missing_dims="ignore") for c in range(count)]
+    separate = [
+        covariates.isel({COVARIATE_NAME: place}, missing_dims="ignore") for place in range(count)
+    ]
     hazards = list(hazards)
     posteriors: list[xr.DataArray] = []
     for row, hazard in enumerate(hazards):
@@ -102,8 +107,8 @@ def shared_hazards(
                 "nothing for hierarchical=True. Drop one."
             )
         shared = SharedHazard(hazard.sign, hazard.margin, hazard.has_zeros, len(posteriors))
-        maxima = shared.fitted_values(variables[row].where(xr.Variable(YEAR, fitted[row])))
-        tables = hierarchy.tables(maxima, each if varying else [], sample_dims, event)
+        maxima = shared.fitted_values(variables[row].where(xr.Variable(YEAR, sample.fitted[row])))
+        tables = hierarchy.tables(maxima, separate if varying else [], sample_dims, event_rows)
         posteriors.append(xr.DataArray(tables))
         hazards[row] = shared
     return hazards, posteriors, hierarchy.attrs

@@ -38,8 +38,9 @@ def _percentiles(draws: Array, resampling: Bootstrap) -> Array:
     draws failed, they are NaN.
     """
     valid_draws = np.sum(~np.isnan(draws), -1, keepdims=True)
-    tail = (1 - resampling.confidence) / 2
-    ranks = quantile_places(valid_draws, np.array([tail, 1 - tail]), "weibull")
+    ranks = quantile_places(
+        valid_draws, np.array([resampling.tail, 1 - resampling.tail]), "weibull"
+    )
     percentiles = np.take_along_axis(np.sort(draws), np.rint(ranks).astype(int), -1)
     percentiles = np.where(2 * valid_draws > resampling.resamples, percentiles, np.nan)
     return np.moveaxis(percentiles, -1, 0)

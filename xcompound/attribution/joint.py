@@ -5,11 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xcompound.attribution.dependence import (
-    ChangingDependence,
-    ConstantDependence,
-    Dependence,
-)
+from xcompound.attribution.dependence import ChangingDependence, ConstantDependence, Dependence
 from xcompound.copulas.families import Selection
 from xcompound.kernels import Array
 from xcompound.margins.moving.hazard import LEAST_CHANCE, Hazard, HazardFit

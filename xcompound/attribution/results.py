@@ -1,5 +1,6 @@
-"""The variables of the result of `rarity`, and their coordinates."""
+"""The result of `rarity`: its variables, their coordinates, and its attributes."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,36 +10,26 @@ import numpy as np
 import xarray as xr
 
 from xcompound.attribution.constancy import DEPENDENCE_P_VALUE, SPREAD_P_VALUE
-from xcompound.attribution.dependence import gaussian_vine
+from xcompound.attribution.dimensions import CLIMATE, JOINT, OF, PAIR, THEN, YEAR
 from xcompound.attribution.event import Event
-from xcompound.attribution.seasons import YEAR, Seasons
-from xcompound.attribution.variables import JOINT, Variable, pair_names
+from xcompound.attribution.sample import Sample
+from xcompound.attribution.seasons import Seasons
+from xcompound.attribution.variables import Variable, pair_names
+from xcompound.calendars.seasons import Season, season_name
+from xcompound.chunking.batches import fill_tiles
 from xcompound.chunking.tiles import Output
-from xcompound.copulas.canonical import Vine
-from xcompound.copulas.families import NAMES, UNFITTED, Selection
-from xcompound.copulas.pairs import Pair
+from xcompound.copulas.families import NAMES, UNFITTED
 from xcompound.copulas.structure import edges
+from xcompound.errors import InputError, listing
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, flags
 from xcompound.inputs.covariate_sets import COVARIATE_NAME
-from xcompound.kernels import Array
 from xcompound.margins import conventions
-from xcompound.margins.moving.hazard import PARAMETERS, POSITIVE, Hazard
-from xcompound.margins.moving.margin import SLOPES, MovingMargin
-from xcompound.probability.bootstrap import INTERVAL, LABELS, Bootstrap, estimate
+from xcompound.margins.hierarchical.model import POSTERIOR
+from xcompound.margins.moving.hazard import PARAMETERS
+from xcompound.margins.moving.margin import SLOPES
+from xcompound.probability.bootstrap import INTERVAL, LABELS, Bootstrap
+from xcompound.slots.apply import shared_coords
 
-OF, CLIMATE, PAIR = "of", "climate", "pair"
-NOW, THEN = "now", "then"
-OWN_DIMS = (
-    INTERVAL,
-    OF,
-    CLIMATE,
-    THEN,
-    YEAR,
-    PAIR,
-    COVARIATE_NAME,
-    "parameter",
-    "copula_parameter",
-)
 _CONVENTION = {
     "convention": (
         f"Of a GEV distribution, {conventions.HEAVY_IF_NEGATIVE['convention']}. For low extremes "
@@ -60,8 +51,37 @@ class Form:
     covariates: Sequence[str]
     sample_sizes: Mapping[str, int]
 
+    @property
+    def core_dims(self) -> list[str]:
+        """The dimensions of the inputs that are not cells, in the order that `Event` takes."""
+        return [COVARIATE_NAME, *self.sample_sizes, CLIMATE, POSTERIOR]
 
-def outputs(event: Event, form: Form) -> dict[str, Output]:
+    def count_places(self, inputs: Sequence[xr.DataArray]) -> int:
+        """Count the cells that the inputs have together."""
+        sizes = {dim: size for array in inputs for dim, size in array.sizes.items()}
+        return math.prod(size for dim, size in sizes.items() if dim not in self.core_dims)
+
+
+def evaluate(event: Event, inputs: Sequence[xr.DataArray], form: Form) -> dict[str, Any]:
+    """Return the result's variables. The tests of fit are separate tasks, run only if asked for."""
+    outputs = _outputs(event, form)
+    fill = partial(
+        fill_tiles,
+        data=[array.variable for array in inputs],
+        core=form.core_dims,
+        needed=len(event.hazards),
+    )
+    fields = fill(event.answer, outputs=outputs, room=event.footprint)
+    if event.simulations:
+        p_value = Output("p-value of the test of fit", "1", outputs["value"].sizes)
+        fields |= fill(event.test, outputs={"fit_p_value": p_value})
+    return {
+        name: field.transpose(INTERVAL, ..., missing_dims="ignore")
+        for name, field in fields.items()
+    }
+
+
+def _outputs(event: Event, form: Form) -> dict[str, Output]:
     """Describe what `Event.answer` fills. Each value has the units of its own variable."""
     of = {OF: len(event.hazards) + 1}
     climates = {CLIMATE: len(form.climates)}
@@ -156,36 +176,33 @@ def coordinates(
     return coords | {YEAR: seasons.years}
 
 
-def against(result: xr.Dataset, label: str) -> xr.Dataset:
-    """Return one of the listed climates of a result, as if it alone had been given as then."""
-    pair = result.sel({THEN: label}, drop=True).sel({CLIMATE: [NOW, label]})
-    return pair.assign_coords({CLIMATE: np.array([NOW, THEN], object)})
+def attributes(event: Event, sample: Sample, season: Season | None) -> dict[str, Any]:
+    """Return what was asked."""
+    attrs = {
+        "year": sample.event_year,
+        "season": season_name(season),
+        "baseline": "{}-{}".format(*sample.span),
+        "event": f"given by its {event.given_by}" if event.given_by else "observed",
+    }
+    if sample.members:
+        attrs["sample_dims"] = " ".join(sample.members)
+    if event.changing_dependence:
+        attrs["dependence"] = "changing"
+    return attrs
 
 
-def stored_hazard(part: xr.Dataset) -> Hazard:
-    """Return what evaluates the `parameters` of a result for one variable and place."""
-    dist = part["dist"].item()
-    sign = 1 if part["extreme"].item() == "high" else -1
-    zeros = dist in POSITIVE or bool(part["parameters"].sel(parameter="zero").max() > 0)
-    return Hazard(sign, MovingMargin(dist, None), zeros)
+def check_names_free(yearly_values: Sequence[xr.DataArray], names: Sequence[str]) -> None:
+    """Refuse data that have a dimension or a coordinate with one of the result's own names."""
+    if taken := {*shared_coords(yearly_values), *yearly_values[0].dims} & {*names} - {YEAR}:
+        raise InputError(f"The result needs the name {listing(taken)} for itself. Rename yours.")
 
 
-def stored_parameters(part: xr.Dataset, climate: str) -> Array:
-    """Return the parameters that `stored_hazard` takes.
-
-    An older result, which has no `xi`, holds the location of low extremes negated already.
-    """
-    parameters = part["parameters"].sel(climate=climate).values
-    return stored_hazard(part).mirrored(parameters) if "xi" in part else parameters
-
-
-def stored_copula(result: xr.Dataset, climate: str = NOW) -> Vine:
-    """Return the copula of a result for one place, in one of its climates."""
-    if "climate_tau" in result:
-        tau = estimate(result["climate_tau"]).sel({CLIMATE: climate}).values
-        return gaussian_vine(np.sin(np.pi / 2 * tau)[:, None])
-    families = result["copula_family"].values[..., None]
-    rotations = result["copula_rotation"].values[..., None]
-    parameters = result["copula_parameters"].values[..., None]
-    pairs = map(Pair, families, rotations, parameters, np.zeros(families.shape))
-    return Vine(dict(zip(edges(result.sizes[OF] - 1), pairs, strict=True)), Selection(NAMES, True))
+def as_dataset(
+    fields: dict[str, Any],
+    labels: dict[str, Any],
+    inputs: Sequence[xr.DataArray],
+    attrs: dict[str, Any],
+) -> xr.Dataset:
+    """Give the result's variables their own labels, and those of the inputs' cells."""
+    cells = shared_coords(inputs).to_dataset().drop_dims(COVARIATE_NAME, errors="ignore")
+    return xr.Dataset(fields, cells.coords, attrs).assign_coords(labels)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcompound.attribution.dimensions import YEAR
 from xcompound.calendars.coverage import Coverage
 from xcompound.calendars.seasons import Season, in_season, season_months, season_year
 from xcompound.calendars.steps import TimeAxis
@@ -19,7 +20,6 @@ from xcompound.errors import InputError, SettingError
 from xcompound.kernels import Array
 from xcompound.warning import WarnOnce
 
-YEAR = "year"
 _LAST_MIDDLE_MONTH = 7  # the latest in which a value of a calendar year is dated, but for its end
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from xcompound.attribution.dimensions import JOINT, NOW, THEN
 from xcompound.attribution.doubts import doubts_of
-from xcompound.attribution.results import NOW, THEN
 from xcompound.attribution.trends import SMOOTHING, forwards, later_climates, looks_unsmoothed
-from xcompound.attribution.variables import JOINT
+from xcompound.attribution.variables import pair_words
 from xcompound.attribution.words import climate_words, comparison_words, joined
 from xcompound.doubts.rejection import LEVEL
 from xcompound.fits.status import Status, is_usable
@@ -188,11 +188,6 @@ def _dependence_sentence(pair: xr.Dataset) -> str:
         when = climate if climate in (NOW, THEN) else f"with {climate_words(pair, climate)}"
         phrases.append(f"{float(estimate(tau)):.2f}{interval_words(tau, '{:.2f}')} {when}")
     return f"Kendall's tau of {pair_words(pair['pair'].item())} is {joined(phrases)}."
-
-
-def pair_words(pair: str) -> str:
-    """Write a pair of variables, such as "tas,hurs|pr"."""
-    return pair.replace(",", " and ").replace("|", " given ")
 
 
 def _fit_paragraph(parts: list[xr.Dataset], doubts: list[str]) -> str:

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.attribution.results import CLIMATE, NOW
-from xcompound.attribution.seasons import YEAR
+from xcompound.attribution.dimensions import CLIMATE, NOW, YEAR
+from xcompound.attribution.stored import along_names
 from xcompound.inputs.covariate_sets import COVARIATE_NAME
 from xcompound.probability.bootstrap import INTERVAL
 
 SMOOTHING = 4  # years, which damp El Niño in a global mean (Philip et al. 2020)
-GLOBAL_MEAN = re.compile(r"(?i)gmst|gsat|warming|global.*temp")
+GLOBAL_MEAN_NAME = re.compile(r"(?i)gmst|gsat|warming|global.*temp")
 # GISTEMP calls its yearly mean J-D, and HadCRUT and NOAA call theirs an anomaly.
-WARMING = re.compile(rf"{GLOBAL_MEAN.pattern}|^(tas|j.?d|anomaly([\W_].*)?)$")
+WARMING_NAME = re.compile(rf"{GLOBAL_MEAN_NAME.pattern}|^(tas|j.?d|anomaly([\W_].*)?)$")
 _LEAST_TREND = 0.7  # the correlation with time, above which a covariate is taken to be forced
 _MOST_JUMP = 0.55  # a year's change over that of four years: 0.25 on a line, and 1 in noise
 
@@ -24,7 +24,7 @@ def directions(yearly: pd.DataFrame) -> pd.Series:
     with np.errstate(all="ignore"):
         correlations = yearly.corrwith(yearly.index.to_series())
     is_forced = [
-        abs(correlations[name]) > _LEAST_TREND or bool(WARMING.search(name)) for name in yearly
+        abs(correlations[name]) > _LEAST_TREND or bool(WARMING_NAME.search(name)) for name in yearly
     ]
     return pd.Series(np.sign(correlations[is_forced]))
 
@@ -47,16 +47,14 @@ def later_climates(result: xr.Dataset) -> list[str]:
 def looks_unsmoothed(result: xr.Dataset) -> bool:
     """Say whether a global temperature among the covariates jumps from year to year."""
     yearly = covariate_table(result["covariate"], YEAR)
-    yearly = yearly[[name for name in directions(yearly).index if WARMING.search(name)]]
+    yearly = yearly[[name for name in directions(yearly).index if WARMING_NAME.search(name)]]
     jumps = (yearly.diff() ** 2).mean() / (yearly.diff(SMOOTHING) ** 2).mean()
     return bool((jumps > _MOST_JUMP**2).any())
 
 
 def covariate_table(covariates: xr.DataArray, dim: str) -> pd.DataFrame:
     """Return a row for each label along `dim` and a column for each covariate, over all cells."""
-    if COVARIATE_NAME not in covariates.dims:
-        name = covariates.attrs.get(COVARIATE_NAME, "")
-        covariates = covariates.expand_dims({COVARIATE_NAME: [name]})
+    covariates = along_names(covariates)
     means = covariates.mean(
         [other for other in covariates.dims if other not in (dim, COVARIATE_NAME)]
     )

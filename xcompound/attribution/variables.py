@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from xcompound.attribution.dimensions import JOINT
 from xcompound.calendars.frequencies import STEPS
 from xcompound.copulas.structure import edges
 from xcompound.errors import InputError, SettingError, check_choice, check_count, listing
@@ -19,7 +20,7 @@ from xcompound.margins.moving.margin import DISTS, MovingMargin
 from xcompound.slots.limit import Limit
 from xcompound.warning import warn
 
-JOINT = "joint"
+AS_GIVEN = "value"  # the statistic of data that have one value a year
 _MOST_VARIABLES = 3
 _LEAST_LIMIT = 5.0  # an index that is clipped further out is as good as unclipped
 
@@ -45,7 +46,7 @@ class Variable:
         high = self.hazard.sign > 0
         statistic = "total" if self.summed else "mean"
         if self.yearly:
-            statistic = "value"
+            statistic = AS_GIVEN
         elif self.window:
             unit = STEPS[frequency].unit
             statistic = f"{'highest' if high else 'lowest'} {self.window}-{unit} {statistic}"
@@ -62,6 +63,11 @@ class Variable:
 def pair_names(names: Sequence[str]) -> list[str]:
     """Name the pairs of a C-vine about the first variable, as in "a,b" and "b,c|a"."""
     return [f"{names[i]},{names[j]}" + f"|{names[0]}" * i for i, j in edges(len(names))]
+
+
+def pair_words(pair: str) -> str:
+    """Write one of the `pair_names` in words."""
+    return pair.replace(",", " and ").replace("|", " given ")
 
 
 def parse_signs(low: Any, high: Any) -> dict[str, int]:
@@ -82,8 +88,30 @@ def parse_signs(low: Any, high: Any) -> dict[str, int]:
     return dict(named)
 
 
-def by_name(keyword: str, setting: Any, names: Sequence[str]) -> list[Any]:
-    """Return each variable's setting, from one for all or a dict of some."""
+def read_variables(
+    weather: Weather,
+    signs: Mapping[str, int],
+    window: Any,
+    dist: Any,
+    varying: Any,
+    *,
+    moving: bool,
+    yearly: bool,
+) -> list[Variable]:
+    """Find the named variables. Each setting is one for all, or a dict of some."""
+    names = list(signs)
+    settings = zip(
+        names,
+        signs.values(),
+        _by_name("window", window, names),
+        _by_name("dist", dist, names),
+        _by_name("varying", varying, names),
+        strict=True,
+    )
+    return [_variable(weather, *setting, moving=moving, yearly=yearly) for setting in settings]
+
+
+def _by_name(keyword: str, setting: Any, names: Sequence[str]) -> list[Any]:
     if not isinstance(setting, Mapping):
         return [setting] * len(names)
     for name in setting:
@@ -91,7 +119,7 @@ def by_name(keyword: str, setting: Any, names: Sequence[str]) -> list[Any]:
     return [setting.get(name) for name in names]
 
 
-def read_variable(
+def _variable(
     weather: Weather,
     name: str,
     sign: int,

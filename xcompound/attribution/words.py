@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.attribution.results import CLIMATE, NOW, THEN
-from xcompound.attribution.variables import JOINT
+from xcompound.attribution.dimensions import CLIMATE, JOINT, NOW, THEN
+from xcompound.attribution.stored import along_names
 from xcompound.calendars.seasons import season_months
 from xcompound.indices.catalogue import INDICES
 from xcompound.inputs.covariate_sets import COVARIATE_NAME
@@ -66,11 +66,7 @@ def covariates_by_climate(result: xr.Dataset) -> pd.DataFrame | None:
     """Return a row for each climate and a column for each covariate, if all cells share them."""
     if "climate_covariate" not in result:
         return None
-    covariates = result["climate_covariate"]
-    if COVARIATE_NAME not in covariates.dims:
-        name = covariates.attrs.get(COVARIATE_NAME, "")
-        covariates = covariates.expand_dims({COVARIATE_NAME: [name]})
-    covariates = covariates.transpose(..., CLIMATE, COVARIATE_NAME)
+    covariates = along_names(result["climate_covariate"]).transpose(..., CLIMATE, COVARIATE_NAME)
     first, *others = covariates.values.reshape(-1, *covariates.shape[-2:])
     if not all(np.allclose(first, other) for other in others):
         return None

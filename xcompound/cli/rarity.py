@@ -260,7 +260,8 @@ def _observe(
 
 def _conclude(study: Any, outputs: tuple[Path, ...]) -> None:
     """Report a study from its observations to its conclusions, and write its outputs."""
-    from xcompound.attribution.results import THEN, against
+    from xcompound.attribution.dimensions import THEN
+    from xcompound.attribution.stored import against
     from xcompound.plot.synthesis import save
     from xcompound.projections.evidence import conclusions
     from xcompound.projections.evidence.tabulation import study_numbers

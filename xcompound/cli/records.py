@@ -26,8 +26,8 @@ from xcompound.inputs.supplied import parse_units
 from xcompound.inputs.vocabulary import ORIGINAL, ROLES
 from xcompound.inputs.weather import Weather
 from xcompound.projections.evidence.covariates import Forcing
-from xcompound.projections.evidence.sources import DATASET, MODEL
-from xcompound.projections.evidence.study import Record
+from xcompound.projections.evidence.matching import DATASET, MODEL
+from xcompound.projections.evidence.question import Record
 from xcompound.trees import leaves_of
 from xcompound.warning import collecting
 
@@ -51,7 +51,16 @@ class Request:
         try:
             return archives.open(files, **self.reading)
         except YearlyTableError as yearly:
-            return yearly.dataset
+            return self._with_named_columns(yearly.dataset)
+
+    def _with_named_columns(self, table: xr.Dataset) -> xr.Dataset:
+        """Make variables of columns that were taken for stations, if the question names them."""
+        if len(table) != 1 or (name := next(iter(table))) in ROLES:
+            return table
+        for dim, labels in table.indexes.items():
+            if self.names and set(self.names) <= set(labels):
+                return table[name].to_dataset(dim)
+        return table
 
     def open_observed(self, files: Sequence[str]) -> xr.Dataset:
         """Open a record, and say which option would find a variable that it seems to lack."""

@@ -66,13 +66,15 @@ def covariates_doubt(
     )
 
 
-def has_far_periods(periods: Array, years: float, places: int = 1) -> bool:
+def has_far_periods(
+    periods: Array, years: float, places: int = 1, longest: int = _LONGEST_PERIOD
+) -> bool:
     """Tell if lanes have return periods far beyond a record of so many years. Others are NaN.
 
     Where the periods are those of observed events, the most extreme of many `places` is rare by
     chance, so each place counts as a year.
     """
-    return _is_common(periods > _LONGEST_PERIOD * max(years, places), ~np.isnan(periods))
+    return _is_common(periods > longest * max(years, places), ~np.isnan(periods))
 
 
 def is_far_value(asked: Array, series: Array, side: int) -> bool:
@@ -101,10 +103,10 @@ def _is_common(far: Array, answered: Array) -> bool:
     return bool(np.count_nonzero(far & answered) > _LEAST_SHARE * np.count_nonzero(answered))
 
 
-def period_doubt(years: float) -> str:
+def period_doubt(years: float, longest: int = _LONGEST_PERIOD) -> str:
     """Word the warning of a return period far beyond the record."""
     return (
-        f"A return period is over {_LONGEST_PERIOD} times as long as the record of {years:.0f} "
+        f"A return period is over {longest} times as long as the record of {years:.0f} "
         "years. It rests on the shape of a tail that the record does not show, and can be wrong "
         "many times over. Check the question's units, and report a lower bound from bootstrap=."
     )
@@ -131,11 +133,12 @@ def ruled_out_doubt(periods: Array, xi: Array, values: Array) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class FarPeriods:
-    """Warns, once a call, of return periods far beyond the record."""
+    """Warns, once a call, of return periods over `longest` times the record."""
 
     warn: WarnOnce = field(default_factory=lambda: WarnOnce("far return periods"))
+    longest: int = _LONGEST_PERIOD
 
     def __call__(self, periods: Array, years: float, places: int = 1) -> None:
         """Judge periods as `has_far_periods` does."""
-        if has_far_periods(periods, years, places):
-            self.warn(period_doubt(years))
+        if has_far_periods(periods, years, places, self.longest):
+            self.warn(period_doubt(years, self.longest))

@@ -13,19 +13,11 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
 from xcompound.attribution.dependence import joint_chance
+from xcompound.attribution.dimensions import CLIMATE, JOINT, NOW, OWN_DIMS, THEN
 from xcompound.attribution.doubts import doubts_of
-from xcompound.attribution.results import (
-    CLIMATE,
-    NOW,
-    OWN_DIMS,
-    THEN,
-    against,
-    stored_copula,
-    stored_hazard,
-    stored_parameters,
-)
 from xcompound.attribution.sentences import paragraphs, rounded
-from xcompound.attribution.variables import JOINT
+from xcompound.attribution.stored import against, stored_copula, stored_hazard, stored_parameters
+from xcompound.attribution.variables import AS_GIVEN
 from xcompound.attribution.words import (
     climate_words,
     comparison_words,
@@ -189,7 +181,7 @@ def _is_observed(result: xr.Dataset) -> bool:
 
 def _axis_label(part: xr.Dataset) -> str:
     name = labels.plain(variable_words(part["of"].item()))
-    name += f", {part['statistic'].item()}" * (part["statistic"].item() != "value")
+    name += f", {part['statistic'].item()}" * (part["statistic"].item() != AS_GIVEN)
     units = part["units"].item()
     return name if units in ("", "1") else f"{name} ({labels.plain(units)})"
 

@@ -12,9 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from xcompound.attribution.results import CLIMATE, NOW, OF, THEN
+from xcompound.attribution.dimensions import CLIMATE, JOINT, NOW, OF, THEN
 from xcompound.attribution.trends import forwards
-from xcompound.attribution.variables import JOINT
 from xcompound.attribution.words import comparison_words, event_words, season_words
 from xcompound.errors import InputError, check_choice
 from xcompound.inputs.covariate_sets import COVARIATE_NAME
@@ -24,16 +23,11 @@ from xcompound.plot.drawing.canvas import new_axes, selected
 from xcompound.plot.drawing.colours import FAINT, INK
 from xcompound.probability.bootstrap import INTERVAL
 from xcompound.progress import shows_progress
-from xcompound.projections.evidence.combination import (
-    QUANTITIES,
-    SOURCE,
-    doubts_about,
-    normal_quantile,
-)
-from xcompound.projections.evidence.comparisons import IS_LATER
-from xcompound.projections.evidence.sources import DATASET, MODEL
+from xcompound.projections.evidence.climates import IS_LATER
+from xcompound.projections.evidence.doubts import doubts_about
+from xcompound.projections.evidence.matching import DATASET, MODEL
+from xcompound.projections.evidence.quantities import QUANTITIES, RATIO, SOURCE, normal_quantile
 
-_RATIO = "probability_ratio"
 _OWN_DIMS = (SOURCE, INTERVAL, MODEL, DATASET, CLIMATE, COVARIATE_NAME)
 # The colours of World Weather Attribution's reports: of each source, and of them together.
 _GROUPS = {
@@ -133,9 +127,9 @@ def synthesis(
 
 def save(result: xr.Dataset, intensities: Mapping[str, str], path: str | PathLike[str]) -> None:
     """Write a row of panels for each climate: the ratio, and each change in intensity."""
-    panels = [(JOINT, _RATIO), *intensities.items()]
+    panels = [(JOINT, RATIO), *intensities.items()]
     parts = [result.sel({THEN: climate}) for climate in result[THEN].values]
-    rows = {at: _bars(part.sel(of=JOINT), _RATIO) for at, part in enumerate(parts)}
+    rows = {at: _bars(part.sel(of=JOINT), RATIO) for at, part in enumerate(parts)}
     heights = {at: _height(bars) for at, bars in rows.items() if bars}
     figure, axes = plt.subplots(
         len(heights),
@@ -162,7 +156,7 @@ def _about(result: xr.Dataset, of: str | None, variable: str) -> tuple[xr.Datase
     if "of" not in result.coords:
         return result, ""
     choices = np.atleast_1d(result["of"]).tolist()
-    if variable != _RATIO and len(choices) > 1:  # only a variable has an intensity
+    if variable != RATIO and len(choices) > 1:  # only a variable has an intensity
         choices = [name for name in choices if name != JOINT]
     if of is None and JOINT not in choices and len(choices) > 1:
         raise InputError(f"Choose the variable whose {variable} to draw, as in of={choices[0]!r}.")
@@ -208,11 +202,11 @@ def _frame(ax: Axes, bars: list[_Bar], variable: str) -> None:
     """Set the scale, the limits and the names of the rows, and mark where there is no change."""
     no_change = QUANTITIES[variable].no_change
     values = np.concatenate([[no_change], *(bar.widened for bar in bars)])
-    if variable == _RATIO:
+    if variable == RATIO:
         values = np.log10(values.clip(1 / _FURTHEST_RATIO, _FURTHEST_RATIO))
     values = values[np.isfinite(values)]
     limits = np.array([values.min(), values.max()]) + np.array([-1, 1]) * (np.ptp(values) or 1) / 25
-    if variable == _RATIO:
+    if variable == RATIO:
         ax.set_xscale("log")
         steps = (1, 2, 5) if np.ptp(limits) < 3 else (1,)
         ax.xaxis.set_major_locator(LogLocator(subs=steps, numticks=9))
@@ -258,7 +252,7 @@ def _is_widened(bar: _Bar) -> bool:
 
 def _axis_label(part: xr.Dataset, variable: str, *, is_later: bool) -> str:
     later, earlier = (THEN, NOW) if is_later else (NOW, THEN)
-    if variable == _RATIO:
+    if variable == RATIO:
         return f"times as likely {later} as {earlier}"
     units = part[variable].attrs.get("units") or (part["units"].item() if "units" in part else "")
     label = f"{later}, against an equally rare value {earlier}"

@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.attribution.results import NOW, THEN
+from xcompound.attribution.dimensions import JOINT, NOW, THEN
+from xcompound.attribution.doubts import first_sentence
 from xcompound.attribution.sentences import (
     how_often,
     interval_words,
     is_quoted_in_percent,
     likelihood_words,
-    pair_words,
     rounded,
     span_words,
     units_words,
 )
 from xcompound.attribution.trends import forwards
-from xcompound.attribution.variables import JOINT
+from xcompound.attribution.variables import pair_words
 from xcompound.attribution.words import (
     climate_words,
     covariate_words,
@@ -26,17 +26,12 @@ from xcompound.attribution.words import (
     variable_words,
 )
 from xcompound.probability.bootstrap import INTERVAL, estimate
-from xcompound.projections.evidence.combination import (
-    COMMON,
-    PERIOD_THEN,
-    doubts_about,
-    is_common_then,
-)
-from xcompound.projections.evidence.comparisons import IS_LATER
+from xcompound.projections.evidence.climates import IS_LATER
+from xcompound.projections.evidence.doubts import COMMON, doubts_about, is_common_then
+from xcompound.projections.evidence.quantities import PERIOD_THEN, RATIO
 from xcompound.projections.evidence.ratings import BAD, CRITERIA, RATINGS, UNRATED
 from xcompound.projections.evidence.study import Study
 
-_RATIO = "probability_ratio"
 _NEARLY_YEARLY = 1.12  # years, which is nine years of ten
 
 
@@ -89,7 +84,7 @@ def about_models(study: Study) -> list[str]:
     codes = study.ratings["rating"].sel(of=JOINT)
     counts = [f"{int((codes == code).sum())} {word}" for code, word in enumerate(RATINGS)]
     sentences.append(f"Against the observed fit, they rate as {joined(counts)}.")
-    is_used = study.synthesis[f"{_RATIO}_by_model"].sel(of=JOINT).notnull().any([INTERVAL, THEN])
+    is_used = study.synthesis[f"{RATIO}_by_model"].sel(of=JOINT).notnull().any([INTERVAL, THEN])
     for verb, is_meant in (("leaves out", ~is_used), ("keeps", is_used)):
         if bad := codes["model"].values[(codes == BAD) & is_meant].tolist():
             sentences.append(f"The synthesis {verb} what is bad: {joined(bad)}.")
@@ -142,7 +137,7 @@ def _definition(study: Study) -> str:
 def _change_paragraph(study: Study, climate: str) -> str:
     result = study.synthesis.sel({THEN: climate})
     event = result.sel(of=JOINT)
-    has_datasets, models, _ = event[f"{_RATIO}_count"].values
+    has_datasets, models, _ = event[f"{RATIO}_count"].values
     other = climate_words(result, climate)
     if not models:
         return (
@@ -157,7 +152,7 @@ def _change_paragraph(study: Study, climate: str) -> str:
     else:
         evidence = f"the observations and {evidence} together" if has_datasets else evidence
         sentences = _of_ratio(event, evidence, other, is_later=is_later)
-    sentences += [doubt for doubt in doubts_about(event, _RATIO) if doubt[:-1] not in COMMON]
+    sentences += [doubt for doubt in doubts_about(event, RATIO) if doubt != first_sentence(COMMON)]
     for name, quantity in intensities(study).items():
         sentences.append(_intensity_sentence(result.sel(of=name), quantity, is_later=is_later))
         sentences += doubts_about(result.sel(of=name), quantity)
@@ -165,13 +160,13 @@ def _change_paragraph(study: Study, climate: str) -> str:
 
 
 def _of_ratio(event: xr.Dataset, evidence: str, other: str, *, is_later: bool) -> list[str]:
-    ratios = forwards(event[_RATIO]) if is_later else event[_RATIO]
+    ratios = forwards(event[RATIO]) if is_later else event[RATIO]
     ratio = ratios.sel(source="all")
     sentences = [
         f"By {evidence}, it {likelihood_words(ratio, f'with {other}', is_later=is_later)}.",
-        _verdict(event[_RATIO].sel(source="all")),
+        _verdict(event[RATIO].sel(source="all")),
     ]
-    if event[f"{_RATIO}_count"].sel(source="observations"):
+    if event[f"{RATIO}_count"].sel(source="observations"):
         observed, simulated = (
             _figure(ratios.sel(source=side)) for side in ("observations", "models")
         )
@@ -195,8 +190,8 @@ def _of_common_event(study: Study, event: xr.Dataset, evidence: str, other: str)
         f"That is roughly {rounded(float(estimate(factor)))} times as often as now"
         f"{interval_words(factor)}, and only as certain as the observed return period.",
     ]
-    if event[f"{_RATIO}_count"].sel(source="observations"):
-        observed = _figure(forwards(event[_RATIO].sel(source="observations")))
+    if event[f"{RATIO}_count"].sel(source="observations"):
+        observed = _figure(forwards(event[RATIO].sel(source="observations")))
         sentences.append(f"The observations alone give {observed}.")
     return sentences
 

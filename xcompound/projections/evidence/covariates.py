@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.attribution.trends import GLOBAL_MEAN, SMOOTHING, WARMING, directions
+from xcompound.attribution.trends import GLOBAL_MEAN_NAME, SMOOTHING, WARMING_NAME, directions
 from xcompound.calendars.timeline import time_dim
 from xcompound.calendars.years import with_dates
 from xcompound.errors import InputError, XCompoundError, listing
@@ -38,7 +38,7 @@ def yearly_table(covariates: Covariates) -> pd.DataFrame:
     return pd.DataFrame(columns).dropna()
 
 
-def covariates_of(
+def model_covariates(
     model: xr.Dataset, forcing: Forcing | None, observed: pd.DataFrame
 ) -> ModelCovariates:
     """Find a model's covariates in `forcing`, or among its variables, or in its global `tas`.
@@ -46,9 +46,12 @@ def covariates_of(
     A model's warming is like the observed one, so that can stand in for it. Its El Niño is not.
     """
     forced = directions(observed).index.tolist()
-    columns, borrowed = {}, []
+    candidates = forced if len(observed.columns) > 1 else list(observed)
+    of_forcing = candidates[0] if len(candidates) == 1 else None
+    columns = {}
+    borrowed = []
     for name in observed:
-        if forcing is not None and [name] == (forced if len(observed.columns) > 1 else [name]):
+        if forcing is not None and name == of_forcing:
             series: pd.Series | None = _of_forcing(name, forcing)
         else:
             series = _among_variables(name, model)
@@ -79,9 +82,9 @@ def _of_forcing(name: str, forcing: Forcing) -> pd.Series:
 def _among_variables(name: str, model: xr.Dataset) -> pd.Series | None:
     if name in model and name not in ROLES:
         return _series(name, model[name])
-    if not WARMING.search(name):
+    if not WARMING_NAME.search(name):
         return None
-    if namesakes := [str(key) for key in model if GLOBAL_MEAN.search(str(key))]:
+    if namesakes := [str(key) for key in model if GLOBAL_MEAN_NAME.search(str(key))]:
         return _series(name, model[namesakes[0]])
     if "tas" in model and model["tas"].squeeze().ndim > 2:
         with suppress(XCompoundError):  # which says that it does not cover the globe

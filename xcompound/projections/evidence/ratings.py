@@ -5,20 +5,15 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from xcompound.attribution.dimensions import JOINT, OF, PAIR
 from xcompound.chunking.tiles import with_own_last_step
 from xcompound.errors import InputError, listing
 from xcompound.fits.status import flags
 from xcompound.grid.crs import with_crs
 from xcompound.probability.bootstrap import INTERVAL, LABELS
 from xcompound.progress import shows_progress
-from xcompound.projections.evidence.sources import (
-    DATASET,
-    MODEL,
-    Results,
-    confidence_of,
-    gather,
-    matched,
-)
+from xcompound.projections.evidence.matching import DATASET, MODEL, matched
+from xcompound.projections.evidence.sources import Results, confidence_of, gather
 
 RATINGS = ("good", "reasonable", "bad")
 GOOD, REASONABLE, BAD = range(len(RATINGS))
@@ -119,26 +114,26 @@ def _observed_limit(observed: xr.DataArray, side: Literal["lower", "upper"]) -> 
 def _worst(ratings: dict[str, xr.DataArray]) -> xr.DataArray:
     """Return the worst rating of each variable, and that of everything for the joint event."""
     of_pairs = ratings.get("dependence")
-    if of_pairs is not None and "pair" in of_pairs.dims:
-        of_pairs = of_pairs.max("pair")
+    if of_pairs is not None and PAIR in of_pairs.dims:
+        of_pairs = of_pairs.max(PAIR)
     of_margins = [codes for key, codes in ratings.items() if key != "dependence"]
     if of_pairs is not None and not of_margins:
         return of_pairs
     worst = xr.DataArray(np.maximum(of_margins[0], of_margins[-1]))
-    if "joint" not in np.atleast_1d(worst.coords.get("of", [])):
-        if of_pairs is None or "of" in worst.coords:
+    if JOINT not in np.atleast_1d(worst.coords.get(OF, [])):
+        if of_pairs is None or OF in worst.coords:
             return worst
         return xr.DataArray(np.maximum(worst, of_pairs))
-    if worst.sizes.get("of", 1) == 1:
+    if worst.sizes.get(OF, 1) == 1:
         raise InputError(
             "The joint event is rated by each of its variables. Pass the results with all of "
             "their dimension 'of', and select afterwards."
         )
-    of_variables = worst.drop_sel(of="joint")
-    joint = of_variables.max("of").where(of_variables.min("of") > UNRATED, UNRATED)
+    of_variables = worst.drop_sel(of=JOINT)
+    joint = of_variables.max(OF).where(of_variables.min(OF) > UNRATED, UNRATED)
     if of_pairs is not None:
         joint = joint.where((joint == UNRATED) | (joint >= of_pairs), of_pairs)
-    return worst.where(worst["of"] != "joint", joint)
+    return worst.where(worst[OF] != JOINT, joint)
 
 
 def _flagged(codes: xr.DataArray, subject: str) -> xr.DataArray:

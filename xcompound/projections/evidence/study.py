@@ -1,7 +1,7 @@
 """A whole attribution study of one place, by the protocol of Philip et al. (2020)."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,55 +10,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.attribution import rarity
-from xcompound.attribution.results import CLIMATE, NOW, THEN
+from xcompound.attribution.dimensions import CLIMATE, JOINT, NOW, THEN
 from xcompound.attribution.sample import NoEventError
-from xcompound.attribution.seasons import YEAR
-from xcompound.attribution.sentences import failure_words
-from xcompound.attribution.trends import ahead_of_now, covariate_table, directions
-from xcompound.attribution.variables import JOINT
-from xcompound.calendars.seasons import season_name
-from xcompound.calendars.years import is_yearly, parse_years, with_dates
-from xcompound.errors import InputError, SettingError, XCompoundError, listing
-from xcompound.fits.status import Status, is_usable
-from xcompound.inputs.covariate_sets import COVARIATE_NAME, Climates
-from xcompound.inputs.ensemble import MEMBER
+from xcompound.attribution.trends import ahead_of_now
+from xcompound.errors import InputError, XCompoundError, listing
+from xcompound.inputs.covariate_sets import COVARIATE_NAME
 from xcompound.probability.bootstrap import estimate
-from xcompound.projections.evidence import covariates
+from xcompound.projections.evidence.climates import later_flags
 from xcompound.projections.evidence.combination import synthesis
-from xcompound.projections.evidence.comparisons import later_flags
-from xcompound.projections.evidence.covariates import Forcing, years_of
+from xcompound.projections.evidence.question import ModelResult, Question, Record
 from xcompound.projections.evidence.ratings import UNRATED, rating
 from xcompound.warning import collecting, warn
 
 _SHORTEST_PERIOD = 1.01  # years
-_ENOUGH_YEARS = 30  # to rate a model
-_MOST_SHORTFALL = 0.2  # of the range of a model's covariate, by which a future may lie beyond it
-_AS_GIVEN = "value"  # the statistic of data that have one value a year
-
-
-class Record(NamedTuple):
-    """The weather of a dataset or a model at the place, or around a `region` to average over.
-
-    `whole` is a model's weather before the place was selected, and `forcing` its own covariate.
-    """
-
-    weather: xr.Dataset
-    region: Any = None
-    whole: xr.Dataset | None = None
-    forcing: Forcing | None = None
-
-
-class ModelResult(NamedTuple):
-    """A model's fit to the observed years, its attribution, and the covariates that it borrowed.
-
-    It has no answer for the future climates that its years leave `unreached`.
-    """
-
-    evaluation: xr.Dataset
-    attribution: xr.Dataset
-    borrowed: list[str]
-    unreached: list[str]
 
 
 class Study(NamedTuple):
@@ -81,31 +45,32 @@ def attribution_study(
     unanswered: Mapping[str, str],
     *,
     keep_bad: bool,
-    **question: Any,
+    **keywords: Any,
 ) -> Study:
     """Fit the observations, put their event to each model, rate the models, and combine all.
 
-    `question` has the keywords of `rarity`. The models that are `unanswered` could not be read.
+    The `keywords` are those of `rarity`. The models that are `unanswered` could not be read.
     """
-    protocol = _Protocol.of(**question)
-    heard = _Warnings()
+    question = Question.of(**keywords)
+    heard = _WarningsBySource()
     observed: dict[str, xr.Dataset] = {}
     without_event = {}
     for name, record in datasets.items():
         try:
             with heard.about(name):
-                observed[name] = protocol.observe(record)
+                observed[name] = question.observe(record)
         except XCompoundError as error:
             if not observed or not isinstance(error, NoEventError):
                 raise type(error)(f"In {name!r}: {error}") from error
             without_event[name] = str(error)
     periods = _periods(observed)
 
-    results, unanswered = {}, dict(unanswered)
+    results = {}
+    unanswered = dict(unanswered)
     for name, record in models.items():
         try:
             with heard.about(name):
-                results[name] = protocol.simulate(record, next(iter(observed.values())), periods)
+                results[name] = question.simulate(record, next(iter(observed.values())), periods)
         except XCompoundError as error:
             unanswered[name] = str(error)
     heard.repeat()
@@ -117,19 +82,15 @@ def attribution_study(
     verdicts = ratings.sel(of=JOINT, drop=True)
     is_kept = (verdicts["rating"] != UNRATED) if keep_bad else verdicts["passed"]
     attributions = {
-        name: _masked(model.attribution, bool(is_kept.sel(model=name)))
+        name: model.attribution if is_kept.sel(model=name) else model.attribution.where(False)
         for name, model in results.items()
     }
     combined = synthesis(attributions, observed=observed)
     combined = combined.drop_dims([CLIMATE, COVARIATE_NAME], errors="ignore")
-    combined = combined.assign(protocol.climate_covariate())
-    later = ahead_of_now(protocol.covariate, protocol.climates)
+    combined = combined.assign(question.climate_covariate())
+    later = ahead_of_now(question.covariate, question.climates)
     combined = combined.assign(later_flags(combined[THEN], later))
     return Study(observed, periods, results, without_event | unanswered, ratings, combined)
-
-
-def _masked(result: xr.Dataset, is_kept: bool) -> xr.Dataset:
-    return result if is_kept else result.where(False)
 
 
 def _periods(observed: Mapping[str, xr.Dataset]) -> dict[str, float]:
@@ -149,195 +110,8 @@ def _periods(observed: Mapping[str, xr.Dataset]) -> dict[str, float]:
     return {str(name): float(period) for name, period in periods.items()}
 
 
-@dataclass(frozen=True)
-class _Protocol:
-    """The question that all sources are asked. `climates` has all covariates of now and of each.
-
-    The `future` ones lie beyond the observed covariate, so that only the models answer for them.
-    """
-
-    covariate: pd.DataFrame
-    climates: pd.DataFrame
-    future: list[str]
-    year: int
-    baseline: tuple[int, int] | None
-    event: dict[str, Any]
-    settings: dict[str, Any]
-
-    @classmethod
-    def of(
-        cls, *, covariate: Any, then: Any, year: int, baseline: Any = None, **settings: Any
-    ) -> "_Protocol":
-        if covariate is None or then is None or not settings.get("bootstrap"):
-            raise SettingError("A study with models needs --covariate, --then and --bootstrap.")
-        table = covariates.yearly_table(covariate)
-        _check_year(table, year, "The covariate")
-        given = Climates.parse(then if isinstance(then, list) else [then], [*table], THEN).values
-        now = table.loc[year].to_dict()
-        rows = {NOW: now} | {label: now | values for label, values in given.items()}
-        climates = pd.DataFrame(rows, dtype=float).T
-        # Each forced covariate is turned so that it rises with time.
-        signs = directions(table)
-        is_ahead = climates[signs.index] * signs > (table[signs.index] * signs).max()
-        future = climates.index[is_ahead.any(axis=1)].tolist()
-        if len(future) == len(given):
-            raise SettingError(
-                "Every --then lies beyond the observed covariate, so the observations say nothing "
-                "of it. Add one of the past, such as the covariate's mean over 1880-1900."
-            )
-        event = {key: settings.pop(key, None) for key in ("return_periods", "values")}
-        baseline = None if baseline is None else parse_years(baseline)
-        return cls(table, climates, future, year, baseline, event, settings)
-
-    @property
-    def past(self) -> list[str]:
-        """The climates that observations speak of too."""
-        return [label for label in self.climates.index[1:] if label not in self.future]
-
-    def climate_covariate(self) -> dict[str, xr.DataArray]:
-        """Return the covariates of all climates, as a variable of the synthesis."""
-        labels = {CLIMATE: self.climates.index, COVARIATE_NAME: self.climates.columns}
-        coords = {dim: index.to_numpy(object) for dim, index in labels.items()}
-        attrs = {"long_name": "observed covariate of each climate"}
-        return {"climate_covariate": xr.DataArray(self.climates.to_numpy(), coords, attrs=attrs)}
-
-    def observe(self, record: Record) -> xr.Dataset:
-        """Return the answer of one dataset of observations."""
-        result = self._ask(record, self.covariate, self.past, self.baseline, **self.event)
-        for name in result["of"].values:
-            if not is_usable((part := result.sel(of=name))["status"].values):
-                error = NoEventError if part["status"] == Status.NO_DATA else InputError
-                raise error(
-                    f"There is no answer for {name} in {self.year}, since {failure_words(part)}. "
-                    "An event that the record lacks can be given by --value or --return-period."
-                )
-        return result
-
-    def simulate(
-        self, record: Record, observed: xr.Dataset, periods: dict[str, float]
-    ) -> ModelResult:
-        """Fit a model to the observed years, to all up to their end, and to all for the future."""
-        whole = record.weather if record.whole is None else record.whole
-        table, borrowed = covariates.covariates_of(whole, record.forcing, self.covariate)
-        _check_year(table, self.year, "Its covariate")
-        first_observed, last_observed = map(int, observed.attrs["baseline"].split("-"))
-        first = max(table.index[0], years_of(record.weather)[0], *(self.baseline or [0])[:1])
-        last = table.index[-1]
-        end_of_past = min(last, last_observed if self.baseline else max(last_observed, self.year))
-
-        def ask(climates: Sequence[str], years: tuple[int, int]) -> xr.Dataset:
-            shared = {"sample_dims": MEMBER} if MEMBER in record.weather.dims else {}
-            return self._ask(
-                record, table, climates, years, return_periods=periods, simulations=0, **shared
-            )
-
-        attribution = ask(self.past, (first, end_of_past))
-        self._check_like(attribution, observed)
-        evaluation = attribution
-        if first < first_observed or end_of_past > last_observed:
-            with collecting():  # only its spread, shape and dependence are used
-                evaluation = ask(self.past, (max(first, first_observed), min(last, last_observed)))
-        _check_long_enough(evaluation, observed)
-        if not self.future:
-            return ModelResult(evaluation, attribution, borrowed, [])
-        with collecting() as doubts:
-            future = ask(self.future, (first, last))
-        unreached = self._unreached(future)
-        for doubt in doubts.values() if unreached != self.future else ():
-            warn(doubt)
-        return ModelResult(evaluation, _joined(attribution, future, unreached), borrowed, unreached)
-
-    def _unreached(self, result: xr.Dataset) -> list[str]:
-        """Name the climates that a model's covariate does not come near, while it has weather."""
-        values = result["yearly_value"].drop_sel(of=JOINT)
-        has_weather = values.notnull().all("of").any(set(values.dims) - {"of", YEAR})
-        signs = directions(self.covariate)
-        yearly = covariate_table(result["covariate"].where(has_weather), YEAR)[signs.index] * signs
-        climates = covariate_table(result["climate_covariate"], CLIMATE).drop(NOW)
-        furthest = yearly.max() + _MOST_SHORTFALL * (yearly.max() - yearly.min())
-        return list(climates.index[(climates[signs.index] * signs > furthest).any(axis=1)])
-
-    def _ask(
-        self,
-        record: Record,
-        table: pd.DataFrame,
-        climates: Sequence[str],
-        baseline: tuple[int, int] | None,
-        **keywords: Any,
-    ) -> xr.Dataset:
-        """Compare now with climates that are as far from it as they are in the observations."""
-        moved = self.climates.loc[list(climates)] - self.climates.loc[NOW] + table.loc[self.year]
-        settings = self.settings | keywords
-        if is_yearly(with_dates(record.weather)):
-            settings |= {"season": None, "window": None}
-        result = rarity(
-            record.weather,
-            self.year,
-            region=record.region,
-            covariate=table,
-            then=moved.to_dict("index"),
-            baseline=baseline,
-            **settings,
-        )
-        cells = result["status"].isel(of=0)
-        if cells.size > 1:
-            raise InputError(
-                f"A study is of one place, but the data have {dict(cells.sizes)}. Choose one with "
-                "--point, --select, or a --region that has one polygon."
-            )
-        result = result.squeeze(cells.dims).compute()
-        if self.settings.get("season") is not None:  # which a yearly series does not record
-            result.attrs["season"] = season_name(self.settings["season"])
-        return result
-
-    def _check_like(self, result: xr.Dataset, observed: xr.Dataset) -> None:
-        """Refuse a model without a fit, or whose yearly values are another statistic."""
-        if not is_usable(result["status"].values).all():
-            raise InputError("It has no fit at this place: its values are missing or too few.")
-        statistics = [part["statistic"].values[:-1].tolist() for part in (result, observed)]
-        is_yearly_series = [_AS_GIVEN in texts for texts in statistics]
-        seasons_differ = result.attrs["season"] != observed.attrs["season"]
-        is_unknown = len(set(is_yearly_series)) > 1 and self.settings.get("season") is None
-        if is_unknown or seasons_differ:
-            raise SettingError(
-                "Nothing says that its season is that of the observations. Give --season, which "
-                "for the whole year is 1 12."
-            )
-        if not any(is_yearly_series) and statistics[0] != statistics[1]:
-            raise InputError(
-                f"It gives {listing(statistics[0])}, but the observations "
-                f"{listing(statistics[1])}. Give both the same time step."
-            )
-
-
-def _joined(past: xr.Dataset, future: xr.Dataset, unreached: list[str]) -> xr.Dataset:
-    """Return the answers of a model's two fits, with the event of the first."""
-    names = [name for name in past if THEN in past[name].dims]
-    ahead = future[names].where(~future[THEN].isin(unreached))
-    answers = xr.concat([past[names], ahead], THEN, coords="minimal", compat="override")
-    periods = future["return_period"].where(~future[CLIMATE].isin(unreached))
-    periods = xr.concat([past["return_period"], periods.drop_sel({CLIMATE: NOW})], CLIMATE)
-    return answers.assign(return_period=periods, value=past["value"])
-
-
-def _check_long_enough(evaluation: xr.Dataset, observed: xr.Dataset) -> None:
-    """Refuse a model whose intervals would overlap the observed ones only for being so wide."""
-    years = int(evaluation["sample_size"].min())
-    needed = min(_ENOUGH_YEARS, int(observed["sample_size"].min()) * 2 // 3)
-    if years < needed:
-        raise InputError(
-            f"It has {years} years of the observed {observed.attrs['baseline']}, but a rating "
-            f"needs {needed}. Add its historical run."
-        )
-
-
-def _check_year(table: pd.DataFrame, year: int, subject: str) -> None:
-    if year not in table.index:
-        raise InputError(f"{subject} has no value for {year}, the event's year. Extend it.")
-
-
 @dataclass
-class _Warnings:
+class _WarningsBySource:
     """The sources that each warning is about, so that 48 models do not say the same 48 times."""
 
     sources: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))

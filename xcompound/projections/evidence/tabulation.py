@@ -5,10 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from xcompound.attribution.results import CLIMATE
-from xcompound.attribution.variables import JOINT
-from xcompound.projections.evidence.combination import QUANTITIES
-from xcompound.projections.evidence.sources import DATASET, MODEL
+from xcompound.attribution.dimensions import CLIMATE, JOINT
+from xcompound.projections.evidence.matching import DATASET, MODEL
+from xcompound.projections.evidence.quantities import QUANTITIES
 from xcompound.projections.evidence.study import Study
 
 _OF_EVENT = ("return_period", "value")

@@ -33,6 +33,15 @@ def test_the_past_is_not_combined_with_the_future(stacked):
         synthesis(models, observed=answer(NOW - 0.5))
 
 
+def test_a_worst_run_is_not_combined_with_a_mean():
+    def of(statistic):
+        return answer(NOW - 0.5).assign_coords(statistic=("of", [statistic, ""]))
+
+    synthesis({"a": of("highest 3-day mean")}, observed=answer(NOW - 0.5))
+    with pytest.raises(SettingError, match="'highest 3-day mean', but observed= 'mean'"):
+        synthesis({"a": of("highest 3-day mean")}, observed=of("mean"))
+
+
 def test_climates_at_unlike_distances_warn():
     first = {"a": answer(NOW - 0.3)}
     synthesis(first | {"b": answer(NOW - 0.35)})

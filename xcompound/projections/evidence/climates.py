@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from xcompound.attribution.results import CLIMATE, NOW, THEN
+from xcompound.attribution.dimensions import CLIMATE, NOW, THEN
 from xcompound.attribution.trends import covariate_table, later_climates
 from xcompound.errors import SettingError
 from xcompound.inputs.covariate_sets import COVARIATE_NAME
@@ -16,7 +16,7 @@ IS_LATER = "then_is_later"
 _MOST_FACTOR = 1.5  # between the sources' distances from now to then
 
 
-def with_climates(sources: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+def with_covariates(sources: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """Keep the sources whose covariates are at hand, which those of a study's table are not."""
     return {
         name: source
@@ -37,7 +37,9 @@ def check_same_steps(sources: Mapping[str, xr.Dataset]) -> None:
             for covariate, step in (climates.loc[NOW] - climates.loc[label]).dropna().items():
                 steps[label if is_listed else "", covariate if is_named else ""][name] = step
     for (label, covariate), by_source in steps.items():
-        (first, least), *_, (last, most) = sorted(2 * [*by_source.items()], key=lambda s: s[1])
+        first = min(by_source, key=by_source.__getitem__)
+        last = max(by_source, key=by_source.__getitem__)
+        least, most = by_source[first], by_source[last]
         difference = (
             f"{covariate or 'The covariate'} now less then{f' {label!r}' * bool(label)} is "
             f"{least:+.3g} in {first}, but {most:+.3g} in {last}"
@@ -67,6 +69,16 @@ def flags_of(models: Mapping[str, xr.Dataset], result: xr.Dataset) -> dict[str, 
     first = next(iter(models.values()))
     labels = result[THEN] if THEN in {*result.coords} & {*first.coords} else xr.DataArray(THEN)
     return later_flags(labels, later_climates(first))
+
+
+def observed_covariates(observed: xr.Dataset, result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return the covariates now and then, by which a figure says what was compared."""
+    if "climate_covariate" not in observed or CLIMATE not in observed.dims:
+        return {}
+    covariates = observed["climate_covariate"]
+    if not {*covariates.dims} - {CLIMATE, COVARIATE_NAME} <= {*result.dims}:
+        return {}
+    return {"climate_covariate": covariates.reset_coords(drop=True)}
 
 
 def _labels(source: xr.Dataset) -> list[str]:
