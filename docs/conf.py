@@ -1,13 +1,10 @@
 """Sphinx settings. Build with `make docs`, or one page with `make docs PAGE=jobs/station`."""
 
-import locale
 import os
 import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).with_name("extensions")))
-# Sphinx adopts the user's locale, and cf-units cannot be imported in C.UTF-8.
-locale.setlocale(locale.LC_NUMERIC, "C")
 
 project = "xcompound"
 extensions = ["myst_nb", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]

@@ -5,6 +5,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import warnings
 from contextlib import contextmanager, suppress
@@ -58,6 +59,16 @@ def test_a_lazy_index_that_goes_through_scratch(weather, tmp_path, monkeypatch):
         lazy = xcompound.open(tmp_path / "in.nc").chunk(time=3000).compound.sti()
         lazy.compute()
     assert os.listdir(tmp_path / "scratch") == []
+
+
+def test_units_load_in_a_locale_whose_name_python_gets_wrong():
+    program = """
+import locale
+locale.setlocale(locale.LC_NUMERIC, "C.UTF-8")
+from xcompound.udunits import Unit
+print(Unit("km").convert(1.5, "m"), locale.setlocale(locale.LC_NUMERIC))"""
+    printed = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert printed == "1500.0 C.UTF-8\n"
 
 
 def test_a_run_on_local_workers(weather, tmp_path, monkeypatch):

@@ -6,10 +6,10 @@ from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
-import cf_units
 import numpy as np
 import xarray as xr
 
+from xcompound import udunits
 from xcompound.calendars.frequencies import Step
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
@@ -54,11 +54,11 @@ _PER_WEEK = re.compile(r"(?i)(/\s*|\bper )week\b|\bweek(\*\*|\^)?-1")
 @cache
 def linear_map(units: str, target: str) -> tuple[float, float] | None:
     """Return (scale, offset) from one unit to another, or None if there is no such map."""
-    with cf_units.suppress_errors():
+    with udunits.suppress_errors():
         for source, goal in product(readings(units), readings(target)):
             try:
                 points = np.array([0, 1e6, 2e6])
-                zero, far, further = cf_units.Unit(source).convert(points, cf_units.Unit(goal))
+                zero, far, further = udunits.Unit(source).convert(points, udunits.Unit(goal))
             except ValueError:
                 continue
             # UDUNITS also converts reciprocals and logarithms, so check that the map is linear.
