@@ -132,6 +132,18 @@ def test_a_call_gives_way_to_compiling(watch):
     assert screen.labels() == ["Compiling", "Compiling", "Running work"]
 
 
+def test_each_call_counts_its_own_kernels(watch):
+    watch()
+
+    def compile_two():
+        for _ in range(2):
+            with progress.compiling():
+                pass
+        return progress._COMPILED.count
+
+    assert [work(compile_two), work(compile_two)] == [2, 2]
+
+
 def test_a_log_gets_a_line_every_half_minute(watch):
     log = watch()
     log.is_terminal = False
@@ -166,6 +178,8 @@ def _search(weather):
     ("call", "label"),
     [
         (xcompound.pet, "Running pet: 100%"),
+        (xcompound.pdsi, "Running pdsi, step 3: 100%"),
+        (xcompound.scpdsi, "Running scpdsi, step 5: 100%"),
         (xcompound.sbi, "Running sbi, step 3: 100%"),
         (_search, "Running bivariate_gev: round 2"),
     ],

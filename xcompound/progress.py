@@ -32,7 +32,7 @@ _WIDTH = 100  # characters, at most
 _LEFT = ", {remaining} left"
 _COUNTED = "{desc}: {n:,} of {total:,} |{bar}| {elapsed}" + _LEFT
 _SHARE = "{desc}: {percentage:.0f}% |{bar}| {elapsed}" + _LEFT
-_OPEN_ENDED = "{desc}: {n:,} |{bar}| {elapsed}"
+_KERNELS = "{desc}: kernel {n:,} |{bar}| {elapsed}"
 _ROUNDS = "{desc}: round {n:,} |{bar}| {elapsed}"
 _TIME_ONLY = "{desc} |{bar}| {elapsed}"
 
@@ -155,7 +155,7 @@ class Bar:
         _SCREEN.show(self.text(width), self.count / self.total if self.total else None)
 
 
-_COMPILED = Bar("Compiling kernels, which is needed only once", layout=_OPEN_ENDED)
+_COMPILED = Bar("Compiling, which is needed only once", layout=_KERNELS)
 
 
 @contextmanager
@@ -234,6 +234,8 @@ _STATE = _State()
 @contextmanager
 def _within(call: _Call) -> Iterator[None]:
     outer = _STATE.call
+    if outer is None:
+        _COMPILED.last_drawn = None  # so that the call counts only its own kernels
     _STATE.call = call
     try:
         yield

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xcompound.calendars.timeline import Timeline
+from xcompound.chunking.batches import batches, flatten
 from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.errors import FitError, InputError, listing
 from xcompound.fits.status import SAMPLE_SIZE, STATUS, Status, size_status
@@ -122,7 +123,7 @@ def follow_spells(
     anomaly: Array, line: Timeline, memory: ArrayLike, weight: ArrayLike, wells: bool = False
 ) -> Array:
     """Return the index from Z, whose last axis is time. The rest is as in `severity`."""
-    flat = np.ascontiguousarray(_complete(anomaly, line).reshape(-1, line.size))
+    flat = _complete(anomaly, line).reshape(-1, line.size)
     cells = anomaly.shape[:-1]
     p, q = (np.full((*cells, 3), factor).reshape(-1, 3) for factor in (memory, weight))
     index = severity(flat, p, q, wells).reshape(*cells, line.size)
@@ -154,46 +155,45 @@ def _capacity(steps: Steps, balance: xr.DataArray) -> xr.Variable:
 
 def _complete(values: Array, line: Timeline) -> Array:
     """Return values along the complete time axis, on which absent months are missing."""
-    return np.where(line.source >= 0, values.take(line.source, axis=-1), np.nan)
+    return np.ascontiguousarray(np.where(line.source >= 0, values.take(line.source, -1), np.nan))
 
 
 def _terms(line: Timeline, balance: Array, rain: Array, capacity: Array) -> tuple[Array, ...]:
-    """Return precipitation, PET and the terms of the soil's budget, along the complete axis."""
-    shape = (*balance.shape[:-1], line.size)
+    """Return precipitation, PET and the terms of the soil's budget, by cell and month."""
     rain, demand = (
         _complete(amount, line) / _INCH
-        for amount in np.broadcast_arrays(rain.astype(float), rain.astype(float) - balance)
+        for amount in (rain.astype(float), rain.astype(float) - balance)
     )
-    flat = [np.ascontiguousarray(amount.reshape(-1, line.size)) for amount in (rain, demand)]
-    capacity = np.broadcast_to(capacity, shape[:-1]).astype(float).ravel() / _INCH
-    budget = soil_budget(flat[0], flat[1], capacity).reshape(-1, *shape)
+    budget = soil_budget(rain, demand, capacity.astype(float) / _INCH)
     return (*np.where(np.isnan(budget[0]), np.nan, [rain, demand]), *budget)
 
 
 def _terms_of_tile(line: Timeline, *arrays: Array) -> tuple[Array, ...]:
-    return tuple(term[..., line.position] for term in _terms(line, *arrays))
+    shape, inputs = flatten(arrays, [1, 1, 0])
+    terms = np.empty((_TERMS, *inputs[0].shape))
+    for batch in batches(len(inputs[0]), line.size):
+        for term, values in zip(terms, _terms(line, *(x[batch] for x in inputs)), strict=True):
+            term[batch] = values[:, line.position]
+    return tuple(terms.reshape(_TERMS, *shape, line.position.size))
 
 
 def _anomaly_of_tile(
     line: Timeline, total: float | None, failures: Failures | None, *arrays: Array
 ) -> Array:
     """Return Z = K d, where K is K' scaled so that Σ D K over the months is `total`."""
-    balance, rain, capacity, status, *shares, departure, k = arrays
-    terms = _terms(line, balance, rain, capacity)
-    if failures:
-        _check_fit(failures, status, terms[-1])
+    shape, inputs = flatten(arrays, [1, 1, 0, 1] + [1] * len(_COEFFICIENTS))
+    water = inputs[:3]
+    status, *shares, departure, k = inputs[3:]
     weighted = (departure * k).sum(axis=-1, keepdims=True)  # missing if any month has no fit
     k = np.where(np.isnan(weighted), np.nan, k) if total is None else k * total / weighted
-    k, *shares = (monthly.take(line.slot, axis=-1) for monthly in (k, *shares))
-    anomaly: Array = k * _departure(terms, shares)
-    return anomaly.take(line.position, axis=-1)
-
-
-def _check_fit(failures: Failures, status: Array, budget_term: Array) -> None:
-    """Test a saved fit's statuses in the cells that have a soil budget. Months are last."""
-    has_data = np.isfinite(budget_term).any(axis=-1, keepdims=True)
-    status, has_data = np.broadcast_arrays(status, has_data)
-    if has_data.any():
+    anomaly = np.empty(water[0].shape)
+    has_budget = np.empty(len(anomaly), bool)
+    for batch in batches(len(anomaly), line.size):
+        terms = _terms(line, *(x[batch] for x in water))
+        has_budget[batch] = np.isfinite(terms[-1]).any(axis=-1)
+        weight, *by_month = (x[batch].take(line.slot, axis=-1) for x in (k, *shares))
+        anomaly[batch] = (weight * _departure(terms, by_month))[:, line.position]
+    if failures and has_budget.any():
         # A file's reader may have masked the fill value.
-        codes = np.nan_to_num(status[has_data[..., 0]], nan=STATUS.fill).astype(STATUS.dtype)
-        failures(codes.T)
+        failures(np.nan_to_num(status[has_budget], nan=STATUS.fill).astype(STATUS.dtype).T)
+    return anomaly.reshape(*shape, line.position.size)

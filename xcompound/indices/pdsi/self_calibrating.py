@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.timeline import Timeline
+from xcompound.chunking.batches import batches
 from xcompound.chunking.tiles import Output, apply_tiles
 from xcompound.fits.status import Status
 from xcompound.indices.declaration import declares
@@ -78,7 +79,11 @@ def _calibrate_tile(
     factors = np.full((len(_FACTORS), land.size), np.nan)
     if land.any():
         with np.errstate(divide="ignore", invalid="ignore"):
-            estimates = _calibrate(flat[land], line, rows, original)
+            on_land = flat[land]
+            parts = batches(len(on_land), on_land[0].size)
+            estimates = np.hstack(
+                [_calibrate(on_land[part], line, rows, original) for part in parts]
+            )
         solved = (estimates > 0).all(axis=0)
         factors[:, land] = np.where(solved, estimates, np.nan)
         if warn:
