@@ -312,3 +312,13 @@ def test_the_sea_is_the_lightest_colour_and_has_a_coast(make_index, colour_at):
     corners = {*map(tuple, coast.get_path().vertices)}
     assert corners == {(-5, 5), (5, 5), (5, 15)}
     assert key(ax.child_axes[0].child_axes[0]) == ["no value"]
+
+
+@pytest.mark.parametrize(
+    ("name", "bottom", "top"),
+    [("spi", "≤ −3", "≥ 3"), ("sti", "≤ −3", "≥ 3"), ("pdsi", "≤ −6", "≥ 6")],
+)
+def test_the_colour_bar_rises_with_the_index(make_index, name, bottom, top):
+    (bar,) = make_index(FIELD, name).compound.plot.map().child_axes
+    heights = bar.transData.transform([(0, tick) for tick in bar.get_yticks()])[:, 1]
+    assert (key(bar)[heights.argmin()], key(bar)[heights.argmax()]) == (bottom, top)

@@ -112,3 +112,8 @@ def test_a_yearly_value_spans_its_year():
     counts = xr.DataArray([1, 2, 3], {"time": xr.date_range("2001", periods=3, freq="YS")})
     x = counts.compound.plot.series().lines[0].get_xdata()
     assert x[1::2] == pytest.approx([day("2002"), day("2003"), day("2004")], abs=0.5)
+
+
+def test_palmers_index_is_shaded_by_his_categories(make_index):
+    pdsi = make_index(np.linspace(-5, 5, 24)[:, None, None], "pdsi", freq="MS")
+    assert "severe drought ≤ −3" in pdsi.compound.plot.series().get_legend_handles_labels()[1]

@@ -26,6 +26,9 @@ def test_the_worst_spell_and_cell_are_found(indices, tmp_path):
     assert figure.get_suptitle() == "SCDHI and STI on synthetic weather, 2001–2004"
     assert titles(figure)[0] == "SCDHI, 1 August 2003"
     assert titles(figure)[-1] == "SCDHI in every year at 20°N 10°E"
+    assert " at 20°N 10°E" in titles(figure)[1]
+    assert titles(figure)[-2].startswith("Share of the area in each category of SCDHI")
+    assert figure.legends[0].get_texts()[-1].get_text() == "worst place in that spell"
     assert figure.axes[0].lines[0].get_xydata().tolist() == [[10, 20]]
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
@@ -82,3 +85,10 @@ def test_what_cannot_be_drawn_is_refused(indices, weather, tmp_path):
         overview(indices, tmp_path / "a.zarr")
     with pytest.raises(SettingError, match="folder"):
         overview(indices, tmp_path / "absent/a.png")
+
+
+def test_palmers_index_shares_no_scale_with_the_others(make_index):
+    values = np.random.default_rng(0).normal(size=(24, 1, 1))
+    both = xr.Dataset({name: make_index(values, name, freq="MS") for name in ("pdsi", "spi")})
+    assert overview(both).get_suptitle() == "SPI, 2001–2002"
+    assert overview(both, index="pdsi").get_suptitle() == "PDSI, 2001–2002"

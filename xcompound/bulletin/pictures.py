@@ -60,6 +60,7 @@ def change_map(
             shade = colormaps["BrBG"](0.5 - side * (0.05 + 0.13 * depth))
             classes[side * depth] = f"{word}\nby {change:g} or more", shade
     palette = colours.of_classes(dict(sorted(classes.items())))
+    palette = palette._replace(turned=subject.scale.tail == "lower")
     return _png(_map(now.copy(data=codes), palette, territory))
 
 

@@ -12,9 +12,10 @@ from xcompound.indices import scales
 from xcompound.indices.catalogue import record_of, scale_of
 from xcompound.indices.categories import scale_for, shared_scale
 from xcompound.indices.scales import Scale, ScaleChoice
-from xcompound.indices.tails import is_index, is_of_temperature, recorded_tail
+from xcompound.indices.tails import is_of_temperature, recorded_tail
 from xcompound.plot.drawing import labels, places
 from xcompound.plot.drawing.canvas import selected
+from xcompound.plot.drawing.derived import has_categories
 
 _PALMER = "palmer"  # the one scale that is not for standard normal values
 _OF_LI = ("scdhi", "sapei")  # the indices for which the scale of Li et al. (2021) was made
@@ -57,7 +58,7 @@ def subjects_of(
     for name in names or ():
         check_choice("index", name, timed)
     chosen: Sequence[Hashable] = names or [
-        name for name, array in timed.items() if _is_reported(array)
+        name for name, array in timed.items() if has_categories(array)
     ]
     if not chosen:
         raise InputError(
@@ -66,10 +67,6 @@ def subjects_of(
         )
     arrays = [_over_time_and_place(timed[name]) for name in dict.fromkeys(chosen)]
     return [*map(Subject, arrays, _scales(arrays, scale))]
-
-
-def _is_reported(array: xr.DataArray) -> bool:
-    return is_index(array) or bool(record_of(array) and "flag_meanings" not in array.attrs)
 
 
 def _over_time_and_place(index: xr.DataArray) -> xr.DataArray:

@@ -12,7 +12,7 @@ from xcompound.grid.overlap import REGION
 from xcompound.grid.polygons import Polygons, Region
 from xcompound.indices.catalogue import SCALES
 from xcompound.indices.scales import ScaleChoice
-from xcompound.indices.tails import Tail, hazardous_tail, is_index
+from xcompound.indices.tails import Tail, hazardous_tail
 from xcompound.kernels import Array
 from xcompound.plot.drawing import boundaries, colours, labels, places
 from xcompound.plot.drawing.canvas import (
@@ -23,7 +23,7 @@ from xcompound.plot.drawing.canvas import (
     shared_colour_bar,
 )
 from xcompound.plot.drawing.colours import Palette, Shading
-from xcompound.plot.drawing.derived import relabelled
+from xcompound.plot.drawing.derived import has_categories, relabelled
 from xcompound.progress import shows_progress
 
 SIZE = (6.4, 4.8)
@@ -190,7 +190,7 @@ def coloured(
         return data.compute(), colours.of_levels(np.array(levels, float), shades, "both")
     if "flag_meanings" in data.attrs:
         return _flags(data.compute())
-    if scale is not None or is_index(data):
+    if scale is not None or has_categories(data):
         shading = Shading.of(data, scale, tail)
         return data.copy(data=shading.classify(data.values)), shading.palette()
     check_choice("tail", tail, (None, "lower", "upper"))

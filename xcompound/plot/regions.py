@@ -18,12 +18,12 @@ from xcompound.grid.coordinates import AXES, find_coordinate
 from xcompound.grid.overlap import REGION
 from xcompound.grid.polygons import Region
 from xcompound.indices.scales import ScaleChoice
-from xcompound.indices.tails import Tail, is_index
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels, places
 from xcompound.plot.drawing.canvas import legend_beside, new_axes, new_panels, selected
 from xcompound.plot.drawing.colours import FAINT, Shading
-from xcompound.plot.drawing.derived import relabelled
+from xcompound.plot.drawing.derived import has_categories, relabelled
 from xcompound.progress import shows_progress
 
 _SIZE = (10, 3.2)
@@ -73,7 +73,7 @@ def area(
     """
     if scale is None and index.dtype != np.float32:  # which spares an index a second reading
         index = relabelled(index)
-    if scale is None and not is_index(index):
+    if scale is None and not has_categories(index):
         raise SettingError(
             f"{index.name or 'The array'!r} is not marked as a standardised index, so it has no "
             "categories. If it is one, pass scale='scdhi'; if not, see events.area_share."

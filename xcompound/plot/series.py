@@ -15,12 +15,12 @@ from xcompound.errors import SettingError
 from xcompound.events import events as find_events
 from xcompound.events.descriptions import event_name
 from xcompound.indices.scales import ScaleChoice
-from xcompound.indices.tails import Tail, is_index
+from xcompound.indices.tails import Tail
 from xcompound.kernels import Array
 from xcompound.plot.drawing import dates, labels, places
 from xcompound.plot.drawing.canvas import colour_bar, legend_beside, new_axes, selected
 from xcompound.plot.drawing.colours import INK, Shading
-from xcompound.plot.drawing.derived import relabelled
+from xcompound.plot.drawing.derived import has_categories, relabelled
 from xcompound.plot.maps import coloured
 from xcompound.progress import shows_progress
 
@@ -70,7 +70,7 @@ def series(
             f"{type(events).__name__}."
         )
     index, line = _one_cell(index, "A series", scale)
-    shaded = scale is not None or is_index(index)
+    shaded = scale is not None or has_categories(index)
     shading = Shading.of(index, scale, tail)
     ends, values = dates.stairs(index, line)
 

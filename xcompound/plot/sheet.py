@@ -23,10 +23,10 @@ from xcompound.events.space.regions import area_weights
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.categories import shared_scale
 from xcompound.indices.scales import Scale, ScaleChoice
-from xcompound.indices.tails import is_index
 from xcompound.plot import maps, regions
 from xcompound.plot.drawing import colours, dates, labels, places
 from xcompound.plot.drawing.colours import INK, Shading
+from xcompound.plot.drawing.derived import has_categories, is_palmers
 from xcompound.plot.series import THRESHOLD, calendar, series
 from xcompound.progress import shows_progress
 
@@ -71,7 +71,8 @@ def overview(
     path : str or Path, optional
         Where to save the figure, in the format that its suffix names.
     index : str, optional
-        The index to lead with. By default a compound one, or else the first.
+        The index to lead with. By default a compound one, or else the first. PDSI and scPDSI
+        are drawn only beside each other.
     scale : str or dict, optional
         As for ``categories``; by default the leading index's own. Your own bounds are mirrored
         for an index such as STI, if most of them are negative.
@@ -110,7 +111,8 @@ def overview(
             maps.map(day, ax=axes["map"], scale=shading.scale, legend=False)
             places.ring(axes["map"], places.one_field(day), cell)
             _panel_title(axes["map"], f"{labels.short_name(lead.name)}, {labels.selection(day)}")
-            _draw_area(axes["area"], shares, shading, dates.edges(line)[spell.steps].mean())
+            middle = dates.edges(line)[spell.steps].mean()
+            _draw_area(axes["area"], shares.rename(lead.name), shading, middle)
         _draw_history(
             axes, history, spell.year, math.ceil(_AROUND_STEPS / line.slots), shading.scale
         )
@@ -132,7 +134,7 @@ def _check_path(path: Path) -> None:
 def _chosen(indices: xr.Dataset, index: str | None) -> list[xr.DataArray]:
     """Return the indices to draw, the leading one first, each over time and place alone."""
     timed = {name: array for name, array in indices.data_vars.items() if dated_dims(array)}
-    names = [name for name, array in timed.items() if is_index(array)]
+    names = [name for name, array in timed.items() if has_categories(array)]
     if index is not None:
         check_choice("index", index, names or timed)
     elif not names:
@@ -141,8 +143,12 @@ def _chosen(indices: xr.Dataset, index: str | None) -> list[xr.DataArray]:
             "indices first; if one of these is an index all the same, name it."
         )
     names.sort(key=lambda name: timed[name].attrs.get("index") not in _LEADING)
+    names.sort(key=lambda name: is_palmers(timed[name]))
+    lead = names[0] if index is None else index
+    # The page has one scale, which cannot serve both Palmer's indices and standard normal ones.
+    names = [name for name in names if is_palmers(timed[name]) == is_palmers(timed[lead])]
     arrays = []
-    for name in [*dict.fromkeys([index, *names] if index else names)][:_MOST_SERIES]:
+    for name in [*dict.fromkeys([lead, *names])][:_MOST_SERIES]:
         array, dim = timed[name], time_dim(timed[name])
         kept = [dim, *(d for d in places.place_dims(array) if array.sizes[d] > 1)]
         array = array.isel({d: 0 for d in array.dims if d not in kept})
@@ -208,7 +214,8 @@ def _draw_area(ax: Axes, shares: xr.DataArray, shading: Shading, worst: float) -
     when = regions.draw_shares(ax, shares, shading)
     ax.plot(worst, 0.97, "v", color=INK, ms=6, clip_on=False)
     ax.set_ylabel("")
-    _panel_title(ax, f"{labels.long_name(shares)}, {when}")
+    name = labels.short_name(shares.name)
+    _panel_title(ax, f"{labels.long_name(shares)} in each category of {name}, {when}")
 
 
 def _draw_history(
@@ -220,7 +227,7 @@ def _draw_history(
         ax, dim = axes[f"series {number}"], time_dim(array)
         near = abs(array[dim].dt.year - year) <= around
         series(array[{dim: near}] if near.any() else array, ax=ax, scale=scale, legend=False)
-        where = " at the ringed place" if "map" in axes and not number else ""
+        where = f" at {place}" if "map" in axes and place else ""
         title = [labels.long_name(array) + where, labels.settings(array)]
         _panel_title(ax, ", ".join(filter(None, title)))
     calendar(history[0], ax=axes["calendar"], scale=scale, legend=False)
@@ -255,6 +262,8 @@ def _legend(figure: Figure, arrays: list[xr.DataArray], shading: Shading) -> Non
     ]
     if len(figure.axes) > len(arrays) + 1:
         keys.append(Line2D([], [], color=INK, ls="", marker="v", label="worst spell"))
+        ring = "worst place in that spell"
+        keys.append(Line2D([], [], color=INK, ls="", marker="o", ms=10, mfc="none", label=ring))
     style: dict[str, Any] = {"frameon": False, "handlelength": 1.2, "columnspacing": 1.2}
     figure.legend(handles=keys, loc="outside lower center", ncols=-(-len(keys) // 2), **style)
 

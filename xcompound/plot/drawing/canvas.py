@@ -105,6 +105,7 @@ def _key(near: Axes, palette: Palette, label: str, gaps: bool, **place: Any) -> 
     bar.ax.tick_params(labelsize="small", length=2)
     if palette.names:
         bar.set_ticklabels(palette.names)
+    bar.ax.yaxis.set_inverted(palette.turned)
     bar.set_label(label, fontsize="small")
     if gaps:
         swatch = bar.ax.inset_axes((0, -0.11, 1, 0.05), facecolor=MISSING, xticks=[])

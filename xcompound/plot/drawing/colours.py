@@ -45,12 +45,16 @@ DISTINCT = (
 
 
 class Palette(NamedTuple):
-    """Colours for classes of values, with the ticks of their colour bar."""
+    """Colours for classes of values, with the ticks of their colour bar.
+
+    The bar is `turned` over if the classes' codes rise as the values that they stand for fall.
+    """
 
     cmap: Colormap
     norm: BoundaryNorm
     ticks: Array
     names: list[str] | None = None
+    turned: bool = False
 
 
 class Shading(NamedTuple):
@@ -121,7 +125,8 @@ class Shading(NamedTuple):
 
     def palette(self) -> Palette:
         """Return the colours of the codes."""
-        return of_classes({code: (self.label(code), c) for code, (_, c) in self.classes.items()})
+        classes = {code: (self.label(code), colour) for code, (_, colour) in self.classes.items()}
+        return of_classes(classes)._replace(turned=self.tail == "lower")
 
 
 def in_words(name: str) -> str:

@@ -16,15 +16,25 @@ _KEPT = ("frequency", "freq", "window", "heat_window", "baseline", "cell_methods
 _MOST_TRIALS = 99  # with more, an index rounded to two decimals would pass for a share
 
 
+def is_palmers(data: xr.DataArray) -> bool:
+    """Tell whether values are one of Palmer's indices, which are not standard normal."""
+    record = record_of(data)
+    return record is not None and not record.standardised and "flag_meanings" not in data.attrs
+
+
+def has_categories(data: xr.DataArray) -> bool:
+    """Tell an index, also one of Palmer's, from a statistic or a physical variable."""
+    return is_index(data) or is_palmers(data)
+
+
 def relabelled(data: xr.DataArray) -> xr.DataArray:
     """Take the marks of an index from values that are not one, and say what they are instead.
 
     ``(spi <= -1).mean("member")`` is still called "spi", with all its attributes.
     """
-    record = record_of(data)
-    is_marked = is_index(data) or (record and "flag_meanings" not in data.attrs)
-    if not is_marked or not (kind := _kind(data)):
+    if not has_categories(data) or not (kind := _kind(data)):
         return data
+    record = record_of(data)
     index = str(data.attrs.get("index", data.name))
     attrs = {key: data.attrs[key] for key in _KEPT if key in data.attrs}
     attrs["units"] = data.attrs.get("units", "1")
