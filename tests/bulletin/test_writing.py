@@ -247,3 +247,10 @@ def test_a_last_week_without_a_value_gets_a_note_and_no_alarm(write, make_index,
     _, text = write(make_index(np.nan, freq="7D"))
     assert "There is no value yet for" in text
     assert not [warning for warning in recwarn if warning.category is XCompoundWarning]
+
+
+def test_the_summary_names_each_window(write, make_index):
+    spi = make_index(np.array([-1.2, 0.2, -2.1, -1.6])).assign_attrs(frequency="monthly")
+    both = {"spi": spi.assign_attrs(window=3), "spei": spi.assign_attrs(index="spei", window=6)}
+    _, text = write(xr.Dataset(both))
+    assert re.search(r"SPI ?, 3-month window: 75% .* SPEI ?, 6-month window: 75%", text)

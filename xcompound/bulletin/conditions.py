@@ -13,6 +13,7 @@ from xcompound.bulletin.records import Record
 from xcompound.bulletin.subjects import Subject
 from xcompound.bulletin.tallies import Tally
 from xcompound.bulletin.territory import Territory
+from xcompound.events.descriptions import window_name
 from xcompound.inputs.counts import CountMap
 from xcompound.plot.drawing import colours, labels
 
@@ -34,6 +35,7 @@ class Conditions:
     name: str
     heading: str
     period: str
+    window: str
     settings: str
     summary: str
     details: list[str]
@@ -97,6 +99,7 @@ def _conditions(
         name=subject.name,
         heading=_heading(subject),
         period=period,
+        window=window_name(subject.array.attrs),
         settings=_settings(subject),
         summary=" ".join(filter(None, headline)),
         details=[*filter(None, details)],

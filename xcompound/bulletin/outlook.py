@@ -15,7 +15,7 @@ from xcompound.bulletin.tallies import Tally
 from xcompound.bulletin.territory import Territory
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, SettingError, listing
-from xcompound.events.descriptions import period_name
+from xcompound.events.descriptions import period_name, window_name
 from xcompound.inputs.counts import CountMap
 from xcompound.kernels import Array
 from xcompound.outlooks import chances, gains
@@ -51,6 +51,7 @@ class Outlook:
 
     name: str
     period: str
+    window: str
     settings: str
     summary: str
     details: list[str]
@@ -153,6 +154,7 @@ def outlook_of(
     return Outlook(
         name=f"Outlook of {subject.name}",
         period=period_name(line),
+        window=window_name(subject.array.attrs),
         settings=f"{source}, {ahead.sizes['member']} members",
         summary=summary,
         details=[_method(ahead), _skill(ahead)],

@@ -64,11 +64,12 @@ def settings_name(data: xr.DataArray | xr.Dataset) -> str:
     if "index_settings" in data.attrs:
         return str(data.attrs["index_settings"])
     baseline = data.attrs.get("baseline")
-    parts = [_window_name(data.attrs), "" if baseline is None else f"baseline {baseline}"]
+    parts = [window_name(data.attrs), "" if baseline is None else f"baseline {baseline}"]
     return ", ".join(filter(None, parts))
 
 
-def _window_name(attrs: Mapping[Any, Any]) -> str:
+def window_name(attrs: Mapping[Any, Any]) -> str:
+    """Write the window that the attributes record, if any."""
     steps = attrs.get("window")
     step = declared_step(attrs)
     if not isinstance(steps, Integral) or not step:
