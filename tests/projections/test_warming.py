@@ -24,6 +24,17 @@ def test_cells_weigh_as_their_area(freq, calendar):
     np.testing.assert_allclose(warming, warming.year > 1950, atol=1e-4)
 
 
+def test_yearly_means_serve_with_their_bounds_or_by_their_numbers():
+    tas = globe(freq="YS-JUL")
+    bounds = tas.time + xr.DataArray(np.array([-166, 168], "m8[D]"), dims="bnds")  # as from CDO
+    dated = tas.to_dataset(name="tas").assign(time_bnds=bounds)
+    dated.time.attrs["bounds"] = "time_bnds"
+    dated.time_bnds.encoding["source"] = "tas.nc"
+    for run in (dated, tas.groupby("time.year").mean()):
+        warming = global_warming(run)
+        np.testing.assert_allclose(warming, warming.year > 1950, atol=1e-4)
+
+
 def test_months_weigh_as_their_days_and_a_part_of_a_year_is_missing():
     tas = globe().isel(time=slice(None, -1))
     tas.loc["1931-02"] += 3.65

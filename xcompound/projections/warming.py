@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xcompound.calendars.steps import TimeAxis
-from xcompound.calendars.years import Years, parse_years
+from xcompound.calendars.timeline import time_dim
+from xcompound.calendars.years import Years, at_new_year, is_yearly, parse_years, with_dates
 from xcompound.chunking.cells import Columns, map_cells
 from xcompound.chunking.tiles import Output
 from xcompound.errors import InputError, SettingError
@@ -60,8 +61,8 @@ def global_warming(
     Parameters
     ----------
     data : Dataset, DataArray or DataTree
-        The runs' ``tas`` over the whole globe, by day or by month, or its global mean. A scenario
-        named ``"historical"`` supplies the past of the others.
+        The runs' ``tas`` over the whole globe, by day, month or year, or its global mean. A
+        scenario named ``"historical"`` supplies the past of the others.
     baseline : (first year, last year)
         The pre-industrial years, which every run must have. For runs that begin later, name later
         years, and add the observed warming up to those: 0.85 K for 1995-2014 (IPCC 2021).
@@ -101,6 +102,10 @@ def global_warming(
 def _warming(
     run: xr.Dataset, *, baseline: Years, variables: Mapping[str, Any] | None, warn: WarnOnce
 ) -> xr.Dataset:
+    run = with_dates(run)
+    if is_yearly(run):  # whose own dates and bounds would be taken for those of single months
+        dim = time_dim(run)
+        run = at_new_year(run, dim, np.asarray(run.indexes[dim].year))
     tas = Weather(run, variables, tiled=False)["tas"]
     steps = TimeAxis.of(tas)
     first, last = baseline
