@@ -290,6 +290,16 @@ def test_models_keep_to_the_baseline_though_the_observed_fit_adds_the_event():
     assert changes().sample_size_by_model == 41
 
 
+def test_models_that_warn_alike_share_one_warning():
+    for seed, name in enumerate("AB"):
+        model = heat(GMST, seed, SPREAD * np.exp(4 * (GMST - 0.6)))
+        pd.concat([model, GMST], axis=1).to_csv(f"models/{name}.csv")
+    text = invoke(f"{THEN} --models models --keep-bad -o study.nc")
+    assert text.count("The spread of tasmax") == 1
+    assert "In A: The spread of tasmax" in text
+    assert "that holds in B too" in text
+
+
 def test_the_observed_el_nino_does_not_stand_in_for_a_models():
     nino = np.random.default_rng(0).normal(size=YEARS.size)
     GMST.to_frame().assign(nino34=nino).loc[:2020].to_csv("gmst.csv")

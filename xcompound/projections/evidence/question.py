@@ -148,8 +148,9 @@ class Question:
         with collecting() as doubts:
             future = ask(self.future, (first, last))
         unreached = self._unreached(future)
-        for doubt in doubts.values() if unreached != self.future else ():
-            warn(doubt)
+        if unreached != self.future:
+            for topic, doubt in doubts.items():
+                warn(doubt, topic)
         return ModelResult(evaluation, _joined(attribution, future, unreached), borrowed, unreached)
 
     def _observed_span(self, observed: xr.Dataset) -> Years:

@@ -112,17 +112,22 @@ def _periods(observed: Mapping[str, xr.Dataset]) -> dict[str, float]:
 
 @dataclass
 class _WarningsBySource:
-    """The sources that each warning is about, so that 48 models do not say the same 48 times."""
+    """Each source's warning on each topic, so that 48 models do not say the same 48 times."""
 
-    sources: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    by_topic: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
 
     @contextmanager
     def about(self, name: str) -> Iterator[None]:
         with collecting() as collected:
             yield
-        for message in collected.values():
-            self.sources[message].append(name)
+        for topic, message in collected.items():
+            self.by_topic[topic][name] = message
 
     def repeat(self) -> None:
-        for message, names in self.sources.items():
-            warn(f"In {', '.join(names)}: {message}")
+        for messages in self.by_topic.values():
+            first = next(iter(messages.values()))
+            same = [name for name, message in messages.items() if message == first]
+            text = f"In {', '.join(same)}: {first}"
+            if others := [name for name in messages if name not in same]:
+                text += f" With other figures or variables, that holds in {', '.join(others)} too."
+            warn(text)
