@@ -1,5 +1,8 @@
 """The result of `rarity` for one place, in sentences."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -43,6 +46,19 @@ def rounded(value: float) -> str:
     return "under 0.001" if 0 < value < 0.001 else f"{float(f'{value:.2g}'):,g}"
 
 
+def in_digits(value: float, form: str, suffix: str = "") -> str:
+    """Write a number in a format such as "+.3g", but a large one without a power of ten."""
+    text = format(value, form).removesuffix(".")
+    if "e+" in text:
+        text = format(float(text), "+,.0f" if form.startswith("+") else ",.0f")
+    return text + suffix
+
+
+def value_words(part: xr.Dataset) -> str:
+    """Write a variable's value in the event, with its units."""
+    return in_digits(float(part["value"]), ".4g", units_words(part))
+
+
 def how_often(periods: xr.DataArray, comes: str = "comes", be: str = "is") -> str:
     """Say how often an event comes, with these forms of the verbs."""
     if np.isinf(years := float(estimate(periods))):
@@ -52,13 +68,22 @@ def how_often(periods: xr.DataArray, comes: str = "comes", be: str = "is") -> st
     return f"{comes} once in {rounded(years)} years{interval_words(periods)}"
 
 
-def interval_words(values: xr.DataArray, form: str = "", *, named: bool = True) -> str:
+def interval_words(
+    values: xr.DataArray, write: Callable[[float], str] = rounded, *, named: bool = True
+) -> str:
     """Write the limits in brackets, unless the number was given and so has none."""
     if INTERVAL not in values.dims or np.isclose(values[0], values[-1], 1e-6, 0):
         return ""
-    lower, _, upper = (form.format(end) if form else rounded(end) for end in values.values)
+    lower, _, upper = map(write, values.values)
     name = f"{100 * values.attrs['confidence']:g}% interval: " if named else ""
     return f" ({name}{range_words(lower, upper)})"
+
+
+def estimate_words(values: xr.DataArray, form: str, units: str = "", *, named: bool = False) -> str:
+    """Write an estimate with its units, and then its limits, which repeat only a percent sign."""
+    write = partial(in_digits, form=form, suffix="%" if units == "%" else "")
+    limits = interval_words(values, write, named=named)
+    return in_digits(float(estimate(values)), form, units) + limits
 
 
 def range_words(lower: str, upper: str) -> str:
@@ -108,8 +133,7 @@ def _answer_paragraph(part: xr.Dataset) -> str:
     sentences = [f"{subject}:"]
     if name != JOINT:
         verb = "was" if part.attrs["event"] == "observed" else "that defines the event is"
-        value = f"{float(part['value']):.4g}{units_words(part)}"
-        sentences.append(f"the {part['statistic'].item()} {verb} {value}.")
+        sentences.append(f"the {part['statistic'].item()} {verb} {value_words(part)}.")
     opening = "that" if name == JOINT else "That"
     now = f"{opening} {how_often(part['return_period'].sel(climate=NOW))}"
     if "probability_ratio" not in part:
@@ -165,13 +189,10 @@ def _against_climate(part: xr.Dataset, climate: str) -> list[str]:
 
 def _change_words(part: xr.Dataset) -> str:
     """Write the change in intensity, and for a variable that scales its percentage too."""
-    change = part["intensity_change"]
-    text = f"{float(estimate(change)):+.3g}{units_words(part)}{interval_words(change, '{:+.3g}')}"
+    text = estimate_words(part["intensity_change"], "+.3g", units_words(part), named=True)
     if not is_quoted_in_percent(part):
         return text
-    percent = part["intensity_change_percent"]
-    limits = interval_words(percent, "{:+.3g}%", named=False)
-    return f"{text}, or {float(estimate(percent)):+.3g}%{limits}"
+    return f"{text}, or {estimate_words(part['intensity_change_percent'], '+.3g', '%')}"
 
 
 def is_quoted_in_percent(part: xr.Dataset) -> bool:
@@ -186,7 +207,7 @@ def _dependence_sentence(pair: xr.Dataset) -> str:
     for climate in pair["climate"].values:
         tau = pair["climate_tau"].sel(climate=climate)
         when = climate if climate in (NOW, THEN) else f"with {climate_words(pair, climate)}"
-        phrases.append(f"{float(estimate(tau)):.2f}{interval_words(tau, '{:.2f}')} {when}")
+        phrases.append(f"{estimate_words(tau, '.2f', named=True)} {when}")
     return f"Kendall's tau of {pair_words(pair['pair'].item())} is {joined(phrases)}."
 
 

@@ -15,7 +15,7 @@ from matplotlib.transforms import Bbox
 from xcompound.attribution.dependence import joint_chance
 from xcompound.attribution.dimensions import CLIMATE, JOINT, NOW, OWN_DIMS, THEN
 from xcompound.attribution.doubts import doubts_of
-from xcompound.attribution.sentences import paragraphs, rounded
+from xcompound.attribution.sentences import in_digits, paragraphs, rounded
 from xcompound.attribution.stored import against, stored_copula, stored_hazard, stored_parameters
 from xcompound.attribution.variables import AS_GIVEN
 from xcompound.attribution.words import (
@@ -241,7 +241,8 @@ def _contours(ax: Axes, result: xr.Dataset) -> tuple[Array, Array]:
     ax.scatter(x, y, 14, INK, linewidths=0, zorder=3)
     ax.plot(parts[0]["value"], parts[1]["value"], "*", ms=14, c=INK, mfc="gold", zorder=2.5)
     held = [
-        f"\nwith {_axis_label(part)} as extreme as {float(part['value']):.3g}" for part in parts[2:]
+        f"\nwith {_axis_label(part)} as extreme as {in_digits(float(part['value']), '.3g')}"
+        for part in parts[2:]
     ]
     ax.set_xlabel("".join([_axis_label(parts[0]), *held]))
     ax.set_ylabel(_side_label(parts[1]))

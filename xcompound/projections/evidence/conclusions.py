@@ -7,6 +7,7 @@ import xarray as xr
 from xcompound.attribution.dimensions import JOINT, NOW, THEN
 from xcompound.attribution.doubts import first_sentence
 from xcompound.attribution.sentences import (
+    estimate_words,
     how_often,
     interval_words,
     is_quoted_in_percent,
@@ -14,6 +15,7 @@ from xcompound.attribution.sentences import (
     rounded,
     span_words,
     units_words,
+    value_words,
 )
 from xcompound.attribution.trends import forwards
 from xcompound.attribution.variables import pair_words
@@ -64,7 +66,7 @@ def _criteria(fit: xr.Dataset) -> dict[str, str]:
     for pair in fit["pair"].values if "pair" in fit.dims else []:
         estimates[f"tau of {pair_words(pair)}"] = fit[CRITERIA["dependence"]].sel(pair=pair)
     return {
-        label: f"{float(estimate(values)):#.3g}{interval_words(values, '{:#.3g}', named=False)}"
+        label: estimate_words(values, "#.3g")
         for label, values in estimates.items()
         if estimate(values).notnull()
     }
@@ -127,7 +129,7 @@ def _definition(study: Study) -> str:
         return f" as in {season_words(fit.attrs['season'], fit.attrs['year'])}"
     parts = [fit.sel(of=variable) for variable in study.periods]
     values = [
-        f"a {part['statistic'].item()} of {float(part['value']):.4g}{units_words(part)} or "
+        f"a {part['statistic'].item()} of {value_words(part)} or "
         f"{'more' if part['extreme'] == 'high' else 'less'}"
         for part in parts
     ]
@@ -214,8 +216,6 @@ def _intensity_sentence(part: xr.Dataset, quantity: str, *, is_later: bool) -> s
     change = part[quantity].sel(source="all")
     change = forwards(change) if is_later else change
     units = "%" if quantity.endswith("percent") else units_words(part)
-    form = "{:+.2g}" if max(abs(change.values)) < 99 else "{:+.0f}"
-    size = f"{form.format(float(estimate(change)))}{units}"
-    limits = interval_words(change, form + "%" * (units == "%"), named=False)
+    size = estimate_words(change, "+.2g" if max(abs(change.values)) < 99 else "+.0f", units)
     subject = f"an equally rare {part['statistic'].item()} of {variable_words(part['of'].item())}"
-    return f"{span_words(is_later=is_later)}, {subject} changes by {size}{limits}."
+    return f"{span_words(is_later=is_later)}, {subject} changes by {size}."
