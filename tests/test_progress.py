@@ -68,7 +68,7 @@ def work(function):
 def test_every_public_function_but_run_is_watched():
     watched = work.__code__
     assert [name for name, f in FUNCTIONS.items() if f.__code__ is not watched] == ["run"]
-    assert xr.DataTree().compound.spi.__code__ is watched
+    assert type(xr.DataTree().compound).spi.__code__ is watched
 
 
 def test_a_quick_call_shows_nothing_and_leaves_no_thread(watch):

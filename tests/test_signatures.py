@@ -1,6 +1,7 @@
 """Signatures print the names of types, and still hold the types themselves."""
 
 import inspect
+import pickle
 import pydoc
 from typing import get_type_hints
 
@@ -31,6 +32,13 @@ def test_the_annotations_are_still_types():
     assert get_type_hints(xcompound.spi)["dist"] == Dists
     assert inspect.signature(xcompound.spi).parameters["dist"].annotation == Dists
     assert inspect.signature(xcompound.spi).return_annotation is xr.DataArray
+
+
+def test_a_method_can_be_sent_to_another_process(weather):
+    rain = weather[["pr"]]
+    for data in rain, rain.pr, xr.DataTree.from_dict({"run": rain}):
+        sent = pickle.loads(pickle.dumps(data.compound.monthly))
+        assert sent().identical(data.compound.monthly())
 
 
 def test_a_short_signature_stays_on_one_line():

@@ -30,7 +30,25 @@ def check_kind(name: str, data: object, kind: type) -> None:
         )
 
 
-class Method(Generic[_Data, _Arguments, _Result]):
+def _bound(function: Callable[..., Any], accessor: Any, name: str) -> MethodType:
+    """Return a function as the accessor's method. Pickle finds a method by its owner and name."""
+
+    @wraps(function)
+    def method(accessor: Any, /, *args: Any, **kwargs: Any) -> Any:
+        return function(accessor._data, *args, **kwargs)
+
+    method.__name__ = name
+    return MethodType(method, accessor)
+
+
+class _Attribute:
+    """An attribute of a class that knows its own name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+
+class Method(_Attribute, Generic[_Data, _Arguments, _Result]):
     """A function whose first argument is the accessor's `_data`.
 
     `find` returns the function. It is called on each use, so the import can wait until then.
@@ -52,10 +70,10 @@ class Method(Generic[_Data, _Arguments, _Result]):
     def __get__(self, accessor: object, owner: type) -> Callable[_Arguments, _Result]: ...
     def __get__(self, accessor: Any, owner: type) -> Any:
         function = name_types(self._find())
-        return function if accessor is None else MethodType(function, accessor._data)
+        return function if accessor is None else _bound(function, accessor, self._name)
 
 
-class TreeMethod(Generic[_Arguments]):
+class TreeMethod(_Attribute, Generic[_Arguments]):
     """A function of Datasets, applied to each leaf of the accessor's tree."""
 
     def __init__(self, find: Callable[[], Callable[Concatenate[Any, _Arguments], Any]]) -> None:
@@ -69,4 +87,4 @@ class TreeMethod(Generic[_Arguments]):
         def on_leaves(tree: xr.DataTree, *args: Any, **kwargs: Any) -> xr.DataTree:
             return map_leaves(function, tree, *args, **kwargs)
 
-        return on_leaves if accessor is None else MethodType(on_leaves, accessor._data)  # type: ignore[return-value]
+        return on_leaves if accessor is None else _bound(on_leaves, accessor, self._name)  # type: ignore[return-value]
