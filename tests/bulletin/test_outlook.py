@@ -51,7 +51,7 @@ def test_the_table_has_the_expected_area_and_people(index, ahead, tmp_path):
         "&lt;West&gt; 67% 0% to 100% 60 33% 0% to 100% 30",
         "East 0% 0% to 0% 0 33% 0% to 100% 300",
     ]
-    assert "moderately dry or worse is 33% in July 2020 and 33% in August 2020." in page
+    assert "moderately dry or worse: 33% in July 2020 and 33% in August 2020." in page
     assert "has not been tested" in page
 
 
@@ -68,11 +68,19 @@ def test_the_share_without_an_outlook_is_shown(index, ahead, tmp_path):
     assert rows_of(page) == [
         "Whole area 17% 0% to 25% no outlook for 25% 25% 0% to 75% no outlook for 25%"
     ]
-    assert "The share of the whole area" in page
+    assert "Expected share of the whole area" in page
     assert "There is no outlook for 25% of the area, so more may be affected." in page
     ahead[:, 1, 0] = np.nan
     page = page_of(index, tmp_path, outlook=ahead)
     assert "for 25% of the area in July 2020 and 50% of the area in August 2020" in page
+
+
+def test_a_long_outlook_shows_its_first_and_last_steps(index, ahead, tmp_path):
+    half_year = ahead.isel(time=[0] * 6).drop_vars("lead")
+    half_year["time"] = pd.date_range("2020-07", periods=6, freq="MS")
+    page = page_of(index, tmp_path, outlook=half_year)
+    months = re.findall(r"(\w+) 2020: chance of", page)[::2]
+    assert months == ["July", "August", "October", "December"]
 
 
 def test_an_old_outlook_is_called_so(index, ahead, tmp_path):

@@ -22,7 +22,7 @@ from xcompound.outlooks import chances, gains
 from xcompound.outlooks.gains import HAS_SKILL
 from xcompound.plot.ahead import origin
 
-_MOST_STEPS = 4  # that are shown, evenly spaced up to the last
+_MOST_STEPS = 4  # that are shown, evenly spaced from the first to the last
 _RANGE = (0.1, 0.9)
 _CASE = "case"  # a member at a step
 
@@ -122,8 +122,7 @@ def outlook_of(
     """Report the chance of the mildest hazardous category or worse, at a few steps."""
     subject = record.subject
     line = Timeline.of(ahead, record.line.frequency)
-    size = line.position.size
-    shown = np.unique(np.ceil(np.arange(1, _MOST_STEPS + 1) * size / _MOST_STEPS).astype(int) - 1)
+    shown = np.unique(np.linspace(0, line.position.size - 1, _MOST_STEPS).astype(int))
     steps = np.sort(line.position)[shown]
     periods = [period_name(line, slice(step, step + 1)) for step in steps]
     fields = ahead.isel({line.dim: line.source[steps]}).transpose(line.dim, "member", ...).compute()
@@ -146,7 +145,7 @@ def outlook_of(
     ends = {periods[step]: sentences.percent(expected[step, -1]) for step in (0, -1)}
     figures = sentences.joined([f"{share} in {period}" for period, share in ends.items()])
     summary = (
-        f"The share of the whole {what} that is expected to be rated {rating} is {figures}."
+        f"Expected share of the whole {what} rated {rating}: {figures}."
         + _without_outlook(dict(zip(periods, unknown[:, -1], strict=True)), what)
         + _without_skill(fields, periods)
     )
