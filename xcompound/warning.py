@@ -154,13 +154,9 @@ class Relay:
     @contextmanager
     def building(self) -> Iterator[None]:
         """Let the warnings of building the graph pass, so that the tasks do not repeat them."""
-        try:
-            with collecting() as collected:
-                yield
-        finally:
-            self._heard.update(collected)
-            for topic, message in collected.items():
-                warn(message, topic)
+        with once_for_each_topic() as collected:
+            yield
+        self._heard.update(collected)
 
     @contextmanager
     def relaying(self, *, whole: bool) -> Iterator[None]:
@@ -185,6 +181,17 @@ def collecting() -> Iterator[dict[str, str]]:
         yield collected
     finally:
         _COLLECTED.reset(token)
+
+
+@contextmanager
+def once_for_each_topic() -> Iterator[dict[str, str]]:
+    """Hold back this thread's warnings, and give the first of each topic at the end."""
+    try:
+        with collecting() as collected:
+            yield collected
+    finally:
+        for topic, message in collected.items():
+            warn(message, topic)
 
 
 def in_worker() -> bool:

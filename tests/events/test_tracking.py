@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xcompound import InputError
+from xcompound import InputError, XCompoundWarning
 from xcompound.events import track
 
 RADIUS = 6371.0088
@@ -35,6 +35,14 @@ def test_a_patch_crosses_the_date_line_and_chunk_edges(moving, chunks):
     )
     np.testing.assert_allclose(paths.lon, [120, 150, -180, -150])
     np.testing.assert_allclose(paths.lat, 0, atol=1e-12)
+
+
+def test_several_regions_share_one_warning(moving):
+    clipped = moving.clip(-1).assign_attrs(index="spi", limit=1)
+    halves = xr.concat([moving.lon < 0, moving.lon > 0], "region").expand_dims(lat=[-5, 5])
+    with pytest.warns(XCompoundWarning, match="is clipped") as heard:
+        track(clipped, threshold=-1, region=halves)
+    assert len(heard) == 1
 
 
 def test_the_order_and_convention_of_coordinates_do_not_matter(moving):

@@ -73,9 +73,10 @@ class Failures:
         if self.whole_year and commonest == Status.NO_DATA:
             cause, remedies = _EMPTY_MONTH
         remedy = ", or ".join(words for key, words in remedies.items() if key in self.settings)
+        cells = status.shape[-1]
         self.warn(
             f"The fit of {self.subject} failed in {share:.0%} of the "
             f"{'cells' if self.whole_year else 'cells and slots'} with data (counted in "
-            f"{status.shape[-1]} cells), and the index is missing there. Mostly {cause} (status "
-            f"{commonest.name.lower()!r}). Fit with {remedy or 'other data'}."
+            f"{cells} cell{'s' * (cells > 1)}), and the index is missing there. Mostly {cause} "
+            f"(status {commonest.name.lower()!r}). Fit with {remedy or 'other data'}."
         )

@@ -29,6 +29,7 @@ from xcompound.indices.tails import Tail, tail_of_events, tail_sign
 from xcompound.inputs.counts import CountMap
 from xcompound.kernels import Array
 from xcompound.progress import shows_progress
+from xcompound.warning import once_for_each_topic
 
 
 class Tracks(NamedTuple):
@@ -108,7 +109,8 @@ def track(
     if weights.values.ndim == len(weights.space):
         return _tracks(data, weights, *rule)
     dim = weights.values.dims[0]
-    found = [_tracks(data, weights._replace(values=one), *rule) for one in weights.values]
+    with once_for_each_topic():
+        found = [_tracks(data, weights._replace(values=one), *rule) for one in weights.values]
     firsts = np.cumsum([0, *(len(one.events) for one in found)])
     labelled = list(zip(found, firsts, weights.values[dim].values, strict=False))
 
