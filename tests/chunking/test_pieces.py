@@ -76,3 +76,26 @@ def test_only_the_land_takes_room(tmp_path, sea, least, most):
     assert least < (tmp_path / "slab").stat().st_size / values.nbytes < most
     tile = read_pieces([tmp_path / "slab"], (slice(0, 400), slice(0, 100)))
     np.testing.assert_array_equal(tile, values, strict=True)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+def test_each_piece_of_a_coast_comes_back(tmp_path, order):
+    generator = np.random.default_rng(0)
+    values = generator.random((12, 12, 12), "f4")
+    values[:, generator.random((12, 12)) < 0.6] = np.nan
+    values[:5, 3] = np.nan
+    values = values.transpose(order)
+    pieces = Cut(((0, 5, 12), (0, 3, 4, 12), (0, 7, 12)))
+    write_pieces(tmp_path / "slab", values, pieces)
+    for box in map(pieces.box, pieces):
+        np.testing.assert_array_equal(read_pieces([tmp_path / "slab"], box), values[box])
+
+
+def test_a_stack_keeps_what_only_one_of_its_variables_has(tmp_path):
+    values = np.full((2, 6, 4, 5), np.nan, "f4")
+    values[0, :, 1, 1:3] = 1
+    values[1, 4, 3, 4] = 2
+    pieces = Cut(((0, 2), (0, 3, 6), (0, 4), (0, 2, 5)))
+    write_pieces(tmp_path / "slab", values, pieces)
+    for box in map(pieces.box, pieces):
+        np.testing.assert_array_equal(read_pieces([tmp_path / "slab"], box), values[box])

@@ -25,8 +25,8 @@ _BLOSC = Blosc("lz4", clevel=1, shuffle=Blosc.SHUFFLE)
 _PLAIN = Blosc("lz4", clevel=0, shuffle=Blosc.NOSHUFFLE)  # which _BLOSC decodes too
 _SAMPLE = 2**14  # values of a piece that show whether it compresses
 _LENGTH = 8  # bytes that give the table's length
-_MASKED = b"\0"  # begins a piece that holds only its present values. Blosc begins otherwise
-_LEAST_MISSING = 0.1  # the share of a piece from which leaving its missing values out pays
+_MASKED = b"\0"  # begins a piece that holds only its land. Blosc begins otherwise
+_LEAST_SEA = 0.1  # the share of a piece from which leaving the sea out pays
 _LONGEST_TABLE = 2**26
 _TAIL = 2**13  # bytes that are read at once from a file's end, and mostly hold its table
 
@@ -44,15 +44,16 @@ class _Table(NamedTuple):
 
 
 def write_pieces(path: Place, values: Array, pieces: Cut) -> None:
-    """Write a slab, which `pieces` cover. Missing values, as of the sea, take almost no room."""
+    """Write a slab, which `pieces` cover. Cells without values take almost no room."""
     slab = tuple(slice(edges[0], edges[-1]) for edges in pieces.edges)
     if values.shape != shape_of(slab):
         raise ValueError(f"A chunk has the shape {values.shape}, but claims {shape_of(slab)}.")
+    values = np.ascontiguousarray(values)
+    is_land = _is_land(values)
     ends = [0]
     with blaming_scratch(path), places.writing(path) as file:
         for place in pieces:
-            piece = np.ascontiguousarray(values[relative(pieces.box(place), slab)])
-            content = _encoded(piece)
+            content = _encoded(values, is_land, relative(pieces.box(place), slab))
             ends.append(ends[-1] + (file.write(content) if content else 0))
         table = json.dumps([values.dtype.str, pieces.edges, ends]).encode()
         file.write(table + len(table).to_bytes(_LENGTH))
@@ -85,20 +86,34 @@ def read_pieces(paths: Iterable[Place], tile: Box) -> Array:
     return values
 
 
-def _encoded(piece: Array) -> bytes:
-    """Return a piece's bytes. Where much is missing, they are a mask and the other values."""
-    values = piece.ravel()
-    if piece.dtype.kind != "f" or piece.itemsize > 8:
-        return _compressed(values)
-    bits = f"u{piece.itemsize}"  # any other NaN is kept as it is
-    is_present = values.view(bits) != np.array(np.nan, piece.dtype).view(bits)
-    count = np.count_nonzero(is_present)
-    if not count:
+def _first_cell_axis(shape: tuple[int, ...]) -> int:
+    """Return where the cells usually begin, after time. If they do not, it only costs room."""
+    return max(len(shape) - 2, 1)
+
+
+def _is_land(values: Array) -> Array:
+    """Tell which cells ever have a value."""
+    first = _first_cell_axis(values.shape)
+    if values.dtype.kind != "f" or values.itemsize > 8:
+        return np.ones(values.shape[first:], bool)
+    bits = f"u{values.itemsize}"  # any other NaN is kept as it is
+    is_present = values.view(bits) != np.array(np.nan, values.dtype).view(bits)
+    return np.asarray(is_present.any(axis=tuple(range(first))))
+
+
+def _encoded(values: Array, is_land: Array, piece: Box) -> bytes:
+    """Return the bytes of a slab's piece. Where much is sea, they are a mask and the land."""
+    first = _first_cell_axis(values.shape)
+    own_land = is_land[piece[first:]]
+    if not own_land.any():
         return b""
-    if count > (1 - _LEAST_MISSING) * values.size:
-        return _compressed(values)
-    mask = _BLOSC.encode(np.packbits(is_present))
-    return b"".join([_MASKED, len(mask).to_bytes(_LENGTH), mask, _compressed(values[is_present])])
+    if own_land.mean() > 1 - _LEAST_SEA:
+        return _compressed(values[piece].ravel())
+    rows_and_columns = zip(own_land.nonzero(), piece[first:], strict=True)
+    in_slab = [index + span.start for index, span in rows_and_columns]
+    by_cell = values.reshape(*values.shape[:first], -1)[piece[:first]]
+    land = by_cell.take(np.ravel_multi_index(in_slab, is_land.shape), axis=-1)
+    return b"".join([_MASKED, np.packbits(own_land).tobytes(), _compressed(land.ravel())])
 
 
 def _compressed(values: Array) -> bytes:
@@ -111,14 +126,12 @@ def _compressed(values: Array) -> bytes:
 def _decoded(content: bytes, dtype: Any, shape: tuple[int, ...]) -> Array:
     if not content.startswith(_MASKED):
         return np.frombuffer(_BLOSC.decode(content), dtype).reshape(shape)
-    start = len(_MASKED) + _LENGTH
-    stop = start + int.from_bytes(content[len(_MASKED) : start])
-    if stop >= len(content):
-        raise ValueError("The mask would end after the piece.")
-    mask = np.frombuffer(_BLOSC.decode(content[start:stop]), np.uint8)
-    values = np.full(math.prod(shape), np.nan, dtype)
-    is_present = np.unpackbits(mask, count=values.size).view(bool)
-    values[is_present] = np.frombuffer(_BLOSC.decode(content[stop:]), dtype)
+    cells = math.prod(shape[_first_cell_axis(shape) :])
+    mask = np.frombuffer(content, np.uint8, math.ceil(cells / 8), len(_MASKED))
+    numbers = np.flatnonzero(np.unpackbits(mask, count=cells))
+    land = np.frombuffer(_BLOSC.decode(content[len(_MASKED) + mask.size :]), dtype)
+    values = np.full(shape, np.nan, dtype).reshape(-1, cells)
+    values[:, numbers] = land.reshape(len(values), numbers.size)
     return values.reshape(shape)
 
 
