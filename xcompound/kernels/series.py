@@ -8,6 +8,7 @@ from xcompound.kernels.elementary import clip
 from xcompound.kernels.intrinsics import interleave, look_ahead
 
 _STRETCH = 256  # steps that are searched for data at a time
+_NEIGHBOURS = 8  # cells that are taken to lie within two cache lines
 
 
 def has_data(tile: Array) -> Array:
@@ -27,10 +28,14 @@ def load(tile: Array, cells: Array, source: Array, series: Array) -> None:
     for t in range(source.size):
         row = np.uint64(source[t] if source[t] >= 0 else 0)
         bound = np.inf if source[t] >= 0 else 0.0
-        look_ahead(tile, source[t], first, cells[-1])
-        for j in range(cells.size):
+        _look_at(tile, source[t], cells)
+        for j in range(cells.size if adjacent else 0):
             interleave(1)
-            x = tile[row, first + np.uint64(j) if adjacent else cells[j]]
+            x = tile[row, first + np.uint64(j)]
+            series[t, j] = x if abs(x) < bound else np.nan
+        for j in range(0 if adjacent else cells.size):
+            interleave(1)
+            x = tile[row, cells[j]]
             series[t, j] = x if abs(x) < bound else np.nan
 
 
@@ -38,6 +43,13 @@ def load(tile: Array, cells: Array, source: Array, series: Array) -> None:
 def _are_adjacent(cells: Array) -> bool:
     """Tell whether rising cells leave no gap, so that whole vectors can be copied."""
     return cells[-1] - cells[0] == cells.size - 1
+
+
+@inline
+def _look_at(tile: Array, row: int, cells: Array) -> None:
+    """Start fetching a later row of some cells, among which there may be stretches of sea."""
+    for j in range(0, cells.size, _NEIGHBOURS):
+        look_ahead(tile, row, cells[j], cells[min(j + _NEIGHBOURS, cells.size) - 1])
 
 
 @kernel
@@ -60,11 +72,13 @@ def store(values: Array, source: Array, limit: float, cells: Array, tile: Array)
     for t in range(source.size):
         row = source[t]
         if row >= 0:
-            look_ahead(tile, t, cells[0], cells[-1])
-            for j in range(cells.size):
+            _look_at(tile, t, cells)
+            for j in range(cells.size if adjacent else 0):
                 interleave(1)
-                cell = first + np.uint64(j) if adjacent else cells[j]
-                tile[t, cell] = clip(values[row, j], -limit, limit)
+                tile[t, first + np.uint64(j)] = clip(values[row, j], -limit, limit)
+            for j in range(0 if adjacent else cells.size):
+                interleave(1)
+                tile[t, cells[j]] = clip(values[row, j], -limit, limit)
 
 
 @kernel

@@ -11,7 +11,7 @@ from xcompound.calendars.timeline import matching_slots, slot_coordinate
 from xcompound.chunking.batches import fill_tiles
 from xcompound.chunking.tiles import Output
 from xcompound.errors import FitError, InputError, SettingError, listing
-from xcompound.slots.lanes import SCORES, SlotTask
+from xcompound.slots.lanes import CHECKED, SCORES, SlotTask
 from xcompound.slots.layout import Layout, Window
 from xcompound.slots.models import Checks, Fitted, Model, Statistic
 
@@ -47,7 +47,8 @@ def fit_transform(
     since labelling it takes longer than fitting a few cells.
     """
     if fit is None:
-        fields = _fit_anew(model, arrays, layout, window, limit, checks)
+        kept = None if keeps_fit else CHECKED
+        fields = _fit_anew(model, arrays, layout, window, limit, checks, kept=kept)
         values = fields.pop(SCORES)
         fit = _as_fit(fields, arrays, layout) if keeps_fit else xr.Dataset()
     else:
@@ -60,7 +61,7 @@ def score_folds(
 ) -> xr.Variable:
     """Score the years that each fold leaves out with that fold's fit. All others are NaN."""
     held_out = tuple(replace(fold, only_held_out=True) for fold in folds)
-    return _fit_anew(model, [array], folds[0], window, limit, Checks(), held_out)[SCORES]
+    return _fit_anew(model, [array], folds[0], window, limit, Checks(), held_out, kept=())[SCORES]
 
 
 def _fit_anew(
@@ -71,7 +72,9 @@ def _fit_anew(
     limit: float | None,
     checks: Checks,
     folds: tuple[Layout, ...] = (),
+    kept: tuple[str, ...] | None = None,
 ) -> dict[str, xr.Variable]:
+    """Return the fit's fields, or only those `kept`, and the `SCORES` if there is a limit."""
     pooled = layout.sampling.sample_dims
     cells = [dim for dim in _dims(arrays) if dim != layout.timeline.dim]
     if not set(pooled) <= set(cells):
@@ -90,8 +93,10 @@ def _fit_anew(
     if taken := {dim for output in outputs.values() for dim in output.sizes} & set(cells):
         raise InputError(f"A fit needs the dimension {listing(taken)} for itself. Rename yours.")
     core = {dim: sizes[dim] for dim in (*pooled, layout.timeline.dim)}
+    if kept is not None:
+        outputs = {name: output for name, output in outputs.items() if name in kept}
     if limit is not None:
-        outputs = {SCORES: Output(sizes=core, dtype=np.float32)} | ({} if folds else outputs)
+        outputs = {SCORES: Output(sizes=core, dtype=np.float32)} | outputs
     variables = [
         array.variable.set_dims({dim: sizes[dim] for dim in pooled} | dict(array.sizes))
         for array in arrays

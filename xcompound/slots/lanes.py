@@ -17,6 +17,7 @@ from xcompound.slots.limit import UNCLIPPED, USUAL_LIMIT
 from xcompound.slots.models import Checks, Parameters
 
 SCORES = "__scores"
+CHECKED = "status", "sample_size"  # the fields of a fit that its checks read
 
 _CHECKED_SLOTS, _CHECKED_CELLS = 24, 100  # at least so many have their scores checked
 

@@ -78,10 +78,10 @@ class DirectArray(xr.backends.BackendArray):
         if (layout := self.layout()) is None:
             return self._by_library[key].values
         wanted = [np.arange(size)[index] for size, index in zip(self.shape, key, strict=True)]
-        values = np.empty([index.size for index in wanted], layout.dtype)
-        if values.size:
-            values = self._gather(layout, [np.ravel(index) for index in wanted])
         shape = [index.size for index in wanted if index.ndim]
+        if not all(shape):
+            return np.empty(shape, self.dtype)
+        values = self._gather(layout, [np.ravel(index) for index in wanted])
         return values.astype(self.dtype, copy=False).reshape(shape)
 
     def _gather(self, layout: Layout, wanted: list[Array]) -> Array:
