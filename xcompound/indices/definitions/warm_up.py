@@ -17,8 +17,8 @@ def noise(name: str, cells: int = 1, **attrs: str) -> xr.DataArray:
 
 
 def vine() -> None:
-    """Compile what a vine copula of three variables needs."""
-    combine([noise(name) for name in "abc"])
+    """Compile what a vine needs, but for Frank's copula, which the caller may be compiling."""
+    combine([noise(name) for name in "abc"], families=["clayton", "joe"])
 
 
 def margins() -> None:
