@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from xcompound.chunking.batches import Tile, batches
+from xcompound.chunking.heap import prefer_huge_pages
 from xcompound.chunking.layouts import as_slice
 from xcompound.chunking.tiles import Output
 from xcompound.kernels import Array
@@ -52,6 +53,8 @@ class SlotTask:
                 out.fill(np.nan)
         values_each = len(data[0]) * self.layout.grid.size
         groups = [tile.cells[batch] for batch in batches(tile.cells.size, values_each)]
+        if len(groups) > 1:
+            prefer_huge_pages()
         some = slice(None, None, max(1, tile.cells.size // _CHECKED_CELLS))
         seen = [self._batch(data, cells, fit, out, some) for cells in Tracked(groups)]
         if self.checks.status:
