@@ -135,6 +135,18 @@ def test_the_baseline_is_a_standard_one_that_has_values(here, record, empty, bas
     assert last_line("rain.nc") == expected
 
 
+def test_a_missing_day_is_bridged_but_a_missing_end_needs_nothing(small, here):
+    day = small.time.values
+    records = {
+        "absent.nc": (small.pr.drop_sel(time=day[500]), True),
+        "blank.nc": (small.pr.where(small.time != day[500]), True),
+        "ended.nc": (small.pr.where(small.time != day[-1]), False),
+    }
+    for file, (rain, has_gap) in records.items():
+        rain.to_netcdf(file)
+        assert last_line(file).endswith("--set min_coverage=0.9") == has_gap
+
+
 def test_many_files_become_a_pattern_only_if_it_matches_no_other(here):
     rain = months(2001, 2012).pr
     files = [f"rain_{year}.nc" for year in range(2001, 2013)]

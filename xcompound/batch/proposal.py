@@ -5,6 +5,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from dask.base import compute
@@ -24,6 +25,7 @@ from xcompound.warning import collecting
 _GROUPS = (("scdhi", "smi"), ("spi", "spei", "sti", "ssmi"), ("eddi",))
 _NORMALS = ((1991, 2020), (1981, 2010), (1971, 2000), (1961, 1990))
 _LENGTH = 30  # years of a baseline
+_COVERAGE = 0.9  # of a window, so that one missing day does not blank a season
 _NEARLY = 0.95  # of the best baseline's values, with which a more usual one is preferred
 
 
@@ -34,6 +36,7 @@ class Proposal(NamedTuple):
     output: str
     pet: str | None
     baseline: Years | None
+    min_coverage: float | None = None
 
 
 def propose(dataset: xr.Dataset, verdicts: Mapping[str, Readiness], *, scan: bool) -> Proposal:
@@ -42,7 +45,8 @@ def propose(dataset: xr.Dataset, verdicts: Mapping[str, Readiness], *, scan: boo
     With `scan`, the values are screened too, and the baseline avoids years that lack them.
     """
     indices = _choose_indices(verdicts)
-    first, last = _whole_years(Timeline.of(dataset))
+    timeline = Timeline.of(dataset)
+    first, last = _whole_years(timeline)
     if not verdicts[indices[0]].ready and last - first + 1 < FEWEST_VALUES:
         raise InputError(
             f"The record is too short, since a fit needs {FEWEST_VALUES} whole years. Add more "
@@ -54,8 +58,10 @@ def propose(dataset: xr.Dataset, verdicts: Mapping[str, Readiness], *, scan: boo
         pet = other_pet_method(weather) if needs_pet else None
         proposal = Proposal(indices, _free_name(), pet, None)
         _rehearse(dataset, proposal)
-        presence = _presence(weather, indices) if scan else None
-        dated = proposal._replace(baseline=_choose_baseline(first, last, presence))
+        counts = _counts(weather, indices) if scan else []
+        if timeline.step.is_day and _has_gaps(timeline, counts):
+            proposal = proposal._replace(min_coverage=_COVERAGE)
+        dated = proposal._replace(baseline=_choose_baseline(first, last, _presence(counts)))
         try:
             _rehearse(dataset, dated)
         except XCompoundError:  # the whole years alone are too few
@@ -89,8 +95,8 @@ def _rehearse(dataset: xr.Dataset, proposal: Proposal) -> None:
     run(proposal.indices, dataset, proposal.output, dry_run=True, progress=False, **given)
 
 
-def _presence(weather: Weather, indices: list[str]) -> pd.Series | None:
-    """Read the indices' variables as a run would. Count, by year, the values of the scarcest."""
+def _counts(weather: Weather, indices: list[str]) -> list[xr.DataArray]:
+    """Read the indices' variables as a run would, and count the values of each at every step."""
     roles = {role for name in indices for role in INDICES[name].inputs}
     read = weather.__getitem__ if "pet" in roles else weather.in_any_units
     counts = []
@@ -98,8 +104,22 @@ def _presence(weather: Weather, indices: list[str]) -> pd.Series | None:
         if role in weather:
             variable = read(role)
             counts.append(variable.count([dim for dim in variable.dims if dim != "time"]))
-    by_year = [steps.groupby("time.year").sum().to_series() for steps in compute(*counts)]
-    if not by_year:  # PET alone, from its ingredients
+    return [*compute(*counts)]
+
+
+def _has_gaps(timeline: Timeline, counts: list[xr.DataArray]) -> bool:
+    """Tell whether a date is absent, or values are lost at some step and come back later."""
+    for steps in counts:
+        is_full = (steps == steps.max()).values
+        if not np.trim_zeros(is_full).all():
+            return True
+    return bool((timeline.source < 0).any())
+
+
+def _presence(counts: list[xr.DataArray]) -> pd.Series | None:
+    """Return, by year, the share of its values that the scarcest variable has."""
+    by_year = [steps.groupby("time.year").sum().to_series() for steps in counts]
+    if not by_year:  # nothing was read, or PET alone is needed and comes from its ingredients
         return None
     return pd.concat([years / max(years.max(), 1) for years in by_year], axis=1).min(axis=1)
 

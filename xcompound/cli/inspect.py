@@ -114,6 +114,8 @@ def _next_step(
         words += ["--baseline", *map(str, proposal.baseline)]
     if proposal.pet:
         words += ["--pet", proposal.pet]
+    if proposal.min_coverage:
+        words += ["--set", f"min_coverage={proposal.min_coverage}"]
     typed = click.get_current_context().meta[_TYPED]
     words += options_as_typed(command, typed, skip=("scan", "issued"))
     return f"A first run on these files:\n\n{shlex.join(words)}"
