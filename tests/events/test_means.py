@@ -1,3 +1,5 @@
+import warnings
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -99,6 +101,14 @@ def test_a_projected_grid(with_degrees):
         data = data.assign_coords(lat=(data.dims, lat), lon=(data.dims, lon))
     strip = geopandas.GeoSeries([shapely.box(3.99e6, 3.01e6, 4.015e6, 3.03e6)], crs=3035)
     assert data.compound.regional_mean(strip).item() == pytest.approx((5 + 6 / 4) / 1.25, abs=2e-3)
+
+
+def test_a_region_that_lies_mostly_beyond_the_data_warns():
+    cells = xr.DataArray(np.ones((2, 2)), {"lat": [-0.5, 0.5], "lon": [0.5, 1.5]})
+    with pytest.warns(XCompoundWarning, match="cover less than half of the region"):
+        cells.compound.regional_mean((0, -1, 4.1, 1))
+    with warnings.catch_warnings(action="error"):
+        cells.compound.regional_mean((0, -1, 3.9, 1))
 
 
 def test_stations_within_a_polygon_count_alike_and_a_region_without_any_warns():

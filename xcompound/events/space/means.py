@@ -112,6 +112,16 @@ def lay_regions(data: xr.DataArray | xr.Dataset, regions: Region) -> Overlaps:
         name for name, one in zip(labels, found.by_polygon, strict=True) if not one.cells.size
     ]:
         warn(f"The regions {listing(outside[:10])} hold no cell, so their means are missing.")
+    if overhanging := [
+        name
+        for name, one in zip(labels, found.by_polygon, strict=True)
+        if one.cells.size and one.beyond > one.area.sum()
+    ]:
+        which = listing(overhanging[:10]) if found.polygons.listed else "the region"
+        warn(
+            f"The data cover less than half of {which}, and a mean is only of that part. Give data "
+            "for the rest, or a smaller region."
+        )
     return found
 
 
