@@ -5,7 +5,7 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
@@ -192,6 +192,24 @@ def once_for_each_topic() -> Iterator[dict[str, str]]:
     finally:
         for topic, message in collected.items():
             warn(message, topic)
+
+
+def merged(by_source: Mapping[str, Mapping[str, str]]) -> dict[str, str]:
+    """Return one message for each topic, so that 48 models do not say the same 48 times."""
+    by_topic: dict[str, dict[str, str]] = {}
+    for source, collected in by_source.items():
+        for topic, message in collected.items():
+            by_topic.setdefault(topic, {})[source] = message
+    return {topic: _naming_sources(messages) for topic, messages in by_topic.items()}
+
+
+def _naming_sources(messages: Mapping[str, str]) -> str:
+    first = next(iter(messages.values()))
+    same = [source for source, message in messages.items() if message == first]
+    text = f"In {', '.join(same)}: {first}"
+    if others := [source for source in messages if source not in same]:
+        text += f" With other figures or variables, that holds in {', '.join(others)} too."
+    return text
 
 
 def in_worker() -> bool:

@@ -161,6 +161,19 @@ def test_a_tree_becomes_groups_with_fits_of_their_own(run, months, out, tmp_path
         run("spi", tree, tmp_path)
 
 
+def test_the_runs_of_a_tree_share_one_warning(run, months, out):
+    rain = months[["pr"]].isel(lon=[0])
+    runs = {
+        name: rain.where(rain.time.dt.year != 2010, mark) for name, mark in [("A", -8), ("B", -9)]
+    }
+    with pytest.warns(xcompound.XCompoundWarning) as heard:
+        report = run("spi", xr.DataTree.from_dict(runs), out)
+    (message,) = report.warnings.values()
+    assert message.startswith("In A: ")
+    assert message.endswith("holds in B too.")
+    assert [str(w.message) for w in heard if w.category is xcompound.XCompoundWarning] == [message]
+
+
 @pytest.mark.parametrize("ending", ["tif", "nc", "csv", "parquet"])
 def test_a_file_that_is_cut_short_is_not_published(run, months, tmp_path, monkeypatch, ending):
     path = tmp_path / f"a.{ending}"

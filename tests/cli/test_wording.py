@@ -33,3 +33,8 @@ def test_keywords_become_options(message, expected):
 )
 def test_other_text_stays(message):
     assert in_options(message, command) == message
+
+
+def test_a_setting_without_an_option_is_given_with_set():
+    reworded = in_options("Pass limit=8 or window=3.", command, {"limit", "window"})
+    assert reworded == "Pass --set limit=8 or --window 3."

@@ -71,6 +71,8 @@ def test_a_wide_calibrated_index_has_no_jump():
 def test_it_says_when_no_limit_helps():
     with pytest.warns(XCompoundWarning, match="only up to ±6.4"):
         months(shift=7).compound.sbi(baseline=BASELINE, limit=20)
+    with pytest.warns(XCompoundWarning, match="an input of sbi.* such as limit=8;"):
+        months(shift=20).compound.sbi(baseline=BASELINE)
     data = months()
     data.pr[360::3] = 0
     _, message = only_warning(lambda: data.compound.spi(baseline=BASELINE))

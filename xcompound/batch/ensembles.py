@@ -16,6 +16,7 @@ from xcompound.errors import InputError, SettingError, XCompoundError
 from xcompound.storage import places, urls
 from xcompound.storage.places import Place
 from xcompound.trees import argument_for, leaves_of
+from xcompound.warning import collecting, merged, warn
 
 _MARK = "xcompound_ensemble"
 
@@ -37,12 +38,16 @@ def run_tree(
         try:
             of_leaf = {name: argument_for(path, name, value) for name, value in arguments.items()}
             of_leaf["fit"] = _fit_for(path, of_leaf["fit"], options)
-            reports[path] = run(inputs=leaf, output=_below(output, path), **of_leaf)
+            with collecting():  # the report holds the warnings
+                reports[path] = run(inputs=leaf, output=_below(output, path), **of_leaf)
         except XCompoundError as error:
             raise type(error)(f"In {path!r}: {error}") from error
     if not arguments["dry_run"]:
         _write_groups(root, list(leaves))
-    return _joined(root, reports)
+    report = _joined(root, reports)
+    for topic, message in report.warnings.items():
+        warn(message, topic)
+    return report
 
 
 def _below(store: Any, path: str) -> str:
@@ -100,9 +105,5 @@ def _joined(root: Place, reports: Mapping[str, Report]) -> Report:
         computed=sum(report.computed for report in reports.values()),
         sea=sum(report.sea for report in reports.values()),
         plan="\n\n".join(f"{path}\n{report.plan}" for path, report in reports.items()),
-        warnings={
-            f"{path}: {topic}": message
-            for path, report in reports.items()
-            for topic, message in report.warnings.items()
-        },
+        warnings=merged({path: report.warnings for path, report in reports.items()}),
     )

@@ -3,13 +3,17 @@
 import atexit
 import gc
 from contextlib import ExitStack
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from xcompound.cli import options
+from xcompound.cli import options, wording
 from xcompound.errors import SettingError
 from xcompound.warning import collecting
+
+if TYPE_CHECKING:
+    from xcompound.batch.report import Report
 
 _INPUT = ("-i", "--input")
 
@@ -154,7 +158,20 @@ def command(scheduler: str | None, quiet: bool, others: dict[str, Any], **said: 
             raise click.UsageError("Give either --workers or --scheduler, not both.")
         else:
             stack.enter_context(_join(scheduler))
-        click.echo(run(**given, **others, progress=not quiet))
+        report = run(**given, **others, progress=not quiet)
+    click.echo(_reworded(report))
+
+
+def _reworded(report: "Report") -> "Report":
+    """Let a report's warnings name options in place of Python's keywords."""
+    from xcompound.indices.catalogue import INDICES
+
+    settings = {name for index in INDICES.values() for name in index.defaults}
+    warnings = {
+        topic: wording.in_options(message, command, settings)
+        for topic, message in report.warnings.items()
+    }
+    return replace(report, warnings=warnings)
 
 
 def _join(address: str) -> Any:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,12 +19,17 @@ _KEYWORD = re.compile(
 )
 
 
-def in_options(text: str, command: click.Command) -> str:
-    """Write varying='location-scale' as --varying location-scale, if there is such an option."""
+def in_options(text: str, command: click.Command, settings: Collection[str] = ()) -> str:
+    """Write varying='location-scale' as --varying location-scale, if there is such an option.
+
+    Any of the `settings` that has no option of its own is given with --set.
+    """
     options = {param.name: param for param in command.params if isinstance(param, click.Option)}
 
     def reword(match: re.Match[str]) -> str:
         option = options.get(match["name"])
+        if option is None and match["name"] in settings and "--set" not in text:
+            return f"--set {match[0]}"
         if option is None or option.opts[-1] in text:
             return match[0]
         if match["switch"]:

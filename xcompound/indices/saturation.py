@@ -83,8 +83,9 @@ class Saturation:
         finite = beyond[np.isfinite(beyond)]
         share = beyond.size / values.size
         remedies = []
-        if self.limit == abs(level) < UNCLIPPED and finite.size > 0.1 * beyond.size:
-            wider = max(8, math.ceil(1.25 * finite.max()))
+        reach = _COPULA_REACH if self.joined else UNCLIPPED
+        if self.limit == abs(level) < reach and finite.size > 0.1 * beyond.size:
+            wider = max(8, math.ceil(1.25 * min(finite.max(), reach)))
             remedies += [f"Pass a wider bound, such as limit={wider}; a saved fit takes it too."]
         if self.dist and finite.size < 0.9 * beyond.size:
             remedies += [

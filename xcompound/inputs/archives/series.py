@@ -245,8 +245,8 @@ def _rivals(key: str, runs: Iterable[tuple[str, Piece]]) -> InputError:
     (first_run, first), (second_run, second) = list(runs)[:2]
     return InputError(
         f"{first.stored.label} and {second.stored.label} are from different simulations: {key} "
-        f"is {first_run!r} and {second_run!r}. Open one at a time, and stack them with "
-        "xr.concat."
+        f"is {first_run!r} and {second_run!r}. Open or inspect one at a time. To take them all, "
+        "use xcompound.open_ensemble, or `xcompound run --ensemble`."
     )
 
 
