@@ -152,6 +152,22 @@ def test_the_numbers_hold_the_event_and_the_fit_of_every_source():
     np.testing.assert_allclose(study.value_by_model, levels, atol=0.02)
 
 
+def test_each_joint_ratio_is_that_of_the_periods_beside_it():
+    rng = np.random.default_rng(0)
+    for file in "station.csv", "models/A.csv":
+        table = pd.read_csv(file, index_col=0)
+        follows = table.tasmax.diff().fillna(0) * (table.index > 2020)  # only in the second fit
+        table.assign(flow=3 * follows + rng.normal(size=len(table))).to_csv(file)
+    words = f"{THEN} --then {GMST[2020] + 0.25} --high flow --return-period flow=10 --keep-bad"
+    invoke(f"{words} --return-period tasmax=10 --models models --select model=A -o study.nc")
+    study = xr.load_dataset("study.nc").sel(of="joint", interval="estimate").squeeze()
+    then = study.return_period_by_model.sel(climate=study["then"])
+    now = study.return_period_now_by_model
+    assert abs(np.log(now[0] / now[1])) > 0.1
+    np.testing.assert_allclose(study.probability_ratio_by_model, then / now, rtol=1e-5)
+    np.testing.assert_allclose(study.return_period_then, then, rtol=1e-5)
+
+
 def test_a_further_dataset_without_the_event_is_left_out():
     pd.read_csv("station.csv", index_col=0).loc[:2012].to_csv("older.csv")
     text = invoke(f"{THEN} --models models --dataset older.csv -o study.nc")
@@ -298,6 +314,7 @@ def test_models_that_warn_alike_share_one_warning():
     assert text.count("The spread of tasmax") == 1
     assert "In A: The spread of tasmax" in text
     assert "that holds in B too" in text
+    assert "The spread of tasmax" not in invoke(f"{THEN} --models models -o study.nc")  # both bad
 
 
 def test_the_observed_el_nino_does_not_stand_in_for_a_models():

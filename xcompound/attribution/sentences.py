@@ -75,6 +75,8 @@ def interval_words(
     if INTERVAL not in values.dims or np.isclose(values[0], values[-1], 1e-6, 0):
         return ""
     lower, _, upper = map(write, values.values)
+    if lower == upper and lower.startswith(("over", "under")):  # which the estimate says already
+        return ""
     name = f"{100 * values.attrs['confidence']:g}% interval: " if named else ""
     return f" ({name}{range_words(lower, upper)})"
 

@@ -29,7 +29,7 @@ from xcompound.attribution.words import (
 )
 from xcompound.probability.bootstrap import INTERVAL, estimate
 from xcompound.projections.evidence.climates import IS_LATER
-from xcompound.projections.evidence.doubts import COMMON, doubts_about, is_common_then
+from xcompound.projections.evidence.doubts import COMMON, DISAGREEING, doubts_about, is_common_then
 from xcompound.projections.evidence.quantities import PERIOD_THEN, RATIO
 from xcompound.projections.evidence.ratings import BAD, CRITERIA, RATINGS, UNRATED
 from xcompound.projections.evidence.study import Study
@@ -110,16 +110,18 @@ def conclusions(study: Study) -> list[str]:
 
 def _rarity_paragraph(study: Study) -> str:
     result = study.synthesis
-    how_rare = [
-        how_often(fit["return_period"].sel(of=JOINT, climate=NOW))
-        + f" by {name}" * (len(study.observed) > 1)
+    how_rare = {
+        name: how_often(fit["return_period"].sel(of=JOINT, climate=NOW))
         for name, fit in study.observed.items()
+    }
+    first, *others = how_rare
+    opening = f"By {first}, an" if others else "An"
+    sentences = [
+        f"{opening} event of {event_words(result)}{_definition(study)} {how_rare[first]} in the "
+        f"climate of {result.attrs['year']}, with {climate_words(result, NOW)}.",
+        *(f"By {name}, it {how_rare[name]}." for name in others),
     ]
-    year = result.attrs["year"]
-    return (
-        f"An event of {event_words(result)}{_definition(study)} {joined(how_rare)} in the climate "
-        f"of {year}, with {climate_words(result, NOW)}."
-    )
+    return " ".join(sentences)
 
 
 def _definition(study: Study) -> str:
@@ -156,8 +158,14 @@ def _change_paragraph(study: Study, climate: str) -> str:
         sentences = _of_ratio(event, evidence, other, is_later=is_later)
     sentences += [doubt for doubt in doubts_about(event, RATIO) if doubt != first_sentence(COMMON)]
     for name, quantity in intensities(study).items():
-        sentences.append(_intensity_sentence(result.sel(of=name), quantity, is_later=is_later))
-        sentences += doubts_about(result.sel(of=name), quantity)
+        part = result.sel(of=name)
+        sentences.append(_intensity_sentence(part, quantity, is_later=is_later))
+        sentences += [doubt for doubt in doubts_about(part, quantity) if doubt not in sentences]
+        if is_common_then(part) and not is_common_then(event):
+            sentences.append(
+                f"By itself, such a {variable_words(name)} would come in most years there, so the "
+                "interval of that variable's own ratio is far too narrow."
+            )
     return " ".join(sentences)
 
 
@@ -213,9 +221,15 @@ def _verdict(ratio: xr.DataArray) -> str:
 
 
 def _intensity_sentence(part: xr.Dataset, quantity: str, *, is_later: bool) -> str:
-    change = part[quantity].sel(source="all")
-    change = forwards(change) if is_later else change
+    changes = forwards(part[quantity]) if is_later else part[quantity]
     units = "%" if quantity.endswith("percent") else units_words(part)
-    size = estimate_words(change, "+.2g" if max(abs(change.values)) < 99 else "+.0f", units)
+
+    def size(source: str) -> str:
+        change = changes.sel(source=source)
+        return estimate_words(change, "+.2g" if max(abs(change.values)) < 99 else "+.0f", units)
+
     subject = f"an equally rare {part['statistic'].item()} of {variable_words(part['of'].item())}"
-    return f"{span_words(is_later=is_later)}, {subject} changes by {size}."
+    opening = f"{span_words(is_later=is_later)}, {subject} changes by"
+    if first_sentence(DISAGREEING) in doubts_about(part, quantity):
+        return f"{opening} {size('observations')} as observed, but {size('models')} in the models."
+    return f"{opening} {size('all')}."

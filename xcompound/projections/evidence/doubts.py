@@ -18,7 +18,7 @@ UNBOUNDED = (
 )
 DISAGREEING = (
     "The intervals of the observations and the models do not overlap, so their synthesis may "
-    "describe neither. Report them apart, with source='observations' and source='models'."
+    "describe neither. Report the two apart."
 )
 COMMON = (
     "The models have the event, or a variable of it, in most years of the other climate, so their "

@@ -11,6 +11,7 @@ from xcompound.kernels import Array
 SOURCE = "source"
 SOURCES = ("observations", "models", "all")
 RATIO = "probability_ratio"
+PERIOD_NOW = "return_period_now"
 PERIOD_THEN = "return_period_then"
 
 

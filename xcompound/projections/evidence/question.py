@@ -21,6 +21,7 @@ from xcompound.inputs.covariate_sets import COVARIATE_NAME, Climates
 from xcompound.inputs.ensemble import MEMBER
 from xcompound.projections.evidence import covariates
 from xcompound.projections.evidence.covariates import Forcing, years_of
+from xcompound.projections.evidence.quantities import PERIOD_NOW, RATIO
 from xcompound.warning import collecting, warn
 
 _ENOUGH_YEARS = 30  # to rate a model
@@ -132,9 +133,10 @@ class Question:
 
         def ask(climates: Sequence[str], years: Years) -> xr.Dataset:
             shared = {"sample_dims": MEMBER} if MEMBER in record.weather.dims else {}
-            return self._ask(
+            fit = self._ask(
                 record, table, climates, years, return_periods=periods, simulations=0, **shared
             )
+            return _with_period_now(fit)
 
         attribution = ask(self.past, (first, end_of_past))
         self._check_like(attribution, observed)
@@ -225,13 +227,23 @@ class Question:
 
 
 def _joined(past: xr.Dataset, future: xr.Dataset, unreached: list[str]) -> xr.Dataset:
-    """Return the answers of a model's two fits, with the event of the first."""
+    """Return the answers of a model's two fits, with the event of the first.
+
+    The fits differ on the joint period now, so each climate keeps the one that its ratio rests on.
+    """
     names = [name for name in past if THEN in past[name].dims]
     ahead = future[names].where(~future[THEN].isin(unreached))
     answers = xr.concat([past[names], ahead], THEN, coords="minimal", compat="override")
     periods = future["return_period"].where(~future[CLIMATE].isin(unreached))
     periods = xr.concat([past["return_period"], periods.drop_sel({CLIMATE: NOW})], CLIMATE)
     return answers.assign(return_period=periods, value=past["value"])
+
+
+def _with_period_now(fit: xr.Dataset) -> xr.Dataset:
+    """Add the period now that lies behind the ratio of each other climate."""
+    periods = fit["return_period"].sel({CLIMATE: NOW}, drop=True).broadcast_like(fit[RATIO])
+    name = "return period now, by the fit that answers for that climate"
+    return fit.assign({PERIOD_NOW: periods.assign_attrs(long_name=name)})
 
 
 def _check_long_enough(evaluation: xr.Dataset, observed: xr.Dataset) -> None:

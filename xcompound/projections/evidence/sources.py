@@ -11,6 +11,7 @@ from xcompound.errors import InputError, listing
 from xcompound.inputs.ensemble import MEMBER
 from xcompound.probability.bootstrap import INTERVAL, LABELS
 from xcompound.projections.evidence.matching import DATASET, MODEL, check_same_question, in_order_of
+from xcompound.projections.evidence.quantities import PERIOD_NOW, RATIO
 from xcompound.trees import leaves_of
 
 Results: TypeAlias = xr.Dataset | xr.DataTree | Mapping[str, xr.Dataset]
@@ -76,7 +77,7 @@ def _by_name(tree: xr.DataTree, keyword: str) -> dict[str, xr.Dataset]:
 def _only(result: Any, names: Collection[str], keyword: str) -> xr.Dataset:
     """Keep the named variables, each with its confidence, and the interval in its usual order.
 
-    A ratio keeps the return period of now with it.
+    A ratio keeps the return period of now with it, which in a study depends on the other climate.
     """
     if not isinstance(result, xr.Dataset) or not result.keys() & names:
         has = listing(result) if isinstance(result, xr.Dataset) else f"a {type(result).__name__}"
@@ -85,7 +86,9 @@ def _only(result: Any, names: Collection[str], keyword: str) -> xr.Dataset:
             "what rarity returns with covariate= and bootstrap=."
         )
     kept = result[[name for name in names if name in result]].copy()
-    if "probability_ratio" in kept and CLIMATE in getattr(result.get("return_period"), "dims", ()):
+    if RATIO in kept and PERIOD_NOW in result:
+        kept["return_period"] = result[PERIOD_NOW].copy()
+    elif RATIO in kept and CLIMATE in getattr(result.get("return_period"), "dims", ()):
         kept["return_period"] = result["return_period"].sel({CLIMATE: NOW}, drop=True).copy()
     labels = kept[INTERVAL].values.tolist() if INTERVAL in kept.dims else []
     if len(labels) != len(LABELS) or (INTERVAL in kept.coords and set(labels) != set(LABELS)):

@@ -1,9 +1,6 @@
 """A whole attribution study of one place, by the protocol of Philip et al. (2020)."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +17,7 @@ from xcompound.projections.evidence.climates import later_flags
 from xcompound.projections.evidence.combination import synthesis
 from xcompound.projections.evidence.question import ModelResult, Question, Record
 from xcompound.projections.evidence.ratings import UNRATED, rating
-from xcompound.warning import collecting, warn
+from xcompound.warning import collecting, merged, warn
 
 _SHORTEST_PERIOD = 1.01  # years
 
@@ -52,12 +49,12 @@ def attribution_study(
     The `keywords` are those of `rarity`. The models that are `unanswered` could not be read.
     """
     question = Question.of(**keywords)
-    heard = _WarningsBySource()
+    doubts: dict[str, dict[str, str]] = {}  # by source and topic
     observed: dict[str, xr.Dataset] = {}
     without_event = {}
     for name, record in datasets.items():
         try:
-            with heard.about(name):
+            with collecting() as doubts[name]:
                 observed[name] = question.observe(record)
         except XCompoundError as error:
             if not observed or not isinstance(error, NoEventError):
@@ -69,11 +66,10 @@ def attribution_study(
     unanswered = dict(unanswered)
     for name, record in models.items():
         try:
-            with heard.about(name):
+            with collecting() as doubts[name]:
                 results[name] = question.simulate(record, next(iter(observed.values())), periods)
         except XCompoundError as error:
             unanswered[name] = str(error)
-    heard.repeat()
     if not results:
         reasons = " ".join(f"{name}: {reason}" for name, reason in [*unanswered.items()][:5])
         raise InputError(f"No model can be asked about the event. {reasons}")
@@ -81,6 +77,9 @@ def attribution_study(
     ratings = rating({name: model.evaluation for name, model in results.items()}, observed=observed)
     verdicts = ratings.sel(of=JOINT, drop=True)
     is_kept = (verdicts["rating"] != UNRATED) if keep_bad else verdicts["passed"]
+    used = [*observed, *(name for name in results if is_kept.sel(model=name))]
+    for message in merged({name: doubts[name] for name in used}).values():
+        warn(message)
     attributions = {
         name: model.attribution if is_kept.sel(model=name) else model.attribution.where(False)
         for name, model in results.items()
@@ -108,26 +107,3 @@ def _periods(observed: Mapping[str, xr.Dataset]) -> dict[str, float]:
             "Choose one with --return-period, or fit the event's own year with --include-event."
         )
     return {str(name): float(period) for name, period in periods.items()}
-
-
-@dataclass
-class _WarningsBySource:
-    """Each source's warning on each topic, so that 48 models do not say the same 48 times."""
-
-    by_topic: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
-
-    @contextmanager
-    def about(self, name: str) -> Iterator[None]:
-        with collecting() as collected:
-            yield
-        for topic, message in collected.items():
-            self.by_topic[topic][name] = message
-
-    def repeat(self) -> None:
-        for messages in self.by_topic.values():
-            first = next(iter(messages.values()))
-            same = [name for name, message in messages.items() if message == first]
-            text = f"In {', '.join(same)}: {first}"
-            if others := [name for name in messages if name not in same]:
-                text += f" With other figures or variables, that holds in {', '.join(others)} too."
-            warn(text)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xcompound.attribution.dimensions import CLIMATE, JOINT
 from xcompound.projections.evidence.matching import DATASET, MODEL
-from xcompound.projections.evidence.quantities import QUANTITIES
+from xcompound.projections.evidence.quantities import PERIOD_NOW, QUANTITIES
 from xcompound.projections.evidence.study import Study
 
 _OF_EVENT = ("return_period", "value")
@@ -30,7 +30,7 @@ def study_numbers(study: Study) -> xr.Dataset:
     fields["in_synthesis"].attrs = {"long_name": "whether the synthesis uses the model"}
     attributions = {name: model.attribution for name, model in study.models.items()}
     evaluations = {name: model.evaluation for name, model in study.models.items()}
-    for name in (*QUANTITIES, *_OF_EVENT):
+    for name in (*QUANTITIES, *_OF_EVENT, PERIOD_NOW):
         fields[f"{name}_by_{MODEL}"] = _stacked(attributions, name, MODEL)
     for name in _OF_EVENT:
         fields[f"{name}_by_{DATASET}"] = _stacked(study.observed, name, DATASET)
