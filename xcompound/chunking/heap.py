@@ -19,7 +19,6 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # malloc.h
 _TRIM = 2**26  # bytes for each GB of the worker, as is the next
 _MMAP = 2**23
 _MOST_GB = 4  # glibc takes no larger threshold for mappings
-_BATCH_BYTES = 30 * 2**20  # about what the temporary arrays of a batch of cells take
 _LARGEST_LEARNT = 2**25 - 2**16  # bytes: glibc learns nothing from a block of 32 MiB or more
 
 
@@ -31,12 +30,13 @@ def widen_heap() -> None:
         _hint()
 
 
-def prefer_huge_pages() -> None:
-    """Have the next small arrays of this thread take huge pages, which are quicker to fault in.
+def prefer_huge_pages(nbytes: int) -> None:
+    """Have this thread's next buffers take huge pages, which are quicker to fault in.
 
-    numpy asks Linux for those under any large array, and that holds for what takes its place.
+    numpy asks Linux for those under an array of 4 MB or more, and that holds for whatever takes
+    the array's place on the heap.
     """
-    np.empty(_BATCH_BYTES, np.uint8)
+    np.empty(nbytes, np.uint8)
 
 
 @cache

@@ -21,6 +21,7 @@ SCORES = "__scores"
 CHECKED = "status", "sample_size"  # the fields of a fit that its checks read
 
 _CHECKED_SLOTS, _CHECKED_CELLS = 24, 100  # at least so many have their scores checked
+_BATCH_BYTES = 30 * 2**20  # about what the temporary arrays of a batch take
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class SlotTask:
         values_each = len(data[0]) * self.layout.grid.size
         groups = [tile.cells[batch] for batch in batches(tile.cells.size, values_each)]
         if len(groups) > 1:
-            prefer_huge_pages()
+            prefer_huge_pages(_BATCH_BYTES)
         some = slice(None, None, max(1, tile.cells.size // _CHECKED_CELLS))
         seen = [self._batch(data, cells, fit, out, some) for cells in Tracked(groups)]
         if self.checks.status:

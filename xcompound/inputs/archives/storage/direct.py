@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
+from xcompound.chunking.heap import prefer_huge_pages
 from xcompound.inputs.archives.storage.layouts import Layout
 from xcompound.inputs.archives.storage.remote import Span, layouts_in
 from xcompound.inputs.archives.storage.source import Source
@@ -112,6 +113,7 @@ class DirectArray(xr.backends.BackendArray):
         if not layout.deflated:
             return content
         size = layout.dtype.itemsize * math.prod(layout.chunks)
+        prefer_huge_pages(size)
         try:
             if len(inflated := deflate.zlib_decompress(content, size)) == size:
                 return inflated
