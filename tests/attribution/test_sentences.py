@@ -2,6 +2,7 @@ import pytest
 import xarray as xr
 
 from xcompound.attribution.sentences import estimate_words
+from xcompound.attribution.words import climate_words
 
 
 @pytest.mark.parametrize(
@@ -15,3 +16,8 @@ from xcompound.attribution.sentences import estimate_words
 def test_large_numbers_have_no_power_of_ten(values, form, units, expected):
     interval = {"interval": ["lower", "estimate", "upper"]}
     assert estimate_words(xr.DataArray(values, interval), form, units) == expected
+
+
+def test_a_covariate_that_is_zero_but_for_rounding_is_written_as_zero():
+    covariates = xr.DataArray([-7e-18, -0.2], {"climate": ["now", "then"]})
+    assert climate_words(covariates.to_dataset(name="climate_covariate"), "now").endswith(" at 0")

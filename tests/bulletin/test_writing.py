@@ -83,7 +83,7 @@ def test_overlapping_regions_count_once_in_the_whole(write, make_index, district
         ({"steps": 14}, -13, "January 2021 and 25% in February 2020"),
         ({"steps": 370, "freq": "D", "end": "2020-02-29"}, -367, "25% in 28 February 2019"),
         ({"steps": 370, "freq": "D", "calendar": "360_day"}, -361, "25% in 1 February 2020"),
-        ({"steps": 60, "freq": "W-MON"}, -53, "25% in 3 February to 9 February 2020"),
+        ({"steps": 60, "freq": "W-MON"}, -53, "25% in 3 to 9 February 2020"),
     ],
 )
 def test_changes_are_since_the_step_before_and_a_year_ago(
@@ -103,7 +103,7 @@ def test_a_date_picks_its_dekad_and_nothing_later_is_shown(write, make_index, dr
     index.loc["2021-01-11"] = -1
     table, text = write(index, date="2021-01-20")
     assert amounts(table, "share") == {("Whole area", "moderately dry"): 1}
-    assert "a year ago (11 January to 20 January 2020)" in text
+    assert "a year ago (11 to 20 January 2020)" in text
     assert drawn[1].get_xlim()[1] < np.datetime64("2021-01-21").astype(int)
 
 

@@ -10,7 +10,7 @@ from xcompound.cli.wording import in_options
         ("Pass dependence='changing'.", "Pass --dependence changing."),
         (
             "Try dist= or families=, or include_event=True.",
-            "Try --dist or families=, or --include-event.",
+            "Try --dist or Python's families=, or --include-event.",
         ),
         ("Pass include_event=False.", "Pass --exclude-event."),
         ("values['pr'] is far. Use return_periods=.", "--value pr is far. Use --return-period."),

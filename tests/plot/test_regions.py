@@ -81,7 +81,7 @@ def test_each_region_gets_a_panel(make_index, halves):
     np.testing.assert_allclose([heights(west), heights(east)], [[1] * 5, [1, 1, 0, 0, 0]])
     with pytest.raises(InputError, match=r"iloc\[\[0\]\]"):
         plot.area(region=halves, ax=west)
-    assert "\nEast, 1 January to 3 January 2001" in plot.area(region=halves.iloc[[1]]).get_title()
+    assert "\nEast, 1 to 3 January 2001" in plot.area(region=halves.iloc[[1]]).get_title()
 
 
 def test_regional_means_are_not_taken_for_points(make_index, halves):

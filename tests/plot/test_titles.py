@@ -70,4 +70,4 @@ def test_titles_name_the_window_the_baseline_and_the_step(spi):
 def test_a_dekad_is_named_by_its_first_and_last_day(make_index):
     dekad = make_index(np.zeros((1, 2, 2)), start="2004-02-21")
     ax = dekad.assign_attrs(frequency="dekadal", window=3).compound.plot.map()
-    assert about(ax) == "21 February to 29 February 2004, 3-dekad window"
+    assert about(ax) == "21 to 29 February 2004, 3-dekad window"

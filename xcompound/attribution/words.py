@@ -82,8 +82,8 @@ def climate_words(result: xr.Dataset, climate: str) -> str:
             if climate in (NOW, THEN)
             else f"the climate {climate}"
         )
-    values = table.loc[climate]
-    differs = values != table.loc[NOW]
+    differs = table.loc[climate] != table.loc[NOW]
+    values = table.loc[climate].round(12) + 0.0  # a mean of zero leaves rounding errors, and -0
     digits = (table.abs().max() >= 10) * 2 + 3  # a kelvin needs its hundredths
     return joined(
         [

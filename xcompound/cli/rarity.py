@@ -66,7 +66,7 @@ def _numbers(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]
 
 @click.command("rarity", cls=_Command, short_help="Say how rare a season was, now and then.")
 @click.argument("files", nargs=-1, required=True)
-@click.option("--year", type=int, required=True, help="That of the season's last month.")
+@click.option("--year", type=int, required=True, help="The event's year, in which its season ends.")
 @click.option(
     "--season",
     type=events._season,
@@ -153,8 +153,10 @@ def _numbers(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]
     help="Whether to fit the event's own year. By default only a GEV distribution does.",
 )
 @click.option("--bootstrap", default=500, show_default=True, help="Draws for the intervals, or 0.")
-@click.option("--confidence", default=0.9, show_default=True, help="That of the intervals.")
-@click.option("--seed", default=0, show_default=True, help="That of the draws.")
+@click.option(
+    "--confidence", default=0.9, show_default=True, help="The confidence of the intervals."
+)
+@click.option("--seed", default=0, show_default=True, help="The seed of the random draws.")
 @click.option(
     "--select",
     multiple=True,

@@ -30,6 +30,8 @@ def in_options(text: str, command: click.Command, settings: Collection[str] = ()
         option = options.get(match["name"])
         if option is None and match["name"] in settings and "--set" not in text:
             return f"--set {match[0]}"
+        if option is None and match[0].endswith("="):
+            return f"Python's {match[0]}"
         if option is None or option.opts[-1] in text:
             return match[0]
         if match["switch"]:

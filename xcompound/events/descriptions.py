@@ -130,4 +130,7 @@ def period_name(line: Timeline, steps: slice = slice(None)) -> str:
         ("" if months else f"{d} ") + f"{calendar.month_name[m]} {y}"
         for y, m, d in zip(year, month, day, strict=True)
     )
-    return last if first == last else first.removesuffix(f" {year[1]}") + f" to {last}"
+    if first == last:
+        return last
+    is_one_month = (year[0], month[0]) == (year[1], month[1])
+    return f"{day[0] if is_one_month else first.removesuffix(f' {year[1]}')} to {last}"
