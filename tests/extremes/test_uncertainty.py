@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 
 from xcompound import InputError, extremes
+from xcompound.extremes.sample import independent_steps
 
 QUESTION = {"threshold": 27.0, "counts": 2, "events_per_year": 1}
 
@@ -44,6 +46,24 @@ def test_repeated_and_missing_steps_add_nothing_to_a_record(storms):
     for data in (record, repeated, padded):
         events = extremes.simulate(extremes.multivariate_pareto(data), 10)
         assert float(events.independent_steps) == pytest.approx(1000, rel=0.15)
+
+
+def test_the_memory_of_a_short_record_is_not_underrated():
+    memory = 1 / 3
+    noise = np.random.default_rng(0).standard_normal((400, 60, 1))
+    records = lfilter([1], [1, -memory], noise, axis=1)[:, -50:]
+    worth = [independent_steps(record, maxima=True) for record in records]
+    assert np.median(worth) == pytest.approx(50 * (1 - memory) / (1 + memory), rel=0.12)
+
+
+@pytest.mark.filterwarnings("ignore::xcompound.XCompoundWarning")
+def test_a_batch_without_a_fit_leaves_the_others_their_interval(storms):
+    maxima = xr.concat([storms(60, 2), np.nan * storms(60, 2)], "member")
+    events = extremes.simulate(extremes.bivariate_gev(maxima), 1000)
+    period = extremes.widespread_return_period(events, bootstrap=20, **QUESTION)
+    alone = extremes.widespread_return_period(events.isel(member=0), bootstrap=20, **QUESTION)
+    np.testing.assert_array_equal(period.isel(member=0), alone)
+    assert period.isel(member=1).isnull().all()
 
 
 def test_a_record_has_the_interval_of_its_count(storms):

@@ -10,7 +10,7 @@ import xarray as xr
 from xcompound.docstrings import sharing_parameters
 from xcompound.errors import SettingError, check_range
 from xcompound.extremes.counting import Exceedances, elementwise
-from xcompound.extremes.sample import RATE, RUN_LENGTH, TIME, Dims, known_rate
+from xcompound.extremes.sample import INDEPENDENT_STEPS, RATE, RUN_LENGTH, TIME, Dims, known_rate
 from xcompound.extremes.simulation import SITE_DIMS
 from xcompound.extremes.uncertainty import refitted_events, step_weights
 from xcompound.grid.polygons import Region
@@ -21,7 +21,6 @@ from xcompound.progress import shows_progress
 from xcompound.warning import WarnOnce, collecting
 
 _LONGEST_RUN = 1.5  # steps for which a site's extremes may last on average, without a warning
-_MANY = 1e6  # independent units, for percentiles that need no widening
 
 _with_keywords = sharing_parameters("""\
 events : DataArray
@@ -151,8 +150,12 @@ def widespread_return_period(
     The interval of an event set is a parametric bootstrap. Each resample is a record of its events,
     as long as the fitted one was worth, given that one's gaps and memory. The margins and the model
     are fitted to it, and simulated again. So it costs `bootstrap` fits and simulations, and takes
-    the model and the threshold to be right. A record is resampled in blocks of whole years, and has
-    no interval where it holds under two widespread events.
+    the model and the threshold to be right. Its percentiles are corrected for bias, and widened by
+    Student's t for a short record. No limit can pass the most extreme resample, so with a few dozen
+    of them the interval is a little too narrow.
+
+    A record is resampled in blocks of whole years, and has no interval where it holds under two
+    widespread events.
 
     Examples
     --------
@@ -181,19 +184,21 @@ def widespread_return_period(
     rate = known_rate(rates.variable, exceedances.sample.rate)
     if resampling.resamples:
         sample = exceedances.sample
-        if SITE_DIMS in sample.data.attrs or RUN_LENGTH in sample.coords:
+        is_event_set = SITE_DIMS in sample.data.attrs or RUN_LENGTH in sample.coords
+        units: float | xr.Variable
+        if is_event_set:
             with collecting():  # the same doubts as above
                 again = Exceedances(refitted_events(sample, resampling), threshold, dim, tail)
                 hits = again.widespread(shares, counts, given, region, area).sum(TIME)
                 trials = again.trials(given, region, area, conditional=False).sum(TIME)
-            units = _MANY
+            units = sample.coords[INDEPENDENT_STEPS].fillna(0)  # where a batch has no fit
         else:
             per_year = events_per_year or sample.rate or 1
             weights, units = step_weights(sample.steps, per_year, resampling)
             hits = xr.dot(hits, weights, dim=TIME).where(hits.sum(TIME) > 1)
             trials = xr.dot(trials, weights, dim=TIME)
         replicates = elementwise(_years_between, hits, trials, rates)
-        period = resampling.around(period, replicates, units, biased=units == _MANY)
+        period = resampling.around(period, replicates, units, biased=is_event_set)
         period = period if sample.data.chunks else period.compute()
     return period.assign_attrs(
         {"long_name": "return period of a widespread event", "units": "year", RATE: rate}

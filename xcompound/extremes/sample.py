@@ -168,21 +168,32 @@ def independent_steps(values: Array, *, maxima: bool) -> float:
     """Return how many independent, complete steps a (step, site) record of high extremes is worth.
 
     Its memory is that of the sites' mean rank if the steps are `maxima`, and otherwise that of the
-    share of the sites in their top tenth. Lags count for as long as they stand out from chance.
+    share of the sites in their top tenth.
     """
     values = values[~np.isnan(values).all(axis=1)]
     known = ~np.isnan(values)
     ranks = rankdata(values, axis=0, nan_policy="omit") / (known.sum(axis=0) + 1)
     series = np.nansum(ranks if maxima else ranks > 0.9, axis=1) / known.sum(axis=1)
-    series -= series.mean()
-    inflation = 1.0
-    for lag in range(1, series.size // 5):
-        correlation = series[lag:] @ series[:-lag] / (series @ series)
-        if not correlation > 1 / np.sqrt(series.size):
-            break
-        inflation += 2 * correlation
     complete = known.sum() / known.shape[1]
-    return float(max(complete / inflation, min(complete, _FEWEST_INDEPENDENT)))
+    return float(max(complete / _variance_inflation(series), min(complete, _FEWEST_INDEPENDENT)))
+
+
+def _variance_inflation(series: Array) -> float:
+    """Return 1 + 2 Σ ρ(k), over the lags before the first autocorrelation that is not positive.
+
+    A sample's autocorrelations are too low, since they are taken about its own mean. The last
+    factor undoes that, as it would exactly for independent steps.
+    """
+    steps = series.size
+    anomalies = series - series.mean()
+    correlations = []
+    for lag in range(1, steps // 5):
+        correlation = anomalies[lag:] @ anomalies[:-lag] / (anomalies @ anomalies)
+        if not correlation > 0:
+            break
+        correlations.append(correlation)
+    unsummed = steps - len(correlations)
+    return (1 + 2 * sum(correlations)) * steps * (steps - 1) / (unsummed * (unsummed - 1))
 
 
 def _steps_per_year(spacing: Spacing | None, by_dates: float | None, values: Array) -> float:
