@@ -24,14 +24,17 @@ def spliced(record, issued, year, steps):
     ("name", "settings"),
     [("spi", {}), ("sti", {"window": 7}), ("scdhi", {}), ("sbi", {"method": "kendall"})],
 )
-def test_a_member_is_the_index_of_the_record_spliced_with_its_year(weather, name, settings):
+@pytest.mark.parametrize("horizon", [7, 120])  # within the window, and beyond it
+def test_a_member_is_the_index_of_the_record_spliced_with_its_year(
+    weather, name, settings, horizon
+):
     weather = weather.isel(lat=0).assign(pet=weather.compound.pet().isel(lat=0))
     fit = weather.compound.fit(name, baseline=BASELINE, **settings)
-    ahead = weather.compound.outlook(name, horizon=120, issued="2015-11-20", fit=fit)
-    expected = getattr(xcompound, name)(spliced(weather, "2015-11-20", 1997, 120), fit=fit)
-    np.testing.assert_allclose(ahead.sel(member=1997), expected[-120:], atol=1e-5)
-    np.testing.assert_allclose(ahead.present, expected[-121], atol=1e-5)
-    assert ahead.indexes["time"].equals(expected.indexes["time"][-120:])
+    ahead = weather.compound.outlook(name, horizon=horizon, issued="2015-11-20", fit=fit)
+    expected = getattr(xcompound, name)(spliced(weather, "2015-11-20", 1997, horizon), fit=fit)
+    np.testing.assert_allclose(ahead.sel(member=1997), expected[-horizon:], atol=1e-5)
+    np.testing.assert_allclose(ahead.present, expected[-horizon - 1], atol=1e-5)
+    assert ahead.indexes["time"].equals(expected.indexes["time"][-horizon:])
     assert ahead.attrs == expected.attrs | {"outlook": "resampled"}
 
 

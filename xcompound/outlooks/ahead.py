@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcompound.chunking.tiles import Output
-from xcompound.inputs.forecasts import PRESENT
+from xcompound.inputs.forecasts import OBSERVED_SHARE, PRESENT
 from xcompound.kernels import Array
 from xcompound.outlooks.correction import Correction
 from xcompound.outlooks.ensemble import Ensemble, map_ensembles, member_count
@@ -107,15 +107,18 @@ def time_coords(observed: Observations, issues: Issues) -> dict[str, xr.Variable
     dim = observed.line.dim
     stamps = observed.stamps(issues.targets[:, 0])
     lead = np.arange(1, issues.horizon + 1, dtype=np.int32)
-    share = (1 - (issues.gap + lead) / observed.window).clip(0)
     return {
         dim: xr.Variable(dim, stamps),
         "lead": xr.Variable(dim, lead, lead_attrs(observed)),
-        "observed_share": xr.Variable(
-            dim, share, {"long_name": "observed share of the window", "units": "1"}
-        ),
+        OBSERVED_SHARE: observed_share(observed, dim, issues.gap + lead),
         "issued": xr.Variable(dim, stamps, {"long_name": "date of lead 1"})[0],
     }
+
+
+def observed_share(observed: Observations, dim: str, unobserved: Array) -> xr.Variable:
+    """Return the share of the window that is observed, if it ends in so many `unobserved` steps."""
+    share = (1 - unobserved / observed.window).clip(0)
+    return xr.Variable(dim, share, {"long_name": "observed share of the window", "units": "1"})
 
 
 def lead_attrs(observed: Observations) -> dict[str, str]:

@@ -139,7 +139,11 @@ class Ensemble:
 
 
 def _short_windows(past: Array, coming: Array, window: Window) -> Array:
-    """Add the coming steps so far to the observed rest of each window, which members share."""
+    """Add the coming steps so far to the observed rest of each window, which members share.
+
+    This is `Window.apply` for windows that must be complete and reach back to the issue. It spares
+    a copy of the past for each member.
+    """
     windows = np.empty(coming.shape)
     observed = np.concatenate([past[::-1].cumsum(axis=0)[::-1], np.zeros_like(past[:1])])
     total: Any = 0.0

@@ -8,6 +8,7 @@ import xarray as xr
 from xcompound.calendars.timeline import dated_dims
 from xcompound.errors import InputError, listing
 from xcompound.grid.matching import check_same_cells, differ
+from xcompound.inputs.forecasts import OBSERVED_SHARE, PRESENT
 from xcompound.warning import warn
 
 HAS_SKILL = "has_skill"
@@ -16,7 +17,7 @@ REFERENCES = {"forecast": "resampled", "resampled": "climatology"}
 
 _ROUNDING = 1e-6  # of a skill: beyond the window, resampled years are climatology
 _SETTINGS = ("frequency", "window", "heat_window", "correction")
-_NOT_CELLS = ("member", "lead", "observed_share", "issued", "month", "present", HAS_SKILL)
+_NOT_CELLS = ("member", "lead", OBSERVED_SHARE, "issued", "month", PRESENT, HAS_SKILL)
 
 
 def check_scores(scores: Any, name: str) -> None:
@@ -62,7 +63,7 @@ def with_skill(ahead: xr.DataArray, scores: xr.Dataset) -> xr.DataArray:
             f"skill= lacks the leads {listing(lacking[:5])}. Compute it with the outlook's horizon."
         )
     lower = lower.sel(lead=leads)
-    if not np.allclose(lower["observed_share"], ahead["observed_share"]):
+    if not np.allclose(lower[OBSERVED_SHARE], ahead[OBSERVED_SHARE]):
         warn(
             "Less of the outlook's window is observed than in the issues that skill= replayed, so "
             "their skill may not be its own. Add the observations up to the issue."

@@ -10,8 +10,9 @@ import xarray as xr
 from xcompound.chunking.tiles import Output
 from xcompound.errors import SettingError, check_choice
 from xcompound.indices.tails import Tail, tail_of_events
+from xcompound.inputs.forecasts import OBSERVED_SHARE
 from xcompound.kernels import Array
-from xcompound.outlooks.ahead import lead_attrs
+from xcompound.outlooks.ahead import lead_attrs, observed_share
 from xcompound.outlooks.correction import Correction
 from xcompound.outlooks.ensemble import INDEX, Ensemble
 from xcompound.outlooks.issues import Issues, YearsChoice, following
@@ -152,15 +153,10 @@ def stacked(answers: Iterator[Mapping[str, Array]]) -> dict[str, Array]:
 def labelled(result: xr.Dataset, plan: Plan, replay: Replay, index: xr.DataArray) -> xr.Dataset:
     """Give the result of a replay its coordinates and attributes."""
     lead = np.arange(1, plan.groups[0].horizon + 1, dtype=np.int32)
-    share = (1 - lead / plan.observed.window).clip(0)
     result = result.assign_coords(
         {
             "lead": ("lead", lead, lead_attrs(plan.observed)),
-            "observed_share": (
-                "lead",
-                share,
-                {"long_name": "observed share of the window", "units": "1"},
-            ),
+            OBSERVED_SHARE: observed_share(plan.observed, "lead", lead),
             "month": ("month", np.unique(replay.month), {"long_name": "month of issue"})
             if replay.by
             else ("month", [0]),
