@@ -47,7 +47,7 @@ class Path:
 
 
 @dataclass(frozen=True, eq=False)
-class Bootstrap:
+class Blocks:
     """Blocks of the record, each from a year that was much like the end of the block before.
 
     All series take the same dates, so whatever happened together stays together.
@@ -63,7 +63,7 @@ class Bootstrap:
     @classmethod
     def fit(
         cls, record: Record, steps: Steps, seed: int, block: int, bandwidth: float, bounds: Array
-    ) -> "Bootstrap":
+    ) -> "Blocks":
         """Draw the blocks. A second, independent series of them is the noise of the kernel."""
         chances = _transitions(record.scores).cumsum(axis=-1)
         path = Path.draw(chances, steps, block, np.random.default_rng([seed, 0]))

@@ -25,7 +25,7 @@ from xcompound.margins.model import MarginModel
 from xcompound.probability.conditions import check_names
 from xcompound.probability.generators.adequacy import changed_climate
 from xcompound.probability.generators.arma import HOP, Arma
-from xcompound.probability.generators.blocks import Bootstrap
+from xcompound.probability.generators.blocks import Blocks
 from xcompound.probability.generators.bounds import Order, bounds_of, kept_by, orders_of
 from xcompound.probability.generators.record import FEWEST_YEARS, Reader, Record, too_short
 from xcompound.probability.generators.simulation import MAX_VALUES
@@ -232,7 +232,7 @@ def _lasting(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
 class _Generator:
     """A fitted model, and what its values must respect."""
 
-    model: Arma | Bootstrap
+    model: Arma | Blocks
     bounds: Sequence[tuple[float, float]]
     orders: Sequence[Order]
 
@@ -267,14 +267,14 @@ class _Plan:
         record = self.reader.read(arrays)
         bounds = list(map(kept_by, arrays, self.bounds))
         self._check_margins(record, bounds)
-        model: Arma | Bootstrap
+        model: Arma | Blocks
         if self.method == "arma":
             model = Arma.fit(record, self.steps, self.seed, self.settings.get("hurst"))
         else:
             by_series = np.repeat(bounds, [cells.sum() for cells in record.cells], axis=0)
             block = self.settings["block"]
             bandwidth = self.settings.get("bandwidth", 0)
-            model = Bootstrap.fit(record, self.steps, self.seed, block, bandwidth, by_series)
+            model = Blocks.fit(record, self.steps, self.seed, block, bandwidth, by_series)
         return _Generator(model, bounds, [order for order in self.orders if order.holds_in(arrays)])
 
     def _check_margins(self, record: Record, bounds: Sequence[tuple[float, float]]) -> None:
