@@ -42,6 +42,7 @@ FORMS = {
     "thin thousands": GERMAN.replace("1200,5", "1\u202f200,5"),
     "quoted thousands": PLAIN.replace("1200.5", '"1,200.5"'),
     "minus sign": PLAIN.replace("-2.5", "−2.5"),
+    "exponents": PLAIN.replace("1.25", "1.250E+00").replace("5.125", "5.125e0"),
     "trace": PLAIN.replace(",0,", ",T,"),
     **{f"gap {mark}": PLAIN.replace(",,", f",{mark},") for mark in ("-999", "n/a", "#N/A", "M")},
     "byte-order mark": PLAIN.encode("utf-8-sig"),
@@ -59,6 +60,7 @@ FORMS = {
     "suffixes": headed("time,precip_mm,tmax_degC"),
     "statistic in brackets": headed("# date,Precip in mm,Temp (max) (°C)"),
     "no name for the dates": headed(",pr (mm/day),tasmax (degC)"),
+    "a title above no name": "Station:,Passau\n" + headed(",pr (mm),tasmax (degC)"),
     "row of units": headed("date,pr,tasmax\n,mm,°C"),
     "parts": dated("%Y;%m;%d").replace("date", "Year;Month;Day"),
     "day of year": dated("%Y;%j").replace("date", "YEAR;DOY"),
@@ -142,6 +144,9 @@ def test_own_marks_for_gaps(read):
         ("1.25", "inf", "row 3"),
         ("1.25", "1,25", "row 3 has 4 cells"),
         ("2003-08-12", "2003-02-29", "row 3.*no day 29 in month 2"),
+        ("2003-08-12", "2003-08-xx", "row 3: cannot read '2003-08-xx'"),
+        ("2003-08-12", "2003-xx-12", "row 3: cannot read '2003-xx-12'"),
+        ("2003-08-12", "2003-08", "row 3: cannot read '2003-08'"),
         ("2003-08-12", "", "row 3.*as a date"),
         ("2003-08-12", "2003-08-11", "the same date and station"),
         ("2003-08-14", "2003-18-14", "row 5"),
@@ -153,6 +158,18 @@ def test_own_marks_for_gaps(read):
 def test_what_cannot_be_read_is_refused_with_its_row(read, old, new, message):
     with pytest.raises(InputError, match=message):
         read(PLAIN.replace(old, new))
+
+
+@pytest.mark.parametrize("form", ["2003-Q{}", "2003-W0{}", "2003T{}", "Q{} 2003"])
+def test_quarters_and_weeks_are_no_months(read, form):
+    with pytest.raises(InputError, match="dates"):
+        read("date,pr (mm)\n" + "".join(f"{form.format(n)},{n}\n" for n in (1, 2, 3, 4)))
+
+
+@pytest.mark.parametrize("months", ["2003M08 2003M09", "2003-08 2003-09-01", "2003年8月 2003年9月"])
+def test_a_month_needs_no_day(read, months):
+    data = read("date,pr (mm)\n" + "".join(f"{month},1\n" for month in months.split()))
+    assert data.time.dt.month.values.tolist() == [8, 9]
 
 
 def test_a_table_beyond_the_limit_is_refused(read, monkeypatch):

@@ -4,7 +4,7 @@ import datetime
 import re
 import unicodedata
 from calendar import isleap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ _FORMATS = (
 _AMBIGUOUS = r"\d\d?-\d\d?-\d\d(?:\d\d)?"
 _ANY_FORMAT = re.sub("%[md]", "[0-9]{1,2}", "|".join([*_FORMATS, _AMBIGUOUS]))
 _DATE = re.compile(_ANY_FORMAT.replace("%Y", "(?!0000)[0-9]{4}").replace("%y", "[0-9]{2}"))
+_PART = r"\d+|[^\W\d_]{3,}"
 _ISO_OR_NEGATIVE = re.compile(r"\d{4}-\d\d-\d\d|-.*")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?(\d\d)?(\d\d)?(?:\.0*)?")
 _CLOCK = re.compile(
@@ -40,9 +41,9 @@ def is_date(cell: Any) -> bool:
     return bool(_DATE.fullmatch(_respelled(cell)[0]))
 
 
-def same_kind(first_date: Any) -> Callable[[Any], bool]:
-    """Return the test for numbers or for dates, whichever the first of a column's dates is."""
-    return is_number if is_number(first_date) else is_date
+def same_kind(cells: pd.Series) -> Array:
+    """Say which cells are numbers if the first of a column's dates is one, or else are dates."""
+    return cells.map(is_number if is_number(cells.iloc[0]) else is_date).to_numpy(bool)
 
 
 def read_dates(table: Table, dayfirst: bool | None) -> Dates:
@@ -51,7 +52,7 @@ def read_dates(table: Table, dayfirst: bool | None) -> Dates:
     candidates = [named[purpose] for purpose in TEMPORAL if purpose in named]
     in_parts = "year" in named and named.keys() & {"month", "day of year"}
     candidates += [column for column in table.columns if not (in_parts or purpose_of(column.name))]
-    if column := next(filter(holds_dates, candidates), None):
+    if column := next((c for c in candidates if holds_dates(c.cells, c.name)), None):
         dates = _from_one_column(table, column, dayfirst)
         table.notes.append(f"Dates are from the column {column.header!r}, by its cells.")
     elif in_parts:
@@ -97,11 +98,10 @@ def calendar_of(tables: Sequence[tuple[Table, Dates]]) -> str:
     return calendar
 
 
-def holds_dates(column: Column) -> bool:
-    """Say whether most cells are dates. Plain numbers are so only if the header says it."""
-    sample = column.cells.iloc[:: len(column.cells) // 50 + 1]
-    is_number = re.fullmatch(r"[-+]?\d*[.,]?\d*", str(sample.iloc[0]))
-    may_be = purpose_of(column.name) or not is_number
+def holds_dates(cells: pd.Series, name: str) -> bool:
+    """Say whether most cells are dates. Plain numbers are so only if the column's name says it."""
+    sample = cells.iloc[:: len(cells) // 50 + 1]
+    may_be = purpose_of(name) or not re.fullmatch(r"[-+]?\d*[.,]?\d*", str(sample.iloc[0]))
     return bool(may_be) and 2 * sum(map(is_date, sample)) > len(sample)
 
 
@@ -123,41 +123,39 @@ def _respelled(cell: Any) -> tuple[str, int, int]:
     if compact := _COMPACT.fullmatch(text):
         second += int(compact[4] or 0) * HOUR + int(compact[5] or 0) * 60
         text = compact.expand(r"\1 \2 \3")
-    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^\d{4}[.,]\d+$", "", text)
-    parts = re.findall(r"\d+|[^\W\d_]{3,}", text)
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^\d{4}[.,]\d+$| de |m(?=\d)", " ", text)
+    parts = re.findall(_PART, text)
+    if len(parts) < 3:  # any other letter then shows that it is no month: 2003-Q1, 2003-08-xx
+        parts = re.findall(f"{_PART}|[a-z?]", text)
     parts = [part if part.isdecimal() else f"m{month_named(part)}" for part in parts]
     return "-".join(parts), second, offset
 
 
 def _from_one_column(table: Table, column: Column, dayfirst: bool | None) -> Dates:
-    codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
-    respelled, second, offset = zip(*map(_respelled, cells.tolist()), strict=True)
-    day_codes, days = pd.factorize(np.array(respelled, object))
-    rows = day_codes[codes]
-    texts = pd.Series(days, dtype=object)
+    distinct = column._replace(cells=column.cells.drop_duplicates())
+    respelled, second, offset = zip(*map(_respelled, distinct.cells), strict=True)
+    texts = pd.Series(respelled)
     # Models have years and days that pandas lacks, such as 30 February 2300. So it is shown the
     # year 2000, and reads the day as a minute. `calendar_of` checks the day.
     shown = texts.str.replace(r"\d{4}", "2000", regex=True)
     dates = pd.Series(pd.NaT, texts.index, "M8[s]")
-    for form in (*_FORMATS, *_ambiguous_formats(table, column, texts, rows, dayfirst)):
+    for form in (*_FORMATS, *_ambiguous_formats(table, distinct, texts, dayfirst)):
         pattern, ending = (form.replace("%d", "%M"), "") if "%d" in form else (f"{form}-%M", "-1")
         dates = dates.fillna(pd.to_datetime(shown[dates.isna()] + ending, "coerce", format=pattern))
-    if dates.hasnans:
-        raise table.unreadable(column, dates.isna().to_numpy()[rows], "a date", _EXAMPLES)
+    lacks_day = (texts.str.count("-") < 2) & (dates.dt.minute.max() > 1)
+    if (wrong := dates.isna() | lacks_day).any():
+        raise table.unreadable(distinct, wrong, "a date", _EXAMPLES)
     year = texts.str.extract(r"(\d{4})")[0].astype(float)
     if year.hasnans:
         year = year.fillna(_with_century(table, dates.dt.year[year.isna()] % 100))
-    year, month, day = np.array([year, dates.dt.month, dates.dt.minute], int)[:, rows]
-    # Hours of summer time become those of standard time.
-    summer_time = (np.array(offset) - min(offset)) * any(second)
-    return Dates(year, month, day, (second - summer_time)[codes], [column])
+    summer_time = (np.array(offset) - min(offset)) * any(second)  # which becomes standard time
+    parts = np.array([year, dates.dt.month, dates.dt.minute, second - summer_time], int)
+    return Dates(*parts.take(pd.factorize(column.cells)[0], axis=1), [column])
 
 
-def _ambiguous_formats(
-    table: Table, column: Column, texts: pd.Series, rows: Array, dayfirst: bool | None
-) -> tuple[str, ...]:
-    """Return the formats of dates such as 01/02/2003. `rows` has each row's place in `texts`."""
-    ambiguous = texts.str.fullmatch(_AMBIGUOUS).to_numpy(bool)
+def _ambiguous_formats(table: Table, column: Column, texts: Any, dayfirst: Any) -> tuple[str, ...]:
+    """Return the formats of dates such as 01/02/2003. `texts` are the column's cells, respelled."""
+    ambiguous = texts.str.fullmatch(_AMBIGUOUS)
     if not ambiguous.any():
         return ()
     parts = texts[ambiguous].str.split("-", expand=True).astype(int)
@@ -172,11 +170,11 @@ def _ambiguous_formats(
             "A spreadsheet has turned only the days up to the 12th into dates, and has probably "
             "swapped their day and month. Import the original with its dates as text."
         )
-        raise table.unreadable(column, ambiguous[rows], "a date like the others", advice)
+        raise table.unreadable(column, ambiguous, "a date like the others", advice)
     if dayfirst is None and not above_12.any(axis=None):
         expected = "a date, since no row tells the day from the month"
         advice = "Say which is first: dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)."
-        raise table.unreadable(column, ambiguous[rows], expected, advice)
+        raise table.unreadable(column, ambiguous, expected, advice)
     if dayfirst is None:
         dayfirst = above_12[0].sum() >= above_12[1].sum()
         place = "first" if dayfirst else "second"

@@ -4,7 +4,6 @@ import codecs
 import io
 import re
 import unicodedata
-from datetime import date, time
 from pathlib import PurePath
 from typing import Any
 
@@ -20,10 +19,10 @@ MAX_BYTES = 500 * 10**6
 _GRIDDED = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB")
 _ZIP = b"PK\x03\x04"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-# Blanks that separate no cells: in "date time", before a time of day, before and within brackets.
-_INNER_BLANK = re.compile(
-    r"(?i)(?<=date) +(?=time\b)|(?<=\S) +(?=\d\d?:\d\d)"
-    r"|(?<=\w) (?=[(\[])|(?<=\S) (?=[^(\[\n]{0,30}[)\]])"
+# Between blanks, a cell is quoted, or keeps its brackets and its time of day, as "date time" does.
+_CELL = re.compile(
+    r'(?i)"([^"]*)"|((?:[(\[][^)\]]{0,30}[)\]]|[^\s"]|(?<=\w) (?=[(\[])'
+    r"|(?<=date) +(?=time\b)|(?<=\S) +(?=\d\d?:\d\d))+)"
 )
 
 
@@ -48,52 +47,57 @@ def read_sheets(system: Any, path: str, label: str, spelling: Spelling) -> list[
     if content.startswith((_ZIP, _OLD_WORKBOOK)):
         sheets = _workbook(content, label, spelling.sheet)
     else:
-        sheets = _text(content, label, spelling.encoding)
-    if not sheets:
+        sheets = [_text(content, label, spelling.encoding)]
+    if not (sheets := [sheet for sheet in sheets if not sheet.cells.empty]):
         raise InputError(f"{label} is empty. Export it again, or leave it out.")
     return sheets if len(sheets) > 1 else [sheets[0]._replace(title=PurePath(path).stem)]
 
 
+def split_blanks(line: str) -> list[str]:
+    """Return the cells of a line between blanks, which may be a comment."""
+    return [quoted or bare for quoted, bare in _CELL.findall(line.lstrip("# "))]
+
+
 def cut(text: str, separator: str) -> pd.DataFrame:
     """Return a text's cells by line and place. An absent cell is "", as is the separator blank."""
-    if not separator:  # a quotation mark that is alone in its line quotes nothing
-        text = re.sub(r'(?m)^([^"\n]*)"([^"\n]*)$', r"\1\2", joined(text))
-        text = re.sub(r"(?m)^[# ]+", "", re.sub(r"[^\S\n]+", " ", text))
+    if not separator:
+        return cut("\n".join("\t".join(split_blanks(line)) for line in text.split("\n")), "\t")
     content = text.encode()
-    separator = separator or " "
     # pandas must be told the number of cells in the longest line.
     breaks = content.translate(None, bytes(set(range(256)) - {ord(separator), ord("\n")}))
-    width = max(map(len, set(breaks.split(b"\n")))) + 1
     cells = pd.read_csv(
         io.BytesIO(content),
         sep=separator,
-        names=range(width),
+        names=range(max(map(len, set(breaks.split(b"\n")))) + 1),
         dtype=object,
         na_filter=False,
         skipinitialspace=True,
         skip_blank_lines=False,
     )
-    tidy = cells.apply(lambda column: column.astype("category").map(as_cell))
-    return tidy.set_axis(cells.index + 1)
+    return _tidy(cells.set_axis(cells.index + 1))
 
 
-def as_cell(value: Any) -> Any:
-    """Return a value as tidy text. A spreadsheet's number with decimals stays a float."""
-    if isinstance(value, str):
-        return unicodedata.normalize("NFC", value).replace("\a", " ").strip()
-    if pd.isna(value):
-        return ""
+def as_cells(values: pd.Series) -> pd.Series:
+    """Return values as tidy text. A spreadsheet's number with decimals stays a float."""
+    codes, distinct = pd.factorize(values)  # a missing value has the code -1, and so becomes ""
+    return pd.Series(pd.Categorical([*map(_as_cell, distinct), ""])[codes], values.index)
+
+
+def _as_cell(value: Any) -> Any:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else value
-    return value.isoformat() if isinstance(value, date | time) else str(value)
+    return unicodedata.normalize("NFC", str(value)).strip()
 
 
-def joined(text: str) -> str:
-    """Put a placeholder, which `as_cell` removes, for each blank that separates no cells."""
-    return _INNER_BLANK.sub(lambda blanks: "\a" * len(blanks[0]), text)
+def _tidy(cells: pd.DataFrame) -> pd.DataFrame:
+    """Tidy all cells, and drop the rows that are empty or only a ruled line."""
+    ruled = cells = pd.DataFrame({place: as_cells(column) for place, column in cells.items()})
+    for place in cells:
+        ruled = ruled[ruled[place].map(lambda cell: not str(cell).strip("-=_+:`")).astype(bool)]
+    return cells.drop(ruled.index)
 
 
-def _text(content: bytes, label: str, encoding: str | None) -> list[Sheet]:
+def _text(content: bytes, label: str, encoding: str | None) -> Sheet:
     from charset_normalizer import from_bytes
 
     allowed = [codecs.lookup(encoding).name] if encoding else ["utf_8", "utf_16", "cp1252"]
@@ -109,22 +113,20 @@ def _text(content: bytes, label: str, encoding: str | None) -> list[Sheet]:
     text = str(match).replace("\r\n", "\n").replace("\r", "\n")
     for invisible in "\0\x1a\ufeff\u200b":
         text = text.replace(invisible, "")
-    if not text or text.isspace():
-        return []
     separator = _separator(text)
     notes = (
         f"The encoding is {match.encoding}, the first of {', '.join(allowed)} to fit the bytes.",
         f"Cells are separated by {repr(separator) if separator else 'blanks'}, as most rows show.",
     )
     try:
-        return [Sheet(label, "", cut(text, separator), notes, separator, text)]
+        return Sheet(label, "", cut(text, separator), notes, separator, text)
     except pd.errors.ParserError as error:
         raise InputError(f"{label}: {error}. Look for an unclosed quotation mark.") from error
 
 
 def _separator(text: str) -> str:
     """Return the separator that most lines of the table's body have, or "" for blanks."""
-    lines = [line for line in text.split("\n", 1000)[:1000] if re.search(r"\d", line)]
+    lines = [line for line in text[: 10**6].split("\n")[:1000] if re.search(r"\d", line)]
     body = [re.sub('"[^"]*"', "", line) for line in lines[len(lines) // 2 :]] or [text]
     # Commas between blanks, as in "2001-01-31 1,5 2,5", are decimal ones.
     has_decimals = any(re.match(r"\s*[\d./-]{6,}\s+-?\d+,", line) for line in body)
@@ -143,9 +145,9 @@ def _workbook(content: bytes, label: str, chosen: str | None) -> list[Sheet]:
             worksheet = book.get_sheet_by_name(name)
             # Rows are streamed, as a stray cell may lie far down.
             rows = enumerate(worksheet.iter_rows() if worksheet.start else (), 1)
-            filled = {n: [*map(as_cell, row)] for n, row in rows if row.count("") < len(row)}
-            cells = pd.DataFrame.from_dict(filled, "index", object)
+            filled = {number: row for number, row in rows if row.count("") < len(row)}
+            cells = _tidy(pd.DataFrame.from_dict(filled, "index", object))
             sheets.append(Sheet(f"{label} (sheet {name!r})", name, cells))
     except calamine.CalamineError as error:
         raise InputError(f"Cannot read the workbook {label}: {error}. Save it again.") from error
-    return [sheet for sheet in sheets if sheet.cells.ne("").any(axis=None)]
+    return sheets

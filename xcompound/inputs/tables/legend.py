@@ -4,9 +4,11 @@ import html
 import re
 from itertools import takewhile
 
+import pandas as pd
+
 from xcompound.inputs.products.service import Field
 from xcompound.inputs.tables.names import is_units, purpose_of, role_named
-from xcompound.inputs.tables.table import Row, Sheet, Table
+from xcompound.inputs.tables.table import Sheet, Table
 from xcompound.inputs.vocabulary import ROLES, quantity_of
 
 _NUMERAL = re.compile(r"[-+]?\d[\d.,]*$")
@@ -45,15 +47,16 @@ _QUANTITIES = {
 }
 
 
-def text_above(sheet: Sheet, heading: dict[int, Row], header: Row) -> str:
+def text_above(sheet: Sheet, heading: pd.DataFrame, header: list[str]) -> str:
     """Return the text above a header. Names such as "lat" are paired with a single row below."""
-    lines = list(takewhile(lambda line: heading[line] != header, heading))
-    rows = [[str(cell) for cell in heading[line]] for line in lines]
-    texts = [*map(sheet.line, lines)] if sheet.text else ["  ".join(row).strip() for row in rows]
+    rows = list(takewhile(lambda row: row != header, heading.to_numpy().tolist()))
+    texts = ["  ".join(row).strip() for row in rows]
+    if sheet.text:
+        texts = [sheet.line(number) for number in heading.index[: len(rows)]]
     for number, names in enumerate(rows[:-1]):
         if {"lat", "lon"} <= set(map(purpose_of, names)) and not any(map(_NUMERAL.match, names)):
             several = any(_NUMERAL.match(row[0]) for row in rows[number + 2 : number + 3])
-            pairs = zip(names, rows[number + 1], strict=False)
+            pairs = filter(all, zip(names, rows[number + 1], strict=True))
             texts[number] = "" if several else "\n".join(f"{name}: {cell}" for name, cell in pairs)
     return html.unescape("\n".join(texts))
 

@@ -17,17 +17,15 @@ _GAP = re.compile(
 GAP_NUMBERS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
 _LOOKALIKES = str.maketrans("−–’", "--'")
 _TRACES = ("t", "tr", "trace")
-# A number whose one mark may stand before decimals or thousands, and one whose marks are certain.
-_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
-_UNGROUPED = re.compile(r"[-+]?(?=[.,]?\d)\d*([.,]?)\d*(e[-+]?\d+)?", re.I)
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # whose mark may count thousands
+_WHOLE = r"[1-9]\d{0,2}(?P<thousands>[.,' ])\d{3}(?:\1\d{3})*(?!e)|\d*"
+_NUMBER = re.compile(rf"(?i)[-+]?(?=[.,]?\d)(?:{_WHOLE})(?:(?!\1)(?P<mark>[.,])\d*)?(e[-+]?\d+)?")
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """Return the decimal marks ("." or ",") of the numbers that can be read in only one way."""
-    texts = (_plain(cell) for cell in cells if isinstance(cell, str))
-    numbers = (_ungrouped(text) for text in texts if not _AMBIGUOUS.fullmatch(text))
-    return {number[1] for number in numbers if number and number[1]}
+    numbers = (_NUMBER.fullmatch(_plain(cell)) for cell in cells if isinstance(cell, str))
+    return {number["mark"] for number in numbers if number and number["mark"]}
 
 
 def is_numeric(column: Column) -> bool:
@@ -75,16 +73,10 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
 
 
-def _ungrouped(text: str) -> re.Match[str] | None:
-    """Match a number without its separators of thousands. Group 1 is its decimal mark."""
-    grouped = _GROUPED.fullmatch(text)
-    return _UNGROUPED.fullmatch(text.replace(grouped[1], "") if grouped else text)
-
-
 def _number(text: str, decimals: set[str]) -> float:
     """Return a cell's number, NaN for a gap, and infinity if it is neither."""
-    ambiguous = _AMBIGUOUS.fullmatch(text)
-    number = ambiguous if ambiguous and ambiguous[1] in decimals else _ungrouped(text)
-    return (
-        float(number[0].replace(",", ".")) if number else np.nan if _GAP.fullmatch(text) else np.inf
-    )
+    if not (number := _NUMBER.fullmatch(text)):
+        return np.nan if _GAP.fullmatch(text) else np.inf
+    is_decimal = number["thousands"] in decimals and _AMBIGUOUS.fullmatch(text)
+    digits = text if is_decimal else text.replace(number["thousands"] or "", "")
+    return float(digits.replace(",", "."))

@@ -93,13 +93,15 @@ def with_years_dated(table: Table) -> Table:
     """Give a month to a table that is dated by years alone, which only stations may repeat."""
     purposes = {purpose_of(column.name) for column in table.columns}
     dated = [column for column in table.columns if purpose_of(column.name) in TEMPORAL]
-    if len(dated) != 1 or any(holds_dates(c) for c in table.columns if not purpose_of(c.name)):
+    if len(dated) != 1 or any(
+        holds_dates(c.cells, "") for c in table.columns if not purpose_of(c.name)
+    ):
         return table
     years = dated[0].cells
     are_years = all(re.fullmatch(r"[12]\d{3}(\.0)?", str(year)) for year in years.unique())
     if not are_years or not (years.is_unique or purposes & {"station", "name"}):
         return table
-    january = Column.of("month", "", "", pd.Series(1, years.index))
+    january = Column.of(pd.Series(1, years.index), "month")
     others = [column for column in table.columns if column is not dated[0]]
     return table._replace(columns=[dated[0]._replace(name="year"), january, *others], yearly=True)
 
@@ -122,6 +124,6 @@ def _melted(table: Table, part: str, numbers: list[int], groups: dict[str, list[
     ]
     for name, group in groups.items():
         cells = pd.concat([column.cells for column in group])
-        columns.append(Column.of(name, group[0].units, "", cells))
+        columns.append(Column.of(cells, name, group[0].units))
     part_of_row = pd.Series(np.repeat(numbers, len(cells) // len(numbers)), cells.index)
-    return table._replace(columns=[*columns, Column.of(part, "", "", part_of_row)])
+    return table._replace(columns=[*columns, Column.of(part_of_row, part)])

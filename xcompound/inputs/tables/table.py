@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from xcompound.errors import InputError, SettingError, check_choice
@@ -12,7 +13,6 @@ from xcompound.inputs.products.service import Field
 from xcompound.inputs.tables.names import PURPOSES, key, purpose_of, split_brackets
 from xcompound.kernels import Array
 
-Row = list[Any]
 IGNORE = "ignore"  # the part of a column that is not read
 
 
@@ -84,7 +84,7 @@ class Spelling:
 class Sheet(NamedTuple):
     """Cells by their line and place, with `notes` on how they were cut from a file's `text`.
 
-    `separator` is "" where blanks separate the cells, and None in a workbook.
+    `separator` is "" where blanks separate the cells, and None in a workbook or at fixed widths.
     """
 
     label: str
@@ -97,12 +97,6 @@ class Sheet(NamedTuple):
     def line(self, number: int) -> str:
         """Return one of the first lines of the text."""
         return self.text[: 10**6].split("\n", number)[number - 1]
-
-    def uneven(self, line: Any, count: int, width: int, advice: str) -> InputError:
-        """Return the error for a row whose cells may not stand under their names."""
-        return InputError(
-            f"{self.label}, row {line} has {count} cells, but the header has {width}. {advice}"
-        )
 
 
 class Column(NamedTuple):
@@ -119,7 +113,7 @@ class Column(NamedTuple):
     cells: pd.Series
 
     @classmethod
-    def of(cls, header: str, units: str, above: str, cells: pd.Series) -> "Column":
+    def of(cls, cells: pd.Series, header: str, units: str = "", above: str = "") -> "Column":
         """Return a column whose units are those in its header, or else `units`."""
         name, header_units = split_brackets(header)
         return cls(header, name, header_units or split_brackets(units)[1] or units, above, cells)
@@ -159,7 +153,7 @@ class Table(NamedTuple):
 
     def unreadable(self, column: Column, wrong: Any, expected: str, advice: str) -> InputError:
         """Return the error for the first of a column's cells that are `wrong`."""
-        line, cell = next(iter(column.cells[wrong].items()))
+        line, cell = next(iter(column.cells[np.asarray(wrong)].items()))
         return InputError(
             f"{self.label}, row {line}: cannot read {cell!r} in the column {column.header!r} as "
             f"{expected}. {advice}"
