@@ -40,6 +40,11 @@ def test_repeated_dates_are_stations_only_when_the_user_says_so(read):
     check(read(REPEATED, columns={"src": "station"}).pr.sel(station="b"), [2, 4], "mm")
 
 
+def test_columns_are_no_stations_beside_a_column_of_places(read):
+    data = read("station/location;date;rre150d0;tre200d0\nSIO;20030811;1;20\nSIO;20030812;2;21\n")
+    assert set(data) == {"rre150d0", "tre200d0"}
+
+
 def test_cells_that_name_variables_are_no_stations(read):
     data = read("date,what,value\n20030811,TMAX,30\n20030811,PRCP,2\n20030812,PRCP,0\n")
     np.testing.assert_array_equal([data.tasmax, data.pr], [[30, NAN], [2, 0]])

@@ -9,8 +9,8 @@ import xarray as xr
 
 from xcompound.errors import SettingError, listing
 from xcompound.inputs.products import SERVICES
+from xcompound.inputs.tables.contents import Contents, read_table
 from xcompound.inputs.tables.header import NoDatesError, table_of_frame, table_of_sheet
-from xcompound.inputs.tables.layouts import Contents, read_table
 from xcompound.inputs.tables.names import key, split_brackets
 from xcompound.inputs.tables.numbered import with_first_days
 from xcompound.inputs.tables.shapes import (

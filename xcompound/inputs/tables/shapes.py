@@ -11,7 +11,7 @@ from xcompound.inputs.products import service_of
 from xcompound.inputs.products.service import Heading
 from xcompound.inputs.tables.dates import holds_dates, read_dates
 from xcompound.inputs.tables.names import PURPOSES, TEMPORAL, month_named, purpose_of, role_named
-from xcompound.inputs.tables.numbers import is_numeric
+from xcompound.inputs.tables.parts import holds_names
 from xcompound.inputs.tables.table import IGNORE, Column, Spelling, Table
 
 _SAMPLE = 2000  # distinct cells of each column that a service is shown
@@ -50,12 +50,6 @@ def with_service(table: Table, delivered: Table) -> Table:
         service=service.name,
         fields={name: field._replace(source=service.name) for name, field in fields.items()},
     )
-
-
-def _holds_names(column: Column) -> bool:
-    """Say whether a column holds words, and not numbers or marks for gaps."""
-    cells = map(str, column.cells.unique())
-    return not is_numeric(column) and any(cell[:1].isalpha() and cell != "NA" for cell in cells)
 
 
 def with_months_as_rows(table: Table) -> Table:
@@ -113,7 +107,7 @@ def _melted(table: Table, part: str, numbers: list[int], groups: dict[str, list[
     summaries = [
         column.header
         for column in others
-        if not purpose_of(column.name) and not _holds_names(column)
+        if not purpose_of(column.name) and not holds_names(column)
     ]
     if summaries:
         table.notes.append(f"Left out as sums or means of the {part}s: {listing(summaries)}.")
