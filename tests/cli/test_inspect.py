@@ -135,6 +135,14 @@ def test_the_baseline_is_a_standard_one_that_has_values(here, record, empty, bas
     assert last_line("rain.nc") == expected
 
 
+def test_indices_that_are_proposed_together_share_a_window(here):
+    table = months(2001, 2012)[["pr", "tasmax"]].isel(lat=0, lon=0, drop=True).to_pandas()
+    table.set_axis(["Precip (mm)", "Mean Temp (degC)"], axis=1).to_csv("a.csv")
+    output = inspect("a.csv", "--latitude", "45")[1]
+    assert "tas Mean Temp (degC) tas degC" in output
+    assert re.search(r"xcompound run spi spei .* --window 3 ", output)
+
+
 def test_a_missing_day_is_bridged_but_a_missing_end_needs_nothing(small, here):
     day = small.time.values
     records = {

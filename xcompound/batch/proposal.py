@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from xcompound.calendars.years import Years
 from xcompound.errors import InputError, XCompoundError
 from xcompound.indices.catalogue import INDICES
 from xcompound.indices.readiness import Readiness, other_pet_method
+from xcompound.indices.record import SEASON
 from xcompound.inputs.weather import Weather
 from xcompound.slots.layout import FEWEST_VALUES
 from xcompound.warning import collecting
@@ -37,6 +38,7 @@ class Proposal(NamedTuple):
     pet: str | None
     baseline: Years | None
     min_coverage: float | None = None
+    window: int | None = None
 
 
 def propose(dataset: xr.Dataset, verdicts: Mapping[str, Readiness], *, scan: bool) -> Proposal:
@@ -57,6 +59,8 @@ def propose(dataset: xr.Dataset, verdicts: Mapping[str, Readiness], *, scan: boo
         weather = Weather(dataset)
         pet = other_pet_method(weather) if needs_pet else None
         proposal = Proposal(indices, _free_name(), pet, None)
+        if "spei" in indices and len(indices) > 1:  # whose default is longer than the others'
+            proposal = proposal._replace(window=SEASON[timeline.frequency])
         _rehearse(dataset, proposal)
         counts = _counts(weather, indices) if scan else []
         if timeline.step.is_day and _has_gaps(timeline, counts):
@@ -90,8 +94,8 @@ def _free_name() -> str:
 
 
 def _rehearse(dataset: xr.Dataset, proposal: Proposal) -> None:
-    settings: dict[str, Any] = {"pet": proposal.pet, "baseline": proposal.baseline}
-    given = {name: value for name, value in settings.items() if value}
+    settings = ("pet", "baseline", "min_coverage", "window")
+    given = {name: value for name in settings if (value := getattr(proposal, name))}
     run(proposal.indices, dataset, proposal.output, dry_run=True, progress=False, **given)
 
 

@@ -112,6 +112,8 @@ def _next_step(
     words = ["xcompound", "run", *proposal.indices, "-i", *file_words(files), "-o", proposal.output]
     if proposal.baseline:
         words += ["--baseline", *map(str, proposal.baseline)]
+    if proposal.window:
+        words += ["--window", str(proposal.window)]
     if proposal.pet:
         words += ["--pet", proposal.pet]
     if proposal.min_coverage:

@@ -68,6 +68,7 @@ CHOSEN = "chosen_role"  # the role that the user gave a variable
 RECOGNISED = "recognised_by"  # the evidence for its role
 NO_ROLE = "no_role"  # why it has none
 ORIGINAL = "original_variable"  # its name in the files
+HEADER = "original_header"  # the header of its column in a table
 AVERAGED = "steps_averaged"  # how many sub-daily amounts a daily mean was taken over
 LEFT_OUT = "left_out"  # on the Dataset: why other variables are not in it
 READ_AS = "read_as"  # on the Dataset: what was inferred about its tables, and why

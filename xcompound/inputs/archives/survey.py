@@ -11,7 +11,7 @@ from xcompound.errors import InputError
 from xcompound.inputs import roles
 from xcompound.inputs.archives.clock import describe_gaps
 from xcompound.inputs.spellings import with_origin
-from xcompound.inputs.vocabulary import LEFT_OUT, NO_ROLE, ORIGINAL, RECOGNISED, ROLES
+from xcompound.inputs.vocabulary import HEADER, LEFT_OUT, NO_ROLE, ORIGINAL, RECOGNISED, ROLES
 
 SMALL = 2 * 10**7  # up to so many values are scanned for gaps by default
 _PLAINER = {with_origin("0.1 degC"): "0.1 degC"}
@@ -47,7 +47,8 @@ def variables(dataset: xr.Dataset, *, scan: bool) -> tuple[list[list[str]], list
         attrs = variable.attrs
         role = played.get(name)
         units = attrs.get("units") or "-"
-        row = name, attrs.get(ORIGINAL, name), role or "-", _PLAINER.get(units, units)
+        original = attrs.get(HEADER) or attrs.get(ORIGINAL, name)
+        row = name, original, role or "-", _PLAINER.get(units, units)
         rows.append([*map(str, row), gaps.get(name, attrs.get("gaps")) or "none"])
         if inferred := _inferences(variable, role):
             notes.append(f"{name}: {inferred}.")

@@ -14,11 +14,11 @@ from xcompound.calendars.bounds import DAY
 from xcompound.errors import InputError
 from xcompound.grid import cf
 from xcompound.inputs.metadata.description import describe
+from xcompound.inputs.tables.contents import Contents, Values, one_station
 from xcompound.inputs.tables.dates import calendar_of
-from xcompound.inputs.tables.layouts import Contents, Values, one_station
 from xcompound.inputs.tables.legend import station_of
 from xcompound.inputs.tables.names import key, role_named
-from xcompound.inputs.vocabulary import NO_ROLE, ROLES
+from xcompound.inputs.vocabulary import HEADER, NO_ROLE, ROLES
 from xcompound.kernels import Array
 from xcompound.warning import warn
 
@@ -55,6 +55,8 @@ def datasets_of(tables: Sequence[Contents]) -> Iterator[tuple[xr.Dataset, list[s
         stamps, numbers = _on_axes(name, parts, stations)
         time = xr.Variable("time", stamps, {"units": _EPOCH, "calendar": calendar})
         attrs = _attributes(name, parts[0][1]) | ({"units": units} if units else {})
+        header, *others = dict.fromkeys(values.header for _, values, _ in parts)
+        attrs[HEADER] = f"{header} (and {len(others)} more)" if others else header
         dims = ("time",) if stations is None else ("time", STATION)
         variable = xr.Variable(dims, numbers[:, 0] if stations is None else numbers, attrs)
         labels = [contents.table.label for contents, _, _ in parts]
