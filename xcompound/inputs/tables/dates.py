@@ -150,7 +150,7 @@ def _from_one_column(table: Table, column: Column, dayfirst: bool | None) -> Dat
         year = year.fillna(_with_century(table, dates.dt.year[year.isna()] % 100))
     summer_time = (np.array(offset) - min(offset)) * any(second)  # which becomes standard time
     parts = np.array([year, dates.dt.month, dates.dt.minute, second - summer_time], int)
-    return Dates(*parts.take(pd.factorize(column.cells)[0], axis=1), [column])
+    return Dates._make([*parts.take(pd.factorize(column.cells)[0], axis=1), [column]])
 
 
 def _ambiguous_formats(table: Table, column: Column, texts: Any, dayfirst: Any) -> tuple[str, ...]:
