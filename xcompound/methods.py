@@ -30,25 +30,17 @@ def check_kind(name: str, data: object, kind: type) -> None:
         )
 
 
-def _bound(function: Callable[..., Any], accessor: Any, name: str) -> MethodType:
+def _bound(function: Callable[..., Any], accessor: Any) -> MethodType:
     """Return a function as the accessor's method. Pickle finds a method by its owner and name."""
 
     @wraps(function)
     def method(accessor: Any, /, *args: Any, **kwargs: Any) -> Any:
         return function(accessor._data, *args, **kwargs)
 
-    method.__name__ = name
     return MethodType(method, accessor)
 
 
-class _Attribute:
-    """An attribute of a class that knows its own name."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-
-class Method(_Attribute, Generic[_Data, _Arguments, _Result]):
+class Method(Generic[_Data, _Arguments, _Result]):
     """A function whose first argument is the accessor's `_data`.
 
     `find` returns the function. It is called on each use, so the import can wait until then.
@@ -70,10 +62,10 @@ class Method(_Attribute, Generic[_Data, _Arguments, _Result]):
     def __get__(self, accessor: object, owner: type) -> Callable[_Arguments, _Result]: ...
     def __get__(self, accessor: Any, owner: type) -> Any:
         function = name_types(self._find())
-        return function if accessor is None else _bound(function, accessor, self._name)
+        return function if accessor is None else _bound(function, accessor)
 
 
-class TreeMethod(_Attribute, Generic[_Arguments]):
+class TreeMethod(Generic[_Arguments]):
     """A function of Datasets, applied to each leaf of the accessor's tree."""
 
     def __init__(self, find: Callable[[], Callable[Concatenate[Any, _Arguments], Any]]) -> None:
@@ -87,4 +79,4 @@ class TreeMethod(_Attribute, Generic[_Arguments]):
         def on_leaves(tree: xr.DataTree, *args: Any, **kwargs: Any) -> xr.DataTree:
             return map_leaves(function, tree, *args, **kwargs)
 
-        return on_leaves if accessor is None else _bound(on_leaves, accessor, self._name)  # type: ignore[return-value]
+        return on_leaves if accessor is None else _bound(on_leaves, accessor)  # type: ignore[return-value]
