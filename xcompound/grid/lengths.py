@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from xcompound import udunits
+from xcompound.udunits import Unit
 
 
 def metres_in(units: str) -> float | None:
@@ -18,8 +18,8 @@ def square_kilometres_in(units: str) -> float | None:
 @cache
 def _ratio(units: str, reference: str) -> float | None:
     try:
-        unit = udunits.Unit(units.lower())  # files also write "KM" and "Meter"
+        unit = Unit(units.lower())  # files also write "KM" and "Meter"
         # UDUNITS converts reciprocals too, which the ratio rules out.
-        return float((unit / udunits.Unit(reference)).convert(1.0, "1"))
+        return float((unit / Unit(reference)).convert(1.0, "1"))
     except ValueError:
         return None

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xcompound import udunits
 from xcompound.calendars.frequencies import Step
 from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError
 from xcompound.inputs.spellings import cf_spelling, readings, with_origin
 from xcompound.inputs.vocabulary import FLOWS
+from xcompound.udunits import Unit, suppress_errors
 
 
 class Route(NamedTuple):
@@ -54,11 +54,11 @@ _PER_WEEK = re.compile(r"(?i)(/\s*|\bper )week\b|\bweek(\*\*|\^)?-1")
 @cache
 def linear_map(units: str, target: str) -> tuple[float, float] | None:
     """Return (scale, offset) from one unit to another, or None if there is no such map."""
-    with udunits.suppress_errors():
+    with suppress_errors():
         for source, goal in product(readings(units), readings(target)):
             try:
                 points = np.array([0, 1e6, 2e6])
-                zero, far, further = udunits.Unit(source).convert(points, udunits.Unit(goal))
+                zero, far, further = Unit(source).convert(points, Unit(goal))
             except ValueError:
                 continue
             # UDUNITS also converts reciprocals and logarithms, so check that the map is linear.
