@@ -91,4 +91,6 @@ def test_palmers_index_shares_no_scale_with_the_others(make_index):
     values = np.random.default_rng(0).normal(size=(24, 1, 1))
     both = xr.Dataset({name: make_index(values, name, freq="MS") for name in ("pdsi", "spi")})
     assert overview(both).get_suptitle() == "SPI, 2001–2002"
-    assert overview(both, index="pdsi").get_suptitle() == "PDSI, 2001–2002"
+    figure = overview(both, index="pdsi")
+    assert figure.get_suptitle() == "PDSI, 2001–2002"
+    assert figure.legends[0].get_window_extent().width <= figure.bbox.width

@@ -265,7 +265,12 @@ def _legend(figure: Figure, arrays: list[xr.DataArray], shading: Shading) -> Non
         ring = "worst place in that spell"
         keys.append(Line2D([], [], color=INK, ls="", marker="o", ms=10, mfc="none", label=ring))
     style: dict[str, Any] = {"frameon": False, "handlelength": 1.2, "columnspacing": 1.2}
-    figure.legend(handles=keys, loc="outside lower center", ncols=-(-len(keys) // 2), **style)
+    for rows in range(2, len(keys) + 1):
+        columns = math.ceil(len(keys) / rows)
+        legend = figure.legend(handles=keys, loc="outside lower center", ncols=columns, **style)
+        if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
+            return
+        legend.remove()
 
 
 def _either(shadings: list[Shading], code: int) -> str:
