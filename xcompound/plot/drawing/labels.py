@@ -50,7 +50,8 @@ def capitalised(name: Any) -> str:
     """Write the name of an index in capitals, and leave other names as they are."""
     word = str(name).lstrip("-").split("_")[0]
     known = word in INDICES or word in ("vpd", "pet")
-    return str(name).replace(word, word.upper(), 1) if known else str(name)
+    written = "scPDSI" if word == "scpdsi" else word.upper()
+    return str(name).replace(word, written, 1) if known else str(name)
 
 
 def short_name(name: Any) -> str:
