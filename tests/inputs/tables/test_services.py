@@ -324,6 +324,26 @@ def test_values_withdraw_the_role_of_a_name(read):
     assert "hurs" in read("date,RH\n20030811,-999\n20030812,80\n")
 
 
+def test_a_maximum_below_its_minimum_is_neither(read):
+    text = "date,tn (C),tx (C)\n20030811,25,12\n20030812,27,14\n20030813,8,8\n"
+    with pytest.warns(XCompoundWarning, match="mostly below"):
+        assert set(read(text)) == {"tn", "tx"}
+    check(read(text, variables={"tasmax": "tn", "tasmin": "tx"}).tasmax, [25, 27, 8], "degC")
+    with pytest.warns(XCompoundWarning, match="-99"):
+        assert "tasmin" in read(text.replace(",12\n", ",-99\n").replace(",14\n", ",-99\n"))
+
+
+def test_the_usgs_row_of_formats_gives_no_units(read):
+    text = "site_no\tdatetime\tflow\tflow_cd\n15s\t20d\t14n\t10s\n"
+    text += "0217\t2003-08-11\t191\tA\n0217\t2003-08-12\t213\tA\n"
+    check(read(text, units="ft3/s").flow, [191, 213], "ft3/s")
+
+
+def test_shortened_words_name_a_role(read):
+    data = read("date,Rel Hum (%),Wind Spd (km/h)\n20030811,80,9\n20030812,70,4\n")
+    assert set(data) == {"hurs", "sfcWind"}
+
+
 def test_undeclared_marks_for_traces_are_not_summed(read):
     text = "date,pr (mm)\n20030811,-1\n20030812,2\n"
     with pytest.warns(XCompoundWarning, match="taken as 0.*missing="):

@@ -28,7 +28,7 @@ from xcompound.inputs.tables.parts import (
     stations_of,
     without,
 )
-from xcompound.inputs.tables.plausibility import contradicts, without_traces
+from xcompound.inputs.tables.plausibility import are_swapped, contradicts, without_traces
 from xcompound.inputs.tables.table import Column, Dates, Spelling, Table
 from xcompound.kernels import Array
 
@@ -144,12 +144,30 @@ def read_table(
     if not values:
         headers = listing(table.headers[:12])
         raise InputError(f"Found no column of numbers in {table.label}, among {headers}.")
+    values = _without_swapped(table, values, chosen)
     return Contents(table, dates, values, stations, about, left_out)
 
 
 def one_station(name: str, count: int) -> pd.Categorical:
     """Return a station's name for each of `count` rows."""
     return pd.Categorical.from_codes(np.zeros(count, np.int8), pd.Index([name]))
+
+
+def _without_swapped(table: Table, values: list[Values], chosen: Collection[str]) -> list[Values]:
+    """Take their roles from a table's maximum and minimum temperature if they seem swapped."""
+    pair = [column for role in ("tasmax", "tasmin") for column in values if column.role == role]
+    if [column.role for column in pair] != ["tasmax", "tasmin"]:
+        return values
+    high, low = pair
+    names = {key(name) for column in pair for name in (column.name, column.header)}
+    are_comparable = high.units == low.units and np.array_equal(high.rows, low.rows)
+    if names & set(map(key, chosen)) or not are_comparable:
+        return values
+    if not are_swapped(table, [high.header, low.header], high.numbers, low.numbers):
+        return values
+    others = [column for column in values if column is not high and column is not low]
+    field = Field(source="its values")
+    return others + [column._replace(role=None, field=field) for column in pair]
 
 
 def _with_marks_of_title(table: Table, spelling: Spelling) -> Spelling:

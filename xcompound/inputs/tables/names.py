@@ -34,6 +34,7 @@ TEMPORAL = ("date", "time", "year", "month", "day", "day of year")
 
 _FILLERS = {"daily", "monthly", "total", "air", "mean", "avg", "average", "sum", "amount", "2m"}
 _STEMS = {"maximum": "max", "minimum": "min", "temperature": "t", "temp": "t", "t2m": "t"}
+_STEMS |= {"rel": "relative", "hum": "humidity", "spd": "speed"}
 _PHRASES = {
     "max t": "tasmax",
     "min t": "tasmin",

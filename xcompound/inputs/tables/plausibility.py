@@ -42,6 +42,21 @@ def contradicts(table: Table, column: Column, role: str | None, numbers: Array) 
     return True
 
 
+def are_swapped(table: Table, headers: list[str], maxima: Array, minima: Array) -> bool:
+    """Say whether most maxima of temperature lie below their minima, and warn if so."""
+    below = maxima < minima
+    are_marks = np.isin(np.abs([maxima[below], minima[below]]), _MARKS).any(axis=0)
+    if np.sum(~are_marks) <= np.sum(maxima >= minima):
+        return False
+    message = (
+        f"{headers[0]!r} is mostly below {headers[1]!r}, so they are not taken for the daily "
+        "maximum and minimum temperature."
+    )
+    table.notes.append(message)
+    warn(f"{table.label}: {message} Say which is which with variables= (--variable).")
+    return True
+
+
 def without_traces(table: Table, column: Column, numbers: Array) -> Array:
     """Take precipitation of -1 or -0.1 as a trace, and warn, since the table has not said so."""
     is_trace = np.isin(numbers, (-1, -0.1))

@@ -1,6 +1,7 @@
 """A table whose header has been found, and what the user says about how it is written."""
 
 import codecs
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from xcompound.inputs.tables.names import PURPOSES, key, purpose_of, split_brack
 from xcompound.kernels import Array
 
 IGNORE = "ignore"  # the part of a column that is not read
+_RDB_FORMAT = re.compile(r"\d+[sdn]")  # a width and a type, which the USGS puts below each name
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,7 @@ class Column(NamedTuple):
     def of(cls, cells: pd.Series, header: str, units: str = "", above: str = "") -> "Column":
         """Return a column whose units are those in its header, or else `units`."""
         name, header_units = split_brackets(header)
+        units = "" if _RDB_FORMAT.fullmatch(units) else units
         return cls(header, name, header_units or split_brackets(units)[1] or units, above, cells)
 
 
