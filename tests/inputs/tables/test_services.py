@@ -151,6 +151,7 @@ def test_units_stand_under_their_columns(read):
     )
     check(data.pr, [5, 6], "mm")
     check(data.tasmax, [9, 8], "degC")
+    assert "last row gives units" in data.read_as
 
 
 def test_a_ruled_line_gives_the_widths(read):

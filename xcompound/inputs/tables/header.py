@@ -49,9 +49,11 @@ def table_of_sheet(sheet: Sheet, spelling: Spelling) -> Table:
     header = header.reindex(columns=body.columns).astype(object).fillna("")
     columns = [Column.of(cells, *header[n]) for n, cells in body.items()]
     columns = [column for column in columns if column.header or (column.cells != "").any()]
-    note = f"The data start in row {start}, the first with a date below any header."
+    notes = [f"The data start in row {start}, the first with a date below any header."]
+    if any(header.iloc[1:2].values.flat):
+        notes.append("The header's last row gives units, as most of its cells look like them.")
     preamble = text_above(sheet, heading, [*header.iloc[0]])
-    return Table(sheet.label, sheet.title, columns, [*sheet.notes, note], preamble)
+    return Table(sheet.label, sheet.title, columns, [*sheet.notes, *notes], preamble)
 
 
 def table_of_frame(frame: pd.DataFrame) -> Table:
