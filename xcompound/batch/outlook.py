@@ -27,6 +27,7 @@ from xcompound.batch.stores.scratch import Scratch
 from xcompound.batch.stores.skeleton import ZarrFormat
 from xcompound.batch.updating import as_before
 from xcompound.errors import SettingError, XCompoundError, check_choice, listing
+from xcompound.inputs.forecasts import OBSERVED_SHARE
 from xcompound.inputs.months import aggregate_by_role
 from xcompound.inputs.roles import parse_variables
 from xcompound.inputs.seasonal.opening import open_forecast
@@ -228,7 +229,7 @@ def _check_place(target: Place, overwrite: bool) -> None:
 def _is_outlooks_csv(path: Path) -> bool:
     with path.open("rb") as file:
         header = file.readline(10_000).decode(errors="replace").split(",")
-    return header[0] == TIME and {"lead", "observed_share", "issued"} <= set(header)
+    return header[0] == TIME and {"lead", OBSERVED_SHARE, "issued"} <= set(header)
 
 
 def _check_no_run(target: Place) -> None:

@@ -17,6 +17,7 @@ from xcompound.calendars.timeline import Timeline
 from xcompound.errors import InputError, SettingError, listing
 from xcompound.events.descriptions import period_name, window_name
 from xcompound.inputs.counts import CountMap
+from xcompound.inputs.forecasts import PRESENT
 from xcompound.kernels import Array
 from xcompound.outlooks import chances, gains
 from xcompound.outlooks.gains import HAS_SKILL
@@ -172,7 +173,7 @@ def outlook_of(
 def _as_cases(fields: xr.DataArray) -> xr.DataArray:
     """Lay all members of all steps along one first dimension, with only the cells' coordinates."""
     cells = fields.isel(dict.fromkeys(fields.dims[:2], 0), drop=True)
-    cells = cells.drop_vars(["issued", "present", HAS_SKILL], errors="ignore")
+    cells = cells.drop_vars(["issued", PRESENT, HAS_SKILL], errors="ignore")
     values = fields.values.reshape(-1, *cells.shape)
     return cells.expand_dims({_CASE: len(values)}).copy(data=values)
 

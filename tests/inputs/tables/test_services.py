@@ -9,9 +9,11 @@ from click.testing import CliRunner
 
 import xcompound
 from xcompound import InputError, SettingError, XCompoundWarning
+from xcompound.calendars.timeline import Timeline
 from xcompound.cli import main
 from xcompound.inputs.covariate import covariate_by_year
 from xcompound.inputs.covariate_files import read_covariate
+from xcompound.inputs.units import convert
 
 NAN = np.nan
 MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
@@ -423,3 +425,30 @@ def test_rarity_takes_a_yearly_table_that_open_refuses(tmp_path):
     result = CliRunner().invoke(main, ["rarity", str(tmp_path), *options])
     assert result.exit_code == 0, result.output
     assert f"{heat[57]:.1f}" in result.output
+
+
+def bureau_file(columns, *readings):
+    header = f"Product code,Bureau of Meteorology station number,Year,Month,Day,{columns},Quality"
+    rows = [f"IDC,012345,2008,04,{day:02},{cells},Y" for day, cells in enumerate(readings, 1)]
+    return "\n".join([header, *rows])
+
+
+def test_the_bureaus_total_of_several_days_is_shared_among_them(read):
+    columns = "Rainfall amount (millimetres),Period over which rainfall was measured (days)"
+    text = bureau_file(columns, ",", ",", ",", "9.0,3", "1.0,1", "0.5,2")
+    with pytest.warns(XCompoundWarning, match=r"several days \(1 in all\)"):
+        np.testing.assert_array_equal(read(text).pr, [NAN, 3, 3, 3, 1, 0.5])
+
+
+def test_the_bureaus_maximum_of_several_days_is_no_days_own(read):
+    columns = "Maximum temperature (Degree C),Days of accumulation of maximum temperature"
+    data = read(bureau_file(columns, "21.5,1", ",", "30.5,2", "25.0,1"))
+    np.testing.assert_array_equal(data.tasmax, [21.5, NAN, NAN, 25])
+    assert convert(data.tasmax, "temperature", Timeline.of(data))[0] == 21.5
+
+
+def test_gaps_and_skipped_rows_are_noted(read):
+    text = "date,pr (mm)\n2003-08-01,-999\n2003-08-02,NA\ndate,pr (mm)\n2003-08-03,1\nThe end\n"
+    notes = read(text).attrs["read_as"]
+    assert "gaps are written '-999', 'NA'" in notes
+    assert "repeat its heading: 2." in notes

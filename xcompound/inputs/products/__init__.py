@@ -35,7 +35,7 @@ PRODUCTS: list[Product] = [import_module(f"{__name__}.{name}").PRODUCT for name 
 RUN_KEYS = tuple(key for product in PRODUCTS for key in product.run_keys)
 _SERVICES = (
     *("gsod", "ghcn_daily", "ecad", "dwd", "met_office", "open_meteo", "power", "daymet"),
-    *("climpact", "climate_explorer"),
+    *("climpact", "climate_explorer", "bom"),
 )
 SERVICES: list[Service] = [import_module(f"{__name__}.{name}").SERVICE for name in _SERVICES]
 _PLAIN = Habits()

@@ -11,7 +11,8 @@ class Field(NamedTuple):
 
     `gap` and `trace` are the numbers that stand for no value and for too little to measure. A
     value is rejected where the column `flag` matches the pattern `rejected`. `height` is in m.
-    With `ends_step`, a sub-daily value covers the step before its time.
+    With `ends_step`, a sub-daily value covers the step before its time. The column `days_covered`
+    says over how many days a total was gathered.
     """
 
     role: str | None = None
@@ -22,6 +23,7 @@ class Field(NamedTuple):
     rejected: str = ""
     height: float | None = None
     ends_step: bool = False
+    days_covered: str = ""
     meaning: str = ""
     source: str = ""
 

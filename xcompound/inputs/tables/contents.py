@@ -12,7 +12,7 @@ from xcompound.inputs.products.service import Field
 from xcompound.inputs.tables import legend
 from xcompound.inputs.tables.dates import read_dates
 from xcompound.inputs.tables.layouts import by_column, by_variable, is_named
-from xcompound.inputs.tables.marks import as_documented
+from xcompound.inputs.tables.marks import as_documented, note_gaps
 from xcompound.inputs.tables.names import (
     TEMPORAL,
     is_rain,
@@ -127,6 +127,7 @@ def read_table(
                 raise
             left_out.append(f"{meaning.name!r} has no role, and is left out: {error}")
             continue
+        note_gaps(table, column, numbers)
         if field:
             numbers = as_documented(table, meaning.name, field, numbers, rows)
         units = meaning.units or (field.units if field else "")

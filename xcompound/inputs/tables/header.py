@@ -50,6 +50,8 @@ def table_of_sheet(sheet: Sheet, spelling: Spelling) -> Table:
     columns = [Column.of(cells, *header[n]) for n, cells in body.items()]
     columns = [column for column in columns if column.header or (column.cells != "").any()]
     notes = [f"The data start in row {start}, the first with a date below any header."]
+    if skipped := len(sheet.cells.loc[start:]) - len(body):
+        notes.append(f"Rows without a date that end the file or repeat its heading: {skipped}.")
     if any(header.iloc[1:2].values.flat):
         notes.append("The header's last row gives units, as most of its cells look like them.")
     preamble = text_above(sheet, heading, [*header.iloc[0]])

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from xcompound.errors import listing
 from xcompound.inputs.products.service import Field
-from xcompound.inputs.tables.table import Table
+from xcompound.inputs.tables.table import Column, Table
 from xcompound.inputs.vocabulary import ROLES
 from xcompound.kernels import Array
 from xcompound.warning import warn
@@ -39,6 +40,34 @@ def as_documented(table: Table, name: str, field: Field, numbers: Array, rows: A
                 )
             numbers = np.where(rejected, np.nan, numbers)
             facts.append(f"the flags in {field.flag!r} reject {rejected.sum():,} of its values")
+        if field.days_covered and column.name == field.days_covered:
+            days = pd.to_numeric(column.cells.astype(object), "coerce").to_numpy(float)[rows]
+            numbers = _shared_among_days(table, name, numbers, days)
+            facts.append(f"a total covers as many days as {field.days_covered!r} says")
     stated = "; ".join(filter(None, [field.role and ROLES[field.role].description, *facts]))
     table.notes.append(f"{name!r}, by {field.source}: {stated or 'no role'}.")
     return numbers
+
+
+def _shared_among_days(table: Table, name: str, totals: Array, days: Array) -> Array:
+    """Share each total of several days evenly with the rows before it, if those are all gaps."""
+    shared = totals.copy()
+    count = 0
+    for last in np.flatnonzero((days > 1) & ~np.isnan(totals)):
+        first = last + 1 - int(days[last])
+        if first >= 0 and np.isnan(totals[first:last]).all():
+            shared[first : last + 1] = totals[last] / days[last]
+            count += 1
+    if count:
+        warn(
+            f"{table.label} has totals of {name!r} over several days ({count:,} in all). Each is "
+            "shared evenly among its days, which suits long windows, but not wet days or extremes."
+        )
+    return shared
+
+
+def note_gaps(table: Table, column: Column, numbers: Array) -> None:
+    """Note which of a column's cells, other than empty ones, were read as gaps."""
+    cells = column.cells[np.isnan(numbers)].dropna().unique()
+    if marks := [str(cell) for cell in cells if cell != ""]:
+        table.notes.append(f"In {column.header!r}, gaps are written {listing(marks)}.")
