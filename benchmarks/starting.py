@@ -36,7 +36,7 @@ for _ in range(int(sys.argv[2])):
     seconds.append(time.thread_time() - start)
 print(min(seconds))
 """
-_COMPILE = "from xcompound.batch.compiling import fill_cache; list(fill_cache(1))"
+_COMPILE = "from xcompound.cli import main; main(['compile', '--workers', '1'])"
 
 Timing = Callable[[], float]
 

@@ -6,7 +6,7 @@ import numba
 import pytest
 from click.testing import CliRunner
 
-from xcompound.batch import compiling
+from xcompound import compiling
 from xcompound.cli import main
 
 

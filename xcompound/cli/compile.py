@@ -17,7 +17,7 @@ def command(workers: int | None) -> None:
     The machine code goes to NUMBA_CACHE_DIR, or else to your user cache folder. It serves this
     kind of processor only, so run the command where the indices will be computed.
     """
-    from xcompound.batch.compiling import STEPS, fill_cache
+    from xcompound.compiling import STEPS, fill_cache
     from xcompound.kernels.compiler.processes import cache_folder, usable_cores
 
     click.echo(f"Compiling into {cache_folder()}.")

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcompound.indices.definitions.compound import combine
 from xcompound.indices.definitions.single import spi, ssmi
 from xcompound.kernels.compiler.processes import USUAL_STEPS
+from xcompound.kernels.pairs import clayton, frank, joe
+from xcompound.kernels.pairs.loops import TURN
 
 
 def noise(name: str, cells: int = 1, **attrs: str) -> xr.DataArray:
@@ -17,8 +18,13 @@ def noise(name: str, cells: int = 1, **attrs: str) -> xr.DataArray:
 
 
 def vine() -> None:
-    """Compile what a vine needs, but for Frank's copula, which the caller may be compiling."""
-    combine([noise(name) for name in "abc"], families=["clayton", "joe"])
+    """Compile the copulas of SMI. The caller may be at Frank's fit, so that is left to it."""
+    u, v, out = np.random.default_rng(0).random((3, 30, TURN))
+    tau = np.full(TURN, 0.3)
+    for family in clayton, joe:
+        theta, _ = family.fit(u, v, tau)
+    for family in clayton, joe, frank:
+        family.hfunc(u, v, theta, tau > 0, out)
 
 
 def margins() -> None:
