@@ -6,6 +6,7 @@ release `RELEASE` as their peer, and are left out without git and at the quick s
 
 import os
 import pickle
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -19,8 +20,6 @@ from benchmarks.harness import Result, Size, best_time
 from benchmarks.releases import RELEASE, ROOT, check_out, run
 
 _LIBRARIES = "import xarray, dask, numba, scipy.special"
-_COPY = "import sys, xarray; xarray.load_dataset(sys.argv[1]).to_netcdf(sys.argv[2])"
-_BYTECODE = f"{_COPY}; import numba, xcompound; xcompound.combine; numba.njit(lambda: 0)()"
 _FROM_FILE = """
 import sys, xarray, xcompound
 xarray.load_dataset(sys.argv[1]).compound.indices(["scdhi", "smi"]).to_netcdf(sys.argv[2])
@@ -67,10 +66,10 @@ def _beside_imports(size: Size, folder: Path) -> Iterator[Result]:
 
 def _beside_release(size: Size, folder: Path, release: Path) -> Iterator[Result]:
     peer, roots = f"release {RELEASE}", {"ours": ROOT, "theirs": release}
-    for root in roots.values():
-        run(_BYTECODE, root, folder / "unused", folder / "cell.nc", folder / "out.nc")
 
     def first(side: str) -> float:
+        """Start without kernels. The first turn also writes Python's bytecode, as pip would."""
+        shutil.rmtree(folder / side, ignore_errors=True)
         files = folder / "cell.nc", folder / f"{side}.nc"
         return _wall_time(roots[side], folder / side, _FROM_FILE, *files)
 
@@ -84,7 +83,7 @@ def _beside_release(size: Size, folder: Path, release: Path) -> Iterator[Result]
 
     (folder / "cube.pickle").write_bytes(pickle.dumps(daily_cube(size.cells)))
     for name, timing, turns, most in (
-        ("First process, file to file", first, 1, 0.6),
+        ("First process, file to file", first, size.repeats, 0.6),
         ("SCDHI and SMI in memory, CPU time", in_memory, size.repeats, 0.75),
         ("Compiling all kernels, CPU time", compiling, 1, 0.6),
     ):
