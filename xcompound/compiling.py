@@ -15,15 +15,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xcompound.copulas.families import FAMILIES
 from xcompound.errors import SettingError
 from xcompound.indices.definitions import combine, erhardt_czado, scpdsi, standardize
-from xcompound.indices.definitions.warm_up import margins, noise, vine
 from xcompound.indices.several import fit, indices
 from xcompound.inputs.months import monthly
 from xcompound.kernels.compiler.processes import Step, cache_folder, start_compiling
+from xcompound.kernels.warm_up import margins, vine
 from xcompound.margins.families import ESTIMATORS, MARGINS
 from xcompound.meteorology.pet import pet
 
@@ -58,9 +59,16 @@ def _check_writable(folder: Path) -> None:
         ) from error
 
 
+def _noise(name: str, cells: int = 1) -> xr.DataArray:
+    """Return 20 years of monthly random numbers, which are always the same for a name."""
+    time = pd.date_range("2001", "2020-12", freq="MS")
+    values = np.random.default_rng(list(name.encode())).uniform(0.1, 0.5, (time.size, cells))
+    return xr.DataArray(values.astype(np.float32), {"time": time}, ("time", "site"), name)
+
+
 @cache
 def _scores(names: str) -> xr.Dataset:
-    return xr.Dataset({name: standardize(noise(name) + noise("x")) for name in names})
+    return xr.Dataset({name: standardize(_noise(name) + _noise("x")) for name in names})
 
 
 def _weather() -> xr.Dataset:
@@ -79,7 +87,7 @@ def _named_indices() -> None:
 def _layouts() -> None:
     """Pass tiles of both precisions, with time first, time last, and cut from a larger array."""
     for dtype in np.float32, np.float64:
-        data = noise("a", cells=3).astype(dtype)
+        data = _noise("a", cells=3).astype(dtype)
         for tile in data, data.copy(data=np.asfortranarray(data)), data[:, :2]:
             standardize(tile, window=2)
 
@@ -96,18 +104,11 @@ def _reading() -> None:
 
 
 def _other_margins() -> None:
+    """Fit every margin. Those of extremes share their kernel with all fits on covariates."""
     dist: Any
     estimator: Any
     for dist, estimator in product(MARGINS, ESTIMATORS):
-        fit(noise("a"), dist=dist, estimator=estimator)
-
-
-def _covariate() -> None:
-    from xcompound import probability
-
-    warming = xr.DataArray(np.linspace(0, 1, 30), {"year": np.arange(1991, 2021)})
-    indices(_weather(), ["smi", "sapei"], covariate=warming)
-    probability.frequency_analysis(_weather()["tasmax"], covariate=warming, simulations=0)
+        fit(_noise("a"), dist=dist, estimator=estimator)
 
 
 def _extremes() -> None:
@@ -144,7 +145,7 @@ def _other_indices() -> None:
 def _events() -> None:
     from xcompound import events
 
-    for data in noise("a"), noise("a", cells=2), noise("a", cells=2).astype(np.float64):
+    for data in _noise("a"), _noise("a", cells=2), _noise("a", cells=2).astype(np.float64):
         events.events(data, threshold=0.2, tail="lower")
         events.event_stats(data, threshold=0.2, tail="lower")
         events.occurrence(data, threshold=0.2, tail="lower")
@@ -174,7 +175,6 @@ STEPS: dict[str, Step] = {
     "events": _events,
     "other precisions and layouts": _layouts,
     "calibration": _calibration,
-    "covariates": _covariate,
     "further indices": _other_indices,
     "probabilities": _probabilities,
     "outlooks": _outlooks,

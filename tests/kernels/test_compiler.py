@@ -10,9 +10,9 @@ import pytest
 from numba import types
 from numba.core.codegen import CPUCodeLibrary, JitEngine
 
-from xcompound.indices.definitions.warm_up import margins, vine
 from xcompound.kernels import elementary, intrinsics, series, special
 from xcompound.kernels.compiler import cache, internals, kernel, processes
+from xcompound.kernels.warm_up import margins, vine
 
 # It prints a value, and how many kernels came from the cache. `ready` makes processes meet.
 SCRIPT = """
@@ -149,6 +149,15 @@ xcompound.smi
 take(np.ones((1, 1), np.float32), np.array([0]))
 """
     assert run(script, NUMBA_CACHE_DIR=str(tmp_path)) == "[]\n['vine', 'margins']\n"
+
+
+def test_a_spare_core_finishes_its_steps_without_xarray(monkeypatch):
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with processes.start_compiling([vine, margins], **streams) as process:
+        words = process.stdout.read().decode().split()
+    assert {"numba", "vine", "margins"} <= set(words)
+    assert "xarray" not in words
 
 
 def test_a_compiling_process_ends_with_its_parent(folder):

@@ -15,4 +15,4 @@ from xcompound.indices.definitions.compound import smi as smi
 from xcompound.indices.definitions.compound import sbi as sbi
 from xcompound.indices.definitions.compound import combine as combine
 from xcompound.indices.erhardt_czado.index import erhardt_czado as erhardt_czado
-from xcompound.indices.definitions import warm_up  # noqa: F401
+from xcompound.kernels import warm_up  # noqa: F401

@@ -22,9 +22,14 @@ from xcompound.progress import QUIET, is_drawn, is_quiet, say
 AHEAD = "XCOMPOUND_COMPILE_AHEAD"
 
 _PATIENCE = 60  # seconds; a process that holds a lock for longer has probably been suspended
-_MOST_AHEAD = 2  # processes; each takes some 350 MB
+_MOST_AHEAD = 2  # processes; each takes a few hundred MB
 # Rare garbage collections save time.
 _START = f"import gc; gc.set_threshold(10**5); from {__name__} import run_steps; run_steps()"
+# Kernels need no xarray, which running the package's `__init__` would import.
+_BARE = (
+    "import sys; from importlib.util import find_spec, module_from_spec; "
+    "sys.modules['xcompound'] = module_from_spec(find_spec('xcompound')); "
+)
 
 Step: TypeAlias = Callable[[], None]  # a module-level function that calls kernels on a little data
 
@@ -84,7 +89,8 @@ def start_compiling(steps: Sequence[Step], **streams: Any) -> subprocess.Popen[b
     settings |= {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     settings |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     names = [f"{step.__module__}:{step.__name__}" for step in steps]
-    command = [sys.executable, "-P", "-c", _START, *names]
+    is_bare = all(name.startswith("xcompound.kernels.") for name in names)
+    command = [sys.executable, "-P", "-c", _BARE * is_bare + _START, *names]
     return subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | settings, **streams)
 
 
