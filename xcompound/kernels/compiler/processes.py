@@ -22,7 +22,7 @@ from xcompound.progress import QUIET, is_drawn, is_quiet, say
 AHEAD = "XCOMPOUND_COMPILE_AHEAD"
 
 _PATIENCE = 60  # seconds; a process that holds a lock for longer has probably been suspended
-_MOST_AHEAD = 2  # processes; each takes a few hundred MB
+_MOST_AHEAD = 2  # processes; each takes some 220 MB
 # Rare garbage collections save time.
 _START = f"import gc; gc.set_threshold(10**5); from {__name__} import run_steps; run_steps()"
 # Kernels need no xarray, which running the package's `__init__` would import.
