@@ -30,7 +30,7 @@ def _ours(index: xr.DataArray) -> xr.Dataset:
 
 def _xclim(index: xr.DataArray) -> xr.Dataset:
     """Find the lengths of runs once. xclim gives no sum for each run, so a running sum does."""
-    from xclim.indices.run_length import rle
+    from xclim.compute.run_length import rle
 
     dry = index <= THRESHOLD
     length = rle(dry, index="last")

@@ -140,7 +140,7 @@ def pyet_penman_monteith(ds: xr.Dataset) -> xr.DataArray:
 
 def xclim_penman_monteith(ds: xr.Dataset) -> Callable[[], xr.DataArray]:
     """Return a call of xclim's, with the relative humidity and four fluxes that it needs."""
-    from xclim.indices import potential_evapotranspiration
+    from xclim.compute.converters import potential_evapotranspiration
 
     saturation = (pyet.calc_e0(ds.tasmax) + pyet.calc_e0(ds.tasmin)) / 2
     none = xr.zeros_like(ds.rss).assign_attrs(units="W m-2")

@@ -79,7 +79,7 @@ def test_runs_match_a_plain_loop(series, values, threshold, sign, min_duration, 
 
 
 def test_counts_and_lengths_agree_with_xclim(index):
-    from xclim.indices import run_length
+    from xclim.compute import run_length
 
     land = index.isel(lat=2)
     dry = land <= np.float32(-0.8)

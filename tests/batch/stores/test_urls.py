@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 import xcompound
 from xcompound import SettingError, XCompoundError
+from xcompound.batch.report import Report
 from xcompound.batch.stores import scratch
 from xcompound.cli import main
 from xcompound.storage import urls
@@ -73,7 +74,10 @@ def test_secrets_are_found_at_any_depth_and_in_any_cause():
 
 
 def test_the_command_reads_options_and_never_shows_them(monkeypatch):
-    monkeypatch.setattr("xcompound.batch.run", lambda **given: repr(given["storage_options"]))
+    def echo(**given):
+        return Report("a.zarr", "planned", plan=repr(given["storage_options"]))
+
+    monkeypatch.setattr("xcompound.batch.run", echo)
     command = ["run", "sti", "-i", "a.nc", "-o", "a.zarr"]
     given = ["anon=false", "secret=1234", "key=a,b=", 's3://a-b={"anon": true}']
     result = CliRunner().invoke(main, [*command, *(f"--storage-option={one}" for one in given)])
