@@ -129,9 +129,12 @@ def _calibration() -> None:
 def _other_copulas() -> None:
     compiled: Any = [name for name, family in FAMILIES.items() if family.kernels]
     method: Any
-    calls = ("joint", "ab"), ("kendall", "ab"), ("joint", "abc"), ("kendall", "abc")
-    for family, (method, names) in product(compiled, calls):
-        combine(_scores(names), method=method, families=[family])
+    calls = ("joint", "ab"), ("joint", "abc"), ("kendall", "abc")
+    for family in compiled:
+        for method, names in calls:
+            combine(_scores(names), method=method, families=[family])
+        if hasattr(FAMILIES[family].kernels, "kendall"):  # the others need no further kernel
+            combine(_scores("ab"), method="kendall", families=[family])
     combine(_scores("abcd"), method="kendall", families=compiled, vine="d", order="dissmann")
     combine(_scores("ab"), method="kendall", families="empirical")
 

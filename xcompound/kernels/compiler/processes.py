@@ -101,6 +101,7 @@ def run_steps() -> None:
     for step in map(resolve_name, sys.argv[1:]):
         step()
         print(step.__name__, flush=True)
+    os._exit(0)  # all is on disk, and freeing the compiler's objects would take a second
 
 
 def _end_with_parent() -> None:
