@@ -28,15 +28,18 @@ def load(tile: Array, cells: Array, source: Array, series: Array) -> None:
     for t in range(source.size):
         row = np.uint64(source[t] if source[t] >= 0 else 0)
         bound = np.inf if source[t] >= 0 else 0.0
-        _look_at(tile, source[t], cells)
-        for j in range(cells.size if adjacent else 0):
-            interleave(1)
-            x = tile[row, first + np.uint64(j)]
-            series[t, j] = x if abs(x) < bound else np.nan
-        for j in range(0 if adjacent else cells.size):
-            interleave(1)
-            x = tile[row, cells[j]]
-            series[t, j] = x if abs(x) < bound else np.nan
+        if adjacent:
+            look_ahead(tile, source[t], first, cells[-1])
+            for j in range(cells.size):
+                interleave(1)
+                x = tile[row, first + np.uint64(j)]
+                series[t, j] = x if abs(x) < bound else np.nan
+        else:
+            _look_at(tile, source[t], cells)
+            for j in range(cells.size):
+                interleave(1)
+                x = tile[row, cells[j]]
+                series[t, j] = x if abs(x) < bound else np.nan
 
 
 @inline
@@ -71,12 +74,14 @@ def store(values: Array, source: Array, limit: float, cells: Array, tile: Array)
     first, adjacent = cells[0], _are_adjacent(cells)
     for t in range(source.size):
         row = source[t]
-        if row >= 0:
-            _look_at(tile, t, cells)
-            for j in range(cells.size if adjacent else 0):
+        if row >= 0 and adjacent:
+            look_ahead(tile, t, first, cells[-1])
+            for j in range(cells.size):
                 interleave(1)
                 tile[t, first + np.uint64(j)] = clip(values[row, j], -limit, limit)
-            for j in range(0 if adjacent else cells.size):
+        elif row >= 0:
+            _look_at(tile, t, cells)
+            for j in range(cells.size):
                 interleave(1)
                 tile[t, cells[j]] = clip(values[row, j], -limit, limit)
 
