@@ -90,7 +90,8 @@ def start_compiling(steps: Sequence[Step], **streams: Any) -> subprocess.Popen[b
     settings |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     names = [f"{step.__module__}:{step.__name__}" for step in steps]
     is_bare = all(name.startswith("xcompound.kernels.") for name in names)
-    command = [sys.executable, "-P", "-c", _BARE * is_bare + _START, *names]
+    script = _BARE + _START if is_bare else _START
+    command = [sys.executable, "-P", "-c", script, *names]
     return subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | settings, **streams)
 
 
