@@ -452,3 +452,10 @@ def test_gaps_and_skipped_rows_are_noted(read):
     notes = read(text).attrs["read_as"]
     assert "gaps are written '-999', 'NA'" in notes
     assert "repeat its heading: 2." in notes
+
+
+@pytest.mark.parametrize("remark", ["", " gauge was moved today"])
+def test_a_dropped_remark_is_noted(read, remark):
+    data = read(f"date pr(mm)\n2003-08-01 1.5{remark}\n2003-08-02 2.5\n", "table.txt")
+    check(data.pr, [1.5, 2.5], "mm")
+    assert ("dropped as a remark" in data.attrs["read_as"]) == bool(remark)

@@ -114,10 +114,10 @@ def _text(content: bytes, label: str, encoding: str | None) -> Sheet:
     for invisible in "\0\x1a\ufeff\u200b":
         text = text.replace(invisible, "")
     separator = _separator(text)
-    notes = (
+    notes = [
         f"The encoding is {match.encoding}, the first of {', '.join(allowed)} to fit the bytes.",
         f"Cells are separated by {repr(separator) if separator else 'blanks'}, as most rows show.",
-    )
+    ]
     try:
         return Sheet(label, "", cut(text, separator), notes, separator, text)
     except pd.errors.ParserError as error:
@@ -147,7 +147,7 @@ def _workbook(content: bytes, label: str, chosen: str | None) -> list[Sheet]:
             rows = enumerate(worksheet.iter_rows() if worksheet.start else (), 1)
             filled = {number: row for number, row in rows if row.count("") < len(row)}
             cells = _tidy(pd.DataFrame.from_dict(filled, "index", object))
-            sheets.append(Sheet(f"{label} (sheet {name!r})", name, cells))
+            sheets.append(Sheet(f"{label} (sheet {name!r})", name, cells, []))
     except calamine.CalamineError as error:
         raise InputError(f"Cannot read the workbook {label}: {error}. Save it again.") from error
     return sheets

@@ -16,7 +16,6 @@ _GAP = re.compile(
 )
 GAP_NUMBERS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
 _LOOKALIKES = str.maketrans("−–’", "--'")
-_TRACES = ("t", "tr", "trace")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # whose mark may count thousands
 _WHOLE = r"[1-9]\d{0,2}(?P<thousands>[.,' ])\d{3}(?:\1\d{3})*(?!e)|\d*"
 _NUMBER = re.compile(rf"(?i)[-+]?(?=[.,]?\d)(?:{_WHOLE})(?:(?!\1)(?P<mark>[.,])\d*)?(e[-+]?\d+)?")
@@ -43,7 +42,7 @@ def read_numbers(
     `decimals` are the decimal marks that occur anywhere in the table.
     """
     codes, distinct = pd.factorize(column.cells, use_na_sentinel=False)
-    readings = dict.fromkeys(_TRACES if traces else (), "0")
+    readings = dict.fromkeys(("t", "tr", "trace") if traces else (), "0")
     readings |= {_plain(str(mark)).casefold(): "" for mark in spelling.marks}
     cells = distinct.tolist()
     texts = [_plain(cell).rstrip(spelling.footnotes) for cell in cells if isinstance(cell, str)]

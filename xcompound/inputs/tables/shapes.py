@@ -45,8 +45,6 @@ def with_service(table: Table, delivered: Table) -> Table:
         return table
     service, fields = recognised
     table.notes.append(f"The table is from {service.name}, by its title and columns.")
-    if service.remarks:
-        table.notes.append(f"Remarks after a row, such as {service.remarks[0]!r}, are dropped.")
     return table._replace(
         columns=[column for column in table.columns if column.name not in service.ignored],
         service=service.name,

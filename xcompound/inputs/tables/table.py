@@ -92,7 +92,7 @@ class Sheet(NamedTuple):
     label: str
     title: str
     cells: pd.DataFrame
-    notes: tuple[str, ...] = ()
+    notes: list[str]
     separator: str | None = None
     text: str = ""
 

@@ -29,14 +29,15 @@ def between_blanks(sheet: Sheet, start: int, given_names: list[str]) -> Sheet:
             raise InputError(f"{sheet.label}, row {header}: put each unit under its column's name.")
         header, names = above, upper
     remark = re.compile(rf"^( *(?:\S+ +){{{len(names) - 1}}}[-\d.]+[*#$]?){_REMARK}")
-    lines[start:] = [remark.sub(r"\1", line) for line in lines[start:]]
+    lines[start:], remarks = zip(*(remark.subn(r"\1", line) for line in lines[start:]), strict=True)
+    sheet.notes.extend(["Words after a row's last number are dropped as a remark."] * any(remarks))
     rows = dict(enumerate(map(split_blanks, lines[1:]), 1)) | placed
     body = [n for n in range(start, len(lines)) if re.search(r"\d", lines[n])]
     rule = [n for n in range(header, start) if re.fullmatch(r" *[-=]+( +[-=]+)+ *", lines[n])]
     is_uneven = not given_names and any(len(rows[n]) != len(names) for n in body)
     if is_uneven and (placed := _by_position(lines, [header, *rule, *body])):
-        note = "Columns have fixed widths, as all rows align with the header."
-        sheet = sheet._replace(separator=None, notes=(*sheet.notes, note))
+        sheet.notes.append("Columns have fixed widths, as all rows align with the header.")
+        sheet = sheet._replace(separator=None)
     return sheet._replace(cells=cut("\n".join(map("\t".join, (rows | placed).values())), "\t"))
 
 
