@@ -58,7 +58,7 @@ def test_sea_tiles_compute_one_cell_and_write_no_index(run, coast, out, monkeypa
     monkeypatch.setattr(xcompound.batch.job, "evaluate_all", noting)
     report = run("spi", coast.chunk(time=1000), out, tile_cells=4)
     assert (report.tiles, report.sea) == (2, 1)
-    assert sorted(shapes) == [(1, 1), (2, 2), (2, 4)]  # the last is the lazy outline
+    assert sorted(shapes) == [(1,), (2, 4), (4,)]  # the second is the lazy outline
     assert {file.name for file in (out / "spi/c").glob("*/*/*")} == {"1"}
 
 

@@ -14,6 +14,7 @@ from xcompound.batch.scheduling.plan import BlockLayout
 from xcompound.batch.scheduling.staging import Stage
 from xcompound.batch.stores.workspace import workspace_of
 from xcompound.chunking import layouts
+from xcompound.chunking.land import with_sea
 from xcompound.inputs.archives import graph
 
 
@@ -41,7 +42,7 @@ def test_any_tile_reads_back(tmp_path_factory, data):
     variable = xr.Variable(dims, values)
     stage = staged(tmp_path_factory.mktemp("scratch"), variable, slabs, tile)
     for region in stage.tiles:
-        np.testing.assert_array_equal(stage.reader(region)(), variable[region])
+        np.testing.assert_array_equal(with_sea(stage.reader(region)()), variable[region])
 
 
 def test_a_lost_block_of_a_later_pass_takes_only_its_own_slabs(tmp_path, monkeypatch):

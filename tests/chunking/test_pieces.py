@@ -4,6 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from xcompound.chunking.land import Land, with_sea
 from xcompound.chunking.layouts import Cut, route, shape_of
 from xcompound.chunking.pieces import read_pieces, write_pieces
 
@@ -12,20 +13,25 @@ RIGHT = (slice(0, 50), slice(20, 40))
 VALUES = np.random.default_rng(0).random((50, 40), "f4")
 
 
+def read(folder, tile):
+    return with_sea(read_pieces([folder / "slab"], tile))
+
+
 def test_sea_takes_no_room_on_disk_or_in_memory(tmp_path):
     write_pieces(tmp_path / "slab", np.full_like(VALUES, np.nan), HALVES)
     assert (tmp_path / "slab").stat().st_size < 64
-    tile = read_pieces([tmp_path / "slab"], RIGHT)
-    assert (np.isnan(tile).all(), tile.dtype, tile.strides) == (True, "f4", (0, 0))
+    one_cell = read_pieces([tmp_path / "slab"], RIGHT).values
+    np.testing.assert_array_equal(one_cell, np.full((50, 1), np.nan, "f4"), strict=True)
+    assert read(tmp_path, RIGHT).strides[1] == 0
 
 
 @pytest.mark.parametrize("dtype", ["f4", ">f4", "f8", "i2", "bool"])
 def test_every_bit_comes_back(tmp_path, dtype):
     values = (VALUES * 2).astype(dtype)
     if values.dtype.kind == "f":
-        values[:] = -np.nan
+        values[::2] = -np.nan
     write_pieces(tmp_path / "slab", values, HALVES)
-    tile = read_pieces([tmp_path / "slab"], RIGHT)
+    tile = read(tmp_path, RIGHT)
     assert tile.astype(dtype).tobytes() == values[RIGHT].tobytes()
 
 
@@ -42,16 +48,22 @@ def test_a_file_cut_short_is_never_read(tmp_path, kept):
 def test_a_lone_value_at_sea_is_kept(tmp_path, dtype):
     values = np.full(VALUES.shape, np.nan, dtype)
     values[31, 27] = 0
-    values[2, 39] = -np.nan
+    values[2, 39] = -np.inf
     write_pieces(tmp_path / "slab", values, HALVES)
-    tile = read_pieces([tmp_path / "slab"], RIGHT)
+    tile = read(tmp_path, RIGHT)
     assert tile.astype(dtype).tobytes() == values[RIGHT].tobytes()
+
+
+def test_a_sea_of_negated_gaps_takes_no_room_either(tmp_path):
+    write_pieces(tmp_path / "slab", np.full_like(VALUES, -np.nan), HALVES)
+    assert (tmp_path / "slab").stat().st_size < 64
+    assert np.isnan(read(tmp_path, RIGHT)).all()
 
 
 def test_a_tile_needs_all_its_slabs(tmp_path):
     write_pieces(tmp_path / "slab", VALUES, HALVES)
     with pytest.raises(OSError, match="1000 of a tile's 1200 values"):
-        read_pieces([tmp_path / "slab"], (slice(0, 60), RIGHT[1]))
+        read(tmp_path, (slice(0, 60), RIGHT[1]))
 
 
 def test_reads_grow_in_proportion_to_the_cells():
@@ -74,21 +86,23 @@ def test_only_the_land_takes_room(tmp_path, sea, least, most):
     values[:, :sea] = np.nan
     write_pieces(tmp_path / "slab", values, Cut(((0, 400), (0, 100))))
     assert least < (tmp_path / "slab").stat().st_size / values.nbytes < most
-    tile = read_pieces([tmp_path / "slab"], (slice(0, 400), slice(0, 100)))
+    tile = read(tmp_path, (slice(0, 400), slice(0, 100)))
     np.testing.assert_array_equal(tile, values, strict=True)
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
-def test_each_piece_of_a_coast_comes_back(tmp_path, order):
+@pytest.mark.parametrize("cell_axes", [None, 0, 1, 2, 3])
+def test_each_piece_of_a_coast_comes_back(tmp_path, order, cell_axes):
     generator = np.random.default_rng(0)
     values = generator.random((12, 12, 12), "f4")
     values[:, generator.random((12, 12)) < 0.6] = np.nan
     values[:5, 3] = np.nan
     values = values.transpose(order)
     pieces = Cut(((0, 5, 12), (0, 3, 4, 12), (0, 7, 12)))
-    write_pieces(tmp_path / "slab", values, pieces)
+    slab = values if cell_axes is None else Land.of(values, cell_axes)
+    write_pieces(tmp_path / "slab", slab, pieces)
     for box in map(pieces.box, pieces):
-        np.testing.assert_array_equal(read_pieces([tmp_path / "slab"], box), values[box])
+        np.testing.assert_array_equal(read(tmp_path, box), values[box])
 
 
 def test_a_stack_keeps_what_only_one_of_its_variables_has(tmp_path):
@@ -98,4 +112,4 @@ def test_a_stack_keeps_what_only_one_of_its_variables_has(tmp_path):
     pieces = Cut(((0, 2), (0, 3, 6), (0, 4), (0, 2, 5)))
     write_pieces(tmp_path / "slab", values, pieces)
     for box in map(pieces.box, pieces):
-        np.testing.assert_array_equal(read_pieces([tmp_path / "slab"], box), values[box])
+        np.testing.assert_array_equal(read(tmp_path, box), values[box])

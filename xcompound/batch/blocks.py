@@ -19,7 +19,7 @@ from xcompound.errors import InputError
 from xcompound.inputs.archives.graph import READING_TASK
 from xcompound.kernels import Array
 
-Reader: TypeAlias = Callable[[], Array]
+Reader: TypeAlias = Callable[[], Any]  # returns an array, its `Land`, or a list of such
 
 _DECODING = 2  # copies of a chunk that exist while it is read
 

@@ -44,7 +44,7 @@ def compare_finished(folder: Place, task: str, tile: Region, readers: Mapping[Ke
     differing = []
     for group, name in orders.written:
         path = array_path(group, name)
-        new = results[group].variables[name]
+        new = results[group, name]
         try:
             old = _stored(folder / DRAFT / path, tile).transpose(*new.dims).values
             same = bool(_close(old, new.values).all())
@@ -75,7 +75,7 @@ def compare_steps(
     results, result = evaluate_tile(orders, tile, readers)
     comparisons = {}
     for label, (stored_rows, rows) in shared.items():
-        index = results[""][label]
+        index = results["", label]
         index = index.transpose(time_dim_of(index), ...)
         path = places.beside(folder, f"{orders.extended}/{label}")
         old = _stored(path, tile).transpose(*index.dims).values[stored_rows]

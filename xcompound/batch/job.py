@@ -18,8 +18,10 @@ from xcompound.fits.cells import select_cells
 from xcompound.fits.format import read_settings
 from xcompound.grid import cf
 from xcompound.indices.several import as_dataset, evaluate_all
-from xcompound.indices.tiling.job import Field, Job, Survey, survey, weather_names
+from xcompound.indices.tiling.fields import Field, vacated
+from xcompound.indices.tiling.job import Job
 from xcompound.indices.tiling.reductions import Reductions
+from xcompound.indices.tiling.survey import Survey, survey, weather_names
 from xcompound.inputs.months import aggregate_by_role
 from xcompound.slots.apply import SLOT
 
@@ -102,12 +104,14 @@ def outline(
         for name in (data.data_vars if group else weather_names(data))
     }
     frames = {
-        group: data.drop_vars([name for held, name in sources if held == group]).compute()
+        group: vacated(data, [name for held, name in sources if held == group]).compute()
         for group, data in (inputs | {"": _without_companions(dataset)}).items()
     }
     fields = {key: _field(source.variable, weather=not key[0]) for key, source in sources.items()}
     without_fits = {label: {**arguments, "fit": None} for label, arguments in request.items()}
-    work = survey(Job(partial(_indices_and_fits, without_fits, step), frames, fields))
+    job = Job(partial(_indices_and_fits, without_fits, step), frames, fields)
+    values = (value for arguments in without_fits.values() for value in arguments.values())
+    work = survey(job, {dim for value in values for dim in getattr(value, "dims", ())})
     # A saved fit is stored whole, also where no index uses it.
     work = replace(work, direct=[key for key in fields if key[0] or key in work.direct])
     return Outline(without_fits, work, {key: sources[key] for key in work.needs([])})

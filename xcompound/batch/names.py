@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import xarray as xr
 
-from xcompound.indices.tiling.job import Groups as Groups  # by their paths within a store
-from xcompound.indices.tiling.job import Key as Key
-from xcompound.indices.tiling.job import Region as Region
+from xcompound.indices.tiling.fields import Groups as Groups  # by their paths within a store
+from xcompound.indices.tiling.fields import Key as Key
+from xcompound.indices.tiling.fields import Region as Region
 
 TIME = "time"
 MONTH = "month"  # the time dimension of a monthly index that is stored beside daily ones
@@ -25,6 +25,6 @@ def array_path(group: str, name: Hashable) -> str:
     return f"{group}/{name}" if group else str(name)
 
 
-def time_dim_of(index: xr.DataArray) -> str:
+def time_dim_of(index: xr.DataArray | xr.Variable) -> str:
     """Return the dimension along which a stored index has its dates."""
     return MONTH if MONTH in index.dims else TIME

@@ -1,13 +1,14 @@
 """The files through which an array is transposed: one for each slab, with a piece for each tile.
 
 No two tasks write the same file. It holds the pieces, then a table of them as JSON,
-then the table's length, so one that is cut short has no table. zarr's own cost for each chunk
-would outweigh that of such small pieces. In an object store each piece is read as a range of bytes.
+then the table's length, so one that is cut short has no table. A piece is a mask of its land and
+then the values on that land, or nothing if it is all sea. zarr's own cost for each chunk would
+outweigh that of such small pieces. In an object store each piece is read as a range of bytes.
 """
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from pathlib import Path
@@ -16,17 +17,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numcodecs import Blosc
 
-from xcompound.chunking.layouts import Box, Cut, relative, shape_of
+from xcompound.chunking.land import Land, columns_of
+from xcompound.chunking.layouts import Box, Cut, as_slice, relative, shape_of
 from xcompound.kernels import Array
 from xcompound.storage import places, urls
 from xcompound.storage.places import Place, Remote
+
+FORMAT = 2  # a run copies its input again if its scratch has another
 
 _BLOSC = Blosc("lz4", clevel=1, shuffle=Blosc.SHUFFLE)
 _PLAIN = Blosc("lz4", clevel=0, shuffle=Blosc.NOSHUFFLE)  # which _BLOSC decodes too
 _SAMPLE = 2**14  # values of a piece that show whether it compresses
 _LENGTH = 8  # bytes that give the table's length
-_MASKED = b"\0"  # begins a piece that holds only its land. Blosc begins otherwise
-_LEAST_SEA = 0.1  # the share of a piece from which leaving the sea out pays
 _LONGEST_TABLE = 2**26
 _TAIL = 2**13  # bytes that are read at once from a file's end, and mostly hold its table
 
@@ -36,84 +38,78 @@ class ScratchError(OSError):
 
 
 class _Table(NamedTuple):
-    """A file's type of values, its pieces, and the byte at which each ends."""
+    """A file's type of values, its number of cell axes, its pieces, and the byte that ends each."""
 
     dtype: Any
+    cell_axes: int
     pieces: Cut
     ends: list[int]
 
 
-def write_pieces(path: Place, values: Array, pieces: Cut) -> None:
+class _Piece(NamedTuple):
+    """A slab's part of a tile: its place in the tile, its land, and the values there."""
+
+    box: Box
+    is_land: Array
+    values: Array
+
+
+def write_pieces(path: Place, values: Array | Land, pieces: Cut) -> None:
     """Write a slab, which `pieces` cover. Cells without values take almost no room."""
     slab = tuple(slice(edges[0], edges[-1]) for edges in pieces.edges)
     if values.shape != shape_of(slab):
         raise ValueError(f"A chunk has the shape {values.shape}, but claims {shape_of(slab)}.")
-    values = np.ascontiguousarray(values)
-    is_land = _is_land(values)
+    cell_axes = _cell_axes(values)
     ends = [0]
     with blaming_scratch(path), places.writing(path) as file:
         for place in pieces:
-            content = _encoded(values, is_land, relative(pieces.box(place), slab))
-            ends.append(ends[-1] + (file.write(content) if content else 0))
-        table = json.dumps([values.dtype.str, pieces.edges, ends]).encode()
+            piece = Land.of(values[relative(pieces.box(place), slab)], cell_axes)
+            ends.append(ends[-1] + sum(map(file.write, _encoded(piece))))
+        table = json.dumps([values.dtype.str, cell_axes, pieces.edges, ends]).encode()
         file.write(table + len(table).to_bytes(_LENGTH))
 
 
-def read_pieces(paths: Iterable[Place], tile: Box) -> Array:
-    """Put a tile together from the slabs that it overlaps. One without data takes no memory."""
+def read_pieces(paths: Iterable[Place], tile: Box) -> Land:
+    """Put a tile together from the slabs that it overlaps."""
     shape = shape_of(tile)
-    values = None
-    covered = 0
-    missing: list[Box] = []
-    for box, dtype, piece in places.each(partial(_read_piece, tile=tile), list(paths)):
-        covered += math.prod(shape_of(box))
-        if piece is None:
-            missing.append(relative(box, tile))
-            continue
-        if values is None:
-            values = np.empty(shape, dtype)
-        values = values.astype(np.result_type(values, dtype), copy=False)
-        values[relative(box, tile)] = piece
+    pieces = list(places.each(partial(_read_piece, tile=tile), list(paths)))
+    covered = sum(math.prod(shape_of(piece.box)) for piece in pieces)
     if covered != math.prod(shape):
         raise ScratchError(
             f"The scratch files hold {covered} of a tile's {math.prod(shape)} values"
         )
-    if values is None:
-        return np.broadcast_to(np.array(np.nan, dtype), shape)
-    for box in missing:
-        values = values.astype(np.result_type(values, np.float16), copy=False)
-        values[box] = np.nan
-    return values
+    return _joined(pieces, shape)
 
 
-def _first_cell_axis(shape: tuple[int, ...]) -> int:
-    """Return where the cells usually begin, after time. If they do not, it only costs room."""
-    return max(len(shape) - 2, 1)
+def _joined(pieces: Sequence[_Piece], shape: tuple[int, ...]) -> Land:
+    """Return a tile that holds each cell that is land in any of its pieces."""
+    first = len(shape) - pieces[0].is_land.ndim
+    is_land = np.zeros(shape[first:], bool)
+    for piece in pieces:
+        is_land[piece.box[first:]] |= piece.is_land
+    dtype = np.result_type(*{piece.values.dtype for piece in pieces})
+    tile = Land.empty(shape[:first], is_land, dtype)
+    columns = columns_of(is_land)
+    for box, has_values, values in pieces:
+        rows = tile.values[box[:first]]
+        own_columns = columns[box[first:]]
+        if (is_gap := is_land[box[first:]] & ~has_values).any():
+            rows[..., own_columns[is_gap]] = np.nan
+        if values.size:
+            rows[..., as_slice(own_columns[has_values])] = values
+    return tile
 
 
-def _is_land(values: Array) -> Array:
-    """Tell which cells ever have a value."""
-    first = _first_cell_axis(values.shape)
-    if values.dtype.kind != "f" or values.itemsize > 8:
-        return np.ones(values.shape[first:], bool)
-    bits = f"u{values.itemsize}"  # any other NaN is kept as it is
-    is_present = values.view(bits) != np.array(np.nan, values.dtype).view(bits)
-    return np.asarray(is_present.any(axis=tuple(range(first))))
+def _cell_axes(values: Array | Land) -> int:
+    """Count the last axes that are cells: usually up to two, after time. An error costs room."""
+    return values.is_land.ndim if isinstance(values, Land) else min(values.ndim - 1, 2)
 
 
-def _encoded(values: Array, is_land: Array, piece: Box) -> bytes:
-    """Return the bytes of a slab's piece. Where much is sea, they are a mask and the land."""
-    first = _first_cell_axis(values.shape)
-    own_land = is_land[piece[first:]]
-    if not own_land.any():
-        return b""
-    if own_land.mean() > 1 - _LEAST_SEA:
-        return _compressed(values[piece].ravel())
-    rows_and_columns = zip(own_land.nonzero(), piece[first:], strict=True)
-    in_slab = [index + span.start for index, span in rows_and_columns]
-    by_cell = values.reshape(*values.shape[:first], -1)[piece[:first]]
-    land = by_cell.take(np.ravel_multi_index(in_slab, is_land.shape), axis=-1)
-    return b"".join([_MASKED, np.packbits(own_land).tobytes(), _compressed(land.ravel())])
+def _encoded(piece: Land) -> list[bytes]:
+    if not (count := np.count_nonzero(piece.is_land)):
+        return []
+    mask = np.packbits(piece.is_land.ravel())
+    return [mask.tobytes(), _compressed(piece.values[..., :count].ravel())]
 
 
 def _compressed(values: Array) -> bytes:
@@ -123,16 +119,16 @@ def _compressed(values: Array) -> bytes:
     return bytes((_BLOSC if compressible else _PLAIN).encode(values))
 
 
-def _decoded(content: bytes, dtype: Any, shape: tuple[int, ...]) -> Array:
-    if not content.startswith(_MASKED):
-        return np.frombuffer(_BLOSC.decode(content), dtype).reshape(shape)
-    cells = math.prod(shape[_first_cell_axis(shape) :])
-    mask = np.frombuffer(content, np.uint8, math.ceil(cells / 8), len(_MASKED))
-    numbers = np.flatnonzero(np.unpackbits(mask, count=cells))
-    land = np.frombuffer(_BLOSC.decode(content[len(_MASKED) + mask.size :]), dtype)
-    values = np.full(shape, np.nan, dtype).reshape(-1, cells)
-    values[:, numbers] = land.reshape(len(values), numbers.size)
-    return values.reshape(shape)
+def _decoded(content: bytes, table: _Table, box: Box) -> _Piece:
+    first = len(box) - table.cell_axes
+    others = shape_of(box[:first])
+    cells = shape_of(box[first:])
+    if not content:
+        return _Piece(box, np.zeros(cells, bool), np.empty((*others, 0), table.dtype))
+    mask = np.frombuffer(content, np.uint8, math.ceil(math.prod(cells) / 8))
+    is_land = np.unpackbits(mask, count=math.prod(cells)).view(bool).reshape(cells)
+    values = np.frombuffer(_BLOSC.decode(memoryview(content)[mask.size :]), table.dtype)
+    return _Piece(box, is_land, values.reshape(*others, np.count_nonzero(is_land)))
 
 
 @contextmanager
@@ -152,20 +148,18 @@ def blaming_scratch(path: Place) -> Iterator[None]:
         raise ScratchError(message) from error
 
 
-def _read_piece(path: Place, tile: Box) -> tuple[Box, Any, Array | None]:
-    """Return where a slab's piece of a tile lies, its type, and its values unless all missing."""
+def _read_piece(path: Place, tile: Box) -> _Piece:
     with blaming_scratch(path), places.reading(path) as read:
         try:
-            dtype, pieces, ends = _remote_table(path) if isinstance(path, Remote) else _table(read)
+            table = _remote_table(path) if isinstance(path, Remote) else _table(read)
+            pieces = table.pieces
             (place,) = zip(*pieces.under(tile), strict=True)
             number = np.ravel_multi_index(place, [len(edges) - 1 for edges in pieces.edges])
-            box = pieces.box(place)
-            start, stop = ends[number : number + 2]
-            if start == stop:
-                return box, dtype, None
-            if len(content := read(start, stop)) != stop - start:
+            start, stop = table.ends[number : number + 2]
+            content = read(start, stop) if start < stop else b""
+            if len(content) != stop - start:
                 raise ValueError("The file ends within a piece.")
-            return box, dtype, _decoded(content, dtype, shape_of(box))
+            return _decoded(content, table, relative(pieces.box(place), tile))
         except (ValueError, TypeError, RuntimeError) as error:  # the last is Blosc's
             raise ScratchError(f"The scratch file {path} is damaged or cut short") from error
 
@@ -184,5 +178,5 @@ def _table(read: places.RangeReader) -> _Table:
         raise ValueError("The file does not end in the length of a table.")
     if length > len(tail):
         tail = read(-length, None)
-    dtype, edges, ends = json.loads(tail[-length:-_LENGTH])
-    return _Table(np.dtype(dtype), Cut(edges), ends)
+    dtype, cell_axes, edges, ends = json.loads(tail[-length:-_LENGTH])
+    return _Table(np.dtype(dtype), cell_axes, Cut(edges), ends)

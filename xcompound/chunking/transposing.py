@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from inspect import signature
 from itertools import pairwise, product
-from typing import Any, TypeAlias, cast
+from typing import Any, Literal, TypeAlias, cast
 
 import dask.array as da
 import numpy as np
@@ -22,6 +22,7 @@ from dask.tokenize import tokenize
 
 from xcompound.chunking import scratch
 from xcompound.chunking.heap import widen_heap
+from xcompound.chunking.land import Land, with_sea
 from xcompound.chunking.layouts import Box, Cut, relative, route, shape_of
 from xcompound.chunking.pieces import read_pieces, write_pieces
 from xcompound.chunking.scratch import ADVICE, ScratchFile
@@ -42,10 +43,27 @@ _MOST_LINKS = 2**16
 _HELD_BACK = {"_data_producer": True} if "_data_producer" in signature(Task).parameters else {}
 
 
-def rechunked(array: da.Array, chunks: Chunks) -> da.Array:
-    """Return an array in other chunks: through scratch, if dask would hold too much of it."""
-    if not is_large_transpose(array, chunks) or (folder := scratch.chosen_folder()) is False:
+def rechunked(array: da.Array, chunks: Chunks, *, as_land: bool = False) -> da.Array:
+    """Return an array in other chunks: through scratch, if dask would hold too much of it.
+
+    With `as_land`, chunks from scratch stay `Land`, which only our own tasks can take.
+    """
+    if (folder := _scratch_for(array, chunks)) is False:
         return array.rechunk(chunks)
+    return _transposed(array, chunks, folder, as_land=as_land)
+
+
+def land_rechunked(array: da.Array, chunks: Chunks) -> da.Array:
+    """Return an array whose chunks are `Land` in other chunks, which may be that too."""
+    if (folder := _scratch_for(array, chunks)) is False:
+        return array.map_blocks(_as_chunk, meta=meta_from_array(array)).rechunk(chunks)
+    return _transposed(array, chunks, folder, as_land=True)
+
+
+def _scratch_for(array: da.Array, chunks: Chunks) -> Place | Literal[False] | None:
+    """Return the folder for a rechunk: None for the usual one, or False to leave it to dask."""
+    if not is_large_transpose(array, chunks) or (folder := scratch.chosen_folder()) is False:
+        return False
     if folder is None and "distributed" in sys.modules:
         from xcompound.chunking.clusters import may_span_machines
 
@@ -55,9 +73,9 @@ def rechunked(array: da.Array, chunks: Chunks) -> da.Array:
                 f"is not known to share a scratch folder. {ADVICE}",
                 "scratch",
             )
-            return array.rechunk(chunks)
+            return False
     scratch.remove_abandoned()
-    return _transposed(array, chunks, folder)
+    return folder
 
 
 def is_large_transpose(array: da.Array, chunks: Chunks) -> bool:
@@ -70,7 +88,9 @@ def is_large_transpose(array: da.Array, chunks: Chunks) -> bool:
     return held > max(_HELD_VALUES, math.prod(old), math.prod(new))
 
 
-def _transposed(array: da.Array, chunks: Chunks, folder: Place | None) -> da.Array:
+def _transposed(
+    array: da.Array, chunks: Chunks, folder: Place | None, *, as_land: bool = False
+) -> da.Array:
     source = Cut.of(array.chunks)
     tiles = Cut.of(chunks)
     cuts = route(_slabs(source, tiles), tiles)
@@ -105,7 +125,8 @@ def _transposed(array: da.Array, chunks: Chunks, folder: Place | None) -> da.Arr
             boxes = [relative(source.box(chunk), box) for chunk in inside]
             parts = (TaskRef((array.name, *chunk)) for chunk in inside)
             add(key, _write_chunks, folder, following.within(box), boxes, *parts)
-    name = f"read-tile-{token}"
+    name = f"read-tile-{'land-' * as_land}{token}"
+    read = _read_land if as_land else _read_tile
     slabs_each = math.prod(
         max(tile / slab, 1) for tile, slab in zip(tiles.sides, cuts[0].sides, strict=True)
     )
@@ -120,7 +141,7 @@ def _transposed(array: da.Array, chunks: Chunks, folder: Place | None) -> da.Arr
         readers[files.key] += 1
         _, *place_of_files = cast(tuple[Any, ...], files.key)
         turn = add((f"await-turn-{token}", number, *place_of_files), _listed)
-        add((name, *place), _read_tile, box, files, turn, **_HELD_BACK)
+        add((name, *place), read, box, files, turn, **_HELD_BACK)
     inputs: list[Any] = [array]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=inputs)
     return da.Array(layers, name, chunks, meta=meta_from_array(array))
@@ -147,22 +168,23 @@ def _listed(*files: ScratchFile) -> tuple[ScratchFile, ...]:
 
 
 def _write_chunks(
-    folder: Place | None, pieces: Cut, boxes: Sequence[Box], *chunks: Array
+    folder: Place | None, pieces: Cut, boxes: Sequence[Box], *chunks: Array | Land
 ) -> ScratchFile:
     if len(chunks) == 1:
-        return _write(folder, pieces, np.asarray(chunks[0]))
+        (chunk,) = chunks
+        return _write(folder, pieces, chunk if isinstance(chunk, Land) else np.asarray(chunk))
     dtype = np.result_type(*{chunk.dtype for chunk in chunks})
     slab = np.empty([span.stop for span in boxes[-1]], dtype)
     for box, chunk in zip(boxes, chunks, strict=True):
-        slab[box] = np.reshape(chunk, shape_of(box))
+        slab[box] = with_sea(chunk).reshape(shape_of(box))
     return _write(folder, pieces, slab)
 
 
 def _rewrite(folder: Place | None, pieces: Cut, box: Box, files: Sequence[Any]) -> ScratchFile:
-    return _write(folder, pieces, _read_tile(box, files))
+    return _write(folder, pieces, _read_land(box, files))
 
 
-def _write(folder: Place | None, pieces: Cut, slab: Array) -> ScratchFile:
+def _write(folder: Place | None, pieces: Cut, slab: Array | Land) -> ScratchFile:
     widen_heap()
     folder = folder or scratch.usual_folder()
     path = None
@@ -185,10 +207,18 @@ def _write(folder: Place | None, pieces: Cut, slab: Array) -> ScratchFile:
     return ScratchFile(path, owned=not clusters)
 
 
+def _as_chunk(land: Land) -> Array:
+    return np.require(with_sea(land), requirements=["C", "W"])
+
+
 def _read_tile(box: Box, files: Sequence[ScratchFile], turn: object = None) -> Array:
+    return _as_chunk(_read_land(box, files))
+
+
+def _read_land(box: Box, files: Sequence[ScratchFile], turn: object = None) -> Land:
     widen_heap()
     try:
-        return np.require(read_pieces((file.path for file in files), box), requirements=["C", "W"])
+        return read_pieces((file.path for file in files), box)
     except OSError as error:
         raise SettingError(
             f"Reading from scratch failed: {error}. All workers must share the folder, and "

@@ -14,10 +14,12 @@ _NEIGHBOURS = 8  # cells that are taken to lie within two cache lines
 def has_data(tile: Array) -> Array:
     """Tell which cells of a (time, cell) tile hold any finite value."""
     present = np.zeros(tile.shape[1], bool)
+    first = 0  # of the cells that have shown none so far
     for start in range(0, len(tile), _STRETCH):
-        present |= np.isfinite(tile[start : start + _STRETCH]).any(axis=0)
+        present[first:] |= np.isfinite(tile[start : start + _STRETCH, first:]).any(axis=0)
         if present.all():
             break
+        first = int(present.argmin())
     return present
 
 

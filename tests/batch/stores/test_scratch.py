@@ -43,7 +43,8 @@ def test_a_piece_takes_one_request_once_the_table_is_known(server, s3):
     write_pieces(path, values, Cut(((0, 2), tuple(range(0, 3001, 2)))))  # a long table
     read_pieces([path], (slice(0, 2), slice(0, 2)))
     requests = server.on("a.slab", None)
-    np.testing.assert_array_equal(read_pieces([path], (slice(0, 2), slice(8, 10))), values[:, 8:10])
+    tile = read_pieces([path], (slice(0, 2), slice(8, 10)))
+    np.testing.assert_array_equal(tile.values, values[:, 8:10])
     assert requests.seen == 1
     with pytest.raises(ScratchError, match="cannot see"):
         read_pieces([path.parent / "absent.slab"], (slice(0, 2), slice(0, 2)))

@@ -21,6 +21,7 @@ from xcompound.batch.scheduling.tiles import compute_tile
 from xcompound.batch.scheduling.workers import Pool, Workers
 from xcompound.batch.stores.identity import READING
 from xcompound.batch.stores.workspace import claim, read_json, receipts, write_json
+from xcompound.chunking import pieces
 from xcompound.chunking.layouts import Numbers
 from xcompound.storage import places
 
@@ -117,7 +118,7 @@ class Execution:
         if not slabs:
             return {}
         cuts = {name: layout.edges for name, layout in slabs.items()}
-        folder = claim(self.scratch, [identity, tiles.edges, cuts])
+        folder = claim(self.scratch, [identity, pieces.FORMAT, tiles.edges, cuts])
         stages = {}
         for number, key in enumerate(self._needs):
             if key in self.plan.bundles or (not key[0] and key[1] in slabs):

@@ -16,7 +16,8 @@ from xcompound.batch.names import TIME, Key, Region, Sizes
 from xcompound.batch.scheduling.plan import TilePlan, make_plan
 from xcompound.batch.scheduling.tiles import orders_of
 from xcompound.errors import SettingError
-from xcompound.indices.tiling.job import PART_VALUES, is_worth_reducing
+from xcompound.indices.tiling.job import PART_VALUES
+from xcompound.indices.tiling.survey import is_worth_reducing
 from xcompound.kernels import Array
 from xcompound.storage.places import Place
 
@@ -168,7 +169,7 @@ class Bundle:
 
 def _reduce(
     folder: Place, keys: Sequence[Key], region: Region, readers: Sequence[tuple[list[Key], Reader]]
-) -> Array | list[Array]:
+) -> Any:
     series, *companions = keys
     kept: dict[Key, Array] = {}
 

@@ -12,9 +12,9 @@ from xcompound.batch.scheduling.plan import BlockLayout
 from xcompound.batch.scheduling.reducing import Bundle
 from xcompound.batch.stores.workspace import read_json, receipts, sign_off
 from xcompound.chunking.heap import widen_heap
+from xcompound.chunking.land import Land
 from xcompound.chunking.layouts import Box, Cut, Numbers, route
 from xcompound.chunking.pieces import read_pieces, write_pieces
-from xcompound.kernels import Array
 from xcompound.storage import places
 from xcompound.storage.places import Place
 from xcompound.warning import collecting
@@ -104,7 +104,7 @@ def _task(key: str, step: int, place: Numbers) -> str:
     return "-".join(map(str, (key, step, *place)))
 
 
-def _read(folder: Place, tasks: Sequence[str], box: Box) -> Array:
+def _read(folder: Place, tasks: Sequence[str], box: Box) -> Land:
     return read_pieces((_file(folder, task) for task in tasks), box)
 
 

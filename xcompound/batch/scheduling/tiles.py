@@ -1,6 +1,5 @@
 """The task that takes one tile from weather to written indices."""
 
-import math
 import pickle
 import threading
 from collections.abc import Mapping
@@ -13,15 +12,17 @@ import xarray as xr
 import zarr
 
 from xcompound.batch.blocks import Reader
-from xcompound.batch.names import TIME, Groups, Key, Region, array_path, fit_group
+from xcompound.batch.names import TIME, Key, Region, array_path, fit_group
 from xcompound.batch.stores import skeleton
 from xcompound.batch.stores.skeleton import Files
 from xcompound.batch.stores.workspace import deliver
 from xcompound.chunking.heap import widen_heap
+from xcompound.chunking.land import Land, with_sea
 from xcompound.chunking.layouts import shape_of
 from xcompound.errors import SettingError
 from xcompound.fits.status import Status
-from xcompound.indices.tiling.job import REDUCED, Job
+from xcompound.indices.tiling.fields import REDUCED
+from xcompound.indices.tiling.job import Job
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT
 from xcompound.storage import places
@@ -77,7 +78,7 @@ def compute_tile(folder: Place, task: str, tile: Region, readers: Mapping[Key, R
     chunks: Files = {}
     for group, name in orders.written:
         path = array_path(group, name)
-        variable = results[group].variables[name]
+        variable = results[group, name]
         encoded = _encoded(folder, path, variable, tile, orders, result["sea"])
         chunks |= {f"{path}/{key}": chunk for key, chunk in encoded.items()}
     deliver(folder, task, chunks, result)
@@ -86,39 +87,30 @@ def compute_tile(folder: Place, task: str, tile: Region, readers: Mapping[Key, R
 
 def evaluate_tile(
     orders: Orders, tile: Region, readers: Mapping[Key, Reader]
-) -> tuple[Groups, dict[str, Any]]:
+) -> tuple[dict[Key, xr.Variable], dict[str, Any]]:
     """Return a tile's indices and fits, and what its receipt says of them."""
     widen_heap()
     job = orders.job
     with collecting() as reading_warnings:
         arrays = {key: read() for key, read in readers.items()}
     last = _last_rows(job, arrays)
-    statuses = (values for (group, name), values in arrays.items() if group and name == "status")
-    sea = max(last.values()) < 0 and all((status == Status.NO_DATA).all() for status in statuses)
-    region = tile
-    copies = 1
-    if sea:  # one cell stands for all
-        region = {dim: slice(span.start, span.start + 1) for dim, span in tile.items()}
-        copies = math.prod(span.stop - span.start for span in tile.values())
-        arrays = {
-            key: values[tuple(slice(1 if dim in tile else None) for dim in job.field_of(key).sizes)]
-            for key, values in arrays.items()
-        }
     with collecting() as index_warnings:
-        results = job.evaluate(region, arrays)
-    counts = {
-        label: (copies * _count(results[fit_group(label)].variables["status"])).tolist()
-        for label in map(str, results[""].data_vars)
+        results = job.evaluate(tile, arrays)
+    statuses = {
+        str(label): results[fit_group(str(label)), "status"]
+        for group, label in results
+        if not group
     }
+    is_unfitted = all((status.values == Status.NO_DATA).all() for status in statuses.values())
     return results, {
-        "counts": counts,
+        "counts": {label: _count(status).tolist() for label, status in statuses.items()},
         "last": last,
-        "sea": bool(sea),
+        "sea": max(last.values()) < 0 and is_unfitted,
         "warnings": reading_warnings | index_warnings,
     }
 
 
-def _last_rows(job: Job, arrays: Mapping[Key, Array]) -> dict[str, int]:
+def _last_rows(job: Job, arrays: Mapping[Key, Array | Land]) -> dict[str, int]:
     """Return each variable's last step with data. A reduced series speaks for those behind it."""
     last: dict[str, int] = {}
     for key, values in arrays.items():
@@ -129,9 +121,11 @@ def _last_rows(job: Job, arrays: Mapping[Key, Array]) -> dict[str, int]:
     return last
 
 
-def _last_row(values: Array, axis: int) -> int:
+def _last_row(array: Array | Land, axis: int) -> int:
     """Return the last step at which any cell has a value, or -1."""
-    rows = np.moveaxis(values, axis, 0)
+    if isinstance(array, Land) and axis < array.values.ndim - 1:
+        array = array.values
+    rows = np.moveaxis(with_sea(array), axis, 0)
     if not np.isnan(rows[-1]).all():
         return len(rows) - 1
     highest = np.fmax.reduce(rows, axis=tuple(range(1, rows.ndim)))
@@ -157,7 +151,7 @@ def _encoded(
     fill = array.fill_value
     values = variable.transpose(*dims).values
     spans = [tile.get(dim, slice(0, size)) for dim, size in zip(dims, array.shape, strict=True)]
-    if sea and fill is not None and np.array_equal(values, np.full_like(values, fill), True):
+    if sea and fill is not None and _is_all(values, fill):
         return {}
     if orders.extended is None:
         return skeleton.chunks_of(array, spans, values)
@@ -174,3 +168,9 @@ def _encoded(
         array = zarr.open_array(store, mode="r+").with_config({"write_empty_chunks": True})
         array[tuple(spans)] = np.broadcast_to(values, shape_of(tuple(spans)))
     return {key: chunk for key, chunk in files.items() if key not in metadata}
+
+
+def _is_all(values: Array, fill: Any) -> bool:
+    """Say whether an array holds only one value. What it merely repeats is looked at once."""
+    distinct = values[tuple(slice(None if stride else 1) for stride in values.strides)]
+    return np.array_equal(distinct, np.full_like(distinct, fill), equal_nan=True)

@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from xcompound.calendars.timeline import time_dim
+from xcompound.indices.tiling.fields import Groups
 from xcompound.indices.tiling.graph import by_tile, has_large_tiles
-from xcompound.indices.tiling.job import Groups
 from xcompound.indices.tiling.reductions import Reductions
 
 _Result = TypeVar("_Result", xr.DataArray, xr.Dataset)

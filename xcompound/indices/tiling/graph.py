@@ -12,21 +12,19 @@ from dask.tokenize import tokenize
 
 from xcompound.calendars.timeline import dated_dims, time_dim
 from xcompound.chunking.heap import widen_heap
+from xcompound.chunking.land import Land, land_of_any, reordered
 from xcompound.chunking.regions import map_regions
-from xcompound.chunking.tiles import rechunk, tile_chunks
-from xcompound.chunking.transposing import is_large_transpose, slab_chunks
-from xcompound.fits.cells import select_cells
-from xcompound.indices.tiling.job import (
-    Compute,
-    Groups,
-    Job,
-    Key,
-    Region,
-    Survey,
-    is_worth_reducing,
-    survey,
-    weather_names,
+from xcompound.chunking.tiles import tile_chunks
+from xcompound.chunking.transposing import (
+    is_large_transpose,
+    land_rechunked,
+    rechunked,
+    slab_chunks,
 )
+from xcompound.fits.cells import select_cells
+from xcompound.indices.tiling.fields import Groups, Key, Region
+from xcompound.indices.tiling.job import Compute, Job
+from xcompound.indices.tiling.survey import Survey, is_worth_reducing, survey, weather_names
 from xcompound.kernels import Array
 from xcompound.slots.apply import SLOT
 from xcompound.warning import Relay
@@ -70,7 +68,8 @@ def by_tile(compute: Compute, inputs: Groups) -> Groups:
         if variable.chunks or (group and name in data.data_vars)
         if (group, name) not in weather_keys
     ]
-    job = replace(Job.of(compute, inputs, weather_keys + others), reducers=work.job.reducers)
+    job = Job.of(compute, inputs, weather_keys + others)
+    job = replace(work.job, frames=job.frames, fields=job.fields)
     variables = {key: inputs[key[0]].variables[key[1]].to_base_variable() for key in job.fields}
     tiles = _tiles(work, [variables[key] for key in work.needs([])])
     token = tokenize(compute, job.frames, job.fields)
@@ -83,7 +82,8 @@ def by_tile(compute: Compute, inputs: Groups) -> Groups:
         taken = [*dict.fromkeys(part for key in stacked for part in job.sources_of(key))]
         taken += [key for key in others if reduced and not key[0]]
         task = _SlabTask(job, taken, stacked, relay)
-        blocks.append(_in_blocks(_stack(task, variables, slabs, token), tiles))
+        stack = _stack(task, variables, slabs, token)
+        blocks.append(xr.Variable(stack.dims, land_rechunked(stack.data, _lengths(stack, tiles))))
 
     made = [work.results[group].variables[name] for group, name in work.made]
     is_whole = all(len(lengths) == 1 for lengths in tiles.values())
@@ -125,8 +125,11 @@ def _lengths(variable: xr.Variable, chunks: _Chunks) -> tuple[tuple[int, ...], .
 
 
 def _in_blocks(variable: xr.Variable, chunks: _Chunks) -> xr.Variable:
-    """Give a variable those chunks, with its other dimensions whole."""
-    return rechunk(variable, dict(zip(variable.dims, _lengths(variable, chunks), strict=True)))
+    """Give a variable those chunks, with its other dimensions whole. They may be `Land`."""
+    lengths = _lengths(variable, chunks)
+    if not variable.chunks:
+        return variable.chunk(dict(zip(variable.dims, lengths, strict=True)))
+    return xr.Variable(variable.dims, rechunked(variable.data, lengths, as_land=True))
 
 
 def _choose_stack(
@@ -181,17 +184,20 @@ class _SlabTask:
     def dtype(self) -> Any:
         return np.result_type(*(self.job.field_of(key).dtype for key in self.stacked))
 
-    def __call__(self, region: Region, *blocks: Array) -> Array:
+    def __call__(self, region: Region, *blocks: Array | Land) -> Land:
         widen_heap()
         arrays = dict(zip(self.taken, blocks, strict=True))
-        shape = [span.stop - span.start for span in region.values()]
-        stack = np.empty((len(self.stacked), *shape), self.dtype)
+        dims = list(region)
+        cell_axes = len(dims) - dims.index(time_dim(self.job.frames[""])) - 1
+        rows = []
         with self.relay.relaying(whole=False):
-            for key, row in zip(self.stacked, stack, strict=True):
+            for key in self.stacked:
                 is_read = key in arrays
                 values = arrays[key] if is_read else self.job.reduce(key, region, arrays.items())
-                row[...] = _reordered(values, list(self.job.field_of(key).sizes), list(region))
-        return stack
+                values = reordered(values, list(self.job.field_of(key).sizes), dims)
+                rows.append(Land.of(values, cell_axes))
+        is_land = land_of_any(rows)
+        return Land(is_land, np.stack([row.on(is_land).values for row in rows], dtype=self.dtype))
 
 
 def _stack(
@@ -216,21 +222,25 @@ class _TileTask:
     relay: Relay
     is_whole: bool
 
-    def __call__(self, region: Region, *blocks: Array) -> Any:
+    def __call__(self, region: Region, *blocks: Array | Land) -> Any:
         widen_heap()
         arrays = dict(zip(self.separate, blocks, strict=False))
         for number, key in enumerate(self.stacked):
             field = self.job.field_of(key)
-            values = blocks[-1][number].astype(field.dtype, copy=False)
-            arrays[key] = _reordered(values, self.stack_dims, list(field.sizes))
+            arrays[key] = reordered(
+                _row(blocks[-1], number, field.dtype), self.stack_dims, list(field.sizes)
+            )
         with self.relay.relaying(whole=self.is_whole):
             results = self.job.evaluate(region, arrays)
         made = [
-            results[group].variables[name].transpose(*dims).values
-            for (group, name), dims in self.made.items()
+            np.require(results[key].transpose(*dims).values, requirements="W")
+            for key, dims in self.made.items()
         ]
         return made if len(made) > 1 else made[0]
 
 
-def _reordered(values: Array, dims: list[str], wanted: list[str]) -> Array:
-    return values.transpose([dims.index(dim) for dim in wanted])
+def _row(stack: Array | Land, number: int, dtype: Any) -> Array | Land:
+    """Return one series of a stack, in its own type."""
+    if isinstance(stack, Land):
+        return Land(stack.is_land, stack.values[number].astype(dtype, copy=False))
+    return np.asarray(stack[number], dtype)

@@ -1,5 +1,6 @@
 """The height, depth or level of a variable, from its coordinates, attributes and name."""
 
+import math
 import re
 from collections.abc import Hashable, Iterator
 from typing import Literal, NamedTuple
@@ -14,6 +15,8 @@ from xcompound.inputs.units import linear_map, units_of
 from xcompound.inputs.vocabulary import ROLES
 
 HIGHEST = 20.0  # m above the ground that still count as the surface
+# In a tile's encodings. A map of heights, or each station's, is no level of a tile with one cell.
+SHAPE_IN_WHOLE = "xcompound_shape_in_whole"
 
 _DEPTHS = ("depth", "sdepth", "soil_layer", "soillayer", "depthbelowlandlayer")
 _LEVELS = ("lev", "level", "plev", "pressure_level", "model_level", "hybrid", "isobaricinhpa")
@@ -79,11 +82,12 @@ def _by_coordinates(header: Header, has_named_level: bool) -> Iterator[Level]:
         kind = _vertical_kind(name, coordinate)
         if not kind or not set(coordinate.dims) <= set(header.variable.dims):
             continue
-        if coordinate.dims == (name,) and coordinate.size > 1:
-            yield Level(away=f"has {coordinate.size} levels along {name!r}")
+        size = math.prod(_shape(coordinate))
+        if coordinate.dims == (name,) and size > 1:
+            yield Level(away=f"has {size} levels along {name!r}")
         elif not _has_coordinate(header, name):
             continue
-        elif coordinate.size > 1:
+        elif size > 1:
             if kind == "height" and coordinate.attrs.get("standard_name") == "height":
                 yield Level(str(name))
         elif header.read_apart(coordinate) and not coordinate.ndim:
@@ -94,6 +98,10 @@ def _by_coordinates(header: Header, has_named_level: bool) -> Iterator[Level]:
     for dim, size in header.variable.sizes.items():
         if size > 1 and str(dim).lower() in _LEVELS and dim not in header.file.variables:
             yield Level(away=f"has {size} levels along {dim!r}")
+
+
+def _shape(coordinate: xr.Variable) -> tuple[int, ...]:
+    return tuple(coordinate.encoding.get(SHAPE_IN_WHOLE, coordinate.shape))
 
 
 def _level_of_single_value(
@@ -146,7 +154,7 @@ def _vertical_kind(
 
     cf-xarray's "vertical" is too wide here: a station's altitude is no level of its variables.
     """
-    if coordinate.ndim > 1 or coordinate.dtype.kind not in "fiu":
+    if len(_shape(coordinate)) > 1 or coordinate.dtype.kind not in "fiu":
         return ""
     attrs = coordinate.attrs
     lower_name = str(name).lower()
