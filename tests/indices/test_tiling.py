@@ -232,3 +232,32 @@ def test_later_changes_to_the_arguments_have_no_effect(coast):
 def test_a_cluster_gives_the_same_values(coast, client):
     lazy = in_slabs(coast).compound.indices(["sapei", "ssmi"])
     xr.testing.assert_identical(lazy.compute(), coast.compound.indices(["sapei", "ssmi"]))
+
+
+@pytest.mark.parametrize("names", [["spi"], ["sapei", "ssmi"]])
+def test_a_tile_comes_from_scratch_without_its_sea(coast, monkeypatch, names):
+    evaluate = job.Job.evaluate
+    widths = set()
+
+    def noting(self, region, arrays):
+        widths.update((region["lat"].start, land.values.shape[-1]) for land in arrays.values())
+        return evaluate(self, region, arrays)
+
+    monkeypatch.setattr(job.Job, "evaluate", noting)
+    islands = coast.where((coast.lat > 45) | (coast.lon == coast.lon[2]))
+    in_slabs(islands).compound.indices(names).compute()
+    assert widths == {(0, 1 + 1), (1, 3)}
+
+
+def test_a_tile_of_sea_can_be_written_to(coast):
+    (_, sea) = in_slabs(coast.where(coast.lat < 45)).compound.spi().data.to_delayed().ravel()
+    values = sea.compute()
+    assert values.flags.writeable
+    assert np.isnan(values).all()
+
+
+def test_without_scratch_the_land_goes_through_dask(coast):
+    with dask.config.set({"xcompound.scratch": False}):
+        lazy = in_slabs(coast).compound.indices(["sapei", "ssmi"])
+    assert tasks(lazy, "reduce-")
+    xr.testing.assert_identical(lazy.compute(), coast.compound.indices(["sapei", "ssmi"]))

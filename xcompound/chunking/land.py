@@ -34,7 +34,7 @@ class Land:
         first = array.ndim - cell_axes
         cells = array.shape[first:]
         by_cell = array.reshape(*array.shape[:first], math.prod(cells))
-        return cls(np.ones(cells, bool), by_cell).on(_has_values(by_cell).reshape(cells))
+        return cls(np.ones(cells, bool), by_cell).trimmed()
 
     @classmethod
     def empty(cls, others: tuple[int, ...], is_land: Array, dtype: Any) -> "Land":
@@ -73,6 +73,10 @@ class Land:
         if np.array_equal(is_land, self.is_land):
             return self
         return Land(is_land, self.at(held_cells(is_land)))
+
+    def trimmed(self) -> "Land":
+        """Return the same array, with each cell that never has a value counted as sea."""
+        return self.on(_has_values(self.values)[self._columns])
 
     @cached_property
     def _columns(self) -> Array:

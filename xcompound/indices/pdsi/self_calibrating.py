@@ -133,7 +133,8 @@ def _envelope(sums: Array) -> tuple[Array, Array]:
     for count in range(4, _MONTHS.size + 1):
         lengths = _MONTHS[:count, None]
         totals = sums[:count]
-        gradient = ((lengths - lengths.mean()) * totals).mean(axis=0) / lengths.var()
+        # numpy's own sum would round otherwise for one cell than for several.
+        gradient = sum((lengths - lengths.mean()) * totals) / count / lengths.var()
         accepted = (gradient * lengths.std() >= 0.85 * totals.std(axis=0)) | (count == 4)
         slope[accepted] = gradient[accepted]
         intercept[accepted] = (totals - gradient * lengths).max(axis=0)[accepted]

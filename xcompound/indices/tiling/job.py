@@ -124,9 +124,8 @@ class Job:
 
     def _computed(self, inputs: Groups, weather: Mapping[Key, xr.Variable]) -> Groups:
         """Return the results from inputs that lack the values of the weather."""
-        dataset = inputs[""].assign(
-            {name: weather[group, name] for group, name in weather if not group}
-        )
+        as_read = {name: variable for (group, name), variable in weather.items() if not group}
+        dataset = inputs[""].assign(as_read)
         given = {}
         for key in self.reducers.keys() & weather.keys():
             reducer = self.reducers[key]
@@ -169,7 +168,7 @@ class Job:
             some_cells = at_cells(dataset, cells, numbers[part]).assign(ingredients)
             series = reducer.reduction.compute(weather.at(some_cells, slice(None))).variable
             result.values[:, part] = series.set_dims([dim, CELL]).values
-        return reordered(result, [dim, *cells], list(reducer.field.sizes))
+        return reordered(result.trimmed(), [dim, *cells], list(reducer.field.sizes))
 
     def filled(self, group: str, region: Region, arrays: Mapping[Key, Any]) -> xr.Dataset:
         """Return a group of the inputs in a region. A field that is not given is missing."""
