@@ -38,6 +38,12 @@ def test_a_global_archive_split_by_time_is_read_once():
     assert len(plan.tiles) < 10_000
 
 
+def test_joined_chunks_leave_room_to_hold_a_slab_twice():
+    sizes = {"time": 27394, "lat": 1801, "lon": 3600}
+    plan = make_plan(sizes, {"pr": stored(sizes, time=1)}, 2_500_000, GB)
+    assert plan.slabs["pr"].shape["time"] == 19  # half a GB, at 25.9 MB a day
+
+
 @settings(max_examples=200)
 @given(st.data())
 def test_any_plan_covers_the_cube_within_memory_and_with_few_reads(data):

@@ -194,9 +194,10 @@ def test_scratch_goes_where_it_is_told_and_is_removed(run, coast, out, monkeypat
         (["smi"], {"calibrate": True}),
     ],
 )
-def test_the_memory_of_a_cell_is_not_underestimated(coast, names, settings):
+@pytest.mark.parametrize("first", [2, 0], ids=["inland", "with a little sea"])
+def test_the_memory_of_a_cell_is_not_underestimated(coast, names, settings, first):
     def measured(copies):
-        data = coast.isel(lon=[2] * copies).assign_coords(lon=np.arange(copies))
+        data = coast.isel(lon=[first, *[2] * (copies - 1)]).assign_coords(lon=np.arange(copies))
         work = outline(data, parse_request(names, settings))
         tracemalloc.start()
         work.job.evaluate(

@@ -41,6 +41,10 @@ class Stored:
         """The memory that reading one chunk takes."""
         return _DECODING * self.itemsize * math.prod(map(max, self.chunks.values()))
 
+    def slab_room(self, memory: int) -> int:
+        """Return the bytes that a slab may have. A later pass holds as much twice, to join it."""
+        return min(memory - self.overhead, memory // 2)
+
     def reads(self, edges: Mapping[str, tuple[int, ...]]) -> float:
         """Return how often the average byte is read, by blocks with these edges."""
         times = 1.0

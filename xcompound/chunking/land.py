@@ -129,10 +129,9 @@ def spread(values: Array, is_land: Array, axis: int) -> Array:
 
 def take_cells(values: Array, numbers: Array, axis: int) -> Array:
     """Return some cells along an axis, without a copy if they follow each other."""
-    span = as_slice(numbers)
-    return (
-        values[*[slice(None)] * axis, span] if isinstance(span, slice) else values.take(span, axis)
-    )
+    if isinstance(span := as_slice(numbers), slice):
+        return values[*[slice(None)] * axis, span]
+    return values.take(numbers, axis)
 
 
 def _has_values(by_cell: Array) -> Array:

@@ -97,7 +97,7 @@ def make_plan(
             or variable.reads(tiles.edges) > _MOST_READS
             or working + variable.overhead > memory
         ):
-            slabs[name] = _slabs(variable, tile, working, memory - variable.overhead)
+            slabs[name] = _slabs(variable, tile, working, variable.slab_room(memory))
             needs.append(variable.overhead + variable.itemsize * _volume(slabs[name].shape))
         else:
             needs.append(variable.overhead + working)

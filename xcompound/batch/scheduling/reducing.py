@@ -39,6 +39,9 @@ class _Together(Stored):
     def overhead(self) -> int:
         return self.room
 
+    def slab_room(self, memory: int) -> int:
+        return memory - self.room  # since later passes hold only the series
+
 
 def with_reductions(
     plan: TilePlan, work: Outline, sizes: Sizes, stored: Mapping[str, Stored], memory: int

@@ -196,8 +196,10 @@ class _SlabTask:
                 values = arrays[key] if is_read else self.job.reduce(key, region, arrays.items())
                 values = reordered(values, list(self.job.field_of(key).sizes), dims)
                 rows.append(Land.of(values, cell_axes))
-        is_land = land_of_any(rows)
-        return Land(is_land, np.stack([row.on(is_land).values for row in rows], dtype=self.dtype))
+        stack = Land.empty((len(rows), *rows[0].values.shape[:-1]), land_of_any(rows), self.dtype)
+        for values in stack.values:
+            values[...] = rows.pop(0).on(stack.is_land).values
+        return stack
 
 
 def _stack(
@@ -227,9 +229,8 @@ class _TileTask:
         arrays = dict(zip(self.separate, blocks, strict=False))
         for number, key in enumerate(self.stacked):
             field = self.job.field_of(key)
-            arrays[key] = reordered(
-                _row(blocks[-1], number, field.dtype), self.stack_dims, list(field.sizes)
-            )
+            series = _row(blocks[-1], number, field.dtype)
+            arrays[key] = reordered(series, self.stack_dims, list(field.sizes))
         with self.relay.relaying(whole=self.is_whole):
             results = self.job.evaluate(region, arrays)
         made = [

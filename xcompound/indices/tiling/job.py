@@ -80,47 +80,49 @@ class Job:
         """Return the ingredients of a reduced series, or a field itself."""
         return self.reducers[key].ingredients if key in self.reducers else (key,)
 
-    def evaluate(
-        self, region: Region, arrays: Mapping[Key, Array | Land]
-    ) -> dict[Key, xr.Variable]:
+    def evaluate(self, region: Region, arrays: dict[Key, Array | Land]) -> dict[Key, xr.Variable]:
         """Return the variables of the results, in a region that holds all of time.
 
-        `arrays` are fields and reduced series. A series that is not given is made from its fields.
-        One cell is computed for all of the sea, which so gets what the results hold without data.
+        `arrays` are fields and reduced series, and are taken out of the dict to free their memory.
+        A series that is not given is made from its fields. One cell is computed for all of the
+        sea, which so gets what the results hold without data.
         """
         cells = sizes_in(self.map_sizes, region)
-        dims = {time_dim(self.frames[""]), *cells}
-        weather = {
-            key: land_of(self.field_of(key), array, cells)
-            for key, array in arrays.items()
-            if key[0] in ("", REDUCED) and dims <= self.field_of(key).sizes.keys()
+        lands = {
+            key: land_of(self.field_of(key), arrays.pop(key), cells)
+            for key in list(arrays)
+            if self._is_weather(key)
         }
-        others = {key: with_sea(array) for key, array in arrays.items() if key not in weather}
+        others = {key: with_sea(arrays.pop(key)) for key in list(arrays)}
         inputs = {group: self.filled(group, region, others) for group in self.frames}
-        is_land = land_of_any(list(weather.values()))
+        del others
+        is_land = land_of_any(list(lands.values()))
         for group in inputs.keys() - {""}:  # a saved fit is kept where the weather has no values
             is_land = is_land | unlike_sea(inputs[group], cells, is_land)
-        self._note_shapes(inputs[""])
-        axes = spare_axes(inputs[""], cells)
-        numbers = held_cells(is_land)
-        inputs = {group: at_cells(data, cells, numbers) for group, data in inputs.items()}
-        inputs[""] = inputs[""].drop_vars(axes)
-        variables = {
-            key: along_cell(self.field_of(key), land.on(is_land).values, cells)
-            for key, land in weather.items()
+        inputs = self._at_cells(inputs, cells, held_cells(is_land))
+        weather = {
+            key: along_cell(self.field_of(key), lands.pop(key).on(is_land).values, cells)
+            for key in list(lands)
         }
         return {
             (group, name): on_map(result.variables[name], cells, is_land)
-            for group, result in self._computed(inputs, variables).items()
+            for group, result in self._computed(inputs, weather).items()
             for name in result.data_vars
         }
 
-    def _note_shapes(self, tile: xr.Dataset) -> None:
-        """Have each variable of a tile say what shape it has in the whole."""
-        for name, variable in tile.variables.items():
+    def _is_weather(self, key: Key) -> bool:
+        """Say whether a field or a series runs along time and the map, and so shows the land."""
+        dims = {time_dim(self.frames[""]), *self.map_sizes}
+        return key[0] in ("", REDUCED) and dims <= self.field_of(key).sizes.keys()
+
+    def _at_cells(self, inputs: Groups, cells: Mapping[str, int], numbers: Array) -> Groups:
+        """Lay some cells of a tile along `CELL`, with metadata that read as those of the whole."""
+        for name, variable in inputs[""].variables.items():
             described = self.fields.get(("", name))
             shape = described.shape({}) if described else self.frames[""].variables[name].shape
             variable.encoding = {**variable.encoding, SHAPE_IN_WHOLE: shape}
+        chosen = {group: at_cells(data, cells, numbers) for group, data in inputs.items()}
+        return chosen | {"": chosen[""].drop_vars(spare_axes(inputs[""], cells))}
 
     def _computed(self, inputs: Groups, weather: Mapping[Key, xr.Variable]) -> Groups:
         """Return the results from inputs that lack the values of the weather."""
