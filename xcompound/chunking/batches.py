@@ -96,9 +96,9 @@ def _fill_tile(
         core_shape = tuple(output.sizes.values())
         full_shape = (*core_shape, present.size) if cells_last else (present.size, *core_shape)
         buffers[name] = np.empty(full_shape, output.dtype)
-        # Cells before the first without data need no filling. A job puts its one of sea last.
-        by_cell = np.moveaxis(buffers[name], -1 if cells_last else 0, 0)
-        by_cell[np.argmin(np.append(present, False)) :] = output.fill
+        if cells.size < present.size:  # of a job's tile, only the last cell is sea
+            by_cell = np.moveaxis(buffers[name], -1 if cells_last else 0, 0)
+            by_cell[present.argmin() :] = output.fill
     if cells.size:
         inputs = [np.moveaxis(array, 0, -1) if cells_last else array for array in inputs]
         function(Tile(inputs, buffers, cells))
