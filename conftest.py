@@ -1,6 +1,7 @@
 """Fixtures for the tests, and the names that the docstrings' examples take for granted."""
 
 import os
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -94,6 +95,8 @@ def client(_cluster):
 @pytest.fixture(autouse=True)
 def _examples(request, doctest_namespace):
     if isinstance(request.node, pytest.DoctestItem):
+        if pyplot := sys.modules.get("matplotlib.pyplot"):
+            pyplot.close("all")  # it warns of more than 20 figures
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
         doctest_namespace.update(
             np=np, xr=xr, xcompound=xcompound, ds=request.getfixturevalue("weather")
