@@ -66,6 +66,7 @@ def test_a_curved_grid():
     lon, lat = np.meshgrid(np.arange(0.0, 360, 10), [40.0, 50])
     grid = xr.Dataset(coords={"lon": (("j", "i"), lon + np.c_[[0, 2]]), "lat": (("j", "i"), lat)})
     with pytest.warns(XCompoundWarning, match="along 'i'"):
-        select_region(grid, (-19, 0, 15, 90))
-    found = select_region(grid, (-19, 0, 15, 90), recenter=True)
+        select_region(grid, (-21, 0, 15, 90))
+    with pytest.warns(XCompoundWarning, match="1 of the 8 cells that are kept lie outside it"):
+        found = select_region(grid, (-19, 0, 15, 90), recenter=True)
     assert found.lon.values.tolist() == [[-20, -10, 0, 10], [-18, -8, 2, 12]]

@@ -93,8 +93,8 @@ def run(
         ``.parquet``, with a row for each step of each cell that has values. Only zarr and NetCDF
         keep the fits.
     region : (west, south, east, north), polygon, GeoDataFrame or path, optional
-        A box in degrees keeps the cells whose centres lie in it; longitudes wrap around. Polygons,
-        in any CRS, keep the cells that they touch, and leave the others missing.
+        A box in degrees keeps the rows and columns with a cell's centre in it; longitudes wrap
+        around. Polygons, in any CRS, keep the cells that they touch, and leave the others missing.
     recenter : bool
         Count longitudes on from the region's western edge, so that a region across the grid's
         seam is one raster in order. Otherwise cells keep their labels and order.

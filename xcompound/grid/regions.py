@@ -1,5 +1,6 @@
 """Cutting a dataset down to a box of longitudes and latitudes, or to polygons."""
 
+import math
 from collections.abc import Hashable
 
 import numpy as np
@@ -52,6 +53,13 @@ def select_region(dataset: xr.Dataset, region: Region, *, recenter: bool = False
     inside = inside & ((lon - west + _SLACK) % 360 <= width + 2 * _SLACK)
     if not inside.any():
         raise no_cell(tuple(box), lat, lon)
+    kept = math.prod(places.size for places in _kept(inside).values())
+    if outside := kept - int(inside.sum()):
+        warn(
+            f"The grid's rows and columns do not follow the box, so {outside:,} of the {kept:,} "
+            "cells that are kept lie outside it. To leave those missing, give region= as a "
+            "polygon, such as shapely.box(west, south, east, north)."
+        )
     return _cut(dataset, inside, lon, west, width, recenter)
 
 
