@@ -162,3 +162,13 @@ def test_records_are_weather():
     variables = {role: ("time", [x] * 40, {"units": u}) for role, (x, u) in records.items()}
     found = Weather(xr.Dataset(variables, {"time": DAYS}))
     assert all(found[role].notnull().all() for role in records)
+
+
+@pytest.mark.parametrize("sea", [np.inf, -np.inf])
+def test_a_sea_of_infinities_says_nothing_of_the_units(sea):
+    values = np.full((DAYS.size, 5), sea)
+    values[:, 0] = 3
+    values[7, 0] = 4000
+    rain = xr.Dataset({"pr": (("time", "site"), values, {"units": "mm d-1"})}, {"time": DAYS})
+    with pytest.warns(XCompoundWarning, match="161 values of 'pr'"):
+        assert_array_equal(Weather(rain)["pr"], np.where(values == 3, 3, np.nan))

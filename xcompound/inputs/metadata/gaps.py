@@ -197,7 +197,7 @@ class Gaps:
         for mark in _USUAL_MARKS:
             is_mark |= np.abs(suspects - mark) <= _tolerance(mark, self.declared.quantum)
         unexplained = suspects[~is_mark]
-        present = np.count_nonzero(np.isfinite(values) & ~missing) - np.count_nonzero(is_mark)
+        present = np.count_nonzero(~np.isnan(values) & ~missing) - np.count_nonzero(is_mark)
         distinct = np.unique(unexplained[:: unexplained.size // 10_000 + 1]).size
         if distinct >= _FEWEST_DISTINCT:
             nonzero = present - np.count_nonzero((values == 0) & ~suspect & ~missing)
