@@ -108,3 +108,14 @@ def test_other_files_are_refused(text, tmp_path):
         (tmp_path / "gmst.csv").write_text(text)
     with pytest.raises(InputError, match=r"gmst\.csv"):
         read_covariate(tmp_path / "gmst.csv")
+
+
+def test_a_covariate_with_a_sea_is_told_how_to_fill_it(weather):
+    heat = weather.tasmax.where(weather.lon > 3).resample(time="MS").mean(keep_attrs=True)
+    local = heat.groupby("time.year").mean().rolling(year=9, center=True, min_periods=1).mean()
+    with pytest.raises(InputError, match=r"2 of its 6 series.*mean\(\['lat', 'lon'\]\)"):
+        heat.compound.sti(covariate=local)
+    filled = heat.compound.sti(covariate=local.fillna(local.mean(["lat", "lon"])))
+    on_land = heat.isel(lon=[1, 2]).compound.sti(covariate=local.isel(lon=[1, 2]))
+    np.testing.assert_array_equal(filled.isel(lon=[1, 2]), on_land)
+    assert filled.isel(lon=0).isnull().all()

@@ -37,6 +37,14 @@ def covariate_by_year(
     wanted = np.asarray(years, np.int64)
     numbers = _without_gap_marks(values.values.astype(np.float64))
     means = _yearly_means(numbers, values["year"].values, wanted)
+    is_empty = np.isnan(numbers).all(axis=-1)
+    if is_empty.any() and not is_empty.all():
+        raise InputError(
+            f"{keyword} has no value at all in {is_empty.sum():,} of its {is_empty.size:,} series. "
+            "If the data have none there either, as at sea, any series will do: pass "
+            f"covariate.fillna(covariate.mean({list(values.dims[:-1])})). If they have, select "
+            "the cells that the covariate has."
+        )
     if (lacking := np.isnan(means).any(axis=tuple(range(means.ndim - 1)))).any():
         raise InputError(
             f"{keyword} has no value for {_spans(np.unique(wanted[lacking]))}, or only for a part "
