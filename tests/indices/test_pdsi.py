@@ -97,6 +97,17 @@ def test_capacity_may_be_a_map_in_any_units(months):
         np.testing.assert_allclose(mapped.isel(site=site), expected, atol=1e-5)
 
 
+def test_a_map_of_capacity_is_never_passed_over_in_silence(months):
+    capacity = xr.full_like(months.pr.isel(time=0, drop=True), 40).drop_attrs()
+    mapped = months.assign(awc=capacity.assign_attrs(units="mm"))
+    with pytest.raises(SettingError, match="pass its name: awc='awc'"):
+        months.compound.fit("pdsi", awc=mapped.awc)
+    with pytest.warns(xcompound.XCompoundWarning, match="the default of 100 mm is used"):
+        mapped.compound.pdsi()
+    fit = mapped.compound.fit("pdsi", awc="awc")
+    np.testing.assert_array_equal(mapped.compound.pdsi(fit=fit), months.compound.pdsi(awc=40))
+
+
 def test_absent_and_shuffled_months_are_missing_ones(months):
     gap = months.time != months.time[100]
     masked = months.where(gap).compound.pdsi()
@@ -111,6 +122,9 @@ def test_cells_without_an_index_say_why(months):
     odd["pr"] = (odd.pr * scale).assign_attrs(units="mm")
     assert odd.compound.pdsi().notnull().any("time").values.tolist() == [False] * 3 + [True]
     assert odd.compound.fit("pdsi").status.max("slot").values.tolist() == [2, 4, 6, 0]
+    report = repr(xcompound.diagnostics.summary(odd.compound.fit("pdsi")))
+    assert "no index in any month" in report
+    assert "dist=" not in report
 
 
 @pytest.mark.parametrize(

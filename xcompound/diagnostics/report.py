@@ -21,6 +21,10 @@ _REASONS = {
     Status.OUTSIDE_SUPPORT: "values that the distribution cannot have; check the units",
     Status.NO_SOLUTION: "no parameters suit the sample; try another dist=",
 }
+_OF_PALMER = {  # whose indices take neither dist= nor pool=
+    Status.TOO_FEW_VALUES: f"fewer than {FEWEST_VALUES} values; try more years",
+    Status.NO_SOLUTION: "no parameters suit the sample, so the cell has no index in any month",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -98,8 +102,9 @@ def summary(fit: xr.Dataset) -> Summary:
         columns=["part", "family", "slots"],
     )
     chosen["share"] = chosen["slots"] / chosen.groupby("part")["slots"].transform("sum")
+    reasons = _REASONS | (_OF_PALMER if "awc" in settings else {})
     found = pd.DataFrame(
-        [(part, s.name.lower(), int(n), int(m), _REASONS[s]) for part, s, n, m in outcomes if n],
+        [(part, s.name.lower(), int(n), int(m), reasons[s]) for part, s, n, m in outcomes if n],
         columns=["part", "status", "slots", "cells", "reason"],
     )
     heading = (

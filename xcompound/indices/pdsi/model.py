@@ -22,6 +22,7 @@ from xcompound.kernels import Array
 from xcompound.kernels.palmer import severity, soil_budget
 from xcompound.slots.apply import SLOT, fit_slots, shared_coords
 from xcompound.slots.models import Checks, Parameters
+from xcompound.warning import warn
 
 _INCH = 25.4
 _TERMS = 9  # precipitation, PET, and the seven of the soil's budget
@@ -135,6 +136,11 @@ def _capacity(steps: Steps, balance: xr.DataArray) -> xr.Variable:
     awc = steps.settings["awc"]
     dataset = steps.weather.dataset
     if not isinstance(awc, str):
+        if "awc" in dataset.variables and awc == steps.index.defaults["awc"]:
+            warn(
+                f"The dataset has a variable 'awc', but the default of {awc:g} mm is used. Fit "
+                "with awc='awc' to use it, or drop it."
+            )
         return xr.Variable((), awc)
     if awc not in dataset.variables:
         raise InputError(

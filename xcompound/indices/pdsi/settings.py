@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from xcompound.errors import check_range
+from xcompound.errors import SettingError, check_range
 from xcompound.grid.matching import check_same_cells
 
 
@@ -26,6 +26,11 @@ CONSTANTS = {
 
 def parse_awc(value: Any) -> float | str:
     """Return the soil's capacity as a fit stores it: in mm, or as the name of its map."""
+    if isinstance(value, xr.DataArray) and value.ndim:
+        raise SettingError(
+            "Here a map of awc must be in the dataset. Add it, as ds.assign(awc=capacity) does, "
+            "and pass its name: awc='awc'."
+        )
     return value if isinstance(value, str) else check_range("awc in mm", value, 0, 1e4)
 
 
