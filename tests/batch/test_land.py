@@ -45,8 +45,8 @@ def assert_stored(out, weather, name, **settings):
         np.testing.assert_array_equal(stored[field].transpose(*expected.dims), expected, field)
 
 
-@pytest.mark.parametrize("arrange", [in_slabs, lambda weather: weather])
-def test_a_tile_holds_its_land_and_one_cell_of_sea(run, islands, out, monkeypatch, arrange):
+def noted_shapes(monkeypatch):
+    """Return a list that gets the cells' shape in each tile, after that in the lazy outline."""
     evaluate = job.evaluate_all
     shapes = []
 
@@ -55,9 +55,15 @@ def test_a_tile_holds_its_land_and_one_cell_of_sea(run, islands, out, monkeypatc
         return evaluate(dataset, *rest)
 
     monkeypatch.setattr(job, "evaluate_all", noting)
+    return shapes
+
+
+@pytest.mark.parametrize("arrange", [in_slabs, lambda weather: weather])
+def test_a_tile_holds_its_land_and_one_cell_of_sea(run, islands, out, monkeypatch, arrange):
+    shapes = noted_shapes(monkeypatch)
     with pytest.warns(xcompound.XCompoundWarning, match="counted in 6 cells"):
         run(["sti", "spi"], arrange(islands), out)
-    assert shapes == [(3, 4), (6 + 1,)]  # the first is the lazy outline
+    assert shapes == [(3, 4), (6 + 1,)]
 
 
 @pytest.mark.filterwarnings("ignore::xcompound.XCompoundWarning")
@@ -146,3 +152,19 @@ def test_the_history_stays_that_of_the_first_variable(run, islands, out):
     months.attrs["history"] = "cdo monsum daily.nc pr.nc"
     run("spi", months, out)
     assert_stored(out, months.drop_vars("orog"), "spi")
+
+
+def test_hours_in_a_region_reach_a_tile_without_their_sea(run, tmp_path, out, monkeypatch):
+    random = np.random.default_rng(0)
+    places = {"latitude": [51.0, 50], "longitude": [0.0, 1, 2, 3]}
+    is_land = np.array([[0, 1, 0, 1], [0, 0, 1, 1]], bool)
+    for year in range(2001, 2013):
+        hours = xr.date_range(str(year), str(year + 1), freq="h", inclusive="left")
+        kelvin = np.where(is_land, random.normal(285, 5, (hours.size, 2, 4)), np.nan)
+        hourly = xr.Dataset({"t2m": (("time", *places), kelvin, {"units": "K"})}, places)
+        hourly.assign_coords(time=hours).to_netcdf(tmp_path / f"{year}.nc")
+    shapes = noted_shapes(monkeypatch)
+    run("eddi", tmp_path / "*.nc", out, pet="hargreaves", region=(0, 50, 2, 51))
+    assert shapes == [(2, 3), (2 + 1,)]
+    days = xcompound.open(tmp_path / "*.nc").compute()
+    assert_stored(out, days.isel({days.tasmax.dims[-1]: slice(3)}), "eddi", pet="hargreaves")
