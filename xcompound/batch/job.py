@@ -110,8 +110,9 @@ def outline(
     fields = {key: _field(source.variable, weather=not key[0]) for key, source in sources.items()}
     without_fits = {label: {**arguments, "fit": None} for label, arguments in request.items()}
     job = Job(partial(_indices_and_fits, without_fits, step), frames, fields)
-    values = (value for arguments in without_fits.values() for value in arguments.values())
-    work = survey(job, {dim for value in values for dim in getattr(value, "dims", ())})
+    settings = (setting for arguments in without_fits.values() for setting in arguments.values())
+    covariate_dims = {dim for setting in settings for dim in getattr(setting, "dims", ())}
+    work = survey(job, matched=covariate_dims)
     # A saved fit is stored whole, also where no index uses it.
     work = replace(work, direct=[key for key in fields if key[0] or key in work.direct])
     return Outline(without_fits, work, {key: sources[key] for key in work.needs([])})

@@ -125,7 +125,7 @@ def _transposed(
             boxes = [relative(source.box(chunk), box) for chunk in inside]
             parts = (TaskRef((array.name, *chunk)) for chunk in inside)
             add(key, _write_chunks, folder, following.within(box), boxes, *parts)
-    name = f"read-tile-{'land-' * as_land}{token}"
+    name = f"read-tile-land-{token}" if as_land else f"read-tile-{token}"
     read = _read_land if as_land else _read_tile
     slabs_each = math.prod(
         max(tile / slab, 1) for tile, slab in zip(tiles.sides, cuts[0].sides, strict=True)
