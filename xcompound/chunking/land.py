@@ -135,7 +135,10 @@ def take_cells(values: Array, numbers: Array, axis: int) -> Array:
 
 
 def _has_values(by_cell: Array) -> Array:
-    """Tell which cells of the last axis ever have a value."""
+    """Tell which cells of the last axis ever have a value.
+
+    Unlike `kernels.series.has_data` it counts infinite ones, of which a tile has yet to warn.
+    """
     others = tuple(range(by_cell.ndim - 1))
     if by_cell.dtype.kind != "f" or not np.isnan(by_cell[(0,) * len(others)]).any():
         return np.ones(by_cell.shape[-1], bool)

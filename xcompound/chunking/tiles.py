@@ -178,14 +178,17 @@ def undivided() -> Iterator[set[Hashable]]:
         _WHOLE.reset(token)
 
 
-def rechunk(array: Any, chunks: Mapping[Hashable, Any] | None) -> Any:
-    """Give a DataArray or Variable those chunks, with its other dimensions whole."""
+def rechunk(array: Any, chunks: Mapping[Hashable, Any] | None, *, as_land: bool = False) -> Any:
+    """Give a DataArray or Variable those chunks, with its other dimensions whole.
+
+    `as_land` is as in `rechunked`.
+    """
     if chunks is None:
         return array
     wanted = {dim: chunks.get(dim, -1) for dim in array.dims}
     if array.chunks:
         sizes = normalize_chunks(tuple(wanted.values()), array.shape)
-        return array.copy(deep=False, data=rechunked(array.data, sizes))
+        return array.copy(deep=False, data=rechunked(array.data, sizes, as_land=as_land))
     if isinstance(array, xr.DataArray):
         return array.copy(deep=False, data=array.variable.chunk(wanted).data)
     return array.chunk(wanted)

@@ -15,6 +15,7 @@ from xcompound.batch.job import Outline
 from xcompound.batch.names import TIME, Key, Region, Sizes
 from xcompound.batch.scheduling.plan import TilePlan, make_plan
 from xcompound.batch.scheduling.tiles import orders_of
+from xcompound.chunking.land import Land
 from xcompound.errors import SettingError
 from xcompound.indices.tiling.job import PART_VALUES
 from xcompound.indices.tiling.survey import is_worth_reducing
@@ -172,7 +173,7 @@ class Bundle:
 
 def _reduce(
     folder: Place, keys: Sequence[Key], region: Region, readers: Sequence[tuple[list[Key], Reader]]
-) -> Any:
+) -> Array | Land | list[Array | Land]:
     series, *companions = keys
     kept: dict[Key, Array] = {}
 

@@ -14,13 +14,8 @@ from xcompound.calendars.timeline import dated_dims, time_dim
 from xcompound.chunking.heap import widen_heap
 from xcompound.chunking.land import Land, land_of_any, reordered
 from xcompound.chunking.regions import map_regions
-from xcompound.chunking.tiles import tile_chunks
-from xcompound.chunking.transposing import (
-    is_large_transpose,
-    land_rechunked,
-    rechunked,
-    slab_chunks,
-)
+from xcompound.chunking.tiles import rechunk, tile_chunks
+from xcompound.chunking.transposing import is_large_transpose, land_rechunked, slab_chunks
 from xcompound.fits.cells import select_cells
 from xcompound.indices.tiling.fields import Groups, Key, Region
 from xcompound.indices.tiling.job import Compute, Job
@@ -126,10 +121,8 @@ def _lengths(variable: xr.Variable, chunks: _Chunks) -> tuple[tuple[int, ...], .
 
 def _in_blocks(variable: xr.Variable, chunks: _Chunks) -> xr.Variable:
     """Give a variable those chunks, with its other dimensions whole. They may be `Land`."""
-    lengths = _lengths(variable, chunks)
-    if not variable.chunks:
-        return variable.chunk(dict(zip(variable.dims, lengths, strict=True)))
-    return xr.Variable(variable.dims, rechunked(variable.data, lengths, as_land=True))
+    lengths = dict(zip(variable.dims, _lengths(variable, chunks), strict=True))
+    return rechunk(variable, lengths, as_land=True)
 
 
 def _choose_stack(

@@ -90,8 +90,7 @@ class Job:
         cells = sizes_in(self.map_sizes, region)
         lands = {
             key: land_of(self.field_of(key), arrays.pop(key), cells)
-            for key in list(arrays)
-            if self._is_weather(key)
+            for key in self._weather_among(arrays)
         }
         others = {key: with_sea(arrays.pop(key)) for key in list(arrays)}
         inputs = {group: self.filled(group, region, others) for group in self.frames}
@@ -110,10 +109,11 @@ class Job:
             for name in result.data_vars
         }
 
-    def _is_weather(self, key: Key) -> bool:
-        """Say whether a field or a series runs along time and the map, and so shows the land."""
+    def _weather_among(self, keys: Iterable[Key]) -> list[Key]:
+        """Return the fields and series that run along time and the map, and so show the land."""
         dims = {time_dim(self.frames[""]), *self.map_sizes}
-        return key[0] in ("", REDUCED) and dims <= self.field_of(key).sizes.keys()
+        inputs = [key for key in keys if key[0] in ("", REDUCED)]
+        return [key for key in inputs if dims <= self.field_of(key).sizes.keys()]
 
     def _at_cells(self, inputs: Groups, cells: Mapping[str, int], numbers: Array) -> Groups:
         """Lay some cells of a tile along `CELL`, with metadata that read as those of the whole."""

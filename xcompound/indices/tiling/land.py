@@ -49,8 +49,10 @@ def spare_axes(dataset: xr.Dataset, cells: Mapping[str, int]) -> list[str]:
 
 def unlike_sea(fit: xr.Dataset, cells: Mapping[str, int], is_land: Array) -> Array:
     """Tell in which cells a fit differs from that of the first cell at sea."""
+    if is_land.all():
+        return np.zeros_like(is_land)
     is_unlike = np.zeros(is_land.size, bool)
-    for name in () if is_land.all() else fit.data_vars:
+    for name in fit.data_vars:
         values = _cells_last(fit.variables[name], cells).reshape(-1, is_land.size)
         at_sea = values[:, [np.argmin(is_land)]]
         is_known = (values == values) | (at_sea == at_sea)
